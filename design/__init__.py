@@ -1,0 +1,1 @@
+"""What to build: lifetime cost, reliability and the search over sizes. Private."""

@@ -1,0 +1,1 @@
+"""Microgrid dispatch and sizing under uncertain sun."""

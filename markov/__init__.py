@@ -1,0 +1,1 @@
+"""What is uncertain: the weather as a Markov chain, and the graphs grown from it. Private."""

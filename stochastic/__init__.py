@@ -1,0 +1,1 @@
+"""How a site runs: devices, their model on a graph, methods and policies. Private."""

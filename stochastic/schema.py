@@ -1,0 +1,147 @@
+"""The base of every table of a case: typed, immutable, and plain about what is wrong with it."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from stochastic.errors import InputError, suggest
+
+LARGEST = 1e12
+"""Solvers take larger numbers for infinity, or lose every digit of the small ones beside them."""
+
+_MOST_FAULTS_SHOWN = 4
+
+
+def _native(value: Any) -> Any:
+    """NumPy and pandas values as the numbers and lists that they hold."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _series(value: Any) -> float | tuple[float, ...]:
+    value = _native(value)
+    listed = isinstance(value, list | tuple)
+    numbers = [_native(item) for item in value] if listed else [value]
+    for step, number in enumerate(numbers, start=1):
+        # Written so that NaN fails too.
+        if type(number) not in (int, float) or not abs(number) <= LARGEST:
+            which = f"value {step} is" if listed else "it is"
+            raise ValueError(
+                f"{which} {reprlib.repr(number)}. Give one finite number (at most {LARGEST:g} in "
+                "size), or a list with one for each step."
+            )
+    return tuple(map(float, numbers)) if listed else float(value)
+
+
+def _within(lowest: float, highest: float, cure: str) -> AfterValidator:
+    def check(value: Any) -> Any:
+        for step, number in enumerate(np.atleast_1d(value), start=1):
+            if not lowest <= number <= highest:
+                which = f"value {step} is" if isinstance(value, tuple) else "it is"
+                raise ValueError(f"{which} {number:g}. {cure}")
+        return value
+
+    return AfterValidator(check)
+
+
+_AS_SHARE = "Give a share from 0 to 1, such as 0.92 for 92 %."
+
+Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST), BeforeValidator(_native)]
+Whole = Annotated[int, Field(strict=True, le=int(LARGEST)), BeforeValidator(_native)]
+Amount = Annotated[Number, _within(0, LARGEST, "It cannot be negative.")]
+Positive = Annotated[Number, _within(1e-9, LARGEST, "It must be above 0.")]
+Count = Annotated[Whole, _within(0, LARGEST, "It cannot be negative.")]
+Share = Annotated[Number, _within(0, 1, _AS_SHARE)]
+Efficiency = Annotated[Number, _within(1e-6, 1, f"It must be above 0. {_AS_SHARE}")]
+Rate = Annotated[Number, _within(-0.5, 1, "Give a share a year, such as 0.06 for 6 %.")]
+Name = Annotated[str, Field(min_length=1)]
+
+Series = Annotated[
+    float | tuple[float, ...],
+    PlainValidator(_series, json_schema_input_type=float | list[float]),
+]
+"""One number for all steps, or one for each."""
+AmountSeries = Annotated[Series, _within(0, LARGEST, "It cannot be negative.")]
+RatioSeries = Annotated[Series, _within(1e-6, 1e6, "It must be above 0, and at most a million.")]
+SunSeries = Annotated[Series, _within(0, 2, "Give a share of the capacity, such as 0.8 for 80 %.")]
+
+
+if TYPE_CHECKING:
+    _Explaining = type
+else:
+
+    class _Explaining(type(BaseModel)):
+        # Not in __init__, which pydantic would call for nested tables too, losing their path.
+        def __call__(cls, *args, **keys):
+            try:
+                return super().__call__(*args, **keys)
+            except ValidationError as error:
+                raise InputError(f"{cls.__name__}: {explain(error)}") from None
+
+
+class Table(BaseModel, metaclass=_Explaining):
+    """A table of a case. Its keys are given by name, checked at once, and never change."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping):
+            for key in keys:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+        return keys
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked as a new table is."""
+        return type(self)(**{**dict(self), **changes})
+
+
+def explain(error: ValidationError) -> str:
+    """Pydantic's findings as a line each: the key's path, the fault and the cure."""
+    lines = [_line(fault) for fault in error.errors()]
+    hidden = len(lines) - _MOST_FAULTS_SHOWN
+    return "\n".join(lines[:_MOST_FAULTS_SHOWN] + [f"… and {hidden} more."] * (hidden > 0))
+
+
+def _line(fault: ErrorDetails) -> str:
+    given = reprlib.repr(fault["input"])
+    match fault["type"]:
+        case "value_error":
+            text = str(fault["ctx"]["error"])
+        case "missing":
+            text = "this key is required. Add it."
+        case "literal_error":
+            choices = fault["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            text = f"it is {given}. {suggest(str(fault['input']), choices)}"
+        case "model_type" | "dict_type":
+            text = f"it is {given}. It should be a table."
+        case "tuple_type":
+            text = f"it is {given}. It should be a list, in square brackets."
+        case "too_short":
+            text = "it is empty. Give at least one."
+        case _:
+            text = f"it is {given}. {fault['msg'].replace('Input should', 'It should')}."
+    path = "".join(
+        f" (item {part + 1})" if isinstance(part, int) else f".{part}" for part in fault["loc"]
+    )
+    return f"{path.removeprefix('.')}: {text}" if path else text
