@@ -1,0 +1,141 @@
+"""The one place where users' files become text, and where text becomes rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+from stochastic.errors import HedgegridWarning, InputError, suggest
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip file. Save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Office document. Save the sheet as CSV",
+    b"\x1f\x8b": "compressed. Unpack it",
+    b"\x89HDF": "an HDF5 file. Give a text file here",
+    b"%PDF": "a PDF. Give a text file here",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_WESTERN = "cp1252"
+# Those of Windows and the Mac. Offering rarer ones only makes wrong guesses likelier.
+_CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1258), 874, 932, 949, 950)] + ["gbk", "mac_roman"]
+
+
+class Row(NamedTuple):
+    """A row of a table, with its cells trimmed."""
+
+    line: int
+    cells: list[str]
+
+    def cell(self, position: int) -> str:
+        """The cell at this position, which is blank if the row ends before it."""
+        return self.cells[position] if position < len(self.cells) else ""
+
+
+def read_text(path: Path) -> str:
+    """The file's text, whatever its encoding, with no byte-order mark and lines ending in \\n."""
+    data = _read_bytes(path)
+    for signature, what in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{path} is {what}.")
+    # Files that were joined have marks inside, and DOS programs end theirs with Ctrl-Z.
+    text = _decode(path, data).replace("\ufeff", "").rstrip("\x00\x1a")
+    if _CONTROL.search(text):
+        raise _not_text(path)
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def split_rows(path: Path, text: str, separator: str) -> list[Row]:
+    """The rows of delimited text, without the blank ones."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            rows.append(Row(line, [cell.strip() for cell in cells]))
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{path}, line {line}: a cell never ends. Close its quote.") from None
+    return [row for row in rows if any(row.cells)]
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        return path.read_bytes()
+    except FileNotFoundError:
+        beside = sorted(other.name for other in path.parent.glob("*") if other.is_file())
+        cure = suggest(path.name, beside) if beside else "Check the path."
+        raise InputError(f"{path} does not exist. {cure}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _decode(path: Path, data: bytes) -> str:
+    declared = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = declared or _unmarked_utf16(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding or _is_mostly_utf8(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: a character is damaged, or in another encoding than the "
+                "rest. Type it again, and save the file as UTF-8."
+            ) from None
+    return _decode_legacy(path, data)
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    beyond_ascii = re.sub(r"[\x00-\x7f]", "", data.decode("utf-8", errors="replace"))
+    return beyond_ascii.count("\ufffd") < len(beyond_ascii) / 3
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Digits and Latin letters leave every second byte of UTF-16 zero."""
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 4 and min(even, odd) < len(data) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_legacy(path: Path, data: bytes) -> str:
+    """No file says which code page it is in, so the guess comes with a warning."""
+    from charset_normalizer import from_bytes
+
+    if _CONTROL.search(data.decode("latin-1").rstrip("\x00\x1a")):
+        raise _not_text(path)
+    # Rows of plain digits would only drown the evidence.
+    telling = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    guesses = [guess.encoding for guess in from_bytes(telling, cp_isolation=_CODE_PAGES)]
+    # Detection is a toss-up on a few accents and signs. Other scripts come in longer runs.
+    other_script = re.search(rb"[\x80-\xff]{3}", telling)
+    for encoding in [*guesses, _WESTERN] if other_script else [_WESTERN, *guesses]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        warnings.warn(
+            f"{path} is not UTF-8, and was read as {encoding}. "
+            "If names look wrong, save it as UTF-8.",
+            HedgegridWarning,
+            stacklevel=4,
+        )
+        return text
+    raise _not_text(path)
+
+
+def _not_text(path: Path) -> InputError:
+    return InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
