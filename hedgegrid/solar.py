@@ -1,0 +1,114 @@
+"""The sun under a clear sky: Ineichen's model with pvlib's monthly turbidity, for one usual year.
+
+The fit of a chain and the output of an array draw on the same table, so that a level means the
+same in both.
+"""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markov.arrays import Bools, Floats
+from stochastic.weather import Location
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DAY_MINUTES = 1440
+DARK_W_PER_M2 = 50.0
+"""Below this clear-sky GHI the model's error rivals its value, and an index would be noise."""
+
+_RATED_W_PER_M2 = 1000.0
+_ALBEDO = 0.2
+_SAMPLE_MINUTES = 5
+# Midway between leap years, so that the sun of any other year is within a day of this one's.
+_DAYS = np.arange("2022-01-01", "2023-01-01", dtype="datetime64[D]")
+
+
+@lru_cache(maxsize=32)
+def clear_sky(
+    location: Location,
+    months: tuple[int, ...],
+    tilt_deg: float | None,
+    azimuth_deg: float | None,
+    steps: int,
+    step_minutes: float,
+) -> tuple[float, ...]:
+    """An array's output under a clear sky as a share of its capacity, on the season's mean day.
+
+    It is the irradiance on the array (Hay and Davies) over 1,000 W/m², with no losses, averaged
+    over each step from local standard midnight on. Dark steps are exactly 0. With no tilt the
+    array leans by the latitude, and with no azimuth it faces the equator.
+    """
+    from pvlib.irradiance import get_total_irradiance
+
+    if tilt_deg is None:
+        tilt_deg = abs(location.latitude_deg)
+    if azimuth_deg is None:
+        azimuth_deg = 180.0 if location.latitude_deg >= 0 else 0.0
+    year = {str(name): column.to_numpy() for name, column in _clear_year(location).items()}
+    on_array = get_total_irradiance(
+        tilt_deg, azimuth_deg, **year, albedo=_ALBEDO, model="haydavies"
+    )
+    in_season = np.isin(month_of(_DAYS), months)
+    starts = np.arange(steps, dtype=np.float64) * step_minutes
+
+    def per_step(w_per_m2: Floats) -> Floats:
+        mean_day = w_per_m2.reshape(len(_DAYS), -1)[in_season].mean(axis=0)
+        return _step_means(mean_day, starts, step_minutes)
+
+    shares = per_step(on_array["poa_global"]) / _RATED_W_PER_M2
+    return tuple(np.where(is_sunlit(per_step(year["ghi"]), step_minutes), shares, 0.0).tolist())
+
+
+def clear_ghi_w_per_m2(
+    location: Location, days: NDArray[np.datetime64], starts_minutes: Floats, step_minutes: float
+) -> Floats:
+    """The mean clear-sky GHI on each day (row) in the steps that start at these times (column)."""
+    first_of_month = np.searchsorted(month_of(_DAYS), month_of(days))
+    day_of_year = first_of_month + (days - days.astype("datetime64[M]")).astype(np.int64)
+    starts = day_of_year[:, np.newaxis] * DAY_MINUTES + starts_minutes
+    return _step_means(_clear_year(location)["ghi"].to_numpy(), starts, step_minutes)
+
+
+def is_sunlit(clear_w_per_m2: Floats, step_minutes: float) -> Bools:
+    """Which steps have sun enough to count. One of over an hour needs only an hour's worth."""
+    return clear_w_per_m2 * max(1, step_minutes / 60) >= DARK_W_PER_M2
+
+
+def month_of(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
+    """The month of each day, from 1 to 12."""
+    return days.astype("datetime64[M]").astype(np.int64) % 12 + 1
+
+
+@lru_cache(maxsize=4)
+def _clear_year(location: Location) -> "pd.DataFrame":
+    """The sun's place and light in each sample of the year, under pvlib's names."""
+    import pandas as pd
+    import pvlib
+
+    minutes = np.arange(_SAMPLE_MINUTES / 2, len(_DAYS) * DAY_MINUTES, _SAMPLE_MINUTES)
+    utc_seconds = np.round(60 * minutes - 3600 * location.utc_offset_hours)
+    times = pd.DatetimeIndex(_DAYS[0] + utc_seconds.astype("timedelta64[s]"), tz="UTC")
+    site = pvlib.location.Location(
+        location.latitude_deg, location.longitude_deg, altitude=location.altitude_m
+    )
+    sun = site.get_solarposition(times, method="ephemeris")  # within 0.01° of SPA, and far faster
+    dni_extra = pvlib.irradiance.get_extra_radiation(times)
+    light: pd.DataFrame = site.get_clearsky(times, solar_position=sun, dni_extra=dni_extra)
+    return light.assign(
+        solar_zenith=sun["apparent_zenith"], solar_azimuth=sun["azimuth"], dni_extra=dni_extra
+    )
+
+
+def _step_means(samples: Floats, starts_minutes: Floats, step_minutes: float) -> Floats:
+    """Means of samples that repeat without end, over steps that need not line up with them."""
+    edges_minutes = np.arange(len(samples) + 1) * _SAMPLE_MINUTES
+    integral = np.append(0, samples.cumsum()) * _SAMPLE_MINUTES
+    starts = starts_minutes % edges_minutes[-1]
+    laps, ends = np.divmod(starts + step_minutes, edges_minutes[-1])
+    to_start, to_end = (np.interp(at, edges_minutes, integral) for at in (starts, ends))
+    means: Floats = np.maximum(laps * integral[-1] + to_end - to_start, 0) / step_minutes
+    return means
