@@ -1,0 +1,237 @@
+"""From a weather file to a chain that a case can use, with figures for how well it fits."""
+
+import os
+import reprlib
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hedgegrid.solar import DAY_MINUTES, clear_ghi_w_per_m2, is_sunlit, month_of
+from markov.arrays import Floats, Ints
+from markov.chain import Chain
+from markov.fit import change_step, daily_moments, fit_chain
+from stochastic.errors import HedgegridWarning, InputError
+from stochastic.weather import Weather
+
+if TYPE_CHECKING:
+    from hedgegrid.readers.weather import Irradiance
+
+_MOST_STATES = 100
+_LONGEST_COUNTED_MINUTES = 180  # longer steps leave a winter's day no transition to count
+_FEW_DAYS = 20
+_CLOCK_TOLERANCE_MINUTES = 45  # morning fog shifts a day's light by less, a wrong zone by more
+
+
+@dataclass(frozen=True, eq=False)
+class WeatherFit:
+    """A fitted chain, and how it compares with the days that it was fitted to."""
+
+    weather: Weather
+    step_minutes: float
+    """The step of `weather.transitions`."""
+    counted_step_minutes: float
+    """The step of `counts` and of the figures below: the nearest that the file allows."""
+    days: int
+    """How many days have a value in some sunlit step."""
+    counts: Ints
+    """How often each state (row) was followed by each state (column)."""
+    observed_mean_kwh_per_m2: float
+    """The daily irradiation on the horizontal, over the days with no gap in daylight."""
+    observed_std_kwh_per_m2: float
+    modelled_mean_kwh_per_m2: float
+    """The same, as the chain gives it under the clear sky of those days."""
+    modelled_std_kwh_per_m2: float
+    log_likelihood: float
+    """The mean per transition, in nats. Nearer to 0 is better."""
+    independent_log_likelihood: float
+    """The same, were each step drawn afresh."""
+
+
+def fit_weather(
+    source: str | os.PathLike[str],
+    *,
+    states: int = 10,
+    months: Sequence[int] | None = None,
+    step_minutes: float = 60,
+) -> WeatherFit:
+    """Fit a chain of the clear-sky index to a TMY3, EPW or NSRDB file.
+
+    `source` is a path, or `pvlib:NAME` for a file that pvlib ships. `months` picks the season,
+    from 1 to 12; left out, it is every month of the file.
+    """
+    _check_arguments(source, states, months)
+    _check_step(step_minutes)
+    from hedgegrid.readers.weather import read_weather
+
+    record = read_weather(source)
+    counted_minutes, month, measured, clear = _by_day(record, step_minutes)
+    sunlit = is_sunlit(clear, counted_minutes)
+    clear = np.where(sunlit, clear, 0.0)
+    recorded = (sunlit & ~np.isnan(measured)).any(axis=1)
+    whole = recorded & ~(sunlit & np.isnan(measured)).any(axis=1)
+    _check_clock(source, measured[whole], clear[whole], counted_minutes)
+
+    # A month of polar night belongs to the season too: the mean day must share its darkness.
+    covered = month[recorded | (~sunlit.any(axis=1) & ~np.isnan(measured).any(axis=1))]
+    season = _season(source, months, set(covered.tolist()))
+    recorded, whole = (days & np.isin(month, season) for days in (recorded, whole))
+    _check_days(source, int(recorded.sum()), measured[whole])
+    try:
+        estimate = fit_chain(measured[recorded], clear[recorded], int(states))
+    except ValueError as error:
+        raise InputError(f"{source}: {error}. Add months with more sun.") from None
+
+    to_kwh = counted_minutes / 60 / 1000
+    observed = np.nansum(measured[whole], axis=1) * to_kwh
+    modelled_mean, modelled_std = daily_moments(estimate.chain, clear[whole] * to_kwh)
+    place = Weather(location=record.location, months=season, source=record.source)
+    return WeatherFit(
+        weather=_with_chain(place, change_step(estimate.chain, step_minutes / counted_minutes)),
+        step_minutes=float(step_minutes),
+        counted_step_minutes=counted_minutes,
+        days=int(recorded.sum()),
+        counts=estimate.counts,
+        observed_mean_kwh_per_m2=float(observed.mean()),
+        observed_std_kwh_per_m2=float(observed.std()),
+        modelled_mean_kwh_per_m2=modelled_mean,
+        modelled_std_kwh_per_m2=modelled_std,
+        log_likelihood=estimate.log_likelihood,
+        independent_log_likelihood=estimate.independent_log_likelihood,
+    )
+
+
+def at_step(fit: WeatherFit, step_minutes: float) -> Weather:
+    """The fitted weather for a case with this step. Only the transitions change."""
+    _check_step(step_minutes)
+    if step_minutes == fit.step_minutes:
+        return fit.weather
+    ratio = step_minutes / fit.step_minutes
+    return _with_chain(fit.weather, change_step(fit.weather.chain(), ratio))
+
+
+def describe(fit: WeatherFit) -> str:
+    """The states of a fit and its quality, as plain text."""
+    weather = fit.weather
+    step = f"steps of {fit.step_minutes:g} minutes"
+    if fit.counted_step_minutes != fit.step_minutes:
+        step += f" (counted at {fit.counted_step_minutes:g})"
+    states = [
+        f"{i + 1:5}  {level:5.3f}  {weather.initial[i]:7.3f}  {weather.transitions[i][i]:5.3f}"
+        f"  {fit.counts[i].sum():11,}" + ("" if weather.initial[i] else "  never occurs")
+        for i, level in enumerate(weather.levels)
+    ]
+    return "\n".join(
+        [
+            weather.source,
+            f"Months {_listed(weather.months)}: {fit.days:,} days, {step}",
+            "",
+            "state  level  at dawn  stays  transitions",
+            *states,
+            "",
+            "Daily kWh/m2   mean    std",
+            f"  file       {fit.observed_mean_kwh_per_m2:6.2f} {fit.observed_std_kwh_per_m2:6.2f}",
+            f"  chain      {fit.modelled_mean_kwh_per_m2:6.2f} {fit.modelled_std_kwh_per_m2:6.2f}",
+            "",
+            f"Log-likelihood per transition: {fit.log_likelihood:.3f}"
+            f" (independent steps: {fit.independent_log_likelihood:.3f})",
+        ]
+    )
+
+
+def _by_day(record: "Irradiance", step_minutes: float) -> tuple[float, Ints, Floats, Floats]:
+    """The step to count at, each day's month, and its measured and clear GHI by step.
+
+    A finer file is averaged first, since the mean of an hour varies less than its minutes do.
+    """
+    per_day = round(DAY_MINUTES / record.step_minutes)
+    most = int(min(step_minutes, _LONGEST_COUNTED_MINUTES) / record.step_minutes)
+    merged = max(n for n in range(1, max(most, 1) + 1) if per_day % n == 0)
+
+    dates = record.middles.astype("datetime64[D]")
+    days, row = np.unique(dates, return_inverse=True)
+    seconds = (record.middles - dates).astype(np.int64)
+    column, first_middle_seconds = np.divmod(seconds, round(60 * record.step_minutes))
+    measured = np.full((len(days), per_day), np.nan)
+    measured[row, column] = record.ghi_w_per_m2
+
+    minutes = merged * record.step_minutes
+    first_start = first_middle_seconds[0] / 60 - record.step_minutes / 2
+    starts = first_start + minutes * np.arange(per_day // merged)
+    clear = clear_ghi_w_per_m2(record.location, days, starts, minutes)
+    return minutes, month_of(days), measured.reshape(len(days), -1, merged).mean(axis=2), clear
+
+
+def _with_chain(weather: Weather, chain: Chain) -> Weather:
+    return weather.replace(
+        levels=chain.levels.tolist(),
+        transitions=chain.transitions.tolist(),
+        initial=chain.initial.tolist(),
+    )
+
+
+def _season(source: object, months: Sequence[int] | None, covered: set[int]) -> tuple[int, ...]:
+    season = covered if months is None else set(map(int, months))
+    if lacking := season - covered:
+        cure = f"Choose months from {_listed(sorted(covered))}." if covered else "Use another file."
+        raise InputError(f"{source} has no daylight in month {_listed(sorted(lacking))}. {cure}")
+    return tuple(sorted(season))
+
+
+def _check_days(source: object, days: int, whole_days: Floats) -> None:
+    if not (whole_days > 0).any():
+        raise InputError(
+            f"{source} has no whole day of sunshine in these months. Add months, or fill its gaps."
+        )
+    if days < _FEW_DAYS:
+        _warn(f"{source}: the chain rests on only {days} of the file's days. Add months or years.")
+
+
+def _check_clock(source: object, measured: Floats, clear: Floats, step_minutes: float) -> None:
+    """A wrong zone or longitude would be fitted as cloudy mornings or evenings."""
+    if len(measured) < _FEW_DAYS or not (measured > 0).any():
+        return
+    dial = np.exp(2j * np.pi * np.arange(clear.shape[1]) * step_minutes / DAY_MINUTES)
+    turn = np.angle((np.nansum(measured, axis=0) @ dial) / (clear.sum(axis=0) @ dial))
+    late_minutes = turn / (2 * np.pi) * DAY_MINUTES
+    if abs(late_minutes) > _CLOCK_TOLERANCE_MINUTES:
+        _warn(
+            f"{source}: its light comes {abs(late_minutes):.0f} minutes "
+            f"{'after' if late_minutes > 0 else 'before'} the sun's. "
+            "Check the time zone and the longitude (east is positive) in its header."
+        )
+
+
+def _check_arguments(source: object, states: object, months: Any) -> None:
+    if not isinstance(source, str | os.PathLike) or not str(source).strip() or "\0" in str(source):
+        raise _wrong("the weather file", source, "Give a path, or pvlib:NAME.")
+    if not _is_whole(states, _MOST_STATES):
+        raise _wrong("states", states, f"Give a whole number from 1 to {_MOST_STATES}.")
+    if months is not None:
+        listed = months.tolist() if isinstance(months, np.ndarray) else months
+        if not (isinstance(listed, Sequence) and listed and all(_is_whole(m, 12) for m in listed)):
+            raise _wrong("months", months, "Give a list of months from 1 to 12, such as [6, 7, 8].")
+
+
+def _check_step(minutes: Any) -> None:
+    is_number = isinstance(minutes, int | float | np.integer | np.floating) and minutes is not True
+    if not (is_number and 1e-3 <= minutes <= 1e6):  # NaN fails too
+        raise _wrong("step_minutes", minutes, "Give a number from 0.001 to a million, such as 60.")
+
+
+def _is_whole(value: object, most: int) -> bool:
+    return isinstance(value, int | np.integer) and value is not True and 1 <= int(value) <= most
+
+
+def _wrong(name: str, value: object, cure: str) -> InputError:
+    return InputError(f"{name}: it is {reprlib.repr(value)}. {cure}")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, HedgegridWarning, stacklevel=4)
+
+
+def _listed(months: Sequence[int]) -> str:
+    return ", ".join(map(str, months))
