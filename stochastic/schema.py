@@ -118,7 +118,9 @@ class Table(BaseModel, metaclass=_Explaining):
 
 def explain(error: ValidationError) -> str:
     """Pydantic's findings as a line each: the key's path, the fault and the cure."""
-    lines = [_line(fault) for fault in error.errors()]
+    # A list whose items are all wrong is also reported as too short, which it is not.
+    faults = [f for f in error.errors() if f["type"] != "too_short" or not f["input"]]
+    lines = [_line(fault) for fault in faults]
     hidden = len(lines) - _MOST_FAULTS_SHOWN
     return "\n".join(lines[:_MOST_FAULTS_SHOWN] + [f"… and {hidden} more."] * (hidden > 0))
 

@@ -1,0 +1,152 @@
+"""What a method plans on: nodes that carry a step and the weather, and edges that join them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from markov.arrays import Floats, Ints
+from markov.chain import Sky
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+START = -1
+"""The parent of the first step's nodes: the site as it stands before the horizon."""
+
+NO_STATE = -1
+"""The state of a node that has none: before dawn, or at the mean weather."""
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Nodes in order of step, and edges in order of child. Probabilities are unconditional.
+
+    In a line or a tree each node has one edge into it, and the two share their number.
+    """
+
+    step: Ints
+    state: Ints
+    level: Floats
+    probability: Floats
+    parent: Ints
+    child: Ints
+    edge_probability: Floats
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Graph) and all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name))
+            for field in fields(self)
+        )
+
+    @property
+    def steps(self) -> int:
+        return int(self.step[-1]) + 1
+
+    @property
+    def is_tree(self) -> bool:
+        return len(self.child) == len(self.step)
+
+    @cached_property
+    def _first_node(self) -> Ints:
+        return np.searchsorted(self.step, np.arange(self.steps + 1))
+
+    @cached_property
+    def _first_edge(self) -> Ints:
+        return np.searchsorted(self.child, self._first_node)
+
+    def nodes_at(self, step: int) -> Ints:
+        return np.arange(self._first_node[step], self._first_node[step + 1])
+
+    def edges_into(self, step: int) -> Ints:
+        return np.arange(self._first_edge[step], self._first_edge[step + 1])
+
+    def count_paths(self) -> int:
+        """How many scenarios the graph holds, counted up to 2⁶³ − 1."""
+        paths = np.append(np.zeros(len(self.step)), 1.0)  # the last entry is START
+        for step in range(self.steps):
+            edges = self.edges_into(step)
+            np.add.at(paths, self.child[edges], np.minimum(paths[self.parent[edges]], 2.0**63))
+        return min(int(paths[self.nodes_at(self.steps - 1)].sum()), 2**63 - 1)
+
+    def mean(self, values: Floats) -> Floats:
+        """The expectation at each step of a quantity that has a value at each node."""
+        return np.add.reduceat(self.probability * values, self._first_node[:-1])
+
+    def through(self, node: int) -> tuple["Graph", Ints]:
+        """The scenarios of a tree that pass through a node, given that they do, and their nodes."""
+        above = [node]
+        while self.parent[above[-1]] != START:
+            above.append(int(self.parent[above[-1]]))
+        parts = [np.array(above[::-1])]
+        for step in range(self.step[node] + 1, self.steps):
+            layer = self.nodes_at(step)
+            last = parts[-1][self.step[parts[-1]] == step - 1]
+            parts.append(layer[np.isin(self.parent[layer], last)])
+        nodes = np.concatenate(parts)
+        share = np.minimum(self.probability[nodes] / self.probability[node], 1.0)
+        parent = np.where(self.step[nodes] > 0, np.searchsorted(nodes, self.parent[nodes]), START)
+        weather = self.step[nodes], self.state[nodes], self.level[nodes]
+        return Graph(*weather, share, parent, np.arange(len(nodes)), share), nodes
+
+    def to_networkx(self) -> "nx.DiGraph[int]":
+        """The same graph, with the arrays as attributes. The node −1 is the start."""
+        import networkx as nx
+
+        graph: nx.DiGraph[int] = nx.DiGraph()
+        graph.add_node(START, step=-1, state=NO_STATE, level=0.0, probability=1.0)
+        names = ("step", "state", "level", "probability")
+        for node, row in enumerate(zip(*(getattr(self, n).tolist() for n in names), strict=True)):
+            graph.add_node(node, **dict(zip(names, row, strict=True)))
+        edges = self.parent.tolist(), self.child.tolist(), self.edge_probability.tolist()
+        graph.add_weighted_edges_from(zip(*edges, strict=True), weight="probability")
+        return graph
+
+
+class Layer(NamedTuple):
+    """One step of a graph. Nodes are numbered within their own step."""
+
+    state: Ints
+    parent: Ints
+    child: Ints
+    edge_probability: Floats
+
+
+def from_layers(sky: Sky, layers: Sequence[Layer]) -> Graph:
+    """Join a layer for each step of the sky into a graph."""
+    sizes = [len(layer.state) for layer in layers]
+    first = np.cumsum([START, 1, *sizes])  # the number of each layer's first node, after START's
+    step = np.repeat(np.arange(sky.steps), sizes)
+    child = np.concatenate([first[t + 1] + layer.child for t, layer in enumerate(layers)])
+    edge_probability = np.concatenate([layer.edge_probability for layer in layers])
+    return Graph(
+        step=step,
+        state=np.where(step < sky.dawn, NO_STATE, np.concatenate([x.state for x in layers])),
+        level=np.concatenate([sky.levels(t)[layer.state] for t, layer in enumerate(layers)]),
+        probability=np.asarray(np.bincount(child, edge_probability), dtype=float),
+        parent=np.concatenate([first[t] + layer.parent for t, layer in enumerate(layers)]),
+        child=child,
+        edge_probability=edge_probability,
+    )
+
+
+def line(sky: Sky) -> Graph:
+    """One path, at the mean level of each step."""
+    nodes, certain = np.arange(sky.steps), np.ones(sky.steps)
+    level = np.array([sky.probabilities[t] @ sky.levels(t) for t in range(sky.steps)])
+    return Graph(nodes, np.full(sky.steps, NO_STATE), level, certain, nodes - 1, nodes, certain)
+
+
+def lattice(sky: Sky) -> Graph:
+    """Yan's graph: a node for each step and reachable state, and an edge for each possible move."""
+    layers = []
+    before, shares = np.zeros(1, dtype=np.int64), np.ones(1)
+    for step in range(sky.steps):
+        states = sky.reachable(step)
+        flow = shares[:, np.newaxis] * sky.moves(step)[np.ix_(before, states)]
+        child, parent = np.nonzero(flow.T)
+        layers.append(Layer(states, parent, child, flow[parent, child]))
+        before, shares = states, sky.probabilities[step][states]
+    return from_layers(sky, layers)

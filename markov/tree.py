@@ -1,0 +1,173 @@
+"""Scenario trees whose nodes are real states of the chain, and whose edges are possible moves.
+
+A tree that fits its budget of leaves is exact. A larger one is never enumerated: a reduced tree is
+grown forward, a step at a time, and its leaves are then weighted to match the chain.
+"""
+
+import heapq
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize, sparse, special
+
+from markov.arrays import Floats, Ints
+from markov.chain import Sky
+from markov.graph import Graph, Layer, from_layers
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+_DARK_BIAS = 2.0
+"""A state at level 0 is e² times as eager to get a node as one at level 1, at a lower weight."""
+
+_FEWEST_FOR_DARKEST_DAY = 8
+"""With fewer leaves than this, none can be spared for a day of next to no probability."""
+
+
+def tree(sky: Sky, leaves: int, seed: int = 0, stakes: Floats | None = None) -> Graph:
+    """A tree of at most `leaves` scenarios.
+
+    `stakes` says how much the weather matters at each step, such as the clear-sky output. A
+    reduced tree spends its branches, and matches the chain most closely, where they are high.
+    """
+    if sky.count_paths() <= leaves:
+        return from_layers(sky, _exact(sky))
+    stakes = sky.sunlit * (1.0 if stakes is None or not stakes.any() else stakes / stakes.max())
+    layers = _grow(sky, leaves, stakes, np.random.default_rng(seed))
+    return from_layers(sky, _calibrate(sky, layers, stakes))
+
+
+def _layer(state: Ints, parent: Ints, probability: Floats) -> Layer:
+    return Layer(state, parent, np.arange(len(state)), probability)
+
+
+_ROOT = _layer(np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64), np.ones(1))
+
+
+def _every_move(last: Layer, moves: Floats) -> Layer:
+    parent, state = np.nonzero(moves[last.state])
+    return _layer(state, parent, last.edge_probability[parent] * moves[last.state[parent], state])
+
+
+def _exact(sky: Sky) -> list[Layer]:
+    layers = [_ROOT]
+    for step in range(sky.steps):
+        layers.append(_every_move(layers[-1], sky.moves(step)))
+    return layers[1:]
+
+
+def _grow(sky: Sky, leaves: int, stakes: Floats, rng: np.random.Generator) -> list[Layer]:
+    """Widen the tree in step with the stakes so far, so that it keeps branching all day."""
+    widths = np.ceil(leaves * stakes.cumsum() / stakes.sum()).clip(1, leaves).astype(int)
+    darkest = 0 if leaves >= _FEWEST_FOR_DARKEST_DAY else None  # the node on the darkest day
+    layers = [_ROOT]
+    for step in range(sky.steps):
+        last, moves, levels = layers[-1], sky.moves(step), sky.levels(step)
+        if not sky.sunlit[step]:
+            layers.append(_every_move(last, moves))
+            continue
+        odds = moves[last.state]
+        eager = odds * np.exp(-_DARK_BIAS * levels)
+        claims = last.edge_probability * eager.sum(axis=1)
+        width = max(widths[step], 1 if darkest is None else 2)
+        counts = _share_out(width, claims, np.count_nonzero(odds, axis=1), darkest)
+        # Like parents get evenly spread offsets, so that between them they follow the chain.
+        order = np.lexsort((-last.edge_probability, odds @ levels))
+        offsets = np.empty(len(order))
+        offsets[order] = (rng.random() + _GOLDEN * np.arange(len(order))) % 1
+
+        by_level = np.argsort(levels, kind="stable")
+        shares = np.zeros_like(odds)
+        for node, count in enumerate(counts):
+            shares[node, by_level] = _children(
+                odds[node, by_level], eager[node, by_level], count, offsets[node], node == darkest
+            )
+        parent, state = np.nonzero(shares)
+        layers.append(_layer(state, parent, last.edge_probability[parent] * shares[parent, state]))
+        if darkest is not None:
+            darkest = int(np.where(parent == darkest, levels[state], np.inf).argmin())
+    return layers[1:]
+
+
+def _share_out(width: int, claims: Floats, most: Ints, darkest: int | None) -> Ints:
+    """How many children each node gets: one, and the rest by the highest claim per child."""
+    counts = np.ones(len(claims), dtype=np.int64)
+    queue = [
+        (-np.inf if node == darkest and claims[node] > claims.mean() / 4 else -claims[node], node)
+        for node in np.flatnonzero(most > 1).tolist()
+    ]
+    heapq.heapify(queue)
+    for _ in range(width - len(claims)):
+        if not queue:
+            break
+        _, node = heapq.heappop(queue)
+        counts[node] += 1
+        if counts[node] < most[node]:
+            heapq.heappush(queue, (-claims[node] / counts[node], node))
+    return counts
+
+
+def _children(odds: Floats, eager: Floats, count: int, offset: float, darkest: bool) -> Floats:
+    """Stand in for a distribution over states, darkest first, with `count` of them.
+
+    This is systematic sampling without replacement. Each chosen state is weighted by its
+    probability over its chance of being chosen, so a bias towards the dark costs no accuracy.
+    """
+    chance = np.zeros(len(odds))
+    if darkest:
+        chance[np.flatnonzero(odds)[0]] = 1
+    pull = eager if count > 1 else odds  # an only child has no sibling to make up for a bias
+    while (left := count - chance.sum()) > 0:
+        rest = np.where(chance == 0, pull, 0)
+        rest = rest * left / rest.sum()
+        if rest.max() < 1 - 1e-9:
+            chance += rest
+            break
+        chance[rest >= 1 - 1e-9] = 1
+    reach = chance.cumsum()
+    chosen = np.searchsorted(reach, (np.arange(count) + offset) * reach[-1] / count, side="right")
+    shares = np.zeros(len(odds))
+    shares[chosen] = odds[chosen] / chance[chosen]
+    return np.asarray(shares / shares.sum())
+
+
+def _calibrate(sky: Sky, layers: Sequence[Layer], stakes: Floats) -> list[Layer]:
+    """Tilt the leaves' weights, by the least relative entropy, towards the chain's distributions.
+
+    The targets are each step's mean level and the chance of each level or a darker one. They are
+    soft, because a small tree cannot meet them all.
+    """
+    prior = layers[-1].edge_probability
+    ancestor = np.arange(len(prior))
+    visits, tests, targets = [], [], []
+    for step in reversed(range(sky.steps)):
+        if sky.sunlit[step]:
+            levels, shares = sky.levels(step), sky.probabilities[step]
+            darker = levels[:, np.newaxis] <= np.sort(levels)[:-1]
+            tails = shares @ darker
+            # A miss counts for more in a thin tail, down to what one leaf can resolve.
+            spread = np.sqrt(tails * (1 - tails) + 0.1 / len(prior))
+            test = np.column_stack([20 * levels, darker / spread]) * np.sqrt(stakes[step])
+            visits.append(sparse.eye_array(len(levels), format="csr")[layers[step].state[ancestor]])
+            tests.append(test)
+            targets.append(shares @ test)
+        ancestor = layers[step].parent[ancestor]
+    visit, battery = sparse.hstack(visits, format="csr"), sparse.block_diag(tests, format="csr")
+    target = np.concatenate(targets)
+
+    def scores(prices: Floats) -> Floats:
+        return np.asarray(np.log(prior) + visit @ (battery @ prices))
+
+    def dual(prices: Floats) -> tuple[float, Floats]:
+        score = scores(prices)
+        miss = special.softmax(score) @ visit @ battery - target
+        return special.logsumexp(score) - prices @ target + prices @ prices / 2, miss + prices
+
+    best = optimize.minimize(dual, np.zeros(len(target)), jac=True, method="L-BFGS-B")
+    # No leaf may fade away: the solver would then neglect its cost.
+    weights = np.maximum(special.softmax(scores(best.x)), 1e-3 / len(prior))
+    weights /= weights.sum()
+    calibrated = []
+    for layer in reversed(layers):
+        calibrated.append(layer._replace(edge_probability=weights))
+        weights = np.asarray(np.bincount(layer.parent, weights), dtype=float)
+    return calibrated[::-1]

@@ -1,0 +1,148 @@
+"""One call of a solver on a program: HiGHS directly, or another through Pyomo."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from stochastic.budget import Budget
+from stochastic.errors import InputError
+from stochastic.program import Program, Solution
+from stochastic.settings import SolverName
+
+
+_Status = highspy.HighsModelStatus
+_PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex"}
+
+_HIGHS_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,  # cores are for ranks
+    # Dispatch has few integers and large LPs, so whatever re-solves many LPs costs more than it
+    # saves: strong branching above all.
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+def load_highs(program: Program) -> Any:
+    """A silent, single-threaded HiGHS that holds the program, without its either-or pairs."""
+    highs = highspy.Highs()
+    for option, value in _HIGHS_OPTIONS.items():
+        highs.setOptionValue(option, value)
+    matrix = program.matrix
+    highs.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        program.integer.astype(np.int32),
+    )
+    return highs
+
+
+def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, Any]) -> Solution:
+    highs = load_highs(program)
+    limits = {"mip_rel_gap": gap, "mip_abs_gap": gap, "time_limit": budget.seconds_left}
+    for option, value in (limits | options).items():
+        highs.setOptionValue(option, value)
+
+    def poll(event: Any) -> None:  # coming back to Python is what lets a signal's handler run
+        if budget.interrupted:
+            event.interrupt()
+
+    mixed = program.integer.any()
+    if mixed:
+        highs.cbMipInterrupt.subscribe(poll)
+    elif len(program.cost) > 20_000:
+        highs.cbSimplexInterrupt.subscribe(poll)
+    highs.run()
+
+    status, info, point = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    highs.clearCallbacks()
+    # No program here is unbounded: endless profit is refused beforehand.
+    if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+        return Solution(bound=np.inf)
+    cost = info.objective_function_value
+    if not mixed:
+        if status != _Status.kOptimal:
+            return Solution()
+        return Solution(np.array(point.col_value), cost, cost, np.array(point.row_dual))
+    searched = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
+    bound = info.mip_dual_bound if status in searched else -np.inf
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return Solution(bound=bound)
+    return Solution(np.array(point.col_value), cost, min(bound, cost))
+
+
+def run_pyomo(program: Program, gap: float, budget: Budget, name: str) -> Solution:
+    import pyomo.environ as pyo
+    from pyomo.contrib import appsi
+    from pyomo.core.expr import LinearExpression
+
+    def finite(*bounds: float) -> tuple[float | None, ...]:
+        return tuple(float(bound) if np.isfinite(bound) else None for bound in bounds)
+
+    def linear(coefficients: Any, columns: Any) -> Any:
+        return LinearExpression(
+            constant=0.0, linear_coefs=coefficients.tolist(), linear_vars=[x[c] for c in columns]
+        )
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(len(program.cost)),
+        domain=lambda _, c: pyo.Integers if program.integer[c] else pyo.Reals,
+        bounds=lambda _, c: finite(program.lower[c], program.upper[c]),
+    )
+    x, matrix = list(model.x.values()), program.matrix
+    model.cost = pyo.Objective(expr=linear(program.cost, range(len(x))) + program.offset)
+    model.rows = pyo.ConstraintList()
+    for row, (start, end) in enumerate(zip(matrix.indptr, matrix.indptr[1:], strict=False)):
+        lower, upper = finite(program.row_lower[row], program.row_upper[row])
+        if start < end:
+            body = linear(matrix.data[start:end], matrix.indices[start:end])
+            model.rows.add(body == lower if lower == upper else (lower, body, upper))
+        elif not program.row_lower[row] - 1e-9 <= 0 <= program.row_upper[row] + 1e-9:
+            return Solution(bound=np.inf)
+
+    solver = _pyomo_solver(name)
+    solver.config.load_solution = False
+    solver.config.mip_gap = gap
+    solver.config.time_limit = finite(budget.seconds_left)[0]
+    results = solver.solve(model)
+    ended = appsi.base.TerminationCondition
+    if results.termination_condition in (ended.infeasible, ended.infeasibleOrUnbounded):
+        return Solution(bound=np.inf)
+    bound = -np.inf if results.best_objective_bound is None else results.best_objective_bound
+    if (cost := results.best_feasible_objective) is None:
+        return Solution(bound=bound)
+    found = results.solution_loader.get_primals()
+    values = np.array([found.get(v, program.lower[c]) for c, v in enumerate(x)], dtype=float)
+    return Solution(values, cost, min(bound, cost))
+
+
+def _pyomo_solver(name: str) -> Any:
+    from pyomo.contrib import appsi
+
+    return getattr(appsi.solvers, name.capitalize())()
+
+
+def require_solver(name: SolverName) -> None:
+    """Refuse a solver that cannot be called, before any work is done."""
+    if name != "highs" and not _pyomo_solver(name).available():
+        raise InputError(
+            f"solver: {name} is not installed, or has no licence. "
+            f"Run `pip install {_PACKAGES[name]}`, or use highs."
+        )

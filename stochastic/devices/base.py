@@ -1,0 +1,52 @@
+"""What every device has in common."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+from stochastic.schema import Amount, Positive, Table
+
+if TYPE_CHECKING:
+    from stochastic.step import Step
+
+ELECTRICITY = "electricity"
+HEAT = "heat"
+
+
+class Costs(Table):
+    """What a device costs to own. Only `design` reads it."""
+
+    capital: Amount = 0.0
+    """A lump, whatever the size, such as a grid's interconnection."""
+    lifetime_years: Positive | None = None
+    """Left out: as long as the project."""
+
+
+class PowerCosts(Costs):
+    """What a device that is sized in kW costs to own."""
+
+    capital_per_kw: Amount = 0.0
+    replacement_per_kw: Amount | None = None
+    """Left out: the capital cost."""
+    om_per_kw_year: Amount = 0.0
+
+
+class Device(Table):
+    """A device states its parameters, the carriers that it touches, and its equations."""
+
+    is_store: ClassVar[bool] = False
+    """A store gives back only what it was given, so it does not count as a source."""
+
+    type: str
+    costs: Costs = Costs()
+
+    def draws(self) -> dict[str, str]:
+        """The carriers that it cannot work without, by the key that names each."""
+        return {}
+
+    def supplies(self) -> tuple[str, ...]:
+        """The carriers that it can feed."""
+        return ()
+
+    @abstractmethod
+    def equations(self, step: "Step") -> None:
+        """Write one step of operation. It declares the same variables at every step."""

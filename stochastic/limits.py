@@ -1,0 +1,81 @@
+"""What a site's own bounds imply for the flows whose limits were left out."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from markov.arrays import Floats
+from stochastic.errors import InputError
+from stochastic.program import Program
+from stochastic.solver import solve
+from stochastic.stage import ONE, Stage
+
+
+def bound_either_or(stage: Stage) -> Stage:
+    """Give each either-or flow the most that its carrier could take or give: its big M."""
+    balance = _balance(stage)
+    partner = np.arange(len(stage.upper))
+    partner[stage.layout.pairs] = stage.layout.pairs[:, ::-1]
+    paired = stage.layout.pairs.ravel()
+
+    most = stage.upper.copy()
+    open_ended = [c for c in np.flatnonzero(np.isinf(most)) if balance[:, c].any()]
+    for _ in range(len(balance) if np.isinf(most[paired]).any() else 1):  # a hop between carriers
+        for column in (*open_ended, *paired):
+            for row in balance[balance[:, column] != 0]:
+                opposing = row * row[column] < 0
+                opposing[partner[column]] = False
+                room = abs(row[opposing]) @ most[opposing] / abs(row[column])
+                most[column] = min(most[column], room)
+
+    upper = stage.upper.copy()
+    upper[paired] = most[paired]
+    if len(endless := paired[np.isinf(most[paired])]):
+        upper[endless] = _ceiling_kw(balance, most)
+    return replace(stage, upper=upper)
+
+
+def _ceiling_kw(balance: Floats, upper: Floats) -> float:
+    """A flow that no optimum needs, for where a dump or a second market would take any amount.
+
+    Unless trade without limit pays, each flow serves something finite, through at most one
+    converter for each carrier.
+    """
+    size, finite = abs(balance), np.isfinite(upper)
+    ratios = [c.max() / c[c > 0].min() for i, c in enumerate(size.T) if i != ONE and c.any()]
+    gain = np.prod(sorted(ratios)[::-1][: len(balance) - 1])
+    return float(gain * (size[:, finite] @ upper[finite]).sum())
+
+
+def refuse_endless_profit(stage: Stage, step: int) -> None:
+    """Look for a trade that balances, has no limit, and pays."""
+    endless = np.isinf(stage.upper) & ~stage.layout.slack
+    if not (stage.cost[endless] < 0).any():
+        return
+    zeros, pairs = np.zeros(stage.balances), stage.layout.pairs
+    trade = solve(
+        Program(
+            cost=stage.cost / abs(stage.cost[endless]).max(),
+            lower=np.zeros(len(endless)),
+            upper=endless.astype(float),
+            integer=np.zeros(len(endless), dtype=bool),
+            matrix=sparse.csr_array(_balance(stage)),
+            row_lower=zeros,
+            row_upper=zeros,
+            pairs=pairs,
+        )
+    )
+    if trade.x is not None and trade.cost < -1e-7:
+        columns = [stage.layout.columns[c] for c in np.flatnonzero(trade.x > 1e-9)]
+        flows = ", ".join(f"{column.name} of {column.device!r}" for column in columns)
+        raise InputError(
+            f"In step {step + 1} the site could earn without limit, through {flows}. "
+            "Give one of them a limit (max_buy_kw, max_sell_kw or capacity_kw), or check the prices."
+        )
+
+
+def _balance(stage: Stage) -> Floats:
+    """The carriers' balances as a dense matrix, without the slack."""
+    rows = stage.matrix.toarray()[len(stage.row_names) - stage.balances :]
+    return np.asarray(np.where(stage.layout.slack, 0.0, rows))

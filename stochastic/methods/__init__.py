@@ -1,0 +1,1 @@
+"""Ways to solve a model: whole, or by progressive hedging."""

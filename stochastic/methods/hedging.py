@@ -1,0 +1,188 @@
+"""Progressive hedging, with a plan and a bound at every iteration."""
+
+import warnings
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from markov.arrays import Floats
+from stochastic.errors import HedgegridWarning
+from stochastic.methods.bundles import Bundle, Cut
+from stochastic.methods.incumbent import Incumbent, Vote
+from stochastic.methods.sppy import Abandoned, Hedger
+from stochastic.model import GIVEN, Model
+from stochastic.plan import Iteration
+from stochastic.program import Program, Solution, relative_gap
+from stochastic.settings import Job
+from stochastic.solver import solve
+
+_LEAVES_PER_BUNDLE = 8
+_FEWEST_BUNDLES = 4
+
+_RHO_PER_UNIT, _RHO_PER_RANGE = 0.1, 0.3
+"""ρ as a share of what a variable is worth. More brings agreement sooner, and a worse bound."""
+
+_FINISH_EVERY = 3
+_PATIENCE = 10
+"""It has stalled when this many iterations take less than a twentieth off the gap."""
+
+_SMALL_MIP = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
+
+
+def hedge(model: Model, job: Job, rho_scale: float = 1.0) -> tuple[Solution, list[Iteration]]:
+    """The best plan found for a tree, with the best Lagrangian bound, and how they closed."""
+    wanted = max(model.graph.count_paths() // _LEAVES_PER_BUNDLE, _FEWEST_BUNDLES, job.team.size)
+    cut = Cut(model, wanted)
+    with job.team.first(len(cut)) as crew:  # mpi-sppy allows no rank without a scenario
+        return job.team.each(
+            lambda: [_Run(model, cut, replace(job, team=crew), rho_scale).run()] if crew else []
+        )[0][0]
+
+
+class _Run:
+    def __init__(self, model: Model, cut: Cut, job: Job, rho_scale: float) -> None:
+        self._model, self._cut, self._job, self._rho_scale = model, cut, job, rho_scale
+        self._incumbent = Incumbent(model, job)
+        self._bound = -np.inf
+        self._history: list[Iteration] = []
+
+    def run(self) -> tuple[Solution, list[Iteration]]:
+        job = self._job
+        relaxation = job.team.once(
+            lambda: solve(self._model.program.relaxed(), budget=job.budget.part(0.5))
+        )
+        if relaxation.infeasible:
+            return relaxation, []
+        self._bound = relaxation.bound
+        self._ph = Hedger(self._cut, job.team, self._solve_bundle, self._review)
+        with closing(self._ph) as ph:
+            self._start_from(relaxation.row_duals)
+            try:
+                self._bound = max(self._bound, ph.Iter0())
+                ph.iterk_loop()
+            except Abandoned:
+                if job.team.any(any(answer.infeasible for answer in ph.answers.values())):
+                    return Solution(bound=np.inf), []
+        best = self._incumbent.best
+        if best.x is None and not job.team.any(job.budget.exhausted):
+            return job.team.once(self._last_resort), self._history
+        return replace(best, bound=min(self._bound, best.cost)), self._history
+
+    def _solve_bundle(self, program: Program) -> Solution:
+        settings = self._job.settings
+        if len(self._cut) == 1:
+            return solve(program, settings.gap, self._job.budget, settings.solver)
+        # Whatever a bundle leaves unproved comes off the bound, so it gets a small part of the gap.
+        return solve(program, settings.gap / 5, self._job.budget, settings.solver, _SMALL_MIP)
+
+    def _start_from(self, row_duals: Floats | None) -> None:
+        """Take the first weights, and the worth of each variable, from the relaxation's duals.
+
+        These weights are optimal for the relaxation, so the iterations have only the integers
+        left to price. Without them, the weights start at zero.
+        """
+        ph, model = self._ph, self._model
+        duals = np.zeros(len(model.row_edge)) if row_duals is None else row_duals
+        gradients = model.gradients(duals)
+        slopes = {name: bundle.total(gradients) for name, bundle in ph.bundles.items()}
+        worth = _worth(model, gradients)
+        for name, mean in ph.average(slopes).items():
+            ph.write(name, "W", mean - slopes[name])
+            ph.write(name, "rho", self._rho_scale * _rho(ph.bundles[name], worth))
+
+    def _review(self) -> bool:
+        """Between two iterations: look for a better plan and bound, and say whether to stop."""
+        ph, number = self._ph, len(self._history)
+        votes = self._votes()
+        self._incumbent.round_off(votes)
+        if number and not self._is_done():
+            bound = ph.lagrangian_bound()
+            if bound <= self._bound:  # the weights overshot, or the bundles are held too tightly
+                for name in ph.bundles:
+                    ph.write(name, "rho", 0.7 * ph.read(name, "rho"))
+            self._bound = max(self._bound, bound)
+            self._incumbent.round_off(self._votes())
+        if number % _FINISH_EVERY == _FINISH_EVERY - 1 and not self._is_done():
+            self._incumbent.finish(votes)
+        self._record(number)
+        return self._is_done() or self._has_stalled()
+
+    def _votes(self) -> list[Vote]:
+        def vote(name: str) -> Vote:
+            bundle, x = self._ph.bundles[name], self._ph.answers[name].x
+            assert x is not None
+            known = bundle.model.columns != GIVEN
+            columns, first = np.unique(self._model.columns[bundle.nodes][known], return_index=True)
+            return Vote(bundle.probability, columns, x[bundle.model.columns[known][first]])
+
+        ranks = self._job.team.each(lambda: [vote(name) for name in self._ph.bundles])
+        return [vote for votes in ranks for vote in votes]
+
+    def _record(self, number: int) -> None:
+        ph, job, cost = self._ph, self._job, self._incumbent.best.cost
+        weight = sum(
+            bundle.probability * abs(ph.read(name, "W")) @ bundle.span
+            for name, bundle in ph.bundles.items()
+        )
+        self._history.append(
+            Iteration(
+                seconds=job.budget.seconds_spent,
+                cost=cost,
+                lower_bound=min(self._bound, cost),
+                residual=ph.conv,
+                weight=float(sum(job.team.each(lambda: weight))),
+                rejected=self._incumbent.rejected,
+            )
+        )
+        job.say(f"  iteration {number}: {self._history[-1]}")
+
+    def _is_done(self) -> bool:
+        gap = relative_gap(self._incumbent.best.cost, self._bound)
+        return self._job.team.any(
+            gap <= self._job.settings.gap + 1e-9 or self._job.budget.exhausted
+        )
+
+    def _has_stalled(self) -> bool:
+        gaps = [relative_gap(past.cost, past.lower_bound) for past in self._history]
+        return len(gaps) > _PATIENCE and gaps[-1] >= 0.95 * gaps[-1 - _PATIENCE]
+
+    def _last_resort(self) -> Solution:
+        """Each bundle can be run, but no plan for all was found: is there any?"""
+        settings = self._job.settings
+        whole = solve(self._model.program, settings.gap, self._job.budget, settings.solver)
+        if whole.x is not None:
+            warnings.warn(
+                "Hedging found no plan that suits every scenario, so the tree was solved whole.",
+                HedgegridWarning,
+                stacklevel=1,
+            )
+        return replace(whole, bound=max(whole.bound, min(self._bound, whole.cost)))
+
+
+def _worth(model: Model, gradients: Floats) -> Floats:
+    """For each stage column, the money that one unit of it typically stands for."""
+    layout, graph = model.layout, model.graph
+    worth = np.zeros(len(layout.columns))
+    worth[layout.after] = graph.edge_probability @ abs(gradients[:, layout.before]) / graph.steps
+    # A commitment is worth what its device pays for one: a start and a step of running.
+    costs = np.mean([abs(stage.cost) for stage in model.stages], axis=0)
+    devices = np.array([column.device for column in layout.columns])
+    for column in np.flatnonzero(layout.commitment):
+        worth[column] = costs[layout.commitment & (devices == devices[column])].sum()
+    # Where that is nothing, a hundredth of a step's turnover stands in.
+    upper = np.max([stage.upper for stage in model.stages], axis=0)
+    finite = np.isfinite(upper)
+    turnover = max(costs[finite] @ upper[finite], 1e-3)
+    return np.where(worth > 1e-9, worth, turnover / 100 / upper.clip(1, 1e12))
+
+
+def _rho(bundle: Bundle, worth: Floats) -> Floats:
+    """Scaled by cost, and the same for all bundles under a fork."""
+    model = bundle.model
+    kind = np.zeros(len(model.program.cost) + 1, dtype=np.int64)
+    own = np.setdiff1d(np.arange(len(worth)), model.layout.before)
+    kind[model.columns[:, own]] = own
+    kind = kind[bundle.columns]
+    share = np.where(model.layout.commitment[kind], _RHO_PER_UNIT, _RHO_PER_RANGE / bundle.span)
+    return np.asarray(share * worth[kind])

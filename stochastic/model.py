@@ -1,0 +1,169 @@
+"""A site on a graph: its stages, copied to every node and joined along every edge."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from markov.arrays import Floats, Ints
+from markov.graph import START, Graph
+from stochastic.errors import InputError
+from stochastic.limits import bound_either_or, refuse_endless_profit
+from stochastic.program import Program
+from stochastic.site import Site
+from stochastic.stage import LEVEL, ONE, Layout, Role, Stage
+
+GIVEN = -1
+"""In place of a program's column, where the value is known beforehand."""
+
+SHARED = -1
+"""In place of an edge, for a row that is about the day-ahead schedule alone."""
+
+_MOST_VALUES = 30_000_000  # about 10 GB once a solver has its copies
+
+
+def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> list[Stage]:
+    """A stage for each step. With a penalty they are elastic: always feasible, at a price."""
+    from stochastic.step import Step  # Pyomo is slow to import
+
+    stages: list[Stage] = []
+    for index in range(site.horizon.steps):
+        stage = Step(site, index, penalty_per_kwh).compile()
+        assert not stages or stage.layout == stages[0].layout, "variables differ between steps"
+        refuse_endless_profit(stage, index)
+        stages.append(bound_either_or(stage))
+    return stages
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A program whose objective is the expected cost, and the map from the graph into it."""
+
+    stages: Sequence[Stage]
+    graph: Graph
+    program: Program
+    columns: Ints
+    """The program's column for each edge and stage column, or `GIVEN`."""
+    given: Floats
+    """The value for each edge and stage column that is `GIVEN`."""
+    row_edge: Ints
+    """The edge for which each row of the program was written, or `SHARED`."""
+    stage_rows: sparse.csr_array
+    """Each row of the program as it stands in its stage."""
+
+    @property
+    def layout(self) -> Layout:
+        return self.stages[0].layout
+
+    def values(self, x: Floats) -> Floats:
+        """A point of the program, as a stage's columns for each edge."""
+        return np.where(self.columns == GIVEN, self.given, np.append(x, 0.0)[self.columns])
+
+    def gradients(self, row_duals: Floats) -> Floats:
+        """What a unit more of each stage column costs along each edge, given that it is taken."""
+        rows = np.flatnonzero(self.row_edge != SHARED)
+        edges = self.row_edge[rows]
+        duals = sparse.csr_array(
+            (row_duals[rows] / self.graph.edge_probability[edges], (edges, rows)),
+            shape=(len(self.columns), len(row_duals)),
+        )
+        costs = np.array([stage.cost for stage in self.stages])[self.graph.step[self.graph.child]]
+        return np.asarray(costs - (duals @ self.stage_rows).toarray())
+
+
+def build(stages: Sequence[Stage], graph: Graph) -> Model:
+    """Lay the stages over the graph."""
+    layout = stages[0].layout
+    refuse_oversize(layout, len(graph.child))
+    columns, given = _number_columns(layout, graph)
+    width = int(columns.max()) + 1
+    # One entry more than there are columns: the last takes what is written to GIVEN.
+    cost, lower, upper = np.zeros((3, width + 1))
+    integer = np.zeros(width + 1, dtype=bool)
+    own = ~layout.having(Role.INCOMING)
+    along_edge = layout.having(Role.INCOMING) | layout.having(Role.EDGE)
+    varying = ~layout.scheduled & (np.arange(len(own)) != ONE)
+
+    offset = 0.0
+    blocks, row_lower, row_upper, row_edge, stage_rows, pairs, families = ([] for _ in range(7))
+    for step, stage in enumerate(stages):
+        edges = graph.edges_into(step)
+        here, known, weight = columns[edges], given[edges], graph.edge_probability[edges]
+        lower[here[:, own]], upper[here[:, own]] = stage.lower[own], stage.upper[own]
+        integer[here[:, layout.integer]] = True
+        np.add.at(cost, here, np.outer(weight, stage.cost))
+        offset += weight @ known @ stage.cost
+
+        # A row stands once per edge, once per node, or once per step, by what it mentions.
+        dense = stage.matrix.toarray()
+        first_into_node = np.diff(graph.child[edges], prepend=START) > 0
+        needed = first_into_node[:, np.newaxis] | dense[:, along_edge].any(axis=1)
+        shared = ~dense[:, varying].any(axis=1)
+        needed[1:, shared] = False
+        edge, row = np.nonzero(needed)
+        stage_rows.append(stage.matrix[row])
+        blocks.append(_place(stage_rows[-1], here[edge], width))
+        shift = (known @ dense.T)[edge, row]
+        row_lower.append(stage.row_lower[row] - shift)
+        row_upper.append(stage.row_upper[row] - shift)
+        row_edge.append(np.where(shared[row], SHARED, edges[edge]))
+
+        kinds = np.arange(len(layout.pairs))
+        pairs.append(here[first_into_node][:, layout.pairs].reshape(-1, 2))
+        families.append(np.tile(step * len(kinds) + kinds, first_into_node.sum()))
+
+    program = Program(
+        cost=cost[:-1],
+        lower=lower[:-1],
+        upper=upper[:-1],
+        integer=integer[:-1],
+        matrix=sparse.vstack(blocks, format="csr"),
+        row_lower=np.concatenate(row_lower),
+        row_upper=np.concatenate(row_upper),
+        offset=float(offset),
+        pairs=np.concatenate(pairs),
+        families=np.concatenate(families),
+    )
+    origins = np.concatenate(row_edge), sparse.vstack(stage_rows, format="csr")
+    return Model(stages, graph, program, columns, given, *origins)
+
+
+def refuse_oversize(layout: Layout, edges: float) -> None:
+    if (values := edges * len(layout.columns)) > _MOST_VALUES:
+        raise InputError(
+            f"The model would have about {values:,.0f} variables, and the most is "
+            f"{_MOST_VALUES:,}. Use fewer scenarios, steps or weather states."
+        )
+
+
+def _number_columns(layout: Layout, graph: Graph) -> tuple[Ints, Floats]:
+    """Share a column among the edges of a step or of a node, or give each edge its own."""
+    edges = np.arange(len(graph.child))
+    columns = np.full((len(edges), len(layout.columns)), GIVEN, dtype=np.int64)
+    node, edge = layout.having(Role.NODE), layout.having(Role.EDGE)
+    used = 0
+    for kind, owner in (
+        ((node | edge) & layout.scheduled, graph.step[graph.child]),
+        (node & ~layout.scheduled, graph.child),
+        (edge & ~layout.scheduled, edges),
+    ):
+        columns[:, kind] = used + owner[:, np.newaxis] * kind.sum() + np.arange(kind.sum())
+        used += (owner[-1] + 1) * kind.sum()
+
+    given = np.zeros(columns.shape)
+    given[:, ONE], given[:, LEVEL] = 1.0, graph.level[graph.child]
+    first, later = edges[graph.parent == START], edges[graph.parent != START]
+    given[np.ix_(first, layout.before)] = layout.initial
+    into_parent = np.searchsorted(graph.child, graph.parent[later])
+    columns[np.ix_(later, layout.before)] = columns[np.ix_(into_parent, layout.after)]
+    return columns, given
+
+
+def _place(rows: sparse.csr_array, columns: Ints, width: int) -> sparse.csr_array:
+    """Move each row's coefficients from a stage's columns to those of the program."""
+    row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+    column = columns[row, rows.indices]
+    kept = column != GIVEN
+    entries = rows.data[kept], (row[kept], column[kept])
+    return sparse.csr_array(entries, shape=(rows.shape[0], width))

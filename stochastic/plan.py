@@ -1,0 +1,86 @@
+"""What a method returns: a decision for every node of its graph, and what they come to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from markov.arrays import Floats
+from markov.graph import Graph
+from stochastic.record import Record
+
+if TYPE_CHECKING:
+    from stochastic.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Record):
+    """Arrays have a value for each node of the graph; `graph.mean` gives their mean by step."""
+
+    graph: Graph = field(repr=False)
+    decisions: Mapping[str, Mapping[str, Floats]] = field(repr=False)
+    """By device and variable, such as `decisions["battery"]["level_kwh"]`."""
+    flows_kw: Mapping[str, Mapping[str, Floats]] = field(repr=False)
+    """By device and carrier. What a device feeds in is positive, and what it draws is negative."""
+    costs: Mapping[str, Mapping[str, float]]
+    """The expected cost by device and kind."""
+    co2_kg: float
+    unserved_kwh: float
+
+    @property
+    def cost(self) -> float:
+        return float(sum(cost for kinds in self.costs.values() for cost in kinds.values()))
+
+
+class Iteration(NamedTuple):
+    """Where progressive hedging stood after an iteration."""
+
+    seconds: float
+    cost: float
+    """Of the best plan so far. It is infinite until there is one."""
+    lower_bound: float
+    residual: float
+    """How far the bundles are from agreeing, as a share of the hedged variables' ranges."""
+    weight: float
+    """The expected size of the weights: the money that they put on those ranges."""
+    rejected: int
+    """How many candidate plans so far were infeasible in some scenario."""
+
+    def __str__(self) -> str:
+        cost = f"cost {self.cost:,.2f}" if np.isfinite(self.cost) else "no plan yet"
+        rejected = f", {self.rejected} candidates infeasible" if self.rejected else ""
+        return (
+            f"{cost}, bound {self.lower_bound:,.2f}, residual {self.residual:.4f}{rejected} "
+            f"({self.seconds:.0f} s)"
+        )
+
+
+def read_plan(model: "Model", values: Floats) -> Plan:
+    """Name the values of a model, and do the books from them."""
+    graph, layout = model.graph, model.layout
+    books = np.vstack(
+        [values[graph.edges_into(t)] @ stage.ledger.T for t, stage in enumerate(model.stages)]
+    )
+    totals = graph.edge_probability @ books
+    first_edge = np.searchsorted(graph.child, np.arange(len(graph.step)))
+    share = graph.edge_probability / graph.probability[graph.child]
+
+    def at_nodes(per_edge: Floats) -> Floats:
+        """The mean over the edges into each node. It is exact where they all agree."""
+        first = per_edge[first_edge]
+        return first + np.bincount(graph.child, share * (per_edge - first[graph.child])) + 0.0
+
+    decisions: dict[str, dict[str, Floats]] = {}
+    for index in layout.decisions:
+        column = layout.columns[index]
+        decisions.setdefault(column.device, {})[column.name] = at_nodes(values[:, index])
+    flows_kw: dict[str, dict[str, Floats]] = {}
+    costs: dict[str, dict[str, float]] = {}
+    for index, (book, device, item) in enumerate(layout.entries):
+        if book == "flow":
+            flows_kw.setdefault(device, {})[item] = at_nodes(books[:, index])
+        elif book == "cost":
+            costs.setdefault(device, {})[item] = float(totals[index]) + 0.0
+    co2_kg, unserved_kwh = (float(totals[layout.book(b)].sum()) for b in ("co2", "unserved"))
+    return Plan(graph, decisions, flows_kw, costs, co2_kg, unserved_kwh)

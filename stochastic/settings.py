@@ -1,0 +1,55 @@
+"""How a dispatch is solved, and what a solve is given to work with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from stochastic.budget import Budget
+from stochastic.schema import Count, Positive, Share, Table, Whole
+from stochastic.team import Team
+
+Method = Literal["expected", "markov", "extensive", "ph"]
+SolverName = Literal["highs", "gurobi", "cplex"]
+Progress = Callable[[str], object]
+
+
+class Settings(Table):
+    """The options of a dispatch."""
+
+    method: Method = "ph"
+    scenarios: Annotated[Whole, Field(ge=1, le=1_000_000)] = 64
+    """The most leaves that a tree may have."""
+    gap: Share = 0.005
+    time_limit: Positive = 120.0
+    """In seconds, of the solve alone."""
+    paths: Annotated[Count, Field(le=1_000_000)] = 1000
+    """How many days are simulated."""
+    seed: Count = 0
+    solver: SolverName = "highs"
+
+    @field_validator("paths")
+    @classmethod
+    def _check_paths(cls, paths: int) -> int:
+        if paths == 1:
+            raise ValueError("one day gives no confidence interval. Give 2 or more, or 0 to skip.")
+        return paths
+
+
+def silent(line: str) -> None:
+    """The progress report of a caller who asked for none."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """The settings, the time, the processes and the listener of one piece of work."""
+
+    settings: Settings = field(default_factory=Settings)
+    budget: Budget = field(default_factory=Budget)
+    team: Team = field(default_factory=Team)
+    progress: Progress = silent
+
+    def say(self, line: str) -> None:
+        if self.team.leads:
+            self.progress(line)

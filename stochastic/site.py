@@ -1,0 +1,61 @@
+"""A site: its devices, under its weather, over one horizon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from markov.arrays import Floats
+from markov.chain import Chain, Sky
+from stochastic.devices import PV, Device
+from stochastic.schema import Number, Positive, Table, Whole
+
+
+class Horizon(Table):
+    """The steps that are planned together."""
+
+    steps: Annotated[Whole, Field(ge=1, le=1_000_000)]
+    step_minutes: Annotated[Number, Field(ge=0.01, le=527_040)] = 60.0
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+
+class Operation(Table):
+    """How the site may be run."""
+
+    commitment: Literal["day_ahead", "adaptive"] = "day_ahead"
+    """Whether the units that run are fixed before the day, or follow the weather."""
+    penalty_per_kwh: Positive | None = None
+    """What a simulation charges for each kWh by which it misses a load, a floor or a balance.
+
+    Left out: ten times the highest price per kWh in the case, and at least 10.
+    """
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Everything that dispatch needs, with every series given in full."""
+
+    horizon: Horizon
+    operation: Operation
+    devices: Mapping[str, Device]
+    chain: Chain
+    carbon_price_per_kg: float = 0.0
+
+    @cached_property
+    def clear_sky(self) -> Floats:
+        """The highest clear-sky share of any array at each step. It does not depend on sizes."""
+        share = np.zeros(self.horizon.steps)
+        for device in self.devices.values():
+            if isinstance(device, PV):
+                share = np.maximum(share, np.asarray(device.clear_sky, dtype=float))
+        return share
+
+    @cached_property
+    def sky(self) -> Sky:
+        return Sky(self.chain, self.clear_sky > 0)

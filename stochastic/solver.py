@@ -1,0 +1,118 @@
+"""Solve a program, either-or pairs included, adding binaries only where they are needed."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from markov.arrays import Bools, Floats
+from stochastic.backends import run_highs, run_pyomo
+from stochastic.budget import Budget
+from stochastic.program import Program, Solution, relative_gap
+from stochastic.settings import SolverName
+
+NEGLIGIBLE = 1e-7
+"""A flow this small is rounding, and breaks no either-or rule."""
+
+
+def solve(
+    program: Program,
+    gap: float = 0.0,
+    budget: Budget | None = None,
+    solver: SolverName = "highs",
+    options: dict[str, Any] | None = None,
+) -> Solution:
+    """The best point within the gap or the budget. Its integers and its zeros are exact.
+
+    Most either-or rules hold by themselves, because breaking them wastes energy. So each round
+    solves a relaxation, which gives a bound, and settles its answer into a point that keeps every
+    rule. While the two are apart, the pairs that were broken get binaries. `options` go to HiGHS.
+    """
+    budget, options = budget or Budget(), options or {}
+    guarded = _tempting(program)
+    best, bound, strict = Solution(), -np.inf, False
+    while not budget.exhausted:
+        relaxation = _with_binaries(program, guarded)
+        answer = _run(relaxation, gap, budget, solver, options)
+        bound = max(bound, answer.bound)
+        if answer.x is None:
+            break
+        x = answer.x[: len(program.cost)]
+        broken = _broken(program, x)
+        if relaxation.integer.any() or broken.any():
+            answer = settle(program, x, solver)
+        best = min(best, answer, key=lambda solution: solution.cost)
+        if relative_gap(best.cost, bound) <= gap + 1e-9:
+            break
+        if (broken & ~guarded).any():
+            families = np.arange(len(broken)) if program.families is None else program.families
+            guarded = guarded | np.isin(families, families[broken])
+        elif not strict and answer.cost > program.cost @ x + program.offset + 1e-9:
+            # The answer lived off the integer tolerance, times a large bound.
+            options, strict = options | {"mip_feasibility_tolerance": 1e-10}, True
+        else:
+            break
+    return replace(best, bound=min(bound, best.cost))
+
+
+def settle(
+    program: Program, x: Floats, solver: SolverName = "highs", budget: Budget | None = None
+) -> Solution:
+    """The best point that has the integers of `x`, and takes its side where a pair needs one."""
+    integers = np.flatnonzero(program.integer)
+    linear = program.relaxed().fixing(integers, x[integers].round())
+    flows = x[program.pairs]
+    closing = _broken(program, x) | (_tempting(program) & (flows.max(axis=1) > NEGLIGIBLE))
+    while True:
+        lesser = program.pairs[closing, flows[closing].argmin(axis=1)]
+        linear = linear.fixing(lesser, 0.0)
+        answer = _run(linear, 0.0, budget or Budget(), solver, {})
+        if answer.x is None:
+            return Solution()
+        if not (closing := _broken(program, answer.x)).any():
+            return answer
+        idle = closing & (flows.max(axis=1) <= NEGLIGIBLE)  # here `x` took no side
+        flows[idle] = answer.x[program.pairs[idle]]
+
+
+def _tempting(program: Program) -> Bools:
+    """The pairs that it pays to break, as when selling earns more than buying costs."""
+    return np.asarray(program.cost[program.pairs].sum(axis=1) < 0)
+
+
+def _broken(program: Program, x: Floats) -> Bools:
+    return np.asarray(x[program.pairs].min(axis=1) > NEGLIGIBLE)
+
+
+def _with_binaries(program: Program, guarded: Bools) -> Program:
+    """A binary z for each guarded pair (a, b), with a ≤ its bound × z and b ≤ its bound × (1 − z)."""
+    program = replace(program, integer=program.integer & (program.lower < program.upper))
+    if not guarded.any():
+        return program
+    a, b = program.pairs[guarded].T
+    count, width = len(a), len(program.cost)
+    pick = sparse.eye_array(width, format="csr")
+    rows = sparse.block_array(
+        [
+            [pick[a], sparse.diags_array(-program.upper[a])],
+            [pick[b], sparse.diags_array(program.upper[b])],
+        ]
+    )
+    row_upper = np.append(np.zeros(count), program.upper[b])
+    return program.extended(
+        np.zeros(count), np.ones(count), rows, np.full(2 * count, -np.inf), row_upper, integer=True
+    )
+
+
+def _run(
+    program: Program, gap: float, budget: Budget, solver: SolverName, options: dict[str, Any]
+) -> Solution:
+    if not len(program.cost):  # nothing to decide, which solvers take for a mistake
+        holds = (program.row_lower <= 1e-9).all() and (program.row_upper >= -1e-9).all()
+        duals = np.zeros(len(program.row_lower))
+        nothing = Solution(program.cost, program.offset, program.offset, duals)
+        return nothing if holds else Solution(bound=np.inf)
+    if solver == "highs":
+        return run_highs(program, gap, budget, options)
+    return run_pyomo(program, gap, budget, solver)

@@ -1,0 +1,130 @@
+"""One step of a site as a sparse linear program. Every method is built from these."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from markov.arrays import Bools, Floats, Ints
+
+ONE, LEVEL = 0, 1
+"""The first two columns of every stage: the constant 1, and the weather's level."""
+
+
+class Role(Enum):
+    """Who sets a column."""
+
+    GIVEN = auto()
+    """The constant, or the weather."""
+    INCOMING = auto()
+    """The step before: it is a state, as that step left it."""
+    NODE = auto()
+    """The node: one value, however the node was reached."""
+    EDGE = auto()
+    """The edge: one value for each way to reach the node."""
+
+
+class Column(NamedTuple):
+    device: str
+    name: str
+    role: Role
+    integer: bool = False
+    commitment: bool = False
+    """It is about which units run."""
+    scheduled: bool = False
+    """Fixed before the day: all nodes of a step share one value."""
+    slack: bool = False
+    """By how much a rule is missed. Only an elastic stage has these."""
+
+
+class StateColumns(NamedTuple):
+    before: int
+    after: int
+    initial: float
+    remembers: str | None
+    """The key that makes this state a record of the path taken, which a lattice cannot keep."""
+
+
+class Entry(NamedTuple):
+    """A line of the books: a device's flow of a carrier in kW, a cost of some kind, and so on."""
+
+    book: Literal["flow", "cost", "co2", "unserved"]
+    device: str
+    item: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the columns and the books mean. It is the same at every step."""
+
+    columns: tuple[Column, ...]
+    states: tuple[StateColumns, ...]
+    either_or: tuple[tuple[int, int], ...]
+    entries: tuple[Entry, ...]
+
+    def having(self, role: Role) -> Bools:
+        return np.array([column.role is role for column in self.columns])
+
+    def book(self, book: str) -> Bools:
+        return np.array([entry.book == book for entry in self.entries], dtype=bool)
+
+    @cached_property
+    def integer(self) -> Bools:
+        return np.array([column.integer for column in self.columns])
+
+    @cached_property
+    def commitment(self) -> Bools:
+        return np.array([column.commitment for column in self.columns])
+
+    @cached_property
+    def scheduled(self) -> Bools:
+        return np.array([column.scheduled for column in self.columns])
+
+    @cached_property
+    def slack(self) -> Bools:
+        return np.array([column.slack for column in self.columns])
+
+    @cached_property
+    def before(self) -> Ints:
+        return np.array([state.before for state in self.states], dtype=np.int64)
+
+    @cached_property
+    def after(self) -> Ints:
+        return np.array([state.after for state in self.states], dtype=np.int64)
+
+    @cached_property
+    def initial(self) -> Floats:
+        return np.array([state.initial for state in self.states], dtype=float)
+
+    @cached_property
+    def decisions(self) -> Ints:
+        """The columns that a plan shows: all that a step decides, but its memory of the past."""
+        memories = [state.after for state in self.states if state.remembers]
+        decided = np.flatnonzero(self.having(Role.NODE) | self.having(Role.EDGE))
+        return np.setdiff1d(decided, memories).astype(np.int64)
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """The either-or columns, a row for each pair."""
+        return np.array(self.either_or, dtype=np.int64).reshape(-1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """`row_lower ≤ matrix @ x ≤ row_upper` and `lower ≤ x ≤ upper`, at the price `cost @ x`."""
+
+    layout: Layout
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    row_names: tuple[str, ...]
+    balances: int
+    """How many of the rows, at the end, are the carriers' balances."""
+    ledger: sparse.csr_array
+    """`ledger @ x` is the value of each of the layout's entries."""

@@ -1,0 +1,199 @@
+"""The page on which devices write one step's equations, in Pyomo, and its compilation."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core.kernel.constraint import constraint
+from pyomo.core.kernel.variable import variable
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from stochastic.site import Site
+from stochastic.stage import ONE, Column, Entry, Layout, Role, Stage, StateColumns
+
+Expression = Any
+"""A number, or a linear Pyomo expression."""
+
+
+class State(NamedTuple):
+    """Something that carries over. Nothing else links one step to the next."""
+
+    before: Expression
+    after: Expression
+
+
+class Step:
+    """What a device's `equations` are given: the step's facts, and the verbs to describe it.
+
+    An equation that mentions a state's `before` holds along each edge into a node; any other
+    holds at the node. With a `penalty_per_kwh` the step is elastic: balances and floors may then
+    be missed, at that price.
+    """
+
+    def __init__(self, site: Site, index: int, penalty_per_kwh: float | None = None) -> None:
+        self.index = index
+        self.steps = site.horizon.steps
+        self.is_last = index == self.steps - 1
+        self.hours = site.horizon.step_hours
+        self.brightest = float(site.chain.levels.max())
+
+        self._site = site
+        self._penalty_per_kwh = penalty_per_kwh
+        self._device = ""
+        self._columns: list[Column] = []
+        self._variables: list[Expression] = []
+        self._position: dict[int, int] = {}
+        self._states: list[StateColumns] = []
+        self._either_or: list[tuple[int, int]] = []
+        self._rows: list[tuple[str, Any]] = []
+        self._books: defaultdict[Entry, Expression] = defaultdict(float)
+
+        self._declare(Column("", "one", Role.GIVEN), 1, 1)
+        self.level = self._declare(Column("", "level", Role.GIVEN), 0, self.brightest)
+        """The share of clear sky that this step's weather lets through."""
+
+    def at(self, series: float | tuple[float, ...]) -> float:
+        """This step's value of a series."""
+        return series[self.index] if isinstance(series, tuple) else series
+
+    def variable(
+        self,
+        name: str,
+        *,
+        upper: float | None = None,
+        integer: bool = False,
+        commitment: bool = False,
+        per_edge: bool = False,
+    ) -> Expression:
+        """A decision, from 0 up. The end of its name gives its unit.
+
+        A `commitment` is made before the day, unless the case is adaptive. A decision `per_edge`
+        may differ with the way in which the node was reached, as the number of starts does.
+        """
+        scheduled = commitment and self._site.operation.commitment == "day_ahead"
+        role = Role.EDGE if per_edge else Role.NODE
+        column = Column(self._device, name, role, integer, commitment, scheduled)
+        return self._declare(column, 0, upper)
+
+    def state(
+        self,
+        name: str,
+        initial: float,
+        *,
+        upper: float,
+        integer: bool = False,
+        commitment: bool = False,
+        remembers: str | None = None,
+    ) -> State:
+        """A decision that the next step starts from.
+
+        If it only records past decisions, `remembers` names the key that needs the record.
+        """
+        after = self.variable(name, upper=upper, integer=integer, commitment=commitment)
+        incoming = self._columns[-1]._replace(role=Role.INCOMING, integer=False)
+        before = self._declare(incoming, 0, upper)
+        self._states.append(StateColumns(self._at(before), self._at(after), initial, remembers))
+        return State(before, after)
+
+    def require(self, name: str, relation: Any) -> None:
+        """A linear equation or inequality. The name is for messages."""
+        self._rows.append((f"{name} of {self._device!r}", constraint(relation)))
+
+    def floor(self, key: str, level_kwh: Expression, least_kwh: float) -> None:
+        """A lower limit on a variable, which bad luck could put out of reach."""
+        if self._penalty_per_kwh is None:
+            level_kwh.lb = least_kwh
+        else:
+            self.require(key, level_kwh + self._slack("below_floor_kwh", 1) >= least_kwh)
+
+    def either(self, one: Expression, other: Expression) -> None:
+        """At most one of two variables is above 0."""
+        self._either_or.append((self._at(one), self._at(other)))
+
+    def supply(self, carrier: str, flow_kw: Expression) -> None:
+        self._books[Entry("flow", self._device, carrier)] += flow_kw
+
+    def draw(self, carrier: str, flow_kw: Expression) -> None:
+        self.supply(carrier, -flow_kw)
+
+    def pay(self, kind: str, money: Expression) -> None:
+        self._books[Entry("cost", self._device, kind)] += money
+
+    def emit(self, co2_kg: Expression) -> None:
+        self._books[Entry("co2", self._device)] += co2_kg
+        self.pay("carbon", self._site.carbon_price_per_kg * co2_kg)
+
+    def leave_unserved(self, energy_kwh: Expression) -> None:
+        self._books[Entry("unserved", self._device)] += energy_kwh
+
+    def compile(self) -> Stage:
+        """Have every device write its equations, balance the carriers, and make a matrix of it."""
+        for self._device, device in self._site.devices.items():
+            device.equations(self)
+        balances = self._balance()
+
+        rules = [rule for _, rule in self._rows]
+        entries = tuple(self._books)
+        layout = Layout(tuple(self._columns), tuple(self._states), tuple(self._either_or), entries)
+        ledger = self._matrix(self._books.values())
+        return Stage(
+            layout=layout,
+            cost=layout.book("cost") @ ledger,
+            lower=np.array([v.lb for v in self._variables], dtype=float),
+            upper=np.array(
+                [np.inf if v.ub is None else v.ub for v in self._variables], dtype=float
+            ),
+            matrix=self._matrix(rule.body for rule in rules),
+            row_lower=np.array([-np.inf if r.lb is None else r.lb for r in rules], dtype=float),
+            row_upper=np.array([np.inf if r.ub is None else r.ub for r in rules], dtype=float),
+            row_names=tuple(name for name, _ in self._rows),
+            balances=balances,
+            ledger=ledger,
+        )
+
+    def _balance(self) -> int:
+        """What goes into each carrier comes out of it (Yan et al. 2017, eqs. 14 and 15)."""
+        net_kw: defaultdict[str, Expression] = defaultdict(float)
+        for entry, flow_kw in self._books.items():
+            if entry.book == "flow":
+                net_kw[entry.item] += flow_kw
+        for carrier, flow_kw in net_kw.items():
+            if self._penalty_per_kwh is not None:
+                self._device = carrier
+                short_kw = self._slack("short_kw", self.hours)
+                self.leave_unserved(short_kw * self.hours)
+                flow_kw = flow_kw + short_kw - self._slack("surplus_kw", self.hours)
+            self._rows.append((f"the balance of {carrier!r}", constraint(body=flow_kw, rhs=0)))
+        return len(net_kw)
+
+    def _slack(self, name: str, kwh_per_unit: float) -> Expression:
+        slack = self._declare(Column(self._device, name, Role.NODE, slack=True), 0, None)
+        self.pay("penalty", (self._penalty_per_kwh or 0) * kwh_per_unit * slack)
+        return slack
+
+    def _declare(self, column: Column, lower: float, upper: float | None) -> Expression:
+        new = variable()
+        new.lb, new.ub = lower, upper
+        self._position[id(new)] = len(self._columns)
+        self._columns.append(column)
+        self._variables.append(new)
+        return new
+
+    def _at(self, declared: Expression) -> int:
+        return self._position[id(declared)]
+
+    def _matrix(self, expressions: Iterable[Expression]) -> sparse.csr_array:
+        """A row of coefficients for each expression, with its constant in the column `ONE`."""
+        values, columns, starts = [], [], [0]
+        for expression in expressions:
+            form = generate_standard_repn(expression, quadratic=False)
+            assert form.is_linear(), f"{expression} is not linear"
+            values += [form.constant, *form.linear_coefs]
+            columns += [ONE, *map(self._at, form.linear_vars)]
+            starts.append(len(values))
+        shape = (len(starts) - 1, len(self._columns))
+        matrix = sparse.csr_array((np.array(values, dtype=float), columns, starts), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix

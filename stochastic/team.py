@@ -1,0 +1,115 @@
+"""The processes that share a job: the ranks of `mpiexec`, or this process alone."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from stochastic.errors import HedgegridError, InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
+
+
+class Team:
+    """Every member calls the same methods in the same order. An error on one is raised on all."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.size: int = 1 if comm is None else comm.size
+        self.rank: int = 0 if comm is None else comm.rank
+
+    @property
+    def leads(self) -> bool:
+        return self.rank == 0
+
+    def each(self, work: Callable[[], R]) -> list[R]:
+        """What the work gives on each member."""
+        if self.size == 1:
+            return [work()]
+        result, failure = None, None
+        try:
+            result = work()
+        except Exception as error:
+            failure = error
+        wait(self.comm.Ibarrier())
+        replies = self.comm.allgather((result, _portable(failure, self.rank)))
+        if failure is not None:
+            raise failure
+        for _, elsewhere in replies:
+            if elsewhere is not None:
+                raise elsewhere
+        return [reply for reply, _ in replies]
+
+    def once(self, work: Callable[[], R]) -> R:
+        """What the work gives on the leader, who alone does it."""
+        return self.each(lambda: [work()] if self.leads else [])[0][0]
+
+    def map(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """The work on each item, which are dealt out in turn."""
+        hands = self.each(lambda: [work(item) for item in items[self.rank :: self.size]])
+        return [hands[i % self.size][i // self.size] for i in range(len(items))]
+
+    def any(self, flag: bool) -> bool:
+        return any(self.each(lambda: flag))
+
+    @contextmanager
+    def first(self, count: int) -> Iterator["Team | None"]:
+        """The team of the first `count` members, for them, and None for the others."""
+        if self.size <= count:
+            yield self
+            return
+        comm = self.comm.Split(color=int(self.rank >= count), key=self.rank)
+        try:
+            yield Team(comm) if self.rank < count else None
+        finally:
+            comm.Free()
+
+
+def wait(request: Any, seconds: float = float("inf")) -> bool:
+    """Whether an MPI request ends in time. It sleeps, where MPI would spin on a core."""
+    deadline = time.monotonic() + seconds
+    while not request.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.001)
+    return True
+
+
+def _portable(error: Exception | None, rank: int) -> Exception | None:
+    """An error in a form that is sure to survive pickling."""
+    if error is None or isinstance(error, HedgegridError):
+        return error
+    return RuntimeError(f"rank {rank} failed: {type(error).__name__}: {error}")
+
+
+def launched_rank() -> int | None:
+    """This process's rank, if an MPI launcher started it among others."""
+    rank = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), None)
+    alone = any(os.environ.get(name) == "1" for name in _SIZE_VARIABLES)
+    return None if rank is None or alone else int(rank)
+
+
+@cache
+def world() -> Team:
+    """Everyone who was launched together. MPI is not touched unless there was a launcher."""
+    if launched_rank() is None:
+        return Team()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        raise InputError(
+            "This was launched by MPI, but mpi4py cannot be loaded. Install hedgegrid's extra "
+            "`mpi` (for the machine's own MPI) or `mpich` (which brings one)."
+        ) from None
+    if MPI.COMM_WORLD.size == 1 and any(name in os.environ for name in _SIZE_VARIABLES):
+        raise InputError(
+            "The launcher and mpi4py belong to different MPIs, so each rank would run alone. "
+            "Use the mpiexec of the MPI that mpi4py loads."
+        )
+    return Team(MPI.COMM_WORLD)

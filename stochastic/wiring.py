@@ -1,0 +1,70 @@
+"""Checks on how devices fit together, made before any model is built."""
+
+from collections.abc import Iterator, Mapping
+
+from stochastic.devices import Device, Generator, Grid
+from stochastic.devices.base import HEAT
+from stochastic.errors import suggest
+
+
+def faults(devices: Mapping[str, Device], steps: int) -> Iterator[str]:
+    """Every reason why these devices cannot be run together."""
+    for name, device in devices.items():
+        for key, value in device:
+            if isinstance(value, tuple) and len(value) != steps:
+                yield (
+                    f"devices.{name}.{key}: it has {len(value)} values, and the horizon has "
+                    f"{steps} steps. Give one value for each step, or a single number."
+                )
+    yield from _unsupplied(devices)
+
+
+def _unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:
+    """Follow energy from its sources. A loop of converters supplies nothing."""
+    import networkx as nx
+
+    outside = ""  # no carrier has this name
+    flow: nx.DiGraph[str] = nx.DiGraph()
+    flow.add_node(outside)
+    for name, device in devices.items():
+        inputs = list(device.draws().values())
+        # A store may live off its first level, if anything else is there to use it.
+        if device.is_store and any(
+            set(inputs) & set(other.draws().values())
+            for other_name, other in devices.items()
+            if other_name != name
+        ):
+            inputs = []
+        flow.add_edges_from((a, b) for a in inputs or [outside] for b in device.supplies())
+    supplied = nx.descendants(flow, outside)
+    lacking = [
+        (name, key, carrier)
+        for name, device in devices.items()
+        for key, carrier in device.draws().items()
+        if carrier not in supplied
+    ]
+    # Name the cause alone, not all that lies downstream of it.
+    causes = [x for x in lacking if x[2] not in flow or not flow.in_degree(x[2])]
+    for name, key, carrier in causes or lacking:
+        hint = f" {suggest(carrier, sorted(supplied))}" if supplied else ""
+        yield f"devices.{name}.{key}: nothing supplies {carrier!r}. Add a source of it.{hint}"
+
+
+def doubts(devices: Mapping[str, Device]) -> Iterator[str]:
+    """What is allowed, but is probably a mistake."""
+    wanted = {carrier for device in devices.values() for carrier in device.draws().values()}
+    wanted |= {d.carrier for d in devices.values() if isinstance(d, Grid) and d.sell_price}
+    for name, device in devices.items():
+        for carrier in device.supplies():
+            if carrier not in wanted and not isinstance(device, Grid):
+                yield (
+                    f"devices.{name}: nothing takes its {carrier!r}, so it cannot run. "
+                    "Check the carrier's name, or add a load or a dump."
+                )
+        if isinstance(device, Generator) and device.efficiency is not None:
+            total = device.efficiency * (1 + device.heat_to_power)
+            if total > 1:
+                yield (
+                    f"devices.{name}: its power and {HEAT} come to {total:.0%} of its fuel. "
+                    "Check efficiency and heat_to_power."
+                )
