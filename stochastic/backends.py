@@ -10,7 +10,6 @@ from stochastic.errors import InputError
 from stochastic.program import Program, Solution
 from stochastic.settings import SolverName
 
-
 _Status = highspy.HighsModelStatus
 _PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex"}
 
@@ -92,7 +91,7 @@ def run_pyomo(program: Program, gap: float, budget: Budget, name: str) -> Soluti
     from pyomo.contrib import appsi
     from pyomo.core.expr import LinearExpression
 
-    def finite(*bounds: float) -> tuple[float | None, ...]:
+    def finite(*bounds: Any) -> tuple[float | None, ...]:
         return tuple(float(bound) if np.isfinite(bound) else None for bound in bounds)
 
     def linear(coefficients: Any, columns: Any) -> Any:

@@ -71,7 +71,7 @@ def refuse_endless_profit(stage: Stage, step: int) -> None:
         flows = ", ".join(f"{column.name} of {column.device!r}" for column in columns)
         raise InputError(
             f"In step {step + 1} the site could earn without limit, through {flows}. "
-            "Give one of them a limit (max_buy_kw, max_sell_kw or capacity_kw), or check the prices."
+            "Limit one of them (max_buy_kw, max_sell_kw or capacity_kw), or check the prices."
         )
 
 

@@ -93,13 +93,13 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
         lower[here[:, own]], upper[here[:, own]] = stage.lower[own], stage.upper[own]
         integer[here[:, layout.integer]] = True
         np.add.at(cost, here, np.outer(weight, stage.cost))
-        offset += weight @ known @ stage.cost
+        offset += float(weight @ known @ stage.cost)
 
         # A row stands once per edge, once per node, or once per step, by what it mentions.
         dense = stage.matrix.toarray()
         first_into_node = np.diff(graph.child[edges], prepend=START) > 0
         needed = first_into_node[:, np.newaxis] | dense[:, along_edge].any(axis=1)
-        shared = ~dense[:, varying].any(axis=1)
+        shared = np.count_nonzero(dense[:, varying], axis=1) == 0
         needed[1:, shared] = False
         edge, row = np.nonzero(needed)
         stage_rows.append(stage.matrix[row])
@@ -121,7 +121,7 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
         matrix=sparse.vstack(blocks, format="csr"),
         row_lower=np.concatenate(row_lower),
         row_upper=np.concatenate(row_upper),
-        offset=float(offset),
+        offset=offset,
         pairs=np.concatenate(pairs),
         families=np.concatenate(families),
     )

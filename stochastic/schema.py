@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from markov.arrays import Floats
 from stochastic.errors import InputError, suggest
 
 LARGEST = 1e12
@@ -30,7 +32,24 @@ def _native(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+class _Checked(tuple[float, ...]):
+    """A series that is known to be finite. A search copies its devices without reading it again."""
+
+    @cached_property
+    def array(self) -> Floats:
+        array = np.array(self, dtype=float)
+        array.flags.writeable = False
+        return array
+
+
+def as_array(series: float | tuple[float, ...]) -> Floats:
+    """A series as a read-only array. A single number has no dimensions, and so broadcasts."""
+    return series.array if isinstance(series, _Checked) else np.asarray(series, dtype=float)
+
+
 def _series(value: Any) -> float | tuple[float, ...]:
+    if isinstance(value, _Checked):
+        return value
     value = _native(value)
     listed = isinstance(value, list | tuple)
     numbers = [_native(item) for item in value] if listed else [value]
@@ -42,15 +61,16 @@ def _series(value: Any) -> float | tuple[float, ...]:
                 f"{which} {reprlib.repr(number)}. Give one finite number (at most {LARGEST:g} in "
                 "size), or a list with one for each step."
             )
-    return tuple(map(float, numbers)) if listed else float(value)
+    return _Checked(map(float, numbers)) if listed else float(value)
 
 
 def _within(lowest: float, highest: float, cure: str) -> AfterValidator:
     def check(value: Any) -> Any:
-        for step, number in enumerate(np.atleast_1d(value), start=1):
-            if not lowest <= number <= highest:
-                which = f"value {step} is" if isinstance(value, tuple) else "it is"
-                raise ValueError(f"{which} {number:g}. {cure}")
+        if isinstance(value, _Checked):
+            for step in np.flatnonzero((value.array < lowest) | (value.array > highest)):
+                raise ValueError(f"value {step + 1} is {value[step]:g}. {cure}")
+        elif not lowest <= value <= highest:
+            raise ValueError(f"it is {value:g}. {cure}")
         return value
 
     return AfterValidator(check)
@@ -75,6 +95,7 @@ Series = Annotated[
 """One number for all steps, or one for each."""
 AmountSeries = Annotated[Series, _within(0, LARGEST, "It cannot be negative.")]
 RatioSeries = Annotated[Series, _within(1e-6, 1e6, "It must be above 0, and at most a million.")]
+SignedShareSeries = Annotated[Series, _within(-1, 1, "Give a share from -1 to 1.")]
 SunSeries = Annotated[Series, _within(0, 2, "Give a share of the capacity, such as 0.8 for 80 %.")]
 
 

@@ -10,7 +10,7 @@ from stochastic.budget import Budget
 from stochastic.schema import Count, Positive, Share, Table, Whole
 from stochastic.team import Team
 
-Method = Literal["expected", "markov", "extensive", "ph"]
+Method = Literal["rule", "expected", "markov", "extensive", "ph"]
 SolverName = Literal["highs", "gurobi", "cplex"]
 Progress = Callable[[str], object]
 

@@ -1,4 +1,4 @@
-"""What a plan really costs: run it on days drawn from the full chain, deciding from the past alone."""
+"""What a plan really costs, on days drawn from the full chain and decided from the past alone."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace

@@ -11,7 +11,7 @@ from pydantic import Field
 from markov.arrays import Floats
 from markov.chain import Chain, Sky
 from stochastic.devices import PV, Device
-from stochastic.schema import Number, Positive, Table, Whole
+from stochastic.schema import Number, Positive, Table, Whole, as_array
 
 
 class Horizon(Table):
@@ -30,6 +30,8 @@ class Operation(Table):
 
     commitment: Literal["day_ahead", "adaptive"] = "day_ahead"
     """Whether the units that run are fixed before the day, or follow the weather."""
+    rule: Literal["load_following", "cycle_charging", "schedule"] = "load_following"
+    """How the method `rule` runs the site."""
     penalty_per_kwh: Positive | None = None
     """What a simulation charges for each kWh by which it misses a load, a floor or a balance.
 
@@ -53,7 +55,7 @@ class Site:
         share = np.zeros(self.horizon.steps)
         for device in self.devices.values():
             if isinstance(device, PV):
-                share = np.maximum(share, np.asarray(device.clear_sky, dtype=float))
+                share = np.maximum(share, as_array(device.clear_sky or 0.0))
         return share
 
     @cached_property

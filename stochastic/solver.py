@@ -86,7 +86,7 @@ def _broken(program: Program, x: Floats) -> Bools:
 
 
 def _with_binaries(program: Program, guarded: Bools) -> Program:
-    """A binary z for each guarded pair (a, b), with a ≤ its bound × z and b ≤ its bound × (1 − z)."""
+    """A binary z for each guarded pair (a, b): a ≤ its bound × z, and b ≤ its bound × (1 − z)."""
     program = replace(program, integer=program.integer & (program.lower < program.upper))
     if not guarded.any():
         return program

@@ -25,7 +25,7 @@ class State(NamedTuple):
 
 
 class Step:
-    """What a device's `equations` are given: the step's facts, and the verbs to describe it.
+    """What a device's `_equations` are given: the step's facts, and the verbs to describe it.
 
     An equation that mentions a state's `before` holds along each edge into a node; any other
     holds at the node. With a `penalty_per_kwh` the step is elastic: balances and floors may then
@@ -130,8 +130,9 @@ class Step:
 
     def compile(self) -> Stage:
         """Have every device write its equations, balance the carriers, and make a matrix of it."""
-        for self._device, device in self._site.devices.items():
-            device.equations(self)
+        for name, device in self._site.devices.items():
+            self._device = name
+            device._equations(self)
         balances = self._balance()
 
         rules = [rule for _, rule in self._rows]

@@ -22,8 +22,9 @@ def violations(stages: Sequence[Stage], graph: Graph, values: Floats, cost: floa
     for step, stage in enumerate(stages):
         edges = graph.edges_into(step)
         yield from (f"step {step + 1}: {fault}" for fault in of_stage(stage, values[edges]))
-        total += graph.edge_probability[edges] @ values[edges] @ stage.cost
-        turnover += graph.edge_probability[edges] @ abs(values[edges]) @ abs(stage.cost)
+        weights = graph.edge_probability[edges]
+        total += float(weights @ values[edges] @ stage.cost)
+        turnover += float(weights @ abs(values[edges]) @ abs(stage.cost))
     if abs(total - cost) > TOLERANCE * turnover:
         yield f"its flows cost {total:.8g}, not {cost:.8g}"
 

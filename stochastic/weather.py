@@ -46,7 +46,7 @@ class Weather(Table):
         states = len(self.levels)
         if max(self.levels) > 2:
             raise ValueError(
-                f"levels holds {max(self.levels):g}. Give shares of clear sky, such as 0.8 for 80 %."
+                f"levels holds {max(self.levels):g}. Give shares, such as 0.8 for 80 %."
             )
         if len(self.transitions) != states:
             raise ValueError(f"transitions needs a row for each of the {states} levels.")

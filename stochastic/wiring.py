@@ -27,20 +27,20 @@ def _unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:
     flow: nx.DiGraph[str] = nx.DiGraph()
     flow.add_node(outside)
     for name, device in devices.items():
-        inputs = list(device.draws().values())
+        inputs = list(device._draws().values())
         # A store may live off its first level, if anything else is there to use it.
-        if device.is_store and any(
-            set(inputs) & set(other.draws().values())
+        if device._is_store and any(
+            set(inputs) & set(other._draws().values())
             for other_name, other in devices.items()
             if other_name != name
         ):
             inputs = []
-        flow.add_edges_from((a, b) for a in inputs or [outside] for b in device.supplies())
+        flow.add_edges_from((a, b) for a in inputs or [outside] for b in device._supplies())
     supplied = nx.descendants(flow, outside)
     lacking = [
         (name, key, carrier)
         for name, device in devices.items()
-        for key, carrier in device.draws().items()
+        for key, carrier in device._draws().items()
         if carrier not in supplied
     ]
     # Name the cause alone, not all that lies downstream of it.
@@ -52,10 +52,10 @@ def _unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:
 
 def doubts(devices: Mapping[str, Device]) -> Iterator[str]:
     """What is allowed, but is probably a mistake."""
-    wanted = {carrier for device in devices.values() for carrier in device.draws().values()}
+    wanted = {carrier for device in devices.values() for carrier in device._draws().values()}
     wanted |= {d.carrier for d in devices.values() if isinstance(d, Grid) and d.sell_price}
     for name, device in devices.items():
-        for carrier in device.supplies():
+        for carrier in device._supplies():
             if carrier not in wanted and not isinstance(device, Grid):
                 yield (
                     f"devices.{name}: nothing takes its {carrier!r}, so it cannot run. "

@@ -17,6 +17,8 @@ class Costs(Table):
 
     capital: Amount = 0.0
     """A lump, whatever the size, such as a grid's interconnection."""
+    replacement: Amount | None = None
+    """The lump at each replacement. Left out: `capital`."""
     lifetime_years: Positive | None = None
     """Left out: as long as the project."""
 
@@ -33,20 +35,20 @@ class PowerCosts(Costs):
 class Device(Table):
     """A device states its parameters, the carriers that it touches, and its equations."""
 
-    is_store: ClassVar[bool] = False
+    _is_store: ClassVar[bool] = False
     """A store gives back only what it was given, so it does not count as a source."""
 
     type: str
     costs: Costs = Costs()
 
-    def draws(self) -> dict[str, str]:
+    def _draws(self) -> dict[str, str]:
         """The carriers that it cannot work without, by the key that names each."""
         return {}
 
-    def supplies(self) -> tuple[str, ...]:
+    def _supplies(self) -> tuple[str, ...]:
         """The carriers that it can feed."""
         return ()
 
     @abstractmethod
-    def equations(self, step: "Step") -> None:
+    def _equations(self, step: "Step") -> None:
         """Write one step of operation. It declares the same variables at every step."""

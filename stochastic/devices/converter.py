@@ -31,13 +31,13 @@ class Converter(Device):
             raise ValueError(f"input and output are both {self.input!r}. Name two carriers.")
         return self
 
-    def draws(self) -> dict[str, str]:
+    def _draws(self) -> dict[str, str]:
         return {"input": self.input}
 
-    def supplies(self) -> tuple[str, ...]:
+    def _supplies(self) -> tuple[str, ...]:
         return (self.output,)
 
-    def equations(self, step: "Step") -> None:
+    def _equations(self, step: "Step") -> None:
         output_kw = step.variable("output_kw", upper=self.capacity_kw)
         step.supply(self.output, output_kw)
         step.draw(self.input, output_kw / step.at(self.efficiency))

@@ -1,19 +1,29 @@
 """A bank of identical engines or turbines, with heat recovery (Yan et al. 2017, eqs. 1 to 5)."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from markov.arrays import Floats
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
-from stochastic.schema import Amount, Count, Efficiency, Name, Share
+from stochastic.schema import Amount, AmountSeries, Count, Efficiency, Name, Positive, Share
 
 if TYPE_CHECKING:
     from stochastic.step import Expression, Step
 
 
+class GeneratorCosts(PowerCosts):
+    """What generators cost to own, per kW of all units."""
+
+    lifetime_hours: Positive | None = None
+    """Of running, for each unit. The units take turns."""
+
+
 class Generator(Device):
-    """Identical units share one integer, the number that run, which is exact and has no symmetry."""
+    """Identical units share one integer, the number that run: exact, and free of symmetry."""
 
     type: Literal["generator"] = "generator"
     carrier: Name = ELECTRICITY
@@ -39,8 +49,9 @@ class Generator(Device):
     """Likewise."""
     initial_units_on: Count = 0
     """They are free to stop at once, and the others to start."""
-    costs: PowerCosts = PowerCosts()
-    """Per kW of all units."""
+    scheduled_units: AmountSeries | None = None
+    """For the rule `schedule`: how many run, at most `count`. Left out: they follow the load."""
+    costs: GeneratorCosts = GeneratorCosts()
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -55,13 +66,13 @@ class Generator(Device):
             )
         return self
 
-    def draws(self) -> dict[str, str]:
+    def _draws(self) -> dict[str, str]:
         return {} if self.fuel is None else {"fuel": self.fuel}
 
-    def supplies(self) -> tuple[str, ...]:
+    def _supplies(self) -> tuple[str, ...]:
         return (self.carrier, HEAT) if self.heat_to_power else (self.carrier,)
 
-    def equations(self, step: "Step") -> None:
+    def _equations(self, step: "Step") -> None:
         on = step.state(
             "units_on", self.initial_units_on, upper=self.count, integer=True, commitment=True
         )
@@ -97,3 +108,9 @@ class Generator(Device):
             recent.append(memory.before)
         if steps > 1:
             step.require(key, sum(recent) <= held)
+
+    def _units_running(self, decisions: Mapping[str, Floats]) -> Floats:
+        """The units on, or where idling is free and a solver may leave any on, those needed."""
+        if self.min_load or self.no_load_cost_per_hour or self.startup_cost or self.min_up_hours:
+            return decisions["units_on"]
+        return np.ceil(decisions["output_kw"] / (self.capacity_kw or 1) - 1e-6).clip(0)

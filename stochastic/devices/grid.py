@@ -25,10 +25,10 @@ class Grid(Device):
     costs: PowerCosts = PowerCosts()
     """Per kW of `max_buy_kw`."""
 
-    def supplies(self) -> tuple[str, ...]:
+    def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
-    def equations(self, step: "Step") -> None:
+    def _equations(self, step: "Step") -> None:
         buy_kw = step.variable("buy_kw", upper=self.max_buy_kw)
         step.supply(self.carrier, buy_kw)
         step.pay("purchases", step.at(self.buy_price) * buy_kw * step.hours)

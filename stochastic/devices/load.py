@@ -18,10 +18,10 @@ class Load(Device):
     unserved_cost_per_kwh: Amount | None = None
     """Left out: it must be served."""
 
-    def draws(self) -> dict[str, str]:
+    def _draws(self) -> dict[str, str]:
         return {"carrier": self.carrier}
 
-    def equations(self, step: "Step") -> None:
+    def _equations(self, step: "Step") -> None:
         demand_kw = step.at(self.demand_kw)
         step.draw(self.carrier, demand_kw)
         if self.unserved_cost_per_kwh is not None:
@@ -37,8 +37,8 @@ class Dump(Device):
     type: Literal["dump"] = "dump"
     carrier: Name = ELECTRICITY
 
-    def draws(self) -> dict[str, str]:
+    def _draws(self) -> dict[str, str]:
         return {"carrier": self.carrier}
 
-    def equations(self, step: "Step") -> None:
+    def _equations(self, step: "Step") -> None:
         step.draw(self.carrier, step.variable("dumped_kw"))

@@ -27,10 +27,10 @@ class PV(Device):
     om_cost_per_kwh: Amount = 0.0
     costs: PowerCosts = PowerCosts()
 
-    def supplies(self) -> tuple[str, ...]:
+    def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
-    def equations(self, step: "Step") -> None:
+    def _equations(self, step: "Step") -> None:
         assert self.clear_sky is not None  # a site accepts no PV without one
         clear_kw = self.capacity_kw * step.at(self.clear_sky)
         output_kw = step.variable("output_kw", upper=clear_kw * step.brightest)

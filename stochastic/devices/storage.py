@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from stochastic.devices.base import ELECTRICITY, Costs, Device
-from stochastic.schema import Amount, Efficiency, Name, Share
+from stochastic.schema import Amount, Efficiency, Name, Number, Positive, Share, SignedShareSeries
 
 if TYPE_CHECKING:
     from stochastic.step import Step
@@ -18,12 +18,14 @@ class StorageCosts(Costs):
     replacement_per_kwh: Amount | None = None
     """Left out: the capital cost."""
     om_per_kwh_year: Amount = 0.0
+    lifetime_cycles: Positive | None = None
+    """A cycle is twice the capacity, in and out at the bus."""
 
 
 class Storage(Device):
     """Carries energy from step to step. It never charges and discharges at once."""
 
-    is_store: ClassVar[bool] = True
+    _is_store: ClassVar[bool] = True
 
     type: Literal["storage"] = "storage"
     carrier: Name = ELECTRICITY
@@ -32,6 +34,10 @@ class Storage(Device):
     """At the bus."""
     max_discharge_kw: Amount | None = None
     """At the bus."""
+    charge_rate_per_hour: Amount | None = None
+    """A limit that grows with the size: kW at the bus for each kWh of capacity."""
+    discharge_rate_per_hour: Amount | None = None
+    """Likewise."""
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     min_soc: Share = 0.0
@@ -43,6 +49,14 @@ class Storage(Device):
     """It compounds, on the level before the step."""
     wear_cost_per_kwh: Amount = 0.0
     """Of discharge at the bus."""
+    cycle_stop_soc: Share | None = None
+    """For the rule `cycle_charging`: generators charge it up to here. Left out: `max_soc`."""
+    scheduled_charge: SignedShareSeries = 0.0
+    """For the rule `schedule`: the share of its power at which it charges (+) or discharges (−)."""
+    grid_charge_below_price: Number | None = None
+    """For the rule `schedule`: it charges from the grid only at or below this buying price."""
+    sell_above_price: Number | None = None
+    """For the rule `schedule`: it discharges for export only at or above this selling price."""
     costs: StorageCosts = StorageCosts()
 
     @model_validator(mode="after")
@@ -60,23 +74,22 @@ class Storage(Device):
                 )
         return self
 
-    def draws(self) -> dict[str, str]:
+    def _draws(self) -> dict[str, str]:
         return {"carrier": self.carrier}
 
-    def supplies(self) -> tuple[str, ...]:
+    def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
-    def equations(self, step: "Step") -> None:
+    def _equations(self, step: "Step") -> None:
         kept = (1 - self.self_discharge_per_hour) ** step.hours
         gain_h = self.charge_efficiency * step.hours
         drain_h = step.hours / self.discharge_efficiency
         full_kwh = self.max_soc * self.capacity_kwh
 
         level_kwh = step.state("level_kwh", self.initial_soc * self.capacity_kwh, upper=full_kwh)
-        charge_kw = step.variable("charge_kw", upper=_least(self.max_charge_kw, full_kwh / gain_h))
-        discharge_kw = step.variable(
-            "discharge_kw", upper=_least(self.max_discharge_kw, full_kwh / drain_h)
-        )
+        most_in_kw, most_out_kw = self._power_limits_kw(step.hours)
+        charge_kw = step.variable("charge_kw", upper=most_in_kw)
+        discharge_kw = step.variable("discharge_kw", upper=most_out_kw)
         step.require(
             "the level's equation",
             level_kwh.after
@@ -92,7 +105,19 @@ class Storage(Device):
         else:
             step.floor("min_soc", level_kwh.after, self.min_soc * self.capacity_kwh)
 
+    def _power_limits_kw(self, hours: float) -> tuple[float, float]:
+        """The most in and out. No step can do more than fill or empty it, whatever is left out."""
 
-def _least(limit_kw: float | None, physical_kw: float) -> float:
-    """No step can do more than fill or empty the store, which bounds a rate that is left out."""
-    return physical_kw if limit_kw is None else min(limit_kw, physical_kw)
+        def least(whole_kw: float, limit_kw: float | None, rate_per_hour: float | None) -> float:
+            rated_kw = None if rate_per_hour is None else rate_per_hour * self.capacity_kwh
+            return min(kw for kw in (whole_kw, limit_kw, rated_kw) if kw is not None)
+
+        full_kw = self.max_soc * self.capacity_kwh / hours
+        return (
+            least(full_kw / self.charge_efficiency, self.max_charge_kw, self.charge_rate_per_hour),
+            least(
+                full_kw * self.discharge_efficiency,
+                self.max_discharge_kw,
+                self.discharge_rate_per_hour,
+            ),
+        )

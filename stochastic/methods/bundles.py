@@ -66,7 +66,8 @@ class Bundle:
 
         pick = sparse.eye_array(len(program.cost), format="csr")[self.columns]
         pieces = sparse.eye_array(len(self.columns), format="csc")[:, owner]
-        return replace(program, offset=program.offset + rho @ (lowest - centre) ** 2 / 2).extended(
+        offset = program.offset + float(rho @ (lowest - centre) ** 2 / 2)
+        return replace(program, offset=offset).extended(
             cost=rho[owner] * ((left + right) / 2 - centre[owner]),
             upper=right - left,
             rows=sparse.hstack([pick, -pieces]),
@@ -85,9 +86,8 @@ class Cut:
         depth = int(np.argmax(widths >= min(wanted, widths[-1])))
         self.roots = graph.nodes_at(depth)
         """The node at the top of each bundle's subtree."""
-        self.forks = [t - 1 for t in np.flatnonzero(np.diff(widths[: depth + 1], prepend=1))] or [
-            -1
-        ]
+        widening = np.flatnonzero(np.diff(widths[: depth + 1], prepend=1))
+        self.forks: list[int] = (widening - 1).tolist() or [-1]
         """The steps above the cut after which the tree widens. Step −1 is the start."""
 
     def __len__(self) -> int:

@@ -31,7 +31,7 @@ with redirect_stdout(io.StringIO()):  # it greets on import
     from mpisppy.scenario_tree import ScenarioNode
 
 
-class Abandoned(Exception):  # noqa: N818
+class Abandoned(Exception):
     """Some bundle has no solution, so there is nothing to average."""
 
 

@@ -20,7 +20,7 @@ _SETTLED = 1e-4
 
 
 class Cuts:
-    """Stochastic dual dynamic programming on the stages' relaxation, with a value per weather state.
+    """Stochastic dual dynamic programming on the relaxation, with a value per weather state.
 
     With the schedule fixed, and no either-or rule that binds, the relaxation is the problem itself
     and the policy converges to the best there is. Otherwise the cuts still lie below the truth.
@@ -66,7 +66,7 @@ class Cuts:
                 return
 
     def _backward(self, trial: Sequence[Floats]) -> float:
-        """Add cuts at the trial states, from the last step back. Returns the largest error mended."""
+        """Add cuts at the trial states, last step first. Returns the largest error mended."""
         worst = 0.0
         for step in reversed(range(self._sky.steps)):
             planes = np.zeros(self._planes[step].shape[1:])

@@ -1,4 +1,4 @@
-"""An adaptive plan as a policy: solve each step for the real weather, guided by the nearest node."""
+"""An adaptive plan as a policy: solve each step for its weather, guided by the nearest node."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from stochastic.policies.cuts import Cuts
 from stochastic.solver import settle
 from stochastic.stage import Stage
 
-_RELUCTANCE = 0.05
+_RELUCTANCE = 0.3
 """Leaving the plan's state costs this share of its marginal value, on top of that value."""
 
 _SUN_WEIGHT = 4.0

@@ -42,7 +42,7 @@ class OneStep:
         self._highs.changeColBounds(self._future, -np.inf, np.inf)
 
     def steer(self, cost: Floats, target: Floats, slope: Floats, kink: Floats) -> None:
-        """Pay `cost` on the stage, and `slope @ state + kink @ |state − target|` on what is left."""
+        """Pay `cost` on the stage, and `slope @ state + kink @ |state − target|` after it."""
         cost = np.concatenate([cost, [1.0], kink, kink])
         cost[self._after] += slope
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
