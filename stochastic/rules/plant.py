@@ -1,0 +1,114 @@
+"""Designs that share one wiring, made ready for a rule."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+
+from stochastic.devices import PV, Converter, Device, Dump, Generator, Grid, Load, Storage
+from stochastic.errors import InputError
+from stochastic.rules.banks import Bank
+from stochastic.rules.board import Board, net_kw
+from stochastic.rules.lanes import Keys, Value, When, stack
+from stochastic.rules.levers import Part, State
+from stochastic.rules.merit import Merit
+from stochastic.rules.parts import Conversion, Demand, Market, Panels, Sink
+from stochastic.rules.stores import Store
+from stochastic.site import Site
+
+States = Mapping[str, State]
+"""By device."""
+
+
+class Plant:
+    """A lane for each site, or any number of lanes for a single one."""
+
+    def __init__(self, sites: Sequence[Site]) -> None:
+        horizon = sites[0].horizon
+        self.rule, self.steps = sites[0].operation.rule, horizon.steps
+        self.hours = horizon.step_hours
+        carbon_price_per_kg = stack([site.carbon_price_per_kg for site in sites])
+        self.parts = {
+            name: _part(
+                Keys(name, [site.devices[name] for site in sites], self.hours, self.steps),
+                carbon_price_per_kg,
+                scheduled=self.rule == "schedule",
+            )
+            for name in sites[0].devices
+        }
+        self.banks = [part for part in self.parts.values() if isinstance(part, Bank)]
+        self.stores = [part for part in self.parts.values() if isinstance(part, Store)]
+        self.initial: States = {name: part.initial for name, part in self.parts.items()}
+        board = self.board(0, 1.0, self.initial)
+        self.merits = {name: Merit.of(name, board.levers) for name in _upstream_first(board)}
+        """By carrier, in the order in which they are served."""
+
+    def board(self, when: When, level: Value, before: States) -> Board:
+        return Board(
+            {
+                (name, kind): lever
+                for name, part in self.parts.items()
+                for kind, lever in part.levers(when, level, before[name]).items()
+            }
+        )
+
+    def given_kw(self, when: When, level: Value) -> dict[str, Value]:
+        """By carrier: renewables less loads."""
+        return net_kw(
+            lever
+            for part in self.parts.values()
+            if isinstance(part, Panels | Demand)
+            for lever in part.levers(when, level, {}).values()
+        )
+
+
+def wiring(site: Site) -> Hashable:
+    """Sizings of a site can share a plant if this is equal: they then have the same levers."""
+    return site.operation.rule, *map(_options, site.devices.values())
+
+
+def _options(device: Device) -> Hashable:
+    match device:
+        case Grid():
+            return device.sell_price is None
+        case Generator():
+            return device.heat_to_power == 0, device.scheduled_units is None, device.fuel
+        case Storage():
+            return device.scheduled_charge == 0
+        case Load():
+            return device.unserved_cost_per_kwh is None
+    return None
+
+
+def _part(keys: Keys, carbon_price_per_kg: Value, scheduled: bool) -> Part:
+    match keys.first:
+        case Grid():
+            return Market(keys, carbon_price_per_kg)
+        case Generator():
+            return Bank(keys, scheduled)
+        case Storage():
+            return Store(keys, scheduled)
+        case Converter():
+            return Conversion(keys)
+        case PV():
+            return Panels(keys)
+        case Load():
+            return Demand(keys)
+        case Dump():
+            return Sink(keys)
+    raise InputError(
+        f"devices.{keys.name}: no rule runs a {keys.first.type!r}. "
+        "Use `expected`, `extensive` or `ph`."
+    )
+
+
+def _upstream_first(board: Board) -> list[str]:
+    """Carriers after all that they are made from. Heat counts as made from the power beside it."""
+    carriers = [name for name, kind in board.levers if kind == "spare"]
+    feeds = np.eye(len(carriers), dtype=bool)
+    for lever in board.levers.values():
+        own, *others = lever.ports
+        for other in others:
+            source, product = (own, other) if np.max(lever.ports[other]) > 0 else (other, own)
+            feeds[carriers.index(source), carriers.index(product)] = True
+    upstream = np.linalg.matrix_power(feeds, len(carriers)).sum(axis=0)
+    return [carriers[index] for index in np.argsort(upstream, kind="stable")]

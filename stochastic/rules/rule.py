@@ -1,0 +1,142 @@
+"""One step under a rule: serve the loads, commit the units, and place what is spare."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stochastic.rules.banks import Throttle
+from stochastic.rules.board import Board, Move, any_kw, cheapest_first, make, price_of
+from stochastic.rules.extras import charge_by_cycle, follow_schedule
+from stochastic.rules.lanes import Value, When, plus, positive
+from stochastic.rules.levers import Decisions, Kind, Label
+from stochastic.rules.merit import Tier, offer_price
+from stochastic.rules.plant import Plant, States
+
+TOLERANCE_KW = 1e-7
+"""A smaller imbalance is rounding."""
+
+
+class Decided(NamedTuple):
+    done: dict[str, Decisions]
+    """By device. It holds the states for the next step."""
+    short_kw: dict[str, Value]
+    """By carrier: the demand that had to be served, and was not."""
+    surplus_kw: dict[str, Value]
+    """By carrier: what had nowhere to go."""
+
+
+def decide(plant: Plant, when: When, level: Value, before: States) -> Decided:
+    """Every lane on its own, from this step's facts and the states before it."""
+
+    def attempt(most_units: Mapping[str, Value]) -> Board:
+        board = plant.board(when, level, before)
+        for name, units in most_units.items():
+            _throttle(board, name).allow(units)
+        _settle(plant, board, when, before)
+        return board
+
+    board = _with_fewer_units(plant, attempt)
+    return Decided(
+        {name: part.read(board.levers, before[name]) for name, part in plant.parts.items()},
+        {carrier: board.levers[carrier, "short"].kw for carrier in plant.merits},
+        {carrier: board.levers[carrier, "spare"].kw for carrier in plant.merits},
+    )
+
+
+def _settle(plant: Plant, board: Board, when: When, before: States) -> None:
+    _serve(plant, board)
+    throttles = [_throttle(board, bank.name) for bank in plant.banks]
+    for throttle in throttles:
+        throttle.commit()
+        if throttle.bank.has_min_load:
+            board.force(throttle, positive(throttle.low_kw - throttle.kw))
+    if any(bank.has_min_load for bank in plant.banks):
+        _serve(plant, board)  # with the fuel for those minimum loads
+
+    use, waste, force = (
+        {carrier: getattr(merit, tiers) for carrier, merit in plant.merits.items()}
+        for tiers in ("use", "waste", "force")
+    )
+    _place(board, use)
+    if plant.rule != "load_following":
+        if plant.rule == "cycle_charging":
+            charge_by_cycle(plant, board, before)
+        else:
+            follow_schedule(plant, board, when)
+        # That output made more heat. Using it must not turn the same units down again.
+        lows_kw = [throttle.low_kw for throttle in throttles]
+        for throttle in throttles:
+            throttle.low_kw = throttle.kw
+        _place(board, use)
+        for throttle, low_kw in zip(throttles, lows_kw, strict=True):
+            throttle.low_kw = low_kw
+    for tiers in (waste, force, waste):  # a unit that is forced down may leave its fuel spare
+        _place(board, tiers)
+
+
+def _serve(plant: Plant, board: Board) -> None:
+    price = partial(offer_price, board, plant.merits)
+    for carrier, merit in plant.merits.items():
+        _clear(board, (carrier, "short"), merit.serve, price)
+
+
+def _place(board: Board, tiers: Mapping[str, Sequence[Tier]]) -> None:
+    for carrier, own in tiers.items():
+        _clear(board, (carrier, "spare"), own, price_of)
+
+
+def _clear(
+    board: Board, pool: Label, tiers: Sequence[Tier], price: Callable[[Move], Value]
+) -> None:
+    """Take routes, tier by tier, until a carrier's shortfall or surplus is gone in every lane."""
+    left = board.levers[pool]
+    if not any_kw(left.kw):
+        return
+    for tier in tiers:
+        moves = board.moves(pool, -1, tier.routes)
+        order = cheapest_first(moves, price) if tier.by_price else ((m, True) for m in moves)
+        for move, lanes in order:
+            if tier.only_free:
+                free = price_of(move) <= 0
+                lanes = free if lanes is True else lanes & free
+            if make(move, lanes) and not any_kw(left.kw):
+                return
+
+
+def _with_fewer_units(plant: Plant, attempt: Callable[[Mapping[str, Value]], Board]) -> Board:
+    """Where minimum loads upset a balance, leave units off, one by one, while that helps."""
+    board = attempt({})
+    most_units: dict[str, Value] = {b.name: b.count for b in plant.banks if b.has_min_load}
+    while most_units and np.any(stuck := _total_kw(board, "short", "spare") > TOLERANCE_KW):
+        best, lowest = most_units, _misfit_kw(board) - TOLERANCE_KW
+        for name in most_units:
+            fewer = most_units | {name: positive(_throttle(board, name).units - 1)}
+            misfit_kw = _misfit_kw(attempt(fewer))
+            if np.any(better := stuck & (misfit_kw < lowest)):
+                best = {key: np.where(better, fewer[key], best[key]) for key in best}
+                lowest = np.where(better, misfit_kw - TOLERANCE_KW, lowest)
+        if best is most_units:
+            break
+        most_units, board = best, attempt(best)
+    return board
+
+
+def _misfit_kw(board: Board) -> Value:
+    """Shedding only breaks ties: it is allowed, and an imbalance is not."""
+    return _total_kw(board, "short", "spare") + 1e-6 * _total_kw(board, "shed")
+
+
+def _total_kw(board: Board, *kinds: Kind) -> Value:
+    total_kw = 0.0
+    for (_, kind), lever in board.levers.items():
+        if kind in kinds:
+            total_kw = plus(total_kw, lever.kw)
+    return total_kw
+
+
+def _throttle(board: Board, name: str) -> Throttle:
+    throttle = board.levers[name, "generate"]
+    assert isinstance(throttle, Throttle)
+    return throttle
