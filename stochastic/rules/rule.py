@@ -52,8 +52,7 @@ def _settle(plant: Plant, board: Board, when: When, before: States) -> None:
         throttle.commit()
         if throttle.bank.has_min_load:
             board.force(throttle, positive(throttle.low_kw - throttle.kw))
-    if any(bank.has_min_load for bank in plant.banks):
-        _serve(plant, board)  # with the fuel for those minimum loads
+    _serve(plant, board)  # again, for the fuel of those minimum loads
 
     use, waste, force = (
         {carrier: getattr(merit, tiers) for carrier, merit in plant.merits.items()}
@@ -108,11 +107,16 @@ def _clear(
 def _with_fewer_units(plant: Plant, attempt: Callable[[Mapping[str, Value]], Board]) -> Board:
     """Where minimum loads upset a balance, leave units off, one by one, while that helps."""
     board = attempt({})
-    most_units: dict[str, Value] = {b.name: b.count for b in plant.banks if b.has_min_load}
-    while most_units and np.any(stuck := _total_kw(board, "short", "spare") > TOLERANCE_KW):
+    banks = [bank for bank in plant.banks if bank.has_min_load]
+    most_units: dict[str, Value] = {bank.name: bank.count for bank in banks}
+    while banks:
         best, lowest = most_units, _misfit_kw(board) - TOLERANCE_KW
-        for name in most_units:
-            fewer = most_units | {name: positive(_throttle(board, name).units - 1)}
+        for bank in banks:
+            unfuelled_kw = 0.0 if bank.fuel is None else board.levers[bank.fuel, "short"].kw
+            stuck = (_total_kw(board, "spare") + unfuelled_kw > TOLERANCE_KW) & (bank.min_kw > 0)
+            if not np.any(stuck):
+                continue
+            fewer = most_units | {bank.name: positive(_throttle(board, bank.name).units - 1)}
             misfit_kw = _misfit_kw(attempt(fewer))
             if np.any(better := stuck & (misfit_kw < lowest)):
                 best = {key: np.where(better, fewer[key], best[key]) for key in best}
