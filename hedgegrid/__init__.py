@@ -1,1 +1,87 @@
-"""Microgrid dispatch and sizing under uncertain sun."""
+"""Microgrid dispatch and sizing under uncertain sun.
+
+    case = hedgegrid.load_case("example:campus")
+    hedgegrid.dispatch(case).expected_cost
+    hedgegrid.rank_designs(case).table()
+
+The names listed here are the whole public interface. Every module, and the packages `design`,
+`stochastic` and `markov`, may change without notice.
+"""
+
+from hedgegrid import _names  # noqa: F401  (first, as it checks that the rest can be imported)
+
+# isort: split
+from design.appraisal import Appraisal
+from design.case import Case
+from design.ranking import Ranking
+from design.tables import (
+    Connection,
+    Conventional,
+    Design,
+    Economics,
+    LoadNoise,
+    Outage,
+    Reliability,
+    Season,
+)
+from hedgegrid.archive import load_archive, save_archive
+from hedgegrid.case import load_case
+from hedgegrid.designing import rank_designs
+from hedgegrid.dispatching import dispatch
+from hedgegrid.fitting import WeatherFit, fit_weather
+from hedgegrid.results import Dispatch
+from hedgegrid.sweeping import Sweep, sweep
+from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
+from stochastic.errors import (
+    HedgegridError,
+    HedgegridWarning,
+    InfeasibleError,
+    InputError,
+    NoSolutionError,
+)
+from stochastic.plan import Plan
+from stochastic.simulation import Simulation
+from stochastic.site import Horizon, Operation
+from stochastic.weather import Location, Weather
+
+__all__ = [
+    "PV",
+    "Appraisal",
+    "Case",
+    "Connection",
+    "Conventional",
+    "Converter",
+    "Design",
+    "Dispatch",
+    "Dump",
+    "Economics",
+    "Generator",
+    "Grid",
+    "HedgegridError",
+    "HedgegridWarning",
+    "Horizon",
+    "InfeasibleError",
+    "InputError",
+    "Load",
+    "LoadNoise",
+    "Location",
+    "NoSolutionError",
+    "Operation",
+    "Outage",
+    "Plan",
+    "Ranking",
+    "Reliability",
+    "Season",
+    "Simulation",
+    "Storage",
+    "Sweep",
+    "Weather",
+    "WeatherFit",
+    "dispatch",
+    "fit_weather",
+    "load_archive",
+    "load_case",
+    "rank_designs",
+    "save_archive",
+    "sweep",
+]

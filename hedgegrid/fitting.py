@@ -14,6 +14,7 @@ from markov.arrays import Floats, Ints
 from markov.chain import Chain
 from markov.fit import change_step, daily_moments, fit_chain
 from stochastic.errors import HedgegridWarning, InputError
+from stochastic.record import Record
 from stochastic.weather import Weather
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _CLOCK_TOLERANCE_MINUTES = 45  # morning fog shifts a day's light by less, a wro
 
 
 @dataclass(frozen=True, eq=False)
-class WeatherFit:
+class WeatherFit(Record):
     """A fitted chain, and how it compares with the days that it was fitted to."""
 
     weather: Weather

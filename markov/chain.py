@@ -66,6 +66,8 @@ class Sky:
     def count_paths(self) -> float:
         """How many courses the weather can take. It is exact up to 2⁵³, and never overflows."""
         paths = np.ones(1)
+        if len(self.chain.levels) == 1:
+            return 1.0
         for step in range(self.steps):
             paths = np.minimum(paths @ (self.moves(step) > 0), 1e300)
         return float(paths.sum())
@@ -80,3 +82,7 @@ class Sky:
             cumulative /= cumulative[:, -1:]  # rounding must not leave room past the last state
             before = states[:, step] = (draws[:, [step]] >= cumulative[before]).sum(axis=1)
         return states
+
+    def levels_along(self, days: Ints) -> Floats:
+        """The level at each step of days such as `sample` gives."""
+        return np.where(np.arange(self.steps) < self.dawn, 0.0, self.chain.levels[days])

@@ -75,18 +75,19 @@ class Graph:
         """The expectation at each step of a quantity that has a value at each node."""
         return np.add.reduceat(self.probability * values, self._first_node[:-1])
 
-    def through(self, node: int) -> tuple["Graph", Ints]:
-        """The scenarios of a tree that pass through a node, given that they do, and their nodes."""
-        above = [node]
-        while self.parent[above[-1]] != START:
-            above.append(int(self.parent[above[-1]]))
-        parts = [np.array(above[::-1])]
-        for step in range(self.step[node] + 1, self.steps):
-            layer = self.nodes_at(step)
-            last = parts[-1][self.step[parts[-1]] == step - 1]
-            parts.append(layer[np.isin(self.parent[layer], last)])
-        nodes = np.concatenate(parts)
-        share = np.minimum(self.probability[nodes] / self.probability[node], 1.0)
+    @cached_property
+    def paths(self) -> Ints:
+        """For a tree: the node of each scenario (row) at each step."""
+        nodes = [self.nodes_at(self.steps - 1)]
+        for _ in range(self.steps - 1):
+            nodes.append(self.parent[nodes[-1]])
+        return np.column_stack(nodes[::-1])
+
+    def reweighted(self, weights: Floats) -> tuple["Graph", Ints]:
+        """A tree with new probabilities for its scenarios, less those at 0, and the nodes kept."""
+        kept = np.flatnonzero(weights)
+        nodes, visits = np.unique(self.paths[kept].ravel(), return_inverse=True)
+        share = np.asarray(np.bincount(visits, np.repeat(weights[kept], self.steps)), dtype=float)
         parent = np.where(self.step[nodes] > 0, np.searchsorted(nodes, self.parent[nodes]), START)
         weather = self.step[nodes], self.state[nodes], self.level[nodes]
         return Graph(*weather, share, parent, np.arange(len(nodes)), share), nodes

@@ -36,6 +36,13 @@ def tree(sky: Sky, leaves: int, seed: int = 0, stakes: Floats | None = None) -> 
     return from_layers(sky, _calibrate(sky, layers, stakes))
 
 
+def draw_paths(graph: Graph, count: int, rng: np.random.Generator) -> Floats:
+    """The levels along `count` of a tree's paths, each as often as is its due, in random order."""
+    reach = graph.probability[graph.paths[:, -1]].cumsum()
+    picks = np.searchsorted(reach, (np.arange(count) + rng.random()) * reach[-1] / count)
+    return graph.level[graph.paths[rng.permutation(picks)]]
+
+
 def _layer(state: Ints, parent: Ints, probability: Floats) -> Layer:
     return Layer(state, parent, np.arange(len(state)), probability)
 

@@ -4,8 +4,10 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from stochastic.errors import Interrupted
 
 
 class Budget:
@@ -38,20 +40,36 @@ class Budget:
         """A share of what is left."""
         return Budget(share * self.seconds_left, within=self)
 
-    @contextmanager
-    def catching_interrupt(self) -> Iterator[None]:
+    def catching_interrupt(self) -> AbstractContextManager[None]:
         """Let the first Ctrl-C use up the budget. A second one interrupts as usual."""
-        if threading.current_thread() is not threading.main_thread():
-            yield  # only the main thread may handle signals
-            return
 
         def use_up(*_: object) -> None:
             self._interrupted = True
-            signal.signal(signal.SIGINT, usual)
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
-        usual = signal.getsignal(signal.SIGINT) or signal.default_int_handler
-        signal.signal(signal.SIGINT, use_up)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, usual)
+        return _on_interrupt(use_up)
+
+    def abandoning(self) -> AbstractContextManager[None]:
+        """For work with nothing to keep: Ctrl-C, even an earlier one, raises `Interrupted`."""
+
+        def abandon(*_: object) -> None:
+            self._interrupted = True
+            raise Interrupted("Interrupted.")
+
+        if self.interrupted:
+            abandon()
+        return _on_interrupt(abandon)
+
+
+@contextmanager
+def _on_interrupt(handler: Callable[..., None]) -> Iterator[None]:
+    usual = signal.getsignal(signal.SIGINT)
+    # Only the main thread may handle signals, and whoever ignores them has a reason.
+    if threading.current_thread() is not threading.main_thread() or usual in (None, signal.SIG_IGN):
+        yield
+        return
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)

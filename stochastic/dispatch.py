@@ -11,8 +11,8 @@ from stochastic.budget import Budget
 from stochastic.diagnose import explain_infeasible
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError
 from stochastic.model import Model, build, compile_stages, refuse_oversize
-from stochastic.plan import Iteration, Plan, read_plan
-from stochastic.program import Solution, relative_gap
+from stochastic.plan import Iteration, Plan, read_plan, relative_gap
+from stochastic.program import Solution
 from stochastic.settings import Job, Settings
 from stochastic.site import Site
 from stochastic.solver import solve
@@ -73,7 +73,7 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
     plan = read_plan(model, values)
     # Stopped early enough, a solver has proved nothing, and the relaxation must stand in.
     bound = solution.bound if solution.bound > -1e300 else solve(model.program.relaxed()).bound
-    bound = min(bound, plan.cost)
+    bound = float(min(bound, plan.cost))
     solved = relative_gap(plan.cost, bound) <= settings.gap + 1e-8
     status: Literal["solved", "stopped"] = "solved" if solved else "stopped"
     return Outcome(model, solution.x, plan, bound, status, tuple(history), budget.seconds_spent)

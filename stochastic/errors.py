@@ -1,6 +1,7 @@
 """What can go wrong, in words meant for the user."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -20,6 +21,10 @@ class NoSolutionError(HedgegridError):
     """The search ended before it had a plan that passes verification."""
 
 
+class Interrupted(NoSolutionError):
+    """Ctrl-C ended work that is worth nothing unless it is finished."""
+
+
 class HedgegridWarning(UserWarning):
     """Something is allowed, but is unlikely to be what was meant."""
 
@@ -32,3 +37,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return f"Did you mean {by_case[near[0]]!r}?"
     names = list(by_case.values())
     return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, HedgegridWarning, stacklevel=3)

@@ -56,6 +56,11 @@ class Iteration(NamedTuple):
         )
 
 
+def relative_gap(cost: float, bound: float) -> float:
+    """How far above its bound a cost may be, as a share of the cost (or of 1, if that is more)."""
+    return max(cost - bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf
+
+
 def read_plan(model: "Model", values: Floats) -> Plan:
     """Name the values of a model, and do the books from them."""
     graph, layout = model.graph, model.layout

@@ -82,8 +82,3 @@ class Solution:
     @property
     def infeasible(self) -> bool:
         return self.bound == np.inf
-
-
-def relative_gap(cost: float, bound: float) -> float:
-    """How far above its bound a cost may be, as a share of the cost (or of 1, if that is more)."""
-    return max(cost - bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf

@@ -2,8 +2,8 @@
 
 import reprlib
 from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
 import numpy as np
 from pydantic import (
@@ -47,6 +47,13 @@ def as_array(series: float | tuple[float, ...]) -> Floats:
     return series.array if isinstance(series, _Checked) else np.asarray(series, dtype=float)
 
 
+def plain_number(value: Any) -> int | float:
+    """A finite number, which stays whole if it was."""
+    if type(value := _native(value)) not in (int, float) or not abs(value) <= LARGEST:
+        raise ValueError(f"it is {reprlib.repr(value)}. Give a finite number.")
+    return value  # type: ignore[no-any-return]
+
+
 def _series(value: Any) -> float | tuple[float, ...]:
     if isinstance(value, _Checked):
         return value
@@ -76,6 +83,12 @@ def _within(lowest: float, highest: float, cure: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _printable(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("it holds a NUL character. Remove it.")
+    return text
+
+
 _AS_SHARE = "Give a share from 0 to 1, such as 0.92 for 92 %."
 
 Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST), BeforeValidator(_native)]
@@ -86,7 +99,8 @@ Count = Annotated[Whole, _within(0, LARGEST, "It cannot be negative.")]
 Share = Annotated[Number, _within(0, 1, _AS_SHARE)]
 Efficiency = Annotated[Number, _within(1e-6, 1, f"It must be above 0. {_AS_SHARE}")]
 Rate = Annotated[Number, _within(-0.5, 1, "Give a share a year, such as 0.06 for 6 %.")]
-Name = Annotated[str, Field(min_length=1)]
+Text = Annotated[str, AfterValidator(_printable)]
+Name = Annotated[Text, Field(min_length=1)]
 
 Series = Annotated[
     float | tuple[float, ...],
@@ -132,9 +146,20 @@ class Table(BaseModel, metaclass=_Explaining):
                     raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
         return keys
 
+    @classmethod
+    @cache
+    def _series_keys(cls) -> frozenset[str]:
+        """The keys that may have a value for each step."""
+
+        def is_series(hint: Any) -> bool:
+            return hint == tuple[float, ...] or any(map(is_series, get_args(hint)))
+
+        fields = cls.model_fields.items()
+        return frozenset(key for key, field in fields if is_series(field.annotation))
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked as a new table is."""
-        return type(self)(**{**dict(self), **changes})
+        return type(self)(**(self.__dict__ | changes))
 
 
 def explain(error: ValidationError) -> str:
@@ -160,8 +185,8 @@ def _line(fault: ErrorDetails) -> str:
             text = f"it is {given}. It should be a table."
         case "tuple_type":
             text = f"it is {given}. It should be a list, in square brackets."
-        case "too_short":
-            text = "it is empty. Give at least one."
+        case "too_short" | "string_too_short":
+            text = "it is empty. Fill it in."
         case _:
             text = f"it is {given}. {fault['msg'].replace('Input should', 'It should')}."
     path = "".join(

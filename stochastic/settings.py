@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator
 
@@ -35,6 +35,18 @@ class Settings(Table):
         if paths == 1:
             raise ValueError("one day gives no confidence interval. Give 2 or more, or 0 to skip.")
         return paths
+
+
+class Tick(str):
+    """A line of progress that also says how far a count has come, for those who draw bars."""
+
+    done: int
+    total: int
+
+    def __new__(cls, what: str, done: int, total: int) -> Self:
+        tick = super().__new__(cls, f"  {what}: {done:,} of {total:,}")
+        tick.done, tick.total = done, total
+        return tick
 
 
 def silent(line: str) -> None:

@@ -1,10 +1,9 @@
 """What a plan really costs, on days drawn from the full chain and decided from the past alone."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from markov.arrays import Floats, Ints
 from markov.chain import Sky
@@ -13,8 +12,8 @@ from stochastic.errors import InputError, NoSolutionError
 from stochastic.model import compile_stages
 from stochastic.policies.cuts import Cuts
 from stochastic.policies.guided import Guided
-from stochastic.record import Record
 from stochastic.settings import Job
+from stochastic.simulation import Simulation, summarise
 from stochastic.site import Site
 from stochastic.stage import Stage
 from stochastic.verify import of_stage
@@ -23,24 +22,6 @@ Decide = Callable[[int, int, Floats], Floats]
 """A policy: from the step, its weather state and the incoming states, to a stage's values."""
 
 _MOST_PROBLEMS = 20_000  # each is a HiGHS of its own
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation(Record):
-    """A plan's cost on the full chain. Plans simulated with one seed meet the same days."""
-
-    mean: float
-    ci95: float
-    """The half-width of a 95 % confidence interval of the mean."""
-    paths: int
-    unserved_kwh: float
-    """In a mean day."""
-    penalty: float
-    """The part of a mean day's cost that pays for missed loads, floors and balances."""
-    penalty_per_kwh: float
-    day_costs: Floats = field(repr=False)
-    day_luck: Floats = field(repr=False)
-    """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
 
 
 def penalty_per_kwh(site: Site, stages: Sequence[Stage]) -> float:
@@ -67,33 +48,30 @@ def simulate(site: Site, outcome: Outcome, job: Job) -> Simulation:
     paths, sky = job.settings.paths, site.sky
     price = penalty_per_kwh(site, outcome.model.stages)
     if sky.count_paths() == 1:  # every day is the one that was planned for
-        costs, unserved_kwh = np.full(paths, outcome.plan.cost), outcome.plan.unserved_kwh
-        return Simulation(outcome.plan.cost, 0.0, paths, unserved_kwh, 0.0, price, costs, 0 * costs)
+        day = [outcome.plan.cost, 0.0, outcome.plan.unserved_kwh, 0.0]
+        return summarise(np.outer(day, np.ones(paths)), price)
 
     job.say(f"Simulating {paths:,} days")
     stages = _with_schedule(compile_stages(site, price), outcome)
     days = np.array_split(sky.sample(paths, job.settings.seed), job.team.size)[job.team.rank]
 
     def run() -> Floats:
-        cuts = Cuts(stages, sky)
-        if site.operation.commitment == "day_ahead":
-            return run_days(stages, sky, cuts.decide, cuts, days)
-        return run_days(
-            stages, sky, Guided(stages, sky, outcome.model, outcome.x).decide, cuts, days
-        )
+        with job.budget.abandoning():
+            cuts = Cuts(stages, sky)
+            adaptive = site.operation.commitment == "adaptive"
+            policy = Guided(stages, sky, outcome.model, outcome.x) if adaptive else cuts
+            return run_days(stages, sky, policy.decide, cuts, days)
 
-    costs, luck, unserved, penalty = np.hstack(job.team.each(run))
-    spread = (costs - luck).std(ddof=1) / np.sqrt(paths)
-    return Simulation(
-        mean=float((costs - luck).mean()),
-        ci95=float(special.stdtrit(paths - 1, 0.975) * spread),
-        paths=paths,
-        unserved_kwh=float(unserved.mean()),
-        penalty=float(penalty.mean()),
-        penalty_per_kwh=price,
-        day_costs=costs,
-        day_luck=luck,
-    )
+    return summarise(np.hstack(job.team.each(run)), price)
+
+
+def simulate_rule(site: Site, job: Job) -> Simulation:
+    """Run the site's rule on the same days."""
+    from stochastic.rules import run_paths
+
+    price = penalty_per_kwh(site, compile_stages(site))
+    levels = site.sky.levels_along(site.sky.sample(job.settings.paths, job.settings.seed))
+    return summarise(np.insert(run_paths(site, levels, price), 1, 0.0, axis=0), price)
 
 
 def run_days(stages: Sequence[Stage], sky: Sky, decide: Decide, cuts: Cuts, days: Ints) -> Floats:

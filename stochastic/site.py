@@ -24,6 +24,10 @@ class Horizon(Table):
     def step_hours(self) -> float:
         return self.step_minutes / 60
 
+    @property
+    def hours(self) -> float:
+        return self.steps * self.step_minutes / 60
+
 
 class Operation(Table):
     """How the site may be run."""

@@ -9,7 +9,8 @@ from scipy import sparse
 from markov.arrays import Bools, Floats
 from stochastic.backends import run_highs, run_pyomo
 from stochastic.budget import Budget
-from stochastic.program import Program, Solution, relative_gap
+from stochastic.plan import relative_gap
+from stochastic.program import Program, Solution
 from stochastic.settings import SolverName
 
 NEGLIGIBLE = 1e-7

@@ -38,7 +38,7 @@ class Team:
         except Exception as error:
             failure = error
         wait(self.comm.Ibarrier())
-        replies = self.comm.allgather((result, _portable(failure, self.rank)))
+        replies = self.comm.allgather((result, portable(failure, self.rank)))
         if failure is not None:
             raise failure
         for _, elsewhere in replies:
@@ -81,7 +81,7 @@ def wait(request: Any, seconds: float = float("inf")) -> bool:
     return True
 
 
-def _portable(error: Exception | None, rank: int) -> Exception | None:
+def portable(error: Exception | None, rank: int) -> Exception | None:
     """An error in a form that is sure to survive pickling."""
     if error is None or isinstance(error, HedgegridError):
         return error

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from markov.chain import Chain
-from stochastic.schema import Amount, Number, Share, Table, Whole
+from stochastic.schema import Amount, Number, Share, Table, Text, Whole
 
 _SUM_TOLERANCE = 0.01 + 1e-9  # published matrices are rounded
 
@@ -38,7 +38,7 @@ class Weather(Table):
     location: Location | None = None
     """With `months`, it gives the clear sky of PV that states none."""
     months: Annotated[tuple[Month, ...], Field(min_length=1)] = tuple(range(1, 13))
-    source: str = ""
+    source: Text = ""
     """Where the chain came from, for the record."""
 
     @model_validator(mode="after")

@@ -1,25 +1,23 @@
 """Checks on how devices fit together, made before any model is built."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from stochastic.devices import Device, Generator, Grid
 from stochastic.devices.base import HEAT
 from stochastic.errors import suggest
 
 
-def faults(devices: Mapping[str, Device], steps: int) -> Iterator[str]:
-    """Every reason why these devices cannot be run together."""
-    for name, device in devices.items():
-        for key, value in device:
-            if isinstance(value, tuple) and len(value) != steps:
-                yield (
-                    f"devices.{name}.{key}: it has {len(value)} values, and the horizon has "
-                    f"{steps} steps. Give one value for each step, or a single number."
-                )
-    yield from _unsupplied(devices)
+def wrong_lengths(path: str, keys: Iterable[tuple[str, object]], steps: int) -> Iterator[str]:
+    """A line for each series among these keys that does not fit the horizon."""
+    for key, value in keys:
+        if isinstance(value, tuple) and len(value) != steps:
+            yield (
+                f"{path}.{key}: it has {len(value):,} values, and there are {steps:,} steps. "
+                "Give one value for each step, or a single number."
+            )
 
 
-def _unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:
+def unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:
     """Follow energy from its sources. A loop of converters supplies nothing."""
     import networkx as nx
 

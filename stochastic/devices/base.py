@@ -1,7 +1,9 @@
 """What every device has in common."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
+
+from pydantic import model_validator
 
 from stochastic.schema import Amount, Positive, Table
 
@@ -22,6 +24,10 @@ class Costs(Table):
     lifetime_years: Positive | None = None
     """Left out: as long as the project."""
 
+    def _rates(self) -> tuple[float, float | None, float]:
+        """Capital, replacement and yearly O&M, for each unit of the device's size."""
+        return 0.0, None, 0.0
+
 
 class PowerCosts(Costs):
     """What a device that is sized in kW costs to own."""
@@ -30,6 +36,9 @@ class PowerCosts(Costs):
     replacement_per_kw: Amount | None = None
     """Left out: the capital cost."""
     om_per_kw_year: Amount = 0.0
+
+    def _rates(self) -> tuple[float, float | None, float]:
+        return self.capital_per_kw, self.replacement_per_kw, self.om_per_kw_year
 
 
 class Device(Table):
@@ -40,6 +49,16 @@ class Device(Table):
 
     type: str
     costs: Costs = Costs()
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if self._size() is None and any(self.costs._rates()):
+            raise ValueError("its costs are per kW, but it has no limit in kW. Give it one.")
+        return self
+
+    def _size(self) -> float | None:
+        """The kW or kWh that its costs go by, if it has such a limit. At 0 it is not built."""
+        return None
 
     def _draws(self) -> dict[str, str]:
         """The carriers that it cannot work without, by the key that names each."""

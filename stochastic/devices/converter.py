@@ -31,6 +31,9 @@ class Converter(Device):
             raise ValueError(f"input and output are both {self.input!r}. Name two carriers.")
         return self
 
+    def _size(self) -> float | None:
+        return self.capacity_kw
+
     def _draws(self) -> dict[str, str]:
         return {"input": self.input}
 

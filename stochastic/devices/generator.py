@@ -66,6 +66,9 @@ class Generator(Device):
             )
         return self
 
+    def _size(self) -> float | None:
+        return self.count * self.capacity_kw
+
     def _draws(self) -> dict[str, str]:
         return {} if self.fuel is None else {"fuel": self.fuel}
 
@@ -111,6 +114,7 @@ class Generator(Device):
 
     def _units_running(self, decisions: Mapping[str, Floats]) -> Floats:
         """The units on, or where idling is free and a solver may leave any on, those needed."""
-        if self.min_load or self.no_load_cost_per_hour or self.startup_cost or self.min_up_hours:
+        binding = self.min_load, self.no_load_cost_per_hour, self.startup_cost, self.min_up_hours
+        if any(binding) or self.scheduled_units is not None:
             return decisions["units_on"]
         return np.ceil(decisions["output_kw"] / (self.capacity_kw or 1) - 1e-6).clip(0)

@@ -25,6 +25,11 @@ class Grid(Device):
     costs: PowerCosts = PowerCosts()
     """Per kW of `max_buy_kw`."""
 
+    def _size(self) -> float | None:
+        if self.max_buy_kw == 0 and self.sell_price is not None:
+            return self.max_sell_kw  # built for export alone
+        return self.max_buy_kw
+
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 

@@ -27,6 +27,9 @@ class PV(Device):
     om_cost_per_kwh: Amount = 0.0
     costs: PowerCosts = PowerCosts()
 
+    def _size(self) -> float | None:
+        return self.capacity_kw
+
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 

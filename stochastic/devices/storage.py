@@ -21,6 +21,9 @@ class StorageCosts(Costs):
     lifetime_cycles: Positive | None = None
     """A cycle is twice the capacity, in and out at the bus."""
 
+    def _rates(self) -> tuple[float, float | None, float]:
+        return self.capital_per_kwh, self.replacement_per_kwh, self.om_per_kwh_year
+
 
 class Storage(Device):
     """Carries energy from step to step. It never charges and discharges at once."""
@@ -73,6 +76,9 @@ class Storage(Device):
                     "Change one of them."
                 )
         return self
+
+    def _size(self) -> float | None:
+        return self.capacity_kwh
 
     def _draws(self) -> dict[str, str]:
         return {"carrier": self.carrier}

@@ -1,4 +1,4 @@
-"""A tree cut into bundles: each is a whole subtree, with its own copy of the path down to it."""
+"""A tree cut into bundles: each is a subtree, with its own copy of the path down to it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from markov.arrays import Floats, Ints
+from markov.arrays import Bools, Floats, Ints
 from markov.graph import START
-from stochastic.model import Model, build
+from stochastic.model import GIVEN, Model, build
 from stochastic.program import Program
 
 _BREAKS = np.array([-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1])
@@ -23,11 +23,18 @@ class Bundle:
     """The tree's number of each of its nodes."""
     probability: float
     hedged: list[Ints]
-    """For each fork above it, the columns on which all bundles under that fork must agree."""
+    """For each fork above it, the columns on which all bundles under that fork must agree.
+
+    Every bundle has as many, so one that is hedged at the root already is there as `GIVEN`.
+    """
+
+    @cached_property
+    def live(self) -> Bools:
+        return np.asarray(np.concatenate(self.hedged) != GIVEN)
 
     @cached_property
     def columns(self) -> Ints:
-        return np.concatenate(self.hedged)
+        return np.concatenate(self.hedged)[self.live]
 
     @cached_property
     def span(self) -> Floats:
@@ -77,36 +84,44 @@ class Bundle:
 
 
 class Cut:
-    """A tree cut at the first step that has `wanted` nodes, or as many as it will ever have."""
+    """A tree cut at the first step that has `wanted` nodes, or as many as it will ever have.
 
-    def __init__(self, model: Model, wanted: int) -> None:
-        self._model = model
-        graph = model.graph
-        widths = np.bincount(graph.step)
-        depth = int(np.argmax(widths >= min(wanted, widths[-1])))
-        self.roots = graph.nodes_at(depth)
-        """The node at the top of each bundle's subtree."""
-        widening = np.flatnonzero(np.diff(widths[: depth + 1], prepend=1))
+    The `common` scenarios are taken out first, and every bundle gets its share of each. A rare dark
+    day can decide the schedule. Left to one bundle it must be argued for through the weights, which
+    is slow and leaves a duality gap; shared, it is heeded by all.
+    """
+
+    def __init__(self, model: Model, wanted: int, common: Ints) -> None:
+        self._model, graph = model, model.graph
+        self._paths = np.column_stack([graph.paths, np.full(len(graph.paths), START)])  # step −1
+        weights = graph.probability[graph.paths[:, -1]]
+        self._common = np.where(np.isin(np.arange(len(weights)), common), weights, 0.0)
+        self._own = (weights - self._common) / (weights - self._common).sum()
+
+        own_paths = graph.paths[self._own > 0]
+        widths = 1 + np.count_nonzero(np.diff(own_paths, axis=0), axis=0)
+        self._depth = int(np.argmax(widths >= min(wanted, widths[-1])))
+        self._first = np.flatnonzero(self._own)[np.unique(own_paths[:, self._depth], True)[1]]
+        widening = np.flatnonzero(np.diff(widths[: self._depth + 1], prepend=1))
         self.forks: list[int] = (widening - 1).tolist() or [-1]
         """The steps above the cut after which the tree widens. Step −1 is the start."""
+        branching = np.flatnonzero(np.bincount(graph.parent[graph.parent != START]) > 1)
+        self._common_forks = np.intersect1d(graph.paths[common], branching)
 
     def __len__(self) -> int:
-        return len(self.roots)
+        return len(self._first)
+
+    def lineage(self, index: int) -> tuple[int, ...]:
+        """A bundle's node at each fork, and then the one at the top of its subtree."""
+        return tuple(self._paths[self._first[index], [*self.forks, self._depth]].tolist())
 
     def probability(self, node: int) -> float:
-        return 1.0 if node == START else float(self._model.graph.probability[node])
-
-    def lineage(self, index: int) -> list[int]:
-        """A bundle's node at each fork, and then its root."""
-        graph = self._model.graph
-        path = [int(self.roots[index])]
-        while path[-1] != START:
-            path.append(int(graph.parent[path[-1]]))
-        return [path[-2 - step] for step in self.forks] + path[:1]
+        """That of all the bundles under a node."""
+        return float(self._own[self._under(node)].sum())
 
     def names(self) -> dict[tuple[int, ...], str]:
         """mpi-sppy's name for each beginning of a lineage: ROOT, ROOT_0, ROOT_0_0 and so on."""
-        lineages = [tuple(self.lineage(index)) for index in range(len(self))]
+        lineages = [self.lineage(index) for index in range(len(self))]
         names, children = {lineages[0][:1]: "ROOT"}, dict[str, int]()
         for lineage in lineages:
             for above, here in pairwise(lineage[: n + 1] for n in range(len(lineage))):
@@ -117,12 +132,24 @@ class Cut:
 
     def bundle(self, index: int) -> Bundle:
         """Build one bundle. It hedges the day-ahead schedule, and the states that cross a fork."""
-        root, layout = int(self.roots[index]), self._model.layout
-        graph, nodes = self._model.graph.through(root)
-        model = build(self._model.stages, graph)
-        states = layout.after[~layout.scheduled[layout.after]]
-        # Above the cut a bundle has one node per step, so there a step's number is its node's.
-        hedged = [model.columns[step, states if step >= 0 else states[:0]] for step in self.forks]
+        *forks, top = self.lineage(index)
+        own = self._own * self._under(top)
+        weights = self._common + own * (1 - self._common.sum()) / own.sum()
+        graph, nodes = self._model.graph.reweighted(weights)
+        model, layout = build(self._model.stages, graph), self._model.layout
+        states = model.columns[:, layout.after[~layout.scheduled[layout.after]]]
+
+        hedged = [
+            np.full(states.shape[1], GIVEN)
+            if node == START or node in self._common_forks
+            else states[np.searchsorted(nodes, node)]
+            for node in forks
+        ]
         schedule = np.unique(model.columns[:, layout.scheduled & layout.integer])
-        hedged[0] = np.append(schedule, hedged[0])
-        return Bundle(model, nodes, self.probability(root), hedged)
+        common = states[np.searchsorted(nodes, self._common_forks)].ravel()
+        hedged[0] = np.concatenate([schedule, common, hedged[0]])
+        return Bundle(model, nodes, float(own.sum()), hedged)
+
+    def _under(self, node: int) -> Bools:
+        step = -1 if node == START else self._model.graph.step[node]
+        return np.asarray(self._paths[:, step] == node)

@@ -1,24 +1,28 @@
 """Progressive hedging, with a plan and a bound at every iteration."""
 
-import warnings
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
-from markov.arrays import Floats
-from stochastic.errors import HedgegridWarning
+from markov.arrays import Floats, Ints
+from stochastic.errors import warn
 from stochastic.methods.bundles import Bundle, Cut
 from stochastic.methods.incumbent import Incumbent, Vote
 from stochastic.methods.sppy import Abandoned, Hedger
 from stochastic.model import GIVEN, Model
-from stochastic.plan import Iteration
-from stochastic.program import Program, Solution, relative_gap
+from stochastic.plan import Iteration, relative_gap
+from stochastic.program import Program, Solution
 from stochastic.settings import Job
 from stochastic.solver import solve
+from stochastic.team import Team
 
 _LEAVES_PER_BUNDLE = 8
 _FEWEST_BUNDLES = 4
+
+_MOST_COMMON = 4
+_DECISIVE_PULL = 0.03
+"""A scenario is decisive if a unit more all day is worth this share of the cost, for it alone."""
 
 _RHO_PER_UNIT, _RHO_PER_RANGE = 0.1, 0.3
 """ρ as a share of what a variable is worth. More brings agreement sooner, and a worse bound."""
@@ -32,32 +36,42 @@ _SMALL_MIP = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
 
 def hedge(model: Model, job: Job, rho_scale: float = 1.0) -> tuple[Solution, list[Iteration]]:
     """The best plan found for a tree, with the best Lagrangian bound, and how they closed."""
-    wanted = max(model.graph.count_paths() // _LEAVES_PER_BUNDLE, _FEWEST_BUNDLES, job.team.size)
-    cut = Cut(model, wanted)
+    relaxed = job.team.once(lambda: solve(model.program.relaxed(), budget=job.budget.part(0.5)))
+    if relaxed.infeasible:
+        return relaxed, []
+    duals = np.zeros(len(model.row_edge)) if relaxed.row_duals is None else relaxed.row_duals
+    gradients = model.gradients(duals)
+    wanted = max(len(model.graph.paths) // _LEAVES_PER_BUNDLE, _FEWEST_BUNDLES, job.team.size)
+    cut = Cut(model, wanted, _decisive(model, gradients, relaxed.cost))
+
+    def run(crew: Team) -> tuple[Solution, list[Iteration]]:
+        return _Run(model, cut, replace(job, team=crew), relaxed.bound).run(gradients, rho_scale)
+
     with job.team.first(len(cut)) as crew:  # mpi-sppy allows no rank without a scenario
-        return job.team.each(
-            lambda: [_Run(model, cut, replace(job, team=crew), rho_scale).run()] if crew else []
-        )[0][0]
+        return job.team.each(lambda: [run(crew)] if crew else [])[0][0]
+
+
+def _decisive(model: Model, gradients: Floats, cost: float) -> Ints:
+    """The few scenarios that pull hardest on the day-ahead schedule, against the others."""
+    paths, layout = model.graph.paths, model.layout
+    probability = model.graph.probability[paths[:, -1]]
+    slopes = gradients[:, layout.scheduled & layout.integer].sum(axis=1)[paths].sum(axis=1)
+    pull = probability * abs(slopes - np.median(slopes))
+    hardest = np.argsort(-pull, kind="stable")[: min(_MOST_COMMON, len(paths) // 5)]
+    return hardest[pull[hardest] > _DECISIVE_PULL * max(abs(cost), 1)]
 
 
 class _Run:
-    def __init__(self, model: Model, cut: Cut, job: Job, rho_scale: float) -> None:
-        self._model, self._cut, self._job, self._rho_scale = model, cut, job, rho_scale
+    def __init__(self, model: Model, cut: Cut, job: Job, bound: float) -> None:
+        self._model, self._cut, self._job, self._bound = model, cut, job, bound
         self._incumbent = Incumbent(model, job)
-        self._bound = -np.inf
         self._history: list[Iteration] = []
 
-    def run(self) -> tuple[Solution, list[Iteration]]:
+    def run(self, gradients: Floats, rho_scale: float) -> tuple[Solution, list[Iteration]]:
         job = self._job
-        relaxation = job.team.once(
-            lambda: solve(self._model.program.relaxed(), budget=job.budget.part(0.5))
-        )
-        if relaxation.infeasible:
-            return relaxation, []
-        self._bound = relaxation.bound
         self._ph = Hedger(self._cut, job.team, self._solve_bundle, self._review)
         with closing(self._ph) as ph:
-            self._start_from(relaxation.row_duals)
+            self._start_from(gradients, rho_scale)
             try:
                 self._bound = max(self._bound, ph.Iter0())
                 ph.iterk_loop()
@@ -76,20 +90,18 @@ class _Run:
         # Whatever a bundle leaves unproved comes off the bound, so it gets a small part of the gap.
         return solve(program, settings.gap / 5, self._job.budget, settings.solver, _SMALL_MIP)
 
-    def _start_from(self, row_duals: Floats | None) -> None:
+    def _start_from(self, gradients: Floats, rho_scale: float) -> None:
         """Take the first weights, and the worth of each variable, from the relaxation's duals.
 
         These weights are optimal for the relaxation, so the iterations have only the integers
         left to price. Without them, the weights start at zero.
         """
         ph, model = self._ph, self._model
-        duals = np.zeros(len(model.row_edge)) if row_duals is None else row_duals
-        gradients = model.gradients(duals)
         slopes = {name: bundle.total(gradients) for name, bundle in ph.bundles.items()}
         worth = _worth(model, gradients)
         for name, mean in ph.average(slopes).items():
             ph.write(name, "W", mean - slopes[name])
-            ph.write(name, "rho", self._rho_scale * _rho(ph.bundles[name], worth))
+            ph.write(name, "rho", rho_scale * _rho(ph.bundles[name], worth))
 
     def _review(self) -> bool:
         """Between two iterations: look for a better plan and bound, and say whether to stop."""
@@ -152,11 +164,7 @@ class _Run:
         settings = self._job.settings
         whole = solve(self._model.program, settings.gap, self._job.budget, settings.solver)
         if whole.x is not None:
-            warnings.warn(
-                "Hedging found no plan that suits every scenario, so the tree was solved whole.",
-                HedgegridWarning,
-                stacklevel=1,
-            )
+            warn("Hedging found no plan that suits every scenario, so the tree was solved whole.")
         return replace(whole, bound=max(whole.bound, min(self._bound, whole.cost)))
 
 

@@ -9,6 +9,7 @@ import io
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class Hedger(PH):  # type: ignore[misc]
 
         def create(name: str) -> Any:
             self.bundles[name] = cut.bundle(int(name))
-            lineage = tuple(cut.lineage(int(name)))
+            lineage = cut.lineage(int(name))
             above = [lineage[: n + 1] for n in range(len(lineage) - 1)]
             forks = [(names[path], cut.probability(path[-1])) for path in above]
             return _host(self.bundles[name], forks)
@@ -92,14 +93,12 @@ class Hedger(PH):  # type: ignore[misc]
 
     def read(self, name: str, what: str) -> Floats:
         """A bundle's `W`, `rho` or `xbars`."""
-        host = self.local_scenarios[name]
-        param = getattr(host._mpisppy_model, what)
-        return np.array([param[key].value for key in host._mpisppy_data.nonant_indices], float)
+        param = getattr(self.local_scenarios[name]._mpisppy_model, what)
+        return np.array([param[key].value for key in self._hedged(name)], dtype=float)
 
     def write(self, name: str, what: str, values: Floats) -> None:
-        host = self.local_scenarios[name]
-        param = getattr(host._mpisppy_model, what)
-        for key, value in zip(host._mpisppy_data.nonant_indices, values.tolist(), strict=True):
+        param = getattr(self.local_scenarios[name]._mpisppy_model, what)
+        for key, value in zip(self._hedged(name), values.tolist(), strict=True):
             param[key] = value
 
     def average(self, values: dict[str, Floats]) -> dict[str, Floats]:
@@ -114,8 +113,13 @@ class Hedger(PH):  # type: ignore[misc]
         self.solve_loop(dis_prox=True)
         return float(self.Ebound())
 
+    def _hedged(self, name: str) -> dict[Any, Any]:
+        """A bundle's variables by mpi-sppy's key, without those that only fill a place."""
+        every = self.local_scenarios[name]._mpisppy_data.nonant_indices
+        return dict(compress(every.items(), self.bundles[name].live))
+
     def _show(self, name: str, values: Floats) -> None:
-        for variable, value in zip(self.local_scenarios[name].x.values(), values, strict=True):
+        for variable, value in zip(self._hedged(name).values(), values, strict=True):
             variable.value = float(value)
 
     # What follows overrides mpi-sppy.
@@ -153,7 +157,7 @@ class Hedger(PH):  # type: ignore[misc]
         """The expected distance from the average, as a share of each variable's range."""
         residual = 0.0
         for name, bundle in self.bundles.items():
-            own = np.array([variable.value for variable in self.local_scenarios[name].x.values()])
+            own = np.array([variable.value for variable in self._hedged(name).values()])
             apart = abs(own - self.read(name, "xbars")) / bundle.span
             residual += bundle.probability * apart.sum() / max(len(apart), 1)
         return float(sum(self.team.each(lambda: residual)))
@@ -162,7 +166,7 @@ class Hedger(PH):  # type: ignore[misc]
 def _host(bundle: Bundle, forks: list[tuple[str, float]]) -> Any:
     """A bundle as mpi-sppy wants a scenario, given the name and probability of each fork."""
     host = pyo.ConcreteModel()
-    host.x = pyo.Var(range(len(bundle.columns)), initialize=0.0)
+    host.x = pyo.Var(range(len(bundle.live)), initialize=0.0)
     host.cost = pyo.Objective(expr=0.0)
     host._mpisppy_probability = bundle.probability
     host._mpisppy_node_list = []

@@ -1,0 +1,36 @@
+"""The findings of a search so far, in a form that survives it."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
+
+from design.operate import Finding, Kind, Task
+from design.space import Key, Sizes, key_of
+from stochastic.usage import Usage
+
+
+class Journal:
+    """Findings by kind and design. Each is also a line of JSON, which is handed to `keep`."""
+
+    def __init__(
+        self, lines: Iterable[str] = (), keep: Callable[[Sequence[str]], None] | None = None
+    ) -> None:
+        self._keep = keep
+        self._findings: dict[tuple[str, Key], Finding] = {}
+        for line in lines:
+            entry = json.loads(line)
+            kind, sizes, usage = entry.pop("kind"), entry.pop("sizes"), entry.pop("usage")
+            simulated = entry.pop("simulated")
+            self._findings[kind, key_of(sizes)] = Finding(
+                usage=usage and Usage(**usage), simulated=simulated and tuple(simulated), **entry
+            )
+
+    def get(self, kind: Kind, sizes: Sizes) -> Finding | None:
+        return self._findings.get((kind, key_of(sizes)))
+
+    def add(self, task: Task, findings: Sequence[Finding]) -> None:
+        pairs = list(zip(task.designs, findings, strict=True))
+        for sizes, finding in pairs:
+            self._findings[task.kind, key_of(sizes)] = finding
+        if self._keep is not None:
+            self._keep([json.dumps({"kind": task.kind, "sizes": s} | asdict(f)) for s, f in pairs])

@@ -1,0 +1,133 @@
+"""The slow part of a search: running designs for a year. Any process can be handed a task."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from design import baselines
+from design.space import Sizes
+from design.tables import Conventional
+from design.year import Part, Year
+from stochastic import rules
+from stochastic.budget import Budget
+from stochastic.dispatch import Outcome, graph_for, optimise
+from stochastic.errors import InfeasibleError, NoSolutionError
+from stochastic.model import build, compile_stages
+from stochastic.settings import Job, Settings
+from stochastic.simulate import simulate
+from stochastic.simulation import half_width
+from stochastic.solver import solve
+from stochastic.usage import Usage, usage_of, weighted_sum
+
+Kind = Literal["operate", "bound", "simulate", "isolated", "conventional"]
+
+_FEWEST_TRIAL_YEARS = 10
+
+
+class Task(NamedTuple):
+    """One kind of work on some designs. Rules take many at once, and other methods one."""
+
+    kind: Kind
+    designs: Sequence[Sizes]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a task found out about one design. Costs are those of a year's operation."""
+
+    usage: Usage | None = None
+    bound: float | None = None
+    solved: bool = True
+    simulated: tuple[float, float] | None = None
+    """The mean, and the half-width of its 95 % interval."""
+    reason: str = ""
+    """Why there is nothing else to tell."""
+    infeasible: bool = False
+
+
+@dataclass(frozen=True)
+class Operator:
+    year: Year
+    settings: Settings
+    conventional: Conventional
+
+    def __call__(self, task: Task, budget: Budget | None = None) -> list[Finding]:
+        job = Job(self.settings, budget or Budget())
+        if task.kind == "simulate" and self.settings.method == "rule":
+            return [self._trial_years(sizes) for sizes in task.designs]
+        years = [self.parts(task.kind, sizes) for sizes in task.designs]
+        if self.settings.method == "rule" or task.kind == "conventional":
+            return _by_rule(years)
+        return [self._optimised(task.kind, parts, job) for parts in years]
+
+    def parts(self, kind: Kind, sizes: Sizes) -> list[Part]:
+        parts = self.year.parts(sizes)
+        if kind == "isolated":
+            return [replace(part, site=baselines.isolated(part.site)) for part in parts]
+        if kind == "conventional":
+            return [
+                replace(p, site=baselines.conventional(p.site, self.conventional)) for p in parts
+            ]
+        return parts
+
+    def _optimised(self, kind: Kind, parts: Sequence[Part], job: Job) -> Finding:
+        if kind == "bound":
+            bound = sum(part.repeats * self._relaxed(n, part) for n, part in enumerate(parts))
+            return Finding(bound=bound if math.isfinite(bound) else None)
+        done: list[tuple[Part, Outcome]] = []
+        try:
+            for number, part in enumerate(parts):
+                done.append((part, optimise(part.site, job, self.year.graph(number, part.site))))
+        except (InfeasibleError, NoSolutionError) as error:
+            season = parts[len(done)].season
+            lines = str(error).splitlines()
+            reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
+            return Finding(reason=reason, infeasible=isinstance(error, InfeasibleError))
+        if kind == "simulate":
+            try:
+                runs = [(part.repeats, simulate(part.site, outcome, job)) for part, outcome in done]
+            except NoSolutionError as error:
+                return Finding(reason=str(error))
+            # Seasons share their random numbers, so their errors are added as if they moved as one.
+            mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
+            return Finding(simulated=(mean, ci95))
+        return Finding(
+            usage=weighted_sum((p.repeats, usage_of(p.site, outcome.plan)) for p, outcome in done),
+            bound=sum(part.repeats * outcome.lower_bound for part, outcome in done),
+            solved=all(outcome.status == "solved" for _, outcome in done),
+        )
+
+    def _relaxed(self, number: int, part: Part) -> float:
+        """A proved bound on what any plan costs on the method's graph, at the price of one LP."""
+        graph = self.year.graph(number, part.site) or graph_for(part.site, self.settings)
+        program = build(compile_stages(part.site), graph).program
+        return solve(program.relaxed(), budget=Budget(self.settings.time_limit)).bound
+
+    def _trial_years(self, sizes: Sizes) -> Finding:
+        """A rule's levels carry over, so it is simulated on whole years of fresh weather."""
+        count = max(math.ceil(self.settings.paths / self.year.horizons), _FEWEST_TRIAL_YEARS)
+        years = _by_rule([self.year.parts(sizes, trial) for trial in range(min(count, 100))])
+        if failed := next((year for year in years if year.usage is None), None):
+            return failed
+        costs = np.array([year.usage.cost for year in years if year.usage is not None])
+        return Finding(simulated=(float(costs.mean()), half_width(costs)))
+
+
+def _by_rule(years: Sequence[Sequence[Part]]) -> list[Finding]:
+    """All designs at once, a part of the year at a time."""
+    by_part = [
+        rules.run_designs([part.site for part in parts]) for parts in zip(*years, strict=True)
+    ]
+    findings = []
+    for parts, results in zip(years, zip(*by_part, strict=True), strict=True):
+        if reason := next((result for result in results if isinstance(result, str)), None):
+            findings.append(Finding(reason=reason, infeasible=True))
+        elif len(parts) == 1 and parts[0].repeats == 1:
+            findings.append(Finding(results[0]))
+        else:
+            repeats = (part.repeats for part in parts)
+            findings.append(Finding(weighted_sum(zip(repeats, results, strict=True))))
+    return findings

@@ -1,0 +1,65 @@
+"""From a case to the site of one horizon: the case's own, or a season's typical day."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from design.case import Case
+from design.tables import DAYS_IN_MONTH, Design, Season
+from markov.arrays import Ints
+from stochastic.devices import PV, Device
+from stochastic.errors import InputError, suggest
+from stochastic.schema import as_array
+from stochastic.site import Horizon, Site
+from stochastic.weather import Weather
+
+Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
+"""Works out the clear sky of an array that states none."""
+
+
+def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
+    """The case with a season applied and every series filled in: all that a dispatch reads."""
+    horizon, weather, devices = case.horizon, case.weather, dict(case.devices)
+    if season is not None:
+        if season not in case.seasons:
+            cure = suggest(season, case.seasons) if case.seasons else "It has no [seasons]."
+            raise InputError(f"season: the case has none called {season!r}. {cure}")
+        own = case.seasons[season]
+        horizon, weather = case._season_horizon(), own.weather or weather
+        weather = weather.replace(
+            location=weather.location or case.weather.location, months=own.months or weather.months
+        )
+        for name, device in devices.items():
+            typical = _typical_day(device, own, horizon.steps) if case._is_year() else {}
+            devices[name] = device.replace(**(typical | own.devices.get(name, {})))
+    for name, device in devices.items():
+        if isinstance(device, PV) and device.clear_sky is None:
+            devices[name] = device.replace(clear_sky=sun(device, weather, horizon))
+    return case.replace(
+        horizon=horizon, weather=weather, devices=devices, seasons={}, design=Design()
+    )
+
+
+def site_of(case: Case) -> Site:
+    """The site of a case that `one_horizon` made."""
+    carbon_price = case.economics.carbon_price_per_kg
+    return Site(case.horizon, case.operation, case.devices, case.weather.chain(), carbon_price)
+
+
+def month_of_each_day(days: int) -> Ints:
+    """For a year of 365 or 366 days that starts on 1 January."""
+    lengths = np.array(DAYS_IN_MONTH)
+    lengths[1] += days == 366
+    return np.repeat(np.arange(1, 13), lengths)
+
+
+def _typical_day(device: Device, season: Season, steps: int) -> dict[str, object]:
+    """Each series of a year, as the mean at each time of day over the season's days."""
+    typical: dict[str, object] = {}
+    for key in device._series_keys():
+        if isinstance(series := getattr(device, key), tuple):
+            days = as_array(series).reshape(-1, steps)
+            typical[key] = days[np.isin(month_of_each_day(len(days)), season.months or ())].mean(
+                axis=0
+            )
+    return typical

@@ -1,0 +1,74 @@
+"""The designs to try. A design is a value for some keys of some devices."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+
+from stochastic.devices import Device, Generator
+from stochastic.errors import InputError, suggest
+from stochastic.schema import plain_number
+
+MOST_DESIGNS = 1_000_000
+
+Sizes = Mapping[str, int | float]
+"""Values by "device.key"."""
+
+
+Key = frozenset[tuple[str, float]]
+
+
+def key_of(sizes: Sizes) -> Key:
+    """What tells one design from another, in whichever process it was made."""
+    return frozenset(sizes.items())
+
+
+def grid_of(ranges: Mapping[str, Mapping[str, Sequence[int | float]]]) -> list[Sizes]:
+    """Every combination of the listed values."""
+    axes = {
+        f"{name}.{key}": values for name, keys in ranges.items() for key, values in keys.items()
+    }
+    return distinct(dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def distinct(designs: Iterable[Sizes]) -> list[Sizes]:
+    """The designs as plain numbers, each once, in order."""
+    found: dict[Key, Sizes] = {}
+    for number, design in enumerate(designs, start=1):
+        if number > MOST_DESIGNS:
+            raise InputError(f"designs: there are more than {MOST_DESIGNS:,}. Give fewer.")
+        try:
+            sizes = {str(path): plain_number(value) for path, value in design.items()}
+        except (AttributeError, ValueError) as error:
+            raise InputError(
+                f"designs (item {number}): {error} A design maps device.key to a number, "
+                'such as {"roof.capacity_kw": 300}.'
+            ) from None
+        found.setdefault(key_of(sizes), sizes)
+    return list(found.values())
+
+
+def by_device(sizes: Sizes) -> dict[str, dict[str, int | float]]:
+    changes: dict[str, dict[str, int | float]] = {}
+    for path, value in sizes.items():
+        name, _, key = path.rpartition(".")  # a device's name may have dots, and a key has none
+        changes.setdefault(name, {})[key] = value
+    return changes
+
+
+def resize(devices: Mapping[str, Device], sizes: Sizes) -> dict[str, Device]:
+    """The devices of one design."""
+    resized = dict(devices)
+    for name, keys in by_device(sizes).items():
+        if name not in devices:
+            raise InputError(f"there is no device {name!r}. {suggest(name, devices)}")
+        device = devices[name]
+        if isinstance(keys.get("count"), float) and keys["count"] % 1 == 0:
+            keys["count"] = int(keys["count"])  # as it comes out of a table of floats
+        if isinstance(device, Generator):
+            on = keys.get("initial_units_on", device.initial_units_on)
+            keys["initial_units_on"] = min(on, max(keys.get("count", device.count), 0))
+        resized[name] = device.replace(**keys)
+    return resized
+
+
+def describe(sizes: Sizes) -> str:
+    return ", ".join(f"{path} = {value:g}" for path, value in sizes.items()) or "the case as it is"

@@ -1,0 +1,5 @@
+import sys
+
+from hedgegrid.cli import main
+
+sys.exit(main())

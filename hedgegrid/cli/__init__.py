@@ -1,0 +1,25 @@
+"""The `hedgegrid` command. Results go to standard output, and all else to standard error."""
+
+import json
+import sys
+from collections.abc import Sequence
+
+from hedgegrid.cli.arguments import parse
+from hedgegrid.cli.console import Console
+from hedgegrid.cli.failure import fail
+from stochastic.team import world
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        team = world()
+        options = parse(arguments)
+        with Console(speaks=team.leads) as console:
+            text, data = options.run(options, console.progress)
+        if team.leads:
+            print(json.dumps(data, allow_nan=False) if options.json else text, flush=True)
+    except BrokenPipeError:  # the reader has seen enough
+        sys.stdout = None
+    except (Exception, KeyboardInterrupt) as error:
+        return fail(error)
+    return 0

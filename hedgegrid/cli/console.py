@@ -1,0 +1,84 @@
+"""Progress and warnings on standard error: a bar on a terminal, and plain lines in a log."""
+
+import io
+import os
+import sys
+import time
+import warnings
+from contextlib import ExitStack, suppress
+from typing import Any, Self
+
+from stochastic.errors import HedgegridWarning
+from stochastic.settings import Tick
+
+_SECONDS_BETWEEN_COUNTS = 10
+
+
+class Console(ExitStack):
+    """While it is open, whatever a library prints goes to standard error too."""
+
+    def __init__(self, speaks: bool) -> None:
+        super().__init__()
+        self._speaks = speaks
+        self._bar: Any = None
+        self._last_count = 0.0
+        self._warned: set[str] = set()
+
+    def __enter__(self) -> Self:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(
+                errors="backslashreplace"
+            )  # a name is no reason to lose a result
+        self.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", HedgegridWarning)
+        warnings.showwarning = lambda message, *_, **__: self._warn(str(message))
+        with suppress(OSError):  # there may be no standard output to guard
+            real = os.dup(1)
+            os.dup2(2, 1)
+            self.callback(_restore_stdout, real)
+        self.callback(self._close_bar)
+        return self
+
+    def progress(self, line: str) -> None:
+        if not isinstance(line, Tick):
+            self._say(line)
+        elif sys.stderr.isatty():
+            self._draw(line)
+        elif (
+            line.done == line.total or time.monotonic() > self._last_count + _SECONDS_BETWEEN_COUNTS
+        ):
+            self._last_count = time.monotonic()
+            self._say(line)
+
+    def _draw(self, tick: Tick) -> None:
+        from tqdm import tqdm
+
+        if self._bar is None:
+            self._bar = tqdm(
+                desc=tick.partition(":")[0], total=tick.total, initial=tick.done, unit=""
+            )
+        self._bar.update(tick.done - self._bar.n)
+        if tick.done == tick.total:
+            self._close_bar()
+
+    def _close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._say(f"Warning: {message}")
+
+    def _say(self, line: str) -> None:
+        if self._speaks:
+            self._close_bar()
+            print(line, file=sys.stderr, flush=True)
+
+
+def _restore_stdout(real: int) -> None:
+    sys.stdout.flush()
+    os.dup2(real, 1)
+    os.close(real)

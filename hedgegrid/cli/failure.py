@@ -1,0 +1,65 @@
+"""End in failure with one message and the right exit status, however many ranks there are."""
+
+import os
+import sys
+import time
+import traceback
+from contextlib import suppress
+
+from stochastic.errors import HedgegridError, InfeasibleError, InputError
+from stochastic.team import Team, launched_rank, world
+
+_FAILED = 911  # a tag that nothing else uses
+_SECONDS_TO_HEAR = 3.0
+
+
+def fail(error: BaseException) -> int:
+    """Tell the user, and return the exit status."""
+    status, message = _verdict(error)
+    team = Team()
+    with suppress(InputError):  # MPI itself may be what failed
+        team = world()
+    if team.size == 1:
+        if not launched_rank():
+            print(message, file=sys.stderr, flush=True)
+        return status
+
+    failed = _ranks_that_failed(team)
+    if team.rank == min(failed):
+        print(message, file=sys.stderr, flush=True)
+    if len(failed) < team.size:
+        # The others wait for this rank in vain. Give the message time to leave, then end them.
+        time.sleep(0.5 if team.rank == min(failed) else 2)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a report of its own
+        team.comm.Abort(status)
+    return status
+
+
+def _verdict(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, KeyboardInterrupt):
+        return 130, "Interrupted."
+    if isinstance(error, MemoryError):
+        return 4, "Error: out of memory. Use fewer scenarios, steps or paths."
+    if isinstance(error, HedgegridError):
+        status = (
+            2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 4
+        )
+        return status, f"Error: {error}"
+    report = "".join(traceback.format_exception(error))
+    return 1, f"{report}This is a fault in hedgegrid. Please report it, with the case."
+
+
+def _ranks_that_failed(team: Team) -> set[int]:
+    """Tell every rank of this failure, and listen a while for theirs."""
+    others = set(range(team.size)) - {team.rank}
+    sent = [team.comm.isend(team.rank, dest=rank, tag=_FAILED) for rank in others]
+    failed, deadline = {team.rank}, time.monotonic() + _SECONDS_TO_HEAR
+    while len(failed) < team.size and time.monotonic() < deadline:
+        if (message := team.comm.improbe(tag=_FAILED)) is None:
+            time.sleep(0.005)
+        else:
+            failed.add(message.recv())
+    if len(failed) == team.size:
+        for request in sent:
+            request.wait()
+    return failed

@@ -1,0 +1,55 @@
+"""Results as `--json` prints them."""
+
+import math
+from dataclasses import asdict, fields
+from typing import Any
+
+from design.ranking import figures_of
+from hedgegrid import Appraisal, Dispatch, Ranking, Simulation, Sweep, WeatherFit
+
+
+def dispatch(result: Dispatch) -> dict[str, Any]:
+    names = "method status expected_cost cost_ci95 lower_bound gap scenarios exact seconds"
+    return {name: getattr(result, name) for name in names.split()} | {
+        "simulated": simulation(result.simulated),
+        "costs": result.plan.costs,
+        "co2_kg": result.plan.co2_kg,
+        "unserved_kwh": result.plan.unserved_kwh,
+        "history": [
+            {name: value if math.isfinite(value) else None for name, value in row._asdict().items()}
+            for row in result.history
+        ],
+    }
+
+
+def simulation(result: Simulation | None) -> dict[str, Any] | None:
+    names = ("mean", "ci95", "paths", "unserved_kwh", "penalty", "penalty_per_kwh")
+    return None if result is None else {name: getattr(result, name) for name in names}
+
+
+def ranking(result: Ranking) -> dict[str, Any]:
+    return {
+        "dispatch": result.settings.method,
+        "designs": [_appraisal(design) for design in result.designs],
+        "isolated": result.isolated and _appraisal(result.isolated),
+        "conventional": result.conventional and _appraisal(result.conventional),
+        "left_out": [asdict(design) for design in result.left_out],
+        "notes": result.notes,
+    }
+
+
+def sweep(result: Sweep) -> dict[str, Any]:
+    return {
+        "method": result.settings.method,
+        "of_designs": result.of_designs,
+        "points": [asdict(point) for point in result.points],
+    }
+
+
+def fit(result: WeatherFit) -> dict[str, Any]:
+    figures = {field.name: getattr(result, field.name) for field in fields(result)}
+    return figures | {"weather": result.weather.model_dump(), "counts": result.counts.tolist()}
+
+
+def _appraisal(design: Appraisal) -> dict[str, Any]:
+    return {"sizes": design.sizes, **figures_of(design), "costs": design.costs}

@@ -1,0 +1,157 @@
+"""Results in a few lines that a planner understands."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from design.space import describe
+from hedgegrid import Appraisal, Dispatch, Ranking, Sweep
+from stochastic.simulation import half_width
+
+_DESIGNS_SHOWN = 10
+
+
+def dispatch(result: Dispatch) -> str:
+    title = f"{result.case.name or 'The site'}, by {result.method}: {result.status}"
+    lines = [f"{title} in {result.seconds:.1f} s", *_plan(result)]
+    lines += [
+        f"Units on, {name}: "
+        + " ".join(f"{round(n, 1):g}" for n in result.plan.graph.mean(own["units_on"]))
+        for name, own in result.plan.decisions.items()
+        if "units_on" in own and result.case.horizon.steps <= 48
+    ]
+    return "\n".join(lines)
+
+
+def ranking(result: Ranking) -> str:
+    shown = result.designs[:_DESIGNS_SHOWN]
+    keys = list({key: None for design in shown for key in design.sizes})
+    rows = [["", *keys, "connection", "lifetime cost", "of it reliability", "simulated", "payback"]]
+
+    def row(label: str, design: Appraisal) -> list[str]:
+        sizes = [f"{design.sizes[key]:g}" if key in design.sizes else "" for key in keys]
+        costs = design.lifetime_cost, design.reliability_cost, design.simulated_cost
+        payback = "" if design.payback_years is None else f"{design.payback_years:.1f} years"
+        return [label, *sizes, design.connection or "", *map(money, costs), payback]
+
+    rows += [row(str(place), design) for place, design in enumerate(shown, start=1)]
+    baselines = {"isolated": result.isolated, "conventional": result.conventional}
+    rows += [row(name, design) for name, design in baselines.items() if design]
+    title = f"{result.case.name or 'The site'}, run by {result.settings.method}"
+    lines = [
+        f"{title}: the best {len(shown)} of {len(result.designs):,} designs",
+        "",
+        table(rows),
+        "",
+    ]
+    lines += _best(result)
+    for why in ("infeasible", "unsolved", "ruled_out"):
+        if left := [design for design in result.left_out if design.why == why]:
+            lines.append(f"{why.replace('_', ' ').capitalize()}: {len(left):,} of the sizings.")
+            lines += [
+                f"  {describe(d.sizes)}: {d.reason}" for d in left[: 3 * (why != "ruled_out")]
+            ]
+    return "\n".join(lines + [f"Note: {note}" for note in result.notes])
+
+
+def sweep(result: Sweep) -> str:
+    cost = "lifetime cost" if result.of_designs else "expected cost"
+    rows = [[*result.points[0].values, cost, "change", "simulated", "status", "best design", ""]]
+    first = result.points[0].cost
+    for point in result.points:
+        change = (
+            f"{(point.cost - first) / abs(first):+.2%}" if first and point.cost is not None else ""
+        )
+        best = f"{describe(point.sizes)}, {point.connection or ''}".rstrip(", ")
+        rows.append(
+            [
+                *map(str, point.values.values()),
+                money(point.cost),
+                change,
+                money(point.simulated_cost),
+                point.status,
+                best if result.of_designs and point.cost is not None else "",
+                "<- the winner changes" * point.winner_changes,
+            ]
+        )
+    reasons = [f"{point.values}: {point.reason}" for point in result.points if point.reason]
+    return "\n".join([table(rows), *reasons[:3]])
+
+
+def study(hedged: Dispatch, mean: Dispatch, designs: Ranking | None, page: Path) -> str:
+    lines = ["", f"{hedged.case.name or 'The site'}: the hedged plan", *_plan(hedged)]
+    if hedged.simulated and mean.simulated:
+        ours, theirs = hedged.simulated, mean.simulated
+        saved = (theirs.day_costs - theirs.day_luck) - (ours.day_costs - ours.day_luck)
+        lines.append(
+            f"Planning on the mean weather promises {money(mean.expected_cost)}, and really costs "
+            f"{money(theirs.mean)} ± {money(theirs.ci95, theirs.mean)}."
+        )
+        lines.append(
+            f"On the same days, hedging {'saves' if saved.mean() >= 0 else 'loses'} "
+            f"{money(abs(saved.mean()), ours.mean)} ± {money(half_width(saved), ours.mean)}"
+            + (f" ({abs(saved.mean() / theirs.mean):.1%} of that)." if theirs.mean else ".")
+        )
+    if designs:
+        lines += ["", *_best(designs), *(f"Note: {note}" for note in designs.notes)]
+    return "\n".join([*lines, "", f"The plots are in {page}, beside the archives."])
+
+
+def money(amount: float | None, like: float | None = None) -> str:
+    """With as many decimals as suit its size, or the size of what it is set beside."""
+    if amount is None:
+        return ""
+    size = abs(amount if like is None else like)
+    return f"{amount:z,.{0 if size >= 1e5 or not size else 2}f}"
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Right-aligned columns under a header. A column with nothing in it is left out."""
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))
+
+
+def _plan(result: Dispatch) -> list[str]:
+    graph = {"expected": "at the mean weather", "markov": "on the lattice"}.get(
+        result.method, f"on a tree of {result.scenarios:,} scenarios"
+    )
+    where = "over all weather" if result.exact else graph
+    spread = f" ± {money(result.cost_ci95, result.expected_cost)}" if result.cost_ci95 else ""
+    lines = [f"Expected cost {money(result.expected_cost)}{spread}, {where}."]
+    if result.lower_bound is not None:
+        there = "" if result.exact else " there"
+        short = f", short of the {result.settings.gap:.2%} asked for" * (result.status == "stopped")
+        bound = money(result.lower_bound)
+        lines.append(f"No plan costs less than {bound}{there}: a gap of {result.gap:.2%}{short}.")
+    if days := result.simulated:
+        lines.append(
+            f"On {days.paths:,} simulated days it costs {money(days.mean)} ± "
+            f"{money(days.ci95, days.mean)}, with {days.unserved_kwh:z,.1f} kWh a day unserved."
+        )
+        if days.penalty >= 0.005:
+            lines.append(
+                f"Of that, {money(days.penalty)} is the penalty for missed loads, levels and "
+                f"balances, at {days.penalty_per_kwh:g} per kWh."
+            )
+    return lines
+
+
+def _best(result: Ranking) -> list[str]:
+    best = result.best
+    connection = f", {best.connection}" if best.connection else ""
+    lines = [
+        f"The best of {len(result.designs):,} designs: {describe(best.sizes)}{connection}.",
+        f"Over {best.years} years it costs {money(best.lifetime_cost)}"
+        + (f" ({money(best.simulated_cost)} on simulated days)." if best.simulated_cost else "."),
+    ]
+    if result.conventional:
+        payback = best.payback_years
+        lines.append(
+            f"Buying everything from the grid costs {money(result.conventional.lifetime_cost)}. "
+            + (
+                "The design never pays back."
+                if payback is None
+                else f"Payback takes {payback:.1f} years."
+            )
+        )
+    return lines

@@ -1,0 +1,125 @@
+"""`dispatch`: how should the site run?"""
+
+import os
+from dataclasses import replace
+from typing import TypedDict, Unpack
+
+from design.case import Case
+from design.seasons import one_horizon, site_of
+from hedgegrid.case import load_case
+from hedgegrid.results import Dispatch
+from hedgegrid.solar import clear_sky
+from stochastic.devices import PV
+from stochastic.errors import InputError, Interrupted, warn
+from stochastic.settings import Job, Method, Progress, Settings, SolverName, silent
+from stochastic.site import Horizon, Site
+from stochastic.team import world
+from stochastic.weather import Weather
+
+CaseLike = Case | str | os.PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """How each dispatch is solved. `Settings` has the defaults."""
+
+    scenarios: int
+    gap: float
+    time_limit: float
+    paths: int
+    seed: int
+    solver: SolverName
+
+
+def dispatch(
+    case: CaseLike,
+    *,
+    method: Method = "ph",
+    season: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Dispatch:
+    """Plan one horizon of a case, verify the plan, and simulate it on the full chain.
+
+    The options are `scenarios` (64), `gap` (0.005), `time_limit` (120 seconds), `paths` (1,000
+    simulated days; 0 skips them), `seed` (0) and `solver` ("highs"). `season` picks one of the
+    case's typical days. `progress`, such as `print`, is given a line now and then.
+
+    Ctrl-C keeps the best plan so far. Under `mpiexec` every rank calls this and gets the result.
+    """
+    job = job_of(method, options, progress)
+    planned = one_horizon(as_case(case), sun, season)
+    with job.budget.catching_interrupt():
+        return (_by_rule if method == "rule" else _optimised)(planned, site_of(planned), job)
+
+
+def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
+    from stochastic.dispatch import optimise
+    from stochastic.simulate import refuse_oversize, simulate
+
+    settings = job.settings
+    if settings.paths:
+        refuse_oversize(site)
+    outcome = optimise(site, job)
+    scenarios = outcome.plan.graph.count_paths()
+    result = Dispatch(
+        case=case,
+        settings=settings,
+        status=outcome.status,
+        expected_cost=outcome.plan.cost,
+        cost_ci95=0.0,
+        lower_bound=outcome.lower_bound,
+        scenarios=scenarios,
+        exact=outcome.plan.graph.is_tree and scenarios == site.sky.count_paths(),
+        simulated=None,
+        plan=outcome.plan,
+        history=outcome.history,
+        seconds=job.team.once(lambda: outcome.seconds),
+    )
+    try:
+        return replace(result, simulated=simulate(site, outcome, job)) if settings.paths else result
+    except Interrupted:
+        warn("Interrupted: the best plan so far is kept, and is not simulated.")
+        return result
+
+
+def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
+    from stochastic.rules import plan_by_rule
+
+    from stochastic.dispatch import graph_for
+    from stochastic.simulate import simulate_rule
+
+    plan = job.team.once(lambda: plan_by_rule(site, graph_for(site, job.settings)))
+    seconds, scenarios = job.team.once(lambda: job.budget.seconds_spent), plan.graph.count_paths()
+    return Dispatch(
+        case=case,
+        settings=job.settings,
+        status="solved",
+        expected_cost=plan.cost,
+        cost_ci95=0.0,
+        lower_bound=None,
+        scenarios=scenarios,
+        exact=scenarios == site.sky.count_paths(),
+        simulated=simulate_rule(site, job) if job.settings.paths else None,
+        plan=plan,
+        history=(),
+        seconds=seconds,
+    )
+
+
+def job_of(method: Method, options: Options, progress: Progress | None) -> Job:
+    try:
+        settings = Settings(method=method, **options)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("Settings: ")) from None
+    return Job(settings, team=world(), progress=progress or silent)
+
+
+def as_case(case: CaseLike) -> Case:
+    return case if isinstance(case, Case) else load_case(case)
+
+
+def sun(array: PV, weather: Weather, horizon: Horizon) -> tuple[float, ...]:
+    """The clear sky of an array, from where and when its weather is."""
+    assert weather.location is not None  # a case allows no such array without one
+    facing = array.tilt_deg, array.azimuth_deg
+    return clear_sky(weather.location, weather.months, *facing, horizon.steps, horizon.step_minutes)

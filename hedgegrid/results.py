@@ -1,0 +1,47 @@
+"""The result of a dispatch."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from design.case import Case
+from stochastic.plan import Iteration, Plan, relative_gap
+from stochastic.record import Record
+from stochastic.settings import Settings
+from stochastic.simulation import Simulation
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch(Record):
+    """A verified plan for one horizon, with its bound and its cost in simulation."""
+
+    case: Case = field(repr=False)
+    """As it was planned: one horizon, with every series filled in."""
+    settings: Settings
+    status: Literal["solved", "stopped"]
+    """`solved`: the gap was reached. `stopped`: a limit, a stall or Ctrl-C ended it first."""
+    expected_cost: float
+    """Of a plan that can be carried out, on the method's own graph."""
+    cost_ci95: float
+    """The half-width of its 95 % interval, which is 0 when the cost is exact."""
+    lower_bound: float | None
+    """Proved, on the same graph. A rule has none."""
+    scenarios: int
+    """How many courses of the weather that graph holds."""
+    exact: bool
+    """Whether the graph is the whole weather process, so that the bound is of the true problem."""
+    simulated: Simulation | None
+    plan: Plan = field(repr=False)
+    history: tuple[Iteration, ...] = field(repr=False)
+    seconds: float
+    """Of the solve, without the simulation."""
+
+    @property
+    def method(self) -> str:
+        return self.settings.method
+
+    @property
+    def gap(self) -> float | None:
+        """(cost + `cost_ci95` − bound) / max(|cost|, 1)."""
+        if self.lower_bound is None:
+            return None
+        return relative_gap(self.expected_cost, self.lower_bound - self.cost_ci95)

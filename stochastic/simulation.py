@@ -1,0 +1,49 @@
+"""What a simulation found."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from markov.arrays import Floats
+from stochastic.record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Record):
+    """A plan's cost on the full chain. Plans simulated with one seed meet the same days."""
+
+    mean: float
+    ci95: float
+    """The half-width of a 95 % confidence interval of the mean."""
+    paths: int
+    unserved_kwh: float
+    """In a mean day."""
+    penalty: float
+    """The part of a mean day's cost that pays for missed loads, floors and balances."""
+    penalty_per_kwh: float
+    day_costs: Floats = field(repr=False)
+    day_luck: Floats = field(repr=False)
+    """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
+
+
+def half_width(samples: Floats) -> float:
+    """Of Student's 95 % confidence interval for their mean."""
+    from scipy import special
+
+    count = len(samples)
+    return float(special.stdtrit(count - 1, 0.975) * samples.std(ddof=1) / np.sqrt(count))
+
+
+def summarise(books: Floats, penalty_per_kwh: float) -> Simulation:
+    """From each day's cost, luck, unserved energy and penalty, as four rows."""
+    costs, luck, unserved_kwh, penalty = books
+    return Simulation(
+        mean=float((costs - luck).mean()),
+        ci95=half_width(costs - luck) if np.ptp(costs - luck) else 0.0,
+        paths=len(costs),
+        unserved_kwh=float(unserved_kwh.mean()),
+        penalty=float(penalty.mean()),
+        penalty_per_kwh=penalty_per_kwh,
+        day_costs=costs,
+        day_luck=luck,
+    )
