@@ -10,9 +10,9 @@ from typing import Any, TypeVar, cast
 import hedgegrid
 from design.seasons import one_horizon
 from design.space import grid_of
-from hedgegrid import fitting
+from hedgegrid import fitting, words
 from hedgegrid.archive import Result
-from hedgegrid.cli import json_forms, words
+from hedgegrid.cli import json_forms
 from hedgegrid.dispatching import Options, sun
 from hedgegrid.examples import example_path, example_paths
 from hedgegrid.files import require_writable

@@ -1,18 +1,28 @@
-"""Results in a few lines that a planner understands."""
+"""Results in a few lines that a planner understands, for the terminal and the report."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
+from design.appraisal import Appraisal
+from design.ranking import Ranking
 from design.space import describe
-from hedgegrid import Appraisal, Dispatch, Ranking, Sweep
+from hedgegrid.results import Dispatch
+from hedgegrid.sweeping import Sweep
 from stochastic.simulation import half_width
 
 _DESIGNS_SHOWN = 10
+_PLANNING = {
+    "rule": "running by rule",
+    "expected": "planning on the mean weather",
+    "markov": "planning on the lattice",
+    "extensive": "planning on the whole tree",
+    "ph": "hedging",
+}
 
 
 def dispatch(result: Dispatch) -> str:
     title = f"{result.case.name or 'The site'}, by {result.method}: {result.status}"
-    lines = [f"{title} in {result.seconds:.1f} s", *_plan(result)]
+    lines = [f"{title} in {result.seconds:.1f} s", *plan(result)]
     lines += [
         f"Units on, {name}: "
         + " ".join(f"{round(n, 1):g}" for n in result.plan.graph.mean(own["units_on"]))
@@ -43,7 +53,7 @@ def ranking(result: Ranking) -> str:
         table(rows),
         "",
     ]
-    lines += _best(result)
+    lines += winner(result)
     for why in ("infeasible", "unsolved", "ruled_out"):
         if left := [design for design in result.left_out if design.why == why]:
             lines.append(f"{why.replace('_', ' ').capitalize()}: {len(left):,} of the sizings.")
@@ -78,21 +88,10 @@ def sweep(result: Sweep) -> str:
 
 
 def study(hedged: Dispatch, mean: Dispatch, designs: Ranking | None, page: Path) -> str:
-    lines = ["", f"{hedged.case.name or 'The site'}: the hedged plan", *_plan(hedged)]
-    if hedged.simulated and mean.simulated:
-        ours, theirs = hedged.simulated, mean.simulated
-        saved = (theirs.day_costs - theirs.day_luck) - (ours.day_costs - ours.day_luck)
-        lines.append(
-            f"Planning on the mean weather promises {money(mean.expected_cost)}, and really costs "
-            f"{money(theirs.mean)} ± {money(theirs.ci95, theirs.mean)}."
-        )
-        lines.append(
-            f"On the same days, hedging {'saves' if saved.mean() >= 0 else 'loses'} "
-            f"{money(abs(saved.mean()), ours.mean)} ± {money(half_width(saved), ours.mean)}"
-            + (f" ({abs(saved.mean() / theirs.mean):.1%} of that)." if theirs.mean else ".")
-        )
+    lines = ["", f"{hedged.case.name or 'The site'}: the hedged plan", *plan(hedged)]
+    lines += beside(hedged, mean)
     if designs:
-        lines += ["", *_best(designs), *(f"Note: {note}" for note in designs.notes)]
+        lines += ["", *winner(designs), *(f"Note: {note}" for note in designs.notes)]
     return "\n".join([*lines, "", f"The plots are in {page}, beside the archives."])
 
 
@@ -111,7 +110,8 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))
 
 
-def _plan(result: Dispatch) -> list[str]:
+def plan(result: Dispatch) -> list[str]:
+    """A plan's cost, its bound, and what it costs in simulation."""
     graph = {"expected": "at the mean weather", "markov": "on the lattice"}.get(
         result.method, f"on a tree of {result.scenarios:,} scenarios"
     )
@@ -136,7 +136,32 @@ def _plan(result: Dispatch) -> list[str]:
     return lines
 
 
-def _best(result: Ranking) -> list[str]:
+def beside(first: Dispatch, second: Dispatch) -> list[str]:
+    """What a second plan of the same case promises and costs, and what the first saves on it."""
+    ours, theirs = first.simulated, second.simulated
+    promise = f"{planning(second).capitalize()} promises {money(second.expected_cost)}"
+    if theirs is None:
+        return [f"{promise}."]
+    lines = [
+        f"{promise}, and really costs {money(theirs.mean)} ± {money(theirs.ci95, theirs.mean)}."
+    ]
+    if ours and (ours.paths, first.settings.seed) == (theirs.paths, second.settings.seed):
+        saved = (theirs.day_costs - theirs.day_luck) - (ours.day_costs - ours.day_luck)
+        lines.append(
+            f"On the same days, {planning(first)} {'saves' if saved.mean() >= 0 else 'loses'} "
+            f"{money(abs(saved.mean()), ours.mean)} ± {money(half_width(saved), ours.mean)}"
+            + (f" ({abs(saved.mean() / theirs.mean):.1%} of that)." if theirs.mean else ".")
+        )
+    return lines
+
+
+def planning(result: Dispatch) -> str:
+    """How a plan was made, as the subject of a sentence."""
+    return _PLANNING.get(result.method, f"planning by {result.method}")
+
+
+def winner(result: Ranking) -> list[str]:
+    """The best design, its cost and its payback."""
     best = result.best
     connection = f", {best.connection}" if best.connection else ""
     lines = [
