@@ -28,7 +28,9 @@ from hedgegrid.archive import load_archive, save_archive
 from hedgegrid.case import load_case
 from hedgegrid.designing import rank_designs
 from hedgegrid.dispatching import dispatch
+from hedgegrid.export import export_tables
 from hedgegrid.fitting import WeatherFit, fit_weather
+from hedgegrid.report import write_report
 from hedgegrid.results import Dispatch
 from hedgegrid.sweeping import Sweep, sweep
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
@@ -78,10 +80,12 @@ __all__ = [
     "Weather",
     "WeatherFit",
     "dispatch",
+    "export_tables",
     "fit_weather",
     "load_archive",
     "load_case",
     "rank_designs",
     "save_archive",
     "sweep",
+    "write_report",
 ]

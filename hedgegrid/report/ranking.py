@@ -1,0 +1,127 @@
+"""The section for a ranking of designs."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from design.appraisal import Appraisal
+from design.ranking import Ranking
+from design.space import describe
+from hedgegrid import words
+from hedgegrid.report import colours, costs, drawing
+from hedgegrid.report.page import Block, Chart, Key, Section, Table, kind_of_cost, number, size
+
+_LEADERS = 10
+_MOST_ROWS = 1000
+
+
+def section(result: Ranking) -> Section:
+    best = result.best
+    return Section(
+        title="What to build",
+        site=result.case.name,
+        answer=words.winner(result),
+        cautions=result.notes,
+        about=(
+            f"Each design is run by {result.settings.method}. Costs are present values over "
+            f"{best.years} years, at a real rate of {best.real_rate:.2%}."
+        ),
+        blocks=list(_blocks(result)),
+    )
+
+
+def _blocks(result: Ranking) -> Iterator[Block]:
+    places = [(str(place), d) for place, d in enumerate(result.designs[:_MOST_ROWS], start=1)]
+    named = {"isolated": result.isolated, "conventional": result.conventional}
+    shown = dict(places[:_LEADERS]) | {name: d for name, d in named.items() if d}
+    colour = colours.of_kinds(kind for design in shown.values() for kind in design.costs_by_kind)
+    baselines = "Isolated is the best plant with no grid. " * bool(result.isolated)
+    baselines += "Conventional buys everything from the grid." * bool(result.conventional)
+
+    yield _table("The leaders", shown, baselines)
+    if rest := dict(places[_LEADERS:]):
+        more = "The export has them all." * (len(result.designs) > _MOST_ROWS)
+        yield _table(f"Places {_LEADERS + 1} to {len(places):,}", rest, more, folded=True)
+    if result.left_out:
+        yield _left_out(result)
+    yield _by_kind(shown, colour)
+    yield _cash_flow(result.best, colour)
+    devices = colours.of_devices(result.case.devices)
+    yield costs.breakdown("Lifetime cost of the best design", result.best.costs, devices, "")
+    if len(result.designs) > _LEADERS:
+        yield _spread(result)
+
+
+def _table(title: str, designs: Mapping[str, Appraisal], note: str, folded: bool = False) -> Table:
+    keys = dict.fromkeys(key for design in designs.values() for key in design.sizes)
+    rows = [
+        {
+            "Place": place,
+            **{key: size(design.sizes[key]) for key in keys if key in design.sizes},
+            "Connection": design.connection or "",
+            "Lifetime cost": words.money(design.lifetime_cost),
+            "Of it reliability": words.money(design.reliability_cost or None),
+            "Simulated": words.money(design.simulated_cost),
+            "Payback (years)": number(design.payback_years, ".1f"),
+            "CO₂ (t a year)": number(design.co2_kg_per_year / 1000 or None, ",.1f"),
+            "Renewable": number(design.renewable_share, ".0%"),
+        }
+        for place, design in designs.items()
+    ]
+    return Table(title, rows, note, text=("Place", "Connection"), folded=folded)
+
+
+def _left_out(result: Ranking) -> Table:
+    counts = Counter(design.why.replace("_", " ") for design in result.left_out)
+    rows = [
+        {"Sizes": describe(d.sizes), "Why": d.why.replace("_", " "), "Reason": d.reason}
+        for d in result.left_out[:_MOST_ROWS]
+    ]
+    return Table(
+        "Left out: " + ", ".join(f"{count:,} {why}" for why, count in counts.items()),
+        rows,
+        "The export has them all." * (len(result.left_out) > _MOST_ROWS),
+        text=("Sizes", "Why", "Reason"),
+        folded=len(rows) > _LEADERS,
+    )
+
+
+def _by_kind(designs: Mapping[str, Appraisal], colour: Mapping[str, str]) -> Chart:
+    axes, rows = drawing.axes("Present cost (money)", "Place"), np.arange(len(designs))
+    books = [design.costs_by_kind for design in designs.values()]
+    layers = {kind: np.array([book.get(kind, 0.0) for book in books]) for kind in colour}
+    for (kind, layer), left in zip(layers.items(), drawing.stacked(layers.values()), strict=True):
+        axes.barh(rows, layer, 0.75, left, color=colour[kind])
+    axes.plot([d.lifetime_cost for d in designs.values()], rows, "o", c=colours.INK, mfc="w", ms=5)
+    axes.set_yticks(rows, list(designs))
+    axes.use_sticky_edges = False
+    axes.invert_yaxis()
+    axes.grid(visible=False)
+    axes.locator_params("x", nbins=5)
+    legend = [Key(kind_of_cost(kind), colour[kind]) for kind in layers]
+    legend.append(Key("net", colours.INK, "ring"))
+    return Chart("Lifetime cost by kind", drawing.picture(axes), legend)
+
+
+def _cash_flow(best: Appraisal, colour: Mapping[str, str]) -> Chart:
+    axes, paid = drawing.axes("Year", "Paid in the year (money)"), best.cash_flow()
+    layers = {kind: paid[kind].to_numpy() for kind in best.costs_by_kind}
+    for (kind, layer), base in zip(layers.items(), drawing.stacked(layers.values()), strict=True):
+        years = np.flatnonzero(layer)
+        axes.bar(years, layer[years], 0.8, base[years], color=colour[kind])
+    axes.use_sticky_edges = False
+    axes.axhline(0, color=colours.INK, lw=0.8)
+    axes.xaxis.set_major_locator(drawing.whole_numbers())
+    legend = [Key(kind_of_cost(kind), colour[kind]) for kind in layers]
+    note = "In today's money, undiscounted. What is below the line comes in."
+    return Chart("Cash flow of the best design", drawing.picture(axes), legend, note)
+
+
+def _spread(result: Ranking) -> Chart:
+    axes = drawing.axes("Place", "Lifetime cost (money)")
+    lifetime_costs = [design.lifetime_cost for design in result.designs]
+    axes.plot(range(1, len(lifetime_costs) + 1), lifetime_costs, color=colours.FIRST)
+    axes.xaxis.set_major_locator(drawing.whole_numbers())
+    note = "The flatter it starts, the less the choice among the leaders matters."
+    return Chart("Every design", drawing.picture(axes), note=note)

@@ -1,0 +1,124 @@
+"""The section for a sweep."""
+
+import re
+import reprlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from design.space import describe
+from hedgegrid.report import colours, drawing
+from hedgegrid.report.page import Chart, Key, Section, Table, number, size
+from hedgegrid.sweeping import Sweep, SweepPoint
+from hedgegrid.words import money
+
+_MOST_OPEN_ROWS = 40
+_LINES = (colours.FIRST, colours.SECOND, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000", "#999")
+
+
+def section(result: Sweep) -> Section:
+    keys, cost = list(result.points[0].values), _cost_name(result)
+    solved = any(point.cost is not None for point in result.points)
+    return Section(
+        title=f"Varying {', '.join(keys)}",
+        site=result.case.name,
+        answer=_answer(result),
+        about=f"{cost} at each point, with dispatch by {result.settings.method}.",
+        blocks=[*(_chart(result, key) for key in keys if solved), _table(result)],
+    )
+
+
+def _answer(result: Sweep) -> list[str]:
+    points = result.points
+    solved = sorted((p for p in points if p.cost is not None), key=lambda p: p.cost or 0)
+    lines = []
+    if solved:
+        low, high = solved[0], solved[-1]
+        lines.append(
+            f"{_cost_name(result)} runs from {money(low.cost)} ({_where(low)}) to "
+            f"{money(high.cost)} ({_where(high)})."
+        )
+    if changes := [_where(point) for point in points if point.winner_changes]:
+        more = f", and at {len(changes) - 3:,} more points" * (len(changes) > 3)
+        lines.append(f"The best design changes at {'; '.join(changes[:3])}{more}.")
+    elif result.of_designs and solved:
+        lines.append(f"The best design at the cheapest point is {_winner(solved[0])}.")
+    if failed := len(points) - len(solved):
+        lines.append(f"There is no answer at {failed:,} of the {len(points):,} points.")
+    return lines
+
+
+def _table(result: Sweep) -> Table:
+    first = result.points[0].cost
+    rows = [
+        {
+            **{key: _shown(value) for key, value in point.values.items()},
+            _cost_name(result): money(point.cost),
+            "Change": number(
+                (point.cost - first) / abs(first) if first and point.cost is not None else None,
+                ".2%",
+            ),
+            "Bound": money(point.lower_bound),
+            "Simulated": money(point.simulated_cost),
+            "Status": point.status,
+            "Best design": _winner(point) if result.of_designs and point.cost is not None else "",
+            "Note": "the winner changes" if point.winner_changes else point.reason,
+        }
+        for point in result.points
+    ]
+    text = ("Status", "Best design", "Note")
+    return Table("Every point", rows, text=text, folded=len(rows) > _MOST_OPEN_ROWS)
+
+
+def _chart(result: Sweep, key: str) -> Chart:
+    """Cost against one key, with a line for each combination of the others."""
+    lines: dict[str, list[SweepPoint]] = {}
+    for point in result.points:
+        lines.setdefault(_where(point, but=key), []).append(point)
+    values = [point.values[key] for point in next(iter(lines.values()))]
+    axes, legend = drawing.axes("", f"{_cost_name(result)} (money)"), []
+    x, x_label = _positions(key, values)
+    if all(isinstance(position, int) for position in x):
+        axes.xaxis.set_major_locator(drawing.whole_numbers())
+
+    order = np.argsort(x)
+    for (label, points), colour in zip(lines.items(), _LINES, strict=False):
+        cost = np.array([point.cost for point in points], dtype=float)  # None leaves a gap
+        axes.plot(np.take(x, order), cost[order], "o-", color=colour, ms=4)
+        changes = [point.winner_changes for point in points]
+        axes.plot(np.compress(changes, x), cost[changes], "o", c=colours.INK, mfc="none", ms=11)
+        legend += [Key(label, colour, "line")] * bool(label)
+    axes.margins(0.08)
+    if any(point.winner_changes for point in result.points):
+        legend.append(Key("the winner changes", colours.INK, "ring"))
+    note = f"The first {len(_LINES)} of {len(lines):,} lines." * (len(lines) > len(_LINES))
+    return Chart(f"Cost against {key}", drawing.picture(axes), legend, note, x_label)
+
+
+def _positions(key: str, values: Sequence[Any]) -> tuple[list[float], str]:
+    """Numbers and factors stand at their own value. Anything else is numbered in the label."""
+    if all(type(value) in (int, float) for value in values):
+        return list(values), key
+    if all(re.fullmatch(r"x(\d+\.?\d*|\.\d+)", str(value)) for value in values):
+        return [float(value[1:]) for value in values], f"{key} (times the case's own)"
+    listed = ", ".join(f"{n} = {_shown(value)}" for n, value in enumerate(values, start=1))
+    return list(range(1, len(values) + 1)), f"{key} ({listed})"
+
+
+def _cost_name(result: Sweep) -> str:
+    return "Lifetime cost" if result.of_designs else "Expected cost"
+
+
+def _where(point: SweepPoint, but: str = "") -> str:
+    return ", ".join(f"{k} = {_shown(value)}" for k, value in point.values.items() if k != but)
+
+
+def _winner(point: SweepPoint) -> str:
+    return ", ".join(filter(None, (describe(point.sizes), point.connection)))
+
+
+def _shown(value: Any) -> str:
+    if type(value) in (int, float):
+        return size(value)
+    return value if isinstance(value, str) else reprlib.repr(value)
