@@ -1,26 +1,25 @@
 """From a weather file to a chain that a case can use, with figures for how well it fits."""
 
 import os
-import reprlib
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hedgegrid.provenance import Dates, dated
+from hedgegrid.readers.arguments import check_months, check_source, check_states, check_step
 from hedgegrid.solar import DAY_MINUTES, clear_ghi_w_per_m2, is_sunlit, month_of
 from markov.arrays import Floats, Ints
 from markov.chain import Chain
 from markov.fit import change_step, daily_moments, fit_chain
-from stochastic.errors import HedgegridWarning, InputError
+from stochastic.errors import InputError, warn
 from stochastic.record import Record
 from stochastic.weather import Weather
 
 if TYPE_CHECKING:
     from hedgegrid.readers.weather import Irradiance
 
-_MOST_STATES = 100
 _LONGEST_COUNTED_MINUTES = 180  # longer steps leave a winter's day no transition to count
 _FEW_DAYS = 20
 _CLOCK_TOLERANCE_MINUTES = 45  # morning fog shifts a day's light by less, a wrong zone by more
@@ -63,12 +62,15 @@ def fit_weather(
     `source` is a path, or `pvlib:NAME` for a file that pvlib ships. `months` picks the season,
     from 1 to 12; left out, it is every month of the file.
     """
-    _check_arguments(source, states, months)
-    _check_step(step_minutes)
+    check_source(source)
+    check_states(states)
+    check_months(months)
+    check_step(step_minutes)
     from hedgegrid.readers.weather import read_weather
 
     record = read_weather(source)
-    counted_minutes, month, measured, clear = _by_day(record, step_minutes)
+    counted_minutes, days, measured, clear = _by_day(record, step_minutes)
+    month = month_of(days)
     sunlit = is_sunlit(clear, counted_minutes)
     clear = np.where(sunlit, clear, 0.0)
     recorded = (sunlit & ~np.isnan(measured)).any(axis=1)
@@ -78,7 +80,7 @@ def fit_weather(
     # A month of polar night belongs to the season too: the mean day must share its darkness.
     covered = month[recorded | (~sunlit.any(axis=1) & ~np.isnan(measured).any(axis=1))]
     season = _season(source, months, set(covered.tolist()))
-    recorded, whole = (days & np.isin(month, season) for days in (recorded, whole))
+    recorded, whole = (kept & np.isin(month, season) for kept in (recorded, whole))
     _check_days(source, int(recorded.sum()), measured[whole])
     try:
         estimate = fit_chain(measured[recorded], clear[recorded], int(states))
@@ -88,7 +90,9 @@ def fit_weather(
     to_kwh = counted_minutes / 60 / 1000
     observed = np.nansum(measured[whole], axis=1) * to_kwh
     modelled_mean, modelled_std = daily_moments(estimate.chain, clear[whole] * to_kwh)
-    place = Weather(location=record.location, months=season, source=record.source)
+    place = Weather(
+        location=record.location, months=season, source=dated(record.source, days[recorded])
+    )
     return WeatherFit(
         weather=_with_chain(place, change_step(estimate.chain, step_minutes / counted_minutes)),
         step_minutes=float(step_minutes),
@@ -106,7 +110,7 @@ def fit_weather(
 
 def at_step(fit: WeatherFit, step_minutes: float) -> Weather:
     """The fitted weather for a case with this step. Only the transitions change."""
-    _check_step(step_minutes)
+    check_step(step_minutes)
     if step_minutes == fit.step_minutes:
         return fit.weather
     ratio = step_minutes / fit.step_minutes
@@ -142,8 +146,8 @@ def describe(fit: WeatherFit) -> str:
     )
 
 
-def _by_day(record: "Irradiance", step_minutes: float) -> tuple[float, Ints, Floats, Floats]:
-    """The step to count at, each day's month, and its measured and clear GHI by step.
+def _by_day(record: "Irradiance", step_minutes: float) -> tuple[float, Dates, Floats, Floats]:
+    """The step to count at, the days, and their measured and clear GHI by step.
 
     A finer file is averaged first, since the mean of an hour varies less than its minutes do.
     """
@@ -162,7 +166,7 @@ def _by_day(record: "Irradiance", step_minutes: float) -> tuple[float, Ints, Flo
     first_start = first_middle_seconds[0] / 60 - record.step_minutes / 2
     starts = first_start + minutes * np.arange(per_day // merged)
     clear = clear_ghi_w_per_m2(record.location, days, starts, minutes)
-    return minutes, month_of(days), measured.reshape(len(days), -1, merged).mean(axis=2), clear
+    return minutes, days, measured.reshape(len(days), -1, merged).mean(axis=2), clear
 
 
 def _with_chain(weather: Weather, chain: Chain) -> Weather:
@@ -187,7 +191,7 @@ def _check_days(source: object, days: int, whole_days: Floats) -> None:
             f"{source} has no whole day of sunshine in these months. Add months, or fill its gaps."
         )
     if days < _FEW_DAYS:
-        _warn(f"{source}: the chain rests on only {days} of the file's days. Add months or years.")
+        warn(f"{source}: the chain rests on only {days} of the file's days. Add months or years.")
 
 
 def _check_clock(source: object, measured: Floats, clear: Floats, step_minutes: float) -> None:
@@ -198,40 +202,11 @@ def _check_clock(source: object, measured: Floats, clear: Floats, step_minutes: 
     turn = np.angle((np.nansum(measured, axis=0) @ dial) / (clear.sum(axis=0) @ dial))
     late_minutes = turn / (2 * np.pi) * DAY_MINUTES
     if abs(late_minutes) > _CLOCK_TOLERANCE_MINUTES:
-        _warn(
+        warn(
             f"{source}: its light comes {abs(late_minutes):.0f} minutes "
             f"{'after' if late_minutes > 0 else 'before'} the sun's. "
             "Check the time zone and the longitude (east is positive) in its header."
         )
-
-
-def _check_arguments(source: object, states: object, months: Any) -> None:
-    if not isinstance(source, str | os.PathLike) or not str(source).strip() or "\0" in str(source):
-        raise _wrong("the weather file", source, "Give a path, or pvlib:NAME.")
-    if not _is_whole(states, _MOST_STATES):
-        raise _wrong("states", states, f"Give a whole number from 1 to {_MOST_STATES}.")
-    if months is not None:
-        listed = months.tolist() if isinstance(months, np.ndarray) else months
-        if not (isinstance(listed, Sequence) and listed and all(_is_whole(m, 12) for m in listed)):
-            raise _wrong("months", months, "Give a list of months from 1 to 12, such as [6, 7, 8].")
-
-
-def _check_step(minutes: Any) -> None:
-    is_number = isinstance(minutes, int | float | np.integer | np.floating) and minutes is not True
-    if not (is_number and 1e-3 <= minutes <= 1e6):  # NaN fails too
-        raise _wrong("step_minutes", minutes, "Give a number from 0.001 to a million, such as 60.")
-
-
-def _is_whole(value: object, most: int) -> bool:
-    return isinstance(value, int | np.integer) and value is not True and 1 <= int(value) <= most
-
-
-def _wrong(name: str, value: object, cure: str) -> InputError:
-    return InputError(f"{name}: it is {reprlib.repr(value)}. {cure}")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, HedgegridWarning, stacklevel=4)
 
 
 def _listed(months: Sequence[int]) -> str:

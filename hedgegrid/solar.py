@@ -63,6 +63,18 @@ def clear_sky(
     return tuple(np.where(is_sunlit(per_step(year["ghi"]), step_minutes), shares, 0.0).tolist())
 
 
+def mean_day_ghi_w_per_m2(
+    location: Location,
+    months: tuple[int, ...],
+    starts_minutes: Floats,
+    step_minutes: float | Floats,
+) -> Floats:
+    """The clear-sky GHI of the season's mean day, in the steps that start at these times."""
+    by_day = _clear_year(location)["ghi"].to_numpy().reshape(len(_DAYS), -1)
+    mean_day = by_day[np.isin(month_of(_DAYS), months)].mean(axis=0)
+    return _step_means(mean_day, starts_minutes, step_minutes)
+
+
 def clear_ghi_w_per_m2(
     location: Location, days: NDArray[np.datetime64], starts_minutes: Floats, step_minutes: float
 ) -> Floats:
@@ -103,7 +115,7 @@ def _clear_year(location: Location) -> "pd.DataFrame":
     )
 
 
-def _step_means(samples: Floats, starts_minutes: Floats, step_minutes: float) -> Floats:
+def _step_means(samples: Floats, starts_minutes: Floats, step_minutes: float | Floats) -> Floats:
     """Means of samples that repeat without end, over steps that need not line up with them."""
     edges_minutes = np.arange(len(samples) + 1) * _SAMPLE_MINUTES
     integral = np.append(0, samples.cumsum()) * _SAMPLE_MINUTES

@@ -60,7 +60,7 @@ def test_a_steady_haze_is_one_state(tmp_path):
     assert fit.weather.levels == pytest.approx([0.25, 0.65], abs=0.005)
     assert fit.weather.initial == (0, 1)
     assert fit.weather.months == (6,)
-    assert fit.weather.source == "hazy.csv, NSRDB 1"
+    assert fit.weather.source == "hazy.csv, NSRDB 1 (2020-06)"
     assert describe(fit).count("never occurs") == 1
 
 
