@@ -4,11 +4,10 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from stochastic.errors import HedgegridWarning, InputError, suggest
+from stochastic.errors import InputError, suggest, warn
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -36,6 +35,11 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+    @property
+    def width(self) -> int:
+        """How many cells there are up to the last that is not blank."""
+        return max(i for i, cell in enumerate(self.cells, start=1) if cell)
 
     def cell(self, position: int) -> str:
         """The cell at this position, which is blank if the row ends before it."""
@@ -127,11 +131,9 @@ def _decode_legacy(path: Path, data: bytes) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        warnings.warn(
+        warn(
             f"{path} is not UTF-8, and was read as {encoding}. "
-            "If names look wrong, save it as UTF-8.",
-            HedgegridWarning,
-            stacklevel=4,
+            "If names look wrong, save it as UTF-8."
         )
         return text
     raise _not_text(path)

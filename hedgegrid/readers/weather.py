@@ -8,7 +8,6 @@ import bisect
 import io
 import os
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +20,7 @@ from numpy.typing import NDArray
 
 from hedgegrid.readers.text import Row, read_text, split_rows
 from markov.arrays import Floats
-from stochastic.errors import HedgegridWarning, InputError, suggest
+from stochastic.errors import InputError, suggest, warn
 from stochastic.weather import Location
 
 _SHIPPED = ("723170TYA.CSV", "703165TY.csv")
@@ -253,5 +252,5 @@ def _ghi_w_per_m2(path: Path, body: list[Row], position: int) -> Floats:
         )
         if missing.size == len(body):
             raise InputError(f"{found} Give a file that records GHI in W/m².")
-        warnings.warn(f"{found} They are left out.", HedgegridWarning, stacklevel=3)
+        warn(f"{found} They are left out.")
     return ghi
