@@ -13,6 +13,7 @@ from hedgegrid.solar import DAY_MINUTES, clear_ghi_w_per_m2, is_sunlit, month_of
 from markov.arrays import Floats, Ints
 from markov.chain import Chain
 from markov.fit import change_step, daily_moments, fit_chain
+from markov.score import Score, cross_validate
 from stochastic.errors import InputError, warn
 from stochastic.record import Record
 from stochastic.weather import Weather
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _LONGEST_COUNTED_MINUTES = 180  # longer steps leave a winter's day no transition to count
 _FEW_DAYS = 20
+_SCORED_STATES = (1, 2, 3, 5, 10, 15, 20, 30)
 _CLOCK_TOLERANCE_MINUTES = 45  # morning fog shifts a day's light by less, a wrong zone by more
 
 
@@ -45,9 +47,11 @@ class WeatherFit(Record):
     """The same, as the chain gives it under the clear sky of those days."""
     modelled_std_kwh_per_m2: float
     log_likelihood: float
-    """The mean per transition, in nats. Nearer to 0 is better."""
+    """The mean log density of the next step's index on held-out days, in nats. Higher is better."""
     independent_log_likelihood: float
     """The same, were each step drawn afresh."""
+    scores: tuple[Score, ...]
+    """Both figures and that of persistence, for this and other numbers of states."""
 
 
 def fit_weather(
@@ -87,6 +91,10 @@ def fit_weather(
     except ValueError as error:
         raise InputError(f"{source}: {error}. Add months with more sun.") from None
 
+    scores = {
+        n: cross_validate(measured[recorded], clear[recorded], n)
+        for n in sorted({*_SCORED_STATES, int(states)})
+    }
     to_kwh = counted_minutes / 60 / 1000
     observed = np.nansum(measured[whole], axis=1) * to_kwh
     modelled_mean, modelled_std = daily_moments(estimate.chain, clear[whole] * to_kwh)
@@ -103,8 +111,9 @@ def fit_weather(
         observed_std_kwh_per_m2=float(observed.std()),
         modelled_mean_kwh_per_m2=modelled_mean,
         modelled_std_kwh_per_m2=modelled_std,
-        log_likelihood=estimate.log_likelihood,
-        independent_log_likelihood=estimate.independent_log_likelihood,
+        log_likelihood=scores[states].chain,
+        independent_log_likelihood=scores[states].independent,
+        scores=tuple(scores.values()),
     )
 
 
@@ -128,6 +137,11 @@ def describe(fit: WeatherFit) -> str:
         f"  {fit.counts[i].sum():11,}" + ("" if weather.initial[i] else "  never occurs")
         for i, level in enumerate(weather.levels)
     ]
+    scores = [
+        f"{row.states:6}  {row.chain:6.3f}  {row.persistence:11.3f}  {row.independent:11.3f}"
+        + ("  this fit" if row.states == len(weather.levels) else "")
+        for row in fit.scores
+    ]
     return "\n".join(
         [
             weather.source,
@@ -140,8 +154,9 @@ def describe(fit: WeatherFit) -> str:
             f"  file       {fit.observed_mean_kwh_per_m2:6.2f} {fit.observed_std_kwh_per_m2:6.2f}",
             f"  chain      {fit.modelled_mean_kwh_per_m2:6.2f} {fit.modelled_std_kwh_per_m2:6.2f}",
             "",
-            f"Log-likelihood per transition: {fit.log_likelihood:.3f}"
-            f" (independent steps: {fit.independent_log_likelihood:.3f})",
+            "Held-out log-likelihood per step, as a density of the index (higher is better)",
+            "states   chain  persistence  independent",
+            *scores,
         ]
     )
 

@@ -24,10 +24,6 @@ class Estimate:
     chain: Chain
     counts: Ints
     """How often each state (row) was followed by each state (column)."""
-    log_likelihood: float
-    """The mean over the counted transitions, in nats."""
-    independent_log_likelihood: float
-    """The same, were each step drawn afresh. What the chain gains on it is worth remembering."""
 
 
 def fit_chain(measured: Floats, clear: Floats, states: int) -> Estimate:
@@ -38,29 +34,35 @@ def fit_chain(measured: Floats, clear: Floats, states: int) -> Estimate:
     lets every state that occurs lead to every other. A state that never occurs keeps its number
     and the middle of its bin, and nothing leads to it.
     """
-    _check(measured, clear, states)
-    sunlit = clear > 0
-    seen = sunlit & ~np.isnan(measured)
-    index = np.clip(measured[seen] / clear[seen], 0, HIGHEST_INDEX)
+    if states < 1:
+        raise ValueError(f"a chain needs at least 1 state, not {states}")
+    index = clear_sky_index(measured, clear)
+    seen = ~np.isnan(index)
     state = np.full(clear.shape, _UNSEEN)
-    state[seen] = np.minimum(index * states, states - 1).astype(np.int64)
+    state[seen] = np.minimum(index[seen] * states, states - 1).astype(np.int64)
 
     counts = _count_transitions(state, states)
     if not counts.any():
         raise ValueError("no day has values for two sunlit steps in a row")
     overall = np.bincount(state[seen], minlength=states) / seen.sum()
-    transitions = (counts + overall) / (counts.sum(axis=1, keepdims=True) + 1)
-    dawns = _count_dawns(state, sunlit, states)
-    initial = (dawns + overall) / (dawns.sum() + 1)
+    levels = _levels(index[seen], clear[seen], state[seen], states)
+    initial = smoothed(_count_dawns(state, clear > 0, states), overall)
+    return Estimate(Chain(levels, smoothed(counts, overall), initial), counts)
 
-    before, after = counts.nonzero()
-    shares = counts[before, after] / counts.sum()
-    return Estimate(
-        Chain(_levels(index, clear[seen], state[seen], states), transitions, initial),
-        counts,
-        log_likelihood=float(shares @ np.log(transitions[before, after])),
-        independent_log_likelihood=float(shares @ np.log(overall[after])),
-    )
+
+def clear_sky_index(measured: Floats, clear: Floats) -> Floats:
+    """The share of the clear sky's light that came through. It is NaN in the dark and in gaps."""
+    if clear.ndim != 2 or measured.shape != clear.shape:
+        raise ValueError("measured and clear need the same shape, days × steps")
+    if not np.isfinite(clear).all() or np.isinf(measured).any():
+        raise ValueError("irradiance must be finite")
+    return np.clip(measured / np.where(clear > 0, clear, np.nan), 0, HIGHEST_INDEX)
+
+
+def smoothed(counts: Ints | Floats, prior: Floats) -> Floats:
+    """Each row of counts as shares, after one more observation that is spread as `prior`."""
+    shares: Floats = (counts + prior) / (counts.sum(axis=-1, keepdims=True) + 1)
+    return shares
 
 
 def daily_moments(chain: Chain, clear: Floats) -> tuple[float, float]:
@@ -95,15 +97,6 @@ def change_step(chain: Chain, ratio: float) -> Chain:
     part_step = (1 - weight) * np.eye(len(one_step)) + weight * one_step
     moves = np.linalg.matrix_power(one_step, int(whole)) @ part_step
     return Chain(chain.levels, moves / moves.sum(axis=1, keepdims=True), chain.initial)
-
-
-def _check(measured: Floats, clear: Floats, states: int) -> None:
-    if states < 1:
-        raise ValueError(f"a chain needs at least 1 state, not {states}")
-    if clear.ndim != 2 or measured.shape != clear.shape:
-        raise ValueError("measured and clear need the same shape, days × steps")
-    if not np.isfinite(clear).all() or np.isinf(measured).any():
-        raise ValueError("irradiance must be finite")
 
 
 def _count_transitions(state: Ints, states: int) -> Ints:

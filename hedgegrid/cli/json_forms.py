@@ -48,7 +48,11 @@ def sweep(result: Sweep) -> dict[str, Any]:
 
 def fit(result: WeatherFit) -> dict[str, Any]:
     figures = {field.name: getattr(result, field.name) for field in fields(result)}
-    return figures | {"weather": result.weather.model_dump(), "counts": result.counts.tolist()}
+    return figures | {
+        "weather": result.weather.model_dump(),
+        "counts": result.counts.tolist(),
+        "scores": [asdict(score) for score in result.scores],
+    }
 
 
 def _appraisal(design: Appraisal) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """From a file to a chain. Files are made up, apart from those that pvlib ships."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,8 @@ import pandas as pd
 import pvlib
 import pytest
 
+from hedgegrid.archive import load_archive, save_archive
+from hedgegrid.cli import json_forms
 from hedgegrid.fitting import at_step, describe, fit_weather
 from hedgegrid.solar import clear_sky
 from markov.chain import Sky
@@ -53,6 +56,15 @@ def test_a_case_gets_the_energy_of_the_file(summer):
     sky = Sky(summer.weather.chain(), clear > 0)
     levels = [sky.probabilities[step] @ sky.levels(step) for step in range(24)]
     assert levels @ clear == pytest.approx(daily_kwh.mean(), rel=0.02)
+
+
+def test_scores_are_shown_and_saved(summer, tmp_path):
+    (own,) = (score for score in summer.scores if score.states == 10)
+    assert summer.log_likelihood == own.chain > own.persistence > own.independent
+    assert describe(summer).count("this fit") == 1
+    assert vars(own) in json.loads(json.dumps(json_forms.fit(summer)))["scores"]
+    save_archive(summer, tmp_path / "chain.h5")
+    assert load_archive(tmp_path / "chain.h5").scores == summer.scores
 
 
 def test_a_steady_haze_is_one_state(tmp_path):

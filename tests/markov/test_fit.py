@@ -28,10 +28,6 @@ def test_two_days_by_hand():
     # The states occur 1/3 and 2/3 of the time, and each row gets that as one more observation.
     assert estimate.chain.transitions == pytest.approx(np.array([[4, 5], [1, 8]]) / 9)
     assert estimate.chain.initial == pytest.approx([4 / 9, 5 / 9])
-    assert estimate.log_likelihood == pytest.approx(np.log([4 / 9, 5 / 9, 8 / 9, 8 / 9]).mean())
-    assert estimate.independent_log_likelihood == pytest.approx(
-        np.log([1 / 3, *[2 / 3] * 3]).mean()
-    )
 
 
 def test_nothing_is_counted_across_a_night_or_a_gap():
