@@ -8,7 +8,7 @@ from design.case import Case
 from design.seasons import one_horizon, site_of
 from hedgegrid.case import load_case
 from hedgegrid.results import Dispatch
-from hedgegrid.solar import clear_sky
+from hedgegrid.solar import clear_sky, mix_of
 from stochastic.devices import PV
 from stochastic.errors import InputError, Interrupted, warn
 from stochastic.settings import Job, Method, Progress, Settings, SolverName, silent
@@ -122,4 +122,5 @@ def sun(array: PV, weather: Weather, horizon: Horizon) -> tuple[float, ...]:
     """The clear sky of an array, from where and when its weather is."""
     assert weather.location is not None  # a case allows no such array without one
     facing = array.tilt_deg, array.azimuth_deg
-    return clear_sky(weather.location, weather.months, *facing, horizon.steps, horizon.step_minutes)
+    steps, mix = (horizon.steps, horizon.step_minutes), mix_of(weather, horizon.step_minutes)
+    return clear_sky(weather.location, weather.months, *facing, *steps, mix)

@@ -110,7 +110,7 @@ def _resampler(
         middles_s += round(3600 * (site.utc_offset_hours - record.location.utc_offset_hours))
     file_minutes, step_minutes = record.step_minutes, horizon.step_minutes
     phase_minutes = (middles_s[0] / 60 + file_minutes / 2) % file_minutes
-    steps = step_minutes * np.arange(horizon.steps + 1)
+    steps = step_minutes * np.arange(horizon.steps + 1, dtype=np.float64)
     intervals = np.arange(phase_minutes - file_minutes, steps[-1] + file_minutes, file_minutes)
     pieces = np.union1d(steps, intervals.clip(0, steps[-1]))
     step, interval = (np.searchsorted(of, pieces[:-1], "right") - 1 for of in (steps, intervals))

@@ -4,6 +4,7 @@ The fit of a chain and the output of an array draw on the same table, so that a 
 same in both.
 """
 
+import math
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -11,10 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from markov.arrays import Bools, Floats
-from stochastic.weather import Location
+from markov.chain import Sky
+from stochastic.weather import Location, Weather
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Mix = tuple[tuple[float, float], ...]
+"""Levels of the sky, each with the share of the daylight in which it holds."""
 
 DAY_MINUTES = 1440
 DARK_W_PER_M2 = 50.0
@@ -23,6 +28,7 @@ DARK_W_PER_M2 = 50.0
 _RATED_W_PER_M2 = 1000.0
 _ALBEDO = 0.2
 _SAMPLE_MINUTES = 5
+_TILT_EVERY_DAYS = 3  # what a tilt gains changes slowly through the year
 # Midway between leap years, so that the sun of any other year is within a day of this one's.
 _DAYS = np.arange("2022-01-01", "2023-01-01", dtype="datetime64[D]")
 
@@ -35,32 +41,41 @@ def clear_sky(
     azimuth_deg: float | None,
     steps: int,
     step_minutes: float,
+    mix: Mix = ((1.0, 1.0),),
 ) -> tuple[float, ...]:
-    """An array's output under a clear sky as a share of its capacity, on the season's mean day.
+    """An array's output at level 1 as a share of its capacity, on the season's mean day.
 
-    It is the irradiance on the array (Hay and Davies) over 1,000 W/m², with no losses, averaged
-    over each step from local standard midnight on. Dark steps are exactly 0. With no tilt the
-    array leans by the latitude, and with no azimuth it faces the equator.
+    It is the clear-sky GHI over 1,000 W/m², times what the tilt gains under this mix of skies, so
+    that level × clear sky has the right mean. There are no losses. Steps run from local standard
+    midnight, and dark ones are exactly 0. With no tilt the array leans by the latitude, and with
+    no azimuth it faces the equator.
     """
-    from pvlib.irradiance import get_total_irradiance
-
     if tilt_deg is None:
         tilt_deg = abs(location.latitude_deg)
     if azimuth_deg is None:
         azimuth_deg = 180.0 if location.latitude_deg >= 0 else 0.0
-    year = {str(name): column.to_numpy() for name, column in _clear_year(location).items()}
-    on_array = get_total_irradiance(
-        tilt_deg, azimuth_deg, **year, albedo=_ALBEDO, model="haydavies"
-    )
-    in_season = np.isin(month_of(_DAYS), months)
     starts = np.arange(steps, dtype=np.float64) * step_minutes
+    ghi = mean_day_ghi_w_per_m2(location, months, starts, step_minutes)
+    shares = np.where(is_sunlit(ghi, step_minutes), ghi / _RATED_W_PER_M2, 0.0)
+    if tilt_deg:
+        mean_days = _expected_w_per_m2(location, months, tilt_deg, azimuth_deg, mix)
+        tilted, flat = (_step_means(day, starts, step_minutes) for day in mean_days)
+        shares *= np.divide(tilted, flat, out=np.ones(steps), where=flat > 0)
+    return tuple(shares.tolist())
 
-    def per_step(w_per_m2: Floats) -> Floats:
-        mean_day = w_per_m2.reshape(len(_DAYS), -1)[in_season].mean(axis=0)
-        return _step_means(mean_day, starts, step_minutes)
 
-    shares = per_step(on_array["poa_global"]) / _RATED_W_PER_M2
-    return tuple(np.where(is_sunlit(per_step(year["ghi"]), step_minutes), shares, 0.0).tolist())
+@lru_cache(maxsize=32)
+def mix_of(weather: Weather, step_minutes: float) -> Mix:
+    """How a day's clear-sky energy divides among the levels of a chain that has a location."""
+    assert weather.location is not None
+    starts = np.arange(math.ceil(DAY_MINUTES / step_minutes), dtype=np.float64) * step_minutes
+    ghi = mean_day_ghi_w_per_m2(weather.location, weather.months, starts, step_minutes)
+    sky = Sky(weather.chain(), is_sunlit(ghi, step_minutes))
+    if not sky.sunlit.any():
+        return ()
+    lit = np.flatnonzero(sky.sunlit)
+    shares = np.average([sky.probabilities[step] for step in lit], axis=0, weights=ghi[lit])
+    return tuple(zip(weather.levels, shares.tolist(), strict=True))
 
 
 def mean_day_ghi_w_per_m2(
@@ -95,9 +110,43 @@ def month_of(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
     return days.astype("datetime64[M]").astype(np.int64) % 12 + 1
 
 
+def _expected_w_per_m2(
+    location: Location, months: tuple[int, ...], tilt_deg: float, azimuth_deg: float, mix: Mix
+) -> tuple[Floats, Floats]:
+    """The mean day's light on the array and on the horizontal, in each of its samples.
+
+    Clouds take the beam first, and the beam is what a tilt gains. So each level's light is split
+    on its own (Maxwell's DISC) before it is turned onto the array (Hay and Davies).
+    """
+    from pvlib import atmosphere, irradiance
+
+    year = _clear_year(location)
+    per_day = DAY_MINUTES // _SAMPLE_MINUTES
+    days = np.flatnonzero(np.isin(month_of(_DAYS), months))[1::_TILT_EVERY_DAYS]
+    day, sample = np.divmod(np.arange(len(year)), per_day)
+    used = np.isin(day, days) & (year["ghi"].to_numpy() > 0)
+    day, sample = day[used], sample[used]
+    clear_ghi, zenith, azimuth, dni_extra = year.to_numpy()[used].T
+    pressure_pa = atmosphere.alt2pres(location.altitude_m)
+
+    tilted, flat = np.zeros((2, len(day)))
+    for level, share in mix:
+        ghi = level * clear_ghi
+        dni = irradiance.disc(ghi, zenith, day + 1, pressure_pa)["dni"]
+        dhi = np.maximum(ghi - dni * np.cos(np.radians(zenith)), 0)
+        sun = zenith, azimuth, dni, ghi, dhi, dni_extra
+        light = irradiance.get_total_irradiance(
+            tilt_deg, azimuth_deg, *sun, albedo=_ALBEDO, model="haydavies"
+        )
+        tilted += share * light["poa_global"]
+        flat += share * ghi
+    on_array, on_ground = (np.bincount(sample, w, per_day) / len(days) for w in (tilted, flat))
+    return on_array, on_ground
+
+
 @lru_cache(maxsize=4)
 def _clear_year(location: Location) -> "pd.DataFrame":
-    """The sun's place and light in each sample of the year, under pvlib's names."""
+    """In each sample of the year: the GHI, the sun's zenith and azimuth, and its light in space."""
     import pandas as pd
     import pvlib
 
@@ -110,7 +159,7 @@ def _clear_year(location: Location) -> "pd.DataFrame":
     sun = site.get_solarposition(times, method="ephemeris")  # within 0.01° of SPA, and far faster
     dni_extra = pvlib.irradiance.get_extra_radiation(times)
     light: pd.DataFrame = site.get_clearsky(times, solar_position=sun, dni_extra=dni_extra)
-    return light.assign(
+    return light[["ghi"]].assign(
         solar_zenith=sun["apparent_zenith"], solar_azimuth=sun["azimuth"], dni_extra=dni_extra
     )
 

@@ -1,12 +1,19 @@
 """The clear sky, against pvlib's own chain of calls and against geometry."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pvlib
 import pytest
 
+from hedgegrid.dispatching import sun
+from hedgegrid.fitting import fit_weather
 from hedgegrid.solar import clear_sky
-from stochastic.weather import Location
+from markov.chain import Sky
+from stochastic.devices import PV
+from stochastic.site import Horizon
+from stochastic.weather import Location, Weather
 
 NORTH = Location(latitude_deg=36.1, longitude_deg=-79.95, utc_offset_hours=-5, altitude_m=273)
 SOUTH = Location(latitude_deg=-33.9, longitude_deg=151.2, utc_offset_hours=10)
@@ -48,3 +55,35 @@ def test_energy_hardly_depends_on_the_step(minutes):
 def test_polar_night_and_midnight_sun():
     assert not day(ARCTIC, months=(12,)).any()
     assert day(ARCTIC, months=(6,)).all()
+
+
+def under(weather, **facing):
+    return np.array(sun(PV(capacity_kw=1, **facing), weather, Horizon(steps=24)))
+
+
+def test_under_thick_cloud_a_wall_sees_half_the_sky_and_half_the_ground():
+    overcast = Weather(levels=(0.1,), location=NORTH, months=(6,))
+    assert under(overcast, tilt_deg=90) == pytest.approx((0.5 + 0.5 * 0.2) * day(tilt=0), rel=0.01)
+    assert (under(overcast, tilt_deg=0) == day(tilt=0)).all()
+
+
+def test_a_tilt_needs_no_light():
+    assert not under(Weather(location=ARCTIC, months=(12,))).any()
+    assert (under(Weather(levels=(0,), location=NORTH, months=(6,))) == day(tilt=0)).all()
+
+
+@pytest.mark.parametrize("name", ["723170TYA.CSV", "703165TY.csv"])
+def test_a_tilted_array_gets_a_winter_of_recorded_beam_and_diffuse_light(name):
+    data, site = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / name)
+    data.index -= pd.Timedelta(minutes=30)
+    data = data[data.index.month.isin([12, 1, 2])]
+    place = pvlib.solarposition.get_solarposition(data.index, site["latitude"], site["longitude"])
+    light = place.apparent_zenith, place.azimuth, data.dni, data.ghi, data.dhi, 1410
+    recorded = pvlib.irradiance.get_total_irradiance(
+        site["latitude"], 180, *light, albedo=0.2, model="haydavies"
+    )
+    weather = fit_weather(f"pvlib:{name}", months=[12, 1, 2]).weather
+    clear = under(weather)
+    sky = Sky(weather.chain(), clear > 0)
+    levels = [sky.probabilities[step] @ sky.levels(step) for step in range(24)]
+    assert 1000 * (levels * clear).mean() == pytest.approx(recorded.poa_global.mean(), rel=0.05)
