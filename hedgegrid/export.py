@@ -127,6 +127,8 @@ def _chain(fit: WeatherFit) -> Iterator[_Sheet]:
         ("from_state", "to_state", "probability", "count"),
         ((i, j, weather.transitions[i][j], fit.counts[i, j]) for i in states for j in states),
     )
+    scores = [_fields(s, "states", "chain", "persistence", "independent") for s in fit.scores]
+    yield _records("scores", scores)
     figures = {name: value for name, value in vars(fit).items() if isinstance(value, int | float)}
     yield _records("fit", [{**_fields(weather, "source", "months"), **figures}])
 

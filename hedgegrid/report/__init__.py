@@ -20,13 +20,11 @@ def write_report(archives: Source | Sequence[Source], path: str | os.PathLike[st
 
     A dispatch that follows another of the same case is shown briefly, beside that one.
     """
-    many = isinstance(archives, Sequence) and not isinstance(archives, str)
-    sources: list[object] = (
-        list(archives) if isinstance(archives, Sequence) and many else [archives]
-    )
-    if not sources:
+    if isinstance(archives, str) or not isinstance(archives, Sequence):
+        archives = [archives]
+    if not archives:
         raise InputError("There is nothing to report. Give at least one archive.")
-    results = [_result(source, Path(path)) for source in sources]
+    results = [_result(source, Path(path)) for source in archives]
 
     from hedgegrid.report.contents import html  # matplotlib takes a second to import
 

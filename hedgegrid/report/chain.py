@@ -4,7 +4,7 @@ import numpy as np
 
 from hedgegrid.fitting import WeatherFit
 from hedgegrid.report import colours, drawing
-from hedgegrid.report.page import Bar, Chart, Section, Table
+from hedgegrid.report.page import Bar, Chart, Section, Table, number
 from stochastic.weather import Weather
 
 _MOST_LABELS = 10
@@ -25,7 +25,7 @@ def section(fit: WeatherFit) -> Section:
             f"Months {', '.join(map(str, weather.months))}. Steps of {fit.step_minutes:g} minutes, "
             f"counted at {fit.counted_step_minutes:g}."
         ),
-        blocks=[matrix(weather), _quality(fit), _states(fit)],
+        blocks=[matrix(weather), _quality(fit), _states(fit), _scores(fit)],
     )
 
 
@@ -58,11 +58,7 @@ def _quality(fit: WeatherFit) -> Chart:
     shades = colours.FAINT, colours.FIRST
     axes.bar(range(2), means, 0.5, yerr=deviations, color=shades, capsize=6, tick_label=[*figures])
     axes.set_xlim(-0.7, 1.7)
-    note = (
-        "The mean day, with its standard deviation. The log-likelihood per transition is "
-        f"{fit.log_likelihood:.3f}, against {fit.independent_log_likelihood:.3f} for independent "
-        "steps. Nearer to 0 is better."
-    )
+    note = "The mean day, and one standard deviation either side."
     return Chart("The fit", drawing.picture(axes), note=note)
 
 
@@ -79,3 +75,17 @@ def _states(fit: WeatherFit) -> Table:
         for state, level in enumerate(weather.levels)
     ]
     return Table("The states", rows, wide=False)
+
+
+def _scores(fit: WeatherFit) -> Table:
+    rows = [
+        {
+            "States": "this fit: " * (score.states == len(fit.weather.levels)) + str(score.states),
+            "Chain": number(score.chain, ".3f"),
+            "Persistence": number(score.persistence, ".3f"),
+            "Independent steps": number(score.independent, ".3f"),
+        }
+        for score in fit.scores
+    ]
+    note = "The log-likelihood per step on held-out days, in nats. Higher is better."
+    return Table("How many states", rows, note, wide=False)

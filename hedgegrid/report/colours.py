@@ -23,6 +23,18 @@ _MUTED = {
 }
 _FAVOURITES = {"pv": "sand", "generator": "rose", "storage": "green", "grid": "indigo"}
 _LIGHT = ("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99", "#bbcc33", "#aaaa00")
+_KINDS = {
+    "capital": "#77aadd",
+    "interconnection": "#114477",
+    "replacement": "#99ddff",
+    "salvage": "#bbcc33",
+    "om": "#44bb99",
+    "grid": "#eedd88",
+    "fuel": "#ee8866",
+    "carbon": "#777777",
+    "unserved": "#ffaabb",
+    "reliability": "#771155",
+}
 _GREYS = ("#c9ccd1", "#80858c", "#a6aab0", "#55595f")
 
 
@@ -44,6 +56,8 @@ def of_devices(devices: Mapping[str, Device]) -> dict[str, str]:
     return {name: colours.get(name) or next(free) for name in devices}
 
 
-def of_kinds(names: Iterable[str]) -> dict[str, str]:
-    """For what is not a device, such as a kind of cost."""
-    return dict(zip(dict.fromkeys(names), cycle((*_LIGHT, *_GREYS))))
+def of_kinds(kinds: Iterable[str]) -> dict[str, str]:
+    """A colour for each kind of lifetime cost, in the order in which to stack them."""
+    present = dict.fromkeys(kinds)
+    known = {kind: colour for kind, colour in _KINDS.items() if kind in present}
+    return known | dict(zip((kind for kind in present if kind not in known), cycle(_GREYS)))

@@ -24,7 +24,7 @@ def breakdown(
             "Device": name,
             "Kind": kind_of_cost(kind),
             "Cost": money(cost, largest),
-            "": Bar(abs(cost) / largest, colour.get(name, colours.FAINT)),
+            "": Bar(cost / largest, colour.get(name, colours.FAINT)),
         }
         for name, kind, cost in items
         if abs(cost) > 1e-9 * max(largest, 1)

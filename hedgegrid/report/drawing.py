@@ -60,9 +60,10 @@ def axes(x_label: str, y_label: str) -> Axes:
 def axes_with_strip(x_label: str, y_label: str, strip_label: str) -> tuple[Axes, Axes]:
     """Axes, and a low strip over them that shares their x axis."""
     figure = Figure(_INCHES, layout="constrained")
-    strip, main = figure.subplots(2, sharex=True, height_ratios=(1, 3.5))
-    figure.align_ylabels()
-    return _labelled(main, x_label, y_label), _labelled(strip, "", strip_label)
+    strip, main = figure.subplots(2, sharex=True, height_ratios=(1, 3.2))
+    _labelled(strip, "", "").set_ylabel(strip_label, fontsize=8)
+    strip.tick_params(labelsize=8)
+    return _labelled(main, x_label, y_label), strip
 
 
 def whole_numbers() -> MaxNLocator:

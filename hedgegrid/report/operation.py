@@ -63,16 +63,16 @@ def _balance(result: Dispatch, carrier: str) -> Chart:
         if isinstance(grid, Grid) and grid.carrier == carrier
     }
 
-    note = "Expected supply above the line, and use below it."
+    note = "Mean supply is above the line, and use below."
     if any(np.ptp(price) for price in prices.values()):
-        axes, strip = drawing.axes_with_strip(time.label, "Power (kW)", "Price\n(per kWh)")
+        axes, strip = drawing.axes_with_strip(time.label, "Power (kW)", "Price\nper kWh")
         for name, price in prices.items():
             strip.stairs(time.mean(price), time.edges, baseline=None, color=colour[name], lw=1.5)
         strip.margins(y=0.15)
         note += " On top, the buying price."
     else:
         axes = drawing.axes(time.label, "Power (kW)")
-        note += "".join(f" From {name} it costs {p[0]:g} per kWh." for name, p in prices.items())
+        note += "".join(f" Price of {name}: {p[0]:g} per kWh." for name, p in prices.items())
     for side in (fed_kw, drawn_kw):
         # The steadiest lie next to the axis, where the others do not distort them.
         _pile(axes, time, dict(sorted(side.items(), key=lambda item: _unrest(item[1]))), colour)
@@ -111,10 +111,12 @@ def _level(result: Dispatch, name: str, store: Storage) -> Chart:
     legend = [Key("mean", colour, "line")]
     bands = {"9 days in 10": (0.05, f"{colour}55"), "all weather": (0.0, f"{colour}26")}
     if result.scenarios == 1:
-        bands = {"range": bands["all weather"]} if time.note else {}
+        bands = {"range": bands["all weather"]}  # of the steps that are pooled
     for label, (tail, shade) in bands.items():
         low_kwh = time.pooled(np.minimum, quantile(graph, level_kwh, tail))
         high_kwh = time.pooled(np.maximum, quantile(graph, level_kwh, 1 - tail))
+        if np.allclose(low_kwh, high_kwh):
+            continue  # as on a lattice, where the level cannot follow the weather
         axes.fill_between(time.edges, from_start(low_kwh), from_start(high_kwh), color=shade, lw=0)
         legend.append(Key(label, shade))
     axes.plot(time.edges, from_start(time.mean(graph.mean(level_kwh))), color=colour)

@@ -37,7 +37,7 @@ class Bar(NamedTuple):
     """A cell that shows a size."""
 
     share: float
-    """Of the cell's width."""
+    """Of the cell's width. A negative one is drawn hollow."""
     colour: str
 
 

@@ -24,7 +24,7 @@ def section(result: Ranking) -> Section:
         answer=words.winner(result),
         cautions=result.notes,
         about=(
-            f"Each design is run by {result.settings.method}. Costs are present values over "
+            f"Dispatch method {result.settings.method}. Costs are present values over "
             f"{best.years} years, at a real rate of {best.real_rate:.2%}."
         ),
         blocks=list(_blocks(result)),
@@ -58,13 +58,13 @@ def _table(title: str, designs: Mapping[str, Appraisal], note: str, folded: bool
     rows = [
         {
             "Place": place,
+            "Lifetime cost": words.money(design.lifetime_cost),
             **{key: size(design.sizes[key]) for key in keys if key in design.sizes},
             "Connection": design.connection or "",
-            "Lifetime cost": words.money(design.lifetime_cost),
-            "Of it reliability": words.money(design.reliability_cost or None),
-            "Simulated": words.money(design.simulated_cost),
+            "Reliability cost": words.money(design.reliability_cost or None),
+            "Cost in simulation": words.money(design.simulated_cost),
             "Payback (years)": number(design.payback_years, ".1f"),
-            "CO₂ (t a year)": number(design.co2_kg_per_year / 1000 or None, ",.1f"),
+            "CO₂ (t/year)": number(design.co2_kg_per_year / 1000 or None, ",.1f"),
             "Renewable": number(design.renewable_share, ".0%"),
         }
         for place, design in designs.items()
@@ -106,7 +106,7 @@ def _by_kind(designs: Mapping[str, Appraisal], colour: Mapping[str, str]) -> Cha
 
 def _cash_flow(best: Appraisal, colour: Mapping[str, str]) -> Chart:
     axes, paid = drawing.axes("Year", "Paid in the year (money)"), best.cash_flow()
-    layers = {kind: paid[kind].to_numpy() for kind in best.costs_by_kind}
+    layers = {kind: paid[kind].to_numpy() for kind in colour if kind in paid}
     for (kind, layer), base in zip(layers.items(), drawing.stacked(layers.values()), strict=True):
         years = np.flatnonzero(layer)
         axes.bar(years, layer[years], 0.8, base[years], color=colour[kind])

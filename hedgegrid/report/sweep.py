@@ -18,13 +18,13 @@ _LINES = (colours.FIRST, colours.SECOND, "#009e73", "#cc79a7", "#e69f00", "#56b4
 
 
 def section(result: Sweep) -> Section:
-    keys, cost = list(result.points[0].values), _cost_name(result)
+    keys = list(result.points[0].values)
     solved = any(point.cost is not None for point in result.points)
     return Section(
-        title=f"Varying {', '.join(keys)}",
+        title="How the answer varies",
         site=result.case.name,
         answer=_answer(result),
-        about=f"{cost} at each point, with dispatch by {result.settings.method}.",
+        about=f"Dispatch method {result.settings.method}. Varied: {', '.join(keys)}.",
         blocks=[*(_chart(result, key) for key in keys if solved), _table(result)],
     )
 

@@ -42,7 +42,7 @@ class Timeline:
         return self.at(self._bounds)
 
     def at(self, steps: Floats | Ints) -> Floats:
-        return steps * (self.horizon.step_hours / (24 if self._in_days else 1))
+        return steps.astype(np.float64) * (self.horizon.step_hours / (24 if self._in_days else 1))
 
     def mean(self, by_step: Floats) -> Floats:
         return np.add.reduceat(by_step, self._bounds[:-1]) / np.diff(self._bounds)
@@ -53,7 +53,8 @@ class Timeline:
 
     def frame(self, axes: Axes) -> None:
         axes.set_xlim(0, self.edges[-1])
-        axes.xaxis.set_major_locator(MaxNLocator(8, steps=(1, 3, 6, 10)))  # a clock's numbers
+        if self.horizon.hours >= 12:
+            axes.xaxis.set_major_locator(MaxNLocator(8, steps=(1, 3, 6, 10)))  # a clock's numbers
 
     @property
     def _in_days(self) -> bool:
