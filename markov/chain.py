@@ -7,6 +7,14 @@ import numpy as np
 
 from markov.arrays import Bools, Floats, Ints
 
+_LEAST_CHANCE = 1e-200
+
+
+def joint(shares: Floats, moves: Floats) -> Floats:
+    """The probability of each state (row) and move from it. None that can occur underflows to 0."""
+    before = shares[:, np.newaxis]
+    return np.where((before > 0) & (moves > 0), np.maximum(before * moves, _LEAST_CHANCE), 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
@@ -56,7 +64,7 @@ class Sky:
         """The distribution of the state at each step (eq. 12)."""
         shares = [np.ones(1)]
         for step in range(self.steps):
-            shares.append(shares[-1] @ self.moves(step))
+            shares.append(joint(shares[-1], self.moves(step)).sum(axis=0))
         return shares[1:]
 
     def reachable(self, step: int) -> Ints:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky
+from markov.chain import Sky, joint
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -146,7 +146,7 @@ def lattice(sky: Sky) -> Graph:
     before, shares = np.zeros(1, dtype=np.int64), np.ones(1)
     for step in range(sky.steps):
         states = sky.reachable(step)
-        flow = shares[:, np.newaxis] * sky.moves(step)[np.ix_(before, states)]
+        flow = joint(shares, sky.moves(step)[np.ix_(before, states)])
         child, parent = np.nonzero(flow.T)
         layers.append(Layer(states, parent, child, flow[parent, child]))
         before, shares = states, sky.probabilities[step][states]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, sparse, special
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky
+from markov.chain import Sky, joint
 from markov.graph import Graph, Layer, from_layers
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -40,7 +40,7 @@ def draw_paths(graph: Graph, count: int, rng: np.random.Generator) -> Floats:
     """The levels along `count` of a tree's paths, each as often as is its due, in random order."""
     reach = graph.probability[graph.paths[:, -1]].cumsum()
     picks = np.searchsorted(reach, (np.arange(count) + rng.random()) * reach[-1] / count)
-    return graph.level[graph.paths[rng.permutation(picks)]]
+    return np.asarray(graph.level[graph.paths[rng.permutation(picks)]])
 
 
 def _layer(state: Ints, parent: Ints, probability: Floats) -> Layer:
@@ -51,8 +51,14 @@ _ROOT = _layer(np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64), np.ones
 
 
 def _every_move(last: Layer, moves: Floats) -> Layer:
-    parent, state = np.nonzero(moves[last.state])
-    return _layer(state, parent, last.edge_probability[parent] * moves[last.state[parent], state])
+    return _branching(last, moves[last.state])
+
+
+def _branching(last: Layer, shares: Floats) -> Layer:
+    """A child for each share above 0, in a row for each node of the last layer."""
+    parent, state = np.nonzero(shares)
+    probability = joint(last.edge_probability[parent], shares[parent, state, np.newaxis])
+    return _layer(state, parent, probability.ravel())
 
 
 def _exact(sky: Sky) -> list[Layer]:
@@ -88,10 +94,9 @@ def _grow(sky: Sky, leaves: int, stakes: Floats, rng: np.random.Generator) -> li
             shares[node, by_level] = _children(
                 odds[node, by_level], eager[node, by_level], count, offsets[node], node == darkest
             )
-        parent, state = np.nonzero(shares)
-        layers.append(_layer(state, parent, last.edge_probability[parent] * shares[parent, state]))
+        layers.append(new := _branching(last, shares))
         if darkest is not None:
-            darkest = int(np.where(parent == darkest, levels[state], np.inf).argmin())
+            darkest = int(np.where(new.parent == darkest, levels[new.state], np.inf).argmin())
     return layers[1:]
 
 
