@@ -9,11 +9,27 @@ from markov.arrays import Floats
 from stochastic.errors import InputError
 from stochastic.program import Program
 from stochastic.solver import solve
-from stochastic.stage import ONE, Stage
+from stochastic.stage import ONE, Column, Stage
+
+_VAST_KW = 1e5
+"""A limit from here up may only be the user's way to write "unlimited"."""
 
 
 def bound_either_or(stage: Stage) -> Stage:
     """Give each either-or flow the most that its carrier could take or give: its big M."""
+    upper = _tightened(stage)
+    if (upper[stage.layout.pairs] >= _VAST_KW).any():
+        # A vast M would leak through the integer tolerance. If trade would not pay without the
+        # vast limits, then what the site needs without them is enough.
+        rules = stage.matrix.toarray()[: len(stage.row_names) - stage.balances]
+        nominal = (stage.upper >= _VAST_KW) & ~rules.any(axis=0)
+        unlimited = replace(stage, upper=np.where(nominal, np.inf, stage.upper))
+        if not _endless_trade(unlimited):
+            upper = np.minimum(upper, _tightened(unlimited))
+    return replace(stage, upper=upper)
+
+
+def _tightened(stage: Stage) -> Floats:
     balance = _balance(stage)
     partner = np.arange(len(stage.upper))
     partner[stage.layout.pairs] = stage.layout.pairs[:, ::-1]
@@ -33,7 +49,7 @@ def bound_either_or(stage: Stage) -> Stage:
     upper[paired] = most[paired]
     if len(endless := paired[np.isinf(most[paired])]):
         upper[endless] = _ceiling_kw(balance, most)
-    return replace(stage, upper=upper)
+    return upper
 
 
 def _ceiling_kw(balance: Floats, upper: Floats) -> float:
@@ -49,10 +65,20 @@ def _ceiling_kw(balance: Floats, upper: Floats) -> float:
 
 
 def refuse_endless_profit(stage: Stage, step: int) -> None:
-    """Look for a trade that balances, has no limit, and pays."""
+    """A site that could earn any amount has no best plan."""
+    if columns := _endless_trade(stage):
+        flows = ", ".join(f"{column.name} of {column.device!r}" for column in columns)
+        raise InputError(
+            f"In step {step + 1} the site could earn without limit, through {flows}. "
+            "Limit one of them (max_buy_kw, max_sell_kw or capacity_kw), or check the prices."
+        )
+
+
+def _endless_trade(stage: Stage) -> list[Column]:
+    """The flows of a trade that balances, has no limit, and pays, if there is one."""
     endless = np.isinf(stage.upper) & ~stage.layout.slack
     if not (stage.cost[endless] < 0).any():
-        return
+        return []
     zeros, pairs = np.zeros(stage.balances), stage.layout.pairs
     trade = solve(
         Program(
@@ -66,13 +92,9 @@ def refuse_endless_profit(stage: Stage, step: int) -> None:
             pairs=pairs,
         )
     )
-    if trade.x is not None and trade.cost < -1e-7:
-        columns = [stage.layout.columns[c] for c in np.flatnonzero(trade.x > 1e-9)]
-        flows = ", ".join(f"{column.name} of {column.device!r}" for column in columns)
-        raise InputError(
-            f"In step {step + 1} the site could earn without limit, through {flows}. "
-            "Limit one of them (max_buy_kw, max_sell_kw or capacity_kw), or check the prices."
-        )
+    if trade.x is None or trade.cost >= -1e-7:
+        return []
+    return [stage.layout.columns[c] for c in np.flatnonzero(trade.x > 1e-9)]
 
 
 def _balance(stage: Stage) -> Floats:

@@ -43,7 +43,9 @@ def of_stage(stage: Stage, values: Floats) -> Iterator[str]:
     for row in np.flatnonzero((missed > TOLERANCE * (1 + sizes)).any(axis=0)):
         yield f"{stage.row_names[row]} is missed by {missed[:, row].max():.3g}"
 
-    fractional = (abs(values - values.round()) > TOLERANCE).any(axis=0)
+    # A billionth of a vast unit is real power, so the room for rounding shrinks with its size.
+    room = TOLERANCE / np.maximum(abs(stage.matrix.toarray()).max(axis=0, initial=0) / 1e4, 1)
+    fractional = (abs(values - values.round()) > room).any(axis=0)
     for column in np.flatnonzero(layout.integer & fractional):
         yield f"{names[column]} is not a whole number"
 
