@@ -1,5 +1,9 @@
 """One call of a solver on a program: HiGHS directly, or another through Pyomo."""
 
+import io
+import signal
+from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
 from typing import Any
 
 import highspy
@@ -9,9 +13,16 @@ from stochastic.budget import Budget
 from stochastic.errors import InputError
 from stochastic.program import Program, Solution
 from stochastic.settings import SolverName
+from stochastic.team import launched_rank
 
 _Status = highspy.HighsModelStatus
 _PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex"}
+_CPLEX_ABORTED = (13, 113, 114)  # by the user, which Pyomo reports as unknown
+_OPTION_NAMES = {
+    "highs": ("threads", "mip_abs_gap", "mip_feasibility_tolerance"),
+    "gurobi": ("Threads", "MIPGapAbs", "IntFeasTol"),
+    "cplex": ("threads", "mip_tolerances_absmipgap", "mip_tolerances_integrality"),
+}
 
 _HIGHS_OPTIONS = {
     "output_flag": False,
@@ -86,7 +97,10 @@ def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, A
     return Solution(np.array(point.col_value), cost, min(bound, cost))
 
 
-def run_pyomo(program: Program, gap: float, budget: Budget, name: str) -> Solution:
+def run_pyomo(
+    program: Program, gap: float, budget: Budget, name: SolverName, options: dict[str, Any]
+) -> Solution:
+    """Of the `options`, which are HiGHS's, only the integer tolerance is passed on."""
     import pyomo.environ as pyo
     from pyomo.contrib import appsi
     from pyomo.core.expr import LinearExpression
@@ -120,10 +134,27 @@ def run_pyomo(program: Program, gap: float, budget: Budget, name: str) -> Soluti
     solver.config.load_solution = False
     solver.config.mip_gap = gap
     solver.config.time_limit = finite(budget.seconds_left)[0]
-    results = solver.solve(model)
-    ended = appsi.base.TerminationCondition
-    if results.termination_condition in (ended.infeasible, ended.infeasibleOrUnbounded):
+    threads = 0 if launched_rank() is None and name != "highs" else 1  # 0 is every core
+    integrality = max(options.get("mip_feasibility_tolerance", 1e-6), 1e-9)
+    own = dict(zip(_OPTION_NAMES[name], (threads, gap, integrality), strict=True))
+    setattr(solver, f"{name}_options", own)
+    try:
+        with redirect_stderr(io.StringIO()):  # CPLEX prints what it then raises
+            results = solver.solve(model)
+    except Exception as error:
+        if type(error).__module__.partition(".")[0] != _PACKAGES.get(name):
+            raise
+        reason = str(error).strip().rstrip(".")  # as a rule, a licence that limits the size
+        raise InputError(f"solver: {name} refused the model: {reason}. Use highs.") from None
+
+    ended, status = appsi.base.TerminationCondition, results.termination_condition
+    aborted = name == "cplex" and solver._cplex_model.solution.get_status() in _CPLEX_ABORTED
+    if (status == ended.interrupted or aborted) and not budget.interrupted:
+        signal.raise_signal(signal.SIGINT)  # the solver took the Ctrl-C for itself
+    if status in (ended.infeasible, ended.infeasibleOrUnbounded):
         return Solution(bound=np.inf)
+    if status != ended.optimal and not program.integer.any():
+        return Solution()  # where a simplex stops early is neither a plan nor a bound
     bound = -np.inf if results.best_objective_bound is None else results.best_objective_bound
     if (cost := results.best_feasible_objective) is None:
         return Solution(bound=bound)
@@ -132,7 +163,9 @@ def run_pyomo(program: Program, gap: float, budget: Budget, name: str) -> Soluti
     return Solution(values, cost, min(bound, cost))
 
 
+@cache
 def _pyomo_solver(name: str) -> Any:
+    """One for the whole run: Gurobi's gives back the licence each time that it is dropped."""
     from pyomo.contrib import appsi
 
     return getattr(appsi.solvers, name.capitalize())()
@@ -140,7 +173,11 @@ def _pyomo_solver(name: str) -> Any:
 
 def require_solver(name: SolverName) -> None:
     """Refuse a solver that cannot be called, before any work is done."""
-    if name != "highs" and not _pyomo_solver(name).available():
+    if name == "highs":
+        return
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):  # it probes the licence
+        available = _pyomo_solver(name).available()
+    if not available:
         raise InputError(
             f"solver: {name} is not installed, or has no licence. "
             f"Run `pip install {_PACKAGES[name]}`, or use highs."

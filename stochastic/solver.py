@@ -28,7 +28,7 @@ def solve(
 
     Most either-or rules hold by themselves, because breaking them wastes energy. So each round
     solves a relaxation, which gives a bound, and settles its answer into a point that keeps every
-    rule. While the two are apart, the pairs that were broken get binaries. `options` go to HiGHS.
+    rule. While the two are apart, the pairs that were broken get binaries. `options` are HiGHS's.
     """
     budget, options = budget or Budget(), options or {}
     guarded = _tempting(program)
@@ -116,4 +116,4 @@ def _run(
         return nothing if holds else Solution(bound=np.inf)
     if solver == "highs":
         return run_highs(program, gap, budget, options)
-    return run_pyomo(program, gap, budget, solver)
+    return run_pyomo(program, gap, budget, solver, options)

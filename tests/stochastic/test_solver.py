@@ -1,0 +1,156 @@
+import gc
+import signal
+import sys
+import weakref
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import reference
+from scipy import sparse
+from sites import OPTIMISERS, cost, generator, grid, load, plan, site, village
+
+from hedgegrid import InfeasibleError, InputError, NoSolutionError
+from stochastic import backends, solver
+from stochastic.budget import Budget
+from stochastic.errors import Interrupted
+from stochastic.program import Program
+from stochastic.solver import solve
+
+
+def program(cost, upper, rows, row_lower, row_upper, integer=False, **more):
+    cost, upper, rows, *sides = (
+        np.array(x, dtype=float) for x in (cost, upper, rows, row_lower, row_upper)
+    )
+    whole = np.full(len(cost), integer)
+    return Program(cost, np.zeros(len(cost)), upper, whole, sparse.csr_array(rows), *sides, **more)
+
+
+KNAPSACK = program([-10, -7, -6], [1, 1, 1], [[5, 4, 3]], [0], [7], integer=True, offset=100)
+"""The last two items are best, at 13. With the first there is room for no other."""
+
+
+@pytest.fixture
+def through_pyomo(monkeypatch):
+    """The path that Gurobi and CPLEX take, with Pyomo's own interface to HiGHS at its end."""
+    monkeypatch.setattr(
+        solver, "run_highs", lambda p, gap, time, o: backends.run_pyomo(p, gap, time, "highs", o)
+    )
+
+
+@pytest.fixture(params=["directly", "through_pyomo"])
+def either_way(request):
+    if request.param == "through_pyomo":
+        request.getfixturevalue("through_pyomo")
+
+
+@pytest.mark.usefixtures("either_way")
+class TestBackends:
+    def test_whole_numbers_the_constant_and_the_bound(self):
+        answer = solve(KNAPSACK)
+        assert answer.x.tolist() == [0, 1, 1]
+        assert (answer.cost, answer.bound) == pytest.approx((87, 87))
+
+    def test_a_relaxation_takes_fractions(self):
+        assert solve(KNAPSACK.relaxed()).cost == pytest.approx(100 - 7 * 2)
+
+    def test_fixing_a_variable_leaves_nothing_stale(self):
+        programs = KNAPSACK, KNAPSACK.fixing(np.array([0]), 1), KNAPSACK
+        assert [solve(p).cost for p in programs] == pytest.approx([87, 90, 87])
+
+    @pytest.mark.parametrize("row", [[2, 2], [0, 0]])
+    def test_infeasibility_is_proved(self, row):
+        assert solve(program([1, 1], [5, 5], [row], [3], [3], integer=True)).infeasible
+
+    def test_an_either_or_pair_takes_its_better_side(self):
+        both = program([-1, -2], [9, 4], [[1, 1]], [0], [12], pairs=np.array([[0, 1]]))
+        assert solve(both).x.tolist() == [9, 0]
+
+
+@pytest.mark.usefixtures("through_pyomo")
+@pytest.mark.parametrize("method", OPTIMISERS)
+def test_each_method_runs_through_pyomo(method):
+    case = village(clear_sky=(0, 1))
+    best = reference.optimum(case, "extensive" if method == "ph" else method)
+    assert cost(case, method, gap=0.001) == pytest.approx(best, rel=0.001)
+
+
+@pytest.mark.usefixtures("through_pyomo")
+def test_an_infeasible_site_is_explained_through_pyomo():
+    with pytest.raises(InfeasibleError, match="falls 1 kW short"):
+        plan(site(1, engine=generator(2), homes=load(3)))
+
+
+@pytest.mark.usefixtures("through_pyomo")
+def test_a_licence_that_limits_the_size_is_an_input_error(monkeypatch):
+    def refuse(model):
+        raise type("VendorError", (Exception,), {"__module__": "vendor.errors"})("Too large.")
+
+    monkeypatch.setitem(backends._PACKAGES, "highs", "vendor")
+    monkeypatch.setattr(backends._pyomo_solver("highs"), "solve", refuse)
+    with pytest.raises(InputError, match="refused the model: Too large"):
+        solve(KNAPSACK)
+
+
+def test_a_solver_that_is_missing_is_refused_with_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cplex", None)
+    with pytest.raises(InputError, match="pip install cplex"):
+        plan(site(1, utility=grid(1)), solver="cplex")
+
+
+def test_a_stopped_solve_keeps_its_plan_and_states_its_gap(monkeypatch):
+    run = solver.run_highs
+    monkeypatch.setattr(solver, "run_highs", lambda *given: replace(run(*given), bound=100.0))
+    result = plan(site(1, utility=grid(11), homes=load(10)), gap=0.005)
+    assert (result.status, result.expected_cost, result.lower_bound) == ("stopped", 110, 100)
+    assert result.gap == pytest.approx(0.0909, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", OPTIMISERS)
+def test_no_plan_within_the_limit_is_not_called_infeasible(method):
+    with pytest.raises(NoSolutionError, match="time limit"):
+        plan(village(), method, time_limit=1e-9)
+
+
+def test_highs_stopped_by_its_clock_gives_a_point_and_a_bound_below_it():
+    # Market split (Cornuéjols and Dawande): any point is feasible, and no search closes the gap.
+    weights = np.random.default_rng(0).integers(0, 100, (6, 50))
+    half, rows = weights.sum(axis=1) // 2, np.hstack([weights, np.eye(6), -np.eye(6)])
+    split = program([0] * 50 + [1] * 12, [1] * 50 + [1e4] * 12, rows, half, half, integer=True)
+    answer = solve(split, budget=Budget(0.5))
+    assert answer.cost == pytest.approx(abs(weights @ answer.x[:50] - half).sum())
+    assert 0 <= answer.bound < answer.cost
+
+
+def test_each_solve_has_a_new_highs_and_frees_it(monkeypatch):
+    """So no time limit is counted across solves, and memory stays flat."""
+    load_highs, made = backends.load_highs, []
+
+    def remembered(program):
+        made.append(weakref.ref(highs := load_highs(program)))
+        assert highs.getRunTime() == 0
+        return highs
+
+    monkeypatch.setattr(backends, "load_highs", remembered)
+    assert {solve(KNAPSACK, budget=Budget(60)).cost for _ in range(100)} == {87}
+    gc.collect()
+    assert len(made) >= 100
+    assert not any(highs() for highs in made)
+
+
+def test_the_first_interrupt_uses_up_the_budget_and_the_second_interrupts():
+    budget = Budget()
+    part = budget.part(0.5)
+    with budget.catching_interrupt():
+        signal.raise_signal(signal.SIGINT)
+        assert part.interrupted
+        assert part.exhausted
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+
+def test_work_with_nothing_to_keep_is_abandoned_and_the_handler_is_put_back():
+    usual = signal.getsignal(signal.SIGINT)
+    with pytest.raises(Interrupted), Budget().abandoning():
+        signal.raise_signal(signal.SIGINT)
+    assert signal.getsignal(signal.SIGINT) is usual
