@@ -2,6 +2,7 @@
 
 import os
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -15,14 +16,21 @@ R = TypeVar("R")
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
 
+_SECONDS_TO_MEET = 3.0
+
 
 class Team:
-    """Every member calls the same methods in the same order. An error on one is raised on all."""
+    """Every member calls the same methods in the same order. An error on one is raised on all.
+
+    If the others do not come to hear of an unforeseen error within seconds, it is raised on that
+    member alone, and whoever catches it must abort the job.
+    """
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
         self.size: int = 1 if comm is None else comm.size
         self.rank: int = 0 if comm is None else comm.rank
+        self._stranded = False
 
     @property
     def leads(self) -> bool:
@@ -37,7 +45,12 @@ class Team:
             result = work()
         except Exception as error:
             failure = error
-        wait(self.comm.Ibarrier())
+        if failure is None or (isinstance(failure, HedgegridError) and not self._stranded):
+            wait(self.comm.Ibarrier())
+        elif self._stranded or not wait(self.comm.Ibarrier(), _SECONDS_TO_MEET):
+            # Nobody planned for this, and the others may be waiting for this member elsewhere.
+            self._stranded = True
+            raise failure
         replies = self.comm.allgather((result, portable(failure, self.rank)))
         if failure is not None:
             raise failure
@@ -85,7 +98,9 @@ def portable(error: Exception | None, rank: int) -> Exception | None:
     """An error in a form that is sure to survive pickling."""
     if error is None or isinstance(error, HedgegridError):
         return error
-    return RuntimeError(f"rank {rank} failed: {type(error).__name__}: {error}")
+    if isinstance(error, MemoryError):
+        return MemoryError()
+    return RuntimeError(f"rank {rank} failed:\n{''.join(traceback.format_exception(error))}")
 
 
 def launched_rank() -> int | None:

@@ -1,0 +1,120 @@
+"""The installed command, in real processes under a real `mpiexec`."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import reference
+from sites import COIN, cost, grid, load, site, village
+
+import hedgegrid
+
+MPIEXEC, HEDGEGRID = (Path(sys.executable).with_name(name) for name in ("mpiexec", "hedgegrid"))
+pytestmark = pytest.mark.skipif(not MPIEXEC.exists(), reason="needs the extra `mpich`")
+
+THREE_SCENARIOS = village(clear_sky=(0, 1))
+MULTISTAGE = village(clear_sky=(0.5, 0.7, 1, 0.6, 0.4), weather=COIN)
+
+
+def launch(*line, path=None):
+    """A run that hangs is ended by `mpiexec`, and fails its test."""
+    env = os.environ | {"MPIEXEC_TIMEOUT": "120"} | ({"PYTHONPATH": str(path)} if path else {})
+    return subprocess.run(list(map(str, line)), env=env, capture_output=True, text=True)
+
+
+def dispatch(ranks, case, *options, path=None):
+    launcher = [MPIEXEC, "-n", ranks] if ranks else []
+    return launch(*launcher, HEDGEGRID, "dispatch", case, "--json", *options, path=path)
+
+
+def answer(run):
+    assert run.returncode == 0, run.stderr
+    return json.loads(run.stdout)
+
+
+@pytest.fixture
+def on_rank_1(tmp_path):
+    """A folder for PYTHONPATH, that makes rank 1 run a statement before a function's nth call."""
+
+    def write(function, nth, statement):
+        (tmp_path / "sitecustomize.py").write_text(f"""if True:
+            import itertools, os, signal
+            if os.environ.get("PMI_RANK") == "1":
+                from stochastic import solver
+                from stochastic.methods import bundles
+                run, calls = {function}, itertools.count(1)
+                def hooked(*given):
+                    if next(calls) == {nth}:
+                        {statement}
+                    return run(*given)
+                {function} = hooked
+        """)
+        return tmp_path
+
+    return write
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+def test_three_scenarios_give_one_answer_on_any_number_of_ranks(case_file, ranks):
+    run = dispatch(ranks, case_file(THREE_SCENARIOS), "--paths", 3)
+    found, best = answer(run), reference.optimum(THREE_SCENARIOS)
+    assert (found["status"], found["scenarios"], found["simulated"]["paths"]) == ("solved", 3, 3)
+    assert found["lower_bound"] - 1e-6 <= best <= found["expected_cost"] + 1e-6
+    assert found["expected_cost"] == pytest.approx(best, rel=0.005)
+    assert run.stderr.count("iteration 0") == 1
+
+
+def test_ranks_share_a_multistage_tree_and_write_one_archive(case_file, tmp_path):
+    options = "--gap", 0.001, "--paths", 0, "-o", tmp_path / "day.h5"
+    found = answer(dispatch(3, case_file(MULTISTAGE), *options))
+    assert found["lower_bound"] - 1e-6 <= cost(MULTISTAGE) <= found["expected_cost"] + 1e-6
+    assert found["gap"] <= 0.001
+    assert hedgegrid.load_archive(tmp_path / "day.h5").expected_cost == found["expected_cost"]
+
+
+def test_an_infeasible_site_is_explained_once(case_file):
+    run = dispatch(2, case_file(site(2, utility=grid(1, max_buy_kw=1), homes=load([1, 3]))))
+    assert (run.returncode, run.stdout, run.stderr.count("falls 2 kW short")) == (3, "", 1)
+
+
+def test_a_file_that_only_one_rank_lacks_gives_one_message_and_ends_all(case_file):
+    path, rank = case_file(THREE_SCENARIOS), ["-n", 1, HEDGEGRID, "dispatch"]
+    run = launch(MPIEXEC, *rank, path, ":", *rank, path.with_name("absent.toml"))
+    assert (run.returncode, run.stderr.count("absent.toml does not exist")) == (2, 1)
+    assert "Traceback" not in run.stderr
+
+
+@pytest.mark.parametrize("function", ["solver.run_highs", "bundles.build"])
+def test_an_error_on_one_rank_gives_one_message_and_ends_all(case_file, on_rank_1, function):
+    """While bundles are built, the other rank waits inside mpi-sppy, and can hear of nothing."""
+    run = dispatch(2, case_file(MULTISTAGE), path=on_rank_1(function, 2, "raise MemoryError"))
+    assert (run.returncode, run.stdout, run.stderr.count("out of memory")) == (4, "", 1)
+    assert "Traceback" not in run.stderr
+
+
+def test_ctrl_c_that_reaches_one_rank_stops_all_with_the_best_plan(case_file, on_rank_1):
+    hook = on_rank_1("solver.run_highs", 12, "signal.raise_signal(signal.SIGINT)")
+    run = dispatch(2, case_file(MULTISTAGE), "--gap", 0, path=hook)
+    found = answer(run)
+    assert (found["status"], found["simulated"]) == ("stopped", None)
+    assert found["lower_bound"] <= cost(MULTISTAGE) <= found["expected_cost"] + 1e-6
+    assert run.stderr.count("best plan so far is kept") == 1
+
+
+@pytest.fixture
+def without_mpi4py(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['mpi4py'] = None")
+    return tmp_path
+
+
+def test_without_mpi4py_hedging_runs_in_one_process(case_file, without_mpi4py):
+    found = answer(dispatch(0, case_file(MULTISTAGE), "--paths", 0, path=without_mpi4py))
+    assert found["lower_bound"] - 1e-6 <= cost(MULTISTAGE) <= found["expected_cost"] + 1e-6
+
+
+def test_without_mpi4py_a_launch_says_once_what_to_install(case_file, without_mpi4py):
+    run = dispatch(2, case_file(THREE_SCENARIOS), path=without_mpi4py)
+    assert (run.returncode, run.stdout, run.stderr.count("`mpich`")) == (2, "", 1)
