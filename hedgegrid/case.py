@@ -1,6 +1,7 @@
 """Read a case from TOML, with the series and the weather that it points to."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -22,6 +23,16 @@ from stochastic.weather import Weather
 
 T = TypeVar("T", bound=Table)
 Document = dict[str, Any]
+
+_SLIPS = (
+    (r'"[^"]*\\', "In a path, write / for \\."),
+    (r"[\u2018-\u201f]", 'Use straight quotes: ".'),
+    (r"[\xa0\u2000-\u200b\u202f\u3000]", "It holds an unusual space. Type the line again."),
+    (r"^[^=]*= *-?\d+,\d+ *$", "Write numbers as 1500.5, and lists in square brackets."),
+    (r"^[^=]*= *-?[\d.]+ *(%|[a-zA-Z]+) *$", "Give the number alone, and 50 % as 0.5."),
+    (r"^[^=]*= *[a-zA-Z][\w ./]*$", "Put text in quotes."),
+)
+"""What people type by mistake, as a pattern for the line, and its cure."""
 
 
 class FileSeries(Table):
@@ -55,16 +66,28 @@ def read_document(source: str | os.PathLike[str]) -> tuple[Document, Path]:
     except RecursionError:
         raise InputError(f"{source}: its lists or tables are nested too deeply.") from None
     except ValueError as error:
-        fault = str(error).replace("end of document", f"line {len(text.splitlines())}, the end")
-        hint = " In a path, write / for \\." if "\\" in text and "scape" in fault else ""
-        raise InputError(f"{source}: it is not valid TOML. {fault}.{hint}") from None
+        raise InputError(f"{source}: it is not valid TOML. {_syntax(error, text)}") from None
+
+
+def _syntax(error: ValueError, text: str) -> str:
+    """The parser's finding, the line that it means, and the likeliest cure."""
+    lines = text.rstrip().split("\n")
+    fault = str(error).replace("at end of document", f"at line {len(lines)}, the end")
+    if not (found := re.search(r"at line (\d+)", fault)):
+        return f"{fault}."
+    line = lines[min(int(found[1]), len(lines)) - 1].strip(" \t")
+    cure = next((cure for slip, cure in _SLIPS if re.search(slip, line.partition("#")[0])), "")
+    return f"{fault}: `{line[:80]}{'…' * (len(line) > 80)}`. {cure}".rstrip()
 
 
 def case_from(document: Mapping[str, Any], folder: Path) -> Case:
     """Read the files that a document names, and check the whole."""
-    if document.get("format", FORMAT) != FORMAT:  # before its keys are taken for misspellings
+    version = document.get("format", FORMAT)
+    if type(version) is not int:
+        raise InputError(f"format: it is {version!r}. Write format = {FORMAT}.")
+    if version != FORMAT:  # before its keys are taken for misspellings
         raise InputError(
-            f"format: it is {document['format']!r}, and this hedgegrid reads format {FORMAT}. "
+            f"format: it is {version}, and this hedgegrid reads format {FORMAT}. "
             "Upgrade hedgegrid, or correct the number."
         )
     keys = _with_series(dict(document), folder, "")
@@ -164,8 +187,8 @@ def _weather(table: Any, folder: Path, minutes: float, path: str) -> Any:
     for key in keys.keys() - {"initial", "first_level"}:
         hint = suggest(key, ["states", "months", "initial", "first_level"])
         raise InputError(f"{path}: {key!r} does not go with a file. {hint}")
-    with blaming(path):
-        if not isinstance(file, str):
+    with blaming(path, joint="."):
+        if not isinstance(file, str) or not file or "\0" in file:
             raise InputError(f"file: it is {file!r}. Give a path in quotes.")
         if _is_saved_chain(file):
             weather = at_step(_saved_chain(_beside(folder, file), fitting), minutes)
@@ -192,4 +215,5 @@ def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
 
 
 def _beside(folder: Path, file: str) -> Path:
-    return folder / Path(file.replace("\\", "/")).expanduser()
+    # Path.expanduser raises for a name such as Excel's ~$load.csv, which is no user's home.
+    return folder / os.path.expanduser(file.replace("\\", "/"))  # noqa: PTH111

@@ -64,9 +64,10 @@ def _series(value: Any) -> float | tuple[float, ...]:
         # Written so that NaN fails too.
         if type(number) not in (int, float) or not abs(number) <= LARGEST:
             which = f"value {step} is" if listed else "it is"
+            hint = ' A case file may give { file = "load.csv", column = "kW" }.'
             raise ValueError(
                 f"{which} {reprlib.repr(number)}. Give one finite number (at most {LARGEST:g} in "
-                "size), or a list with one for each step."
+                f"size), or a list with one for each step.{hint * isinstance(value, str | dict)}"
             )
     return _Checked(map(float, numbers)) if listed else float(value)
 
@@ -185,11 +186,16 @@ def _line(fault: ErrorDetails) -> str:
             text = f"it is {given}. It should be a table."
         case "tuple_type":
             text = f"it is {given}. It should be a list, in square brackets."
+        case "int_type":
+            text = f"it is {given}. Give a whole number, with no point or quotes."
+        case "float_type":
+            text = f"it is {given}. Give one number, with no unit or quotes."
         case "too_short" | "string_too_short":
             text = "it is empty. Fill it in."
         case _:
             text = f"it is {given}. {fault['msg'].replace('Input should', 'It should')}."
-    path = "".join(
-        f" (item {part + 1})" if isinstance(part, int) else f".{part}" for part in fault["loc"]
-    )
+    parts = fault["loc"]
+    if parts[-1:] == ("[key]",):  # the fault is in a name, and not in what it names
+        parts, text = parts[:-2], f"a name is {given}: {text}"
+    path = "".join(f" (item {part + 1})" if isinstance(part, int) else f".{part}" for part in parts)
     return f"{path.removeprefix('.')}: {text}" if path else text

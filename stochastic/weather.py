@@ -44,10 +44,9 @@ class Weather(Table):
     @model_validator(mode="after")
     def _check_chain(self) -> Self:
         states = len(self.levels)
-        if max(self.levels) > 2:
-            raise ValueError(
-                f"levels holds {max(self.levels):g}. Give shares, such as 0.8 for 80 %."
-            )
+        for key, level in (("levels", max(self.levels)), ("first_level", self.first_level or 0)):
+            if level > 2:
+                raise ValueError(f"{key} holds {level:g}. Give shares, such as 0.8 for 80 %.")
         if len(self.transitions) != states:
             raise ValueError(f"transitions needs a row for each of the {states} levels.")
         rows = {f"row {i} of transitions": row for i, row in enumerate(self.transitions, start=1)}
