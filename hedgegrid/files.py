@@ -12,6 +12,8 @@ from stochastic.errors import InputError
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block ends well."""
+    if os.path.islink(path):  # noqa: PTH114  (Path.is_symlink raises for a path out of reach)
+        path = Path(os.path.realpath(path))
     draft = _draft_of(path)
     try:
         with _explained(path):
@@ -35,6 +37,8 @@ def _draft_of(path: Path) -> Path:
     with _explained(path):
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file.")
+        if path.parent.is_file():
+            raise InputError(f"{path.parent} is a file, not a folder. Choose another place.")
         path.parent.mkdir(parents=True, exist_ok=True)
     return path.with_name(f".hedgegrid-{uuid.uuid4().hex[:12]}.part")
 

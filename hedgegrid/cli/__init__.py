@@ -1,6 +1,7 @@
 """The `hedgegrid` command. Results go to standard output, and all else to standard error."""
 
 import json
+import os
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +12,8 @@ from stochastic.team import world
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices are small, so SciPy's threads only fight over the cores that ranks need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         team = world()
         options = parse(arguments)

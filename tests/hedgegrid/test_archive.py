@@ -1,0 +1,134 @@
+import errno
+import subprocess
+import sys
+
+import h5py
+import pytest
+from sites import COIN, OPTIMISERS, dump, grid, load, plan, pv, site, storage, village
+
+from hedgegrid import InputError, load_archive, save_archive
+from hedgegrid.archive import tree
+
+
+@pytest.fixture(scope="module")
+def result():
+    utility = grid([1, 2], co2_kg_per_kwh=0.5)
+    case = site(2, COIN, utility=utility, roof=pv(6, 1), homes=load(4), battery=storage(0))
+    return plan(case, "ph", paths=10, seed=7)
+
+
+@pytest.fixture(scope="module")
+def other():
+    return plan(site(1, utility=grid(1)))
+
+
+@pytest.fixture
+def saved(result, tmp_path):
+    save_archive(result, tmp_path / "day.h5")
+    return tmp_path / "day.h5"
+
+
+@pytest.mark.parametrize("method", [*OPTIMISERS, "rule"])
+def test_a_result_loads_back_the_same(tmp_path, method):
+    result = plan(village(clear_sky=(0, 1)), method, paths=5, gap=0.01)
+    save_archive(result, tmp_path / "day.h5")
+    assert load_archive(tmp_path / "day.h5") == result
+
+
+def test_odd_names_one_item_lists_none_and_true_survive(tmp_path):
+    devices = {
+        name: load([1]) for name in ("a/b", "a%2Fb", ".", "..", " ", "rows", "costs", "屋根")
+    }
+    devices |= {"z": grid([2], carrier="x/y"), "y": dump(carrier="x/y"), "x": grid(1)}
+    reliability = {"connections": {"a/b": {"rides_through": True}}}
+    result = plan(site(1, **devices) | {"reliability": reliability})
+    save_archive(result, tmp_path / "day.h5")
+    loaded = load_archive(tmp_path / "day.h5")
+    assert loaded == result
+    assert list(loaded.case.devices) == list(devices)
+    assert (loaded.case.devices["z"].buy_price, loaded.case.devices["z"].sell_price) == ((2,), None)
+    assert loaded.case.reliability.connections["a/b"].rides_through is True
+
+
+def test_h5py_alone_finds_the_case_the_graph_and_the_books_with_units(saved):
+    due = {
+        "case/devices/utility/buy_price": ([1, 2], "money/kWh"),
+        "case/weather/levels": ([0, 1], "1"),
+        "plan/graph/probability": ([0.5] * 2 + [0.25] * 4, "1"),
+        "plan/flows_kw/utility/electricity": ([4, 0] * 3, "kW"),
+        "plan/decisions/battery/level_kwh": ([0] * 6, "kWh"),
+        "plan/costs/utility/purchases": (6, "money"),
+        "plan/co2_kg": (2, "kg"),
+        "lower_bound": (6, "money"),
+        "simulated/mean": (6, "money"),
+        "settings/seed": (7, "1"),
+    }
+    with h5py.File(saved) as file:
+        assert file.attrs["format_version"] == 1
+        assert file.attrs["version_h5py"] == h5py.__version__
+        for name, (value, units) in due.items():
+            assert (file[name][()], file[name].attrs["units"]) == (pytest.approx(value), units)
+
+
+def test_saving_over_an_archive_that_is_open_leaves_both_whole(saved, other):
+    with h5py.File(saved) as old:
+        save_archive(other, saved)
+        assert old["expected_cost"][()] == pytest.approx(6)
+    assert load_archive(saved) == other
+
+
+def test_being_killed_while_saving_leaves_the_old_archive(saved, result):
+    script = """if True:
+        import os, sys, hedgegrid
+        from hedgegrid.archive import tree
+        result = hedgegrid.load_archive(sys.argv[1])
+        tree._write_values = lambda *_: os._exit(9)
+        hedgegrid.save_archive(result, sys.argv[1])
+    """
+    assert subprocess.run([sys.executable, "-c", script, saved]).returncode == 9
+    assert load_archive(saved) == result
+
+
+def test_a_full_disk_is_named_and_leaves_only_the_old_archive(saved, result, other, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "")
+
+    monkeypatch.setattr(tree, "write", full)
+    with pytest.raises(InputError, match=r"day\.h5 cannot be written: No space"):
+        save_archive(other, saved)
+    assert list(saved.parent.iterdir()) == [saved]
+    assert load_archive(saved) == result
+
+
+def test_saving_to_a_link_replaces_the_file_that_it_points_to(saved, other):
+    link = saved.with_name("latest.h5")
+    link.symlink_to(saved)
+    save_archive(other, link)
+    assert link.is_symlink()
+    assert load_archive(saved) == other
+
+
+def test_a_newer_format_asks_for_an_upgrade(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(InputError, match=r"format_version 99.* Upgrade"):
+        load_archive(saved)
+
+
+def test_a_cut_off_archive_is_called_damaged(saved):
+    saved.write_bytes(saved.read_bytes()[:5000])
+    with pytest.raises(InputError, match="damaged"):
+        load_archive(saved)
+
+
+@pytest.mark.parametrize("part", ["plan", "case/horizon", "plan/graph/step"])
+def test_an_archive_that_lacks_a_part_is_called_damaged(saved, part):
+    with h5py.File(saved, "r+") as file:
+        del file[part]
+    with pytest.raises(InputError, match="damaged"):
+        load_archive(saved)
+
+
+def test_a_path_that_the_system_refuses_is_an_input_error(tmp_path):
+    with pytest.raises(InputError, match="aaa"):
+        load_archive(tmp_path / ("a" * 300))
