@@ -16,8 +16,10 @@ def is_utility(device: Device) -> bool:
 
 
 def isolated(site: Site) -> Site:
-    """The same plant, with no electric grid."""
-    return replace(site, devices={n: d for n, d in site.devices.items() if not is_utility(d)})
+    """The same plant, with no electric grid. A schedule leans on the grid, so it goes too."""
+    devices = {name: device for name, device in site.devices.items() if not is_utility(device)}
+    rule = "load_following" if site.operation.rule == "schedule" else site.operation.rule
+    return replace(site, devices=devices, operation=site.operation.replace(rule=rule))
 
 
 def conventional(site: Site, settings: Conventional) -> Site:

@@ -18,8 +18,12 @@ from stochastic.devices.base import ELECTRICITY
 from stochastic.errors import InputError
 from stochastic.schema import as_array
 
+_PLAIN = Connection()
+
 
 class Books:
+    """Turns the findings in a journal into appraisals."""
+
     def __init__(self, case: Case, operator: Operator, journal: Journal) -> None:
         if case.economics.years is None:
             raise InputError("economics.years: a design needs the project's life. Add it.")
@@ -66,9 +70,7 @@ class Books:
         if (load_kw := self._case.design.conventional.average_load_kw) is None:
             bought_kwh = sum(kwh.get(ELECTRICITY, 0.0) for kwh in finding.usage.fed_kwh.values())
             load_kw = bought_kwh / HOURS_PER_YEAR
-        outages = reliability.connected(
-            self._case.reliability, Connection(), 0, load_kw, self._years
-        )
+        outages = reliability.connected(self._case.reliability, _PLAIN, 0, load_kw, self._years)
         parts = self._operator.parts("conventional", sizes)
         appraisal = self._appraise("conventional", sizes, parts, outages)
         return appraisal and replace(appraisal, sizes={})
@@ -117,10 +119,13 @@ class Books:
         table, devices = self._case.reliability, parts[0].site.devices.values()
         generators_kw = sum(d.count * d.capacity_kw for d in devices if isinstance(d, Generator))
         load_kw = self._load_kw(parts) if table.interruption_cost_per_kwh else 0.0
-        plain = [(None, _PLAIN if self.has_grid else _OFF_GRID)]
+        unbuilt = all(device._size() == 0 for device in devices if baselines.is_utility(device))
+        if unbuilt and (self.has_grid or not table.connections):  # it is an isolated system
+            return {None: reliability.isolated(table, load_kw, self._years)}
+        connections: list[tuple[str | None, Connection]] = list(table.connections.items())
         return {
             name: reliability.connected(table, connection, generators_kw, load_kw, self._years)
-            for name, connection in list(table.connections.items()) or plain
+            for name, connection in connections or [(None, _PLAIN)]
         }
 
     def _load_kw(self, parts: Sequence[Part]) -> float:
@@ -133,6 +138,3 @@ class Books:
             if isinstance(device, Load) and device.carrier == ELECTRICITY
         )
         return demand_kwh / HOURS_PER_YEAR
-
-
-_PLAIN, _OFF_GRID = Connection(), Connection(rides_through=True)

@@ -1,14 +1,17 @@
 """Deal tasks out to whoever is free: MPI ranks, or else the cores of this machine."""
 
+import os
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
 from stochastic.budget import Budget
+from stochastic.errors import Interrupted, NoSolutionError
 from stochastic.team import Team, portable
 
 T = TypeVar("T")
@@ -23,7 +26,8 @@ _work: Any = None
 class Farm(ExitStack, Generic[T, R]):
     """Tasks are drawn one at a time, so the results so far can decide which are still needed.
 
-    Only the leader draws tasks and sees results. Work that Ctrl-C cut short is thrown away.
+    Only the leader draws tasks and sees results. Work that Ctrl-C cuts short raises `Interrupted`,
+    and is thrown away.
     """
 
     def __init__(
@@ -39,28 +43,35 @@ class Farm(ExitStack, Generic[T, R]):
         elif self._workers > 1:
             self._on_cores(tasks, done)
         else:
-            for task in tasks:
-                result = self._work(task, self._budget)
-                if self._budget.interrupted:
-                    break
-                done(task, result)
+            with suppress(Interrupted):
+                while not self._budget.interrupted and (task := next(tasks, None)) is not None:
+                    done(task, self._work(task, self._budget))
 
     def _on_cores(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
         running: dict[Future[R], T] = {}
-        while not self._budget.interrupted:
-            for task in islice(tasks, self._workers - len(running)):
-                running[self._started_pool().submit(_do, task)] = task
-            if not running:
-                return
-            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                done(running.pop(future), future.result())
+        try:
+            while not self._budget.interrupted:
+                for task in islice(tasks, self._workers - len(running)):
+                    running[self._started_pool().submit(_do, task)] = task
+                if not running:
+                    return
+                for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    done(running.pop(future), future.result())
+        except BrokenExecutor:
+            if not self._budget.interrupted:  # Ctrl-C ends a worker that is still starting
+                raise NoSolutionError(
+                    "A worker process died, most likely for lack of memory. Use fewer workers."
+                ) from None
 
     def _started_pool(self) -> Any:
         if self._pool is None:
             import loky  # unlike multiprocessing, it needs no `__main__` guard in a user's script
 
             self._pool = loky.ProcessPoolExecutor(
-                self._workers, initializer=_start, initargs=(self._work,), env=_ONE_THREAD
+                self._workers,
+                initializer=_start,
+                initargs=(self._work, os.getpid()),
+                env=_ONE_THREAD,
             )
             self.push(
                 lambda failed, *_: self._pool.shutdown(
@@ -80,7 +91,7 @@ class Farm(ExitStack, Generic[T, R]):
                     result: Any = self._work(task, self._budget)
                 except Exception as error:
                     result = portable(error, comm.rank)
-                comm.send((comm.rank, None if self._budget.interrupted else task, result), 0, tag=0)
+                comm.send((comm.rank, task, result), dest=0, tag=0)
         comm.Free()
         if dealer is not None:
             dealer.result()
@@ -101,7 +112,7 @@ class Farm(ExitStack, Generic[T, R]):
                 failure = failure or error
             comm.send(following, dest=rank, tag=1)
             working -= following is None
-        if failure is not None:
+        if failure is not None and not isinstance(failure, Interrupted):
             raise failure
 
 
@@ -111,10 +122,18 @@ def _receive(comm: Any, tag: int) -> Any:
     return message.recv()
 
 
-def _start(work: Any) -> None:
+def _start(work: Any, parent: int) -> None:
     global _work
     _work = work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+
+
+def _die_with(parent: int) -> None:
+    """A parent that is killed cannot dismiss its workers, who would wait for ever."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
 
 
 def _do(task: Any) -> Any:

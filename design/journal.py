@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
 
 from design.operate import Finding, Kind, Task
 from design.space import Key, Sizes, key_of
@@ -33,4 +32,5 @@ class Journal:
         for sizes, finding in pairs:
             self._findings[task.kind, key_of(sizes)] = finding
         if self._keep is not None:
-            self._keep([json.dumps({"kind": task.kind, "sizes": s} | asdict(f)) for s, f in pairs])
+            entries = ({"kind": task.kind, "sizes": sizes, **vars(found)} for sizes, found in pairs)
+            self._keep([json.dumps(entry, default=vars) for entry in entries])

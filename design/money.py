@@ -40,20 +40,19 @@ def renewals(device: str, cost: float, life_years: float, years: int) -> list[Pa
     """A replacement at each multiple of a life before the end, and the salvage of the last."""
     lives = years / life_years
     replacements = max(math.ceil(lives - 1e-9) - 1, 0)
-    return [
-        Payment(device, "replacement", cost, life_years, replacements, life_years),
-        Payment(device, "salvage", -cost * max(replacements + 1 - lives, 0), years),
-    ]
+    salvage = Payment(device, "salvage", -cost * max(replacements + 1 - lives, 0), years)
+    if not replacements:
+        return [salvage]
+    return [Payment(device, "replacement", cost, life_years, replacements, life_years), salvage]
 
 
 def by_year(payments: Iterable[Payment], years: int) -> Floats:
     """What is paid at the start, and during each year, undiscounted."""
-    so_far = np.zeros(years + 1)
-    for payment in payments:
-        elapsed = np.arange(years + 1) - payment.first_year
-        made = np.floor(elapsed / payment.every_years + 1e-9) + 1
-        so_far += payment.amount * made.clip(0, payment.times)
-    return np.diff(so_far, prepend=0.0)
+    terms = [(p.amount, p.first_year, p.times, p.every_years) for p in payments]
+    amount, first_year, times, every_years = np.reshape(terms, (-1, 4)).T
+    elapsed = np.arange(-1, years + 1)[:, np.newaxis] - first_year
+    made = (np.floor(elapsed / every_years + 1e-9) + 1).clip(0, times)
+    return np.asarray(np.diff(made, axis=0) @ amount)
 
 
 def payback_years(savings: Floats) -> float | None:

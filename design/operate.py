@@ -14,7 +14,7 @@ from design.year import Part, Year
 from stochastic import rules
 from stochastic.budget import Budget
 from stochastic.dispatch import Outcome, graph_for, optimise
-from stochastic.errors import InfeasibleError, NoSolutionError
+from stochastic.errors import InfeasibleError, Interrupted, NoSolutionError
 from stochastic.model import build, compile_stages
 from stochastic.settings import Job, Settings
 from stochastic.simulate import simulate
@@ -24,7 +24,7 @@ from stochastic.usage import Usage, usage_of, weighted_sum
 
 Kind = Literal["operate", "bound", "simulate", "isolated", "conventional"]
 
-_FEWEST_TRIAL_YEARS = 10
+_FEWEST_TRIAL_YEARS, _MOST_TRIAL_YEARS = 10, 100
 
 
 class Task(NamedTuple):
@@ -57,11 +57,14 @@ class Operator:
     def __call__(self, task: Task, budget: Budget | None = None) -> list[Finding]:
         job = Job(self.settings, budget or Budget())
         if task.kind == "simulate" and self.settings.method == "rule":
-            return [self._trial_years(sizes) for sizes in task.designs]
+            return self._trial_years(task.designs)
         years = [self.parts(task.kind, sizes) for sizes in task.designs]
         if self.settings.method == "rule" or task.kind == "conventional":
             return _by_rule(years)
-        return [self._optimised(task.kind, parts, job) for parts in years]
+        findings = [self._optimised(task.kind, parts, job) for parts in years]
+        if job.budget.interrupted:  # a plan that was cut short must not pass for the design's best
+            raise Interrupted("Interrupted.")
+        return findings
 
     def parts(self, kind: Kind, sizes: Sizes) -> list[Part]:
         parts = self.year.parts(sizes)
@@ -106,14 +109,19 @@ class Operator:
         program = build(compile_stages(part.site), graph).program
         return solve(program.relaxed(), budget=Budget(self.settings.time_limit)).bound
 
-    def _trial_years(self, sizes: Sizes) -> Finding:
+    def _trial_years(self, designs: Sequence[Sizes]) -> list[Finding]:
         """A rule's levels carry over, so it is simulated on whole years of fresh weather."""
-        count = max(math.ceil(self.settings.paths / self.year.horizons), _FEWEST_TRIAL_YEARS)
-        years = _by_rule([self.year.parts(sizes, trial) for trial in range(min(count, 100))])
-        if failed := next((year for year in years if year.usage is None), None):
-            return failed
-        costs = np.array([year.usage.cost for year in years if year.usage is not None])
-        return Finding(simulated=(float(costs.mean()), half_width(costs)))
+        count = math.ceil(self.settings.paths / self.year.horizons)
+        count = min(max(count, _FEWEST_TRIAL_YEARS), _MOST_TRIAL_YEARS)
+        years = _by_rule([self.year.parts(sizes, n) for sizes in designs for n in range(count)])
+        return [_mean_of(years[start : start + count]) for start in range(0, len(years), count)]
+
+
+def _mean_of(years: Sequence[Finding]) -> Finding:
+    if failed := next((year for year in years if year.usage is None), None):
+        return failed
+    costs = np.array([year.usage.cost for year in years if year.usage is not None])
+    return Finding(simulated=(float(costs.mean()), half_width(costs)))
 
 
 def _by_rule(years: Sequence[Sequence[Part]]) -> list[Finding]:

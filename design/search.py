@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from design.appraisal import Appraisal
 from design.books import Books
@@ -15,7 +15,7 @@ from design.seasons import Sun
 from design.space import Key, Sizes, describe, key_of
 from design.year import Year
 from stochastic.backends import require_solver
-from stochastic.errors import InfeasibleError, InputError, NoSolutionError
+from stochastic.errors import InfeasibleError, InputError, Interrupted, NoSolutionError
 from stochastic.settings import Job, Tick
 from stochastic.simulate import refuse_oversize
 
@@ -48,7 +48,8 @@ class Search:
         self._cheapest: list[float] = []
         self._ruled_out: dict[Key, float] = {}
 
-        require_solver(job.settings.solver)
+        if not self._by_rule:
+            require_solver(job.settings.solver)
         if not designs:
             raise InputError("designs: there are none. Give at least one.")
         for sizes in designs:
@@ -67,15 +68,18 @@ class Search:
         job.say(f"Operating {len(self._designs):,} sizings by {job.settings.method}")
         with Farm(self._operator, job.team, min(workers, tasks), job.budget) as self._farm:
             if self._top:
-                self._work("bounds", lambda: [Task("bound", [sizes]) for sizes in self._designs])
+                self._work("bounds", [Task("bound", [sizes]) for sizes in self._designs])
             self._operate()
-            self._work("leaders and baselines", self._last_tasks)
+            self._work("leaders and baselines", self._last_tasks())
         return job.team.once(self._ranking)
 
-    def _work(self, what: str, plan: Callable[[], list[Task]]) -> None:
-        """Do those of the leader's tasks that the journal does not hold."""
-        tasks = self._job.team.once(plan)
-        due = [task for task in tasks if self._journal.get(task.kind, task.designs[0]) is None]
+    def _work(self, what: str, tasks: Sequence[Task]) -> None:
+        """Do what the journal does not hold of the leader's tasks."""
+        lacking = (
+            Task(kind, [sizes for sizes in designs if self._journal.get(kind, sizes) is None])
+            for kind, designs in tasks
+        )
+        due = [task for task in lacking if task.designs]
         left = len(due)
 
         def done(task: Task, findings: list[Finding]) -> None:
@@ -90,6 +94,7 @@ class Search:
         self._price([sizes for sizes in self._designs if self._journal.get("operate", sizes)])
         if self._ranked:
             self._job.say(f"Resuming: {len(self._ranked):,} are in the archive already")
+        self._tick()
 
         def done(task: Task, findings: list[Finding]) -> None:
             self._journal.add(task, findings)
@@ -132,11 +137,14 @@ class Search:
     def _last_tasks(self) -> list[Task]:
         leaders = list({key_of(d.sizes): d.sizes for d in self._in_order()}.values())[:_LEADERS]
         kinds: list[Kind] = ["isolated", "conventional"] if self._books.has_grid and leaders else []
-        simulations = [Task("simulate", [sizes]) for sizes in leaders if self._simulates]
+        batches = [leaders] if self._by_rule else [[sizes] for sizes in leaders]
+        simulations = [Task("simulate", batch) for batch in batches if batch and self._simulates]
         return simulations + [Task(kind, leaders[:1]) for kind in kinds]
 
     def _ranking(self) -> Ranking:
         designs, left_out = self._in_order(), tuple(self._left_out())
+        if not designs and any(design.why == "interrupted" for design in left_out):
+            raise Interrupted("Interrupted before any sizing had a plan.")
         if not designs:
             proved = all(design.why == "infeasible" for design in left_out)
             lines = [f"{describe(design.sizes)}: {design.reason}" for design in left_out[:3]]
@@ -145,7 +153,7 @@ class Search:
         best = designs[0].sizes
         isolated, conventional = self._books.isolated(best), self._books.conventional(best)
         designs = self._books.completed(designs, conventional)
-        notes = (*cautions(designs, self._designs), *self._failures(left_out))
+        notes = (*cautions(designs, self._designs), *self._gaps(left_out))
         settings = self._job.settings
         return Ranking(
             self._case, settings, tuple(designs), left_out, isolated, conventional, notes
@@ -163,11 +171,18 @@ class Search:
                     sizes, "infeasible" if finding.infeasible else "unsolved", finding.reason
                 )
 
-    def _failures(self, left_out: Sequence[LeftOut]) -> Iterator[str]:
+    def _gaps(self, left_out: Sequence[LeftOut]) -> Iterator[str]:
+        """What the ranking lacks."""
+        if self._ruled_out:
+            yield f"Below place {self._top}, sizings that were ruled out are missing from the order."
         if unknown := sum(design.why in ("unsolved", "interrupted") for design in left_out):
             yield f"{unknown:,} of the sizings were not finished, and one of them may be cheaper."
-        for kind, (sizes,) in self._last_tasks():
-            if (finding := self._journal.get(kind, sizes)) and finding.reason:
+        last = [(kind, sizes) for kind, designs in self._last_tasks() for sizes in designs]
+        findings = [self._journal.get(kind, sizes) for kind, sizes in last]
+        if None in findings:
+            yield "The search was interrupted before the leaders and baselines were all priced."
+        for (kind, sizes), finding in zip(last, findings, strict=True):
+            if finding and finding.reason:
                 what = (
                     f"Simulated, {describe(sizes)}" if kind == "simulate" else f"The {kind} system"
                 )

@@ -1,5 +1,6 @@
 """The designs to try. A design is a value for some keys of some devices."""
 
+import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 
@@ -35,13 +36,17 @@ def distinct(designs: Iterable[Sizes]) -> list[Sizes]:
     for number, design in enumerate(designs, start=1):
         if number > MOST_DESIGNS:
             raise InputError(f"designs: there are more than {MOST_DESIGNS:,}. Give fewer.")
-        try:
-            sizes = {str(path): plain_number(value) for path, value in design.items()}
-        except (AttributeError, ValueError) as error:
+        if not hasattr(design, "items"):
             raise InputError(
-                f"designs (item {number}): {error} A design maps device.key to a number, "
-                'such as {"roof.capacity_kw": 300}.'
-            ) from None
+                f"designs (item {number}): it is {reprlib.repr(design)}. A design maps device.key "
+                'to a number, such as {"roof.capacity_kw": 300}.'
+            )
+        sizes = {}
+        for path, value in design.items():
+            try:
+                sizes[str(path)] = plain_number(value)
+            except ValueError as error:
+                raise InputError(f"designs (item {number}), {path}: {error}") from None
         found.setdefault(key_of(sizes), sizes)
     return list(found.values())
 
@@ -56,18 +61,25 @@ def by_device(sizes: Sizes) -> dict[str, dict[str, int | float]]:
 
 def resize(devices: Mapping[str, Device], sizes: Sizes) -> dict[str, Device]:
     """The devices of one design."""
-    resized = dict(devices)
-    for name, keys in by_device(sizes).items():
-        if name not in devices:
-            raise InputError(f"there is no device {name!r}. {suggest(name, devices)}")
-        device = devices[name]
-        if isinstance(keys.get("count"), float) and keys["count"] % 1 == 0:
-            keys["count"] = int(keys["count"])  # as it comes out of a table of floats
-        if isinstance(device, Generator):
-            on = keys.get("initial_units_on", device.initial_units_on)
-            keys["initial_units_on"] = min(on, max(keys.get("count", device.count), 0))
-        resized[name] = device.replace(**keys)
-    return resized
+    return {**devices, **{n: resized(devices, n, keys) for n, keys in by_device(sizes).items()}}
+
+
+def resized(devices: Mapping[str, Device], name: str, keys: Mapping[str, int | float]) -> Device:
+    """One of the devices, with other values for some keys."""
+    if not name:
+        raise InputError(f"{next(iter(keys))!r} names no device. Write it as device.key.")
+    if name not in devices:
+        raise InputError(f"there is no device {name!r}. {suggest(name, devices)}")
+    device, keys = devices[name], dict(keys)
+    if isinstance(device, Generator):
+        count = keys.get("count", device.count)
+        if keys.get("capacity_kw") == 0:
+            count = 0  # or a schedule would start units that were never built
+        if count % 1 == 0:
+            count = int(count)  # as it comes out of a table of floats
+        on = keys.get("initial_units_on", device.initial_units_on)
+        keys |= {"count": count, "initial_units_on": min(on, max(int(count), 0))}
+    return device.replace(**keys)
 
 
 def describe(sizes: Sizes) -> str:

@@ -64,7 +64,7 @@ class Reliability(Table):
     grid_outages_per_year: Amount = 0.0
     grid_outages: tuple[Outage, ...] = ()
     plant_failures_per_year: Amount = 0.0
-    """For the isolated baseline."""
+    """For the isolated baseline, and for any design with no grid."""
     plant_failure_hours: Amount = 0.0
     connections: dict[Name, Connection] = Field(default_factory=dict)
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from design.case import Case
 from design.seasons import Sun, month_of_each_day, one_horizon, site_of
-from design.space import Sizes, by_device, resize
+from design.space import Sizes, by_device, resize, resized
 from design.tables import LoadNoise
-from markov.arrays import Floats
+from markov.arrays import Floats, Ints
 from markov.graph import Graph
 from markov.tree import draw_paths, tree
 from stochastic.devices import PV, Device, Load
@@ -43,13 +43,18 @@ class Year:
         self._case, self._sun, self._settings = case, sun, settings
         self.is_timeline = case.design.year == "hourly" or settings.method == "rule"
         """A rule carries its levels from day to day, so it always runs on a timeline."""
+        self._shaping_paths = {
+            f"{name}.{key}"
+            for name, device in case.devices.items()
+            for key in (*device._series_keys(), "tilt_deg", "azimuth_deg")
+        }
         self._unsized: dict[tuple[object, ...], list[Part]] = {}
         self._resized: dict[tuple[object, ...], Device] = {}
 
     def parts(self, sizes: Sizes, trial: int | None = None) -> list[Part]:
         """The year of one design. Each numbered `trial` is a timeline of fresh random weather."""
         # Most keys leave the series alone, and then the year need not be put together again.
-        shaping = {path: value for path, value in sizes.items() if self._shapes_series(path)}
+        shaping = {path: value for path, value in sizes.items() if path in self._shaping_paths}
         key = (trial, *sorted(shaping.items()))
         if key not in self._unsized:
             self._unsized[key] = self._assemble(shaping, trial)
@@ -59,10 +64,9 @@ class Year:
             devices = dict(part.site.devices)
             for name, keys in plain.items():
                 if (own := (key, number, name, *keys.items())) not in self._resized:
-                    changes = {f"{name}.{key}": value for key, value in keys.items()}
-                    self._resized[own] = resize(devices, changes)[name]
+                    self._resized[own] = resized(devices, name, keys)
                 devices[name] = self._resized[own]
-            parts.append(replace(part, site=replace(part.site, devices=devices)))
+            parts.append(Part(replace(part.site, devices=devices), part.repeats, part.season))
         return parts
 
     def graph(self, number: int, site: Site) -> Graph | None:
@@ -83,11 +87,6 @@ class Year:
     @cached_property
     def _graphs(self) -> list[Graph]:
         return [graph_for(part.site, self._settings) for part in self.parts({})]
-
-    def _shapes_series(self, path: str) -> bool:
-        name, _, key = path.rpartition(".")
-        device = self._case.devices.get(name)
-        return device is not None and key in device._series_keys() | {"tilt_deg", "azimuth_deg"}
 
     def _assemble(self, shaping: Sizes, trial: int | None) -> list[Part]:
         case = self._case
@@ -139,13 +138,13 @@ def _timeline(
     case: Case, parts: Sequence[Part], levels: Callable[[int, int], Floats], seed: int
 ) -> Part:
     """The horizons one after another, each with weather drawn for it, as a single certain site."""
-    order = _calendar(case, parts)
+    # A year of data is used as it was recorded, unless the case asks for its typical days.
+    recorded = case._is_year() and case.design.year == "hourly"
+    order = _calendar(case, parts, days=round(case.horizon.hours / 24) if recorded else 365)
     horizon = parts[0].site.horizon
     sun = np.zeros((len(order), horizon.steps))
     for number in np.unique(order).tolist():
         sun[order == number] = levels(number, int((order == number).sum()))
-    # A year of data is used as it was recorded, unless the case asks for its typical days.
-    recorded = case._is_year() and case.design.year == "hourly"
 
     devices = {}
     for index, (name, device) in enumerate(parts[0].site.devices.items()):
@@ -176,12 +175,11 @@ def _timeline(
     return Part(site, HOURS_PER_YEAR / long.hours)
 
 
-def _calendar(case: Case, parts: Sequence[Part]) -> np.ndarray:
+def _calendar(case: Case, parts: Sequence[Part], days: int) -> Ints:
     """Which part each horizon of the timeline is, from January on."""
     horizon = parts[0].site.horizon
     season_of = {m: n for n, s in enumerate(case.seasons.values()) for m in s.months or ()}
     if season_of:
-        days = round(case.horizon.hours / 24) if case._is_year() else 365
         runs = groupby(season_of[month] for month in month_of_each_day(days).tolist())
         spans = [(number, len(list(run)) * 24 / horizon.hours) for number, run in runs]
     else:

@@ -26,7 +26,7 @@ from design.tables import (
 )
 from hedgegrid.archive import load_archive, save_archive
 from hedgegrid.case import load_case
-from hedgegrid.designing import rank_designs
+from hedgegrid.designing import is_leader, rank_designs
 from hedgegrid.dispatching import dispatch
 from hedgegrid.export import export_tables
 from hedgegrid.fitting import WeatherFit, fit_weather
@@ -82,6 +82,7 @@ __all__ = [
     "dispatch",
     "export_tables",
     "fit_weather",
+    "is_leader",
     "load_archive",
     "load_case",
     "rank_designs",
