@@ -2,25 +2,28 @@
 
 import copy
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from design.case import Case
+from design.seasons import one_horizon, site_of
 from hedgegrid.case import Document, blaming, case_from, read_document
-from hedgegrid.designing import rank_designs
-from hedgegrid.dispatching import CaseLike, Options, job_of
-from hedgegrid.dispatching import dispatch as dispatch_case
+from hedgegrid.designing import search
+from hedgegrid.dispatching import CaseLike, Options, _by_rule, _optimised, job_of, sun
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError, suggest
 from stochastic.record import Record
-from stochastic.settings import Method, Progress, Settings, Tick
+from stochastic.settings import Job, Method, Progress, Settings, Tick, silent
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_POINTS = 10_000
+
+Index = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -69,11 +72,13 @@ class Sweep(Record):
 
 def sweep(
     case: CaseLike,
-    vary: Mapping[str, Sequence[Any]],
+    vary: Mapping[str, Iterable[Any]],
     *,
     method: Method = "ph",
     design: bool = False,
     season: str | None = None,
+    top: int | None = None,
+    workers: int | None = None,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Sweep:
@@ -81,63 +86,89 @@ def sweep(
 
     A key is a path such as `devices.gas.buy_price`, where `*` stands for every device that has the
     key. A value such as `"x1.1"` scales the case's own. A device's key changes in every season.
+    `top` and `workers` are those of `rank_designs`. Ctrl-C keeps the points that are finished.
     """
     job = job_of(method, options, progress)
-    if isinstance(case, Case):
-        document, folder = case.model_dump(exclude_none=True), Path()
-    else:
-        document, folder = read_document(case)
-    vary = {key: [_plain(value) for value in values] for key, values in vary.items()}
-    if not vary or not 0 < math.prod(map(len, vary.values())) <= _MOST_POINTS:
-        raise InputError(
-            f"vary: give at least one key, and from 1 to {_MOST_POINTS:,} points in all."
-        )
     if design and season is not None:
         raise InputError("season: a design is run on every season. Leave it out.")
+    if isinstance(case, Case):
+        document, folder, name = case.model_dump(exclude_none=True), Path(), case.name or "Case"
+    else:
+        (document, folder), name = read_document(case), str(case)
 
     def variant(values: Mapping[str, Any]) -> Case:
-        where = ", ".join(f"{key} = {value}" for key, value in values.items())
-        with blaming(f"With {where}" if values else getattr(case, "name", case)):
+        where = ", ".join(f"{key} = {reprlib.repr(value)}" for key, value in values.items())
+        with blaming(f"With {where}" if values else name):
             return case_from(_changed(document, values), folder)
 
-    base, axes = variant({}), [range(len(values)) for values in vary.values()]
-    grid = {at: {k: vary[k][i] for k, i in zip(vary, at, strict=True)} for at in product(*axes)}
+    base, grid = variant({}), _grid(vary)
     cases = {at: variant(values) for at, values in grid.items()}  # refuse any, before solving one
+    if design:
+        _refuse_sized(base, vary)
 
-    points: dict[tuple[int, ...], SweepPoint] = {}
-    for at, values in grid.items():
-        try:
-            if design:
-                best = rank_designs(cases[at], dispatch=method, **options).best
-                earlier = [points[before] for before in _one_before(at)]
-                winner = best.sizes, best.connection
-                changes = any(
-                    p.cost is not None and (p.sizes, p.connection) != winner for p in earlier
-                )
-                figures = best.lifetime_cost, best.lower_bound, best.simulated_cost, best.status
-                points[at] = SweepPoint(values, *figures, *winner, changes)
-            else:
-                run = dispatch_case(cases[at], method=method, season=season, **options)
-                mean = run.simulated.mean if run.simulated else None
-                points[at] = SweepPoint(
-                    values, run.expected_cost, run.lower_bound, mean, run.status
-                )
-        except (InfeasibleError, NoSolutionError) as error:
-            status = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
-            points[at] = SweepPoint(values, status=status, reason=" ".join(str(error).split()))
-        job.say(Tick("points", len(points), len(grid)))
+    def answer(at: Index, quiet: Job) -> SweepPoint:
+        if design:
+            best = search(cases[at], None, quiet, top, workers, None).best
+            figures = best.lifetime_cost, best.lower_bound, best.simulated_cost, best.status
+            return SweepPoint(grid[at], *figures, best.sizes, best.connection)
+        day = one_horizon(cases[at], sun, season)
+        run = (_by_rule if method == "rule" else _optimised)(day, site_of(day), quiet)
+        mean = run.simulated.mean if run.simulated else None
+        return SweepPoint(grid[at], run.expected_cost, run.lower_bound, mean, run.status)
+
+    points = {at: SweepPoint(grid[at], status="unsolved", reason="Interrupted.") for at in grid}
+    with job.budget.catching_interrupt():
+        for done, at in enumerate(grid):
+            job.say(Tick("points", done, len(grid)))
+            try:
+                point = answer(at, replace(job, progress=silent))
+            except (InfeasibleError, NoSolutionError) as error:
+                status = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
+                point = SweepPoint(grid[at], status=status, reason=" ".join(str(error).split()))
+            if job.team.any(job.budget.interrupted):
+                break  # half an answer cannot be set beside whole ones
+            changes = any(_differ(point, points[before]) for before in _one_before(at))
+            points[at] = replace(point, winner_changes=changes)
+        else:
+            job.say(Tick("points", len(grid), len(grid)))
     return Sweep(base, job.settings, design, tuple(points.values()))
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value
+def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[Index, dict[str, Any]]:
+    """Every combination of the values, by its place on each axis."""
+    axes = {}
+    for key, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"vary: {key} is {values!r}. Give a list of values.")
+        axes[key] = [value.tolist() if hasattr(value, "tolist") else value for value in values]
+    if not axes or not 0 < math.prod(map(len, axes.values())) <= _MOST_POINTS:
+        raise InputError(
+            f"vary: give at least one key, and from 1 to {_MOST_POINTS:,} points in all."
+        )
+    places = product(*(range(len(values)) for values in axes.values()))
+    return {at: {key: axes[key][i] for key, i in zip(axes, at, strict=True)} for at in places}
 
 
-def _one_before(at: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+def _refuse_sized(case: Case, paths: Iterable[str]) -> None:
+    """Every design would overwrite such a value, and the sweep would show no effect."""
+    sized = {f"devices.{name}.{key}" for name, keys in case.design.sizes.items() for key in keys}
+    for path in sized.intersection(paths):
+        ranges = path.replace("devices", "design.sizes", 1)
+        raise InputError(f"vary: each design sets {path} itself. Vary {ranges}, as lists.")
+
+
+def _one_before(at: Index) -> Iterator[Index]:
     yield from ((*at[:n], i - 1, *at[n + 1 :]) for n, i in enumerate(at) if i)
 
 
+def _differ(one: SweepPoint, other: SweepPoint) -> bool:
+    """Whether both have a winner, and it is not the same."""
+    priced = one.cost is not None and other.cost is not None
+    return priced and (one.sizes, one.connection) != (other.sizes, other.connection)
+
+
 def _changed(document: Document, values: Mapping[str, Any]) -> Document:
+    """A copy with a value, or a factor such as `"x1.1"`, at each path."""
     document = copy.deepcopy(document)
     for path, value in values.items():
         for table, key in _places(document, path):
@@ -149,6 +180,11 @@ def _places(document: Document, path: str) -> list[tuple[Document, str]]:
     """Each table and key that a path stands for."""
     *tables, key = path.split(".")
     devices = document["devices"]
+    if tables[:2] == ["reliability", "connections"] and len(tables) > 2:
+        known = document.get("reliability", {}).get("connections", {})
+        if tables[2] not in known:  # a slip would otherwise add a connection that is nearly free
+            hint = suggest(tables[2], known) if known else "Add it to the case."
+            raise InputError(f"there is no connection {tables[2]!r}. {hint}")
     if len(tables) < 2 or tables[0] != "devices":
         return [(_descend(document, tables), key)]
     # A device's name may itself have dots.
