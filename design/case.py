@@ -64,12 +64,13 @@ class Case(Table):
 
     def _device_faults(self) -> Iterator[str]:
         for name, device in self.devices.items():
-            yield from wiring.wrong_lengths(f"devices.{name}", device, self.horizon.steps)
+            yield from wiring.wrong_lengths(f"devices.{name}", device._series(), self.horizon.steps)
             if isinstance(device, PV) and device.clear_sky is None and not self.weather.location:
                 yield (
                     f"devices.{name}.clear_sky: it is missing, and the weather has no location to "
                     "work it out from. Add it, or give [weather] a file."
                 )
+        yield from wiring.wrong_lengths("weather", self.weather._series(), self.horizon.steps)
         yield from wiring.unsupplied(self.devices)
 
     def _season_faults(self) -> Iterator[str]:

@@ -24,6 +24,8 @@ from stochastic.weather import Weather
 T = TypeVar("T", bound=Table)
 Document = dict[str, Any]
 
+_WITH_A_FILE = ("initial", "first_level", "forecast", "forecast_error")
+
 _SLIPS = (
     (r'"[^"]*\\', "In a path, write / for \\."),
     (r"[\u2018-\u201f]", 'Use straight quotes: ".'),
@@ -95,6 +97,9 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
         with blaming("horizon", joint="."):
             minutes = _checked(Horizon, keys["horizon"]).step_minutes
         shared = keys.get("weather", {})
+        if isinstance(shared, dict) and "forecast" in shared:
+            forecast = _series(shared["forecast"], "forecast", folder, "weather.forecast")
+            shared = shared | {"forecast": forecast}
         keys["weather"] = _weather(shared, folder, minutes, "weather")
         if isinstance(keys.get("seasons"), dict):
             keys["seasons"] = {
@@ -184,8 +189,8 @@ def _weather(table: Any, folder: Path, minutes: float, path: str) -> Any:
     keys = dict(table)
     file = keys.pop("file")
     fitting = {key: keys.pop(key) for key in ("states", "months") if key in keys}
-    for key in keys.keys() - {"initial", "first_level"}:
-        hint = suggest(key, ["states", "months", "initial", "first_level"])
+    for key in keys.keys() - set(_WITH_A_FILE):
+        hint = suggest(key, ["states", "months", *_WITH_A_FILE])
         raise InputError(f"{path}: {key!r} does not go with a file. {hint}")
     with blaming(path, joint="."):
         if not isinstance(file, str) or not file or "\0" in file:

@@ -43,6 +43,19 @@ def draw_paths(graph: Graph, count: int, rng: np.random.Generator) -> Floats:
     return np.asarray(graph.level[graph.paths[rng.permutation(picks)]])
 
 
+def tree_of_days(sky: Sky, days: Ints, weights: Floats) -> tuple[Graph, Ints]:
+    """The tree in which days share a node for as long as they agree, and a day for each node."""
+    layers, visitors, node = [], [], np.zeros(len(days), dtype=np.int64)
+    for states in days.T:
+        pairs = np.column_stack([node, states])
+        unique, first, node = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+        layers.append(
+            _layer(unique[:, 1], unique[:, 0], np.asarray(np.bincount(node, weights), dtype=float))
+        )
+        visitors.append(first)
+    return from_layers(sky, layers), np.concatenate(visitors)
+
+
 def _layer(state: Ints, parent: Ints, probability: Floats) -> Layer:
     return Layer(state, parent, np.arange(len(state)), probability)
 

@@ -36,6 +36,10 @@ class Budget:
     def exhausted(self) -> bool:
         return self.seconds_left == 0
 
+    def within(self, seconds: float) -> "Budget":
+        """So many seconds from now, or what is left."""
+        return Budget(seconds, within=self)
+
     def part(self, share: float) -> "Budget":
         """A share of what is left."""
         return Budget(share * self.seconds_left, within=self)

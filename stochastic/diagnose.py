@@ -32,7 +32,7 @@ def explain_infeasible(site: Site, graph: Graph) -> str:
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN:] = [f"… and {len(lines) - _MOST_SHOWN} more."]
     advice = "Add capacity, a dump for a surplus, or an unserved_cost_per_kwh; or ease a limit."
-    if not graph.is_tree and (~model.layout.scheduled[model.layout.after]).any():
+    if not graph.is_tree and model.layout.unscheduled.any():
         advice += " In `markov` a store's level cannot follow the weather, so `ph` may find a plan."
     return "\n".join(["The site cannot be run.", *lines, advice])
 

@@ -1,41 +1,53 @@
 """From a site to a verified plan: choose the graph, build the model, solve it, check the answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from markov.arrays import Floats
+import numpy as np
+
 from markov.graph import Graph, lattice, line
 from markov.tree import tree
+from stochastic import risk
 from stochastic.backends import require_solver
 from stochastic.budget import Budget
+from stochastic.cut_table import CutTable
 from stochastic.diagnose import explain_infeasible
-from stochastic.errors import InfeasibleError, InputError, NoSolutionError
+from stochastic.errors import InfeasibleError, InputError, NoSolutionError, warn
+from stochastic.methods.sddp import Sddp
+from stochastic.methods.selection import select
 from stochastic.model import Model, build, compile_stages, refuse_oversize
-from stochastic.plan import Iteration, Plan, read_plan, relative_gap
+from stochastic.plan import Iteration, Plan, Risk, read_plan, relative_gap
+from stochastic.policies.policy import fits_a_policy, penalty_per_kwh
 from stochastic.program import Solution
 from stochastic.settings import Job, Settings
 from stochastic.site import Site
 from stochastic.solver import solve
-from stochastic.stage import Layout
+from stochastic.stage import Layout, Stage
 from stochastic.verify import violations
+
+_ODD_NUMBERS = "Check for numbers in the case that are far larger or smaller than the rest."
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A verified plan, with the model and the values that it was read from."""
+    """A verified plan, and what is known of it."""
 
-    model: Model
-    x: Floats
     plan: Plan
     lower_bound: float
+    """Of the expected cost, or with `risk`, of its objective."""
     status: Literal["solved", "stopped"]
     history: tuple[Iteration, ...]
     seconds: float
+    cost_ci95: float = 0.0
+    cuts: CutTable | None = None
+    """Its policy, if one was trained on the way."""
+    risk: Risk | None = None
 
 
 def graph_for(site: Site, settings: Settings) -> Graph:
-    """A method is, above all, a choice of graph."""
-    if settings.method == "expected":
+    """A method is, above all, a choice of graph. `sddp` needs none, and the line bounds it."""
+    if settings.method in ("expected", "sddp"):
         return line(site.sky)
     if settings.method == "markov":
         return lattice(site.sky)
@@ -43,10 +55,19 @@ def graph_for(site: Site, settings: Settings) -> Graph:
 
 
 def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
-    """Plan one horizon. A graph may be passed in, to share it among sites under one sky."""
+    """Plan one horizon.
+
+    A search passes in the graph that its sites share. They are then all judged on that graph, so
+    `ph` does not go on to try its schedules on the full chain.
+    """
     settings = job.settings
     require_solver(settings.solver)
     stages = compile_stages(site)
+    if settings.method == "sddp":
+        return _on_the_chain(
+            site, stages, replace(job, budget=job.budget.within(settings.time_limit))
+        )
+    selecting = graph is None and settings.method == "ph" and not settings.risk_weight
     if graph is None:
         if settings.method in ("extensive", "ph"):  # before the tree itself fills the memory
             leaves = min(settings.scenarios, site.sky.count_paths())
@@ -54,29 +75,47 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
         graph = graph_for(site, settings)
     if not graph.is_tree:
         _refuse_memory(stages[0].layout)
-    model = build(stages, graph)
-
+    selecting &= stages[0].layout.scheduled.any() and fits_a_policy(site)
+    selecting &= graph.count_paths() < site.sky.count_paths()
     job.say(f"Planning by {settings.method} on {_describe(graph)}")
-    budget = Budget(settings.time_limit, within=job.budget)
-    solution, history = _solve(model, replace(job, budget=budget))
-    if solution.infeasible:
-        raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
-    if solution.x is None:
-        raise NoSolutionError(_why_no_plan(job, budget))
+    job = replace(job, budget=job.budget.within(settings.time_limit))
+    return _on_a_graph(site, stages, graph, job, selecting)
 
-    values = model.values(solution.x)
-    if fault := next(violations(stages, graph, values, solution.cost), None):
-        raise NoSolutionError(
-            f"The solver's plan failed verification: {fault}. "
-            "Check for numbers in the case that are far larger or smaller than the rest."
-        )
-    plan = read_plan(model, values)
+
+def _on_a_graph(
+    site: Site, stages: Sequence[Stage], graph: Graph, job: Job, selecting: bool
+) -> Outcome:
+    settings, cuts = job.settings, None
+    weight, level = settings.risk_weight, settings.risk_level
+    model = build(risk.averse(stages, weight, level) if weight else stages, graph)
+    best, history = _solve(model, replace(job, budget=job.budget.part(0.9)) if selecting else job)
+    if best.infeasible:
+        raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
+    if best.x is None:
+        raise NoSolutionError(_why_no_plan(job))
+    chosen, cuts = select(site, model, best, job) if selecting else (best, None)
+    assert chosen.x is not None
+
+    values = model.values(chosen.x)
+    if fault := next(violations(model.stages, graph, values, chosen.cost), None):
+        raise NoSolutionError(f"The solver's plan failed verification: {fault}. {_ODD_NUMBERS}")
+    values = values[:, : len(stages[0].cost)]
+    plan = read_plan(stages, graph, values)
     # Stopped early enough, a solver has proved nothing, and the relaxation must stand in.
-    bound = solution.bound if solution.bound > -1e300 else solve(model.program.relaxed()).bound
-    bound = float(min(bound, plan.cost))
-    solved = relative_gap(plan.cost, bound) <= settings.gap + 1e-8
-    status: Literal["solved", "stopped"] = "solved" if solved else "stopped"
-    return Outcome(model, solution.x, plan, bound, status, tuple(history), budget.seconds_spent)
+    bound = best.bound if best.bound > -np.inf else solve(model.program.relaxed()).bound
+    objective, averse = plan.cost, None
+    if weight:
+        at_nodes = np.einsum("ij,ij->i", values, np.array([s.cost for s in stages])[graph.step])
+        tail = risk.cvar(
+            at_nodes[graph.paths].sum(axis=1), graph.probability[graph.paths[:, -1]], level
+        )
+        objective = (1 - weight) * plan.cost + weight * tail
+        averse = Risk(tail, objective, float(min(bound, objective)))
+    status = _status(objective, bound, settings)
+    if status != _status(best.cost, bound, settings) and chosen is not best:
+        warn("The schedule that does best on the full chain is outside the gap on the tree.")
+    bound, seconds = float(min(bound, objective)), job.budget.seconds_spent
+    return Outcome(plan, bound, status, tuple(history), seconds, cuts=cuts, risk=averse)
 
 
 def _solve(model: Model, job: Job) -> tuple[Solution, list[Iteration]]:
@@ -85,9 +124,43 @@ def _solve(model: Model, job: Job) -> tuple[Solution, list[Iteration]]:
         from stochastic.methods.hedging import hedge  # mpi-sppy is slow to import
 
         return hedge(model, job)
-    return job.team.once(
-        lambda: solve(model.program, settings.gap, job.budget, settings.solver)
-    ), []
+    whole = job.team.once(lambda: solve(model.program, settings.gap, job.budget, settings.solver))
+    return whole, []
+
+
+def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
+    """SDDP may miss a load or a floor at a price. If it does, that price was too low, or it must."""
+    if not fits_a_policy(site):
+        raise InputError("method: this horizon has too many steps for `sddp`. Use another method.")
+    job.say(f"Planning by sddp on the full chain of {site.sky.count_paths():.3g} paths")
+    sample = tree(site.sky, 16, stakes=site.clear_sky)
+    search = Sddp(site, stages, penalty_per_kwh(site, stages), job)
+    search.run()
+    if search.best and search.best.plan.penalty and site.operation.penalty_per_kwh is None:
+        if job.team.once(lambda: solve(build(stages, sample).program, 1.0, job.budget).infeasible):
+            search.bound = np.inf
+        elif not job.team.any(job.budget.exhausted):
+            search = Sddp(site, stages, 1000 * search.penalty_per_kwh, job)
+            search.run()
+    if search.bound == np.inf:
+        graph = sample if site.sky.count_paths() > 64 else tree(site.sky, 64)
+        raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
+    if search.best is None:
+        raise NoSolutionError(_why_no_plan(job))
+    plan, ci95 = search.best
+    if plan.penalty:
+        warn(
+            f"On some days the policy misses a load or a floor: {plan.penalty:,.2f} is the penalty."
+        )
+    # A simulated cost may fall under the bound by chance. An exact one may only by rounding.
+    bound = float(search.bound if ci95 else min(search.bound, plan.cost))
+    status = _status(plan.cost, bound - ci95, job.settings)
+    history, seconds = tuple(search.history), job.budget.seconds_spent
+    return Outcome(plan, bound, status, history, seconds, ci95, search.table)
+
+
+def _status(cost: float, bound: float, settings: Settings) -> Literal["solved", "stopped"]:
+    return "solved" if relative_gap(cost, bound) <= settings.gap + 1e-8 else "stopped"
 
 
 def _refuse_memory(layout: Layout) -> None:
@@ -98,7 +171,7 @@ def _refuse_memory(layout: Layout) -> None:
             raise InputError(
                 f"devices.{column.device}.{state.remembers}: with adaptive commitment this has no "
                 "meaning in `markov`, whose nodes forget how they were reached. "
-                "Use `ph`, `extensive` or `expected`, or day-ahead commitment."
+                "Use `ph`, `sddp`, `extensive` or `expected`, or day-ahead commitment."
             )
 
 
@@ -111,15 +184,12 @@ def _describe(graph: Graph) -> str:
     return f"a lattice of {len(graph.step):,} nodes"
 
 
-def _why_no_plan(job: Job, budget: Budget) -> str:
-    if job.team.any(budget.interrupted):
+def _why_no_plan(job: Job) -> str:
+    if job.team.any(job.budget.interrupted):
         return "Interrupted before any plan was found."
-    if job.team.any(budget.exhausted):
+    if job.team.any(job.budget.seconds_spent > 0.5 * job.settings.time_limit):
         return (
             f"No plan was found within the time limit of {job.settings.time_limit:g} s. "
             "Allow more time, or use fewer scenarios."
         )
-    return (
-        "The solver gave up without a plan. "
-        "Check for numbers in the case that are far larger or smaller than the rest."
-    )
+    return f"The solver gave up without a plan. {_ODD_NUMBERS}"

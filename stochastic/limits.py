@@ -52,6 +52,11 @@ def _tightened(stage: Stage) -> Floats:
     return upper
 
 
+def finite_upper(stage: Stage) -> Floats:
+    """The stage's upper bounds, with one that no optimum needs wherever it has none."""
+    return np.where(np.isinf(stage.upper), _ceiling_kw(_balance(stage), stage.upper), stage.upper)
+
+
 def _ceiling_kw(balance: Floats, upper: Floats) -> float:
     """A flow that no optimum needs, for where a dump or a second market would take any amount.
 

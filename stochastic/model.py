@@ -49,6 +49,8 @@ class Model:
     """The value for each edge and stage column that is `GIVEN`."""
     row_edge: Ints
     """The edge for which each row of the program was written, or `SHARED`."""
+    row_number: Ints
+    """Which of its stage's rows each is."""
     stage_rows: sparse.csr_array
     """Each row of the program as it stands in its stage."""
 
@@ -86,7 +88,9 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
     varying = ~layout.scheduled & (np.arange(len(own)) != ONE)
 
     offset = 0.0
-    blocks, row_lower, row_upper, row_edge, stage_rows, pairs, families = ([] for _ in range(7))
+    blocks, row_lower, row_upper, row_edge, row_number, stage_rows, pairs, families = (
+        [] for _ in range(8)
+    )
     for step, stage in enumerate(stages):
         edges = graph.edges_into(step)
         here, known, weight = columns[edges], given[edges], graph.edge_probability[edges]
@@ -107,6 +111,7 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
         shift = (known @ dense.T)[edge, row]
         row_lower.append(stage.row_lower[row] - shift)
         row_upper.append(stage.row_upper[row] - shift)
+        row_number.append(row)
         row_edge.append(np.where(shared[row], SHARED, edges[edge]))
 
         kinds = np.arange(len(layout.pairs))
@@ -125,7 +130,11 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
         pairs=np.concatenate(pairs),
         families=np.concatenate(families),
     )
-    origins = np.concatenate(row_edge), sparse.vstack(stage_rows, format="csr")
+    origins = (
+        np.concatenate(row_edge),
+        np.concatenate(row_number),
+        sparse.vstack(stage_rows, format="csr"),
+    )
     return Model(stages, graph, program, columns, given, *origins)
 
 

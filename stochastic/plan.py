@@ -1,6 +1,6 @@
 """What a method returns: a decision for every node of its graph, and what they come to."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +11,7 @@ from markov.graph import Graph
 from stochastic.record import Record
 
 if TYPE_CHECKING:
-    from stochastic.model import Model
+    from stochastic.stage import Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,28 +32,46 @@ class Plan(Record):
     def cost(self) -> float:
         return float(sum(cost for kinds in self.costs.values() for cost in kinds.values()))
 
+    @property
+    def penalty(self) -> float:
+        """The part of the cost that pays for missed loads and floors. Only `sddp` can have any."""
+        return float(sum(kinds.get("penalty", 0.0) for kinds in self.costs.values()))
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A risk-averse plan's objective: (1 − weight) × its expected cost + weight × `cvar`."""
+
+    cvar: float
+    """The mean cost of the dearest 1 − level share of days, on the method's own tree."""
+    objective: float
+    lower_bound: float
+    """Of the objective."""
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.lower_bound)
+
 
 class Iteration(NamedTuple):
-    """Where progressive hedging stood after an iteration."""
+    """Where `ph` stood after an iteration, or `sddp` after a round. The last three are `ph`'s."""
 
     seconds: float
     cost: float
     """Of the best plan so far. It is infinite until there is one."""
     lower_bound: float
-    residual: float
+    residual: float = 0.0
     """How far the bundles are from agreeing, as a share of the hedged variables' ranges."""
-    weight: float
+    weight: float = 0.0
     """The expected size of the weights: the money that they put on those ranges."""
-    rejected: int
+    rejected: int = 0
     """How many candidate plans so far were infeasible in some scenario."""
 
     def __str__(self) -> str:
         cost = f"cost {self.cost:,.2f}" if np.isfinite(self.cost) else "no plan yet"
         rejected = f", {self.rejected} candidates infeasible" if self.rejected else ""
-        return (
-            f"{cost}, bound {self.lower_bound:,.2f}, residual {self.residual:.4f}{rejected} "
-            f"({self.seconds:.0f} s)"
-        )
+        residual = f", residual {self.residual:.4f}" if self.weight else ""
+        return f"{cost}, bound {self.lower_bound:,.2f}{residual}{rejected} ({self.seconds:.0f} s)"
 
 
 def relative_gap(cost: float, bound: float) -> float:
@@ -61,11 +79,11 @@ def relative_gap(cost: float, bound: float) -> float:
     return max(cost - bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf
 
 
-def read_plan(model: "Model", values: Floats) -> Plan:
-    """Name the values of a model, and do the books from them."""
-    graph, layout = model.graph, model.layout
+def read_plan(stages: Sequence["Stage"], graph: Graph, values: Floats) -> Plan:
+    """Name the values along each edge, and do the books from them."""
+    layout = stages[0].layout
     books = np.vstack(
-        [values[graph.edges_into(t)] @ stage.ledger.T for t, stage in enumerate(model.stages)]
+        [values[graph.edges_into(t)] @ stage.ledger.T for t, stage in enumerate(stages)]
     )
     totals = graph.edge_probability @ books
     first_edge = np.searchsorted(graph.child, np.arange(len(graph.step)))
@@ -85,7 +103,7 @@ def read_plan(model: "Model", values: Floats) -> Plan:
     for index, (book, device, item) in enumerate(layout.entries):
         if book == "flow":
             flows_kw.setdefault(device, {})[item] = at_nodes(books[:, index])
-        elif book == "cost":
+        elif book == "cost" and (item != "penalty" or totals[index] > 1e-7):
             costs.setdefault(device, {})[item] = float(totals[index]) + 0.0
     co2_kg, unserved_kwh = (float(totals[layout.book(b)].sum()) for b in ("co2", "unserved"))
     return Plan(graph, decisions, flows_kw, costs, co2_kg, unserved_kwh)

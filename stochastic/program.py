@@ -78,6 +78,8 @@ class Solution:
     """No point costs less. It is infinite when the program is proved infeasible."""
     row_duals: Floats | None = None
     """Of a linear program, solved by HiGHS."""
+    rivals: tuple["Solution", ...] = ()
+    """Other points that were found on the way, and cost more."""
 
     @property
     def infeasible(self) -> bool:

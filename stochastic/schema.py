@@ -158,6 +158,10 @@ class Table(BaseModel, metaclass=_Explaining):
         fields = cls.model_fields.items()
         return frozenset(key for key, field in fields if is_series(field.annotation))
 
+    def _series(self) -> list[tuple[str, Any]]:
+        """Each key that may have a value for each step, and what it has."""
+        return [(key, value) for key, value in self if key in self._series_keys()]
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked as a new table is."""
         return type(self)(**(self.__dict__ | changes))

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from stochastic.budget import Budget
-from stochastic.schema import Count, Positive, Share, Table, Whole
+from stochastic.schema import Count, Number, Positive, Share, Table, Whole
 from stochastic.team import Team
 
-Method = Literal["rule", "expected", "markov", "extensive", "ph"]
+Method = Literal["rule", "expected", "markov", "extensive", "ph", "sddp"]
 SolverName = Literal["highs", "gurobi", "cplex"]
 Progress = Callable[[str], object]
 
@@ -28,6 +28,18 @@ class Settings(Table):
     """How many days are simulated."""
     seed: Count = 0
     solver: SolverName = "highs"
+    risk_weight: Annotated[Number, Field(ge=0, le=0.99)] = 0.0
+    """The share of the objective that is the CVaR of the day's cost, and not its mean."""
+    risk_level: Annotated[Number, Field(ge=0, le=0.9999)] = 0.9
+    """The CVaR is the mean cost of the days beyond this quantile."""
+
+    @model_validator(mode="after")
+    def _check_risk(self) -> Self:
+        if self.risk_weight and self.method not in ("extensive", "ph"):
+            raise ValueError(
+                f"risk_weight: `{self.method}` cannot weigh the dearest days. Use `ph` or `extensive`."
+            )
+        return self
 
     @field_validator("paths")
     @classmethod

@@ -36,6 +36,8 @@ class Column(NamedTuple):
     """It is about which units run."""
     scheduled: bool = False
     """Fixed before the day: all nodes of a step share one value."""
+    accounting: bool = False
+    """It keeps count for a risk measure, and is no part of the site."""
     slack: bool = False
     """By how much a rule is missed. Only an elastic stage has these."""
 
@@ -96,6 +98,11 @@ class Layout:
         return np.array([state.after for state in self.states], dtype=np.int64)
 
     @cached_property
+    def unscheduled(self) -> Bools:
+        """Which states are left to the day, as opposed to being fixed by its schedule."""
+        return ~self.scheduled[self.after]
+
+    @cached_property
     def initial(self) -> Floats:
         return np.array([state.initial for state in self.states], dtype=float)
 
@@ -103,7 +110,7 @@ class Layout:
     def decisions(self) -> Ints:
         """The columns that a plan shows: all that a step decides, but its memory of the past."""
         memories = [state.after for state in self.states if state.remembers]
-        decided = np.flatnonzero(self.having(Role.NODE) | self.having(Role.EDGE))
+        decided = np.flatnonzero((self.having(Role.NODE) | self.having(Role.EDGE)) & ~self.slack)
         return np.setdiff1d(decided, memories).astype(np.int64)
 
     @cached_property

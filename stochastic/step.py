@@ -10,6 +10,7 @@ from pyomo.core.kernel.variable import variable
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from markov.chain import BRIGHTEST
 from stochastic.site import Site
 from stochastic.stage import ONE, Column, Entry, Layout, Role, Stage, StateColumns
 
@@ -37,7 +38,8 @@ class Step:
         self.steps = site.horizon.steps
         self.is_last = index == self.steps - 1
         self.hours = site.horizon.step_hours
-        self.brightest = float(site.chain.levels.max())
+        self.brightest = float(site.chain.levels.max()) if penalty_per_kwh is None else BRIGHTEST
+        """The highest level. An elastic step may meet measured sun, which can pass the chain's."""
 
         self._site = site
         self._penalty_per_kwh = penalty_per_kwh

@@ -59,6 +59,12 @@ class Team:
                 raise elsewhere
         return [reply for reply, _ in replies]
 
+    def apart(self, work: Callable[[], R]) -> R:
+        """What the work gives on this member. Only errors are shared."""
+        own: list[R] = []
+        self.each(lambda: own.append(work()))
+        return own[0]
+
     def once(self, work: Callable[[], R]) -> R:
         """What the work gives on the leader, who alone does it."""
         return self.each(lambda: [work()] if self.leads else [])[0][0]

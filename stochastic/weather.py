@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from markov.chain import Chain
-from stochastic.schema import Amount, Number, Share, Table, Text, Whole
+from stochastic.schema import Amount, Number, Share, SunSeries, Table, Text, Whole, as_array
 
 _SUM_TOLERANCE = 0.01 + 1e-9  # published matrices are rounded
 
@@ -35,6 +35,10 @@ class Weather(Table):
     """The distribution of the state in the first sunlit step."""
     first_level: Amount | None = None
     """A known dawn: the first state is the one nearest to this level, whatever `initial` says."""
+    forecast: SunSeries | None = None
+    """Tomorrow's level at each step. The first state and every transition lean towards it."""
+    forecast_error: Annotated[Number, Field(ge=0.01, le=10)] = 0.2
+    """The standard deviation of the forecast's miss at a step, in levels."""
     location: Location | None = None
     """With `months`, it gives the clear sky of PV that states none."""
     months: Annotated[tuple[Month, ...], Field(min_length=1)] = tuple(range(1, 13))
@@ -66,5 +70,9 @@ class Weather(Table):
         if self.first_level is not None:
             initial = np.eye(len(levels))[abs(levels - self.first_level).argmin()]
         return Chain(
-            levels, transitions / transitions.sum(axis=1, keepdims=True), initial / initial.sum()
+            levels,
+            transitions / transitions.sum(axis=1, keepdims=True),
+            initial / initial.sum(),
+            None if self.forecast is None else as_array(self.forecast),
+            self.forecast_error,
         )

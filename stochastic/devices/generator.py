@@ -48,7 +48,10 @@ class Generator(Device):
     min_down_hours: Amount = 0.0
     """Likewise."""
     initial_units_on: Count = 0
-    """They are free to stop at once, and the others to start."""
+    initial_hours_on: tuple[Amount, ...] = ()
+    """How long each running unit has run. Those left out are free to stop at once."""
+    initial_hours_off: tuple[Amount, ...] = ()
+    """How long each idle unit has stood. Those left out are free to start at once."""
     scheduled_units: AmountSeries | None = None
     """For the rule `schedule`: how many run, at most `count`. Left out: they follow the load."""
     costs: GeneratorCosts = GeneratorCosts()
@@ -64,6 +67,13 @@ class Generator(Device):
                 f"initial_units_on ({self.initial_units_on}) is above count ({self.count}). "
                 "Change one of them."
             )
+        idle = self.count - self.initial_units_on
+        for key, units in (
+            ("initial_hours_on", self.initial_units_on),
+            ("initial_hours_off", idle),
+        ):
+            if len(getattr(self, key)) > units:
+                raise ValueError(f"{key} lists more than the {units} such units. Shorten it.")
         return self
 
     def _size(self) -> float | None:
@@ -109,8 +119,16 @@ class Generator(Device):
             )
             step.require(key, memory.after == recent[-1])
             recent.append(memory.before)
-        if steps > 1:
-            step.require(key, sum(recent) <= held)
+        carried = self._still_held(verb, step.index, step.hours)
+        if steps > 1 or carried:
+            step.require(key, sum(recent[:steps]) + carried <= held)
+
+    def _still_held(self, verb: str, index: int, step_hours: float) -> int:
+        """How many units that switched before the horizon cannot yet switch back in this step."""
+        least, spent = (self.min_up_hours, self.initial_hours_on)
+        if verb == "stopped":
+            least, spent = self.min_down_hours, self.initial_hours_off
+        return sum(hours + index * step_hours < least - 1e-9 for hours in spent)
 
     def _units_running(self, decisions: Mapping[str, Floats]) -> Floats:
         """The units on, or where idling is free and a solver may leave any on, those needed."""

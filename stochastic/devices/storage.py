@@ -47,7 +47,9 @@ class Storage(Device):
     max_soc: Share = 1.0
     initial_soc: Share = 0.5
     final_soc: Share | None = None
-    """A floor on the last level. Left out: the initial one."""
+    """A floor on the last level. Left out: the initial one, or none if that level has a price."""
+    final_price_per_kwh: Number | None = None
+    """What each kWh left at the end is worth: the day pays this for drawing the store down."""
     self_discharge_per_hour: Share = 0.0
     """It compounds, on the level before the step."""
     wear_cost_per_kwh: Amount = 0.0
@@ -105,11 +107,19 @@ class Storage(Device):
         step.supply(self.carrier, discharge_kw - charge_kw)
         step.pay("wear", self.wear_cost_per_kwh * discharge_kw * step.hours)
 
-        final_soc = self.initial_soc if self.final_soc is None else self.final_soc
+        if self.final_price_per_kwh is not None:
+            drawn_kwh = self.initial_soc * self.capacity_kwh - level_kwh.after
+            step.pay("final_level", self.final_price_per_kwh * step.is_last * drawn_kwh)
+        final_soc = self._final_floor()
         if step.is_last and final_soc > self.min_soc:
             step.floor("final_soc", level_kwh.after, final_soc * self.capacity_kwh)
         else:
             step.floor("min_soc", level_kwh.after, self.min_soc * self.capacity_kwh)
+
+    def _final_floor(self) -> float:
+        if self.final_soc is not None:
+            return self.final_soc
+        return self.initial_soc if self.final_price_per_kwh is None else 0.0
 
     def _power_limits_kw(self, hours: float) -> tuple[float, float]:
         """The most in and out. No step can do more than fill or empty it, whatever is left out."""

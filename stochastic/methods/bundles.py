@@ -137,7 +137,7 @@ class Cut:
         weights = self._common + own * (1 - self._common.sum()) / own.sum()
         graph, nodes = self._model.graph.reweighted(weights)
         model, layout = build(self._model.stages, graph), self._model.layout
-        states = model.columns[:, layout.after[~layout.scheduled[layout.after]]]
+        states = model.columns[:, layout.after[layout.unscheduled]]
 
         hedged = [
             np.full(states.shape[1], GIVEN)
@@ -145,7 +145,9 @@ class Cut:
             else states[np.searchsorted(nodes, node)]
             for node in forks
         ]
-        schedule = np.unique(model.columns[:, layout.scheduled & layout.integer])
+        schedule = np.unique(
+            model.columns[:, layout.scheduled & (layout.integer | ~layout.commitment)]
+        )
         common = states[np.searchsorted(nodes, self._common_forks)].ravel()
         hedged[0] = np.concatenate([schedule, common, hedged[0]])
         return Bundle(model, nodes, float(own.sum()), hedged)

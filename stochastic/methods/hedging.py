@@ -182,7 +182,9 @@ def _worth(model: Model, gradients: Floats) -> Floats:
     upper = np.max([stage.upper for stage in model.stages], axis=0)
     finite = np.isfinite(upper)
     turnover = max(costs[finite] @ upper[finite], 1e-3)
-    return np.where(worth > 1e-9, worth, turnover / 100 / upper.clip(1, 1e12))
+    worth = np.where(worth > 1e-9, worth, turnover / 100 / upper.clip(1, 1e12))
+    # A risk measure's counts have vast ranges, on which any change of weight would sink the bound.
+    return np.where([column.accounting for column in layout.columns], 1e-9, worth)
 
 
 def _rho(bundle: Bundle, worth: Floats) -> Floats:

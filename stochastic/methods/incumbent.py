@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from stochastic.solver import NEGLIGIBLE, settle, solve
 _ROUND_UP_FROM = (0.5, 0.25, 0.02)
 """A unit too few costs more than one too many, so it can pay to side with a dark minority."""
 
+_MOST_KEPT = 12
 _FINISHING = {"mip_max_nodes": 50}
 
 
@@ -34,6 +36,7 @@ class Incumbent:
         self._integers = np.flatnonzero(model.program.integer)
         self._tried: set[bytes] = set()
         self._turn = 0
+        self._kept: list[Solution] = []
         self.best = Solution()
         self.rejected = 0
         """How many candidates could not be carried out in some scenario."""
@@ -93,4 +96,7 @@ class Incumbent:
     def _consider(self, priced: Sequence[Solution]) -> None:
         if not self._job.team.any(self._job.budget.exhausted):
             self.rejected += sum(solution.x is None for solution in priced)
-        self.best = min([self.best, *priced], key=lambda solution: solution.cost)
+        found = [solution for solution in priced if solution.x is not None]
+        self._kept = sorted(self._kept + found, key=lambda solution: solution.cost)[:_MOST_KEPT]
+        if self._kept:
+            self.best = replace(self._kept[0], rivals=tuple(self._kept[1:]))

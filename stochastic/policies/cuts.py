@@ -1,100 +1,122 @@
-"""A policy of cuts: the cost of the future, learnt on the full chain by backward passes."""
+"""A policy of cuts: planes under the cost of the future, for each step and weather state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from markov.arrays import Floats, Ints
-from markov.chain import Chain, Sky
+from markov.arrays import Floats
+from markov.chain import Sky
+from stochastic.cut_table import CutTable
+from stochastic.policies.envelope import Envelope
 from stochastic.policies.onestep import OneStep
+from stochastic.policies.warm import Mode, modes_of, tightened
 from stochastic.stage import Stage
 
-_TRAINING_SEED = 2**63 - 1
-"""Training never sees the days that judge it: those have the user's seed, which is far smaller."""
+P = TypeVar("P", OneStep, Envelope)
 
-_DARK_BIAS = 4.0
-_MOST_PASSES = 300
-_WINDOW = 12
-_SETTLED = 1e-4
-"""Training ends when, over a window of passes, the mean error found is this share of the cost."""
+
+class Cut(NamedTuple):
+    """For each weather state, a plane under the cost from a step on, in one mode or in all."""
+
+    step: int
+    mode: Mode | None
+    planes: Floats
 
 
 class Cuts:
-    """Stochastic dual dynamic programming on the relaxation, with a value per weather state.
+    """Decides each step by its own cost plus the expected cost of the future, as the cuts have it.
 
-    With the schedule fixed, and no either-or rule that binds, the relaxation is the problem itself
-    and the policy converges to the best there is. Otherwise the cuts still lie below the truth.
+    With `by_mode`, and few enough ways to commit, each mode can have cuts of its own. That is what
+    lets them see whole units, which any one convex function of the states would blur.
     """
 
-    def __init__(self, stages: Sequence[Stage], sky: Sky) -> None:
-        layout = stages[0].layout
-        self._sky = sky
-        self.initial = layout.initial[~layout.scheduled[layout.after]]
+    def __init__(self, stages: Sequence[Stage], sky: Sky, by_mode: bool = False) -> None:
+        self.stages, self.sky, layout = stages, sky, stages[0].layout
+        self.initial = layout.initial[layout.unscheduled]
         """The states before the first step, without those that the schedule fixes."""
-        self.problems = [
-            {int(state): OneStep(stage, sky.levels(step)[state]) for state in sky.reachable(step)}
-            for step, stage in enumerate(stages)
-        ]
-        # For each step: planes × weather states × (intercept, slopes), under the cost from there.
-        self._planes = [
-            np.zeros((0, len(sky.levels(step)), 1 + len(self.initial))) for step in range(sky.steps)
-        ]
-        self._train()
+        self.handed_on = layout.after[layout.unscheduled]
+        self._in_mode = layout.integer[self.handed_on]
+        self.modes = modes_of(stages[0]) if by_mode else []
+        self.cuts: list[Cut] = []
+        self._planes: dict[tuple[int, Mode | None], Floats] = {}
+        self._takers: list[Sequence[Mapping[int, OneStep | Envelope]]] = []
+        self.problems = self._for_each_state(OneStep)
+        """By step and weather state. After the last sunlit step, all states share one."""
 
-    def decide(self, step: int, weather: int, state: Floats) -> Floats:
-        return self.problems[step][weather].decide(state)
+    @cached_property
+    def envelopes(self) -> list[dict[int, Envelope]]:
+        """Likewise. Only training by mode needs them."""
+        return self._for_each_state(Envelope)
 
-    def estimate(self, step: int, states: Floats) -> Floats:
-        """The cost from this step on, for each row of incoming states and each weather state."""
-        points = np.column_stack([np.ones(len(states)), states])
-        best = np.full((len(points), self._planes[step].shape[1]), -np.inf)
-        for planes in self._planes[step]:
-            np.maximum(best, points @ planes.T, out=best)
+    def decide(self, step: int, weather: int, state: Floats, level: float | None = None) -> Floats:
+        return self.problems[step][weather].decide(state, level)[1]
+
+    def mode(self, state: Floats) -> Mode | None:
+        return tuple(map(round, state[self._in_mode].tolist())) if self.modes else None
+
+    def add(self, cuts: Iterable[Cut]) -> None:
+        for cut in cuts:
+            self.cuts.append(cut)
+            known = self._planes.get((cut.step, cut.mode), np.zeros((0, *cut.planes.shape)))
+            self._planes[cut.step, cut.mode] = np.concatenate([known, cut.planes[np.newaxis]])
+            for problems in self._takers:
+                self._hand_back(cut, problems)
+
+    def _for_each_state(self, kind: Callable[[Stage, float, list[Mode]], P]) -> list[dict[int, P]]:
+        problems, sky = [], self.sky
+        for step, stage in enumerate(map(tightened, self.stages)):
+            states = sky.reachable(step).tolist()
+            apart = states[:1] if step >= sky.dusk else states
+            own = {state: kind(stage, sky.levels(step)[state], self.modes) for state in apart}
+            problems.append({state: own.get(state, own[apart[0]]) for state in states})
+        self._takers.append(problems)
+        for cut in self.cuts:
+            self._hand_back(cut, problems)
+        return problems
+
+    def _hand_back(self, cut: Cut, problems: Sequence[Mapping[int, OneStep | Envelope]]) -> None:
+        """Each state of the step before averages over its own moves, so no cut crosses a zero."""
+        if cut.step:
+            expected = self.sky.moves(cut.step) @ cut.planes
+            for problem, weather in {p: w for w, p in problems[cut.step - 1].items()}.items():
+                problem.add_cut(expected[weather], cut.mode)
+
+    def estimate(self, step: int, state: Floats) -> Floats:
+        """The cost from this step on, at least, for each weather state."""
+        point = np.append(1.0, state)
+        best = np.full(len(self.sky.levels(step)), -np.inf)
+        for mode in {None, self.mode(state)}:
+            if (planes := self._planes.get((step, mode))) is not None:
+                best = np.maximum(best, (planes @ point).max(axis=0))
         return best
 
-    def _train(self) -> None:
-        trial = [self.initial] * self._sky.steps
-        self._backward(trial)
-        errors = []
-        for day in training_days(self._sky, _MOST_PASSES):
-            for step in range(self._sky.steps - 1):
-                trial[step + 1] = self.problems[step][day[step]].relax(trial[step])[2]
-            errors.append(self._backward(trial))
-            bound = self.estimate(0, self.initial[np.newaxis])[0] @ self._sky.probabilities[0]
-            recent = errors[-_WINDOW:]
-            if len(recent) == _WINDOW and np.mean(recent) <= _SETTLED * max(abs(bound), 1):
-                return
+    def bound(self) -> float:
+        """No policy for these stages costs less."""
+        first, shares = self.problems[0].items(), self.sky.probabilities[0]
+        return float(
+            sum(shares[state] * problem.decide(self.initial)[0] for state, problem in first)
+        )
 
-    def _backward(self, trial: Sequence[Floats]) -> float:
-        """Add cuts at the trial states, last step first. Returns the largest error mended."""
-        worst = 0.0
-        for step in reversed(range(self._sky.steps)):
-            planes = np.zeros(self._planes[step].shape[1:])
-            for weather, problem in self.problems[step].items():
-                value, slope, _ = problem.relax(trial[step])
-                planes[weather] = value - slope @ trial[step], *slope
-            reachable = self._sky.reachable(step)
-            values = planes[reachable] @ np.append(1.0, trial[step])
-            error = values - self.estimate(step, trial[step][np.newaxis])[0, reachable]
-            if (error <= 1e-7 * (1 + abs(values))).all():
-                continue
-            worst = max(worst, error @ self._sky.probabilities[step][reachable])
-            self._planes[step] = np.concatenate([self._planes[step], planes[np.newaxis]])
-            if step:
-                # Each state averages over its own row of moves, so no cut crosses a zero.
-                expected = self._sky.moves(step) @ planes
-                for weather, problem in self.problems[step - 1].items():
-                    problem.add_cut(expected[weather, 0], expected[weather, 1:])
-        return worst
+    def table(self, penalty_per_kwh: float) -> CutTable:
+        columns = [self.stages[0].layout.columns[index] for index in self.handed_on]
+        planes = np.zeros((len(self.cuts), len(self.sky.chain.levels), 1 + len(columns)))
+        modes = np.zeros((len(self.cuts), self._in_mode.sum()), dtype=np.int64)
+        for row, cut in enumerate(self.cuts):
+            planes[row, : len(cut.planes)], modes[row] = cut.planes, cut.mode or 0
+        return CutTable(
+            states=tuple(f"{column.device}.{column.name}" for column in columns),
+            penalty_per_kwh=penalty_per_kwh,
+            step=np.array([cut.step for cut in self.cuts], dtype=np.int64),
+            planes=planes,
+            in_one_mode=np.array([cut.mode is not None for cut in self.cuts], dtype=bool),
+            mode=modes,
+        )
 
-
-def training_days(sky: Sky, count: int) -> Ints:
-    """Ordinary days, in turn with far darker ones: those are rare, but that is where cost lies."""
-    chain = sky.chain
-    odds = np.vstack([chain.initial, chain.transitions]) * np.exp(-_DARK_BIAS * chain.levels)
-    odds /= odds.sum(axis=1, keepdims=True)
-    days = sky.sample(count, _TRAINING_SEED)
-    days[1::2] = Sky(Chain(chain.levels, odds[1:], odds[0]), sky.sunlit).sample(
-        count, _TRAINING_SEED
-    )[1::2]
-    return days
+    def load(self, table: CutTable) -> None:
+        rows = table.step.tolist(), table.in_one_mode, table.mode.tolist(), table.planes
+        self.add(
+            Cut(step, tuple(mode) if in_one else None, planes[: len(self.sky.levels(step))])
+            for step, in_one, mode, planes in zip(*rows, strict=True)
+        )

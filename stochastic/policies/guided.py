@@ -7,8 +7,11 @@ import numpy as np
 
 from markov.arrays import Floats
 from markov.chain import Sky
-from stochastic.model import Model
+from stochastic.errors import NoSolutionError
+from stochastic.model import Model, build
+from stochastic.plan import Plan
 from stochastic.policies.cuts import Cuts
+from stochastic.policies.training import Training
 from stochastic.solver import settle
 from stochastic.stage import Stage
 
@@ -26,21 +29,27 @@ class Guided:
     step from spending what a later one must have. On the plan's own graph, the plan is followed.
     """
 
-    def __init__(self, stages: Sequence[Stage], sky: Sky, model: Model, x: Floats) -> None:
-        layout = stages[0].layout
-        self._stages, self._sky, self._graph = stages, sky, model.graph
+    def __init__(
+        self, stages: Sequence[Stage], sky: Sky, strict: Sequence[Stage], plan: Plan
+    ) -> None:
+        layout, model = stages[0].layout, build(strict, plan.graph)
+        self._stages, self._sky, self._graph = stages, sky, plan.graph
         self._safety = Cuts([replace(s, cost=s.cost * layout.slack) for s in stages], sky)
+        Training(self._safety).settle(exact=False)
+        x, self._slopes = _with_marginal_values(model, plan)
         self._values = np.zeros((len(model.columns), len(layout.columns)))
         self._values[:, ~layout.slack] = model.values(x)
         self._incoming = self._values[:, layout.before]
         self._span = stages[0].upper[layout.before].clip(min=1e-9)
-        self._slopes = _marginal_values(model, x)
 
-    def decide(self, step: int, weather: int, state: Floats) -> Floats:
+    def decide(self, step: int, weather: int, state: Floats, level: float | None = None) -> Floats:
         graph, stage = self._graph, self._stages[step]
-        edges = graph.edges_into(step)
-        distance = _SUN_WEIGHT * abs(
-            graph.level[graph.child[edges]] - self._sky.levels(step)[weather]
+        edges, sun = (
+            graph.edges_into(step),
+            self._sky.levels(step)[weather] if level is None else level,
+        )
+        distance = (
+            _SUN_WEIGHT * abs(graph.level[graph.child[edges]] - sun) * (step < self._sky.dusk)
         )
         distance += (abs(self._incoming[edges] - state) / self._span).sum(axis=1)
         edge = edges[distance.argmin()]
@@ -50,15 +59,20 @@ class Guided:
         problem = self._safety.problems[step][weather]
         target = self._values[edge, stage.layout.after]
         problem.steer(stage.cost, target, slope, _RELUCTANCE * abs(slope) + 1e-6)
-        return problem.decide(state)
+        return problem.decide(state, level)[1]
 
 
-def _marginal_values(model: Model, x: Floats) -> Floats:
-    """For each node and state, what one more unit left behind adds to the cost of the future."""
+def _with_marginal_values(model: Model, plan: Plan) -> tuple[Floats, Floats]:
+    """The plan as a point of its model, and what one more unit of each state adds after each node."""
     graph, layout = model.graph, model.layout
-    duals = settle(model.program, x).row_duals
+    x = np.zeros(len(model.program.cost))
+    for index in layout.decisions:
+        column = layout.columns[index]
+        x[model.columns[:, index]] = plan.decisions[column.device][column.name][graph.child]
+    settled = settle(model.program, x)
+    if settled.x is None or settled.row_duals is None:
+        raise NoSolutionError("The plan does not fit its case, so it cannot guide a policy.")
     slopes = np.zeros((len(graph.step) + 1, len(layout.states)))  # the last row takes the start
-    if duals is not None:
-        weights = graph.edge_probability[:, np.newaxis]
-        np.add.at(slopes, graph.parent, weights * model.gradients(duals)[:, layout.before])
-    return np.asarray(slopes[:-1] / graph.probability[:, np.newaxis])
+    gradients = model.gradients(settled.row_duals)[:, layout.before]
+    np.add.at(slopes, graph.parent, graph.edge_probability[:, np.newaxis] * gradients)
+    return settled.x, slopes[:-1] / graph.probability[:, np.newaxis]

@@ -63,13 +63,16 @@ class Bank(Part):
             )
         }
         self.remembers = any(self.memory.values())
+        self._keys = keys
+        self._carries = np.any(keys.each(lambda d: len(d.initial_hours_on + d.initial_hours_off)))
+        self.remembers |= bool(self._carries)
         self.initial = {"units_on": keys.number("initial_units_on")} | {
             name: 0.0 for names in self.memory.values() for name in names
         }
 
     def levers(self, when: When, level: Value, before: State) -> Mapping[Kind, Lever]:
-        fewest = self._held("started", before)
-        most = positive(self.count - self._held("stopped", before))
+        fewest = self._held("started", when, before)
+        most = positive(self.count - self._held("stopped", when, before))
         if self.schedule is not None:
             fewest = most = np.clip(np.floor(self.schedule.at(when) + 0.5), fewest, most)
         low_kw, high_kw = times(fewest, self.min_kw), most * self.capacity_kw
@@ -77,9 +80,11 @@ class Bank(Part):
         throttle = Throttle(self.ports, high_kw, price, low_kw, low_kw, bank=self, units=fewest)
         return {"generate": throttle}
 
-    def _held(self, verb: str, before: State) -> Value:
+    def _held(self, verb: str, when: When, before: State) -> Value:
         """The units that switched too recently to switch back."""
-        units = 0.0
+        units: Value = 0.0
+        if self._carries and isinstance(when, int):
+            units = self._keys.each(lambda d: d._still_held(verb, when, self.hours))
         for name, binds in self.memory[verb].items():
             units = plus(units, times(binds, before[name]))
         return units

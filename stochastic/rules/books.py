@@ -60,6 +60,9 @@ class Books:
     def close(self, last: States) -> None:
         """Pay to bring each store up to its final floor."""
         for store in self._plant.stores:
+            if not is_number(store.final_price, 0):
+                drawn_kwh = store.initial["level_kwh"] - last[store.name]["level_kwh"]
+                self.totals["cost", store.name, "final_level"] += store.final_price * drawn_kwh
             # What lies under the lowest level has been counted already.
             level_kwh = np.maximum(last[store.name]["level_kwh"], store.empty_kwh)
             lack_kwh = np.broadcast_to(positive(store.final_kwh - level_kwh), self.lanes)

@@ -9,7 +9,7 @@ from markov.arrays import Floats
 from markov.graph import NO_STATE, Graph
 from stochastic.devices import Storage
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError
-from stochastic.model import build, compile_stages
+from stochastic.model import compile_stages
 from stochastic.plan import Plan, read_plan
 from stochastic.rules.books import Books
 from stochastic.rules.plant import Plant, States
@@ -49,18 +49,20 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
             f"The rule's plan failed verification: {fault}. "
             "Check for numbers in the case that are far larger or smaller than the rest."
         )
-    plan = read_plan(build(stages, graph), values)
+    plan = read_plan(stages, graph, values)
     costs = {device: dict(kinds) for device, kinds in plan.costs.items()}
-    for store in plant.stores:
-        refill = books.totals["cost", store.name, "refill"]
-        costs[store.name]["refill"] = float(graph.probability[nodes] @ refill)
+    for (_, device, kind), total in books.totals.items():
+        if kind in ("refill", "final_level"):
+            costs[device][kind] = float(graph.probability[nodes] @ total)
     return replace(plan, costs=costs)
 
 
 def _as_a_rule_runs_it(site: Site) -> Site:
     """Commitment follows the weather, and a final floor is paid for, not enforced."""
     devices = {
-        name: device.replace(final_soc=0.0) if isinstance(device, Storage) else device
+        name: device.replace(final_soc=0.0, final_price_per_kwh=None)
+        if isinstance(device, Storage)
+        else device
         for name, device in site.devices.items()
     }
     return replace(site, operation=site.operation.replace(commitment="adaptive"), devices=devices)

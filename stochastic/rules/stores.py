@@ -31,7 +31,8 @@ class Store(Part):
             )
 
         self.empty_kwh, self.full_kwh = level_kwh("min_soc"), level_kwh("max_soc")
-        self.final_kwh = level_kwh("final_soc", "initial_soc")
+        self.final_kwh = keys.each(lambda d: d._final_floor() * d.capacity_kwh)
+        self.final_price = keys.number("final_price_per_kwh", 0.0)
         self.stop_kwh = level_kwh("cycle_stop_soc", "max_soc")
         self.initial = {"level_kwh": level_kwh("initial_soc")}
         self.leaks_under_floor = bool(np.any((self.kept < 1) & (self.empty_kwh > 0)))

@@ -1,0 +1,66 @@
+"""Choose among hedging's day-ahead schedules by what they cost off the tree, on the full chain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from markov.arrays import Floats
+from stochastic.cut_table import CutTable
+from stochastic.model import Model, compile_stages
+from stochastic.policies.cuts import Cuts
+from stochastic.policies.days import run_days
+from stochastic.policies.policy import penalty_per_kwh, scheduled
+from stochastic.policies.training import Training
+from stochastic.program import Solution
+from stochastic.settings import Job
+from stochastic.simulation import half_width
+from stochastic.site import Site
+
+_MOST_CANDIDATES = 4
+_WITHIN = 0.02
+"""A tree misjudges a schedule by less than this share of the cost, so none further off is tried."""
+
+_SEED = 2**60
+"""The days that choose are not those that report, or the winner would flatter itself."""
+_DAYS = 300
+
+
+def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution, CutTable | None]:
+    """The winner, with its trained policy. The tree's own favourite holds unless clearly beaten."""
+    layout, graph = model.layout, model.graph
+    first = [graph.edges_into(step)[0] for step in range(graph.steps)]
+    columns = model.columns[first][:, layout.scheduled & layout.integer]
+    distinct: dict[bytes, Solution] = {}
+    for rival in sorted([best, *best.rivals], key=lambda solution: solution.cost):
+        if rival.x is not None and rival.cost <= best.cost + _WITHIN * abs(best.cost):
+            distinct.setdefault((rival.x[columns].round() + 0.0).tobytes(), rival)
+    candidates: Sequence[Solution] = list(distinct.values())[:_MOST_CANDIDATES]
+
+    price = penalty_per_kwh(site, model.stages)
+    stages, days = compile_stages(site, price), site.sky.sample(_DAYS, _SEED + job.settings.seed)
+    to_beat = np.inf
+
+    def judge(candidate: Solution) -> tuple[Floats, CutTable] | None:
+        nonlocal to_beat
+        assert candidate.x is not None
+        cuts = Cuts(scheduled(stages, candidate.x[columns].round()), site.sky)
+
+        def give_up() -> bool:
+            return job.budget.exhausted or cuts.bound() > to_beat
+
+        Training(cuts).settle(exact=True, give_up=give_up)
+        if give_up():
+            return None
+        (costs, luck, *_), _ = run_days(cuts.decide, cuts, days, Job())
+        to_beat = min(to_beat, (costs - luck).mean() + half_width(costs - luck))
+        return costs - luck, cuts.table(price)
+
+    job.say(f"Trying its {len(candidates)} best schedules on the full chain")
+    verdicts = job.team.map(judge, candidates)
+    if verdicts[0] is None:
+        return best, None
+    winner, (lowest, table) = best, verdicts[0]
+    for candidate, verdict in zip(candidates, verdicts, strict=True):
+        if verdict and (lowest - verdict[0]).mean() > half_width(lowest - verdict[0]):
+            winner, (lowest, table) = candidate, verdict
+    return winner, table

@@ -1,0 +1,93 @@
+"""The policy that goes with a plan: how it is carried out on weather that it did not foresee."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markov.arrays import Floats
+from stochastic.cut_table import CutTable
+from stochastic.model import compile_stages
+from stochastic.plan import Plan
+from stochastic.policies.cuts import Cuts
+from stochastic.policies.days import Decide
+from stochastic.policies.guided import Guided
+from stochastic.policies.training import Training
+from stochastic.program import Program
+from stochastic.site import Site
+from stochastic.solver import solve
+from stochastic.stage import Stage
+
+_MOST_PROBLEMS = 20_000  # each is a HiGHS of its own
+
+
+@dataclass(frozen=True)
+class Policy:
+    decide: Decide
+    cuts: Cuts
+    """They hold the stages, and an estimate of the cost from any state on."""
+    table: CutTable | None
+    """The cuts, if they are all that there is to the policy."""
+
+
+def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
+    """With day-ahead commitment, cuts under the plan's schedule; otherwise the plan as a guide.
+
+    Cuts that were trained already come in `table`, and are then the policy as they stand.
+    """
+    strict = compile_stages(site)
+    price = penalty_per_kwh(site, strict) if table is None else table.penalty_per_kwh
+    stages = compile_stages(site, price)
+    if site.operation.commitment == "day_ahead":
+        stages = scheduled(stages, schedule_of(plan, stages))
+    elif table is None:
+        cuts = Cuts(stages, site.sky)
+        Training(cuts).settle(exact=False)
+        return Policy(Guided(stages, site.sky, strict, plan).decide, cuts, None)
+    cuts = Cuts(stages, site.sky, by_mode=True)
+    if table is None:
+        Training(cuts).settle(exact=True)
+    else:
+        cuts.load(table)
+    return Policy(cuts.decide, cuts, table or cuts.table(price))
+
+
+def fits_a_policy(site: Site) -> bool:
+    return site.horizon.steps * len(site.chain.levels) <= _MOST_PROBLEMS
+
+
+def penalty_per_kwh(site: Site, strict: Sequence[Stage]) -> float:
+    """The case's own penalty, or one far above all its prices."""
+    if site.operation.penalty_per_kwh is not None:
+        return site.operation.penalty_per_kwh
+    per_kwh = {"kw": 1 / site.horizon.step_hours, "kwh": 1.0}
+    scale = np.array([per_kwh.get(c.name.rpartition("_")[2], 0) for c in strict[0].layout.columns])
+    return 10 * max(1.0, *(float(abs(stage.cost * scale).max()) for stage in strict))
+
+
+def schedule_of(plan: Plan, stages: Sequence[Stage]) -> Floats:
+    """The day-ahead integers at each step."""
+    layout, first = stages[0].layout, np.searchsorted(plan.graph.step, np.arange(len(stages)))
+    columns = [layout.columns[index] for index in np.flatnonzero(layout.scheduled & layout.integer)]
+    units = [plan.decisions[column.device][column.name][first] for column in columns]
+    return np.array(units).reshape(len(columns), len(stages)).T.round()
+
+
+def scheduled(stages: Sequence[Stage], schedule: Floats) -> list[Stage]:
+    """The stages with all that a schedule implies held at its values."""
+    layout = stages[0].layout
+    before, after = layout.before[~layout.unscheduled], layout.after[~layout.unscheduled]
+    state, fixed = layout.initial[~layout.unscheduled], []
+    for stage, units in zip(stages, schedule, strict=True):
+        # The stage is elastic, so only the rules on commitment can bind: take the fewest starts.
+        rules = stage.matrix, stage.row_lower, stage.row_upper
+        program = Program(1.0 * layout.scheduled, stage.lower, stage.upper, layout.integer, *rules)
+        integers = np.flatnonzero(layout.scheduled & layout.integer)
+        x = solve(program.relaxed().fixing(before, state).fixing(integers, units)).x
+        assert x is not None, "the schedule breaks a minimum time"
+        lower, upper = (
+            np.where(layout.scheduled, x.round(), end) for end in (stage.lower, stage.upper)
+        )
+        fixed.append(replace(stage, lower=lower, upper=upper))
+        state = x[after].round()
+    return fixed

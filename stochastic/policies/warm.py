@@ -1,0 +1,74 @@
+"""What the small, often re-solved programs of a policy have in common."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from markov.arrays import Floats
+from stochastic.backends import load_highs
+from stochastic.errors import NoSolutionError
+from stochastic.program import Program
+from stochastic.solver import NEGLIGIBLE
+from stochastic.stage import Stage
+
+Mode = tuple[int, ...]
+"""The values of a stage's integer states: how many units run."""
+
+_MOST_MODES = 48
+
+
+def modes_of(stage: Stage) -> list[Mode]:
+    """Every way to set the integer states that the day decides, or none if there are too many."""
+    layout = stage.layout
+    most = stage.upper[layout.after[layout.unscheduled & layout.integer[layout.after]]]
+    if not len(most) or np.prod(most + 1) > _MOST_MODES:
+        return []
+    return list(product(*(range(int(units) + 1) for units in most)))
+
+
+def tightened(stage: Stage) -> Stage:
+    """Two flows that exclude each other share their limits, even in a relaxation."""
+    pairs = stage.layout.pairs[(stage.upper[stage.layout.pairs] > NEGLIGIBLE).all(axis=1)]
+    limits, rows = stage.upper[pairs], np.zeros((len(pairs), len(stage.cost)))
+    np.put_along_axis(rows, pairs, limits.max(axis=1, keepdims=True) / limits, axis=1)
+    return replace(
+        stage,
+        matrix=sparse.csr_array(np.vstack([rows, stage.matrix.toarray()])),
+        row_lower=np.append(np.full(len(pairs), -np.inf), stage.row_lower),
+        row_upper=np.append(limits.max(axis=1), stage.row_upper),
+        row_names=("an either-or rule",) * len(pairs) + stage.row_names,
+    )
+
+
+def load(program: Program) -> Any:
+    highs = load_highs(program)
+    highs.setOptionValue("presolve", "off")  # it would throw the last basis away
+    return highs
+
+
+def run(highs: Any) -> float:
+    """The optimal value, which is infinite if there is no solution."""
+    for _ in range(2):
+        highs.run()
+        if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+            return float(highs.getObjectiveValue())
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return np.inf
+        highs.clearSolver()  # the old basis led it astray
+    raise failure()
+
+
+def clipped(state: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Rounding leaves levels like −1e-9, which are 0."""
+    return np.minimum(np.maximum(state, lowest), highest)
+
+
+def failure() -> NoSolutionError:
+    return NoSolutionError(
+        "A step of the policy could not be solved. Check for numbers in the case that are far "
+        "larger or smaller than the rest."
+    )
