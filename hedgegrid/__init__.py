@@ -26,10 +26,13 @@ from design.tables import (
 )
 from hedgegrid.archive import load_archive, save_archive
 from hedgegrid.case import load_case
+from hedgegrid.comparing import backtest, compare
+from hedgegrid.comparison import Comparison
 from hedgegrid.designing import is_leader, rank_designs
 from hedgegrid.dispatching import dispatch
 from hedgegrid.export import export_tables
 from hedgegrid.fitting import WeatherFit, fit_weather
+from hedgegrid.operating import Action, Policy, replan
 from hedgegrid.report import write_report
 from hedgegrid.results import Dispatch
 from hedgegrid.sweeping import Sweep, sweep
@@ -41,6 +44,7 @@ from stochastic.errors import (
     InputError,
     NoSolutionError,
 )
+from stochastic.measured import State
 from stochastic.plan import Plan
 from stochastic.simulation import Simulation
 from stochastic.site import Horizon, Operation
@@ -48,8 +52,10 @@ from stochastic.weather import Location, Weather
 
 __all__ = [
     "PV",
+    "Action",
     "Appraisal",
     "Case",
+    "Comparison",
     "Connection",
     "Conventional",
     "Converter",
@@ -71,14 +77,18 @@ __all__ = [
     "Operation",
     "Outage",
     "Plan",
+    "Policy",
     "Ranking",
     "Reliability",
     "Season",
     "Simulation",
+    "State",
     "Storage",
     "Sweep",
     "Weather",
     "WeatherFit",
+    "backtest",
+    "compare",
     "dispatch",
     "export_tables",
     "fit_weather",
@@ -86,6 +96,7 @@ __all__ = [
     "load_archive",
     "load_case",
     "rank_designs",
+    "replan",
     "save_archive",
     "sweep",
     "write_report",

@@ -35,6 +35,8 @@ def dispatch(
     *,
     method: Method = "ph",
     season: str | None = None,
+    risk_weight: float = 0.0,
+    risk_level: float = 0.9,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Dispatch:
@@ -44,9 +46,12 @@ def dispatch(
     simulated days; 0 skips them), `seed` (0) and `solver` ("highs"). `season` picks one of the
     case's typical days. `progress`, such as `print`, is given a line now and then.
 
+    A `risk_weight` puts that share of the objective on the mean cost of the days beyond the
+    quantile `risk_level`: the CVaR of the whole day's cost. Only `extensive` and `ph` take one.
+
     Ctrl-C keeps the best plan so far. Under `mpiexec` every rank calls this and gets the result.
     """
-    job = job_of(method, options, progress)
+    job = job_of(method, options, progress, risk_weight=risk_weight, risk_level=risk_level)
     planned = one_horizon(as_case(case), sun, season)
     with job.budget.catching_interrupt():
         return (_by_rule if method == "rule" else _optimised)(planned, site_of(planned), job)
@@ -60,20 +65,23 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
     if settings.paths:
         refuse_oversize(site)
     outcome = optimise(site, job)
-    scenarios = outcome.plan.graph.count_paths()
+    every = int(min(site.sky.count_paths(), 2**63 - 1024))
+    scenarios = every if settings.method == "sddp" else outcome.plan.graph.count_paths()
     result = Dispatch(
         case=case,
         settings=settings,
         status=outcome.status,
         expected_cost=outcome.plan.cost,
-        cost_ci95=0.0,
-        lower_bound=outcome.lower_bound,
+        cost_ci95=outcome.cost_ci95,
+        lower_bound=None if outcome.risk else outcome.lower_bound,
         scenarios=scenarios,
-        exact=outcome.plan.graph.is_tree and scenarios == site.sky.count_paths(),
+        exact=outcome.plan.graph.is_tree and scenarios == every,
         simulated=None,
         plan=outcome.plan,
         history=outcome.history,
         seconds=job.team.once(lambda: outcome.seconds),
+        risk=outcome.risk,
+        cuts=outcome.cuts,
     )
     try:
         return replace(result, simulated=simulate(site, outcome, job)) if settings.paths else result
@@ -83,9 +91,8 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
 
 
 def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
-    from stochastic.rules import plan_by_rule
-
     from stochastic.dispatch import graph_for
+    from stochastic.rules import plan_by_rule
     from stochastic.simulate import simulate_rule
 
     plan = job.team.once(lambda: plan_by_rule(site, graph_for(site, job.settings)))
@@ -106,9 +113,9 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
     )
 
 
-def job_of(method: Method, options: Options, progress: Progress | None) -> Job:
+def job_of(method: Method, options: Options, progress: Progress | None, **more: float) -> Job:
     try:
-        settings = Settings(method=method, **options)
+        settings = Settings(method=method, **options, **more)
     except InputError as error:
         raise InputError(str(error).removeprefix("Settings: ")) from None
     return Job(settings, team=world(), progress=progress or silent)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from design.case import Case
-from stochastic.plan import Iteration, Plan, relative_gap
+from stochastic.cut_table import CutTable
+from stochastic.plan import Iteration, Plan, Risk, relative_gap
 from stochastic.record import Record
 from stochastic.settings import Settings
 from stochastic.simulation import Simulation
@@ -24,7 +25,7 @@ class Dispatch(Record):
     cost_ci95: float
     """The half-width of its 95 % interval, which is 0 when the cost is exact."""
     lower_bound: float | None
-    """Proved, on the same graph. A rule has none."""
+    """Proved, on the same graph. A rule has none, and a risk-averse plan has its own in `risk`."""
     scenarios: int
     """How many courses of the weather that graph holds."""
     exact: bool
@@ -34,6 +35,10 @@ class Dispatch(Record):
     history: tuple[Iteration, ...] = field(repr=False)
     seconds: float
     """Of the solve, without the simulation."""
+    risk: Risk | None = None
+    """With a `risk_weight`: the CVaR, and the objective that the status is about."""
+    cuts: CutTable | None = field(default=None, repr=False)
+    """The policy, where one was trained to make the plan. `Policy` trains any other as it loads."""
 
     @property
     def method(self) -> str:

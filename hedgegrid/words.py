@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from design.appraisal import Appraisal
 from design.ranking import Ranking
 from design.space import describe
+from hedgegrid.comparison import Comparison
 from hedgegrid.results import Dispatch
 from hedgegrid.sweeping import Sweep
 from stochastic.simulation import half_width
+
+if TYPE_CHECKING:
+    from hedgegrid.operating import Action
 
 _DESIGNS_SHOWN = 10
 _PLANNING = {
@@ -87,6 +92,86 @@ def sweep(result: Sweep) -> str:
     return "\n".join([table(rows), *reasons[:3]])
 
 
+def comparison(result: Comparison) -> str:
+    title = f"{result.case.name or 'The site'}, on {days_of(result)}"
+    return "\n".join([title, "", table(strategies(result)), "", *verdict(result)])
+
+
+def days_of(result: Comparison) -> str:
+    count = len(next(iter(result.strategies.values())).day_costs)
+    return (
+        f"{count:,} recorded days of {result.source}"
+        if result.dates
+        else f"the same {count:,} simulated days"
+    )
+
+
+def strategies(result: Comparison) -> list[list[str]]:
+    """A header, and a row for each strategy."""
+    best = result.best
+    rows = [
+        [
+            "strategy",
+            "promised",
+            "real cost",
+            "±",
+            f"over {best}",
+            "± ",
+            "APE",
+            "std",
+            "unserved kWh",
+        ]
+    ]
+    for name, own in result.strategies.items():
+        extra = result.difference(name, best) if best else (None, None)
+        ape = "" if own.ape is None else f"{own.ape:.2%}"
+        costs = [money(cost, own.mean) for cost in (own.promised, own.mean, own.ci95, *extra)]
+        rows.append([name, *costs, ape, money(own.std, own.mean), f"{own.unserved_kwh:z,.1f}"])
+    return rows
+
+
+def verdict(result: Comparison) -> list[str]:
+    """What planning for the weather is worth, and what knowing it would be."""
+    lines = []
+    for value, sentence in (
+        (
+            result.value_of_stochastic_solution,
+            "Planning for uncertain weather, not the mean, saves",
+        ),
+        (
+            result.value_of_perfect_information,
+            "Knowing the weather beforehand would save a further",
+        ),
+    ):
+        if value is not None:
+            lines.append(f"{sentence} {money(value.mean)} ± {money(value.ci95, value.mean)} a day.")
+    if (bound := result.strategies.get("sddp")) and not result.dates:
+        lines.append(f"No policy can cost less than {money(bound.lower_bound)} on average.")
+    if (written := result.markov_as_written) and written.ape is not None:
+        lines.append(
+            f"Run as written, the lattice's decisions cost {money(written.mean)}: an APE of "
+            f"{written.ape:.2%}, with a standard deviation of {money(written.std, written.mean)}."
+        )
+    return lines + [f"Left out, {name}: {why}" for name, why in result.left_out.items()]
+
+
+def action(result: "Action") -> str:
+    lines = [f"In step {result.state.step - 1}:"]
+    for device, own in result.decisions.items():
+        # An idle device needs no line, but a level or a count of units always matters.
+        told = {k: v for k, v in own.items() if abs(v) >= 5e-4 or k in ("level_kwh", "units_on")}
+        if told:
+            lines.append(
+                f"  {device}: " + ", ".join(f"{k} {round(v, 3):z,g}" for k, v in told.items())
+            )
+    lines.append(f"The step costs {money(result.cost)}.")
+    if result.penalty:
+        lines.append(
+            f"Not every load, floor and balance can be met: {money(result.penalty)} is penalty."
+        )
+    return "\n".join(lines)
+
+
 def study(hedged: Dispatch, mean: Dispatch, designs: Ranking | None, page: Path) -> str:
     lines = ["", f"{hedged.case.name or 'The site'}: the hedged plan", *plan(hedged)]
     lines += beside(hedged, mean)
@@ -123,6 +208,14 @@ def plan(result: Dispatch) -> list[str]:
         short = f", short of the {result.settings.gap:.2%} asked for" * (result.status == "stopped")
         bound = money(result.lower_bound)
         lines.append(f"No plan costs less than {bound}{there}: a gap of {result.gap:.2%}{short}.")
+    if risk := result.risk:
+        weight, level = result.settings.risk_weight, result.settings.risk_level
+        tail = f"{100 * (1 - level):.4g}%"
+        lines.append(f"The dearest {tail} of those days cost {money(risk.cvar)} on average (CVaR).")
+        lines.append(
+            f"With a weight of {weight:g} on that, the objective is {money(risk.objective)}, and "
+            f"its bound {money(risk.lower_bound)}: a gap of {risk.gap:.2%}."
+        )
     if days := result.simulated:
         lines.append(
             f"On {days.paths:,} simulated days it costs {money(days.mean)} ± "

@@ -36,6 +36,9 @@ _HIGHS_OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 
+SMALL_MIP = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
+"""On a single day or a small bundle, the search ends sooner than these heuristics do."""
+
 
 def load_highs(program: Program) -> Any:
     """A silent, single-threaded HiGHS that holds the program, without its either-or pairs."""

@@ -10,7 +10,6 @@ from markov.graph import Graph, lattice, line
 from markov.tree import tree
 from stochastic import risk
 from stochastic.backends import require_solver
-from stochastic.budget import Budget
 from stochastic.cut_table import CutTable
 from stochastic.diagnose import explain_infeasible
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError, warn
@@ -21,6 +20,7 @@ from stochastic.plan import Iteration, Plan, Risk, read_plan, relative_gap
 from stochastic.policies.policy import fits_a_policy, penalty_per_kwh
 from stochastic.program import Solution
 from stochastic.settings import Job, Settings
+from stochastic.simulation import cvar
 from stochastic.site import Site
 from stochastic.solver import solve
 from stochastic.stage import Layout, Stage
@@ -75,7 +75,7 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
         graph = graph_for(site, settings)
     if not graph.is_tree:
         _refuse_memory(stages[0].layout)
-    selecting &= stages[0].layout.scheduled.any() and fits_a_policy(site)
+    selecting &= bool(stages[0].layout.scheduled.any()) and fits_a_policy(site)
     selecting &= graph.count_paths() < site.sky.count_paths()
     job.say(f"Planning by {settings.method} on {_describe(graph)}")
     job = replace(job, budget=job.budget.within(settings.time_limit))
@@ -106,9 +106,7 @@ def _on_a_graph(
     objective, averse = plan.cost, None
     if weight:
         at_nodes = np.einsum("ij,ij->i", values, np.array([s.cost for s in stages])[graph.step])
-        tail = risk.cvar(
-            at_nodes[graph.paths].sum(axis=1), graph.probability[graph.paths[:, -1]], level
-        )
+        tail = cvar(at_nodes[graph.paths].sum(axis=1), graph.probability[graph.paths[:, -1]], level)
         objective = (1 - weight) * plan.cost + weight * tail
         averse = Risk(tail, objective, float(min(bound, objective)))
     status = _status(objective, bound, settings)
@@ -129,7 +127,7 @@ def _solve(model: Model, job: Job) -> tuple[Solution, list[Iteration]]:
 
 
 def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
-    """SDDP may miss a load or a floor at a price. If it does, that price was too low, or it must."""
+    """SDDP may miss a load or a floor at a price. Then the price is too low, or it has to."""
     if not fits_a_policy(site):
         raise InputError("method: this horizon has too many steps for `sddp`. Use another method.")
     job.say(f"Planning by sddp on the full chain of {site.sky.count_paths():.3g} paths")

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from markov.arrays import Floats
 from stochastic.limits import finite_upper
 from stochastic.stage import Column, Role, Stage, StateColumns
 
@@ -55,13 +54,6 @@ def averse(stages: Sequence[Stage], weight: float, level: float) -> list[Stage]:
             )
         )
     return changed
-
-
-def cvar(costs: Floats, probability: Floats, level: float) -> float:
-    """The mean of the dearest 1 − level share of a distribution."""
-    order = np.argsort(-costs)
-    taken = np.diff(np.minimum(probability[order].cumsum(), 1 - level), prepend=0.0)
-    return float(taken @ costs[order] / taken.sum())
 
 
 def _widened(matrix: sparse.csr_array, shape: tuple[int, int]) -> sparse.csr_array:

@@ -37,7 +37,7 @@ class Settings(Table):
     def _check_risk(self) -> Self:
         if self.risk_weight and self.method not in ("extensive", "ph"):
             raise ValueError(
-                f"risk_weight: `{self.method}` cannot weigh the dearest days. Use `ph` or `extensive`."
+                f"risk_weight: `{self.method}` cannot take one. Use `ph` or `extensive`."
             )
         return self
 

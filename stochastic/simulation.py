@@ -25,6 +25,17 @@ class Simulation(Record):
     day_luck: Floats = field(repr=False)
     """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
 
+    def cvar(self, level: float) -> float:
+        """The mean cost of the days beyond a quantile, such as 0.9."""
+        return cvar(self.day_costs, np.full(self.paths, 1 / self.paths), level)
+
+
+def cvar(costs: Floats, probability: Floats, level: float) -> float:
+    """The mean of the dearest 1 − level share of a distribution."""
+    order = np.argsort(-costs)
+    taken = np.diff(np.minimum(probability[order].cumsum(), 1 - level), prepend=0.0)
+    return float(taken @ costs[order] / taken.sum())
+
 
 def half_width(samples: Floats) -> float:
     """Of Student's 95 % confidence interval for their mean."""

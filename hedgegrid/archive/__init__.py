@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from design.ranking import Ranking
+from hedgegrid.comparison import Comparison
 from hedgegrid.files import replacing, require_writable
 from hedgegrid.fitting import WeatherFit
 from hedgegrid.results import Dispatch
@@ -22,10 +23,11 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-Result = Dispatch | Ranking | Sweep | WeatherFit
+Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit
 
 _KINDS: dict[str, type[Result]] = {
     "dispatch": Dispatch,
+    "comparison": Comparison,
     "design": Ranking,
     "sweep": Sweep,
     "chain": WeatherFit,

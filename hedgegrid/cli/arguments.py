@@ -3,10 +3,12 @@
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn, get_args
 
-from hedgegrid.cli import commands
+from hedgegrid.cli import commands, policies
+from hedgegrid.comparing import STRATEGIES
 from stochastic.errors import InputError, suggest
 from stochastic.settings import Method, Settings, SolverName
 
@@ -65,6 +67,20 @@ def _parser() -> _Parser:
 
     sub = command(commands.dispatch, "example:campus --method markov -o day.h5")
     sub.add_argument("--method", choices=_METHODS, default="ph", help="(default: ph)")
+    sub.add_argument(
+        "--risk-weight",
+        type=float,
+        default=0,
+        metavar="W",
+        help="the share of the objective that is the CVaR of the day's cost (default: 0)",
+    )
+    sub.add_argument(
+        "--risk-level",
+        type=float,
+        default=0.9,
+        metavar="Q",
+        help="that CVaR is the mean beyond this quantile (default: 0.9)",
+    )
     _add_season(sub)
     _add_solving(sub)
     _add_archive(sub)
@@ -79,6 +95,29 @@ def _parser() -> _Parser:
     )
     _add_solving(sub)
     _add_archive(sub, "write an archive as results come, and resume from it")
+
+    sub = command(policies.compare, "example:campus --strategy expected --strategy ph")
+    _add_contest(sub)
+
+    sub = command(policies.backtest, "case.toml --weather nsrdb-2023.csv --strategy ph")
+    sub.add_argument(
+        "--weather", required=True, metavar="FILE", help="the days to replay: TMY3, EPW or NSRDB"
+    )
+    sub.add_argument(
+        "--months", type=month_list, metavar="M,M,…", help="(default: the chain's own)"
+    )
+    _add_contest(sub)
+
+    sub = command(policies.act, "day.h5 --step 13 --sun 0.4 --level battery=1200", case=False)
+    _add_state(sub)
+
+    sub = command(policies.replan, "day.h5 --step 13 --sun 0.4 --level battery=1200", case=False)
+    _add_state(sub)
+    sub.add_argument(
+        "--method", choices=_METHODS, help="(default, as for the options below: the saved plan's)"
+    )
+    _add_solving(sub)
+    _add_archive(sub)
 
     sub = command(commands.sweep, "example:campus --vary devices.gas.buy_price=x0.8,x1,x1.2")
     sub.add_argument(
@@ -139,6 +178,62 @@ def _add_solving(parser: _Parser) -> None:
             flag, type=kind, metavar=metavar, help=f"{meaning} (default: {default:g})"
         )
     parser.add_argument("--solver", choices=get_args(SolverName), help="(default: highs)")
+
+
+def _add_contest(parser: _Parser) -> None:
+    parser.add_argument(
+        "--strategy", action="append", choices=STRATEGIES, help="may be repeated (default: all)"
+    )
+    _add_season(parser)
+    _add_solving(parser)
+    _add_archive(parser)
+
+
+def _add_state(parser: _Parser) -> None:
+    parser.add_argument("archive", metavar="ARCHIVE", type=Path, help="what `dispatch -o` wrote")
+    parser.add_argument(
+        "--step",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the one about to begin (default: 1, the first)",
+    )
+    parser.add_argument("--sun", type=float, metavar="LEVEL", help="as a share of clear sky")
+    for flag, name, kind, metavar, meaning in (
+        ("--level", "levels_kwh", float, "STORE=KWH", "a store's level"),
+        ("--units-on", "units_on", int, "GENERATOR=N", "how many units ran in the step before"),
+        ("--hours-on", "hours_on", _hours, "GENERATOR=H,H,…", "how long each has run"),
+        (
+            "--hours-off",
+            "hours_off",
+            _hours,
+            "GENERATOR=H,H,…",
+            "how long each idle unit has stood",
+        ),
+    ):
+        parser.add_argument(
+            flag,
+            dest=name,
+            action="append",
+            type=_named(kind, metavar),
+            metavar=metavar,
+            help=meaning,
+        )
+
+
+def _named(kind: Callable[[str], Any], form: str) -> Callable[[str], tuple[str, Any]]:
+    def parsed(text: str) -> tuple[str, Any]:
+        name, _, value = text.rpartition("=")
+        with suppress(ValueError):
+            if name:
+                return name, kind(value)
+        raise argparse.ArgumentTypeError(f"write it as {form}, not {text!r}")
+
+    return parsed
+
+
+def _hours(text: str) -> list[float]:
+    return [float(hours) for hours in text.split(",")]
 
 
 def _add_season(parser: _Parser) -> None:

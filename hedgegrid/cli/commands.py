@@ -1,36 +1,37 @@
-"""What each command does. Each returns its answer twice: in words, and for `--json`."""
+"""The commands that plan, size, and handle files."""
 
 import shutil
 import tomllib
 from argparse import Namespace
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import hedgegrid
 from design.seasons import one_horizon
 from design.space import grid_of
 from hedgegrid import fitting, words
-from hedgegrid.archive import Result
 from hedgegrid.cli import json_forms
-from hedgegrid.dispatching import Options, sun
+from hedgegrid.cli.shared import Answer, archived, check_archive_path, options_of
+from hedgegrid.dispatching import sun
 from hedgegrid.examples import example_path, example_paths
 from hedgegrid.files import require_writable
 from stochastic.errors import InputError
 from stochastic.settings import Progress
 from stochastic.team import world
 
-Answer = tuple[str, dict[str, Any]]
-R = TypeVar("R", bound=Result)
-
 
 def dispatch(given: Namespace, progress: Progress) -> Answer:
     """Plan one horizon, and simulate the plan."""
-    options = _options(given)
-    result = _archived(
+    options = options_of(given)
+    result = archived(
         given.output,
         lambda: hedgegrid.dispatch(
-            given.case, method=given.method, season=given.season, progress=progress, **options
+            given.case,
+            method=given.method,
+            season=given.season,
+            risk_weight=given.risk_weight,
+            risk_level=given.risk_level,
+            progress=progress,
+            **options,
         ),
     )
     return words.dispatch(result), json_forms.dispatch(result)
@@ -38,7 +39,7 @@ def dispatch(given: Namespace, progress: Progress) -> Answer:
 
 def design(given: Namespace, progress: Progress) -> Answer:
     """Rank every sizing by its lifetime cost."""
-    _check_archive_path(given.output)
+    check_archive_path(given.output)
     ranking = hedgegrid.rank_designs(
         given.case,
         dispatch=given.dispatch,
@@ -46,7 +47,7 @@ def design(given: Namespace, progress: Progress) -> Answer:
         workers=given.workers,
         archive=given.output,
         progress=progress,
-        **_options(given),
+        **options_of(given),
     )
     return words.ranking(ranking), json_forms.ranking(ranking)
 
@@ -55,7 +56,7 @@ def sweep(given: Namespace, progress: Progress) -> Answer:
     """Repeat a dispatch or a design over values of case keys."""
     vary = dict(map(_key_and_values, given.vary))
     method: Any = given.dispatch or given.method or "ph"
-    result = _archived(
+    result = archived(
         given.output,
         lambda: hedgegrid.sweep(
             given.case,
@@ -64,7 +65,7 @@ def sweep(given: Namespace, progress: Progress) -> Answer:
             design=given.dispatch is not None,
             season=given.season,
             progress=progress,
-            **_options(given),
+            **options_of(given),
         ),
     )
     return words.sweep(result), json_forms.sweep(result)
@@ -72,12 +73,12 @@ def sweep(given: Namespace, progress: Progress) -> Answer:
 
 def study(given: Namespace, progress: Progress) -> Answer:
     """Hedge a day, set it beside planning on the mean weather, rank the sizings, and plot."""
-    case, folder, options = hedgegrid.load_case(given.case), given.output, _options(given)
+    case, folder, options = hedgegrid.load_case(given.case), given.output, options_of(given)
     if case.weather.source:
         progress(f"Weather: {len(case.weather.levels)} states, fitted to {case.weather.source}")
 
     def plan(method: Any, name: str) -> hedgegrid.Dispatch:
-        return _archived(
+        return archived(
             folder / name,
             lambda: hedgegrid.dispatch(
                 case, method=method, season=given.season, progress=progress, **options
@@ -85,15 +86,12 @@ def study(given: Namespace, progress: Progress) -> Answer:
         )
 
     hedged, mean = plan("ph", "hedged.h5"), plan("expected", "mean-weather.h5")
-    ranking = None
+    archives, ranking = [folder / "hedged.h5", folder / "mean-weather.h5"], None
     if case.design.sizes:
         # A small tree is enough to rank by, since the leaders are simulated on the full chain.
         options = {"scenarios": 16, **options}
-        archive = folder / "design.h5"
-        ranking = hedgegrid.rank_designs(case, archive=archive, progress=progress, **options)
-    archives = [folder / "hedged.h5", folder / "mean-weather.h5"] + [folder / "design.h5"] * bool(
-        ranking
-    )
+        archives.append(folder / "design.h5")
+        ranking = hedgegrid.rank_designs(case, archive=archives[-1], progress=progress, **options)
     world().once(lambda: hedgegrid.write_report(archives, folder / "report.html"))
     data = {
         "hedged": json_forms.dispatch(hedged),
@@ -105,7 +103,7 @@ def study(given: Namespace, progress: Progress) -> Answer:
 
 def fit(given: Namespace, progress: Progress) -> Answer:
     """Fit a Markov chain to a weather file, and show how well it fits."""
-    result = _archived(
+    result = archived(
         given.output,
         lambda: hedgegrid.fit_weather(
             given.weather, states=given.states, months=given.months, step_minutes=given.step_minutes
@@ -172,27 +170,6 @@ def init(given: Namespace, progress: Progress) -> Answer:
     case = given.folder / "case.toml"
     written = [str(given.folder / path.name) for path in files]
     return f"Wrote {case}. Edit it, then run: hedgegrid dispatch {case}", {"files": written}
-
-
-def _options(given: Namespace) -> Options:
-    named = {name: getattr(given, name) for name in Options.__annotations__}
-    return cast(Options, {name: value for name, value in named.items() if value is not None})
-
-
-def _archived(path: Path | None, work: Callable[[], R]) -> R:
-    _check_archive_path(path)
-    result = work()
-    if path is not None:
-        world().once(lambda: hedgegrid.save_archive(result, path))
-    return result
-
-
-def _check_archive_path(path: Path | None) -> None:
-    if path is None:
-        return
-    if path.suffix.lower() not in (".h5", ".hdf5"):  # so that a slip cannot overwrite the case
-        raise InputError(f"-o {path}: an archive's name ends in .h5. Rename it.")
-    world().once(lambda: require_writable(path))
 
 
 def _key_and_values(text: str) -> tuple[str, list[Any]]:

@@ -5,13 +5,23 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from design.ranking import figures_of
-from hedgegrid import Appraisal, Dispatch, Ranking, Simulation, Sweep, WeatherFit
+from hedgegrid import (
+    Action,
+    Appraisal,
+    Comparison,
+    Dispatch,
+    Ranking,
+    Simulation,
+    Sweep,
+    WeatherFit,
+)
 
 
 def dispatch(result: Dispatch) -> dict[str, Any]:
     names = "method status expected_cost cost_ci95 lower_bound gap scenarios exact seconds"
     return {name: getattr(result, name) for name in names.split()} | {
         "simulated": simulation(result.simulated),
+        "risk": result.risk and _risk(result),
         "costs": result.plan.costs,
         "co2_kg": result.plan.co2_kg,
         "unserved_kwh": result.plan.unserved_kwh,
@@ -25,6 +35,27 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
 def simulation(result: Simulation | None) -> dict[str, Any] | None:
     names = ("mean", "ci95", "paths", "unserved_kwh", "penalty", "penalty_per_kwh")
     return None if result is None else {name: getattr(result, name) for name in names}
+
+
+def comparison(result: Comparison) -> dict[str, Any]:
+    written, values = (
+        result.markov_as_written,
+        ("value_of_stochastic_solution", "value_of_perfect_information"),
+    )
+    return {
+        "days": len(next(iter(result.strategies.values())).day_costs),
+        "source": result.source or None,
+        "strategies": result._rows(),
+        "best": result.best,
+        **{name: (value := getattr(result, name)) and value._asdict() for name in values},
+        "markov_as_written": written
+        and {k: getattr(written, k) for k in ("mean", "ci95", "std", "ape")},
+        "left_out": result.left_out,
+    }
+
+
+def action(result: Action) -> dict[str, Any]:
+    return vars(result) | {"state": result.state.model_dump()}
 
 
 def ranking(result: Ranking) -> dict[str, Any]:
@@ -52,6 +83,18 @@ def fit(result: WeatherFit) -> dict[str, Any]:
         "weather": result.weather.model_dump(),
         "counts": result.counts.tolist(),
         "scores": [asdict(score) for score in result.scores],
+    }
+
+
+def _risk(result: Dispatch) -> dict[str, Any]:
+    assert result.risk is not None
+    settings, days = result.settings, result.simulated
+    return {
+        "weight": settings.risk_weight,
+        "level": settings.risk_level,
+        **asdict(result.risk),
+        "gap": result.risk.gap,
+        "simulated_cvar": days and days.cvar(settings.risk_level),
     }
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from markov.arrays import Floats, Ints
+from stochastic.backends import SMALL_MIP
 from stochastic.errors import warn
 from stochastic.methods.bundles import Bundle, Cut
 from stochastic.methods.incumbent import Incumbent, Vote
@@ -30,8 +31,6 @@ _RHO_PER_UNIT, _RHO_PER_RANGE = 0.1, 0.3
 _FINISH_EVERY = 3
 _PATIENCE = 10
 """It has stalled when this many iterations take less than a twentieth off the gap."""
-
-_SMALL_MIP = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
 
 
 def hedge(model: Model, job: Job, rho_scale: float = 1.0) -> tuple[Solution, list[Iteration]]:
@@ -58,7 +57,7 @@ def _decisive(model: Model, gradients: Floats, cost: float) -> Ints:
     slopes = gradients[:, layout.scheduled & layout.integer].sum(axis=1)[paths].sum(axis=1)
     pull = probability * abs(slopes - np.median(slopes))
     hardest = np.argsort(-pull, kind="stable")[: min(_MOST_COMMON, len(paths) // 5)]
-    return hardest[pull[hardest] > _DECISIVE_PULL * max(abs(cost), 1)]
+    return np.asarray(hardest[pull[hardest] > _DECISIVE_PULL * max(abs(cost), 1)])
 
 
 class _Run:
@@ -88,7 +87,7 @@ class _Run:
         if len(self._cut) == 1:
             return solve(program, settings.gap, self._job.budget, settings.solver)
         # Whatever a bundle leaves unproved comes off the bound, so it gets a small part of the gap.
-        return solve(program, settings.gap / 5, self._job.budget, settings.solver, _SMALL_MIP)
+        return solve(program, settings.gap / 5, self._job.budget, settings.solver, SMALL_MIP)
 
     def _start_from(self, gradients: Floats, rho_scale: float) -> None:
         """Take the first weights, and the worth of each variable, from the relaxation's duals.

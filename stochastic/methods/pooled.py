@@ -27,8 +27,8 @@ def pooled(model: Model) -> Program:
     return replace(
         program,
         matrix=sparse.csr_array(mean @ program.matrix),
-        row_lower=mean @ program.row_lower,
-        row_upper=mean @ program.row_upper,
+        row_lower=np.asarray(mean @ program.row_lower),
+        row_upper=np.asarray(mean @ program.row_upper),
         pairs=program.pairs[:0],  # an average may well both charge and discharge
         families=None,
     )

@@ -1,7 +1,7 @@
 """A policy for the whole weather process, with a bound that holds for the true problem."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _MOST_EDGES = 60_000
 
 @dataclass
 class Sddp:
-    """The search. It ends with the best policy that it priced, and the best bound that it proved."""
+    """A search that ends with the best policy it priced, and the best bound it proved."""
 
     site: Site
     strict: Sequence[Stage]

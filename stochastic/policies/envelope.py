@@ -30,10 +30,10 @@ class Envelope:
 
         # The first rows are the weights' sum and the mixed states. Next, each copy pins its units.
         eye, copies = np.eye(width + 1), len(modes)
-        shared = np.tile(eye[[ONE, *before[~self._whole]]], copies)
+        shared = sparse.csr_array(np.tile(eye[[ONE, *before[~self._whole]]], copies))
         pins = sparse.kron(sparse.eye_array(copies), eye[before[self._whole]])
         blocks = [_scaled(stage, level, mode) for mode in modes]
-        self._first_pin, fixed = len(shared), np.zeros(len(shared) + pins.shape[0])
+        self._first_pin, fixed = shared.shape[0], np.zeros(shared.shape[0] + pins.shape[0])
         fixed[0] = 1
         self._highs = load(
             Program(
@@ -72,7 +72,7 @@ class Envelope:
         weights = np.where(copies[:, ONE] > 1e-6, copies[:, ONE], 0.0).cumsum()
         copy = copies[np.searchsorted(weights, draw * weights[-1], side="right")]
         left = copy[self._after] / copy[ONE]
-        return np.where(self._whole, left.round(), left)
+        return np.asarray(np.where(self._whole, left.round(), left))
 
     def _solve(self, state: Floats) -> float:
         mode = state[self._whole].round()

@@ -63,7 +63,7 @@ class Guided:
 
 
 def _with_marginal_values(model: Model, plan: Plan) -> tuple[Floats, Floats]:
-    """The plan as a point of its model, and what one more unit of each state adds after each node."""
+    """The plan as a point of its model, and the marginal cost of each state after each node."""
     graph, layout = model.graph, model.layout
     x = np.zeros(len(model.program.cost))
     for index in layout.decisions:

@@ -81,7 +81,9 @@ def scheduled(stages: Sequence[Stage], schedule: Floats) -> list[Stage]:
     for stage, units in zip(stages, schedule, strict=True):
         # The stage is elastic, so only the rules on commitment can bind: take the fewest starts.
         rules = stage.matrix, stage.row_lower, stage.row_upper
-        program = Program(1.0 * layout.scheduled, stage.lower, stage.upper, layout.integer, *rules)
+        program = Program(
+            layout.scheduled.astype(float), stage.lower, stage.upper, layout.integer, *rules
+        )
         integers = np.flatnonzero(layout.scheduled & layout.integer)
         x = solve(program.relaxed().fixing(before, state).fixing(integers, units)).x
         assert x is not None, "the schedule breaks a minimum time"

@@ -93,7 +93,7 @@ class Training:
         return found, worst
 
     def _draw(self) -> Iterator[Ints]:
-        """Ordinary days, in turn with far darker ones: those are rare, but that is where cost is."""
+        """Ordinary days, in turn with far darker ones, which are rare but dear."""
         sky = self._cuts.sky
         for batch in count():
             seed = _SEED + batch * self._team.size + self._team.rank

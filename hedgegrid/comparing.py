@@ -1,0 +1,80 @@
+"""`compare` and `backtest`: what does each way of running the site really cost?"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Unpack
+
+from design.seasons import one_horizon, site_of
+from hedgegrid.comparison import POLICIES, Comparison
+from hedgegrid.dispatching import CaseLike, Options, as_case, job_of, sun
+from hedgegrid.recorded import recorded_days, was_fitted_on
+from stochastic.errors import InputError, suggest, warn
+from stochastic.settings import Progress
+
+STRATEGIES = (*POLICIES, "perfect_foresight", "isolated", "conventional")
+
+
+def compare(
+    case: CaseLike,
+    strategies: Sequence[str] | None = None,
+    *,
+    season: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Plan by each strategy, and run them all on the same `paths` random days.
+
+    Left out, the strategies are `rule`, `expected`, `markov`, `ph`, `sddp`, `perfect_foresight`,
+    and the `isolated` and `conventional` systems. The options are those of `dispatch`.
+    """
+    from hedgegrid.contest import Contest
+    from stochastic.simulate import random_days
+
+    job, names = job_of("ph", options, progress), _checked(strategies or STRATEGIES)
+    if not job.settings.paths:
+        raise InputError("paths: a comparison needs days to run on. Give 2 or more.")
+    case = as_case(case)
+    planned = one_horizon(case, sun, season)
+    return Contest(planned, case.design.conventional, random_days(site_of(planned), job), job).run(
+        names
+    )
+
+
+def backtest(
+    case: CaseLike,
+    weather: str | os.PathLike[str],
+    strategies: Sequence[str] | None = None,
+    *,
+    months: Sequence[int] | None = None,
+    season: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Plan by each strategy on the case's chain, and replay the days of a weather file.
+
+    Each step meets its real irradiance, and each day starts from the case's initial state. Left
+    out, `months` are the chain's own, and the strategies those of `compare` without the baselines.
+    """
+    from hedgegrid.contest import Contest
+    from stochastic.simulate import Days
+
+    job, names = job_of("ph", options, progress), _checked(strategies or STRATEGIES[:-2])
+    case = as_case(case)
+    planned = one_horizon(case, sun, season)
+    record = recorded_days(weather, planned.weather, planned.horizon, months)
+    if len(record.dates) < 2:
+        raise InputError(f"{weather} has only one whole horizon in these months. Add months.")
+    if was_fitted_on(planned.weather, record):
+        warn("The chain was fitted on these very days, which flatters it. Replay another year.")
+    days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)
+    result = Contest(planned, case.design.conventional, days, job).run(names)
+    return replace(result, source=record.source, dates=record.dates)
+
+
+def _checked(names: Sequence[str]) -> list[str]:
+    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    for name in names:
+        if name not in STRATEGIES:
+            raise InputError(f"strategies: there is no {name!r}. {suggest(str(name), STRATEGIES)}")
+    return names

@@ -1,0 +1,132 @@
+"""Strategies side by side on the same days, random or recorded."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from design.case import Case
+from markov.arrays import Floats
+from stochastic.record import Record
+from stochastic.settings import Settings
+from stochastic.simulation import half_width
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POLICIES = ("rule", "expected", "markov", "ph", "sddp")
+_WEEK, _FEWEST_WEEKS = 7, 5
+
+
+class Estimate(NamedTuple):
+    mean: float
+    ci95: float
+    """The half-width of a 95 % confidence interval."""
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy(Record):
+    """What one way of running the site promised, and what it cost."""
+
+    promised: float | None
+    """Its own expected cost, if it makes a plan."""
+    lower_bound: float | None
+    """On its own graph. Only that of `sddp`, or of an exact tree, is of the true problem."""
+    mean: float
+    ci95: float
+    unserved_kwh: float
+    penalty: float
+    seconds: float
+    """To plan."""
+    day_costs: Floats = field(repr=False)
+    day_luck: Floats = field(repr=False)
+    """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
+
+    @property
+    def std(self) -> float:
+        """Of a day's cost."""
+        return float(self.day_costs.std(ddof=1))
+
+    @property
+    def ape(self) -> float | None:
+        """How far the promise was off, as a share of the real cost (Yan et al. 2017, Table VI)."""
+        if self.promised is None or not self.mean:
+            return None
+        return abs(self.promised - self.mean) / abs(self.mean)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Record):
+    case: Case = field(repr=False)
+    settings: Settings
+    strategies: Mapping[str, Strategy]
+    left_out: Mapping[str, str]
+    """Why a strategy that was asked for is not there."""
+    markov_as_written: Strategy | None
+    """The lattice's own decisions, looked up day by day, as the paper simulates them."""
+    source: str = ""
+    """For a backtest: the record that was replayed."""
+    dates: tuple[str, ...] = field(default=(), repr=False)
+    """For a backtest: when each of its days began."""
+
+    def difference(self, one: str, other: str) -> Estimate:
+        """What one strategy costs more than another, paired day by day."""
+        first, second = (self.strategies[name] for name in (one, other))
+        more = (first.day_costs - first.day_luck) - (second.day_costs - second.day_luck)
+        return estimate(more, recorded=bool(self.dates))
+
+    @property
+    def best(self) -> str | None:
+        """The cheapest of the strategies that could really run the site."""
+        names = [name for name in POLICIES if name in self.strategies]
+        return min(names, key=lambda name: self.strategies[name].mean, default=None)
+
+    @property
+    def value_of_stochastic_solution(self) -> Estimate | None:
+        """What planning on the mean weather costs more than `sddp`, or without that, `ph`."""
+        return self._against("expected", 1)
+
+    @property
+    def value_of_perfect_information(self) -> Estimate | None:
+        """What knowing the day's weather would save against `sddp`, or without that, `ph`."""
+        return self._against("perfect_foresight", -1)
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each strategy. `extra` is its paired cost over the best."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows()).set_index("name")
+
+    def _rows(self) -> list[dict[str, object]]:
+        figures = [
+            "promised",
+            "lower_bound",
+            "mean",
+            "ci95",
+            "std",
+            "ape",
+            "unserved_kwh",
+            "penalty",
+            "seconds",
+        ]
+        rows = []
+        for name, strategy in self.strategies.items():
+            extra = self.difference(name, self.best) if self.best else (None, None)
+            own = {figure: getattr(strategy, figure) for figure in figures}
+            rows.append({"name": name, **own, "extra": extra[0], "extra_ci95": extra[1]})
+        return rows
+
+    def _against(self, name: str, sign: int) -> Estimate | None:
+        hedged = next((method for method in ("sddp", "ph") if method in self.strategies), None)
+        if hedged is None or name not in self.strategies:
+            return None
+        return self.difference(*(name, hedged)[::sign])
+
+
+def estimate(days: Floats, recorded: bool) -> Estimate:
+    """Real weather comes in spells, so with enough recorded days the interval goes by weeks."""
+    samples = days
+    if recorded and len(days) >= _WEEK * _FEWEST_WEEKS:
+        samples = np.array([week.mean() for week in np.array_split(days, len(days) // _WEEK)])
+    return Estimate(float(days.mean()), half_width(samples) if np.ptp(samples) else 0.0)

@@ -1,0 +1,160 @@
+"""Run strategies on the same days, at the same price for failing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from loky import cpu_count
+
+from design import baselines
+from design.case import Case
+from design.farm import Farm
+from design.seasons import site_of
+from design.tables import Conventional
+from hedgegrid.comparison import Comparison, Strategy, estimate
+from markov.arrays import Floats
+from markov.graph import NO_STATE, line
+from stochastic.budget import Budget
+from stochastic.dispatch import graph_for, optimise
+from stochastic.errors import HedgegridError, InfeasibleError, Interrupted, warn
+from stochastic.foresight import Foresight
+from stochastic.model import compile_stages
+from stochastic.plan import Plan
+from stochastic.rules import plan_by_rule
+from stochastic.settings import Job, Tick
+from stochastic.simulate import Days, price_of_failing, refuse_oversize, simulate, simulate_rule
+from stochastic.simulation import Simulation, summarise
+from stochastic.site import Site
+from stochastic.stage import LEVEL, ONE
+
+_DAYS_PER_TASK = 20
+
+
+class Contest:
+    def __init__(self, case: Case, conventional: Conventional, days: Days, job: Job) -> None:
+        self._case, self._conventional, self._days, self._job = case, conventional, days, job
+        self._site = site_of(case)
+        refuse_oversize(self._site)
+        self._price = price_of_failing(self._site)
+        self._as_written: Strategy | None = None
+
+    def run(self, names: Sequence[str]) -> Comparison:
+        """A strategy that cannot run the site, or that Ctrl-C ends, is left out with a reason."""
+        job, strategies, failures = self._job, {}, dict[str, HedgegridError]()
+        with job.budget.catching_interrupt():
+            for name in names:
+                try:
+                    if job.team.any(job.budget.interrupted):
+                        raise Interrupted("Interrupted.")
+                    job.say(f"[{name}]")
+                    strategies[name] = self._strategy(name)
+                except HedgegridError as error:
+                    failures[name] = error
+        # A fault of the site itself stops every optimiser alike, and is an error, not a footnote.
+        planners = {"expected", "markov", "ph", "sddp"}
+        if not strategies or (planners & set(failures) and not planners & set(strategies)):
+            raise next(
+                (e for n, e in failures.items() if n in planners), next(iter(failures.values()))
+            )
+        left_out = {name: " ".join(str(error).split()) for name, error in failures.items()}
+        return Comparison(
+            self._case, job.settings, self._evened(strategies), left_out, self._as_written
+        )
+
+    def _strategy(self, name: str) -> Strategy:
+        site = self._site
+        if name == "perfect_foresight":
+            return self._entry(self._foresight())
+        if name in ("isolated", "conventional"):
+            if not any(map(baselines.is_utility, site.devices.values())):
+                raise InfeasibleError("It does not apply: the site has no electric grid.")
+            site = replace(site, operation=site.operation.replace(penalty_per_kwh=self._price))
+            if name == "isolated":
+                return self._optimised(baselines.isolated(site), "ph")
+            return self._by_rule(baselines.conventional(site, self._conventional))
+        return self._by_rule(site) if name == "rule" else self._optimised(site, name)
+
+    def _optimised(self, site: Site, method: str) -> Strategy:
+        job = replace(self._job, settings=self._job.settings.replace(method=method))
+        outcome, days = optimise(site, job), self._days
+        if method == "markov" and not days.recorded:
+            self._as_written = self._entry(self._looked_up(outcome.plan), outcome.plan.cost)
+        run, seconds = simulate(site, outcome, job, days), job.team.once(lambda: outcome.seconds)
+        return self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
+
+    def _by_rule(self, site: Site) -> Strategy:
+        """A rule that fails on its tree promises nothing, and pays the penalty on the days."""
+        try:
+            promised = plan_by_rule(site, graph_for(site, self._job.settings)).cost
+        except InfeasibleError as error:
+            promised = None
+            warn(" ".join(str(error).splitlines()[:2]))
+        return self._entry(simulate_rule(site, self._job, self._days), promised)
+
+    def _foresight(self) -> Simulation:
+        job, sky = self._job, self._site.sky
+        levels, which = np.unique(self._days.levels * sky.sunlit, axis=0, return_inverse=True)
+        work = _Chunks(
+            Foresight(compile_stages(self._site, self._price), line(sky), job.settings), levels
+        )
+        starts, books = range(0, len(levels), _DAYS_PER_TASK), dict[int, Floats]()
+
+        def done(start: int, found: Floats) -> None:
+            books[start] = found
+            job.say(Tick("days", sum(map(len, books.values())), len(levels)))
+
+        with Farm(work, job.team, min(cpu_count(), len(starts) // 4), job.budget) as farm:
+            farm.run(iter(starts), done)
+        if len(books := job.team.once(lambda: books)) < len(starts):
+            raise Interrupted("Interrupted.")
+        return summarise(np.vstack([books[start] for start in starts])[which].T, self._price)
+
+    def _looked_up(self, plan: Plan) -> Simulation:
+        """Each day's cost as the sum of the lattice's nodes that it visits."""
+        graph, books = plan.graph, np.zeros((4, len(self._days.states)))
+        for step, stage in enumerate(compile_stages(self._site)):
+            nodes, layout = graph.nodes_at(step), stage.layout
+            values = np.zeros((len(nodes), len(layout.columns)))
+            values[:, ONE], values[:, LEVEL] = 1.0, graph.level[nodes]
+            for index in layout.decisions:
+                column = layout.columns[index]
+                values[:, index] = plan.decisions[column.device][column.name][nodes]
+            states = np.where(graph.state[nodes] == NO_STATE, 0, graph.state[nodes])
+            visited = values[np.searchsorted(states, self._days.states[:, step])]
+            books[0] += visited @ stage.cost
+            books[2] += visited @ (layout.book("unserved") @ stage.ledger)
+        return summarise(books, self._price)
+
+    def _entry(
+        self,
+        run: Simulation,
+        promised: float | None = None,
+        bound: float | None = None,
+        seconds: float = 0.0,
+    ) -> Strategy:
+        mean, ci95 = estimate(run.day_costs - run.day_luck, self._days.recorded)
+        rest = run.unserved_kwh, run.penalty, seconds, run.day_costs, run.day_luck
+        return Strategy(promised, bound, mean, ci95, *rest)
+
+    def _evened(self, strategies: dict[str, Strategy]) -> dict[str, Strategy]:
+        """A strategy with no measure of its own luck borrows the others', by regression."""
+        lucks = [s.day_luck for s in strategies.values() if np.ptp(s.day_luck)]
+        if not lucks or len(lucks[0]) < 30:
+            return strategies
+        luck, evened = lucks[-1], dict(strategies)
+        for name, strategy in strategies.items():
+            if not np.ptp(strategy.day_luck) and np.ptp(strategy.day_costs):
+                own = luck * np.cov(strategy.day_costs, luck)[0, 1] / luck.var(ddof=1)
+                mean, ci95 = estimate(strategy.day_costs - own, recorded=False)
+                evened[name] = replace(strategy, mean=mean, ci95=ci95, day_luck=own)
+        return evened
+
+
+class _Chunks:
+    """A task is where its days start, so that little has to be sent."""
+
+    def __init__(self, foresight: Foresight, levels: Floats) -> None:
+        self._foresight, self._levels = foresight, levels
+
+    def __call__(self, start: int, budget: Budget | None) -> Floats:
+        return self._foresight(self._levels[start : start + _DAYS_PER_TASK], budget)

@@ -1,0 +1,205 @@
+"""A plan at work: what to do now, and how to plan the rest of the day from here."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+
+from design.case import Case
+from design.seasons import site_of
+from hedgegrid.archive import load_archive
+from hedgegrid.dispatching import Options, dispatch
+from hedgegrid.results import Dispatch
+from markov.chain import BRIGHTEST
+from markov.graph import line
+from stochastic import measured
+from stochastic.devices import Storage
+from stochastic.errors import InputError
+from stochastic.measured import State
+from stochastic.plan import Plan, read_plan
+from stochastic.schema import Table, plain_number
+from stochastic.settings import Method, Progress
+
+Planned = Dispatch | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Action:
+    """What to do in one step."""
+
+    decisions: Mapping[str, Mapping[str, float]]
+    """By device and variable, such as `decisions["battery"]["charge_kw"]`."""
+    flows_kw: Mapping[str, Mapping[str, float]]
+    """By device and carrier. What a device feeds in is positive."""
+    cost: float
+    """Of this step."""
+    penalty: float
+    """The part of that which pays for a load, a floor or a balance that cannot be met."""
+    unserved_kwh: float
+    state: State
+    """Where it leaves the site: the state for the next step."""
+
+
+class Policy:
+    """A dispatch, or its archive, as something to ask. It is what the simulation runs."""
+
+    def __init__(self, planned: Planned) -> None:
+        self._result = _as_dispatch(planned)
+        self._site = site_of(self._result.case)
+
+    def act(self, state: State | None = None, *, sun: float | None = None) -> Action:
+        """Decide a step, given its measured `sun` as a share of clear sky.
+
+        Left out of the state, at step 1 everything is the case's own, and later a day-ahead plan's
+        units are its schedule's. In the dark, `sun` is the last that was seen, if any.
+        """
+        site, state = self._site, _complete(self._result, state or State())
+        step, sun = state.step - 1, _checked_sun(sun)
+        if sun is None and site.sky.sunlit[step]:
+            raise InputError(f"sun: step {state.step} is sunlit. Give it as a share of clear sky.")
+        decide = self._by_rule if self._result.method == "rule" else self._optimised
+        plan = decide(state, sun)
+
+        def only(book: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, float]]:
+            return {
+                d: {k: round(float(v[0]), 9) + 0.0 for k, v in own.items()}
+                for d, own in book.items()
+            }
+
+        decisions = only(plan.decisions)
+        units_on = {name: round(decisions[name]["units_on"]) for name in state.units_on}
+        levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
+        left = measured.after(state, site.devices, units_on, levels_kwh, site.horizon.step_hours)
+        return Action(
+            decisions, only(plan.flows_kw), plan.cost, plan.penalty, plan.unserved_kwh, left
+        )
+
+    @cached_property
+    def _policy(self) -> Any:
+        from stochastic.policies.policy import policy_for
+
+        return policy_for(self._site, self._result.plan, self._result.cuts)
+
+    def _optimised(self, state: State, sun: float | None) -> Plan:
+        site, step, policy = self._site, state.step - 1, self._policy
+        stage, sky = policy.cuts.stages[step], site.sky
+        if site.operation.commitment == "day_ahead":
+            due = _scheduled(self._result, state.step)
+            if due.units_on != state.units_on:
+                raise InputError(
+                    f"units_on: the schedule has {due.units_on} before step {state.step}. "
+                    "Plan the rest of the day again, with `replan`."
+                )
+            state = due.replace(levels_kwh=state.levels_kwh)
+        known = measured.variables(state, site.devices, site.horizon.step_hours)
+        columns = [stage.layout.columns[index] for index in policy.cuts.handed_on]
+        incoming = np.array(
+            [known.get((column.device, column.name), 0.0) for column in columns], float
+        )
+        likeliest = sky.levels(step)[sky.probabilities[step].argmax()]
+        weather = int(sky.nearest(step, np.array([likeliest if sun is None else sun]))[0])
+        values = policy.decide(step, weather, incoming, sun if sky.sunlit[step] else None)
+        return read_plan([stage], line(replace(sky, sunlit=sky.sunlit[:1])), values[np.newaxis])
+
+    def _by_rule(self, state: State, sun: float | None) -> Plan:
+        from stochastic.rules import plan_by_rule
+
+        case = _from_here(self._result.case, state, sun, steps=1)
+        devices = {  # the horizon does not end here, so no store is settled up
+            name: d.replace(final_soc=0.0, final_price_per_kwh=None)
+            if isinstance(d, Storage)
+            else d
+            for name, d in case.devices.items()
+        }
+        site = site_of(case.replace(devices=devices))
+        return plan_by_rule(site, replace(line(site.sky), level=np.array([sun or 0.0])))
+
+
+def replan(
+    planned: Planned,
+    state: State,
+    *,
+    sun: float | None = None,
+    method: Method | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Dispatch:
+    """Plan the rest of a dispatch's horizon afresh, the schedule too, from a measured state.
+
+    The weather goes on from the state nearest to `sun`. The method and the options are the first
+    plan's unless given. In the result, the state's step is the first.
+    """
+    result = _as_dispatch(planned)
+    state = _complete(result, state)
+    steps = result.case.horizon.steps - state.step + 1
+    settings: dict[str, Any] = {**result.settings.model_dump(), **options}
+    settings["method"] = method or result.method
+    rest = _from_here(result.case, state, _checked_sun(sun), steps)
+    return dispatch(rest, progress=progress, **settings)
+
+
+def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
+    """The case of so many steps from a state on."""
+    first = state.step - 1
+
+    def sliced(table: Table) -> dict[str, Any]:
+        return {k: v[first : first + steps] for k, v in table._series() if isinstance(v, tuple)}
+
+    # The forecast is applied again to what remains, so it must not be counted here.
+    sky = site_of(case.replace(weather=case.weather.replace(forecast=None))).sky
+    weather = case.weather.replace(**sliced(case.weather))
+    if sky.sunlit[first] and sun is not None:
+        weather = weather.replace(first_level=sun)
+    elif sky.dawn < first < sky.dusk:
+        initial = sky.probabilities[first + int(sky.sunlit[first:].argmax())]
+        if sun is not None:
+            initial = sky.chain.transitions[sky.nearest(first, np.array([sun]))[0]]
+        weather = weather.replace(first_level=None, initial=initial.clip(0, 1))
+    devices = {
+        name: measured.starting_from(state, name, device).replace(**sliced(device))
+        for name, device in case.devices.items()
+    }
+    return case.replace(horizon=case.horizon.replace(steps=steps), weather=weather, devices=devices)
+
+
+def _complete(result: Dispatch, state: State) -> State:
+    case = result.case
+    if state.step > case.horizon.steps:
+        raise InputError(f"step: it is {state.step}. Give one from 1 to {case.horizon.steps}.")
+    known = State()
+    if state.step == 1:
+        known = measured.initial_state(case.devices)
+    elif case.operation.commitment == "day_ahead" and result.method != "rule":
+        known = _scheduled(result, state.step)
+    return measured.completed(state, known, case.devices)
+
+
+def _scheduled(result: Dispatch, step: int) -> State:
+    """The units and their times before a step, if a day-ahead plan was kept to."""
+    case, plan = result.case, result.plan
+    state = measured.initial_state(case.devices)
+    for earlier in range(step - 1):
+        node = plan.graph.nodes_at(earlier)[0]
+        units = {name: round(plan.decisions[name]["units_on"][node]) for name in state.units_on}
+        state = measured.after(state, case.devices, units, {}, case.horizon.step_hours)
+    return state
+
+
+def _as_dispatch(planned: Planned) -> Dispatch:
+    result = load_archive(planned) if isinstance(planned, str | os.PathLike) else planned
+    if not isinstance(result, Dispatch):
+        raise InputError(f"{planned} holds no plan. Give what `dispatch` wrote or returned.")
+    return result
+
+
+def _checked_sun(sun: object) -> float | None:
+    if sun is None:
+        return None
+    with suppress(ValueError):
+        if 0 <= (level := plain_number(sun)) <= BRIGHTEST:
+            return level
+    raise InputError(f"sun: it is {sun!r}. Give a share of clear sky, such as 0.4 for 40 %.")

@@ -1,0 +1,142 @@
+"""Where a site stands at the start of a step, as its operator measures it."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from pydantic import Field
+
+from stochastic.devices import Device, Generator, Storage
+from stochastic.errors import InputError, suggest
+from stochastic.schema import Amount, Count, Name, Number, Table, Whole
+
+_ROUNDING_KWH = 1e-6
+
+
+class State(Table):
+    """All that carries over into a step."""
+
+    step: Annotated[Whole, Field(ge=1)] = 1
+    """The step that is about to begin. The first is 1."""
+    levels_kwh: dict[Name, Number] = Field(default_factory=dict)
+    """By store."""
+    units_on: dict[Name, Count] = Field(default_factory=dict)
+    """By generator: how many ran in the step before."""
+    hours_on: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict)
+    """By generator: how long each running unit has run. Those left out are free to stop."""
+    hours_off: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict)
+    """By generator: how long each idle unit has stood. Those left out are free to start."""
+
+
+def initial_state(devices: Mapping[str, Device]) -> State:
+    stores = {name: d for name, d in devices.items() if isinstance(d, Storage)}
+    banks = {name: d for name, d in devices.items() if isinstance(d, Generator)}
+    return State(
+        levels_kwh={name: d.initial_soc * d.capacity_kwh for name, d in stores.items()},
+        units_on={name: d.initial_units_on for name, d in banks.items()},
+        hours_on={name: d.initial_hours_on for name, d in banks.items()},
+        hours_off={name: d.initial_hours_off for name, d in banks.items()},
+    )
+
+
+def completed(state: State, known: State, devices: Mapping[str, Device]) -> State:
+    """A state with what it leaves out taken from what is `known`, and checked against the site."""
+    every = initial_state(devices)
+    keys: dict[str, dict[str, object]] = {}
+    for key in ("levels_kwh", "units_on", "hours_on", "hours_off"):
+        given, names = getattr(state, key), getattr(every, key)
+        for name in given.keys() - names.keys():
+            hint = suggest(name, names) if names else "The case has none."
+            raise InputError(f"{key}: {name!r} is no such device. {hint}")
+        keys[key] = getattr(known, key) | given
+        if key.startswith("hours"):  # the known times are of the known units
+            same = {n for n in known.units_on if keys["units_on"][n] == known.units_on[n]}
+            keys[key] = {n: given.get(n, keys[key][n] if n in same else ()) for n in names}
+        for name in names.keys() - keys[key].keys():
+            raise InputError(f"{key}: it is not known for {name!r} at step {state.step}. Give it.")
+    whole = state.replace(**keys)
+    for name, level_kwh in whole.levels_kwh.items():
+        store = devices[name]
+        assert isinstance(store, Storage)
+        full_kwh = store.max_soc * store.capacity_kwh
+        if not -_ROUNDING_KWH <= level_kwh <= full_kwh + _ROUNDING_KWH:
+            raise InputError(
+                f"levels_kwh: {name!r} is at {level_kwh:g}, and holds from 0 to {full_kwh:g} kWh. "
+                "Check the reading."
+            )
+    for name in whole.units_on:
+        starting_from(whole, name, devices[name])
+    return whole
+
+
+def starting_from(state: State, name: str, device: Device) -> Device:
+    """The device with this state as its initial one. Its aim for the end stays what it was."""
+    try:
+        if isinstance(device, Generator):
+            return device.replace(
+                initial_units_on=state.units_on[name],
+                initial_hours_on=state.hours_on[name],
+                initial_hours_off=state.hours_off[name],
+            )
+        if isinstance(device, Storage) and device.capacity_kwh:
+            soc = state.levels_kwh[name] / device.capacity_kwh
+            nearest = min(max(soc, device.min_soc), device.max_soc)
+            soc = nearest if abs(soc - nearest) * device.capacity_kwh <= _ROUNDING_KWH else soc
+            return device.replace(initial_soc=soc, final_soc=device._final_floor())
+    except InputError as error:
+        raise InputError(f"The state of {name!r}: {str(error).partition(': ')[2]}") from None
+    return device
+
+
+def after(
+    state: State,
+    devices: Mapping[str, Device],
+    units_on: Mapping[str, int],
+    levels_kwh: Mapping[str, float],
+    step_hours: float,
+) -> State:
+    """The state that a step with these units and levels leaves. Only times that still bind stay."""
+    hours_on, hours_off = {}, {}
+    for name, units in units_on.items():
+        bank, change = devices[name], units - state.units_on[name]
+        assert isinstance(bank, Generator)
+        for left, spent, least, switched in (
+            (hours_on, state.hours_on[name], bank.min_up_hours, change),
+            (hours_off, state.hours_off[name], bank.min_down_hours, -change),
+        ):
+            aged = [hours + step_hours for hours in (*spent, *[0.0] * switched)]
+            left[name] = tuple(hours for hours in aged if hours < least - 1e-9)
+    return State(
+        step=state.step + 1,
+        levels_kwh=dict(levels_kwh),
+        units_on=dict(units_on),
+        hours_on=hours_on,
+        hours_off=hours_off,
+    )
+
+
+def variables(
+    state: State, devices: Mapping[str, Device], step_hours: float
+) -> dict[tuple[str, str], float]:
+    """A state as the devices' own state variables. Those left out are 0."""
+    values = {(name, "level_kwh"): level for name, level in state.levels_kwh.items()}
+    for name, units in state.units_on.items():
+        bank = devices[name]
+        assert isinstance(bank, Generator)
+        values[name, "units_on"] = units
+        for verb, spent, least in (
+            ("started", state.hours_on[name], bank.min_up_hours),
+            ("stopped", state.hours_off[name], bank.min_down_hours),
+        ):
+            ages = [max(int(h / step_hours + 1e-9), 1) for h in spent if h < least - 1e-9]
+            # What switched before the horizon is written into the policy's equations.
+            if sum(ago >= state.step for ago in ages) != bank._still_held(
+                verb, state.step - 1, step_hours
+            ):
+                raise InputError(
+                    f"The times of {name!r} reach back before the horizon, and are not those that "
+                    "the plan began with. Plan the rest of the day again, with `replan`."
+                )
+            for ago in (ago for ago in ages if ago < state.step):
+                key = name, f"{verb}_{ago}_ago"
+                values[key] = values.get(key, 0) + 1
+    return values
