@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from design.appraisal import Appraisal
 from design.ranking import Ranking, figures_of
 from hedgegrid.archive import Result, load_archive
+from hedgegrid.comparison import Comparison
 from hedgegrid.files import replacing
 from hedgegrid.fitting import WeatherFit
 from hedgegrid.results import Dispatch
@@ -52,6 +53,8 @@ def _dispatch(result: Dispatch) -> Iterator[_Sheet]:
         **_fields(result, "scenarios", "exact", "seconds"),
         **_fields(plan, "co2_kg", "unserved_kwh"),
     }
+    if result.risk:
+        summary |= {f"risk_{name}": value for name, value in vars(result.risk).items()}
     if days := result.simulated:
         simulated = _fields(days, "mean", "ci95", "paths", "unserved_kwh", "penalty")
         summary |= {f"simulated_{name}": value for name, value in simulated.items()}
@@ -91,6 +94,19 @@ def _nodes(plan: Plan) -> Iterator[_Sheet]:
     where = ("node", "step", "device")
     yield _Sheet("node_flows", (*where, "carrier", "flow_kw"), rows(plan.flows_kw))
     yield _Sheet("node_decisions", (*where, "decision", "value"), rows(plan.decisions))
+
+
+def _comparison(result: Comparison) -> Iterator[_Sheet]:
+    yield _records("strategies", result._rows())
+    yield _Sheet(
+        "days",
+        ("strategy", "day", "cost", "luck"),
+        (
+            (name, result.dates[day] if result.dates else day, cost, luck)
+            for name, own in result.strategies.items()
+            for day, (cost, luck) in enumerate(zip(own.day_costs, own.day_luck, strict=True))
+        ),
+    )
 
 
 def _ranking(result: Ranking) -> Iterator[_Sheet]:
@@ -135,6 +151,7 @@ def _chain(fit: WeatherFit) -> Iterator[_Sheet]:
 
 _SHEETS: dict[type, Callable[[Any], Iterator[_Sheet]]] = {
     Dispatch: _dispatch,
+    Comparison: _comparison,
     Ranking: _ranking,
     Sweep: _sweep,
     WeatherFit: _chain,

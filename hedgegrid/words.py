@@ -116,7 +116,7 @@ def strategies(result: Comparison) -> list[list[str]]:
             "real cost",
             "±",
             f"over {best}",
-            "± ",
+            "paired ±",
             "APE",
             "std",
             "unserved kWh",

@@ -136,7 +136,8 @@ class Sky:
     def nearest(self, step: int, levels: Floats) -> Ints:
         """The state that is nearest to each measured level, among those possible at this step."""
         states = self.reachable(step)
-        return states[abs(levels[:, np.newaxis] - self.levels(step)[states]).argmin(axis=1)]
+        apart = abs(levels[:, np.newaxis] - self.levels(step)[states])
+        return np.asarray(states[apart.argmin(axis=1)])
 
     def states_along(self, levels: Floats) -> Ints:
         """Measured days as states. In the dark, a day keeps the state that it had."""

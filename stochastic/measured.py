@@ -95,7 +95,8 @@ def after(
     step_hours: float,
 ) -> State:
     """The state that a step with these units and levels leaves. Only times that still bind stay."""
-    hours_on, hours_off = {}, {}
+    hours_on: dict[str, tuple[float, ...]] = {}
+    hours_off: dict[str, tuple[float, ...]] = {}
     for name, units in units_on.items():
         bank, change = devices[name], units - state.units_on[name]
         assert isinstance(bank, Generator)

@@ -46,7 +46,9 @@ def averse(stages: Sequence[Stage], weight: float, level: float) -> list[Stage]:
                 cost=np.append((1 - weight) * stage.cost, [0, 0, weight, weight / (1 - level)]),
                 lower=np.append(stage.lower, [-reach, -reach, -reach * last, 0]),
                 upper=np.append(stage.upper, [reach, reach, reach * last, 2 * reach * last]),
-                matrix=sparse.vstack([rows, _widened(stage.matrix, wider[0])], format="csr"),
+                matrix=sparse.vstack(
+                    [sparse.csr_array(rows), _widened(stage.matrix, wider[0])], format="csr"
+                ),
                 row_lower=np.append([0, 0], stage.row_lower),
                 row_upper=np.append([0, np.inf], stage.row_upper),
                 row_names=("the cost so far", "the excess cost", *stage.row_names),

@@ -8,14 +8,16 @@ import jinja2
 
 from design.ranking import Ranking
 from hedgegrid.archive import Result
+from hedgegrid.comparison import Comparison
 from hedgegrid.fitting import WeatherFit
-from hedgegrid.report import beside, chain, dispatch, drawing, ranking, sweep
+from hedgegrid.report import beside, chain, comparison, dispatch, drawing, ranking, sweep
 from hedgegrid.report.page import Section
 from hedgegrid.results import Dispatch
 from hedgegrid.sweeping import Sweep
 
 _SECTIONS: dict[type, Callable[[Any], Section]] = {
     Dispatch: dispatch.section,
+    Comparison: comparison.section,
     Ranking: ranking.section,
     Sweep: sweep.section,
     WeatherFit: chain.section,

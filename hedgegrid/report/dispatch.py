@@ -47,14 +47,18 @@ def _blocks(result: Dispatch) -> Iterator[Block]:
 
 
 def _bounds(result: Dispatch) -> Chart:
-    iterations = np.arange(len(result.history))
-    axes, strip = drawing.axes_with_strip("Iteration", "Cost (money)", "Residual\n(%)")
+    iterations, note = np.arange(len(result.history)), "The optimum lies between the lines."
+    if result.method == "ph":
+        axes, strip = drawing.axes_with_strip("Iteration", "Cost (money)", "Residual\n(%)")
+        residuals = [100 * past.residual for past in result.history]
+        strip.plot(iterations, residuals, ".-", c=colours.FAINT)
+        strip.set_ylim(bottom=0)
+        note += " The residual is how far scenarios still disagree."
+    else:
+        axes = drawing.axes("Round", "Cost (money)")
     legend = [Key("best plan", colours.FIRST, "line"), Key("proved bound", colours.SECOND, "line")]
     figures = np.array([(past.cost, past.lower_bound) for past in result.history])
     for key, values in zip(legend, np.ma.masked_invalid(figures).T, strict=True):
         axes.plot(iterations, values, ".-", color=key.colour, drawstyle="steps-post")
-    strip.plot(iterations, [100 * past.residual for past in result.history], ".-", c=colours.FAINT)
-    strip.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(drawing.whole_numbers())
-    note = "The optimum lies between the lines. The residual is how far scenarios still disagree."
     return Chart("The bounds on the cost", drawing.picture(axes), legend, note)

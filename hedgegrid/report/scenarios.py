@@ -22,7 +22,7 @@ def chart(result: Dispatch) -> Iterator[Chart]:
         return
     graph, horizon = result.plan.graph, result.case.horizon
     note = "A heavier line is more likely."
-    if graph.is_tree and result.scenarios > _MOST_LEAVES:
+    if graph.is_tree and len(graph.paths) > _MOST_LEAVES:
         graph = _thinned(graph)
         note += f" {len(graph.paths):,} of the {result.scenarios:,} scenarios stand for the rest."
     sun = graph.level * site_of(result.case).clear_sky[graph.step]

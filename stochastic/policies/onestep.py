@@ -12,6 +12,8 @@ from stochastic.program import Program
 from stochastic.solver import NEGLIGIBLE
 from stochastic.stage import LEVEL, Stage
 
+_NO_MODE: Sequence[Mode | None] = (None,)
+
 
 class OneStep:
     """An elastic stage at a known level, plus the cost of the future as cuts on its states.
@@ -42,7 +44,8 @@ class OneStep:
         if mode not in self._futures:
             self._futures[mode] = highs.getNumCol()
             highs.addVar(-np.inf, np.inf)
-            highs.addRow(0, np.inf, 2, np.int32([self._futures[mode], common]), [1.0, -1.0])
+            both = np.array([self._futures[mode], common], dtype=np.int32)
+            highs.addRow(0, np.inf, 2, both, np.array([1.0, -1.0]))
         columns = np.append(self._after, self._futures[mode]).astype(np.int32)
         highs.addRow(plane[0], np.inf, len(columns), columns, np.append(-plane[1:], 1.0))
         if mode is None:
@@ -62,7 +65,7 @@ class OneStep:
         if level is not None:
             self._highs.changeColBounds(LEVEL, level, level)
         least, best = np.inf, None
-        for mode in self._modes or [None]:
+        for mode in self._modes or _NO_MODE:
             self._choose(mode)
             least, found = self._branch(least, {})
             best = best if found is None else found

@@ -1,0 +1,148 @@
+"""Strategies on common days, random or recorded."""
+
+import csv
+
+import numpy as np
+import pvlib
+import pytest
+import reference
+from sites import COIN, generator, grid, load, plan, pv, site, storage, village
+
+import hedgegrid
+from design.seasons import site_of
+from hedgegrid.comparison import POLICIES, estimate
+from stochastic.dispatch import optimise
+from stochastic.policies.days import run_days
+from stochastic.policies.policy import policy_for
+from stochastic.settings import Job, Settings
+from stochastic.simulate import Days, simulate
+
+HUNCH = site(
+    1,
+    COIN,
+    utility=grid(4),
+    unit=generator(10, no_load_cost_per_hour=12),
+    roof=pv(20, 1),
+    homes=load(10),
+)
+"""The mean sun covers the load, so that plan starts nothing, and pays 40 on half of the days.
+
+Hedging runs the unit for 12. With foresight it runs on the dark days alone, for 6.
+"""
+
+
+@pytest.fixture(scope="module")
+def hunch():
+    return hedgegrid.compare(hedgegrid.Case(**HUNCH), gap=0, paths=200)
+
+
+def test_each_strategy_has_its_promise_and_its_real_cost(hunch):
+    found = {name: (own.promised, own.mean) for name, own in hunch.strategies.items()}
+    assert found["expected"] == pytest.approx((0, 20))
+    for name in ("markov", "ph", "sddp", "isolated"):
+        assert found[name] == pytest.approx((12, 12))
+    assert found["conventional"] == pytest.approx((40, 40))
+    assert found["perfect_foresight"][1] == pytest.approx(6)
+    assert hunch.strategies["expected"].ape == pytest.approx(1)
+    assert hunch.strategies["expected"].std == pytest.approx(20, rel=0.02)
+
+
+def test_the_values_of_hedging_and_of_foresight(hunch):
+    assert hunch.value_of_stochastic_solution.mean == pytest.approx(20 - 12)
+    assert hunch.value_of_perfect_information.mean == pytest.approx(12 - 6)
+
+
+def test_it_survives_the_archive_and_reaches_the_report_and_the_tables(hunch, tmp_path):
+    hedgegrid.save_archive(hunch, tmp_path / "all.h5")
+    assert hedgegrid.load_archive(tmp_path / "all.h5") == hunch
+    hedgegrid.write_report(tmp_path / "all.h5", tmp_path / "all.html")
+    assert "saves 8.00 ± 0.00 a day" in (tmp_path / "all.html").read_text(encoding="utf-8")
+    hedgegrid.export_tables(tmp_path / "all.h5", tmp_path)
+    with (tmp_path / "strategies.csv").open() as file:
+        means = {row["name"]: float(row["mean"]) for row in csv.DictReader(file)}
+    assert means["conventional"] == pytest.approx(40)
+
+
+@pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])
+def test_foresight_is_under_every_policy_on_every_day(commitment):
+    case = village(commitment)
+    case["devices"]["battery"]["final_soc"] = 0  # a rule would buy a floor off on other terms
+    result = hedgegrid.compare(hedgegrid.Case(**case), [*POLICIES, "perfect_foresight"], paths=300)
+    least = result.strategies["perfect_foresight"]
+    for name in POLICIES:
+        assert (least.day_costs <= result.strategies[name].day_costs + 1e-6).all()
+    assert abs(least.mean - reference.wait_and_see(case)) <= 2 * least.ci95 + 0.001 * least.mean
+    written = result.markov_as_written
+    assert abs(written.mean - written.promised) <= 2 * written.ci95
+
+
+@pytest.mark.parametrize("method", ["expected", "markov", "ph", "sddp"])
+@pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])
+def test_no_policy_looks_ahead(method, commitment):
+    """Two days that part at the last step have been decided alike until then."""
+    result, steps = plan(village(commitment), method, gap=0.01), []
+    for day in ([0, 1, 2, 0], [0, 1, 2, 2]):
+        policy = policy_for(site_of(result.case), result.plan, result.cuts)
+        steps.append(run_days(policy.decide, policy.cuts, np.array([day]), Job(), keep=True)[1])
+    assert np.array_equal(steps[0][:3], steps[1][:3])
+    assert not np.array_equal(steps[0][3], steps[1][3])
+
+
+def test_a_measured_day_is_paid_at_its_own_sun():
+    case = hedgegrid.Case(**site(2, COIN, utility=grid(1), roof=pv(10, 1), homes=load(15)))
+    place, job = site_of(case), Job(Settings(method="markov"))
+    levels = np.array([[0.3, 1.4], [0.6, 0.0]])
+    days = Days(place.sky.states_along(levels), levels, recorded=True)
+    assert simulate(place, optimise(place, job), job, days).day_costs == pytest.approx([13, 24])
+
+
+def test_a_strategy_that_does_not_apply_is_left_out_with_its_reason(command, case_file):
+    case = site(
+        2, COIN, "adaptive", unit=generator(10, min_up_hours=2), roof=pv(5, 1), homes=load(4)
+    )
+    found = command("compare", case_file(case), "--paths", 20, "--json").json
+    assert [row["name"] for row in found["strategies"]] == [
+        "rule",
+        "expected",
+        "ph",
+        "sddp",
+        "perfect_foresight",
+    ]
+    assert "min_up_hours" in found["left_out"]["markov"]
+    assert "no electric grid" in found["left_out"]["conventional"]
+
+
+def test_an_infeasible_site_is_an_error(command, case_file):
+    run = command("compare", case_file(site(1, utility=grid(1, max_buy_kw=1), homes=load(3))))
+    assert run.status == 3
+    assert "2 kW short" in run.err
+
+
+def test_recorded_days_have_wider_intervals_when_weather_comes_in_spells():
+    spells = np.repeat([1.0, 5, 2, 6, 3], 7)
+    # Five weekly means with a standard deviation of √4.3, and Student's 2.776.
+    assert estimate(spells, recorded=True) == pytest.approx(
+        (3.4, 2.776 * (4.3 / 5) ** 0.5), rel=1e-3
+    )
+
+
+def test_a_backtest_meets_the_files_own_irradiance(command, case_file):
+    """A flat array of 1,000 kW sells all that it makes at 1, so it earns the day's Wh/m²."""
+    case = site(
+        24,
+        {"file": "pvlib:723170TYA.CSV", "months": [7], "states": 3},
+        utility=grid(2, sell_price=1),
+        roof={"type": "pv", "capacity_kw": 1000, "tilt_deg": 0},
+        battery=storage(0),
+    )
+    strategies = "--strategy", "rule", "--strategy", "expected", "--strategy", "perfect_foresight"
+    run = command(
+        "backtest", case_file(case), "--weather", "pvlib:723170TYA.CSV", *strategies, "--json"
+    )
+    data, _ = pvlib.iotools.read_tmy3(f"{pvlib.__path__[0]}/data/723170TYA.CSV")
+    recorded = data.ghi[data.index.month == 7].sum() / 31
+    assert run.json["days"] == 31
+    assert [row["mean"] for row in run.json["strategies"]] == pytest.approx(
+        [-recorded] * 3, rel=0.01
+    )
+    assert "fitted on these very days" in run.err
