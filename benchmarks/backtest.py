@@ -1,0 +1,31 @@
+"""The campus under Amarillo's sun: fitted on the summer of 2012, and replayed on that of 2013.
+
+python benchmarks/backtest.py DATA_FOLDER
+
+The folder holds NSRDB's files as weather/amarillo-nsrdb-2012.csv and -2013.csv.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import campus, header, interval, row
+
+import hedgegrid
+
+if len(sys.argv) != 2:
+    sys.exit(__doc__)
+fitted, replayed = (
+    Path(sys.argv[1], f"weather/amarillo-nsrdb-{y}.csv").resolve() for y in (2012, 2013)
+)
+
+with tempfile.TemporaryDirectory() as folder:
+    case = campus(folder, ("pvlib:723170TYA.CSV", fitted.as_posix()))
+    result = hedgegrid.backtest(case, replayed, gap=0.01)
+
+print(f"{len(result.dates)} days of {result.source}")
+header("Strategy", "Promised", "Real cost", "Saved on `expected`", "Unserved kWh a day")
+for name, own in result.strategies.items():
+    promised = "" if own.promised is None else f"{own.promised:,.0f}"
+    saved = "" if name == "expected" else interval(*result.difference("expected", name), 0)
+    row(f"`{name}`", promised, interval(own.mean, own.ci95, 0), saved, f"{own.unserved_kwh:.1f}")
