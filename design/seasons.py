@@ -29,6 +29,8 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         weather = weather.replace(
             location=weather.location or case.weather.location, months=own.months or weather.months
         )
+        if case._is_year():
+            weather = weather.replace(forecast=None)  # a typical day is no day that was forecast
         for name, device in devices.items():
             typical = _typical_day(device, own, horizon.steps) if case._is_year() else {}
             devices[name] = device.replace(**(typical | own.devices.get(name, {})))

@@ -129,6 +129,7 @@ class Year:
         parts = []
         for title, length in days.items():
             site = site_of(one_horizon(case, self._sun, title))
+            site = replace(site, chain=replace(site.chain, forecast=None))  # it is of one day only
             hours = HOURS_PER_YEAR * length / sum(days.values())
             parts.append(Part(site, hours / site.horizon.hours, title))
         return parts

@@ -3,7 +3,7 @@
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky
+from markov.chain import Sky, joint
 from markov.graph import Graph, Layer, from_layers
 
 _FADE = 0.6
@@ -19,7 +19,7 @@ def remembering_lattice(sky: Sky, stakes: Floats, classes: int) -> Graph:
     layers = []
     state, share, sun = np.zeros(1, dtype=np.int64), np.ones(1), np.zeros(1)
     for step in range(sky.steps):
-        flow = share[:, np.newaxis] * sky.moves(step)[state]
+        flow = joint(share, sky.moves(step)[state])
         parent, to = np.nonzero(flow)
         mass = flow[parent, to]
         so_far = _FADE ** stakes[step] * sun[parent] + stakes[step] * sky.levels(step)[to]

@@ -23,7 +23,7 @@ class Team:
     """Every member calls the same methods in the same order. An error on one is raised on all.
 
     If the others do not come to hear of an unforeseen error within seconds, it is raised on that
-    member alone, and whoever catches it must abort the job.
+    member alone, and the job is aborted when that member exits.
     """
 
     def __init__(self, comm: Any = None) -> None:
@@ -49,7 +49,10 @@ class Team:
             wait(self.comm.Ibarrier())
         elif self._stranded or not wait(self.comm.Ibarrier(), _SECONDS_TO_MEET):
             # Nobody planned for this, and the others may be waiting for this member elsewhere.
+            from mpi4py.run import set_abort_status
+
             self._stranded = True
+            set_abort_status(1)  # so that they end when this process does
             raise failure
         replies = self.comm.allgather((result, portable(failure, self.rank)))
         if failure is not None:

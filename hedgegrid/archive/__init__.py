@@ -136,7 +136,7 @@ def _writing(path: Path, kind: str) -> Iterator["h5py.File"]:
 def _reading(path: Path) -> Iterator["h5py.File"]:
     import h5py
 
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113  (it is false for a name that the system refuses)
         raise InputError(f"There is no file {path}. Check its name.")
     try:
         with h5py.File(path, "r") as file:

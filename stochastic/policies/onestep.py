@@ -129,6 +129,8 @@ class OneStep:
         for column, lowest, highest in sides:
             old = narrowed.get(column, (stage.lower[column], stage.upper[column]))
             new = max(lowest, old[0]), min(highest, old[1])
+            if new == old:  # x is past this bound only by the solver's tolerance
+                return value, x
             self._highs.changeColBounds(column, *new)
             cutoff, found = self._branch(cutoff, narrowed | {column: new})
             self._highs.changeColBounds(column, *old)
@@ -138,7 +140,8 @@ class OneStep:
     def _sides(self, x: Floats) -> list[tuple[int, float, float]]:
         """The two ways to mend the first rule that x breaks, the nearer one first."""
         for column in self._integers:
-            if abs(x[column] - round(x[column])) > NEGLIGIBLE:
+            # A billionth of a vast unit is real power.
+            if abs(x[column] - round(x[column])) > 1e-12:
                 down, up = (column, 0.0, x[column] // 1), (column, x[column] // 1 + 1, np.inf)
                 return [down, up] if x[column] % 1 < 0.5 else [up, down]
         for one, other in self._stage.layout.either_or:

@@ -134,6 +134,6 @@ def test_refusals(plan, tmp_path):
         hedgegrid.export_tables(tmp_path / "file", tmp_path / "tables")
     with pytest.raises(InputError, match="A Case is not a result"):
         hedgegrid.export_tables(site(), tmp_path / "tables")
-    with pytest.raises(InputError, match="cannot be written"):
+    with pytest.raises(InputError, match="is a file, not a folder"):
         hedgegrid.export_tables(plan, tmp_path / "file")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

@@ -138,7 +138,7 @@ def test_an_ample_site_always_gets_a_verified_plan(rule, seed):
     plan = plan_by_rule(site, graph)  # which raises unless the devices' own equations hold
 
     leaves = graph.nodes_at(STEPS - 1)
-    levels = np.array([graph.through(leaf)[0].level for leaf in leaves])
+    levels = graph.level[graph.paths]
     costs, _, penalty = run_paths(site, levels, 1000)
     assert graph.probability[leaves] @ costs == pytest.approx(plan.cost)
     assert not penalty.any()
@@ -183,7 +183,11 @@ def test_no_decision_depends_on_a_later_step(rule, seed):
     site = random_site(rule, seed, ample=True)
     devices = {
         name: device.replace(
-            **{key: (*v[:2], v[3] / 2, v[2] / 2) for key, v in device if isinstance(v, tuple)}
+            **{
+                key: (*v[:2], v[3] / 2, v[2] / 2)
+                for key, v in device._series()
+                if isinstance(v, tuple)
+            }
         )
         for name, device in site.devices.items()
     }
