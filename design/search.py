@@ -174,7 +174,7 @@ class Search:
     def _gaps(self, left_out: Sequence[LeftOut]) -> Iterator[str]:
         """What the ranking lacks."""
         if self._ruled_out:
-            yield f"Below place {self._top}, sizings that were ruled out are missing from the order."
+            yield f"Below place {self._top}, the order lacks the sizings that were ruled out."
         if unknown := sum(design.why in ("unsolved", "interrupted") for design in left_out):
             yield f"{unknown:,} of the sizings were not finished, and one of them may be cheaper."
         last = [(kind, sizes) for kind, designs in self._last_tasks() for sizes in designs]

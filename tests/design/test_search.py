@@ -1,0 +1,153 @@
+"""Which designs are operated, in what order they come out, and what is said about them."""
+
+import json
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sites import COIN, OPTIMISERS, generator, grid, load, plan, pv, site, village
+
+import hedgegrid
+
+CONNECTIONS = {"connections": {"fuse": {"capital_per_kw": 1}, "link": {"capital_per_kw": 9}}}
+ROOFS = [{"roof.capacity_kw": kw} for kw in (0, 10, 20)]
+
+
+def rank(case, designs=None, **options):
+    case = hedgegrid.Case(**{"economics": {"years": 1}} | case)
+    options = {"dispatch": "extensive", "gap": 0, "paths": 0, "workers": 1} | options
+    return hedgegrid.rank_designs(case, designs, **options)
+
+
+def shop(capital_per_kw=1000, weather=None):
+    """Under a clear sky each kW of PV saves 8,760 a year, up to 10 kW."""
+    roof = pv(0, 1.0, costs={"capital_per_kw": capital_per_kw})
+    return site(1, weather, utility=grid(1), roof=roof, till=load(10))
+
+
+def operated(archive):
+    with h5py.File(archive) as file:
+        entries = map(json.loads, file["journal"].asstr()[()])
+        return [entry["sizes"] for entry in entries if entry["kind"] == "operate"]
+
+
+def test_the_table_is_cheapest_first():
+    table = rank(shop() | {"design": {"sizes": {"roof": {"capacity_kw": [0, 10, 20]}}}}).table()
+    assert table["roof.capacity_kw"].to_dict() == {1: 10, 2: 20, 3: 0}
+    assert list(table["lifetime_cost"]) == pytest.approx([10_000, 20_000, 87_600])
+    assert list(table["capital_cost"] + table["grid_cost"]) == pytest.approx(
+        [10_000, 20_000, 87_600]
+    )
+
+
+@pytest.mark.parametrize("method", OPTIMISERS)
+def test_a_design_is_operated_as_dispatch_would(method):
+    options = {"scenarios": 5, "seed": 3, "gap": 0.05 if method == "ph" else 0}
+    day = plan(village(), method, **options).expected_cost
+    best = rank(village(), dispatch=method, **options).best
+    assert best.lifetime_cost == pytest.approx(day * 8760 / 4, rel=1e-6)
+
+
+def test_designs_may_be_a_frame_or_any_iterable():
+    case = site(1, engines=generator(4, costs={"capital_per_kw": 1}), home=load(1))
+    frame = pd.DataFrame({"engines.count": [3.0, 2.0, 2.0]})
+    for designs in (frame, ({"engines.count": n} for n in np.array([3, 2, 2]))):
+        assert [design.lifetime_cost for design in rank(case, designs).designs] == [8, 12]
+
+
+@pytest.mark.parametrize(
+    ("designs", "words"),
+    [
+        ([], "there are none"),
+        ({"roof.capacity_kw": 1}, "list of designs"),
+        ([3], "item 1.*maps device.key"),
+        ([{"capacity_kw": 1}], "names no device"),
+        ([{"rof.capacity_kw": 1}], "Did you mean 'roof'"),
+        ([{"roof.capacity": 1}], "Did you mean 'capacity_kw'"),
+        ([{"roof.capacity_kw": -1}], "cannot be negative"),
+        (pd.DataFrame({"roof.capacity_kw": [1, None]}), "item 2.*roof.capacity_kw: it is nan"),
+    ],
+)
+def test_bad_designs_are_refused(designs, words):
+    with pytest.raises(hedgegrid.InputError, match=words):
+        rank(shop(), designs)
+
+
+def test_connections_share_one_dispatch(tmp_path):
+    ranking = rank(shop() | {"reliability": CONNECTIONS}, ROOFS, archive=tmp_path / "a.h5")
+    assert len(ranking.designs) == 6
+    assert operated(tmp_path / "a.h5") == ROOFS
+    assert hedgegrid.load_archive(tmp_path / "a.h5") == ranking
+
+
+@pytest.mark.parametrize("method", ["rule", "extensive"])
+def test_infeasible_designs_are_listed_with_their_reason(method):
+    case = site(2, minutes=720, engine=generator(9), home=load([1, 8]))
+    designs = [{"engine.capacity_kw": kw} for kw in (5, 9)]
+    ranking = rank(case, designs, dispatch=method, top=1)
+    (left,) = ranking.left_out
+    assert (ranking.best.sizes, left.sizes, left.why) == (designs[1], designs[0], "infeasible")
+    assert all(word in left.reason for word in ("electricity", "step 2", "3 kW"))
+    with pytest.raises(hedgegrid.InfeasibleError, match="capacity_kw = 5"):
+        rank(case, designs[:1], dispatch=method)
+
+
+@settings(derandomize=True, max_examples=4, deadline=None)
+@given(st.integers(1, 4), st.integers(100, 3000), st.integers(5_000, 90_000))
+def test_top_equals_exhaustive(top, capital_per_kw, lifetime_hours):
+    case = village(clear_sky=(0, 0.7, 1))
+    case["devices"]["roof"]["costs"] = {"capital_per_kw": capital_per_kw}
+    case["devices"]["engines"]["costs"] = {"capital_per_kw": 500, "lifetime_hours": lifetime_hours}
+    sizes = {"roof": {"capacity_kw": [0, 50, 400]}, "engines": {"count": [0, 1, 2]}}
+    case |= {"design": {"sizes": sizes}, "reliability": CONNECTIONS, "economics": {"years": 9}}
+    whole, pruned = rank(case), rank(case, top=top)
+    assert pruned.designs[:top] == whole.designs[:top]
+    assert {design.why for design in pruned.left_out} == {"ruled_out"}
+    assert any(note.startswith(f"Below place {top},") for note in pruned.notes)
+
+
+def test_a_range_can_grow_without_repeating_work(tmp_path):
+    rank(shop(), ROOFS[:2], archive=tmp_path / "a.h5")
+    grown = rank(shop(), ROOFS[::-1], archive=tmp_path / "a.h5")
+    assert operated(tmp_path / "a.h5") == ROOFS
+    assert grown.designs == rank(shop(), ROOFS).designs
+
+
+@pytest.mark.parametrize(("price", "seed"), [(2, 0), (1, 1)])
+def test_a_changed_case_or_option_is_not_resumed(tmp_path, price, seed):
+    rank(shop(), ROOFS, archive=tmp_path / "a.h5")
+    case = shop()
+    case["devices"]["utility"]["buy_price"] = price
+    with pytest.warns(hedgegrid.HedgegridWarning, match="not resumed"):
+        ranking = rank(case, ROOFS[:1], archive=tmp_path / "a.h5", seed=seed)
+    assert ranking.best.lifetime_cost == pytest.approx(87_600 * price)
+    assert operated(tmp_path / "a.h5") == ROOFS[:1]
+
+
+@pytest.mark.parametrize(
+    ("tried", "edge"),
+    [((2, 5), "largest"), ((10, 20), "smallest"), ((0, 10, 20), None), ((0, 999), None)],
+)
+def test_a_best_size_at_the_edge_is_noted(tried, edge):
+    notes = rank(shop(), [{"roof.capacity_kw": kw} for kw in tried]).notes
+    edges = [word for word in ("largest", "smallest") if word in "".join(notes)]
+    assert edges == ([edge] if edge else [])
+
+
+def test_leaders_within_the_gap_are_noted():
+    case = village()
+    case["devices"]["roof"]["costs"] = {"capital_per_kw": 1}
+    designs = [{"roof.capacity_kw": kw} for kw in (70, 70.01)]
+    assert "solver's gap" in "".join(rank(case, designs, dispatch="ph", gap=0.5).notes)
+    assert "solver's gap" not in "".join(rank(case, designs).notes)
+
+
+def test_simulation_reports_a_change_of_order():
+    # At the mean sun 20 kW cover the load. On real days 10 kW do as well: all of it, or nothing.
+    ranking = rank(shop(weather=COIN), ROOFS, dispatch="expected", paths=200)
+    assert [design.sizes["roof.capacity_kw"] for design in ranking.designs] == [20, 10, 0]
+    assert [d.simulated_cost for d in ranking.designs] == pytest.approx([63_800, 53_800, 87_600])
+    assert any("order changes: roof.capacity_kw = 10 takes place 1" in n for n in ranking.notes)
