@@ -21,5 +21,5 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[mpich,dev]"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[mpich,forecast,dev]"
 	touch $@

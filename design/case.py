@@ -12,8 +12,10 @@ from design.tables import Design, Economics, Reliability, Season
 from stochastic import wiring
 from stochastic.devices import PV, TYPES, Device, Load
 from stochastic.errors import InputError, suggest
+from stochastic.events import DemandResponse
+from stochastic.horizon import Horizon
 from stochastic.schema import Name, Table, Text
-from stochastic.site import Horizon, Operation
+from stochastic.site import Operation
 from stochastic.weather import Weather
 
 FORMAT = 1
@@ -42,6 +44,7 @@ class Case(Table):
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[Device], BeforeValidator(_device)]], Field(min_length=1)
     ]
+    demand_response: DemandResponse | None = None
     seasons: dict[Name, Season] = Field(default_factory=dict)
     design: Design = Design()
     reliability: Reliability = Reliability()

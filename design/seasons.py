@@ -9,8 +9,9 @@ from design.tables import DAYS_IN_MONTH, Design, Season
 from markov.arrays import Ints
 from stochastic.devices import PV, Device
 from stochastic.errors import InputError, suggest
+from stochastic.horizon import Horizon
 from stochastic.schema import as_array
-from stochastic.site import Horizon, Site
+from stochastic.site import Site
 from stochastic.weather import Weather
 
 Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
@@ -45,7 +46,14 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
 def site_of(case: Case) -> Site:
     """The site of a case that `one_horizon` made."""
     carbon_price = case.economics.carbon_price_per_kg
-    return Site(case.horizon, case.operation, case.devices, case.weather.chain(), carbon_price)
+    return Site(
+        case.horizon,
+        case.operation,
+        case.devices,
+        case.weather.chain(),
+        carbon_price,
+        case.demand_response,
+    )
 
 
 def month_of_each_day(days: int) -> Ints:

@@ -44,10 +44,11 @@ from stochastic.errors import (
     InputError,
     NoSolutionError,
 )
+from stochastic.horizon import Horizon
 from stochastic.measured import State
 from stochastic.plan import Plan
 from stochastic.simulation import Simulation
-from stochastic.site import Horizon, Operation
+from stochastic.site import Operation
 from stochastic.weather import Location, Weather
 
 __all__ = [

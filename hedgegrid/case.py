@@ -17,8 +17,8 @@ from hedgegrid.readers.series import read_column
 from hedgegrid.readers.text import read_text
 from stochastic import wiring
 from stochastic.errors import InputError, suggest, warn
+from stochastic.horizon import Horizon
 from stochastic.schema import Name, Number, Table, explain
-from stochastic.site import Horizon
 from stochastic.weather import Weather
 
 T = TypeVar("T", bound=Table)

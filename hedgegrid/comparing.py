@@ -7,8 +7,9 @@ from typing import Unpack
 
 from design.seasons import one_horizon, site_of
 from hedgegrid.comparison import POLICIES, Comparison
-from hedgegrid.dispatching import CaseLike, Options, as_case, job_of, sun
+from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
 from hedgegrid.recorded import recorded_days, was_fitted_on
+from hedgegrid.solar import sun
 from stochastic.errors import InputError, suggest, warn
 from stochastic.settings import Progress
 

@@ -12,7 +12,8 @@ from typing import Any, Unpack
 from design.case import Case
 from design.ranking import Ranking
 from design.space import Sizes, distinct, grid_of
-from hedgegrid.dispatching import CaseLike, Options, as_case, job_of, sun
+from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
+from hedgegrid.solar import sun
 from stochastic.errors import InputError
 from stochastic.settings import Job, Method, Progress, Settings
 from stochastic.team import world

@@ -8,13 +8,11 @@ from design.case import Case
 from design.seasons import one_horizon, site_of
 from hedgegrid.case import load_case
 from hedgegrid.results import Dispatch
-from hedgegrid.solar import clear_sky, mix_of
-from stochastic.devices import PV
+from hedgegrid.solar import sun
 from stochastic.errors import InputError, Interrupted, warn
 from stochastic.settings import Job, Method, Progress, Settings, SolverName, silent
-from stochastic.site import Horizon, Site
+from stochastic.site import Site
 from stochastic.team import world
-from stochastic.weather import Weather
 
 CaseLike = Case | str | os.PathLike[str]
 
@@ -123,11 +121,3 @@ def job_of(method: Method, options: Options, progress: Progress | None, **more: 
 
 def as_case(case: CaseLike) -> Case:
     return case if isinstance(case, Case) else load_case(case)
-
-
-def sun(array: PV, weather: Weather, horizon: Horizon) -> tuple[float, ...]:
-    """The clear sky of an array, from where and when its weather is."""
-    assert weather.location is not None  # a case allows no such array without one
-    facing = array.tilt_deg, array.azimuth_deg
-    steps, mix = (horizon.steps, horizon.step_minutes), mix_of(weather, horizon.step_minutes)
-    return clear_sky(weather.location, weather.months, *facing, *steps, mix)

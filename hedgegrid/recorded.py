@@ -14,7 +14,7 @@ from hedgegrid.solar import DAY_MINUTES, is_sunlit, mean_day_ghi_w_per_m2, month
 from markov.arrays import Floats
 from markov.fit import HIGHEST_INDEX
 from stochastic.errors import InputError, warn
-from stochastic.site import Horizon
+from stochastic.horizon import Horizon
 from stochastic.weather import Location, Weather
 
 if TYPE_CHECKING:

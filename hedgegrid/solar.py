@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from markov.arrays import Bools, Floats
 from markov.chain import Sky
+from stochastic.devices import PV
+from stochastic.horizon import Horizon
 from stochastic.weather import Location, Weather
 
 if TYPE_CHECKING:
@@ -173,3 +175,11 @@ def _step_means(samples: Floats, starts_minutes: Floats, step_minutes: float | F
     to_start, to_end = (np.interp(at, edges_minutes, integral) for at in (starts, ends))
     means: Floats = np.maximum(laps * integral[-1] + to_end - to_start, 0) / step_minutes
     return means
+
+
+def sun(array: PV, weather: Weather, horizon: Horizon) -> tuple[float, ...]:
+    """The clear sky of an array, from where and when its weather is."""
+    assert weather.location is not None  # a case allows no such array without one
+    facing = array.tilt_deg, array.azimuth_deg
+    steps, mix = (horizon.steps, horizon.step_minutes), mix_of(weather, horizon.step_minutes)
+    return clear_sky(weather.location, weather.months, *facing, *steps, mix)

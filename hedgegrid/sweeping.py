@@ -13,7 +13,8 @@ from design.case import Case
 from design.seasons import one_horizon, site_of
 from hedgegrid.case import Document, blaming, case_from, read_document
 from hedgegrid.designing import search
-from hedgegrid.dispatching import CaseLike, Options, _by_rule, _optimised, job_of, sun
+from hedgegrid.dispatching import CaseLike, Options, _by_rule, _optimised, job_of
+from hedgegrid.solar import sun
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError, suggest
 from stochastic.record import Record
 from stochastic.settings import Job, Method, Progress, Settings, Tick, silent

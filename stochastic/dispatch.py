@@ -74,7 +74,9 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
             refuse_oversize(stages[0].layout, leaves * (site.sky.steps - site.sky.dawn) / 2)
         graph = graph_for(site, settings)
     if not graph.is_tree:
-        _refuse_memory(stages[0].layout)
+        layout = stages[0].layout.on_a_lattice()
+        _refuse_memory(layout)
+        stages = [replace(stage, layout=layout) for stage in stages]
     selecting &= bool(stages[0].layout.scheduled.any()) and fits_a_policy(site)
     selecting &= graph.count_paths() < site.sky.count_paths()
     job.say(f"Planning by {settings.method} on {_describe(graph)}")

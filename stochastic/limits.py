@@ -52,6 +52,21 @@ def _tightened(stage: Stage) -> Floats:
     return upper
 
 
+def bound_states(stages: list[Stage], step_hours: float) -> list[Stage]:
+    """Give each state without a limit the most that any flow could bring it to."""
+    layout = stages[0].layout
+    endless = [state for state in layout.states if np.isinf(stages[0].upper[state.after])]
+    if not endless:
+        return stages
+    most_kw = np.array([_ceiling_kw(_balance(stage), stage.upper) for stage in stages])
+    most = np.full(len(layout.columns), np.inf)
+    for state in endless:
+        adds_up = layout.columns[state.after].name.endswith("_kwh")
+        reach = most_kw.sum() * step_hours if adds_up else most_kw.max()
+        most[[state.before, state.after]] = state.initial + reach
+    return [replace(stage, upper=np.minimum(stage.upper, most)) for stage in stages]
+
+
 def finite_upper(stage: Stage) -> Floats:
     """The stage's upper bounds, with one that no optimum needs wherever it has none."""
     return np.where(np.isinf(stage.upper), _ceiling_kw(_balance(stage), stage.upper), stage.upper)

@@ -9,7 +9,7 @@ from scipy import sparse
 from markov.arrays import Floats, Ints
 from markov.graph import START, Graph
 from stochastic.errors import InputError
-from stochastic.limits import bound_either_or, refuse_endless_profit
+from stochastic.limits import bound_either_or, bound_states, refuse_endless_profit
 from stochastic.program import Program
 from stochastic.site import Site
 from stochastic.stage import LEVEL, ONE, Layout, Role, Stage
@@ -33,7 +33,7 @@ def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> list[Sta
         assert not stages or stage.layout == stages[0].layout, "variables differ between steps"
         refuse_endless_profit(stage, index)
         stages.append(bound_either_or(stage))
-    return stages
+    return bound_states(stages, site.horizon.step_hours)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,30 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from markov.arrays import Floats
 from markov.chain import Chain, Sky
 from stochastic.devices import PV, Device
-from stochastic.schema import Number, Positive, Table, Whole, as_array
-
-
-class Horizon(Table):
-    """The steps that are planned together."""
-
-    steps: Annotated[Whole, Field(ge=1, le=1_000_000)]
-    step_minutes: Annotated[Number, Field(ge=0.01, le=527_040)] = 60.0
-
-    @property
-    def step_hours(self) -> float:
-        return self.step_minutes / 60
-
-    @property
-    def hours(self) -> float:
-        return self.steps * self.step_minutes / 60
+from stochastic.events import DemandResponse
+from stochastic.horizon import Horizon
+from stochastic.schema import Positive, Table, as_array
 
 
 class Operation(Table):
@@ -52,6 +38,7 @@ class Site:
     devices: Mapping[str, Device]
     chain: Chain
     carbon_price_per_kg: float = 0.0
+    demand_response: DemandResponse | None = None
 
     @cached_property
     def clear_sky(self) -> Floats:

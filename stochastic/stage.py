@@ -1,6 +1,6 @@
 """One step of a site as a sparse linear program. Every method is built from these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -48,6 +48,8 @@ class StateColumns(NamedTuple):
     initial: float
     remembers: str | None
     """The key that makes this state a record of the path taken, which a lattice cannot keep."""
+    worst_case: bool = False
+    """On a lattice, all nodes of a step share one value of it."""
 
 
 class Entry(NamedTuple):
@@ -72,6 +74,14 @@ class Layout:
 
     def book(self, book: str) -> Bools:
         return np.array([entry.book == book for entry in self.entries], dtype=bool)
+
+    def on_a_lattice(self) -> "Layout":
+        """With each worst-case state shared by the nodes of a step, as if it were scheduled."""
+        shared = {c for s in self.states if s.worst_case for c in (s.before, s.after)}
+        columns = (
+            c._replace(scheduled=c.scheduled or i in shared) for i, c in enumerate(self.columns)
+        )
+        return replace(self, columns=tuple(columns))
 
     @cached_property
     def integer(self) -> Bools:

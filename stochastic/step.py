@@ -11,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from markov.chain import BRIGHTEST
+from stochastic.events import PROGRAMME
 from stochastic.site import Site
 from stochastic.stage import ONE, Column, Entry, Layout, Role, Stage, StateColumns
 
@@ -41,7 +42,10 @@ class Step:
         self.brightest = float(site.chain.levels.max()) if penalty_per_kwh is None else BRIGHTEST
         """The highest level. An elastic step may meet measured sun, which can pass the chain's."""
 
-        self._site = site
+        self.site = site
+        self.tally: defaultdict[str, Expression] = defaultdict(float)
+        """Sums that several devices add to, for a rule about all of them."""
+
         self._penalty_per_kwh = penalty_per_kwh
         self._device = ""
         self._columns: list[Column] = []
@@ -55,6 +59,8 @@ class Step:
         self._declare(Column("", "one", Role.GIVEN), 1, 1)
         self.level = self._declare(Column("", "level", Role.GIVEN), 0, self.brightest)
         """The share of clear sky that this step's weather lets through."""
+        self.joined: Expression = 0.0
+        """1 if this step is a demand-response event that the site joins, and otherwise 0."""
 
     def at(self, series: float | tuple[float, ...]) -> float:
         """This step's value of a series."""
@@ -74,7 +80,7 @@ class Step:
         A `commitment` is made before the day, unless the case is adaptive. A decision `per_edge`
         may differ with the way in which the node was reached, as the number of starts does.
         """
-        scheduled = commitment and self._site.operation.commitment == "day_ahead"
+        scheduled = commitment and self.site.operation.commitment == "day_ahead"
         role = Role.EDGE if per_edge else Role.NODE
         column = Column(self._device, name, role, integer, commitment, scheduled)
         return self._declare(column, 0, upper)
@@ -84,19 +90,24 @@ class Step:
         name: str,
         initial: float,
         *,
-        upper: float,
+        upper: float | None,
         integer: bool = False,
         commitment: bool = False,
         remembers: str | None = None,
+        worst_case: bool = False,
     ) -> State:
         """A decision that the next step starts from.
 
         If it only records past decisions, `remembers` names the key that needs the record.
+        On a lattice, a `worst_case` state has one value for all nodes of a step, as a peak does.
+        With no `upper`, a state in kW or kWh gets one that the site's own limits imply.
         """
         after = self.variable(name, upper=upper, integer=integer, commitment=commitment)
         incoming = self._columns[-1]._replace(role=Role.INCOMING, integer=False)
         before = self._declare(incoming, 0, upper)
-        self._states.append(StateColumns(self._at(before), self._at(after), initial, remembers))
+        self._states.append(
+            StateColumns(self._at(before), self._at(after), initial, remembers, worst_case)
+        )
         return State(before, after)
 
     def require(self, name: str, relation: Any) -> None:
@@ -125,16 +136,23 @@ class Step:
 
     def emit(self, co2_kg: Expression) -> None:
         self._books[Entry("co2", self._device)] += co2_kg
-        self.pay("carbon", self._site.carbon_price_per_kg * co2_kg)
+        self.pay("carbon", self.site.carbon_price_per_kg * co2_kg)
 
     def leave_unserved(self, energy_kwh: Expression) -> None:
         self._books[Entry("unserved", self._device)] += energy_kwh
 
     def compile(self) -> Stage:
         """Have every device write its equations, balance the carriers, and make a matrix of it."""
-        for name, device in self._site.devices.items():
+        programme = self.site.demand_response
+        if programme is not None:
+            self._device = PROGRAMME
+            self.joined = programme._join(self)
+        for name, device in self.site.devices.items():
             self._device = name
             device._equations(self)
+        if programme is not None:
+            self._device = PROGRAMME
+            programme._settle(self)
         balances = self._balance()
 
         rules = [rule for _, rule in self._rows]

@@ -1,13 +1,50 @@
 """The commands that put plans to work: on other days, and in the control room."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import hedgegrid
 from hedgegrid import words
 from hedgegrid.cli import json_forms
+from hedgegrid.cli.options import (
+    METHODS,
+    Command,
+    add_archive,
+    add_season,
+    add_solving,
+    month_list,
+)
 from hedgegrid.cli.shared import Answer, archived, options_of
+from hedgegrid.comparing import STRATEGIES
 from stochastic.settings import Progress
+
+
+def add_commands(command: Command) -> None:
+    sub = command(compare, "example:campus --strategy expected --strategy ph")
+    _add_contest(sub)
+
+    sub = command(backtest, "case.toml --weather nsrdb-2023.csv --strategy ph")
+    sub.add_argument(
+        "--weather", required=True, metavar="FILE", help="the days to replay: TMY3, EPW or NSRDB"
+    )
+    sub.add_argument(
+        "--months", type=month_list, metavar="M,M,…", help="(default: the chain's own)"
+    )
+    _add_contest(sub)
+
+    sub = command(act, "day.h5 --step 13 --sun 0.4 --level battery=1200", case=False)
+    _add_state(sub)
+
+    sub = command(replan, "day.h5 --step 13 --sun 0.4 --level battery=1200", case=False)
+    _add_state(sub)
+    sub.add_argument(
+        "--method", choices=METHODS, help="(default, as for the options below: the saved plan's)"
+    )
+    add_solving(sub)
+    add_archive(sub)
 
 
 def compare(given: Namespace, progress: Progress) -> Answer:
@@ -66,3 +103,59 @@ def _state(given: Namespace) -> hedgegrid.State:
         for name in ("levels_kwh", "units_on", "hours_on", "hours_off")
     }
     return hedgegrid.State(step=given.step, **keys)
+
+
+def _add_contest(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--strategy", action="append", choices=STRATEGIES, help="may be repeated (default: all)"
+    )
+    add_season(parser)
+    add_solving(parser)
+    add_archive(parser)
+
+
+def _add_state(parser: ArgumentParser) -> None:
+    parser.add_argument("archive", metavar="ARCHIVE", type=Path, help="what `dispatch -o` wrote")
+    parser.add_argument(
+        "--step",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the one about to begin (default: 1, the first)",
+    )
+    parser.add_argument("--sun", type=float, metavar="LEVEL", help="as a share of clear sky")
+    for flag, name, kind, metavar, meaning in (
+        ("--level", "levels_kwh", float, "STORE=KWH", "a store's level"),
+        ("--units-on", "units_on", int, "GENERATOR=N", "how many units ran in the step before"),
+        ("--hours-on", "hours_on", _hours, "GENERATOR=H,H,…", "how long each has run"),
+        (
+            "--hours-off",
+            "hours_off",
+            _hours,
+            "GENERATOR=H,H,…",
+            "how long each idle unit has stood",
+        ),
+    ):
+        parser.add_argument(
+            flag,
+            dest=name,
+            action="append",
+            type=_named(kind, metavar),
+            metavar=metavar,
+            help=meaning,
+        )
+
+
+def _named(kind: Callable[[str], Any], form: str) -> Callable[[str], tuple[str, Any]]:
+    def parsed(text: str) -> tuple[str, Any]:
+        name, _, value = text.rpartition("=")
+        with suppress(ValueError):
+            if name:
+                return name, kind(value)
+        raise ArgumentTypeError(f"write it as {form}, not {text!r}")
+
+    return parsed
+
+
+def _hours(text: str) -> list[float]:
+    return [float(hours) for hours in text.split(",")]

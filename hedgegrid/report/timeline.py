@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from markov.arrays import Floats, Ints
 from markov.graph import Graph
-from stochastic.site import Horizon
+from stochastic.horizon import Horizon
 
 _MOST_SPANS = 400  # about one for each pixel
 

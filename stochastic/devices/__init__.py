@@ -1,6 +1,9 @@
 """The devices. Each states once what holds in a step, and that serves every method."""
 
-from stochastic.devices.base import Device
+from importlib import import_module
+from pkgutil import iter_modules
+
+from stochastic.devices.base import TYPES, Device
 from stochastic.devices.converter import Converter
 from stochastic.devices.generator import Generator
 from stochastic.devices.grid import Grid
@@ -10,8 +13,5 @@ from stochastic.devices.storage import Storage
 
 __all__ = ["PV", "TYPES", "Converter", "Device", "Dump", "Generator", "Grid", "Load", "Storage"]
 
-TYPES: dict[str, type[Device]] = {
-    kind.model_fields["type"].default: kind
-    for kind in (Grid, Generator, Converter, Storage, PV, Load, Dump)
-}
-"""Each device by the name that a case gives as its `type`."""
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")  # a class enters TYPES as it is defined

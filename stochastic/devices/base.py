@@ -1,7 +1,8 @@
 """What every device has in common."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -12,6 +13,10 @@ if TYPE_CHECKING:
 
 ELECTRICITY = "electricity"
 HEAT = "heat"
+COOLING = "cooling"
+
+TYPES: dict[str, type["Device"]] = {}
+"""Each device by the name that a case gives as its `type`."""
 
 
 class Costs(Table):
@@ -50,6 +55,11 @@ class Device(Table):
     type: str
     costs: Costs = Costs()
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keys: Any) -> None:
+        if isinstance(name := cls.model_fields["type"].default, str):
+            TYPES.setdefault(name, cls)
+
     @model_validator(mode="after")
     def _check_size(self) -> Self:
         if self._size() is None and any(self.costs._rates()):
@@ -67,6 +77,22 @@ class Device(Table):
     def _supplies(self) -> tuple[str, ...]:
         """The carriers that it can feed."""
         return ()
+
+    def _carries(self) -> dict[str, float]:
+        """The first value of each of its states that is neither a store's level nor units on."""
+        return {}
+
+    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+        """The device for the rest of the horizon, from those states. Its series are still whole."""
+        return self
+
+    def _baselines(self) -> dict[str, "Device"]:
+        """What stands in its place under each plainer strategy that `compare` should offer."""
+        return {}
+
+    def _beyond_rules(self) -> str | None:
+        """A key of it that only an optimiser can honour, if it has one."""
+        return None
 
     @abstractmethod
     def _equations(self, step: "Step") -> None:

@@ -77,10 +77,10 @@ class Keys:
         self.name, self.hours, self.steps = name, hours, steps
         self.first = devices[0]
         """It speaks for all in what they must share: carriers, and the keys that add a lever."""
-        self._devices = devices
+        self.devices = devices
 
     def each(self, read: Callable[[Any], float]) -> Value:
-        return stack([read(device) for device in self._devices])
+        return stack([read(device) for device in self.devices])
 
     def number(self, key: str, left_out: float = np.inf) -> Value:
         return stack(self._given(key, left_out))
@@ -89,5 +89,5 @@ class Keys:
         return Series(self._given(key, left_out))
 
     def _given(self, key: str, left_out: float) -> list[Any]:
-        values = (getattr(device, key) for device in self._devices)
+        values = (getattr(device, key) for device in self.devices)
         return [left_out if value is None else value for value in values]

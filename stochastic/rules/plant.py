@@ -80,6 +80,10 @@ def _options(device: Device) -> Hashable:
 
 
 def _part(keys: Keys, carbon_price_per_kg: Value, scheduled: bool) -> Part:
+    if key := next(filter(None, (device._beyond_rules() for device in keys.devices)), None):
+        raise InputError(
+            f"devices.{keys.name}.{key}: no rule honours it. Use `expected`, `ph` or `sddp`."
+        )
     match keys.first:
         case Grid():
             return Market(keys, carbon_price_per_kg)

@@ -6,7 +6,7 @@ from sites import COIN, grid, load, pv, site, storage
 
 import hedgegrid
 from design.year import Year
-from hedgegrid.dispatching import sun
+from hedgegrid.solar import sun
 from stochastic.settings import Settings
 
 BOTH_WAYS = pytest.mark.parametrize("method", ["rule", "expected"])

@@ -9,7 +9,7 @@ from hedgegrid.provenance import covers, dated
 from hedgegrid.recorded import recorded_days, was_fitted_on
 from hedgegrid.solar import clear_sky
 from stochastic.errors import HedgegridWarning, InputError
-from stochastic.site import Horizon
+from stochastic.horizon import Horizon
 from stochastic.weather import Location, Weather
 
 SITE = Location(latitude_deg=36.1, longitude_deg=-79.95, utc_offset_hours=-5)

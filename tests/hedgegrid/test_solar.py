@@ -7,12 +7,11 @@ import pandas as pd
 import pvlib
 import pytest
 
-from hedgegrid.dispatching import sun
 from hedgegrid.fitting import fit_weather
-from hedgegrid.solar import clear_sky
+from hedgegrid.solar import clear_sky, sun
 from markov.chain import Sky
 from stochastic.devices import PV
-from stochastic.site import Horizon
+from stochastic.horizon import Horizon
 from stochastic.weather import Location, Weather
 
 NORTH = Location(latitude_deg=36.1, longitude_deg=-79.95, utc_offset_hours=-5, altitude_m=273)

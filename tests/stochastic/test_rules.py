@@ -8,8 +8,9 @@ from markov.graph import lattice, line
 from markov.tree import tree
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
 from stochastic.errors import InfeasibleError, InputError
+from stochastic.horizon import Horizon
 from stochastic.rules import plan_by_rule, run_designs, run_paths
-from stochastic.site import Horizon, Operation, Site
+from stochastic.site import Operation, Site
 
 CLEAR = Chain(np.ones(1), np.ones((1, 1)), np.ones(1))
 COIN = Chain(np.array([0.0, 1.0]), np.full((2, 2), 0.5), np.full(2, 0.5))

@@ -12,8 +12,9 @@ from markov.graph import line
 from markov.tree import tree
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
 from stochastic.errors import InfeasibleError
+from stochastic.horizon import Horizon
 from stochastic.rules import plan_by_rule, run_designs, run_paths
-from stochastic.site import Horizon, Operation, Site
+from stochastic.site import Operation, Site
 from stochastic.usage import usage_of
 
 STEPS = 4

@@ -1,22 +1,70 @@
-"""The commands that plan, size, and handle files."""
+"""The commands that plan and size."""
 
-import shutil
 import tomllib
 from argparse import Namespace
 from typing import Any
 
 import hedgegrid
-from design.seasons import one_horizon
-from design.space import grid_of
-from hedgegrid import fitting, words
+from hedgegrid import words
 from hedgegrid.cli import json_forms
+from hedgegrid.cli.options import METHODS, Command, add_archive, add_output, add_season, add_solving
 from hedgegrid.cli.shared import Answer, archived, check_archive_path, options_of
-from hedgegrid.dispatching import sun
-from hedgegrid.examples import example_path, example_paths
-from hedgegrid.files import require_writable
 from stochastic.errors import InputError
 from stochastic.settings import Progress
 from stochastic.team import world
+
+
+def add_commands(command: Command) -> None:
+    sub = command(dispatch, "example:campus --method markov -o day.h5")
+    sub.add_argument("--method", choices=METHODS, default="ph", help="(default: ph)")
+    sub.add_argument(
+        "--risk-weight",
+        type=float,
+        default=0,
+        metavar="W",
+        help="the share of the objective that is the CVaR of the day's cost (default: 0)",
+    )
+    sub.add_argument(
+        "--risk-level",
+        type=float,
+        default=0.9,
+        metavar="Q",
+        help="that CVaR is the mean beyond this quantile (default: 0.9)",
+    )
+    add_season(sub)
+    add_solving(sub)
+    add_archive(sub)
+
+    sub = command(design, "example:campus --dispatch markov -o sizes.h5")
+    sub.add_argument(
+        "--dispatch", choices=METHODS, default="ph", help="how each is run (default: ph)"
+    )
+    sub.add_argument("--top", type=int, metavar="K", help="skip what is proved to miss the first K")
+    sub.add_argument(
+        "--workers", type=int, metavar="N", help="processes, without MPI (default: all cores)"
+    )
+    add_solving(sub)
+    add_archive(sub, "write an archive as results come, and resume from it")
+
+    sub = command(sweep, "example:campus --vary devices.gas.buy_price=x0.8,x1,x1.2")
+    sub.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY=A,B,…",
+        help="a key of the case and its values; x1.1 scales the case's own; * is any device",
+    )
+    either = sub.add_mutually_exclusive_group()
+    either.add_argument("--method", choices=METHODS, help="repeat a dispatch (the default, by ph)")
+    either.add_argument("--dispatch", choices=METHODS, help="repeat a design, run by this method")
+    add_season(sub)
+    add_solving(sub)
+    add_archive(sub)
+
+    sub = command(study, "example:campus -o results")
+    add_season(sub)
+    add_solving(sub)
+    add_output(sub, "FOLDER", "where the archives and the page go (default: results)", "results")
 
 
 def dispatch(given: Namespace, progress: Progress) -> Answer:
@@ -99,77 +147,6 @@ def study(given: Namespace, progress: Progress) -> Answer:
         "design": ranking and json_forms.ranking(ranking),
     }
     return words.study(hedged, mean, ranking, folder / "report.html"), data
-
-
-def fit(given: Namespace, progress: Progress) -> Answer:
-    """Fit a Markov chain to a weather file, and show how well it fits."""
-    result = archived(
-        given.output,
-        lambda: hedgegrid.fit_weather(
-            given.weather, states=given.states, months=given.months, step_minutes=given.step_minutes
-        ),
-    )
-    return fitting.describe(result), json_forms.fit(result)
-
-
-def report(given: Namespace, progress: Progress) -> Answer:
-    """Make an HTML page of plots from archives."""
-    path = given.output or given.archives[0].with_suffix(".html")
-    if path.resolve() in {archive.resolve() for archive in given.archives}:
-        raise InputError(f"-o {path} would overwrite the archive. Choose another name.")
-    world().once(lambda: hedgegrid.write_report(given.archives, path))
-    return f"Wrote {path}", {"files": [str(path)]}
-
-
-def export(given: Namespace, progress: Progress) -> Answer:
-    """Write an archive's tables as CSV."""
-    folder = given.output or given.archive.with_name(given.archive.stem + "-tables")
-    paths = world().once(lambda: hedgegrid.export_tables(given.archive, folder))
-    return "\n".join(f"Wrote {path}" for path in paths), {"files": list(map(str, paths))}
-
-
-def check(given: Namespace, progress: Progress) -> Answer:
-    """Validate a case, without solving it."""
-    case = hedgegrid.load_case(given.case)
-    for season in case.seasons or [None]:
-        one_horizon(case, sun, season)
-    counts = {
-        "steps": case.horizon.steps,
-        "devices": len(case.devices),
-        "weather_states": len(case.weather.levels),
-        "seasons": len(case.seasons),
-        "sizings": len(grid_of(case.design.sizes)) if case.design.sizes else 0,
-    }
-    listed = ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in counts.items() if n)
-    return f"{given.case} is valid: {listed}.", {"valid": True, **counts}
-
-
-def examples(given: Namespace, progress: Progress) -> Answer:
-    """List the bundled cases."""
-    about = {
-        name: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
-        for name, path in example_paths().items()
-    }
-    return "\n".join(f"{name:8} {line}" for name, line in about.items()), {"examples": about}
-
-
-def init(given: Namespace, progress: Progress) -> Answer:
-    """Copy a bundled case out, as case.toml, to edit."""
-    source = example_path(given.name.removeprefix("example:")).parent
-    files = sorted(path for path in source.iterdir() if path.is_file())
-
-    def copy() -> None:
-        for path in files:
-            if (given.folder / path.name).exists():
-                raise InputError(f"{given.folder / path.name} exists already. Name another folder.")
-        require_writable(given.folder / "case.toml")
-        for path in files:
-            shutil.copyfile(path, given.folder / path.name)
-
-    world().once(copy)
-    case = given.folder / "case.toml"
-    written = [str(given.folder / path.name) for path in files]
-    return f"Wrote {case}. Edit it, then run: hedgegrid dispatch {case}", {"files": written}
 
 
 def _key_and_values(text: str) -> tuple[str, list[Any]]:

@@ -1,0 +1,37 @@
+"""The commands that make pages and tables from archives."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import hedgegrid
+from hedgegrid.cli.options import Command, add_output
+from hedgegrid.cli.shared import Answer
+from stochastic.errors import InputError
+from stochastic.settings import Progress
+from stochastic.team import world
+
+
+def add_commands(command: Command) -> None:
+    sub = command(report, "day.h5 sizes.h5 -o report.html", case=False)
+    sub.add_argument("archives", metavar="ARCHIVE", nargs="+", type=Path)
+    add_output(sub, "FILE.html", "(default: beside the first archive)")
+
+    sub = command(export, "day.h5 -o tables", case=False)
+    sub.add_argument("archive", metavar="ARCHIVE", type=Path)
+    add_output(sub, "FOLDER", "(default: named after the archive)")
+
+
+def report(given: Namespace, progress: Progress) -> Answer:
+    """Make an HTML page of plots from archives."""
+    path = given.output or given.archives[0].with_suffix(".html")
+    if path.resolve() in {archive.resolve() for archive in given.archives}:
+        raise InputError(f"-o {path} would overwrite the archive. Choose another name.")
+    world().once(lambda: hedgegrid.write_report(given.archives, path))
+    return f"Wrote {path}", {"files": [str(path)]}
+
+
+def export(given: Namespace, progress: Progress) -> Answer:
+    """Write an archive's tables as CSV."""
+    folder = given.output or given.archive.with_name(given.archive.stem + "-tables")
+    paths = world().once(lambda: hedgegrid.export_tables(given.archive, folder))
+    return "\n".join(f"Wrote {path}" for path in paths), {"files": list(map(str, paths))}

@@ -1,0 +1,91 @@
+"""The commands that start a case, and look at what goes into it."""
+
+import shutil
+from argparse import Namespace
+from pathlib import Path
+
+import hedgegrid
+from design.seasons import one_horizon
+from design.space import grid_of
+from hedgegrid import fitting
+from hedgegrid.cli import json_forms
+from hedgegrid.cli.options import Command, add_archive, month_list
+from hedgegrid.cli.shared import Answer, archived
+from hedgegrid.examples import example_path, example_paths
+from hedgegrid.files import require_writable
+from hedgegrid.solar import sun
+from stochastic.errors import InputError
+from stochastic.settings import Progress
+from stochastic.team import world
+
+
+def add_commands(command: Command) -> None:
+    sub = command(fit, "pvlib:723170TYA.CSV --months 6,7,8 -o summer.h5", case=False)
+    sub.add_argument("weather", metavar="WEATHER", help="a TMY3, EPW or NSRDB file, or pvlib:NAME")
+    sub.add_argument("--states", type=int, default=10, metavar="N", help="(default: 10)")
+    sub.add_argument("--months", type=month_list, metavar="M,M,…", help="the season (default: all)")
+    sub.add_argument("--step-minutes", type=float, default=60, metavar="N", help="(default: 60)")
+    add_archive(sub, "save the chain, for `file` under [weather]")
+
+    command(check, "case.toml")
+    command(examples, "", case=False)
+    sub = command(init, "campus my-site", case=False)
+    sub.add_argument("name", metavar="NAME", help="one of `hedgegrid examples`")
+    sub.add_argument(
+        "folder", metavar="FOLDER", nargs="?", type=Path, default=Path(), help="(default: here)"
+    )
+
+
+def fit(given: Namespace, progress: Progress) -> Answer:
+    """Fit a Markov chain to a weather file, and show how well it fits."""
+    result = archived(
+        given.output,
+        lambda: hedgegrid.fit_weather(
+            given.weather, states=given.states, months=given.months, step_minutes=given.step_minutes
+        ),
+    )
+    return fitting.describe(result), json_forms.fit(result)
+
+
+def check(given: Namespace, progress: Progress) -> Answer:
+    """Validate a case, without solving it."""
+    case = hedgegrid.load_case(given.case)
+    for season in case.seasons or [None]:
+        one_horizon(case, sun, season)
+    counts = {
+        "steps": case.horizon.steps,
+        "devices": len(case.devices),
+        "weather_states": len(case.weather.levels),
+        "seasons": len(case.seasons),
+        "sizings": len(grid_of(case.design.sizes)) if case.design.sizes else 0,
+    }
+    listed = ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in counts.items() if n)
+    return f"{given.case} is valid: {listed}.", {"valid": True, **counts}
+
+
+def examples(given: Namespace, progress: Progress) -> Answer:
+    """List the bundled cases."""
+    about = {
+        name: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+        for name, path in example_paths().items()
+    }
+    return "\n".join(f"{name:8} {line}" for name, line in about.items()), {"examples": about}
+
+
+def init(given: Namespace, progress: Progress) -> Answer:
+    """Copy a bundled case out, as case.toml, to edit."""
+    source = example_path(given.name.removeprefix("example:")).parent
+    files = sorted(path for path in source.iterdir() if path.is_file())
+
+    def copy() -> None:
+        for path in files:
+            if (given.folder / path.name).exists():
+                raise InputError(f"{given.folder / path.name} exists already. Name another folder.")
+        require_writable(given.folder / "case.toml")
+        for path in files:
+            shutil.copyfile(path, given.folder / path.name)
+
+    world().once(copy)
+    case = given.folder / "case.toml"
+    written = [str(given.folder / path.name) for path in files]
+    return f"Wrote {case}. Edit it, then run: hedgegrid dispatch {case}", {"files": written}
