@@ -24,7 +24,7 @@ def one_hour(name, without=None):
     """An example's site at 9:00."""
     case = example(name)
     devices = {
-        name: device.replace(**{k: v[NINE_AM] for k, v in device if isinstance(v, tuple)})
+        name: device.replace(**{k: v[NINE_AM] for k, v in device._series() if isinstance(v, tuple)})
         for name, device in case.devices.items()
         if name != without
     }
