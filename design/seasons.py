@@ -69,7 +69,6 @@ def _typical_day(device: Device, season: Season, steps: int) -> dict[str, object
     for key in device._series_keys():
         if isinstance(series := getattr(device, key), tuple):
             days = as_array(series).reshape(-1, steps)
-            typical[key] = days[np.isin(month_of_each_day(len(days)), season.months or ())].mean(
-                axis=0
-            )
+            own = np.isin(month_of_each_day(len(days)), season.months or ())
+            typical[key] = device._typical(key, days[own])
     return typical

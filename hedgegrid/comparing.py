@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Unpack
 
+from design.case import Case
 from design.seasons import one_horizon, site_of
 from hedgegrid.comparison import POLICIES, Comparison
 from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
@@ -14,6 +15,7 @@ from stochastic.errors import InputError, suggest, warn
 from stochastic.settings import Progress
 
 STRATEGIES = (*POLICIES, "perfect_foresight", "isolated", "conventional")
+"""Those of every case. Its devices may offer more."""
 
 
 def compare(
@@ -27,19 +29,19 @@ def compare(
     """Plan by each strategy, and run them all on the same `paths` random days.
 
     Left out, the strategies are `rule`, `expected`, `markov`, `ph`, `sddp`, `perfect_foresight`,
-    and the `isolated` and `conventional` systems. The options are those of `dispatch`.
+    and the `isolated` and `conventional` systems; and, where the case has such devices,
+    `no_demand_response`, `set_point` and `thermostat`. The options are those of `dispatch`.
     """
     from hedgegrid.contest import Contest
     from stochastic.simulate import random_days
 
-    job, names = job_of("ph", options, progress), _checked(strategies or STRATEGIES)
+    job = job_of("ph", options, progress)
     if not job.settings.paths:
         raise InputError("paths: a comparison needs days to run on. Give 2 or more.")
     case = as_case(case)
     planned = one_horizon(case, sun, season)
-    return Contest(planned, case.design.conventional, random_days(site_of(planned), job), job).run(
-        names
-    )
+    names, days = _checked(strategies, STRATEGIES, planned), random_days(site_of(planned), job)
+    return Contest(planned, case.design.conventional, days, job).run(names)
 
 
 def backtest(
@@ -55,14 +57,16 @@ def backtest(
     """Plan by each strategy on the case's chain, and replay the days of a weather file.
 
     Each step meets its real irradiance, and each day starts from the case's initial state. Left
-    out, `months` are the chain's own, and the strategies those of `compare` without the baselines.
+    out, `months` are the chain's own, and the strategies those of `compare` without `isolated`
+    and `conventional`.
     """
     from hedgegrid.contest import Contest
     from stochastic.simulate import Days
 
-    job, names = job_of("ph", options, progress), _checked(strategies or STRATEGIES[:-2])
+    job = job_of("ph", options, progress)
     case = as_case(case)
     planned = one_horizon(case, sun, season)
+    names = _checked(strategies, STRATEGIES[:-2], planned)
     record = recorded_days(weather, planned.weather, planned.horizon, months)
     if len(record.dates) < 2:
         raise InputError(f"{weather} has only one whole horizon in these months. Add months.")
@@ -73,9 +77,11 @@ def backtest(
     return replace(result, source=record.source, dates=record.dates)
 
 
-def _checked(names: Sequence[str]) -> list[str]:
-    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+def _checked(names: Sequence[str] | None, usual: Sequence[str], case: Case) -> list[str]:
+    offered = [name for device in case.devices.values() for name in device._baselines()]
+    names = [names] if isinstance(names, str) else list(dict.fromkeys(names or (*usual, *offered)))
     for name in names:
-        if name not in STRATEGIES:
-            raise InputError(f"strategies: there is no {name!r}. {suggest(str(name), STRATEGIES)}")
+        if name not in (known := (*STRATEGIES, *offered)):
+            hint = suggest(str(name), known)
+            raise InputError(f"strategies: there is no {name!r} for this case. {hint}")
     return names

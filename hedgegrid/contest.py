@@ -11,7 +11,7 @@ from design.case import Case
 from design.farm import Farm
 from design.seasons import site_of
 from design.tables import Conventional
-from hedgegrid.comparison import Comparison, Strategy, estimate
+from hedgegrid.comparison import POLICIES, Comparison, Strategy, estimate
 from markov.arrays import Floats
 from markov.graph import NO_STATE, line
 from stochastic.budget import Budget
@@ -65,14 +65,17 @@ class Contest:
         site = self._site
         if name == "perfect_foresight":
             return self._entry(self._foresight())
-        if name in ("isolated", "conventional"):
-            if not any(map(baselines.is_utility, site.devices.values())):
-                raise InfeasibleError("It does not apply: the site has no electric grid.")
-            site = replace(site, operation=site.operation.replace(penalty_per_kwh=self._price))
-            if name == "isolated":
-                return self._optimised(baselines.isolated(site), "ph")
-            return self._by_rule(baselines.conventional(site, self._conventional))
-        return self._by_rule(site) if name == "rule" else self._optimised(site, name)
+        if name in POLICIES:
+            return self._by_rule(site) if name == "rule" else self._optimised(site, name)
+        site = replace(site, operation=site.operation.replace(penalty_per_kwh=self._price))
+        if name not in ("isolated", "conventional"):
+            devices = {n: d._baselines().get(name, d) for n, d in site.devices.items()}
+            return self._optimised(replace(site, devices=devices, demand_response=None), "ph")
+        if not any(map(baselines.is_utility, site.devices.values())):
+            raise InfeasibleError("It does not apply: the site has no electric grid.")
+        if name == "isolated":
+            return self._optimised(baselines.isolated(site), "ph")
+        return self._by_rule(baselines.conventional(site, self._conventional))
 
     def _optimised(self, site: Site, method: str) -> Strategy:
         job = replace(self._job, settings=self._job.settings.replace(method=method))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from stochastic.schema import Table, plain_number
 from stochastic.settings import Method, Progress
 
 Planned = Dispatch | str | os.PathLike[str]
+T = TypeVar("T", bound=Table)
+
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Policy:
         if sun is None and site.sky.sunlit[step]:
             raise InputError(f"sun: step {state.step} is sunlit. Give it as a share of clear sky.")
         decide = self._by_rule if self._result.method == "rule" else self._optimised
-        plan = decide(state, sun)
+        plan, ends = decide(state, sun)
 
         def only(book: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, float]]:
             return {
@@ -71,9 +74,11 @@ class Policy:
             }
 
         decisions = only(plan.decisions)
-        units_on = {name: round(decisions[name]["units_on"]) for name in state.units_on}
+        units_on = {name: round(ends[f"{name}.units_on"]) for name in state.units_on}
         levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
-        left = measured.after(state, site.devices, units_on, levels_kwh, site.horizon.step_hours)
+        carried = {k: round(ends.get(k, before), 9) + 0.0 for k, before in state.carried.items()}
+        hours = site.horizon.step_hours
+        left = measured.after(state, site.devices, units_on, levels_kwh, hours, carried)
         return Action(
             decisions, only(plan.flows_kw), plan.cost, plan.penalty, plan.unserved_kwh, left
         )
@@ -84,7 +89,8 @@ class Policy:
 
         return policy_for(self._site, self._result.plan, self._result.cuts)
 
-    def _optimised(self, state: State, sun: float | None) -> Plan:
+    def _optimised(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
+        """The step as a plan, and the states that it ends with."""
         site, step, policy = self._site, state.step - 1, self._policy
         stage, sky = policy.cuts.stages[step], site.sky
         if site.operation.commitment == "day_ahead":
@@ -94,18 +100,25 @@ class Policy:
                     f"units_on: the schedule has {due.units_on} before step {state.step}. "
                     "Plan the rest of the day again, with `replan`."
                 )
-            state = due.replace(levels_kwh=state.levels_kwh)
+            state = due.replace(levels_kwh=state.levels_kwh, carried=state.carried)
         known = measured.variables(state, site.devices, site.horizon.step_hours)
-        columns = [stage.layout.columns[index] for index in policy.cuts.handed_on]
-        incoming = np.array(
-            [known.get((column.device, column.name), 0.0) for column in columns], float
-        )
+        paths = [column.path for column in stage.layout.columns]
+        incoming = np.array([known.get(paths[i], 0.0) for i in policy.cuts.handed_on], float)
+        for index in stage.layout.before[stage.layout.unscheduled]:
+            lowest, highest = stage.lower[index], stage.upper[index]
+            value = state.carried.get(paths[index], lowest)
+            if not lowest - _ROUNDING <= value <= highest + _ROUNDING:
+                raise InputError(
+                    f"carried: {paths[index]!r} is at {value:g}, and the plan covers {lowest:g} to "
+                    f"{highest:g}. Check the reading, or plan again with `replan`."
+                )
         likeliest = sky.levels(step)[sky.probabilities[step].argmax()]
         weather = int(sky.nearest(step, np.array([likeliest if sun is None else sun]))[0])
         values = policy.decide(step, weather, incoming, sun if sky.sunlit[step] else None)
-        return read_plan([stage], line(replace(sky, sunlit=sky.sunlit[:1])), values[np.newaxis])
+        plan = read_plan([stage], line(replace(sky, sunlit=sky.sunlit[:1])), values[np.newaxis])
+        return plan, {paths[index]: float(values[index]) for index in stage.layout.after}
 
-    def _by_rule(self, state: State, sun: float | None) -> Plan:
+    def _by_rule(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
         from stochastic.rules import plan_by_rule
 
         case = _from_here(self._result.case, state, sun, steps=1)
@@ -116,7 +129,8 @@ class Policy:
             for name, d in case.devices.items()
         }
         site = site_of(case.replace(devices=devices))
-        return plan_by_rule(site, replace(line(site.sky), level=np.array([sun or 0.0])))
+        plan = plan_by_rule(site, replace(line(site.sky), level=np.array([sun or 0.0])))
+        return plan, _at_node(plan, 0)
 
 
 def replan(
@@ -144,14 +158,14 @@ def replan(
 
 def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
     """The case of so many steps from a state on."""
-    first = state.step - 1
+    first, hours = state.step - 1, case.horizon.step_hours
 
-    def sliced(table: Table) -> dict[str, Any]:
-        return {k: v[first : first + steps] for k, v in table._series() if isinstance(v, tuple)}
+    def sliced(table: T) -> T:
+        return table._with_series(lambda series: series[first : first + steps])
 
     # The forecast is applied again to what remains, so it must not be counted here.
     sky = site_of(case.replace(weather=case.weather.replace(forecast=None))).sky
-    weather = case.weather.replace(**sliced(case.weather))
+    weather = sliced(case.weather)
     if sky.sunlit[first] and sun is not None:
         weather = weather.replace(first_level=sun)
     elif sky.dawn < first < sky.dusk:
@@ -160,10 +174,15 @@ def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
             initial = sky.chain.transitions[sky.nearest(first, np.array([sun]))[0]]
         weather = weather.replace(first_level=None, initial=initial.clip(0, 1))
     devices = {
-        name: measured.starting_from(state, name, device).replace(**sliced(device))
+        name: sliced(measured.starting_from(state, name, device, hours))
         for name, device in case.devices.items()
     }
-    return case.replace(horizon=case.horizon.replace(steps=steps), weather=weather, devices=devices)
+    return case.replace(
+        horizon=case.horizon.replace(steps=steps),
+        weather=weather,
+        devices=devices,
+        demand_response=case.demand_response and sliced(case.demand_response),
+    )
 
 
 def _complete(result: Dispatch, state: State) -> State:
@@ -183,10 +202,14 @@ def _scheduled(result: Dispatch, step: int) -> State:
     case, plan = result.case, result.plan
     state = measured.initial_state(case.devices)
     for earlier in range(step - 1):
-        node = plan.graph.nodes_at(earlier)[0]
-        units = {name: round(plan.decisions[name]["units_on"][node]) for name in state.units_on}
+        decided = _at_node(plan, plan.graph.nodes_at(earlier)[0])
+        units = {name: round(decided[f"{name}.units_on"]) for name in state.units_on}
         state = measured.after(state, case.devices, units, {}, case.horizon.step_hours)
     return state
+
+
+def _at_node(plan: Plan, node: int) -> dict[str, float]:
+    return {f"{d}.{k}": float(v[node]) for d, own in plan.decisions.items() for k, v in own.items()}
 
 
 def _as_dispatch(planned: Planned) -> Dispatch:

@@ -1,6 +1,7 @@
 """Where a site stands at the start of a step, as its operator measures it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Annotated
 
 from pydantic import Field
@@ -25,6 +26,8 @@ class State(Table):
     """By generator: how long each running unit has run. Those left out are free to stop."""
     hours_off: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict)
     """By generator: how long each idle unit has stood. Those left out are free to start."""
+    carried: dict[Name, Number] = Field(default_factory=dict)
+    """Every other state, by "device.variable": a temperature, a backlog, the peak so far."""
 
 
 def initial_state(devices: Mapping[str, Device]) -> State:
@@ -35,6 +38,7 @@ def initial_state(devices: Mapping[str, Device]) -> State:
         units_on={name: d.initial_units_on for name, d in banks.items()},
         hours_on={name: d.initial_hours_on for name, d in banks.items()},
         hours_off={name: d.initial_hours_off for name, d in banks.items()},
+        carried={f"{n}.{key}": v for n, d in devices.items() for key, v in d._carries().items()},
     )
 
 
@@ -42,17 +46,18 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
     """A state with what it leaves out taken from what is `known`, and checked against the site."""
     every = initial_state(devices)
     keys: dict[str, dict[str, object]] = {}
-    for key in ("levels_kwh", "units_on", "hours_on", "hours_off"):
+    for key in ("levels_kwh", "units_on", "hours_on", "hours_off", "carried"):
         given, names = getattr(state, key), getattr(every, key)
         for name in given.keys() - names.keys():
             hint = suggest(name, names) if names else "The case has none."
-            raise InputError(f"{key}: {name!r} is no such device. {hint}")
+            kind = "state" if key == "carried" else "device"
+            raise InputError(f"{key}: {name!r} is no such {kind}. {hint}")
         keys[key] = getattr(known, key) | given
         if key.startswith("hours"):  # the known times are of the known units
             same = {n for n in known.units_on if keys["units_on"][n] == known.units_on[n]}
             keys[key] = {n: given.get(n, keys[key][n] if n in same else ()) for n in names}
-        for name in names.keys() - keys[key].keys():
-            raise InputError(f"{key}: it is not known for {name!r} at step {state.step}. Give it.")
+        if missing := ", ".join(repr(name) for name in names if name not in keys[key]):
+            raise InputError(f"{key}: it is not known for {missing} at step {state.step}. Give it.")
     whole = state.replace(**keys)
     for name, level_kwh in whole.levels_kwh.items():
         store = devices[name]
@@ -64,13 +69,31 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
                 "Check the reading."
             )
     for name in whole.units_on:
-        starting_from(whole, name, devices[name])
+        _with_initial(whole, name, devices[name])
     return whole
 
 
-def starting_from(state: State, name: str, device: Device) -> Device:
+def starting_from(state: State, name: str, device: Device, step_hours: float) -> Device:
     """The device with this state as its initial one. Its aim for the end stays what it was."""
+    first = device._carries()
+    carried = {key: state.carried[f"{name}.{key}"] for key in first}
+    device = _with_initial(state, name, device)
+    if state.step == 1 and carried == first:
+        return device
+    with _blaming(name):
+        return device._resumed(carried, state.step - 1, step_hours)
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
     try:
+        yield
+    except InputError as error:
+        raise InputError(f"The state of {name!r}: {str(error).partition(': ')[2]}") from None
+
+
+def _with_initial(state: State, name: str, device: Device) -> Device:
+    with _blaming(name):
         if isinstance(device, Generator):
             return device.replace(
                 initial_units_on=state.units_on[name],
@@ -82,8 +105,6 @@ def starting_from(state: State, name: str, device: Device) -> Device:
             nearest = min(max(soc, device.min_soc), device.max_soc)
             soc = nearest if abs(soc - nearest) * device.capacity_kwh <= _ROUNDING_KWH else soc
             return device.replace(initial_soc=soc, final_soc=device._final_floor())
-    except InputError as error:
-        raise InputError(f"The state of {name!r}: {str(error).partition(': ')[2]}") from None
     return device
 
 
@@ -93,6 +114,7 @@ def after(
     units_on: Mapping[str, int],
     levels_kwh: Mapping[str, float],
     step_hours: float,
+    carried: Mapping[str, float] | None = None,
 ) -> State:
     """The state that a step with these units and levels leaves. Only times that still bind stay."""
     hours_on: dict[str, tuple[float, ...]] = {}
@@ -112,18 +134,17 @@ def after(
         units_on=dict(units_on),
         hours_on=hours_on,
         hours_off=hours_off,
+        carried=dict(carried or {}),
     )
 
 
-def variables(
-    state: State, devices: Mapping[str, Device], step_hours: float
-) -> dict[tuple[str, str], float]:
-    """A state as the devices' own state variables. Those left out are 0."""
-    values = {(name, "level_kwh"): level for name, level in state.levels_kwh.items()}
+def variables(state: State, devices: Mapping[str, Device], step_hours: float) -> dict[str, float]:
+    """A state as the devices' own state variables, by "device.variable". Those left out are 0."""
+    values = state.carried | {f"{name}.level_kwh": kwh for name, kwh in state.levels_kwh.items()}
     for name, units in state.units_on.items():
         bank = devices[name]
         assert isinstance(bank, Generator)
-        values[name, "units_on"] = units
+        values[f"{name}.units_on"] = units
         for verb, spent, least in (
             ("started", state.hours_on[name], bank.min_up_hours),
             ("stopped", state.hours_off[name], bank.min_down_hours),
@@ -138,6 +159,6 @@ def variables(
                     "the plan began with. Plan the rest of the day again, with `replan`."
                 )
             for ago in (ago for ago in ages if ago < state.step):
-                key = name, f"{verb}_{ago}_ago"
+                key = f"{name}.{verb}_{ago}_ago"
                 values[key] = values.get(key, 0) + 1
     return values

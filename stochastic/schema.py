@@ -1,7 +1,7 @@
 """The base of every table of a case: typed, immutable, and plain about what is wrong with it."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
@@ -159,8 +159,29 @@ class Table(BaseModel, metaclass=_Explaining):
         return frozenset(key for key, field in fields if is_series(field.annotation))
 
     def _series(self) -> list[tuple[str, Any]]:
-        """Each key that may have a value for each step, and what it has."""
-        return [(key, value) for key, value in self if key in self._series_keys()]
+        """Each key that may have a value for each step, and what it has. Nested ones are paths."""
+        found = []
+        for key, value in self:
+            if key in self._series_keys():
+                found.append((key, value))
+            for name, table in value.items() if isinstance(value, dict) else [("", value)]:
+                if isinstance(table, Table):
+                    path = f"{key}.{name}" if name else key
+                    found += [(f"{path}.{inner}", series) for inner, series in table._series()]
+        return found
+
+    def _with_series(self, change: Callable[[tuple[float, ...]], Any]) -> Self:
+        """A copy with each series that is a list changed, in the tables within it too."""
+
+        def within(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: within(item) for name, item in value.items()}
+            return value._with_series(change) if isinstance(value, Table) else value
+
+        if not any(isinstance(series, tuple) for _, series in self._series()):
+            return self
+        listed = {k for k in self._series_keys() if isinstance(getattr(self, k), tuple)}
+        return self.replace(**{k: change(v) if k in listed else within(v) for k, v in self})
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked as a new table is."""

@@ -41,6 +41,10 @@ class Column(NamedTuple):
     slack: bool = False
     """By how much a rule is missed. Only an elastic stage has these."""
 
+    @property
+    def path(self) -> str:
+        return f"{self.device}.{self.name}"
+
 
 class StateColumns(NamedTuple):
     before: int

@@ -4,8 +4,10 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from markov.arrays import Floats
 from stochastic.schema import Amount, Positive, Table
 
 if TYPE_CHECKING:
@@ -77,6 +79,10 @@ class Device(Table):
     def _supplies(self) -> tuple[str, ...]:
         """The carriers that it can feed."""
         return ()
+
+    def _typical(self, key: str, days: Floats) -> Floats:
+        """One day of a series that stands for these, which have a row each."""
+        return np.asarray(days.mean(axis=0))
 
     def _carries(self) -> dict[str, float]:
         """The first value of each of its states that is neither a store's level nor units on."""

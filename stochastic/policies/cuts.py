@@ -106,7 +106,7 @@ class Cuts:
         for row, cut in enumerate(self.cuts):
             planes[row, : len(cut.planes)], modes[row] = cut.planes, cut.mode or 0
         return CutTable(
-            states=tuple(f"{column.device}.{column.name}" for column in columns),
+            states=tuple(column.path for column in columns),
             penalty_per_kwh=penalty_per_kwh,
             step=np.array([cut.step for cut in self.cuts], dtype=np.int64),
             planes=planes,
