@@ -1,6 +1,7 @@
 """From a case to the site of one horizon: the case's own, or a season's typical day."""
 
 from collections.abc import Callable
+from datetime import timedelta
 
 import numpy as np
 
@@ -30,6 +31,8 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         weather = weather.replace(
             location=weather.location or case.weather.location, months=own.months or weather.months
         )
+        if own.months:
+            horizon = _on_a_weekday(horizon, own.months[len(own.months) // 2])
         if case._is_year():
             weather = weather.replace(forecast=None)  # a typical day is no day that was forecast
         for name, device in devices.items():
@@ -61,6 +64,13 @@ def month_of_each_day(days: int) -> Ints:
     lengths = np.array(DAYS_IN_MONTH)
     lengths[1] += days == 366
     return np.repeat(np.arange(1, 13), lengths)
+
+
+def _on_a_weekday(horizon: Horizon, month: int) -> Horizon:
+    """From the same time of day on a Wednesday in mid-month, so that a tariff knows the season."""
+    first = horizon.replace(steps=1)._times()[0].item()
+    middle = first.replace(month=month, day=12)
+    return horizon.replace(start=middle + timedelta(days=(2 - middle.weekday()) % 7))
 
 
 def _typical_day(device: Device, season: Season, steps: int) -> dict[str, object]:

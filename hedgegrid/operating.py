@@ -76,7 +76,12 @@ class Policy:
         decisions = only(plan.decisions)
         units_on = {name: round(ends[f"{name}.units_on"]) for name in state.units_on}
         levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
-        carried = {k: round(ends.get(k, before), 9) + 0.0 for k, before in state.carried.items()}
+        carried = {}
+        for name, device in site.devices.items():
+            if before := {key: state.carried[f"{name}.{key}"] for key in device._carries()}:
+                decided = {key: ends[path] for key in before if (path := f"{name}.{key}") in ends}
+                after = device._handed_on(before, decided | decisions[name], step, site.horizon)
+                carried |= {f"{name}.{key}": round(v, 9) + 0.0 for key, v in after.items()}
         hours = site.horizon.step_hours
         left = measured.after(state, site.devices, units_on, levels_kwh, hours, carried)
         return Action(
@@ -178,7 +183,7 @@ def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
         for name, device in case.devices.items()
     }
     return case.replace(
-        horizon=case.horizon.replace(steps=steps),
+        horizon=case.horizon._from(first, steps),
         weather=weather,
         devices=devices,
         demand_response=case.demand_response and sliced(case.demand_response),

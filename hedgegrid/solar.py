@@ -44,19 +44,20 @@ def clear_sky(
     steps: int,
     step_minutes: float,
     mix: Mix = ((1.0, 1.0),),
+    first_minute: float = 0.0,
 ) -> tuple[float, ...]:
     """An array's output at level 1 as a share of its capacity, on the season's mean day.
 
     It is the clear-sky GHI over 1,000 W/m², times what the tilt gains under this mix of skies, so
-    that level × clear sky has the right mean. There are no losses. Steps run from local standard
-    midnight, and dark ones are exactly 0. With no tilt the array leans by the latitude, and with
-    no azimuth it faces the equator.
+    that level × clear sky has the right mean. There are no losses. Steps run from `first_minute`
+    after local standard midnight, and dark ones are exactly 0. With no tilt the array leans by the
+    latitude, and with no azimuth it faces the equator.
     """
     if tilt_deg is None:
         tilt_deg = abs(location.latitude_deg)
     if azimuth_deg is None:
         azimuth_deg = 180.0 if location.latitude_deg >= 0 else 0.0
-    starts = np.arange(steps, dtype=np.float64) * step_minutes
+    starts = first_minute + np.arange(steps, dtype=np.float64) * step_minutes
     ghi = mean_day_ghi_w_per_m2(location, months, starts, step_minutes)
     shares = np.where(is_sunlit(ghi, step_minutes), ghi / _RATED_W_PER_M2, 0.0)
     if tilt_deg:
@@ -182,4 +183,5 @@ def sun(array: PV, weather: Weather, horizon: Horizon) -> tuple[float, ...]:
     assert weather.location is not None  # a case allows no such array without one
     facing = array.tilt_deg, array.azimuth_deg
     steps, mix = (horizon.steps, horizon.step_minutes), mix_of(weather, horizon.step_minutes)
-    return clear_sky(weather.location, weather.months, *facing, *steps, mix)
+    first_minute = horizon._first_minute(weather.location.utc_offset_hours)
+    return clear_sky(weather.location, weather.months, *facing, *steps, mix, first_minute)

@@ -11,6 +11,7 @@ from markov.arrays import Floats
 from stochastic.schema import Amount, Positive, Table
 
 if TYPE_CHECKING:
+    from stochastic.horizon import Horizon
     from stochastic.step import Step
 
 ELECTRICITY = "electricity"
@@ -87,6 +88,16 @@ class Device(Table):
     def _carries(self) -> dict[str, float]:
         """The first value of each of its states that is neither a store's level nor units on."""
         return {}
+
+    def _handed_on(
+        self,
+        carried: Mapping[str, float],
+        decided: Mapping[str, float],
+        index: int,
+        horizon: "Horizon",
+    ) -> dict[str, float]:
+        """Those states after step `index`, from their values before it and its decisions."""
+        return {name: decided[name] for name in carried}
 
     def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
         """The device for the rest of the horizon, from those states. Its series are still whole."""

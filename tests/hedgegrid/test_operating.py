@@ -163,3 +163,14 @@ def test_the_commands(command, case_file, tmp_path):
     rest = command("replan", archive, "--step", 2, "--level", "battery=4", "--json")
     assert rest.json["expected_cost"] == pytest.approx(6 * 5)
     assert "STORE=KWH" in command("act", archive, "--level", "2").err
+
+
+@pytest.mark.parametrize("method", ["extensive", "sddp"])
+def test_the_peak_so_far_carries_over(method):
+    day = plan(site(3, utility=grid(0, demand_charge_per_kw=2), homes=load([5, 3, 8])), method)
+    state = State(step=2, carried={"utility.peak_kw": 6})
+    assert hedgegrid.replan(day, state).expected_cost == pytest.approx(2 * (8 - 6))
+    last = Policy(day).act(state.replace(step=3))
+    assert (last.cost, last.state.carried["utility.peak_kw"]) == pytest.approx((4, 8))
+    with pytest.raises(hedgegrid.InputError, match=r"not known for 'utility\.peak_kw'"):
+        hedgegrid.replan(day, State(step=2))
