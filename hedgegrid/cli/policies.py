@@ -100,14 +100,18 @@ def replan(given: Namespace, progress: Progress) -> Answer:
 def _state(given: Namespace) -> hedgegrid.State:
     keys: dict[str, Any] = {
         name: dict(getattr(given, name) or ())
-        for name in ("levels_kwh", "units_on", "hours_on", "hours_off")
+        for name in ("levels_kwh", "units_on", "hours_on", "hours_off", "carried")
     }
     return hedgegrid.State(step=given.step, **keys)
 
 
 def _add_contest(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--strategy", action="append", choices=STRATEGIES, help="may be repeated (default: all)"
+        "--strategy",
+        action="append",
+        metavar="NAME",
+        help=f"may be repeated: {', '.join(STRATEGIES)}; and where the devices offer them, "
+        "no_demand_response, set_point, thermostat (default: all)",
     )
     add_season(parser)
     add_solving(parser)
@@ -134,6 +138,13 @@ def _add_state(parser: ArgumentParser) -> None:
             _hours,
             "GENERATOR=H,H,…",
             "how long each idle unit has stood",
+        ),
+        (
+            "--carried",
+            "carried",
+            float,
+            "DEVICE.VARIABLE=X",
+            "any other state: a temperature, a backlog, the peak so far",
         ),
     ):
         parser.add_argument(
