@@ -5,41 +5,60 @@ from dataclasses import replace
 from design.tables import Conventional
 from stochastic.devices import Converter, Device, Grid, Load
 from stochastic.devices.base import ELECTRICITY, PowerCosts
+from stochastic.devices.mains import MAINS, is_utility
+from stochastic.devices.pipes import Pipes
 from stochastic.site import Site
 from stochastic.weather import Weather
+
+__all__ = ["conventional", "is_utility", "isolated"]
 
 _USUAL_EFFICIENCY = {"cooling": 3.0}
 
 
-def is_utility(device: Device) -> bool:
-    return isinstance(device, Grid) and device.carrier == ELECTRICITY
-
-
 def isolated(site: Site) -> Site:
-    """The same plant, with no electric grid. A schedule leans on the grid, so it goes too."""
+    """The same plant, with no electric grid. A schedule and events go with the grid."""
     devices = {name: device for name, device in site.devices.items() if not is_utility(device)}
     rule = "load_following" if site.operation.rule == "schedule" else site.operation.rule
-    return replace(site, devices=devices, operation=site.operation.replace(rule=rule))
+    operation = site.operation.replace(rule=rule)
+    return replace(site, devices=devices, operation=operation, demand_response=None)
 
 
 def conventional(site: Site, settings: Conventional) -> Site:
-    """The same loads, all served from the grid, which has no limit. Nothing is built."""
-    devices: dict[str, Device] = {}
-    for name, device in site.devices.items():
-        if is_utility(device):
-            devices[name] = device.replace(max_buy_kw=None, sell_price=None, costs=PowerCosts())
-        elif isinstance(device, Load):
-            devices[name] = device
+    """The same loads, all served on time from the grid, which has no limit. Nothing is built."""
+    devices = _supply(site) | {
+        name: device._fixed() for name, device in site.devices.items() if isinstance(device, Load)
+    }
     own = {
         device.output: device.efficiency
         for device in reversed(list(site.devices.values()))
         if isinstance(device, Converter) and device.input == ELECTRICITY
     }
     efficiency = _USUAL_EFFICIENCY | own | settings.efficiency
+    for pipes in (device for device in site.devices.values() if isinstance(device, Pipes)):
+        # With no plant there are no pipes: each building makes its own.
+        efficiency = (
+            dict.fromkeys(pipes._supplies(), efficiency.get(pipes.carrier, 1.0)) | efficiency
+        )
     for load in [device for device in devices.values() if isinstance(device, Load)]:
         if load.carrier != ELECTRICITY:
             devices[f"(electric {load.carrier})"] = Converter(
                 input=ELECTRICITY, output=load.carrier, efficiency=efficiency.get(load.carrier, 1.0)
             )
     operation = site.operation.replace(rule="load_following")
-    return replace(site, devices=devices, operation=operation, chain=Weather().chain())
+    return replace(
+        site, devices=devices, operation=operation, chain=Weather().chain(), demand_response=None
+    )
+
+
+def _supply(site: Site) -> dict[str, Device]:
+    """The electric grids, or those behind a transformer and the transformer, free of limits."""
+    grids = {n: d for n, d in site.devices.items() if isinstance(d, Grid) and is_utility(d)}
+    mains = {name: grid for name, grid in grids.items() if grid.carrier == MAINS}
+    devices: dict[str, Device] = {
+        name: grid.replace(max_buy_kw=None, sell_price=None, costs=PowerCosts())
+        for name, grid in (mains or grids).items()
+    }
+    for name, device in site.devices.items():
+        if isinstance(device, Converter) and (device.input, device.output) == (MAINS, ELECTRICITY):
+            devices[name] = device.replace(capacity_kw=None, costs=PowerCosts())
+    return devices

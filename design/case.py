@@ -11,6 +11,7 @@ from design.space import MOST_DESIGNS, resize
 from design.tables import Design, Economics, Reliability, Season
 from stochastic import wiring
 from stochastic.devices import PV, TYPES, Device, Load
+from stochastic.devices.pipes import Pipes
 from stochastic.errors import InputError, suggest
 from stochastic.events import DemandResponse
 from stochastic.horizon import Horizon
@@ -51,7 +52,12 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        for check in (self._device_faults, self._season_faults, self._design_faults):
+        for check in (
+            self._device_faults,
+            self._programme_faults,
+            self._season_faults,
+            self._design_faults,
+        ):
             if faults := list(islice(check(), 4)):
                 raise ValueError("\n".join(faults))
         return self
@@ -75,6 +81,9 @@ class Case(Table):
                 )
         yield from wiring.wrong_lengths("weather", self.weather._series(), self.horizon.steps)
         yield from wiring.unsupplied(self.devices)
+
+    def _programme_faults(self) -> Iterator[str]:
+        return wiring.programme_faults(self.demand_response, self.devices, self.horizon.steps)
 
     def _season_faults(self) -> Iterator[str]:
         if not self.seasons:
@@ -122,6 +131,7 @@ class Case(Table):
             except InputError as error:
                 yield f"design.sizes.{name}: {error}"
         loads = {device.carrier for device in self.devices.values() if isinstance(device, Load)}
+        loads |= {device.carrier for device in self.devices.values() if isinstance(device, Pipes)}
         for carrier in self.design.conventional.efficiency.keys() - loads:
             yield (
                 f"design.conventional.efficiency.{carrier}: no load draws on it. "

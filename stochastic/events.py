@@ -1,8 +1,16 @@
 """The `[demand_response]` table (Jin et al. 2017, eqs. 5 and 6)."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from stochastic.schema import Amount, AmountSeries, Series, Share, Table
+import numpy as np
+
+from markov.arrays import Bools
+from stochastic.devices.base import Device
+from stochastic.devices.grid import Grid
+from stochastic.devices.mains import is_utility
+from stochastic.devices.flexible import FlagSeries
+from stochastic.schema import Amount, Series, Share, Table, as_array
 
 if TYPE_CHECKING:
     from stochastic.step import Expression, Step
@@ -14,8 +22,10 @@ PROGRAMME = "demand_response"
 class DemandResponse(Table):
     """Events that the site may join, for a reward, by cutting or putting off some of its load."""
 
-    events: AmountSeries = 0.0
+    events: FlagSeries = 0.0
     """1 in each step of an event, and otherwise 0."""
+    strike_price: Series | None = None
+    """An event is also called in each step in which buying electricity costs more than this."""
     reward: Series = 0.0
     """For each event step that the site joins."""
     min_reduction: Share = 0.0
@@ -23,14 +33,29 @@ class DemandResponse(Table):
     utility_weight: Amount = 0.0
     """Money per unit of utility and hour."""
 
+    def _called(self, devices: Iterable[Device], steps: int) -> Bools:
+        """Which steps are events. Of several grids, the cheapest sets the price."""
+        called = as_array(self.events) > 0
+        grids = [d for d in devices if isinstance(d, Grid) and is_utility(d) and d.max_buy_kw != 0]
+        if self.strike_price is not None and grids:
+            prices = np.broadcast_arrays(*(as_array(grid.buy_price) for grid in grids))
+            called = called | (np.min(prices, axis=0) > as_array(self.strike_price))
+        return np.broadcast_to(called, steps)
+
+    def _calls(self, step: "Step") -> bool:
+        return bool(self._called(step.site.devices.values(), step.steps)[step.index])
+
     def _join(self, step: "Step") -> "Expression":
         """Written before the devices' equations."""
-        joined = step.variable("joined", upper=step.at(self.events), integer=True, commitment=True)
+        may_join = float(self._calls(step))
+        joined = step.variable("joined", upper=may_join, integer=True, commitment=True)
         step.pay("reward", -step.at(self.reward) * joined)
         return joined
 
     def _settle(self, step: "Step") -> None:
-        """Written after them."""
-        least_kw = self.min_reduction * step.tally["flexible_kw"] * step.joined
-        if step.tally["flexible_kw"]:
-            step.require("min_reduction", step.tally["reduction_kw"] >= least_kw)
+        """Written after them. A site that stays out may pass its demand, to catch up."""
+        tally, joined = step.tally, step.joined
+        if "reduction_kw" in tally:
+            least_kw = self.min_reduction * tally["flexible_kw"] * joined
+            least_kw -= tally["catch_up_kw"] * (1 - joined)
+            step.require("min_reduction", tally["reduction_kw"] >= least_kw)

@@ -2,9 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+
 from stochastic.devices import Device, Generator, Grid
 from stochastic.devices.base import HEAT
+from stochastic.devices.elastic import ElasticLoad
+from stochastic.devices.flexible import ShiftableLoad
+from stochastic.devices.heat_pump import HeatPump
+from stochastic.devices.mains import is_utility
 from stochastic.errors import suggest
+from stochastic.events import PROGRAMME, DemandResponse
+from stochastic.schema import as_array
 
 
 def wrong_lengths(path: str, keys: Iterable[tuple[str, object]], steps: int) -> Iterator[str]:
@@ -15,6 +23,31 @@ def wrong_lengths(path: str, keys: Iterable[tuple[str, object]], steps: int) -> 
                 f"{path}.{key}: it has {len(value):,} values, and there are {steps:,} steps. "
                 "Give one value for each step, or a single number."
             )
+
+
+def programme_faults(
+    programme: DemandResponse | None, devices: Mapping[str, Device], steps: int
+) -> Iterator[str]:
+    """What keeps the loads from responding. The devices' own series fit the horizon."""
+    called = np.zeros(steps, dtype=bool)
+    if programme is not None:
+        if misfits := list(wrong_lengths(PROGRAMME, programme._series(), steps)):
+            yield from misfits
+            return
+        called = programme._called(devices.values(), steps)
+        if PROGRAMME in devices:
+            yield f"devices.{PROGRAMME}: results give the programme this name. Choose another."
+        if programme.strike_price is not None and not any(map(is_utility, devices.values())):
+            yield f"{PROGRAMME}.strike_price: no electric grid has a price to pass it. Give events."
+    for name, device in devices.items():
+        if isinstance(device, ElasticLoad):
+            yield from (f"devices.{name}.{fault}" for fault in device._misfits(steps))
+        if isinstance(device, ShiftableLoad) and device.max_kw is not None:
+            for step in np.flatnonzero(~called & (as_array(device.demand_kw) > device.max_kw))[:1]:
+                yield (
+                    f"devices.{name}.max_kw: demand_kw passes it in step {step + 1}, which is no "
+                    "event, so nothing can be put off. Raise max_kw."
+                )
 
 
 def unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:
@@ -53,8 +86,10 @@ def doubts(devices: Mapping[str, Device]) -> Iterator[str]:
     wanted = {carrier for device in devices.values() for carrier in device._draws().values()}
     wanted |= {d.carrier for d in devices.values() if isinstance(d, Grid) and d.sell_price}
     for name, device in devices.items():
+        # A heat pump needs only one of its two modes.
+        is_used = isinstance(device, HeatPump) and not wanted.isdisjoint(device._supplies())
         for carrier in device._supplies():
-            if carrier not in wanted and not isinstance(device, Grid):
+            if carrier not in wanted and not isinstance(device, Grid) and not is_used:
                 yield (
                     f"devices.{name}: nothing takes its {carrier!r}, so it cannot run. "
                     "Check the carrier's name, or add a load or a dump."

@@ -2,11 +2,15 @@
 
 from typing import TYPE_CHECKING, Literal
 
+from markov.arrays import Floats
 from stochastic.devices.base import ELECTRICITY, Device
 from stochastic.schema import Amount, AmountSeries, Name
 
 if TYPE_CHECKING:
-    from stochastic.step import Step
+    from stochastic.step import Expression, Step
+
+NO_DEMAND_RESPONSE = "no_demand_response"
+"""The strategy under which every load takes just what it asks for."""
 
 
 class Load(Device):
@@ -23,9 +27,22 @@ class Load(Device):
 
     def _equations(self, step: "Step") -> None:
         demand_kw = step.at(self.demand_kw)
-        step.draw(self.carrier, demand_kw)
+        self._serve(step, demand_kw, demand_kw)
+
+    def _fixed(self) -> "Load":
+        """The plain load that it is to a site that joins no event."""
+        return self
+
+    def _plain(self, demand_kw: float | tuple[float, ...] | Floats) -> "Load":
+        kept = {key: getattr(self, key) for key in ("carrier", "unserved_cost_per_kwh", "costs")}
+        return Load.model_validate(kept | {"demand_kw": demand_kw})
+
+    def _serve(self, step: "Step", wanted_kw: "Expression", most_kw: float) -> None:
+        step.draw(self.carrier, wanted_kw)
         if self.unserved_cost_per_kwh is not None:
-            unserved_kw = step.variable("unserved_kw", upper=demand_kw)
+            unserved_kw = step.variable("unserved_kw", upper=most_kw)
+            if not isinstance(wanted_kw, float):
+                step.require("the load that is shed", unserved_kw <= wanted_kw)
             step.supply(self.carrier, unserved_kw)
             step.pay("unserved", self.unserved_cost_per_kwh * unserved_kw * step.hours)
             step.leave_unserved(unserved_kw * step.hours)

@@ -1,11 +1,12 @@
-"""Photovoltaic panels, or solar collectors (Yan et al. 2017, eq. 11)."""
+"""Photovoltaic panels, or solar collectors (Yan et al. 2017, eq. 11; Jin et al. 2017, A.19)."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+import math
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
-from stochastic.schema import Amount, Name, Number, SunSeries
+from stochastic.schema import Amount, Efficiency, Name, Number, SunSeries
 
 if TYPE_CHECKING:
     from stochastic.step import Step
@@ -17,7 +18,13 @@ class PV(Device):
     type: Literal["pv"] = "pv"
     carrier: Name = ELECTRICITY
     """`heat` makes it solar thermal."""
-    capacity_kw: Amount
+    capacity_kw: Amount | None = None
+    """Its output under a sun of 1 kW/m². Left out: `area_m2` × `efficiency`."""
+    area_m2: Amount | None = None
+    efficiency: Efficiency | None = None
+    """With `area_m2`: output over the sunlight that falls on it."""
+    rated_kw_per_m2: Amount | None = None
+    """With `area_m2`: the most that it gives, however bright the sun."""
     clear_sky: SunSeries | None = None
     """Output under a clear sky, as a share of capacity. Left out: from the weather's location."""
     tilt_deg: Annotated[Number, Field(ge=0, le=90)] | None = None
@@ -27,16 +34,40 @@ class PV(Device):
     om_cost_per_kwh: Amount = 0.0
     costs: PowerCosts = PowerCosts()
 
-    def _size(self) -> float | None:
-        return self.capacity_kw
+    @model_validator(mode="after")
+    def _check_area(self) -> Self:
+        if self.area_m2 is None:
+            if self.capacity_kw is None:
+                raise ValueError("capacity_kw is required. Add it, or area_m2 and efficiency.")
+            for key in ("efficiency", "rated_kw_per_m2"):
+                if getattr(self, key) is not None:
+                    raise ValueError(f"{key} goes with area_m2, and not with capacity_kw.")
+        elif self.capacity_kw is not None:
+            raise ValueError("it has both capacity_kw and area_m2. Remove one.")
+        elif self.efficiency is None:
+            raise ValueError("area_m2 needs an efficiency, such as 0.15. Add one.")
+        return self
+
+    def _size(self) -> float:
+        return self.capacity_kw or (self.area_m2 or 0.0) * (self.efficiency or 0.0)
+
+    def _rated_kw(self) -> float:
+        if self.area_m2 is None or self.rated_kw_per_m2 is None:
+            return math.inf
+        return self.area_m2 * self.rated_kw_per_m2
+
+    def _beyond_rules(self) -> str | None:
+        return None if self.area_m2 is None else "area_m2"
 
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
     def _equations(self, step: "Step") -> None:
         assert self.clear_sky is not None  # a site accepts no PV without one
-        clear_kw = self.capacity_kw * step.at(self.clear_sky)
-        output_kw = step.variable("output_kw", upper=clear_kw * step.brightest)
+        clear_kw = self._size() * step.at(self.clear_sky)
+        output_kw = step.variable(
+            "output_kw", upper=min(clear_kw * step.brightest, self._rated_kw())
+        )
         curtailed_kw = step.variable("curtailed_kw", upper=clear_kw * step.brightest)
         step.require("the sun's limit", output_kw + curtailed_kw == clear_kw * step.level)
         step.supply(self.carrier, output_kw)

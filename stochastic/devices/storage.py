@@ -8,7 +8,7 @@ from stochastic.devices.base import ELECTRICITY, Costs, Device
 from stochastic.schema import Amount, Efficiency, Name, Number, Positive, Share, SignedShareSeries
 
 if TYPE_CHECKING:
-    from stochastic.step import Step
+    from stochastic.step import Expression, Step
 
 
 class StorageCosts(Costs):
@@ -41,9 +41,14 @@ class Storage(Device):
     """A limit that grows with the size: kW at the bus for each kWh of capacity."""
     discharge_rate_per_hour: Amount | None = None
     """Likewise."""
+    min_charge_kw: Amount = 0.0
+    """At the bus: it charges at this rate or more, or not at all."""
+    min_discharge_kw: Amount = 0.0
+    """Likewise."""
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     min_soc: Share = 0.0
+    """The reserve."""
     max_soc: Share = 1.0
     initial_soc: Share = 0.5
     final_soc: Share | None = None
@@ -71,8 +76,12 @@ class Storage(Device):
             ("min_soc", "initial_soc"),
             ("initial_soc", "max_soc"),
             ("final_soc", "max_soc"),
+            ("min_charge_kw", "max_charge_kw"),
+            ("min_discharge_kw", "max_discharge_kw"),
         ):
-            if (getattr(self, low) or 0) > getattr(self, high):
+            # A limit of 0 switches that way off, as in a design that leaves it out.
+            is_open = low.endswith("_kw") and not getattr(self, high)
+            if not is_open and (getattr(self, low) or 0) > getattr(self, high):
                 raise ValueError(
                     f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). "
                     "Change one of them."
@@ -87,6 +96,9 @@ class Storage(Device):
 
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
+
+    def _beyond_rules(self) -> str | None:
+        return next((k for k in ("min_charge_kw", "min_discharge_kw") if getattr(self, k)), None)
 
     def _equations(self, step: "Step") -> None:
         kept = (1 - self.self_discharge_per_hour) ** step.hours
@@ -104,6 +116,8 @@ class Storage(Device):
             == kept * level_kwh.before + gain_h * charge_kw - drain_h * discharge_kw,
         )
         step.either(charge_kw, discharge_kw)
+        _at_least(step, "charge", charge_kw, self.min_charge_kw, most_in_kw)
+        _at_least(step, "discharge", discharge_kw, self.min_discharge_kw, most_out_kw)
         step.supply(self.carrier, discharge_kw - charge_kw)
         step.pay("wear", self.wear_cost_per_kwh * discharge_kw * step.hours)
 
@@ -137,3 +151,13 @@ class Storage(Device):
                 self.discharge_rate_per_hour,
             ),
         )
+
+
+def _at_least(
+    step: "Step", way: str, flow_kw: "Expression", least_kw: float, most_kw: float
+) -> None:
+    """A flow is 0, or at least its minimum rate (Jin et al. 2017, eqs. A.22 and A.23)."""
+    if least_kw:
+        on = step.variable(f"{way}_on", upper=1, integer=True)
+        step.require(f"min_{way}_kw", flow_kw >= least_kw * on)
+        step.require(f"max_{way}_kw", flow_kw <= most_kw * on)

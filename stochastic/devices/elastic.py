@@ -1,0 +1,100 @@
+"""A load that answers to prices (Azimian et al. 2020, eqs. 9 to 11)."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from markov.arrays import Floats
+from stochastic.devices.base import Device
+from stochastic.devices.load import NO_DEMAND_RESPONSE, Load
+from stochastic.errors import suggest
+from stochastic.schema import Name, Number, RatioSeries, Series, Share, as_array
+
+if TYPE_CHECKING:
+    from stochastic.step import Step
+
+
+def _listed(names: object) -> object:
+    return [names] if isinstance(names, str) else names
+
+
+class ElasticLoad(Load):
+    """Its users take less when the price is up, and move some of that to cheaper periods.
+
+    With δ the price's relative change from the reference, the demand of a step in period P is
+    scaled by 1 + e(P,P) δ(step) + Σ e(P,Q) mean δ(Q), over the other periods Q, but not below 0.
+    """
+
+    type: Literal["elastic_load"] = "elastic_load"  # type: ignore[assignment]
+    reference_price: RatioSeries
+    """Per kWh: the price at which the demand is `demand_kw`."""
+    price: Series | None = None
+    """Per kWh. Left out: the carrier's expected final energy price, settled with the dispatch."""
+    periods: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)]
+    """A name for each step. A shorter list, such as a day's, repeats, and each turn stands alone."""
+    elasticity: dict[Name, dict[Name, Number]] = Field(default_factory=dict)
+    """By the period whose demand changes, and the period whose price does. Left out: 0."""
+    responsive_share: Share = 1.0
+    """Of the demand. The rest ignores the price."""
+
+    @model_validator(mode="after")
+    def _check_periods(self) -> Self:
+        for period, row in self.elasticity.items():
+            for name in (period, *row):
+                if name not in self.periods:
+                    hint = suggest(name, sorted(set(self.periods)))
+                    raise ValueError(f"elasticity names {name!r}, which periods does not. {hint}")
+            if row.get(period, 0) > 0:
+                raise ValueError(
+                    f"elasticity.{period}.{period} is {row[period]:g}, so demand would rise with "
+                    "its own price. Give it a minus sign."
+                )
+        return self
+
+    def _misfits(self, steps: int) -> Iterator[str]:
+        if steps % len(self.periods):
+            yield (
+                f"periods: it has {len(self.periods):,} names, and there are {steps:,} steps. "
+                "Give a name for each step, or for each step of one day."
+            )
+
+    def _equations(self, step: "Step") -> None:
+        turn, place = divmod(step.index, len(self.periods))
+        demand_kw = step.at(self.demand_kw) * float(self._factors(turn)[place])
+        self._serve(step, demand_kw, demand_kw)
+
+    def _factors(self, turn: int) -> Floats:
+        """What scales the demand in each step of one turn of the periods."""
+        periods = np.array(self.periods)
+        if self.price is None:  # until it is settled, the price is the reference
+            return np.ones(len(periods))
+        change = as_array(self.price) / as_array(self.reference_price) - 1
+        change = change.reshape(-1, len(periods))[turn] if change.ndim else change
+        change, response = np.broadcast_to(change, len(periods)), np.zeros(len(periods))
+        for period, row in self.elasticity.items():
+            here = periods == period
+            for other, elasticity in row.items():
+                seen = change[here] if other == period else change[periods == other].mean()
+                response[here] += elasticity * seen
+        return 1 + self.responsive_share * response.clip(-1)
+
+    def _fixed(self) -> Load:
+        return self._plain(self._answered_kw())
+
+    def _answered_kw(self) -> float | Floats:
+        """The demand at its price, as one number if that is all that it takes."""
+        steps = max((len(v) for _, v in self._series() if isinstance(v, tuple)), default=0)
+        turns = range(max(steps // len(self.periods), 1))
+        factors = np.concatenate([self._factors(turn) for turn in turns])
+        demand_kw = as_array(self.demand_kw) * factors
+        return demand_kw if steps or np.ptp(demand_kw) else float(demand_kw[0])
+
+    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+        """Its users have answered the prices of the whole horizon, and keep to that."""
+        demand_kw, price = self._answered_kw(), self.reference_price
+        return self.replace(demand_kw=demand_kw, price=price, periods="all", elasticity={})
+
+    def _baselines(self) -> dict[str, Device]:
+        return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}

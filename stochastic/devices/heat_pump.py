@@ -1,0 +1,68 @@
+"""A reversible heat pump (Jin et al. 2017, eqs. A.14 to A.18)."""
+
+from typing import TYPE_CHECKING, Literal, Self
+
+from pydantic import model_validator
+
+from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCosts
+from stochastic.schema import Amount, RatioSeries, Share
+
+if TYPE_CHECKING:
+    from stochastic.step import Step
+
+
+class HeatPump(Device):
+    """Turns electricity into `heat` or into `cooling`, never both in one step."""
+
+    type: Literal["heat_pump"] = "heat_pump"
+    capacity_kw: Amount | None = None
+    """Of output, in either mode."""
+    heating_cop: RatioSeries | None = None
+    """Heat over electricity. Left out: it does not heat."""
+    cooling_cop: RatioSeries | None = None
+    """Cooling over electricity. Left out: it does not cool."""
+    min_load: Share = 0.0
+    """The share of its capacity that it must give while it runs."""
+    om_cost_per_kwh: Amount = 0.0
+    """Of output."""
+    costs: PowerCosts = PowerCosts()
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if not self._modes():
+            raise ValueError("it neither heats nor cools. Give a heating_cop or a cooling_cop.")
+        if self.min_load and self.capacity_kw is None:
+            raise ValueError("min_load is a share of capacity_kw. Give that too.")
+        return self
+
+    def _modes(self) -> dict[str, float | tuple[float, ...]]:
+        """The coefficient of performance, by the carrier that it feeds."""
+        modes = {HEAT: self.heating_cop, COOLING: self.cooling_cop}
+        return {carrier: cop for carrier, cop in modes.items() if cop is not None}
+
+    def _size(self) -> float | None:
+        return self.capacity_kw
+
+    def _draws(self) -> dict[str, str]:
+        return {"type": ELECTRICITY}
+
+    def _supplies(self) -> tuple[str, ...]:
+        return tuple(self._modes())
+
+    def _equations(self, step: "Step") -> None:
+        outputs_kw, modes_on = [], []
+        for carrier, cop in self._modes().items():
+            output_kw = step.variable(f"{carrier}_kw", upper=self.capacity_kw)
+            step.supply(carrier, output_kw)
+            step.draw(ELECTRICITY, output_kw / step.at(cop))
+            step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
+            outputs_kw.append(output_kw)
+            if self.min_load and self.capacity_kw:
+                on = step.variable(f"{carrier}_on", upper=1, integer=True)
+                step.require("capacity_kw", output_kw <= self.capacity_kw * on)
+                step.require("min_load", output_kw >= self.min_load * self.capacity_kw * on)
+                modes_on.append(on)
+        if modes_on:
+            step.require("one mode at a time", sum(modes_on) <= 1)
+        elif len(outputs_kw) == 2:
+            step.either(*outputs_kw)

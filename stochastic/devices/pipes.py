@@ -1,0 +1,98 @@
+"""A tree of pipes from the plant to its buildings (Jin et al. 2017, eqs. A.3 to A.6)."""
+
+import math
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from stochastic.devices.base import HEAT, Device
+from stochastic.errors import suggest
+from stochastic.schema import Amount, Efficiency, Name, Table
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from stochastic.step import Step
+
+
+class Pipe(Table):
+    """One segment. It may lose by its load, by its length, or by both."""
+
+    source: Name
+    """The network's carrier, or another segment's target."""
+    target: Name
+    """A junction; or, if no segment leaves it, the carrier that a building's loads draw on."""
+    efficiency: Efficiency = 1.0
+    """The share of what enters that arrives."""
+    length_m: Amount = 0.0
+    loss_kw_per_m: Amount = 0.0
+    """What it loses whatever its load. The plant makes that up directly."""
+
+    @model_validator(mode="after")
+    def _check_loss(self) -> Self:
+        if self.loss_kw_per_m and not self.length_m:
+            raise ValueError("loss_kw_per_m needs a length_m. Add one.")
+        return self
+
+
+class Pipes(Device):
+    """Takes a carrier to the ends of a tree, each of which is a carrier of its own."""
+
+    type: Literal["pipes"] = "pipes"
+    carrier: Name = HEAT
+    """At the plant, which is the root."""
+    segments: Annotated[tuple[Pipe, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _check_tree(self) -> Self:
+        import networkx as nx
+
+        targets = [pipe.target for pipe in self.segments]
+        for target in targets:
+            if target == self.carrier or targets.count(target) > 1:
+                raise ValueError(f"segments reach {target!r} in two ways. Make them a tree.")
+        reached = {self.carrier} | nx.descendants(self._tree(), self.carrier)
+        for pipe in self.segments:
+            if pipe.source not in reached:
+                raise ValueError(
+                    f"no segments lead from {self.carrier!r} to {pipe.source!r}. "
+                    + suggest(pipe.source, sorted(reached))
+                )
+        return self
+
+    def _tree(self) -> "nx.DiGraph[str]":
+        import networkx as nx
+
+        tree: nx.DiGraph[str] = nx.DiGraph()
+        tree.add_node(self.carrier)
+        tree.add_edges_from((p.source, p.target, {"kept": p.efficiency}) for p in self.segments)
+        return tree
+
+    def _outlets(self) -> dict[str, float]:
+        """For each end of the tree, the share that arrives there of what is sent to it."""
+        import networkx as nx
+
+        tree = self._tree()
+        paths = nx.single_source_shortest_path(tree, self.carrier)
+        return {
+            end: math.prod(tree.edges[edge]["kept"] for edge in pairwise(paths[end]))
+            for end in tree
+            if not tree.out_degree(end)
+        }
+
+    def _standing_loss_kw(self) -> float:
+        return sum(pipe.length_m * pipe.loss_kw_per_m for pipe in self.segments)
+
+    def _draws(self) -> dict[str, str]:
+        return {"carrier": self.carrier}
+
+    def _supplies(self) -> tuple[str, ...]:
+        return tuple(self._outlets())
+
+    def _equations(self, step: "Step") -> None:
+        step.draw(self.carrier, self._standing_loss_kw())
+        for outlet, kept in self._outlets().items():
+            delivered_kw = step.variable(f"to_{outlet}_kw")
+            step.supply(outlet, delivered_kw)
+            step.draw(self.carrier, delivered_kw / kept)
