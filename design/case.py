@@ -83,7 +83,7 @@ class Case(Table):
         yield from wiring.unsupplied(self.devices)
 
     def _programme_faults(self) -> Iterator[str]:
-        return wiring.programme_faults(self.demand_response, self.devices, self.horizon.steps)
+        return wiring.programme_faults(self.demand_response, self.devices, self.horizon)
 
     def _season_faults(self) -> Iterator[str]:
         if not self.seasons:

@@ -10,6 +10,9 @@ from hedgegrid.case import load_case
 from hedgegrid.results import Dispatch
 from hedgegrid.solar import sun
 from stochastic.errors import InputError, Interrupted, warn
+from stochastic.final_price import priced, settle, unpriced
+from stochastic.plan import Plan
+from stochastic.response import as_fixed
 from stochastic.settings import Job, Method, Progress, Settings, SolverName, silent
 from stochastic.site import Site
 from stochastic.team import world
@@ -66,7 +69,7 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
     every = int(min(site.sky.count_paths(), 2**63 - 1024))
     scenarios = every if settings.method == "sddp" else outcome.plan.graph.count_paths()
     result = Dispatch(
-        case=case,
+        case=_as_planned(case, outcome.settled(site)),
         settings=settings,
         status=outcome.status,
         expected_cost=outcome.plan.cost,
@@ -80,6 +83,7 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
         seconds=job.team.once(lambda: outcome.seconds),
         risk=outcome.risk,
         cuts=outcome.cuts,
+        final_prices=outcome.final_prices,
     )
     try:
         return replace(result, simulated=simulate(site, outcome, job)) if settings.paths else result
@@ -93,12 +97,21 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
     from stochastic.rules import plan_by_rule
     from stochastic.simulate import simulate_rule
 
-    plan = job.team.once(lambda: plan_by_rule(site, graph_for(site, job.settings)))
+    graph, prices = graph_for(site, job.settings), None
+
+    def run(site: Site, job: Job) -> Plan:
+        return job.team.once(lambda: plan_by_rule(as_fixed(site), graph))
+
+    if unpriced(site):
+        plan, prices = settle(site, job, run, lambda plan: plan)
+        site = priced(site, prices.price_per_kwh)
+    else:
+        plan = run(site, job)
     seconds, scenarios = job.team.once(lambda: job.budget.seconds_spent), plan.graph.count_paths()
     return Dispatch(
-        case=case,
+        case=_as_planned(case, site),
         settings=job.settings,
-        status="solved",
+        status="stopped" if prices and not prices.settled else "solved",
         expected_cost=plan.cost,
         cost_ci95=0.0,
         lower_bound=None,
@@ -108,7 +121,13 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
         plan=plan,
         history=(),
         seconds=seconds,
+        final_prices=prices,
     )
+
+
+def _as_planned(case: Case, site: Site) -> Case:
+    """With the prices that were settled, so that its policy meets the same demand."""
+    return case if site.devices is case.devices else case.replace(devices=site.devices)
 
 
 def job_of(method: Method, options: Options, progress: Progress | None, **more: float) -> Job:

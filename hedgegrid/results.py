@@ -4,9 +4,13 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from design.case import Case
+from design.seasons import site_of
 from stochastic.cut_table import CutTable
+from stochastic.devices.utility import UTILITY
+from stochastic.final_price import FinalPrices
 from stochastic.plan import Iteration, Plan, Risk, relative_gap
 from stochastic.record import Record
+from stochastic.response import Response, load_factors, response_of
 from stochastic.settings import Settings
 from stochastic.simulation import Simulation
 
@@ -39,6 +43,8 @@ class Dispatch(Record):
     """With a `risk_weight`: the CVaR, and the objective that the status is about."""
     cuts: CutTable | None = field(default=None, repr=False)
     """The policy, where one was trained to make the plan. `Policy` trains any other as it loads."""
+    final_prices: FinalPrices | None = None
+    """Of elastic loads that gave no price. The status is `stopped` unless they settled."""
 
     @property
     def method(self) -> str:
@@ -50,3 +56,18 @@ class Dispatch(Record):
         if self.lower_bound is None:
             return None
         return relative_gap(self.expected_cost, self.lower_bound - self.cost_ci95)
+
+    @property
+    def utility_lost(self) -> float:
+        """The part of `expected_cost` that is no payment: the flexible loads' weighted loss."""
+        return sum((kinds.get(UTILITY, 0.0) for kinds in self.plan.costs.values()), 0.0)
+
+    @property
+    def demand_response(self) -> Response | None:
+        """What the plan does in the case's events, if it has a programme."""
+        return self.case.demand_response and response_of(site_of(self.case), self.plan)
+
+    @property
+    def load_factors(self) -> dict[str, float]:
+        """By carrier: the mean over the peak of the expected load that is served."""
+        return load_factors(site_of(self.case), self.plan)

@@ -15,6 +15,7 @@ from hedgegrid.case import Document, blaming, case_from, read_document
 from hedgegrid.designing import search
 from hedgegrid.dispatching import CaseLike, Options, _by_rule, _optimised, job_of
 from hedgegrid.solar import sun
+from stochastic.devices.base import ELECTRICITY
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError, suggest
 from stochastic.record import Record
 from stochastic.settings import Job, Method, Progress, Settings, Tick, silent
@@ -44,6 +45,10 @@ class SweepPoint:
     winner_changes: bool = False
     """Whether the best design differs from that one value earlier, in any key."""
     reason: str = ""
+    utility_lost: float | None = None
+    """The part of a dispatch's cost that is the flexible loads' weighted loss."""
+    load_factor: float | None = None
+    """Of a dispatch's electric load."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +72,8 @@ class Sweep(Record):
             if self.of_designs:
                 row |= {**point.sizes, "connection": point.connection}
                 row["winner_changes"] = point.winner_changes
+            else:
+                row |= {"utility_lost": point.utility_lost, "load_factor": point.load_factor}
             rows.append(row)
         return pd.DataFrame(rows)
 
@@ -115,7 +122,9 @@ def sweep(
         day = one_horizon(cases[at], sun, season)
         run = (_by_rule if method == "rule" else _optimised)(day, site_of(day), quiet)
         mean = run.simulated.mean if run.simulated else None
-        return SweepPoint(grid[at], run.expected_cost, run.lower_bound, mean, run.status)
+        point = SweepPoint(grid[at], run.expected_cost, run.lower_bound, mean, run.status)
+        factor = run.load_factors.get(ELECTRICITY)
+        return replace(point, utility_lost=run.utility_lost, load_factor=factor)
 
     points = {at: SweepPoint(grid[at], status="unsolved", reason="Interrupted.") for at in grid}
     with job.budget.catching_interrupt():

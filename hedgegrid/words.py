@@ -70,7 +70,10 @@ def ranking(result: Ranking) -> str:
 
 def sweep(result: Sweep) -> str:
     cost = "lifetime cost" if result.of_designs else "expected cost"
-    rows = [[*result.points[0].values, cost, "change", "simulated", "status", "best design", ""]]
+    figures = [cost, "change", "simulated", "of it utility", "load factor"]
+    rows = [[*result.points[0].values, *figures, "status", "best design", ""]]
+    loses = any(point.utility_lost for point in result.points)
+    reshapes = len({round(p.load_factor, 6) for p in result.points if p.load_factor}) > 1
     first = result.points[0].cost
     for point in result.points:
         change = (
@@ -83,6 +86,8 @@ def sweep(result: Sweep) -> str:
                 money(point.cost),
                 change,
                 money(point.simulated_cost),
+                money(point.utility_lost) * loses,
+                f"{point.load_factor:.2%}" if reshapes and point.load_factor else "",
                 point.status,
                 best if result.of_designs and point.cost is not None else "",
                 "<- the winner changes" * point.winner_changes,
@@ -205,7 +210,9 @@ def plan(result: Dispatch) -> list[str]:
     lines = [f"Expected cost {money(result.expected_cost)}{spread}, {where}."]
     if result.lower_bound is not None:
         there = "" if result.exact else " there"
-        short = f", short of the {result.settings.gap:.2%} asked for" * (result.status == "stopped")
+        there += " for this demand" * (result.final_prices is not None)
+        is_short = result.status == "stopped" and (result.gap or 0) > result.settings.gap
+        short = f", short of the {result.settings.gap:.2%} asked for" * is_short
         bound = money(result.lower_bound)
         lines.append(f"No plan costs less than {bound}{there}: a gap of {result.gap:.2%}{short}.")
     if risk := result.risk:
@@ -216,6 +223,7 @@ def plan(result: Dispatch) -> list[str]:
             f"With a weight of {weight:g} on that, the objective is {money(risk.objective)}, and "
             f"its bound {money(risk.lower_bound)}: a gap of {risk.gap:.2%}."
         )
+    lines += _loads(result)
     if days := result.simulated:
         lines.append(
             f"On {days.paths:,} simulated days it costs {money(days.mean)} ± "
@@ -226,6 +234,30 @@ def plan(result: Dispatch) -> list[str]:
                 f"Of that, {money(days.penalty)} is the penalty for missed loads, levels and "
                 f"balances, at {days.penalty_per_kwh:g} per kWh."
             )
+    return lines
+
+
+def _loads(result: Dispatch) -> list[str]:
+    """How the loads answer to events and to prices."""
+    lines = []
+    if (response := result.demand_response) and not response.events:
+        lines.append("No step is a demand-response event.")
+    elif response:
+        lines.append(
+            f"It joins {round(response.joined, 1):g} of {response.events:,} event steps, for a "
+            f"reward of {money(response.reward)}, and takes {response.peak_reduction:z.1%} less "
+            "electricity in events."
+        )
+        lines.append(
+            f"Of the cost, {money(result.utility_lost)} is utility lost "
+            f"({response.satisfaction_lost:z.2%} of satisfaction), and "
+            f"{money(result.expected_cost - result.utility_lost)} is money."
+        )
+    if prices := result.final_prices:
+        lines.append(
+            f"The final energy prices {'settled' if prices.settled else 'did not settle'} in "
+            f"{prices.rounds} rounds, with a residual of {100 * prices.residual:.2g}%."
+        )
     return lines
 
 

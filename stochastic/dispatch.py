@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -10,9 +12,11 @@ from markov.graph import Graph, lattice, line
 from markov.tree import tree
 from stochastic import risk
 from stochastic.backends import require_solver
+from stochastic.budget import Budget
 from stochastic.cut_table import CutTable
 from stochastic.diagnose import explain_infeasible
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError, warn
+from stochastic.final_price import FinalPrices, priced, settle, unpriced
 from stochastic.methods.sddp import Sddp
 from stochastic.methods.selection import select
 from stochastic.model import Model, build, compile_stages, refuse_oversize
@@ -43,6 +47,12 @@ class Outcome:
     cuts: CutTable | None = None
     """Its policy, if one was trained on the way."""
     risk: Risk | None = None
+    final_prices: FinalPrices | None = None
+    """If elastic loads were left to find their price. The bound is of that demand alone."""
+
+    def settled(self, site: Site) -> Site:
+        """The site as it was planned, with those prices."""
+        return priced(site, self.final_prices.price_per_kwh) if self.final_prices else site
 
 
 def graph_for(site: Site, settings: Settings) -> Graph:
@@ -60,6 +70,20 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
     A search passes in the graph that its sites share. They are then all judged on that graph, so
     `ph` does not go on to try its schedules on the full chain.
     """
+    if not unpriced(site):
+        return _at_given_prices(site, job, graph)
+    clock = Budget()
+    outcome, prices = settle(site, job, partial(_at_given_prices, graph=graph), attrgetter("plan"))
+    status = outcome.status if prices.settled else "stopped"
+    return replace(outcome, status=status, seconds=clock.seconds_spent, final_prices=prices)
+
+
+def announced(site: Site, job: Job) -> Site:
+    """The site with its final prices settled once, for strategies that must meet one demand."""
+    return optimise(site, job).settled(site) if unpriced(site) else site
+
+
+def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
     settings = job.settings
     require_solver(settings.solver)
     stages = compile_stages(site)
@@ -168,10 +192,11 @@ def _refuse_memory(layout: Layout) -> None:
     for state in layout.states:
         column = layout.columns[state.after]
         if state.remembers and not column.scheduled:
+            when, cure = "with adaptive commitment ", ", or day-ahead commitment"
             raise InputError(
-                f"devices.{column.device}.{state.remembers}: with adaptive commitment this has no "
+                f"devices.{column.device}.{state.remembers}: {when * column.commitment}this has no "
                 "meaning in `markov`, whose nodes forget how they were reached. "
-                "Use `ph`, `sddp`, `extensive` or `expected`, or day-ahead commitment."
+                f"Use `ph`, `sddp`, `extensive` or `expected`{cure * column.commitment}."
             )
 
 

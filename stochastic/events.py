@@ -1,18 +1,21 @@
 """The `[demand_response]` table (Jin et al. 2017, eqs. 5 and 6)."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from markov.arrays import Bools
 from stochastic.devices.base import Device
+from stochastic.devices.flexible import FlagSeries
 from stochastic.devices.grid import Grid
 from stochastic.devices.mains import is_utility
-from stochastic.devices.flexible import FlagSeries
+from stochastic.horizon import Horizon
 from stochastic.schema import Amount, Series, Share, Table, as_array
 
 if TYPE_CHECKING:
+    from stochastic.site import Site
     from stochastic.step import Expression, Step
 
 PROGRAMME = "demand_response"
@@ -33,21 +36,18 @@ class DemandResponse(Table):
     utility_weight: Amount = 0.0
     """Money per unit of utility and hour."""
 
-    def _called(self, devices: Iterable[Device], steps: int) -> Bools:
+    def _called(self, devices: Iterable[Device], horizon: Horizon) -> Bools:
         """Which steps are events. Of several grids, the cheapest sets the price."""
         called = as_array(self.events) > 0
         grids = [d for d in devices if isinstance(d, Grid) and is_utility(d) and d.max_buy_kw != 0]
         if self.strike_price is not None and grids:
             prices = np.broadcast_arrays(*(as_array(grid.buy_price) for grid in grids))
             called = called | (np.min(prices, axis=0) > as_array(self.strike_price))
-        return np.broadcast_to(called, steps)
-
-    def _calls(self, step: "Step") -> bool:
-        return bool(self._called(step.site.devices.values(), step.steps)[step.index])
+        return np.broadcast_to(called, horizon.steps)
 
     def _join(self, step: "Step") -> "Expression":
         """Written before the devices' equations."""
-        may_join = float(self._calls(step))
+        may_join = step.tally["events"] = float(events_of(step.site)[step.index])
         joined = step.variable("joined", upper=may_join, integer=True, commitment=True)
         step.pay("reward", -step.at(self.reward) * joined)
         return joined
@@ -59,3 +59,8 @@ class DemandResponse(Table):
             least_kw = self.min_reduction * tally["flexible_kw"] * joined
             least_kw -= tally["catch_up_kw"] * (1 - joined)
             step.require("min_reduction", tally["reduction_kw"] >= least_kw)
+
+
+@lru_cache(maxsize=1)  # each step of a site asks in turn
+def events_of(site: "Site") -> Bools:
+    return (site.demand_response or DemandResponse())._called(site.devices.values(), site.horizon)

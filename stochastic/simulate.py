@@ -10,6 +10,7 @@ from stochastic.errors import InputError
 from stochastic.model import compile_stages
 from stochastic.policies.days import run_days
 from stochastic.policies.policy import Policy, fits_a_policy, penalty_per_kwh, policy_for
+from stochastic.response import as_fixed
 from stochastic.settings import Job
 from stochastic.simulation import Simulation, summarise
 from stochastic.site import Site
@@ -41,7 +42,7 @@ def refuse_oversize(site: Site) -> None:
 
 def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -> Simulation:
     """Run a plan's policy on these days, or else on `paths` random ones."""
-    days = days or random_days(site, job)
+    site, days = outcome.settled(site), days or random_days(site, job)
     price = outcome.cuts.penalty_per_kwh if outcome.cuts else price_of_failing(site)
     if site.sky.count_paths() == 1 and not days.recorded:  # each is the day that was planned for
         day = [outcome.plan.cost, 0.0, outcome.plan.unserved_kwh, outcome.plan.penalty]
@@ -63,7 +64,7 @@ def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
     from stochastic.rules import run_paths
 
     price, levels = price_of_failing(site), (days or random_days(site, job)).levels
-    return summarise(np.insert(run_paths(site, levels, price), 1, 0.0, axis=0), price)
+    return summarise(np.insert(run_paths(as_fixed(site), levels, price), 1, 0.0, axis=0), price)
 
 
 def price_of_failing(site: Site) -> float:

@@ -12,6 +12,7 @@ from stochastic.devices.heat_pump import HeatPump
 from stochastic.devices.mains import is_utility
 from stochastic.errors import suggest
 from stochastic.events import PROGRAMME, DemandResponse
+from stochastic.horizon import Horizon
 from stochastic.schema import as_array
 
 
@@ -26,15 +27,16 @@ def wrong_lengths(path: str, keys: Iterable[tuple[str, object]], steps: int) -> 
 
 
 def programme_faults(
-    programme: DemandResponse | None, devices: Mapping[str, Device], steps: int
+    programme: DemandResponse | None, devices: Mapping[str, Device], horizon: Horizon
 ) -> Iterator[str]:
     """What keeps the loads from responding. The devices' own series fit the horizon."""
+    steps = horizon.steps
     called = np.zeros(steps, dtype=bool)
     if programme is not None:
         if misfits := list(wrong_lengths(PROGRAMME, programme._series(), steps)):
             yield from misfits
             return
-        called = programme._called(devices.values(), steps)
+        called = programme._called(devices.values(), horizon)
         if PROGRAMME in devices:
             yield f"devices.{PROGRAMME}: results give the programme this name. Choose another."
         if programme.strike_price is not None and not any(map(is_utility, devices.values())):

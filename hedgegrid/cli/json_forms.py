@@ -23,6 +23,10 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
         "simulated": simulation(result.simulated),
         "risk": result.risk and _risk(result),
         "costs": result.plan.costs,
+        "utility_lost": result.utility_lost,
+        "demand_response": (response := result.demand_response) and asdict(response),
+        "final_prices": _final_prices(result),
+        "load_factors": result.load_factors,
         "co2_kg": result.plan.co2_kg,
         "unserved_kwh": result.plan.unserved_kwh,
         "history": [
@@ -84,6 +88,13 @@ def fit(result: WeatherFit) -> dict[str, Any]:
         "counts": result.counts.tolist(),
         "scores": [asdict(score) for score in result.scores],
     }
+
+
+def _final_prices(result: Dispatch) -> dict[str, Any] | None:
+    if (prices := result.final_prices) is None:
+        return None
+    listed = {name: price.tolist() for name, price in prices.price_per_kwh.items()}
+    return vars(prices) | {"price_per_kwh": listed}
 
 
 def _risk(result: Dispatch) -> dict[str, Any]:

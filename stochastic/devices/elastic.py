@@ -33,7 +33,7 @@ class ElasticLoad(Load):
     price: Series | None = None
     """Per kWh. Left out: the carrier's expected final energy price, settled with the dispatch."""
     periods: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)]
-    """A name for each step. A shorter list, such as a day's, repeats, and each turn stands alone."""
+    """A name for each step. A shorter list, as of a day, repeats, and each turn stands alone."""
     elasticity: dict[Name, dict[Name, Number]] = Field(default_factory=dict)
     """By the period whose demand changes, and the period whose price does. Left out: 0."""
     responsive_share: Share = 1.0
@@ -78,7 +78,7 @@ class ElasticLoad(Load):
             for other, elasticity in row.items():
                 seen = change[here] if other == period else change[periods == other].mean()
                 response[here] += elasticity * seen
-        return 1 + self.responsive_share * response.clip(-1)
+        return np.asarray(1 + self.responsive_share * response.clip(-1))
 
     def _fixed(self) -> Load:
         return self._plain(self._answered_kw())

@@ -97,8 +97,7 @@ class ShiftableLoad(FlexibleLoad):
         most_kw = asked_kwh / step.hours
         if self.max_kw is not None:
             # A case is checked against max_kw, but noise or a forecast may take the demand past it.
-            programme = step.site.demand_response
-            may_wait = programme is not None and programme._calls(step)
+            may_wait = step.tally["events"]
             most_kw = min(most_kw, self.max_kw if may_wait else max(self.max_kw, demand_kw))
 
         served_kw = step.variable("served_kw", upper=most_kw)
