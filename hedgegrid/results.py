@@ -65,7 +65,8 @@ class Dispatch(Record):
     @property
     def demand_response(self) -> Response | None:
         """What the plan does in the case's events, if it has a programme."""
-        return self.case.demand_response and response_of(site_of(self.case), self.plan)
+        site = site_of(self.case)
+        return response_of(site, self.plan) if site.demand_response else None
 
     @property
     def load_factors(self) -> dict[str, float]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -73,7 +72,7 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
     if not unpriced(site):
         return _at_given_prices(site, job, graph)
     clock = Budget()
-    outcome, prices = settle(site, job, partial(_at_given_prices, graph=graph), attrgetter("plan"))
+    outcome, prices = settle(site, job, partial(_at_given_prices, graph=graph), lambda o: o.plan)
     status = outcome.status if prices.settled else "stopped"
     return replace(outcome, status=status, seconds=clock.seconds_spent, final_prices=prices)
 

@@ -51,17 +51,16 @@ def response_of(site: Site, plan: Plan) -> Response:
                 wanted_kw = done.get("unserved_kw", 0.0) - plan.flows_kw[name][load.carrier]
                 spared_kw[name] = float((demand_kw - graph.mean(wanted_kw))[called].sum())
 
-    electric = [name for name, load in loads.items() if load.carrier == ELECTRICITY]
+    def electric(by_load: Mapping[str, float]) -> float:
+        return sum(kw for name, kw in by_load.items() if loads[name].carrier == ELECTRICITY)
+
     joined = plan.decisions.get(PROGRAMME, {}).get("joined", np.zeros(len(graph.step)))
     return Response(
         events=int(called.sum()),
         joined=round(float(graph.probability @ joined), 9),
         reward=0.0 - plan.costs.get(PROGRAMME, {}).get("reward", 0.0),
         satisfaction_lost=_share(lost, whole),
-        peak_reduction=_share(
-            sum(spared_kw.get(name, 0.0) for name in electric),
-            sum(map(asked_kw.__getitem__, electric)),
-        ),
+        peak_reduction=_share(electric(spared_kw), electric(asked_kw)),
         reduction_by_load={name: _share(kw, asked_kw[name]) for name, kw in spared_kw.items()},
     )
 
