@@ -26,7 +26,9 @@ def isolated(site: Site) -> Site:
 def conventional(site: Site, settings: Conventional) -> Site:
     """The same loads, all served on time from the grid, which has no limit. Nothing is built."""
     devices = _supply(site) | {
-        name: device._fixed() for name, device in site.devices.items() if isinstance(device, Load)
+        name: device._fixed(site.horizon.steps)
+        for name, device in site.devices.items()
+        if isinstance(device, Load)
     }
     own = {
         device.output: device.efficiency

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from markov.arrays import Bools
+from markov.arrays import Bools, Floats
 from stochastic.devices.base import Device
-from stochastic.devices.flexible import FlagSeries
+from stochastic.devices.flexible import FlagSeries, usual_flags
 from stochastic.devices.grid import Grid
 from stochastic.devices.mains import is_utility
 from stochastic.horizon import Horizon
@@ -44,6 +44,10 @@ class DemandResponse(Table):
             prices = np.broadcast_arrays(*(as_array(grid.buy_price) for grid in grids))
             called = called | (np.min(prices, axis=0) > as_array(self.strike_price))
         return np.broadcast_to(called, horizon.steps)
+
+    def _typical(self, key: str, days: Floats) -> Floats:
+        """One day of a series that stands for these, which have a row each."""
+        return usual_flags(days) if key == "events" else np.asarray(days.mean(axis=0))
 
     def _join(self, step: "Step") -> "Expression":
         """Written before the devices' equations."""

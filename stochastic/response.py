@@ -38,7 +38,7 @@ def response_of(site: Site, plan: Plan) -> Response:
     asked_kw, spared_kw = dict[str, float](), dict[str, float]()
     loads = {name: load for name, load in site.devices.items() if isinstance(load, Load)}
     for name, load in loads.items():
-        demand_kw = np.broadcast_to(as_array(load._fixed().demand_kw), graph.steps)
+        demand_kw = np.broadcast_to(as_array(load._fixed(graph.steps).demand_kw), graph.steps)
         asked_kw[name] = float(demand_kw[called].sum())
         if isinstance(load, FlexibleLoad):
             full = float(load.utility._of(np.ones(1))[0])
@@ -77,7 +77,8 @@ def load_factors(site: Site, plan: Plan) -> dict[str, float]:
 
 def as_fixed(site: Site) -> Site:
     """The site of an operator who joins no event, as a rule is: all its loads are plain ones."""
-    devices = {n: d._fixed() if isinstance(d, Load) else d for n, d in site.devices.items()}
+    steps = site.horizon.steps
+    devices = {n: d._fixed(steps) if isinstance(d, Load) else d for n, d in site.devices.items()}
     return replace(site, devices=devices, demand_response=None)
 
 

@@ -1,7 +1,7 @@
 """A load that answers to prices (Azimian et al. 2020, eqs. 9 to 11)."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -80,21 +80,27 @@ class ElasticLoad(Load):
                 response[here] += elasticity * seen
         return np.asarray(1 + self.responsive_share * response.clip(-1))
 
-    def _fixed(self) -> Load:
-        return self._plain(self._answered_kw())
+    def _answered_kw(self, steps: int) -> Floats:
+        factors = np.concatenate(
+            [self._factors(turn) for turn in range(steps // len(self.periods))]
+        )
+        return as_array(self.demand_kw) * factors
 
-    def _answered_kw(self) -> float | Floats:
-        """The demand at its price, as one number if that is all that it takes."""
-        steps = max((len(v) for _, v in self._series() if isinstance(v, tuple)), default=0)
-        turns = range(max(steps // len(self.periods), 1))
-        factors = np.concatenate([self._factors(turn) for turn in turns])
-        demand_kw = as_array(self.demand_kw) * factors
-        return demand_kw if steps or np.ptp(demand_kw) else float(demand_kw[0])
+    def _fixed(self, steps: int) -> Load:
+        return self._plain(self._answered_kw(steps))
 
-    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
-        """Its users have answered the prices of the whole horizon, and keep to that."""
-        demand_kw, price = self._answered_kw(), self.reference_price
-        return self.replace(demand_kw=demand_kw, price=price, periods="all", elasticity={})
+    def _with_series(self, change: Callable[[tuple[float, ...]], Any]) -> Self:
+        """Its users have answered the prices of the whole horizon, and keep to that in a part."""
+        if self.price is None:
+            return super()._with_series(change)
+        lists = [self.periods, *(v for _, v in self._series() if isinstance(v, tuple))]
+        demand_kw = self._answered_kw(max(map(len, lists)))
+        answered = self.replace(
+            demand_kw=demand_kw if len(demand_kw) > 1 else demand_kw[0],
+            periods="all",
+            elasticity={},
+        )
+        return Load._with_series(answered, change)
 
     def _baselines(self) -> dict[str, Device]:
         return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}

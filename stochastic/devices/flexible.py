@@ -29,6 +29,11 @@ def _flags(series: Any) -> Any:
 FlagSeries = Annotated[Series, AfterValidator(_flags)]
 
 
+def usual_flags(days: Floats) -> Floats:
+    """1 at each time of day at which at least half of these days have it."""
+    return np.asarray(1.0 * (days.mean(axis=0) >= 0.5))
+
+
 class FlexibleLoad(Load):
     """A load that may get less than it asks for, at a loss of utility."""
 
@@ -38,7 +43,7 @@ class FlexibleLoad(Load):
     def _baselines(self) -> dict[str, Device]:
         return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}
 
-    def _fixed(self) -> Load:
+    def _fixed(self, steps: int) -> Load:
         return self._plain(self.demand_kw)
 
     @abstractmethod
@@ -139,6 +144,18 @@ class ShiftableLoad(FlexibleLoad):
 
     def _carries(self) -> dict[str, float]:
         return {"backlog_kwh": self.initial_backlog_kwh}
+
+    def _handed_on(
+        self,
+        carried: Mapping[str, float],
+        decided: Mapping[str, float],
+        index: int,
+        horizon: Horizon,
+    ) -> dict[str, float]:
+        return {"backlog_kwh": decided.get("backlog_kwh", 0.0)}  # a rule puts nothing off
+
+    def _typical(self, key: str, days: Floats) -> Floats:
+        return usual_flags(days) if key == "deadlines" else super()._typical(key, days)
 
     def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
         if self._start(steps_done) == steps_done > 0:

@@ -29,7 +29,7 @@ class Load(Device):
         demand_kw = step.at(self.demand_kw)
         self._serve(step, demand_kw, demand_kw)
 
-    def _fixed(self) -> "Load":
+    def _fixed(self, steps: int) -> "Load":
         """The plain load that it is to a site that joins no event."""
         return self
 
