@@ -76,7 +76,7 @@ class Policy:
         decisions = only(plan.decisions)
         units_on = {name: round(ends[f"{name}.units_on"]) for name in state.units_on}
         levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
-        carried = {}
+        carried: dict[str, float] = {}
         for name, device in site.devices.items():
             if before := {key: state.carried[f"{name}.{key}"] for key in device._carries()}:
                 decided = {key: ends[path] for key in before if (path := f"{name}.{key}") in ends}
