@@ -159,7 +159,7 @@ def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
     sample = tree(site.sky, 16, stakes=site.clear_sky)
     search = Sddp(site, stages, penalty_per_kwh(site, stages), job)
     search.run()
-    if search.best and search.best.plan.penalty and site.operation.penalty_per_kwh is None:
+    if search.best and _misses(search.best.plan) and site.operation.penalty_per_kwh is None:
         if job.team.once(lambda: solve(build(stages, sample).program, 1.0, job.budget).infeasible):
             search.bound = np.inf
         elif not job.team.any(job.budget.exhausted):
@@ -171,7 +171,7 @@ def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
     if search.best is None:
         raise NoSolutionError(_why_no_plan(job))
     plan, ci95 = search.best
-    if plan.penalty:
+    if _misses(plan):
         warn(
             f"On some days the policy misses a load or a floor: {plan.penalty:,.2f} is the penalty."
         )
@@ -180,6 +180,11 @@ def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
     status = _status(plan.cost, bound - ci95, job.settings)
     history, seconds = tuple(search.history), job.budget.seconds_spent
     return Outcome(plan, bound, status, history, seconds, ci95, search.table)
+
+
+def _misses(plan: Plan) -> bool:
+    """Whether its penalty is more than rounding, which a higher price would only magnify."""
+    return plan.penalty > 1e-7 * max(abs(plan.cost), 1)
 
 
 def _status(cost: float, bound: float, settings: Settings) -> Literal["solved", "stopped"]:
