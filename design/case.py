@@ -11,6 +11,7 @@ from design.space import MOST_DESIGNS, resize
 from design.tables import Design, Economics, Reliability, Season
 from stochastic import wiring
 from stochastic.devices import PV, TYPES, Device, Load
+from stochastic.devices.elastic import ElasticLoad
 from stochastic.devices.pipes import Pipes
 from stochastic.errors import InputError, suggest
 from stochastic.events import DemandResponse
@@ -97,6 +98,10 @@ class Case(Table):
         if self._is_year() and 24 / self.horizon.step_hours % 1:
             yield "seasons: a typical day needs steps that divide a day. Change step_minutes."
             return
+        for name, device in self.devices.items():
+            if isinstance(device, ElasticLoad):
+                misfits = device._misfits(self._season_horizon().steps)
+                yield from (f"seasons: in a typical day, devices.{name}.{x}" for x in misfits)
         for title, season in self.seasons.items():
             for name, keys in season.devices.items():
                 path = f"seasons.{title}.devices.{name}"

@@ -17,6 +17,7 @@ from hedgegrid.dispatching import CaseLike, Options, _by_rule, _optimised, job_o
 from hedgegrid.solar import sun
 from stochastic.devices.base import ELECTRICITY
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError, suggest
+from stochastic.events import PROGRAMME
 from stochastic.record import Record
 from stochastic.settings import Job, Method, Progress, Settings, Tick, silent
 
@@ -93,7 +94,7 @@ def sweep(
     """Repeat a dispatch, or with `design` a ranking, over every combination of the values.
 
     A key is a path such as `devices.gas.buy_price`, where `*` stands for every device that has the
-    key. A value such as `"x1.1"` scales the case's own. A device's key changes in every season.
+    key. A value such as `"x1.1"` scales the case's own. It changes in every season too.
     `top` and `workers` are those of `rank_designs`. Ctrl-C keeps the points that are finished.
     """
     job = job_of(method, options, progress)
@@ -195,6 +196,9 @@ def _places(document: Document, path: str) -> list[tuple[Document, str]]:
         if tables[2] not in known:  # a slip would otherwise add a connection that is nearly free
             hint = suggest(tables[2], known) if known else "Add it to the case."
             raise InputError(f"there is no connection {tables[2]!r}. {hint}")
+    if tables == [PROGRAMME]:
+        seasons = (season.get(PROGRAMME, {}) for season in document.get("seasons", {}).values())
+        return [(_descend(document, tables), key), *((own, key) for own in seasons if key in own)]
     if len(tables) < 2 or tables[0] != "devices":
         return [(_descend(document, tables), key)]
     # A device's name may itself have dots.

@@ -1,6 +1,7 @@
 """A load that answers to prices (Azimian et al. 2020, eqs. 9 to 11)."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from stochastic.errors import suggest
 from stochastic.schema import Name, Number, RatioSeries, Series, Share, as_array
 
 if TYPE_CHECKING:
+    from stochastic.site import Site
     from stochastic.step import Step
 
 
@@ -61,30 +63,23 @@ class ElasticLoad(Load):
             )
 
     def _equations(self, step: "Step") -> None:
-        turn, place = divmod(step.index, len(self.periods))
-        demand_kw = step.at(self.demand_kw) * float(self._factors(turn)[place])
+        demand_kw = float(_answers_kw(step.site)[id(self)][step.index])
         self._serve(step, demand_kw, demand_kw)
 
-    def _factors(self, turn: int) -> Floats:
-        """What scales the demand in each step of one turn of the periods."""
-        periods = np.array(self.periods)
-        if self.price is None:  # until it is settled, the price is the reference
-            return np.ones(len(periods))
-        change = as_array(self.price) / as_array(self.reference_price) - 1
-        change = change.reshape(-1, len(periods))[turn] if change.ndim else change
-        change, response = np.broadcast_to(change, len(periods)), np.zeros(len(periods))
-        for period, row in self.elasticity.items():
-            here = periods == period
-            for other, elasticity in row.items():
-                seen = change[here] if other == period else change[periods == other].mean()
-                response[here] += elasticity * seen
-        return np.asarray(1 + self.responsive_share * response.clip(-1))
-
     def _answered_kw(self, steps: int) -> Floats:
-        factors = np.concatenate(
-            [self._factors(turn) for turn in range(steps // len(self.periods))]
-        )
-        return as_array(self.demand_kw) * factors
+        """The demand at its price. Until that is settled, it is the reference."""
+        price = self.reference_price if self.price is None else self.price
+        change = np.broadcast_to(as_array(price) / as_array(self.reference_price) - 1, steps)
+        periods = np.array(self.periods)
+        change = change.reshape(-1, len(periods))  # a row for each turn
+        response = np.zeros(change.shape)
+        for period, row in self.elasticity.items():
+            for other, elasticity in row.items():
+                seen = change[:, periods == other]
+                if other != period:
+                    seen = seen.mean(axis=1, keepdims=True)
+                response[:, periods == period] += elasticity * seen
+        return as_array(self.demand_kw) * (1 + self.responsive_share * response.clip(-1).ravel())
 
     def _fixed(self, steps: int) -> Load:
         return self._plain(self._answered_kw(steps))
@@ -104,3 +99,9 @@ class ElasticLoad(Load):
 
     def _baselines(self) -> dict[str, Device]:
         return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}
+
+
+@lru_cache(maxsize=1)  # each step of a site asks in turn
+def _answers_kw(site: "Site") -> dict[int, Floats]:
+    loads = (device for device in site.devices.values() if isinstance(device, ElasticLoad))
+    return {id(load): load._answered_kw(site.horizon.steps) for load in loads}
