@@ -79,7 +79,8 @@ class ElasticLoad(Load):
                 if other != period:
                     seen = seen.mean(axis=1, keepdims=True)
                 response[:, periods == period] += elasticity * seen
-        return as_array(self.demand_kw) * (1 + self.responsive_share * response.clip(-1).ravel())
+        factors = 1 + self.responsive_share * response.clip(-1).ravel()
+        return np.asarray(as_array(self.demand_kw) * factors)
 
     def _fixed(self, steps: int) -> Load:
         return self._plain(self._answered_kw(steps))
