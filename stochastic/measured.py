@@ -21,7 +21,7 @@ class State(Table):
     levels_kwh: dict[Name, Number] = Field(default_factory=dict)
     """By store."""
     units_on: dict[Name, Count] = Field(default_factory=dict)
-    """By generator: how many ran in the step before."""
+    """By generator: how many ran in the step before. Ramping units are "generator.unit_1", …."""
     hours_on: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict)
     """By generator: how long each running unit has run. Those left out are free to stop."""
     hours_off: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict)
@@ -30,9 +30,18 @@ class State(Table):
     """Every other state, by "device.variable": a temperature, a backlog, the peak so far."""
 
 
+def _banks(devices: Mapping[str, Device]) -> dict[str, Generator]:
+    """Each generator, or each of its units if they must be told apart."""
+    banks: dict[str, Generator] = {}
+    for name, device in devices.items():
+        if isinstance(device, Generator):
+            banks |= {f"{name}.{n}": unit for n, unit in device._apart().items()} or {name: device}
+    return banks
+
+
 def initial_state(devices: Mapping[str, Device]) -> State:
     stores = {name: d for name, d in devices.items() if isinstance(d, Storage)}
-    banks = {name: d for name, d in devices.items() if isinstance(d, Generator)}
+    banks = _banks(devices)
     return State(
         levels_kwh={name: d.initial_soc * d.capacity_kwh for name, d in stores.items()},
         units_on={name: d.initial_units_on for name, d in banks.items()},
@@ -68,8 +77,8 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
                 f"levels_kwh: {name!r} is at {level_kwh:g}, and holds from 0 to {full_kwh:g} kWh. "
                 "Check the reading."
             )
-    for name in whole.units_on:
-        _with_initial(whole, name, devices[name])
+    for name, bank in _banks(devices).items():
+        _with_initial(whole, name, bank)
     return whole
 
 
@@ -95,17 +104,29 @@ def _blaming(name: str) -> Iterator[None]:
 def _with_initial(state: State, name: str, device: Device) -> Device:
     with _blaming(name):
         if isinstance(device, Generator):
-            return device.replace(
-                initial_units_on=state.units_on[name],
-                initial_hours_on=state.hours_on[name],
-                initial_hours_off=state.hours_off[name],
-            )
+            if units := device._apart():
+                return device._together(
+                    [_standing(state, f"{name}.{n}", unit) for n, unit in units.items()]
+                )
+            return _standing(state, name, device)
         if isinstance(device, Storage) and device.capacity_kwh:
             soc = state.levels_kwh[name] / device.capacity_kwh
             nearest = min(max(soc, device.min_soc), device.max_soc)
             soc = nearest if abs(soc - nearest) * device.capacity_kwh <= _ROUNDING_KWH else soc
             return device.replace(initial_soc=soc, final_soc=device._final_floor())
     return device
+
+
+def _standing(state: State, name: str, bank: Generator) -> Generator:
+    output_kw = state.carried.get(f"{name}.output_kw")
+    if state.step == 1 and bank.initial_output_kw is None:
+        output_kw = None if output_kw == bank._carries().get("output_kw") else output_kw
+    return bank.replace(
+        initial_units_on=state.units_on[name],
+        initial_hours_on=state.hours_on[name],
+        initial_hours_off=state.hours_off[name],
+        initial_output_kw=output_kw and max(output_kw, 0.0),
+    )
 
 
 def after(
@@ -119,9 +140,8 @@ def after(
     """The state that a step with these units and levels leaves. Only times that still bind stay."""
     hours_on: dict[str, tuple[float, ...]] = {}
     hours_off: dict[str, tuple[float, ...]] = {}
-    for name, units in units_on.items():
-        bank, change = devices[name], units - state.units_on[name]
-        assert isinstance(bank, Generator)
+    for name, bank in _banks(devices).items():
+        change = units_on[name] - state.units_on[name]
         for left, spent, least, switched in (
             (hours_on, state.hours_on[name], bank.min_up_hours, change),
             (hours_off, state.hours_off[name], bank.min_down_hours, -change),
@@ -141,10 +161,8 @@ def after(
 def variables(state: State, devices: Mapping[str, Device], step_hours: float) -> dict[str, float]:
     """A state as the devices' own state variables, by "device.variable". Those left out are 0."""
     values = state.carried | {f"{name}.level_kwh": kwh for name, kwh in state.levels_kwh.items()}
-    for name, units in state.units_on.items():
-        bank = devices[name]
-        assert isinstance(bank, Generator)
-        values[f"{name}.units_on"] = units
+    for name, bank in _banks(devices).items():
+        values[f"{name}.units_on"] = state.units_on[name]
         for verb, spent, least in (
             ("started", state.hours_on[name], bank.min_up_hours),
             ("stopped", state.hours_off[name], bank.min_down_hours),

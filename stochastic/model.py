@@ -8,6 +8,7 @@ from scipy import sparse
 
 from markov.arrays import Floats, Ints
 from markov.graph import START, Graph
+from stochastic.curves import Curves
 from stochastic.errors import InputError
 from stochastic.limits import bound_either_or, bound_states, refuse_endless_profit
 from stochastic.program import Program
@@ -118,6 +119,8 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
         pairs.append(here[first_into_node][:, layout.pairs].reshape(-1, 2))
         families.append(np.tile(step * len(kinds) + kinds, first_into_node.sum()))
 
+    at_nodes = np.searchsorted(graph.child, np.arange(len(graph.step)))[:, np.newaxis]
+    z, p, n = (columns[at_nodes, own].ravel() for own in layout.curves[:3])
     program = Program(
         cost=cost[:-1],
         lower=lower[:-1],
@@ -129,6 +132,7 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
         offset=offset,
         pairs=np.concatenate(pairs),
         families=np.concatenate(families),
+        curves=Curves(z, p, n, np.tile(layout.curves.curvature, len(at_nodes))),
     )
     origins = (
         np.concatenate(row_edge),

@@ -27,6 +27,10 @@ class Plan(Record):
     """The expected cost by device and kind."""
     co2_kg: float
     unserved_kwh: float
+    discomfort_degree_hours: float = 0.0
+    """By how much, and for how long, buildings are outside their limits."""
+    money: float | None = None
+    """What the plan comes to in money, where its objective and so its `costs` are imported kWh."""
 
     @property
     def cost(self) -> float:
@@ -105,5 +109,11 @@ def read_plan(stages: Sequence["Stage"], graph: Graph, values: Floats) -> Plan:
             flows_kw.setdefault(device, {})[item] = at_nodes(books[:, index])
         elif book == "cost" and (item != "penalty" or totals[index] > 1e-7):
             costs.setdefault(device, {})[item] = float(totals[index]) + 0.0
-    co2_kg, unserved_kwh = (float(totals[layout.book(b)].sum()) for b in ("co2", "unserved"))
-    return Plan(graph, decisions, flows_kw, costs, co2_kg, unserved_kwh)
+    for device, derive in stages[0].derived:
+        decisions[device] |= derive(graph, decisions[device])
+    co2_kg, unserved_kwh, discomfort, money = (
+        float(totals[layout.book(book)].sum())
+        for book in ("co2", "unserved", "discomfort", "money")
+    )
+    rest = co2_kg, unserved_kwh, discomfort, money if layout.book("money").any() else None
+    return Plan(graph, decisions, flows_kw, costs, *rest)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from markov.arrays import Bools, Floats, Ints
+from stochastic.curves import NO_CURVES, Curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Program:
     """Columns, with finite bounds from 0 up, of which at most one in each row is above 0."""
     families: Ints | None = None
     """A label for each pair. When one pair needs a binary, its family is likely to."""
+    curves: Curves = NO_CURVES
+    """Columns that equal a quadratic cost. The rows have only some of its tangents."""
 
     def fixing(self, columns: Ints, values: ArrayLike) -> Self:
         return self.within(columns, values, values)
@@ -37,9 +40,8 @@ class Program:
 
     def relaxed(self) -> Self:
         """The linear relaxation."""
-        return replace(
-            self, integer=np.zeros_like(self.integer), pairs=self.pairs[:0], families=None
-        )
+        integer, pairs = np.zeros_like(self.integer), self.pairs[:0]
+        return replace(self, integer=integer, pairs=pairs, families=None, curves=NO_CURVES)
 
     def extended(
         self,

@@ -20,6 +20,8 @@ class Operation(Table):
 
     commitment: Literal["day_ahead", "adaptive"] = "day_ahead"
     """Whether the units that run are fixed before the day, or follow the weather."""
+    objective: Literal["cost", "imported_energy"] = "cost"
+    """With `imported_energy`, every cost and bound is in kWh bought from the grids."""
     rule: Literal["load_following", "cycle_charging", "schedule"] = "load_following"
     """How the method `rule` runs the site."""
     penalty_per_kwh: Positive | None = None
@@ -42,11 +44,12 @@ class Site:
 
     @cached_property
     def clear_sky(self) -> Floats:
-        """The highest clear-sky share of any array at each step. It does not depend on sizes."""
+        """The highest clear-sky share of any array or building at each step, whatever its size."""
         share = np.zeros(self.horizon.steps)
         for device in self.devices.values():
             if isinstance(device, PV):
                 share = np.maximum(share, as_array(device.clear_sky or 0.0))
+            share = np.maximum(share, device._sunlight())
         return share
 
     @cached_property

@@ -16,6 +16,8 @@ from stochastic.settings import SolverName
 NEGLIGIBLE = 1e-7
 """A flow this small is rounding, and breaks no either-or rule."""
 
+_MOST_REFINEMENTS = 20  # each takes about three quarters off what the tangents miss
+
 
 def solve(
     program: Program,
@@ -28,14 +30,17 @@ def solve(
 
     Most either-or rules hold by themselves, because breaking them wastes energy. So each round
     solves a relaxation, which gives a bound, and settles its answer into a point that keeps every
-    rule. While the two are apart, the pairs that were broken get binaries. `options` are HiGHS's.
+    rule. While the two are apart, the pairs that were broken get binaries, and the quadratic
+    costs that were undercut get tangents. `options` are HiGHS's.
     """
     budget, options = budget or Budget(), options or {}
     guarded = _tempting(program)
     best, bound, strict = Solution(), -np.inf, False
+    rows, rounds = len(program.row_lower), 0
+    asked = 0.8 * gap if len(program.curves.cost) else gap  # the rest is for what tangents miss
     while not budget.exhausted:
         relaxation = _with_binaries(program, guarded)
-        answer = _run(relaxation, gap, budget, solver, options)
+        answer = _run(relaxation, asked, budget, solver, options)
         bound = max(bound, answer.bound)
         if answer.x is None:
             break
@@ -43,18 +48,23 @@ def solve(
         broken = _broken(program, x)
         if relaxation.integer.any() or broken.any():
             answer = settle(program, x, solver)
+        else:
+            answer = _on_curves(program, answer, solver)
         best = min(best, answer, key=lambda solution: solution.cost)
         if relative_gap(best.cost, bound) <= gap + 1e-9:
             break
         if (broken & ~guarded).any():
             families = np.arange(len(broken)) if program.families is None else program.families
             guarded = guarded | np.isin(families, families[broken])
+        elif _undercut(program, x) and (rounds := rounds + 1) <= _MOST_REFINEMENTS:
+            program = _with_tangents(program, x)
         elif not strict and answer.cost > program.cost @ x + program.offset + 1e-9:
             # The answer lived off the integer tolerance, times a large bound.
             options, strict = options | {"mip_feasibility_tolerance": 1e-10}, True
         else:
             break
-    return replace(best, bound=min(bound, best.cost))
+    duals = None if best.row_duals is None else best.row_duals[:rows]
+    return replace(best, bound=min(bound, best.cost), row_duals=duals)
 
 
 def settle(
@@ -72,9 +82,35 @@ def settle(
         if answer.x is None:
             return Solution()
         if not (closing := _broken(program, answer.x)).any():
-            return answer
+            whole = replace(linear, pairs=program.pairs, curves=program.curves)
+            return _on_curves(whole, answer, solver)
         idle = closing & (flows.max(axis=1) <= NEGLIGIBLE)  # here `x` took no side
         flows[idle] = answer.x[program.pairs[idle]]
+
+
+def _on_curves(linear: Program, answer: Solution, solver: SolverName) -> Solution:
+    """The same outputs, paying the true quadratic costs."""
+    curves = linear.curves
+    if answer.x is None or not len(curves.cost):
+        return answer
+    x = curves.met(answer.x)
+    sums = linear.matrix @ x
+    if np.maximum(linear.row_lower - sums, sums - linear.row_upper).max() > 10 * NEGLIGIBLE:
+        # Other rows count these costs, as a risk measure's do. Outputs and pairs stay put.
+        held = np.concatenate([curves.cost, curves.output, linear.pairs.ravel()])
+        return _run(linear.relaxed().fixing(held, x[held]), 0.0, Budget(), solver, {})
+    return replace(answer, x=x, cost=float(linear.cost @ x + linear.offset))
+
+
+def _undercut(program: Program, x: Floats) -> bool:
+    """Whether more tangents would raise the cost of x."""
+    return bool(program.cost @ (program.curves.met(x) - x) > 1e-10 * max(abs(program.cost @ x), 1))
+
+
+def _with_tangents(program: Program, x: Floats) -> Program:
+    rows, none = program.curves.tangents(x), np.zeros(0)
+    count = rows.shape[0]
+    return program.extended(none, none, rows, np.zeros(count), np.full(count, np.inf))
 
 
 def _tempting(program: Program) -> Bools:

@@ -1,5 +1,6 @@
 """One step of a site as a sparse linear program. Every method is built from these."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -9,9 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from markov.arrays import Bools, Floats, Ints
+from markov.graph import Graph
+from stochastic.curves import NO_CURVES, Curves
+from stochastic.errors import InputError
 
 ONE, LEVEL = 0, 1
 """The first two columns of every stage: the constant 1, and the weather's level."""
+
+Derive = Callable[[Graph, Mapping[str, Floats]], Mapping[str, Floats]]
+"""From a plan's graph and a device's decisions at its nodes, to more that the plan should show."""
 
 
 class Role(Enum):
@@ -54,12 +61,14 @@ class StateColumns(NamedTuple):
     """The key that makes this state a record of the path taken, which a lattice cannot keep."""
     worst_case: bool = False
     """On a lattice, all nodes of a step share one value of it."""
+    drifts: str | None = None
+    """Why the sun moves it beyond all control, if it does. A lattice cannot follow that."""
 
 
 class Entry(NamedTuple):
     """A line of the books: a device's flow of a carrier in kW, a cost of some kind, and so on."""
 
-    book: Literal["flow", "cost", "co2", "unserved"]
+    book: Literal["flow", "cost", "co2", "unserved", "discomfort", "money"]
     device: str
     item: str = ""
 
@@ -72,6 +81,8 @@ class Layout:
     states: tuple[StateColumns, ...]
     either_or: tuple[tuple[int, int], ...]
     entries: tuple[Entry, ...]
+    squares: tuple[tuple[int, int, int, float], ...] = ()
+    """The fields of `Curves`, a curve at a time."""
 
     def having(self, role: Role) -> Bools:
         return np.array([column.role is role for column in self.columns])
@@ -81,6 +92,13 @@ class Layout:
 
     def on_a_lattice(self) -> "Layout":
         """With each worst-case state shared by the nodes of a step, as if it were scheduled."""
+        for state in self.states:
+            if state.drifts:
+                raise InputError(
+                    f"devices.{self.columns[state.after].device}: {state.drifts}. That has no "
+                    "meaning in `markov`, whose nodes forget how they were reached. "
+                    "Use `ph`, `sddp`, `extensive` or `expected`."
+                )
         shared = {c for s in self.states if s.worst_case for c in (s.before, s.after)}
         columns = (
             c._replace(scheduled=c.scheduled or i in shared) for i, c in enumerate(self.columns)
@@ -132,6 +150,12 @@ class Layout:
         """The either-or columns, a row for each pair."""
         return np.array(self.either_or, dtype=np.int64).reshape(-1, 2)
 
+    @cached_property
+    def curves(self) -> Curves:
+        if not self.squares:
+            return NO_CURVES
+        return Curves(*map(np.array, zip(*self.squares, strict=True)))
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -149,3 +173,5 @@ class Stage:
     """How many of the rows, at the end, are the carriers' balances."""
     ledger: sparse.csr_array
     """`ledger @ x` is the value of each of the layout's entries."""
+    derived: tuple[tuple[str, Derive], ...] = ()
+    """By device."""

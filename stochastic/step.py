@@ -1,7 +1,8 @@
 """The page on which devices write one step's equations, in Pyomo, and its compilation."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,16 @@ from scipy import sparse
 from markov.chain import BRIGHTEST
 from stochastic.events import PROGRAMME
 from stochastic.site import Site
-from stochastic.stage import ONE, Column, Entry, Layout, Role, Stage, StateColumns
+from stochastic.stage import ONE, Column, Derive, Entry, Layout, Role, Stage, StateColumns
 
 Expression = Any
 """A number, or a linear Pyomo expression."""
+
+_TANGENTS, _TANGENTS_OF_A_POLICY = 9, 17
+"""A solve adds more where it needs them, and a policy cannot."""
+
+_HARDSHIPS = ("unserved", "discomfort", "utility", "penalty")
+"""Kinds of cost that count under any objective, or the least energy would be to serve nobody."""
 
 
 class State(NamedTuple):
@@ -48,8 +55,11 @@ class Step:
         self.tally: defaultdict[str, Expression] = defaultdict(float)
         """Sums that several devices add to, for a rule about all of them."""
 
+        self.is_elastic = penalty_per_kwh is not None
         self._penalty_per_kwh = penalty_per_kwh
-        self._device = ""
+        self._device = self._part = ""
+        self._squares: list[tuple[int, int, int, float]] = []
+        self._derived: list[tuple[str, Derive]] = []
         self._columns: list[Column] = []
         self._variables: list[Expression] = []
         self._position: dict[int, int] = {}
@@ -72,20 +82,21 @@ class Step:
         self,
         name: str,
         *,
+        lower: float = 0.0,
         upper: float | None = None,
         integer: bool = False,
         commitment: bool = False,
         per_edge: bool = False,
     ) -> Expression:
-        """A decision, from 0 up. The end of its name gives its unit.
+        """A decision. The end of its name gives its unit.
 
         A `commitment` is made before the day, unless the case is adaptive. A decision `per_edge`
         may differ with the way in which the node was reached, as the number of starts does.
         """
         scheduled = commitment and self.site.operation.commitment == "day_ahead"
         role = Role.EDGE if per_edge else Role.NODE
-        column = Column(self._device, name, role, integer, commitment, scheduled)
-        return self._declare(column, 0, upper)
+        column = Column(self._device, self._part + name, role, integer, commitment, scheduled)
+        return self._declare(column, lower, upper)
 
     def state(
         self,
@@ -93,24 +104,37 @@ class Step:
         initial: float,
         *,
         upper: float | None,
+        lower: float = 0.0,
+        was_within: tuple[float, float] | None = None,
         integer: bool = False,
         commitment: bool = False,
         remembers: str | None = None,
         worst_case: bool = False,
+        drifts: str | None = None,
     ) -> State:
         """A decision that the next step starts from.
 
         If it only records past decisions, `remembers` names the key that needs the record.
         On a lattice, a `worst_case` state has one value for all nodes of a step, as a peak does.
-        With no `upper`, a state in kW or kWh gets one that the site's own limits imply.
+        With no `upper`, a state in kW or kWh gets one that the site's own limits imply. If its
+        bounds change from step to step, `was_within` has those of the step before.
         """
-        after = self.variable(name, upper=upper, integer=integer, commitment=commitment)
+        after = self.variable(
+            name, lower=lower, upper=upper, integer=integer, commitment=commitment
+        )
         incoming = self._columns[-1]._replace(role=Role.INCOMING, integer=False)
-        before = self._declare(incoming, 0, upper)
+        before = self._declare(incoming, *(was_within or (lower, upper)))
         self._states.append(
-            StateColumns(self._at(before), self._at(after), initial, remembers, worst_case)
+            StateColumns(self._at(before), self._at(after), initial, remembers, worst_case, drifts)
         )
         return State(before, after)
+
+    @contextmanager
+    def part(self, name: str) -> Iterator[None]:
+        """Within it, variables are called "name.variable"."""
+        self._part = f"{name}."
+        yield
+        self._part = ""
 
     def require(self, name: str, relation: Any) -> None:
         """A linear equation or inequality. The name is for messages."""
@@ -118,10 +142,36 @@ class Step:
 
     def floor(self, key: str, level_kwh: Expression, least_kwh: float) -> None:
         """A lower limit on a variable, which bad luck could put out of reach."""
-        if self._penalty_per_kwh is None:
-            level_kwh.lb = least_kwh
+        if self.is_elastic:
+            self.require(key, level_kwh + self.slack("below_floor_kwh", 1) >= least_kwh)
         else:
-            self.require(key, level_kwh + self._slack("below_floor_kwh", 1) >= least_kwh)
+            level_kwh.lb = least_kwh
+
+    def slack(self, name: str, kwh_per_unit: float) -> Expression:
+        """By how much an elastic step misses a rule, at the penalty. In any other it is 0."""
+        if self._penalty_per_kwh is None:
+            return 0.0
+        column = Column(self._device, self._part + name, Role.NODE, slack=True)
+        slack = self._declare(column, 0, None)
+        self.pay("penalty", self._penalty_per_kwh * kwh_per_unit * slack)
+        return slack
+
+    def square(
+        self,
+        name: str,
+        curvature: float,
+        flow: Expression,
+        units: Expression,
+        each: Iterable[float],
+    ) -> Expression:
+        """A variable equal to curvature × flow² / units. `each` is the range of one unit's flow."""
+        least, most = each
+        square = self.variable(name, upper=curvature * most**2 * units.ub)
+        count = _TANGENTS_OF_A_POLICY if self.is_elastic else _TANGENTS
+        for q in np.linspace(least, most, count).tolist():
+            self.require(name, square >= curvature * (2 * q * flow - q**2 * units))
+        self._squares.append((self._at(square), self._at(flow), self._at(units), curvature))
+        return square
 
     def either(self, one: Expression, other: Expression) -> None:
         """At most one of two variables is above 0."""
@@ -134,7 +184,10 @@ class Step:
         self.supply(carrier, -flow_kw)
 
     def pay(self, kind: str, money: Expression) -> None:
-        self._books[Entry("cost", self._device, kind)] += money
+        if self.site.operation.objective == "cost" or kind in _HARDSHIPS:
+            self._books[Entry("cost", self._device, kind)] += money
+        else:
+            self._books[Entry("money", self._device)] += money
 
     def emit(self, co2_kg: Expression) -> None:
         self._books[Entry("co2", self._device)] += co2_kg
@@ -142,6 +195,13 @@ class Step:
 
     def leave_unserved(self, energy_kwh: Expression) -> None:
         self._books[Entry("unserved", self._device)] += energy_kwh
+
+    def leave_uncomfortable(self, degree_hours: Expression) -> None:
+        self._books[Entry("discomfort", self._device)] += degree_hours
+
+    def derive(self, figures: Derive) -> None:
+        """Have a plan show more of this device than its decisions."""
+        self._derived.append((self._device, figures))
 
     def compile(self) -> Stage:
         """Have every device write its equations, balance the carriers, and make a matrix of it."""
@@ -155,11 +215,18 @@ class Step:
         if programme is not None:
             self._device = PROGRAMME
             programme._settle(self)
+        if self.site.operation.objective == "imported_energy":
+            self._count_imports()
         balances = self._balance()
 
         rules = [rule for _, rule in self._rows]
-        entries = tuple(self._books)
-        layout = Layout(tuple(self._columns), tuple(self._states), tuple(self._either_or), entries)
+        layout = Layout(
+            columns=tuple(self._columns),
+            states=tuple(self._states),
+            either_or=tuple(self._either_or),
+            entries=tuple(self._books),
+            squares=tuple(self._squares),
+        )
         ledger = self._matrix(self._books.values())
         return Stage(
             layout=layout,
@@ -174,7 +241,14 @@ class Step:
             row_names=tuple(name for name, _ in self._rows),
             balances=balances,
             ledger=ledger,
+            derived=tuple(self._derived),
         )
+
+    def _count_imports(self) -> None:
+        """Each kWh that is bought counts as 1 (Morales González et al. 2016, eq. 13)."""
+        for column, flow_kw in zip(self._columns, self._variables, strict=True):
+            if column.name == "buy_kw":
+                self._books[Entry("cost", column.device, "imported_kwh")] += flow_kw * self.hours
 
     def _balance(self) -> int:
         """What goes into each carrier comes out of it (Yan et al. 2017, eqs. 14 and 15)."""
@@ -183,18 +257,13 @@ class Step:
             if entry.book == "flow":
                 net_kw[entry.item] += flow_kw
         for carrier, flow_kw in net_kw.items():
-            if self._penalty_per_kwh is not None:
+            if self.is_elastic:
                 self._device = carrier
-                short_kw = self._slack("short_kw", self.hours)
+                short_kw = self.slack("short_kw", self.hours)
                 self.leave_unserved(short_kw * self.hours)
-                flow_kw = flow_kw + short_kw - self._slack("surplus_kw", self.hours)
+                flow_kw = flow_kw + short_kw - self.slack("surplus_kw", self.hours)
             self._rows.append((f"the balance of {carrier!r}", constraint(body=flow_kw, rhs=0)))
         return len(net_kw)
-
-    def _slack(self, name: str, kwh_per_unit: float) -> Expression:
-        slack = self._declare(Column(self._device, name, Role.NODE, slack=True), 0, None)
-        self.pay("penalty", (self._penalty_per_kwh or 0) * kwh_per_unit * slack)
-        return slack
 
     def _declare(self, column: Column, lower: float, upper: float | None) -> Expression:
         new = variable()

@@ -49,6 +49,10 @@ def of_stage(stage: Stage, values: Floats) -> Iterator[str]:
     for column in np.flatnonzero(layout.integer & fractional):
         yield f"{names[column]} is not a whole number"
 
+    off_curve = abs(layout.curves.met(values) - values) > TOLERANCE * (1 + abs(values))
+    for column in np.flatnonzero(off_curve.any(axis=0)):
+        yield f"{names[column]} is not on its curve"
+
     for one, other in layout.either_or:
         if (np.minimum(values[:, one], values[:, other]) > TOLERANCE).any():
             yield f"{names[one]} and {names[other]} are both above 0"

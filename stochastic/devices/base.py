@@ -81,6 +81,10 @@ class Device(Table):
         """The carriers that it can feed."""
         return ()
 
+    def _sunlight(self) -> Floats | float:
+        """If the sun acts on it in some other way than on panels: how much, from 0 to 1."""
+        return 0.0
+
     def _typical(self, key: str, days: Floats) -> Floats:
         """One day of a series that stands for these, which have a row each."""
         return np.asarray(days.mean(axis=0))

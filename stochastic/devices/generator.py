@@ -1,18 +1,30 @@
-"""A bank of identical engines or turbines, with heat recovery (Yan et al. 2017, eqs. 1 to 5)."""
+"""A bank of identical engines or turbines, with heat recovery (Yan et al. 2017, eqs. 1 to 5).
+
+The fuel curve and the ramps are those of Jin et al. 2016 (eqs. 10 and 18 to 24).
+"""
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal, Self
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from markov.arrays import Floats
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
 from stochastic.schema import Amount, AmountSeries, Count, Efficiency, Name, Positive, Share
 
 if TYPE_CHECKING:
-    from stochastic.step import Expression, Step
+    from stochastic.step import Expression, State, Step
+
+_RAMPS = ("ramp_up_kw_per_hour", "ramp_down_kw_per_hour", "startup_kw", "shutdown_kw")
+_MOST_APART = 100
+_ROUNDING_KW = 1e-6
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, int | float) else value
 
 
 class GeneratorCosts(PowerCosts):
@@ -23,7 +35,10 @@ class GeneratorCosts(PowerCosts):
 
 
 class Generator(Device):
-    """Identical units share one integer, the number that run: exact, and free of symmetry."""
+    """Identical units share one integer, the number that run: exact, and free of symmetry.
+
+    With ramps it matters which unit gave what, so each then has variables of its own.
+    """
 
     type: Literal["generator"] = "generator"
     carrier: Name = ELECTRICITY
@@ -43,6 +58,16 @@ class Generator(Device):
     no_load_cost_per_hour: Amount = 0.0
     """Per running unit."""
     om_cost_per_kwh: Amount = 0.0
+    quadratic_cost_per_kw2_hour: Amount = 0.0
+    """Times the square of each unit's output."""
+    ramp_up_kw_per_hour: Amount | None = None
+    """Per unit, between two steps in which it runs."""
+    ramp_down_kw_per_hour: Amount | None = None
+    """Likewise."""
+    startup_kw: Amount | None = None
+    """The most that a unit gives in the step in which it starts."""
+    shutdown_kw: Amount | None = None
+    """The most that a unit gives in its last step on."""
     min_up_hours: Amount = 0.0
     """Rounded up to whole steps, and cut off by the horizon's end."""
     min_down_hours: Amount = 0.0
@@ -52,6 +77,8 @@ class Generator(Device):
     """How long each running unit has run. Those left out are free to stop at once."""
     initial_hours_off: tuple[Amount, ...] = ()
     """How long each idle unit has stood. Those left out are free to start at once."""
+    initial_output_kw: Annotated[tuple[Amount, ...], BeforeValidator(_listed)] | None = None
+    """Before the first step: of each running unit, or a list for all units. Left out: free."""
     scheduled_units: AmountSeries | None = None
     """For the rule `schedule`: how many run, at most `count`. Left out: they follow the load."""
     costs: GeneratorCosts = GeneratorCosts()
@@ -76,6 +103,35 @@ class Generator(Device):
                 raise ValueError(f"{key} lists more than the {units} such units. Shorten it.")
         return self
 
+    @model_validator(mode="after")
+    def _check_ramps(self) -> Self:
+        least_kw = self.min_load * self.capacity_kw - _ROUNDING_KW
+        for key, verb in (("startup_kw", "start"), ("shutdown_kw", "stop")):
+            if (limit_kw := getattr(self, key)) is not None and limit_kw < least_kw:
+                raise ValueError(
+                    f"{key} ({limit_kw:g}) is under the minimum load, so no unit could ever {verb}. "
+                    f"Give at least {self.min_load * self.capacity_kw:g}."
+                )
+        if self._ramps() and self.count > _MOST_APART:
+            raise ValueError(f"with ramps each unit is planned apart. Give at most {_MOST_APART}.")
+        if self.initial_output_kw is None or not self.count:
+            return self
+        if len(self.initial_output_kw) not in (1, self.count):
+            raise ValueError(
+                f"initial_output_kw needs one number, or one for all {self.count} units."
+            )
+        if any(self.initial_output_kw) and not self.initial_units_on:
+            raise ValueError(
+                "initial_output_kw is above 0, and no unit runs. Set initial_units_on."
+            )
+        for on, kw in self._at_first():
+            if not on * least_kw <= kw <= on * self.capacity_kw + _ROUNDING_KW:
+                raise ValueError(
+                    f"initial_output_kw holds {kw:g}. The {self.initial_units_on} that run give "
+                    f"{self.min_load * self.capacity_kw:g} to {self.capacity_kw:g} kW, and others 0."
+                )
+        return self
+
     def _size(self) -> float | None:
         return self.count * self.capacity_kw
 
@@ -85,11 +141,82 @@ class Generator(Device):
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier, HEAT) if self.heat_to_power else (self.carrier,)
 
+    def _beyond_rules(self) -> str | None:
+        quadratic = "quadratic_cost_per_kw2_hour" if self.quadratic_cost_per_kw2_hour else None
+        return self._ramps() or quadratic
+
+    def _ramps(self) -> str | None:
+        """A key that ties a unit's output to that of the step before, if it has one."""
+        return next((key for key in _RAMPS if getattr(self, key) is not None), None)
+
+    def _at_first(self) -> list[tuple[bool, float]]:
+        """Whether each unit runs before the first step, and its output. The highest are on."""
+        given = self.initial_output_kw or (self.min_load * self.capacity_kw,)
+        if len(given) == 1:
+            given = given * self.initial_units_on + (0.0,) * (self.count - self.initial_units_on)
+        running = sorted(range(self.count), key=lambda unit: -given[unit])[: self.initial_units_on]
+        return [(unit in running, kw) for unit, kw in enumerate(given)]
+
+    def _apart(self) -> dict[str, Self]:
+        """Each unit as a bank of its own, if they must be told apart."""
+        if self.count < 2 or not self._ramps():
+            return {}
+        hours_on, hours_off = iter(self.initial_hours_on), iter(self.initial_hours_off)
+        return {
+            f"unit_{number}": self.replace(
+                count=1,
+                initial_units_on=int(on),
+                initial_hours_on=tuple(islice(hours_on, int(on))),
+                initial_hours_off=tuple(islice(hours_off, int(not on))),
+                initial_output_kw=self.initial_output_kw and kw,
+            )
+            for number, (on, kw) in enumerate(self._at_first(), start=1)
+        }
+
+    def _together(self, units: Sequence[Self]) -> Self:
+        """The bank that these units of it make."""
+        running = [unit for unit in units if unit.initial_units_on]
+        idle = [unit for unit in units if not unit.initial_units_on]
+        is_free = any(unit.initial_output_kw is None for unit in running)
+        return self.replace(
+            initial_units_on=len(running),
+            initial_hours_on=[(*u.initial_hours_on, self.min_up_hours)[0] for u in running],
+            initial_hours_off=[(*u.initial_hours_off, self.min_down_hours)[0] for u in idle],
+            initial_output_kw=None if is_free else [u._at_first()[0][1] for u in units],
+        )
+
+    def _carries(self) -> dict[str, float]:
+        if units := self._apart():
+            return {f"{name}.output_kw": unit._at_first()[0][1] for name, unit in units.items()}
+        return {"output_kw": self._at_first()[0][1]} if self._ramps() and self.count else {}
+
     def _equations(self, step: "Step") -> None:
+        if not (units := self._apart()):
+            self._bank(step)
+            return
+        totals = (
+            step.variable("units_on", upper=self.count, commitment=True),
+            step.variable("output_kw", upper=self.count * self.capacity_kw),
+            step.variable("starts", upper=self.count, per_edge=True, commitment=True),
+        )
+        parts = []
+        for name, unit in units.items():
+            with step.part(name):
+                parts.append(unit._bank(step))
+        for total, *own in zip(totals, *parts, strict=True):
+            step.require("the sum of the units", total == sum(own))
+
+    def _bank(self, step: "Step") -> tuple["Expression", ...]:
+        """The equations of units that need not be told apart: their number on, output and starts."""
         on = step.state(
             "units_on", self.initial_units_on, upper=self.count, integer=True, commitment=True
         )
-        output_kw = step.variable("output_kw", upper=self.count * self.capacity_kw)
+        ramping = None
+        if carried := self._carries():
+            ramping = step.state("output_kw", carried["output_kw"], upper=self.capacity_kw)
+            output_kw = ramping.after
+        else:
+            output_kw = step.variable("output_kw", upper=self.count * self.capacity_kw)
         step.require("capacity_kw", output_kw <= self.capacity_kw * on.after)
         step.require("min_load", output_kw >= self.min_load * self.capacity_kw * on.after)
         step.supply(self.carrier, output_kw)
@@ -99,6 +226,9 @@ class Generator(Device):
             step.draw(self.fuel, output_kw / self.efficiency)
         step.pay("no_load", self.no_load_cost_per_hour * on.after * step.hours)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
+        if curvature := self.quadratic_cost_per_kw2_hour * step.hours:
+            each_kw = self.min_load * self.capacity_kw, self.capacity_kw
+            step.pay("curve", step.square("curve_cost", curvature, output_kw, on.after, each_kw))
 
         starts = step.variable("starts", upper=self.count, per_edge=True, commitment=True)
         stops = starts - (on.after - on.before)
@@ -106,6 +236,33 @@ class Generator(Device):
         step.pay("startup", self.startup_cost * starts)
         self._hold(step, "min_up_hours", "started", starts, on.after)
         self._hold(step, "min_down_hours", "stopped", stops, self.count - on.after)
+        if ramping:
+            self._ramp(step, on, ramping, starts)
+        return on.after, output_kw, starts
+
+    def _ramp(self, step: "Step", on: "State", output_kw: "State", starts: "Expression") -> None:
+        """Of one unit. A fall is a rise with time reversed, in which a stop is a start."""
+        step.require("the count of starts", starts <= on.after)
+        step.require("the count of starts", starts <= 1 - on.before)
+        beyond_kw = step.slack("beyond_ramp_kw", step.hours * step.steps)  # it helps ever after
+        if step.index == 0 and self.initial_units_on and self.initial_output_kw is None:
+            return
+        least_kw, most_kw = self.min_load * self.capacity_kw, self.capacity_kw
+        stops = starts - (on.after - on.before)
+        for key, rate, edge_kw, switched, order in (
+            ("ramp_up_kw_per_hour", self.ramp_up_kw_per_hour, self.startup_kw, starts, 1),
+            ("ramp_down_kw_per_hour", self.ramp_down_kw_per_hour, self.shutdown_kw, stops, -1),
+        ):
+            (was_on, is_on), (was_kw, is_kw) = on[::order], output_kw[::order]
+            edge_kw = most_kw if edge_kw is None else min(edge_kw, most_kw)
+            step.require(
+                key, is_kw - beyond_kw <= most_kw * (is_on - switched) + edge_kw * switched
+            )
+            if rate is not None and rate * step.hours < most_kw - least_kw:
+                # Above the minimum load, which makes the relaxation tight.
+                rise_kw = (is_kw - least_kw * is_on) - (was_kw - least_kw * was_on)
+                room_kw = rate * step.hours * (is_on - switched) + (edge_kw - least_kw) * switched
+                step.require(key, rise_kw - beyond_kw <= room_kw)
 
     def _hold(
         self, step: "Step", key: str, verb: str, switched: "Expression", held: "Expression"
@@ -133,6 +290,6 @@ class Generator(Device):
     def _units_running(self, decisions: Mapping[str, Floats]) -> Floats:
         """The units on, or where idling is free and a solver may leave any on, those needed."""
         binding = self.min_load, self.no_load_cost_per_hour, self.startup_cost, self.min_up_hours
-        if any(binding) or self.scheduled_units is not None:
+        if any(binding) or self.scheduled_units is not None or self._beyond_rules():
             return decisions["units_on"]
         return np.ceil(decisions["output_kw"] / (self.capacity_kw or 1) - 1e-6).clip(0)

@@ -178,10 +178,10 @@ def _worth(model: Model, gradients: Floats) -> Floats:
     for column in np.flatnonzero(layout.commitment):
         worth[column] = costs[layout.commitment & (devices == devices[column])].sum()
     # Where that is nothing, a hundredth of a step's turnover stands in.
-    upper = np.max([stage.upper for stage in model.stages], axis=0)
-    finite = np.isfinite(upper)
-    turnover = max(costs[finite] @ upper[finite], 1e-3)
-    worth = np.where(worth > 1e-9, worth, turnover / 100 / upper.clip(1, 1e12))
+    span = np.max([stage.upper - stage.lower.clip(max=0) for stage in model.stages], axis=0)
+    finite = np.isfinite(span)
+    turnover = max(costs[finite] @ span[finite], 1e-3)
+    worth = np.where(worth > 1e-9, worth, turnover / 100 / span.clip(1, 1e12))
     # A risk measure's counts have vast ranges, on which any change of weight would sink the bound.
     return np.where([column.accounting for column in layout.columns], 1e-9, worth)
 

@@ -38,7 +38,7 @@ class Envelope:
         self._highs = load(
             Program(
                 cost=np.tile(np.append(stage.cost, 1.0), copies),
-                lower=np.zeros(copies * self._width),
+                lower=np.tile(np.where(np.append(stage.lower, 0) < 0, -np.inf, 0.0), copies),
                 upper=np.tile(np.append(np.full(width, np.inf), 0.0), copies),
                 integer=np.zeros(copies * self._width, dtype=bool),
                 matrix=sparse.vstack(
@@ -95,7 +95,7 @@ def _scaled(stage: Stage, level: float, mode: Mode) -> tuple[Floats, Floats]:
     whole = layout.after[layout.unscheduled & layout.integer[layout.after]]
     lower[whole] = upper[whole] = mode
     lower[LEVEL] = upper[LEVEL] = level
-    lower[(lower == 0) & (upper > 0)] = -np.inf  # every column is at least 0 anyway
+    lower[(lower == 0) & (upper > 0)] = -np.inf  # the column's own bound says that
 
     rules = np.vstack([stage.matrix.toarray(), np.eye(width)[1:]])
     lowest, highest = np.append(stage.row_lower, lower[1:]), np.append(stage.row_upper, upper[1:])

@@ -40,7 +40,7 @@ class Guided:
         self._values = np.zeros((len(model.columns), len(layout.columns)))
         self._values[:, ~layout.slack] = model.values(x)
         self._incoming = self._values[:, layout.before]
-        self._span = stages[0].upper[layout.before].clip(min=1e-9)
+        self._span = (stages[0].upper - stages[0].lower)[layout.before].clip(min=1e-9)
 
     def decide(self, step: int, weather: int, state: Floats, level: float | None = None) -> Floats:
         graph, stage = self._graph, self._stages[step]

@@ -60,7 +60,10 @@ class OneStep:
             self._highs.changeRowBounds(row, value, value)
 
     def decide(self, state: Floats, level: float | None = None) -> tuple[float, Floats]:
-        """The least cost from here on, and the stage's values, with every rule kept."""
+        """The least cost from here on, and the stage's values, with every rule kept.
+
+        The values pay the true quadratic costs. The least cost has their tangents, and is a bound.
+        """
         self._enter(state)
         if level is not None:
             self._highs.changeColBounds(LEVEL, level, level)
@@ -73,7 +76,7 @@ class OneStep:
             self._highs.changeColBounds(LEVEL, self._level, self._level)
         if best is None:
             raise failure()
-        return least, best
+        return least, self._stage.layout.curves.met(best)
 
     def relax(self, state: Floats) -> tuple[Floats, Floats]:
         """The relaxation's tangent at an incoming state, and its values."""
