@@ -38,9 +38,22 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         for name, device in devices.items():
             typical = _typical_day(device, own, horizon.steps) if case._is_year() else {}
             devices[name] = device.replace(**(typical | own.devices.get(name, {})))
+
+    def light(tilt_deg: float, azimuth_deg: float) -> tuple[float, ...]:
+        if weather.location is None:
+            raise InputError(
+                "solar_gain_kw: it is missing, and the weather has no location to work it out from. "
+                "Add it, or give [weather] a file."
+            )
+        return sun(PV(capacity_kw=1, tilt_deg=tilt_deg, azimuth_deg=azimuth_deg), weather, horizon)
+
     for name, device in devices.items():
         if isinstance(device, PV) and device.clear_sky is None:
             devices[name] = device.replace(clear_sky=sun(device, weather, horizon))
+        try:
+            devices[name] = devices[name]._filled(horizon, light, weather.levels)
+        except InputError as error:
+            raise InputError(f"devices.{name}.{error}") from None
     return case.replace(
         horizon=horizon, weather=weather, devices=devices, seasons={}, design=Design()
     )

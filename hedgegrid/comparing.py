@@ -39,7 +39,7 @@ def compare(
     if not job.settings.paths:
         raise InputError("paths: a comparison needs days to run on. Give 2 or more.")
     case = as_case(case)
-    planned = one_horizon(case, sun, season)
+    planned = _on_equal_terms(case, season)
     names, days = _checked(strategies, STRATEGIES, planned), random_days(site_of(planned), job)
     return Contest(planned, case.design.conventional, days, job).run(names)
 
@@ -65,7 +65,7 @@ def backtest(
 
     job = job_of("ph", options, progress)
     case = as_case(case)
-    planned = one_horizon(case, sun, season)
+    planned = _on_equal_terms(case, season)
     names = _checked(strategies, STRATEGIES[:-2], planned)
     record = recorded_days(weather, planned.weather, planned.horizon, months)
     if len(record.dates) < 2:
@@ -75,6 +75,11 @@ def backtest(
     days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)
     result = Contest(planned, case.design.conventional, days, job).run(names)
     return replace(result, source=record.source, dates=record.dates)
+
+
+def _on_equal_terms(case: Case, season: str | None) -> Case:
+    devices = {name: device._compared() for name, device in case.devices.items()}
+    return one_horizon(case.replace(devices=devices), sun, season)
 
 
 def _checked(names: Sequence[str] | None, usual: Sequence[str], case: Case) -> list[str]:

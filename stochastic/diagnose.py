@@ -9,6 +9,7 @@ from stochastic.budget import Budget
 from stochastic.model import Model, build, compile_stages
 from stochastic.site import Site
 from stochastic.solver import solve
+from stochastic.stage import Column
 
 _SECONDS = 20
 _MOST_SHOWN = 3
@@ -20,9 +21,13 @@ def explain_infeasible(site: Site, graph: Graph) -> str:
     slack = np.flatnonzero(model.layout.slack)
     # A rare node counts as much as a likely one. Of two equal explanations, the later is told.
     cost = np.zeros_like(model.program.cost)
+    # Where a room is too warm for want of cooling, it is the room that is told.
+    weights = np.where([_is_degrees(model.layout.columns[index]) for index in slack], 1e-3, 1.0)
     for step, stage in enumerate(model.stages):
         lateness = 1 - 0.01 * step / graph.steps
-        cost[model.columns[graph.edges_into(step)][:, slack]] = lateness * stage.cost[slack]
+        cost[model.columns[graph.edges_into(step)][:, slack]] = (
+            lateness * weights * stage.cost[slack]
+        )
     program = replace(model.program, cost=cost, offset=0.0)
 
     x = solve(program, 1e-4, Budget(_SECONDS)).x
@@ -32,9 +37,33 @@ def explain_infeasible(site: Site, graph: Graph) -> str:
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN:] = [f"… and {len(lines) - _MOST_SHOWN} more."]
     advice = "Add capacity, a dump for a surplus, or an unserved_cost_per_kwh; or ease a limit."
+    if any(" K too " in line for line in lines):
+        advice = (
+            "Add plant or what feeds it, ease a limit, or give a discomfort_cost_per_degree_hour."
+        )
     if not graph.is_tree and model.layout.unscheduled.any():
         advice += " In `markov` a store's level cannot follow the weather, so `ph` may find a plan."
     return "\n".join(["The site cannot be run.", *lines, advice])
+
+
+def _is_degrees(slack: Column) -> bool:
+    return slack.name.endswith(("_too_cold_k", "_too_warm_k"))
+
+
+def _in_words(slack: Column, amount: float, is_last: bool) -> str:
+    device, kind = repr(slack.device), slack.name.rpartition(".")[2]
+    if _is_degrees(slack):
+        node, _, word = slack.name.removesuffix("_k").rpartition("_too_")
+        if not node:
+            return f"{device} ends {amount:,.3g} K too {word} for its final condition"
+        return f"the {node} of {device} is {amount:,.3g} K too {word}"
+    level = "final level" if is_last else "lowest level"
+    return {
+        "short_kw": f"{device} falls {amount:,.6g} kW short",
+        "surplus_kw": f"{device} has {amount:,.6g} kW too much, with nowhere to go",
+        "below_floor_kwh": f"{device} ends {amount:,.6g} kWh short of its {level}",
+        "beyond_ramp_kw": f"{device} would have to move {amount:,.6g} kW more than its ramps allow",
+    }.get(kind, f"{slack.name} of {device} is {amount:,.6g}")
 
 
 def _shortfalls(model: Model, values: np.ndarray) -> list[str]:
@@ -44,12 +73,7 @@ def _shortfalls(model: Model, values: np.ndarray) -> list[str]:
         for index in np.flatnonzero(model.layout.slack & (values[edges].max(axis=0) > 1e-7)):
             column, amounts = model.layout.columns[index], values[edges, index]
             last = step == graph.steps - 1
-            what = {
-                "short_kw": "{!r} falls {:,.6g} kW short",
-                "surplus_kw": "{!r} has {:,.6g} kW too much, with nowhere to go",
-                "below_floor_kwh": "{!r} ends {:,.6g} kWh short of its "
-                + ("final level" if last else "lowest level"),
-            }[column.name].format(column.device, amounts.max())
+            what = _in_words(column, amounts.max(), last)
             node = graph.child[edges[amounts.argmax()]]
             if graph.state[node] != NO_STATE and not np.allclose(amounts, amounts[0]):
                 what += f", with the sun at {graph.level[node]:.0%} of clear sky"

@@ -84,6 +84,11 @@ def _within(lowest: float, highest: float, cure: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def listed(value: Any) -> Any:
+    """One number, where a list is due, as a list of one."""
+    return [value] if isinstance(value := _native(value), int | float) else value
+
+
 def _printable(text: str) -> str:
     if "\0" in text:
         raise ValueError("it holds a NUL character. Remove it.")
@@ -112,6 +117,10 @@ AmountSeries = Annotated[Series, _within(0, LARGEST, "It cannot be negative.")]
 RatioSeries = Annotated[Series, _within(1e-6, 1e6, "It must be above 0, and at most a million.")]
 SignedShareSeries = Annotated[Series, _within(-1, 1, "Give a share from -1 to 1.")]
 SunSeries = Annotated[Series, _within(0, 2, "Give a share of the capacity, such as 0.8 for 80 %.")]
+ShareSeries = Annotated[Series, _within(0, 1, _AS_SHARE)]
+_IN_CELSIUS = _within(-100, 200, "Give degrees Celsius, from -100 to 200.")
+Celsius = Annotated[Number, _IN_CELSIUS]
+CelsiusSeries = Annotated[Series, _IN_CELSIUS]
 
 
 if TYPE_CHECKING:

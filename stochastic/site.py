@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -51,6 +51,11 @@ class Site:
                 share = np.maximum(share, as_array(device.clear_sky or 0.0))
             share = np.maximum(share, device._sunlight())
         return share
+
+    @cached_property
+    def worked_out(self) -> dict[tuple[str, bool], Any]:
+        """What devices need at every step, by name and by whether the steps are elastic."""
+        return {}
 
     @cached_property
     def sky(self) -> Sky:

@@ -104,7 +104,8 @@ def _on_curves(linear: Program, answer: Solution, solver: SolverName) -> Solutio
 
 def _undercut(program: Program, x: Floats) -> bool:
     """Whether more tangents would raise the cost of x."""
-    return bool(program.cost @ (program.curves.met(x) - x) > 1e-10 * max(abs(program.cost @ x), 1))
+    missed = float(program.cost @ (program.curves.met(x) - x))
+    return missed > 1e-10 * max(abs(float(program.cost @ x)), 1)
 
 
 def _with_tangents(program: Program, x: Floats) -> Program:

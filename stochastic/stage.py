@@ -47,6 +47,8 @@ class Column(NamedTuple):
     """It keeps count for a risk measure, and is no part of the site."""
     slack: bool = False
     """By how much a rule is missed. Only an elastic stage has these."""
+    hidden: bool = False
+    """It only serves the formulation, costs nothing, and is left out of plans."""
 
     @property
     def path(self) -> str:
@@ -142,6 +144,7 @@ class Layout:
     def decisions(self) -> Ints:
         """The columns that a plan shows: all that a step decides, but its memory of the past."""
         memories = [state.after for state in self.states if state.remembers]
+        memories += [index for index, column in enumerate(self.columns) if column.hidden]
         decided = np.flatnonzero((self.having(Role.NODE) | self.having(Role.EDGE)) & ~self.slack)
         return np.setdiff1d(decided, memories).astype(np.int64)
 

@@ -1,9 +1,9 @@
 """The page on which devices write one step's equations, in Pyomo, and its compilation."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from pyomo.core.kernel.constraint import constraint
@@ -15,6 +15,8 @@ from markov.chain import BRIGHTEST
 from stochastic.events import PROGRAMME
 from stochastic.site import Site
 from stochastic.stage import ONE, Column, Derive, Entry, Layout, Role, Stage, StateColumns
+
+T = TypeVar("T")
 
 Expression = Any
 """A number, or a linear Pyomo expression."""
@@ -78,6 +80,13 @@ class Step:
         """This step's value of a series."""
         return series[self.index] if isinstance(series, tuple) else series
 
+    def once(self, work_out: Callable[[], T]) -> T:
+        """What this device needs at every step, and works out for the whole horizon."""
+        known, key = self.site.worked_out, (self._device, self.is_elastic)
+        if key not in known:
+            known[key] = work_out()
+        return cast(T, known[key])
+
     def variable(
         self,
         name: str,
@@ -87,6 +96,7 @@ class Step:
         integer: bool = False,
         commitment: bool = False,
         per_edge: bool = False,
+        hidden: bool = False,
     ) -> Expression:
         """A decision. The end of its name gives its unit.
 
@@ -95,7 +105,9 @@ class Step:
         """
         scheduled = commitment and self.site.operation.commitment == "day_ahead"
         role = Role.EDGE if per_edge else Role.NODE
-        column = Column(self._device, self._part + name, role, integer, commitment, scheduled)
+        column = Column(
+            self._device, self._part + name, role, integer, commitment, scheduled, hidden=hidden
+        )
         return self._declare(column, lower, upper)
 
     def state(

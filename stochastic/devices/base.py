@@ -1,7 +1,7 @@
 """What every device has in common."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -20,6 +20,9 @@ COOLING = "cooling"
 
 TYPES: dict[str, type["Device"]] = {}
 """Each device by the name that a case gives as its `type`."""
+
+Light = Callable[[float, float], tuple[float, ...]]
+"""From a surface's tilt and azimuth to the kW/m² on it in each step, at a level of 1."""
 
 
 class Costs(Table):
@@ -81,6 +84,10 @@ class Device(Table):
         """The carriers that it can feed."""
         return ()
 
+    def _filled(self, horizon: "Horizon", light: Light, levels: tuple[float, ...]) -> Self:
+        """With what it leaves to the calendar and the weather worked out."""
+        return self
+
     def _sunlight(self) -> Floats | float:
         """If the sun acts on it in some other way than on panels: how much, from 0 to 1."""
         return 0.0
@@ -110,6 +117,10 @@ class Device(Table):
     def _baselines(self) -> dict[str, "Device"]:
         """What stands in its place under each plainer strategy that `compare` should offer."""
         return {}
+
+    def _compared(self) -> Self:
+        """With whatever it takes for a comparison with those to be fair."""
+        return self
 
     def _beyond_rules(self) -> str | None:
         """A key of it that only an optimiser can honour, if it has one."""

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, model_validator
 
 from markov.arrays import Floats
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
-from stochastic.schema import Amount, AmountSeries, Count, Efficiency, Name, Positive, Share
+from stochastic.schema import Amount, AmountSeries, Count, Efficiency, Name, Positive, Share, listed
 
 if TYPE_CHECKING:
     from stochastic.step import Expression, State, Step
@@ -21,10 +21,6 @@ if TYPE_CHECKING:
 _RAMPS = ("ramp_up_kw_per_hour", "ramp_down_kw_per_hour", "startup_kw", "shutdown_kw")
 _MOST_APART = 100
 _ROUNDING_KW = 1e-6
-
-
-def _listed(value: object) -> object:
-    return [value] if isinstance(value, int | float) else value
 
 
 class GeneratorCosts(PowerCosts):
@@ -77,7 +73,7 @@ class Generator(Device):
     """How long each running unit has run. Those left out are free to stop at once."""
     initial_hours_off: tuple[Amount, ...] = ()
     """How long each idle unit has stood. Those left out are free to start at once."""
-    initial_output_kw: Annotated[tuple[Amount, ...], BeforeValidator(_listed)] | None = None
+    initial_output_kw: Annotated[tuple[Amount, ...], BeforeValidator(listed)] | None = None
     """Before the first step: of each running unit, or a list for all units. Left out: free."""
     scheduled_units: AmountSeries | None = None
     """For the rule `schedule`: how many run, at most `count`. Left out: they follow the load."""
@@ -109,7 +105,7 @@ class Generator(Device):
         for key, verb in (("startup_kw", "start"), ("shutdown_kw", "stop")):
             if (limit_kw := getattr(self, key)) is not None and limit_kw < least_kw:
                 raise ValueError(
-                    f"{key} ({limit_kw:g}) is under the minimum load, so no unit could ever {verb}. "
+                    f"{key} ({limit_kw:g}) is under the minimum load, so no unit could {verb}. "
                     f"Give at least {self.min_load * self.capacity_kw:g}."
                 )
         if self._ramps() and self.count > _MOST_APART:
@@ -128,7 +124,7 @@ class Generator(Device):
             if not on * least_kw <= kw <= on * self.capacity_kw + _ROUNDING_KW:
                 raise ValueError(
                     f"initial_output_kw holds {kw:g}. The {self.initial_units_on} that run give "
-                    f"{self.min_load * self.capacity_kw:g} to {self.capacity_kw:g} kW, and others 0."
+                    f"{self.min_load * self.capacity_kw:g} to {self.capacity_kw:g} kW, others 0."
                 )
         return self
 
@@ -207,7 +203,7 @@ class Generator(Device):
             step.require("the sum of the units", total == sum(own))
 
     def _bank(self, step: "Step") -> tuple["Expression", ...]:
-        """The equations of units that need not be told apart: their number on, output and starts."""
+        """Of units that need not be told apart. Returns their number on, output and starts."""
         on = step.state(
             "units_on", self.initial_units_on, upper=self.count, integer=True, commitment=True
         )
