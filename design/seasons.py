@@ -42,8 +42,8 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
     def light(tilt_deg: float, azimuth_deg: float) -> tuple[float, ...]:
         if weather.location is None:
             raise InputError(
-                "solar_gain_kw: it is missing, and the weather has no location to work it out from. "
-                "Add it, or give [weather] a file."
+                "solar_gain_kw: it is missing, and the weather has no location to work it out "
+                "from. Add it, or give [weather] a file."
             )
         return sun(PV(capacity_kw=1, tilt_deg=tilt_deg, azimuth_deg=azimuth_deg), weather, horizon)
 

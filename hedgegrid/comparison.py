@@ -42,6 +42,7 @@ class Strategy(Record):
     day_costs: Floats = field(repr=False)
     day_luck: Floats = field(repr=False)
     """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
+    discomfort_degree_hours: float = 0.0
 
     @property
     def std(self) -> float:
@@ -110,6 +111,8 @@ class Comparison(Record):
             "penalty",
             "seconds",
         ]
+        if any(strategy.discomfort_degree_hours for strategy in self.strategies.values()):
+            figures.append("discomfort_degree_hours")
         rows = []
         for name, strategy in self.strategies.items():
             extra = self.difference(name, self.best) if self.best else (None, None)

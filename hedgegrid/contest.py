@@ -15,7 +15,8 @@ from hedgegrid.comparison import POLICIES, Comparison, Strategy, estimate
 from markov.arrays import Floats
 from markov.graph import NO_STATE, line
 from stochastic.budget import Budget
-from stochastic.dispatch import graph_for, optimise
+from stochastic.devices.building import Building
+from stochastic.dispatch import announced, graph_for, optimise
 from stochastic.errors import HedgegridError, InfeasibleError, Interrupted, warn
 from stochastic.foresight import Foresight
 from stochastic.model import compile_stages
@@ -33,8 +34,8 @@ _DAYS_PER_TASK = 20
 class Contest:
     def __init__(self, case: Case, conventional: Conventional, days: Days, job: Job) -> None:
         self._case, self._conventional, self._days, self._job = case, conventional, days, job
-        self._site = site_of(case)
-        refuse_oversize(self._site)
+        refuse_oversize(site := site_of(case))
+        self._site = announced(site, job)
         self._price = price_of_failing(self._site)
         self._as_written: Strategy | None = None
 
@@ -75,7 +76,10 @@ class Contest:
             raise InfeasibleError("It does not apply: the site has no electric grid.")
         if name == "isolated":
             return self._optimised(baselines.isolated(site), "ph")
-        return self._by_rule(baselines.conventional(site, self._conventional))
+        plain = baselines.conventional(site, self._conventional)
+        if any(isinstance(device, Building) for device in plain.devices.values()):
+            return self._optimised(plain, "expected")  # no rule runs one
+        return self._by_rule(plain)
 
     def _optimised(self, site: Site, method: str) -> Strategy:
         job = replace(self._job, settings=self._job.settings.replace(method=method))
@@ -137,7 +141,7 @@ class Contest:
     ) -> Strategy:
         mean, ci95 = estimate(run.day_costs - run.day_luck, self._days.recorded)
         rest = run.unserved_kwh, run.penalty, seconds, run.day_costs, run.day_luck
-        return Strategy(promised, bound, mean, ci95, *rest)
+        return Strategy(promised, bound, mean, ci95, *rest, run.discomfort_degree_hours)
 
     def _evened(self, strategies: dict[str, Strategy]) -> dict[str, Strategy]:
         """A strategy with no measure of its own luck borrows the others', by regression."""

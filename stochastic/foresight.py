@@ -26,11 +26,11 @@ class Foresight:
     settings: Settings
 
     def __call__(self, levels: Floats, budget: Budget | None = None) -> Floats:
-        """For each row of levels: the cost, no luck, the unserved energy and the penalty.
+        """For each row of levels: the cost, no luck, unserved energy, penalty and discomfort.
 
         The cost is the solver's proved bound, so no policy is under it on any day.
         """
-        books, settings = np.zeros((len(levels), 4)), self.settings
+        books, settings = np.zeros((len(levels), 5)), self.settings
         for day, sun in zip(books, levels, strict=True):
             model = build(self.stages, replace(self.line, level=sun))
             limit = Budget(settings.time_limit, within=budget)
@@ -38,5 +38,5 @@ class Foresight:
             if best.x is None:
                 raise NoSolutionError("A day with perfect foresight was not solved in time.")
             plan = read_plan(self.stages, model.graph, model.values(best.x))
-            day[:] = best.bound, 0.0, plan.unserved_kwh, plan.penalty
+            day[:] = best.bound, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours
         return books

@@ -24,6 +24,8 @@ class Simulation(Record):
     day_costs: Floats = field(repr=False)
     day_luck: Floats = field(repr=False)
     """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
+    discomfort_degree_hours: float = 0.0
+    """By how much, and for how long, buildings are outside their limits in a mean day."""
 
     def cvar(self, level: float) -> float:
         """The mean cost of the days beyond a quantile, such as 0.9."""
@@ -46,8 +48,8 @@ def half_width(samples: Floats) -> float:
 
 
 def summarise(books: Floats, penalty_per_kwh: float) -> Simulation:
-    """From each day's cost, luck, unserved energy and penalty, as four rows."""
-    costs, luck, unserved_kwh, penalty = books
+    """From each day's cost, luck, unserved energy and penalty, and any discomfort, as rows."""
+    costs, luck, unserved_kwh, penalty = books[:4]
     return Simulation(
         mean=float((costs - luck).mean()),
         ci95=half_width(costs - luck) if np.ptp(costs - luck) else 0.0,
@@ -57,4 +59,5 @@ def summarise(books: Floats, penalty_per_kwh: float) -> Simulation:
         penalty_per_kwh=penalty_per_kwh,
         day_costs=costs,
         day_luck=luck,
+        discomfort_degree_hours=float(books[4:].sum() / len(costs)),
     )

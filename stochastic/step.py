@@ -47,8 +47,6 @@ class Step:
         self.index = index
         self.steps = site.horizon.steps
         self.is_last = index == self.steps - 1
-        self.first = 0
-        """The step that began this one's day. A backtest, which cuts a record up, sets it."""
         self.hours = site.horizon.step_hours
         self.brightest = float(site.chain.levels.max()) if penalty_per_kwh is None else BRIGHTEST
         """The highest level. An elastic step may meet measured sun, which can pass the chain's."""

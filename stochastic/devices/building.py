@@ -79,7 +79,7 @@ class Building(Device):
     """Likewise."""
     control: Literal["optimal", "set_point", "thermostat"] = "optimal"
     final: Literal["free", "initial", "baseline"] | None = None
-    """What it must end no worse than. Left out: `baseline` in a comparison, and otherwise `free`."""
+    """What it must end no worse than. Left out: `baseline` in a comparison, or else `free`."""
     final_min_c: Celsius | None = None
     """Of the mean of all nodes by heat capacity, at the end. Left out: from `final`."""
     final_max_c: Celsius | None = None

@@ -22,14 +22,14 @@ def run_days(
     measured: Floats | None = None,
     keep: bool = False,
 ) -> tuple[Floats, list[Floats]]:
-    """Each day's cost, luck, unserved energy and penalty, as four rows; and, to `keep`, its values.
+    """Each day's cost, luck, unserved energy, penalty and discomfort; and, to `keep`, its values.
 
     A step's luck is how much dearer the cuts think the rest of the day is for the weather that
     came, than for the weather that could have. Whatever the cuts' quality its mean is exactly
     zero, so taking it off is a control variate with no bias. Measured days have no such luck.
     """
     sky, layout = cuts.sky, cuts.stages[0].layout
-    costs, luck, unserved, penalty = books = np.zeros((4, len(days)))
+    costs, luck, unserved, penalty, discomfort = books = np.zeros((5, len(days)))
     states, kept = np.tile(cuts.initial, (len(days), 1)), []
     before = np.zeros(len(days), dtype=np.int64)
     for step, (stage, weather) in enumerate(zip(cuts.stages, days.T, strict=True)):
@@ -48,6 +48,7 @@ def run_days(
         costs += (values @ stage.cost)[which]
         penalty += (values @ (stage.cost * layout.slack))[which]
         unserved += (values @ (layout.book("unserved") @ stage.ledger))[which]
+        discomfort += (values @ (layout.book("discomfort") @ stage.ledger))[which]
         states, before = values[:, cuts.handed_on].round(9)[which], weather
         if keep:
             kept.append(values[which])

@@ -11,6 +11,7 @@ from stochastic.policies.warm import Mode, clipped, failure, load, run
 from stochastic.program import Program
 from stochastic.solver import NEGLIGIBLE
 from stochastic.stage import LEVEL, Stage
+from stochastic.verify import TOLERANCE
 
 _NO_MODE: Sequence[Mode | None] = (None,)
 
@@ -67,11 +68,10 @@ class OneStep:
         self._enter(state)
         if level is not None:
             self._highs.changeColBounds(LEVEL, level, level)
-        least, best = np.inf, None
-        for mode in self._modes or _NO_MODE:
-            self._choose(mode)
-            least, found = self._branch(least, {})
-            best = best if found is None else found
+        least, best = self._search()
+        if best is None or self._has_drifted(best):
+            self._highs.clearSolver()
+            least, best = self._search()
         if level is not None:
             self._highs.changeColBounds(LEVEL, self._level, self._level)
         if best is None:
@@ -99,6 +99,21 @@ class OneStep:
             highs.changeColsCost(count, self._before, cost)
             plane[0] = plane[0] if found is None else height
         return plane
+
+    def _search(self) -> tuple[float, Floats | None]:
+        least, best = np.inf, None
+        for mode in self._modes or _NO_MODE:
+            self._choose(mode)
+            least, found = self._branch(least, {})
+            best = best if found is None else found
+        return least, best
+
+    def _has_drifted(self, x: Floats) -> bool:
+        """Rounding builds up in a factorisation that is updated through thousands of solves."""
+        stage = self._stage
+        sums = stage.matrix @ x
+        missed = np.maximum(stage.row_lower - sums, sums - stage.row_upper)
+        return bool(missed.max(initial=0) > TOLERANCE / 2)
 
     def _enter(self, state: Floats) -> Floats:
         state = clipped(state, self._lowest, self._highest)

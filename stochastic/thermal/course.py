@@ -95,7 +95,7 @@ class Course:
         return np.asarray(needed_kw.clip(*self.most_kw[step]) * self.occupied[step])
 
     def call_k(self, step: int, air_c: Any, was_on: Any) -> Any:
-        """How far the air is past the point where the thermostat trips. From 0 up, the plant runs."""
+        """How far the air is past the thermostat's trip point. From 0 up, the plant runs."""
         start_c, stop_c = self.dead_band_c[step, :: self.sign].tolist()
         return self.sign * (start_c + (stop_c - start_c) * was_on - air_c)
 

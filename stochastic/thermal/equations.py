@@ -1,6 +1,7 @@
 """One step of a building: its heat balance, its plant, and its limits."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -108,7 +109,7 @@ def switch(
         memory = step.state("plant_on", float(plant.initially_on), upper=1)
         was_on = memory.before
     spells, lift_k, most_k = [], 0.0, 0.0
-    for spell, (start_c, end_c) in enumerate(zip(path_c, path_c[1:], strict=False)):
+    for spell, (start_c, end_c) in enumerate(pairwise(path_c)):
         index = t * course.spells + spell
         least, most = reach.control[index].tolist()
         bounds = np.column_stack([reach.temperatures_c[index] + ROUNDING_K, levels])

@@ -87,8 +87,8 @@ class Surface(Body):
     def _core_m2_k_per_w(self) -> float:
         if self.u_w_per_m2_k is not None:
             return 1 / self.u_w_per_m2_k - 1 / self.inside_w_per_m2_k - 1 / self.outside_w_per_m2_k
-        assert self.thickness_m and self.conductivity_w_per_m_k
-        return self.thickness_m / self.conductivity_w_per_m_k
+        assert self.conductivity_w_per_m_k
+        return (self.thickness_m or 0) / self.conductivity_w_per_m_k
 
     def _halves_m2_k_per_w(self) -> tuple[float, float]:
         """From its middle to the air, and to the outdoors."""

@@ -43,8 +43,8 @@ class Plant(Table):
 
     def _cop(self, outdoor_c: Floats) -> Floats:
         out, supply = outdoor_c, self.supply_c
-        terms = np.ones_like(out), out, supply, out**2, supply**2, out * supply
-        return np.asarray(sum(b * term for b, term in zip(self.cop, terms, strict=False)))
+        terms = np.stack(np.broadcast_arrays(1, out, supply, out**2, supply**2, out * supply), -1)
+        return np.asarray(terms[..., : len(self.cop)] @ self.cop)
 
     def _spells(self, step_minutes: float, by_thermostat: bool) -> int:
         minutes = self.thermostat_minutes if by_thermostat else self.switch_minutes or step_minutes
