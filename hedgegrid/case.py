@@ -1,30 +1,33 @@
 """Read a case from TOML, with the series and the weather that it points to."""
 
+import math
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar
-
-from pydantic import ValidationError
+from typing import Any
 
 from design.case import FORMAT, Case
+from hedgegrid.blame import blaming
 from hedgegrid.examples import example_path
-from hedgegrid.fitting import WeatherFit, at_step, fit_weather
-from hedgegrid.readers.series import read_column
+from hedgegrid.fitting import WeatherFit, at_step, fit_record
+from hedgegrid.linking import Document, with_series
+from hedgegrid.readers.arguments import check_months, check_states
+from hedgegrid.readers.irradiance import Irradiance
+from hedgegrid.readers.limits import CASE_MB, NESTING
+from hedgegrid.readers.options import Station, checked, paths_of
 from hedgegrid.readers.text import read_text
 from stochastic import wiring
 from stochastic.errors import InputError, suggest, warn
 from stochastic.horizon import Horizon
-from stochastic.schema import Name, Number, Table, explain
 from stochastic.weather import Weather
 
-T = TypeVar("T", bound=Table)
-Document = dict[str, Any]
+__all__ = ["Document", "blaming", "case_from", "load_case", "read_document"]
 
 _WITH_A_FILE = ("initial", "first_level", "forecast", "forecast_error")
+
+_ENDLESS_KEY = r"""(?:\. *+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+){100}"""
 
 _SLIPS = (
     (r'"[^"]*\\', "In a path, write / for \\."),
@@ -35,15 +38,6 @@ _SLIPS = (
     (r"^[^=]*= *[a-zA-Z][\w ./]*$", "Put text in quotes."),
 )
 """What people type by mistake, as a pattern for the line, and its cure."""
-
-
-class FileSeries(Table):
-    """A series that is a column of a CSV file, with a row for each step."""
-
-    file: Name
-    column: Name | None = None
-    scale: Number = 1.0
-    decimal: Literal[".", ","] | None = None
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:
@@ -62,13 +56,27 @@ def read_document(source: str | os.PathLike[str]) -> tuple[Document, Path]:
     path = (
         example_path(name.removeprefix("example:")) if name.startswith("example:") else Path(name)
     )
-    text = read_text(path)
+    text = read_text(path, CASE_MB)
+    if re.search(_ENDLESS_KEY, text):  # the parser's time grows with the square of its length
+        NESTING.check(source, math.inf)
     try:
-        return tomllib.loads(text), path.parent
+        document = tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{source}: its lists or tables are nested too deeply.") from None
     except ValueError as error:
         raise InputError(f"{source}: it is not valid TOML. {_syntax(error, text)}") from None
+    NESTING.check(source, _depth(document))
+    return document, path.parent
+
+
+def _depth(document: Document) -> int:
+    level: list[Any] = [document]
+    depth = 0
+    while level:
+        inner = (own.values() if isinstance(own, dict) else own for own in level)
+        level = [value for values in inner for value in values if isinstance(value, dict | list)]
+        depth += 1
+    return depth
 
 
 def _syntax(error: ValueError, text: str) -> str:
@@ -92,115 +100,88 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
             f"format: it is {version}, and this hedgegrid reads format {FORMAT}. "
             "Upgrade hedgegrid, or correct the number."
         )
-    keys = _with_series(dict(document), folder, "")
-    if isinstance(keys.get("horizon"), dict):
-        with blaming("horizon", joint="."):
-            minutes = _checked(Horizon, keys["horizon"]).step_minutes
-        shared = keys.get("weather", {})
-        if isinstance(shared, dict) and "forecast" in shared:
-            forecast = _series(shared["forecast"], "forecast", folder, "weather.forecast")
-            shared = shared | {"forecast": forecast}
-        keys["weather"] = _weather(shared, folder, minutes, "weather")
-        if isinstance(keys.get("seasons"), dict):
-            keys["seasons"] = {
-                name: _season(season, shared, folder, minutes, f"seasons.{name}")
-                for name, season in keys["seasons"].items()
-            }
-    return _checked(Case, keys)
-
-
-@contextmanager
-def blaming(where: object, joint: str = ": ") -> Iterator[None]:
-    """Begin each line of an input error with where it was met."""
-    try:
-        yield
-    except InputError as error:
-        lines = str(error).splitlines()
-        # A line that starts with a key continues the path; any other starts a sentence.
-        joints = [joint if line.partition(" ")[0].endswith(":") else ": " for line in lines]
-        raise InputError(
-            "\n".join(f"{where}{j}{x}" for j, x in zip(joints, lines, strict=True))
-        ) from None
-
-
-def _checked(table: type[T], keys: Any) -> T:
-    try:
-        return table.model_validate(keys)
-    except ValidationError as error:
-        raise InputError(explain(error)) from None
-
-
-def _with_series(table: Document, folder: Path, path: str) -> Document:
-    """The tables of a case or a season, with each device's file series read."""
-    devices, seasons = table.get("devices"), table.get("seasons")
-    if isinstance(devices, dict):
-        table["devices"] = {
-            name: {k: _series(v, k, folder, f"{path}devices.{name}.{k}") for k, v in keys.items()}
-            if isinstance(keys, dict)
-            else keys
-            for name, keys in devices.items()
+    keys = dict(document)
+    if not isinstance(keys.get("horizon"), dict):
+        return checked(Case, keys)
+    with blaming("horizon", joint="."):
+        horizon = checked(Horizon, keys["horizon"])
+    keys = with_series(keys, folder, horizon)
+    horizon = Horizon(**keys["horizon"])
+    if isinstance(keys.get("devices"), dict):
+        keys["devices"] = {
+            name: _with_tariff(device, folder, f"devices.{name}.tariff")
+            for name, device in keys["devices"].items()
         }
-    if isinstance(seasons, dict) and not path:
-        table["seasons"] = {
-            name: _with_series(dict(keys), folder, f"seasons.{name}.")
-            if isinstance(keys, dict)
-            else keys
-            for name, keys in seasons.items()
+    shared, sky = keys.get("weather", {}), _Sky(folder, horizon)
+    keys["weather"] = sky.weather(shared, "weather")
+    if isinstance(keys.get("seasons"), dict):
+        keys["seasons"] = {
+            name: sky.season(season, shared, f"seasons.{name}")
+            for name, season in keys["seasons"].items()
         }
-    return table
+    return checked(Case, keys)
 
 
-def _series(value: Any, key: str, folder: Path, path: str) -> Any:
-    if not isinstance(value, dict) or key == "costs" or not value.keys() & FileSeries.model_fields:
-        return value
-    with blaming(path, joint="."):
-        series = _checked(FileSeries, value)
+def _with_tariff(device: Any, folder: Path, path: str) -> Any:
+    if not isinstance(device, dict) or not isinstance(device.get("tariff"), str):
+        return device
+    from hedgegrid.readers.urdb import read_tariff  # type: ignore[import-not-found, unused-ignore]
+
     with blaming(path):
-        column = read_column(_beside(folder, series.file), series.column, decimal=series.decimal)
-    return [series.scale * number for number in column]
+        return device | {"tariff": read_tariff(*paths_of(device["tariff"], folder))}
 
 
-def _season(season: Any, shared: Any, folder: Path, minutes: float, path: str) -> Any:
-    """A season with months gets a chain of its own from the case's weather file."""
-    if not isinstance(season, dict):
-        return season
-    own = season.get("weather")
-    if own is None and "months" in season and isinstance(shared, dict) and "file" in shared:
-        own = None if _is_saved_chain(shared["file"]) else shared | {"months": season["months"]}
-    elif isinstance(own, dict) and "file" in own and not _is_saved_chain(own["file"]):
-        own = {"months": season.get("months")} | own
-    return (
-        season
-        if own is None
-        else season | {"weather": _weather(own, folder, minutes, f"{path}.weather")}
-    )
+class _Sky:
+    """Turns `[weather]` tables that name a file into chains. Each file is read once."""
 
+    def __init__(self, folder: Path, horizon: Horizon) -> None:
+        self._folder, self._horizon = folder, horizon
+        self._records: dict[str, Irradiance] = {}
 
-def _weather(table: Any, folder: Path, minutes: float, path: str) -> Any:
-    """A `[weather]` table that names a file, as the chain that the file gives."""
-    if not isinstance(table, dict):
-        return table
-    if "file" not in table:
-        for key in table.keys() - Weather.model_fields:
-            hint = suggest(key, ["file", *Weather.model_fields])
-            hint = "It needs a file to fit them to." if key == "states" else hint
-            raise InputError(f"{path}: unknown key {key!r}. {hint}")
-        return table
-    keys = dict(table)
-    file = keys.pop("file")
-    fitting = {key: keys.pop(key) for key in ("states", "months") if key in keys}
-    for key in keys.keys() - set(_WITH_A_FILE):
-        hint = suggest(key, ["states", "months", *_WITH_A_FILE])
-        raise InputError(f"{path}: {key!r} does not go with a file. {hint}")
-    with blaming(path, joint="."):
-        if not isinstance(file, str) or not file or "\0" in file:
-            raise InputError(f"file: it is {file!r}. Give a path in quotes.")
-        if _is_saved_chain(file):
-            weather = at_step(_saved_chain(_beside(folder, file), fitting), minutes)
-        else:
-            source = file if file.startswith("pvlib:") else _beside(folder, file)
-            weather = fit_weather(source, step_minutes=minutes, **fitting).weather
-    return dict(weather) | keys
+    def season(self, season: Any, shared: Any, path: str) -> Any:
+        """A season with months gets a chain of its own from the case's weather file."""
+        if not isinstance(season, dict):
+            return season
+        own = season.get("weather")
+        if own is None and "months" in season and isinstance(shared, dict) and "file" in shared:
+            own = None if _is_saved_chain(shared["file"]) else shared | {"months": season["months"]}
+        elif isinstance(own, dict) and "file" in own and not _is_saved_chain(own["file"]):
+            own = {"months": season.get("months")} | own
+        return season if own is None else season | {"weather": self.weather(own, f"{path}.weather")}
+
+    def weather(self, table: Any, path: str) -> Any:
+        if not isinstance(table, dict):
+            return table
+        of_file = ["states", "months", *Station.model_fields]
+        if "file" not in table:
+            for key in table.keys() - Weather.model_fields:
+                hint = suggest(key, ["file", *Weather.model_fields])
+                hint = "It needs a file to fit the chain to." if key in of_file else hint
+                raise InputError(f"{path}: unknown key {key!r}. {hint}")
+            return table
+        keys = dict(table)
+        file = keys.pop("file")
+        fitting = {key: keys.pop(key) for key in of_file if key in keys}
+        for key in keys.keys() - set(_WITH_A_FILE):
+            hint = suggest(key, [*of_file, *_WITH_A_FILE])
+            raise InputError(f"{path}: {key!r} does not go with a file. {hint}")
+        with blaming(path, joint="."):
+            paths, minutes = paths_of(file, self._folder), self._horizon.step_minutes
+            if _is_saved_chain(file):
+                return dict(at_step(_saved_chain(paths[0], fitting), minutes)) | keys
+            states, months = fitting.pop("states", 10), fitting.pop("months", None)
+            check_states(states)
+            check_months(months)
+            record = self._record(paths, checked(Station, fitting))
+            return dict(fit_record(record, paths[0], states, months, minutes).weather) | keys
+
+    def _record(self, paths: list[Path], station: Station) -> Irradiance:
+        from hedgegrid.readers.weather import read_weather
+
+        if (key := repr((paths, station))) not in self._records:
+            zone = self._horizon._zone() if self._horizon.timezone else None
+            self._records[key] = read_weather(paths, station, zone)
+        return self._records[key]
 
 
 def _is_saved_chain(file: object) -> bool:
@@ -217,8 +198,3 @@ def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
             f"{path} holds no chain. Save one with `hedgegrid fit WEATHER -o FILE.h5`."
         )
     return fit
-
-
-def _beside(folder: Path, file: str) -> Path:
-    # Path.expanduser raises for a name such as Excel's ~$load.csv, which is no user's home.
-    return folder / os.path.expanduser(file.replace("\\", "/"))  # noqa: PTH111

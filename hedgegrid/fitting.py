@@ -1,14 +1,15 @@
 """From a weather file to a chain that a case can use, with figures for how well it fits."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from hedgegrid.provenance import Dates, dated
-from hedgegrid.readers.arguments import check_months, check_source, check_states, check_step
+from hedgegrid.readers.arguments import check_months, check_states, check_step
+from hedgegrid.readers.irradiance import Irradiance
+from hedgegrid.readers.options import Files, Station, checked, paths_of
 from hedgegrid.solar import DAY_MINUTES, clear_ghi_w_per_m2, is_sunlit, month_of
 from markov.arrays import Floats, Ints
 from markov.chain import Chain
@@ -17,9 +18,6 @@ from markov.score import Score, cross_validate
 from stochastic.errors import InputError, warn
 from stochastic.record import Record
 from stochastic.weather import Weather
-
-if TYPE_CHECKING:
-    from hedgegrid.readers.weather import Irradiance
 
 _LONGEST_COUNTED_MINUTES = 180  # longer steps leave a winter's day no transition to count
 _FEW_DAYS = 20
@@ -55,24 +53,37 @@ class WeatherFit(Record):
 
 
 def fit_weather(
-    source: str | os.PathLike[str],
+    source: Files,
     *,
     states: int = 10,
     months: Sequence[int] | None = None,
     step_minutes: float = 60,
+    **station: Any,
 ) -> WeatherFit:
-    """Fit a chain of the clear-sky index to a TMY3, EPW or NSRDB file.
+    """Fit a chain of the clear-sky index to a weather file, or to several years of one site.
 
-    `source` is a path, or `pvlib:NAME` for a file that pvlib ships. `months` picks the season,
-    from 1 to 12; left out, it is every month of the file.
+    `source` is a file, folder or zip, a list of them, or `pvlib:NAME` for a file that pvlib ships.
+    `months` picks the season, from 1 to 12; left out, it is every month of the file. A plain table
+    takes the other keys of `[weather]`, such as `column`, `timezone` and `latitude_deg`.
     """
-    check_source(source)
+    paths = paths_of(source)
     check_states(states)
     check_months(months)
     check_step(step_minutes)
     from hedgegrid.readers.weather import read_weather
 
-    record = read_weather(source)
+    record = read_weather(paths, checked(Station, station))
+    return fit_record(record, paths[0], states, months, step_minutes)
+
+
+def fit_record(
+    record: Irradiance,
+    source: object,
+    states: int,
+    months: Sequence[int] | None,
+    step_minutes: float,
+) -> WeatherFit:
+    """`source` is what messages call the record."""
     counted_minutes, days, measured, clear = _by_day(record, step_minutes)
     month = month_of(days)
     sunlit = is_sunlit(clear, counted_minutes)
@@ -161,7 +172,7 @@ def describe(fit: WeatherFit) -> str:
     )
 
 
-def _by_day(record: "Irradiance", step_minutes: float) -> tuple[float, Dates, Floats, Floats]:
+def _by_day(record: Irradiance, step_minutes: float) -> tuple[float, Dates, Floats, Floats]:
     """The step to count at, the days, and their measured and clear GHI by step.
 
     A finer file is averaged first, since the mean of an hour varies less than its minutes do.
@@ -220,7 +231,7 @@ def _check_clock(source: object, measured: Floats, clear: Floats, step_minutes: 
         warn(
             f"{source}: its light comes {abs(late_minutes):.0f} minutes "
             f"{'after' if late_minutes > 0 else 'before'} the sun's. "
-            "Check the time zone and the longitude (east is positive) in its header."
+            "Check the time zone and the longitude (east is positive)."
         )
 
 

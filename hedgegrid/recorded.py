@@ -1,24 +1,22 @@
 """Real days from a weather file, as levels that a policy can be replayed on."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from hedgegrid import provenance
-from hedgegrid.readers.arguments import check_months, check_source
+from hedgegrid.readers.arguments import check_months
+from hedgegrid.readers.irradiance import Irradiance
+from hedgegrid.readers.options import Files, Station, checked, paths_of
 from hedgegrid.solar import DAY_MINUTES, is_sunlit, mean_day_ghi_w_per_m2, month_of
 from markov.arrays import Floats
 from markov.fit import HIGHEST_INDEX
 from stochastic.errors import InputError, warn
 from stochastic.horizon import Horizon
 from stochastic.weather import Location, Weather
-
-if TYPE_CHECKING:
-    from hedgegrid.readers.weather import Irradiance
 
 _SAME_SKY_KM = 50  # about the size of a cloud system that lasts for hours
 _EARTH_RADIUS_KM = 6371
@@ -41,22 +39,25 @@ class RecordedDays:
 
 
 def recorded_days(
-    source: str | os.PathLike[str],
+    source: Files,
     weather: Weather,
     horizon: Horizon,
     months: Sequence[int] | None = None,
+    **station: Any,
 ) -> RecordedDays:
-    """The days of a TMY3, EPW or NSRDB file that have no gap in daylight, in a case's own terms.
+    """The days of a weather file that have no gap in daylight, in a case's own terms.
 
     A level is relative to the mean day of `weather.months`, as the clear sky of an array is, so
     their product is the real output. It is 0 in dark steps, and at most 2. `months` picks the days;
-    left out, it is `weather.months`. Horizons start at midnight and never share a day.
+    left out, it is `weather.months`. Horizons start at the hour of the case's own, and never share
+    a day. A plain table takes the other keys of `[weather]`.
     """
-    check_source(source)
+    paths = paths_of(source)
     check_months(months)
     from hedgegrid.readers.weather import read_weather
 
-    record = read_weather(source)
+    zone = horizon._zone() if horizon.timezone else None
+    record, source = read_weather(paths, checked(Station, station), zone), paths[0]
     site = weather.location or record.location
     levels_from = _resampler(record, site, weather.months, horizon)
     wanted = weather.months if months is None else tuple(map(int, months))
@@ -98,7 +99,7 @@ def was_fitted_on(weather: Weather, days: RecordedDays) -> bool:
 
 
 def _resampler(
-    record: "Irradiance", site: Location, season: tuple[int, ...], horizon: Horizon
+    record: Irradiance, site: Location, season: tuple[int, ...], horizon: Horizon
 ) -> Callable[[np.datetime64], Floats]:
     """From a midnight to the level of each step after it, which is NaN where a gap is in the way.
 
@@ -110,9 +111,10 @@ def _resampler(
         middles_s += round(3600 * (site.utc_offset_hours - record.location.utc_offset_hours))
     file_minutes, step_minutes = record.step_minutes, horizon.step_minutes
     phase_minutes = (middles_s[0] / 60 + file_minutes / 2) % file_minutes
-    steps = step_minutes * np.arange(horizon.steps + 1, dtype=np.float64)
+    first_minute = horizon._first_minute(site.utc_offset_hours)
+    steps = first_minute + step_minutes * np.arange(horizon.steps + 1, dtype=np.float64)
     intervals = np.arange(phase_minutes - file_minutes, steps[-1] + file_minutes, file_minutes)
-    pieces = np.union1d(steps, intervals.clip(0, steps[-1]))
+    pieces = np.union1d(steps, intervals.clip(steps[0], steps[-1]))
     step, interval = (np.searchsorted(of, pieces[:-1], "right") - 1 for of in (steps, intervals))
 
     def clear_w_per_m2(edges_minutes: Floats) -> Floats:

@@ -20,14 +20,14 @@ class Location(Table):
     longitude_deg: Annotated[Number, Field(ge=-180, le=180)]
     """East is positive."""
     utc_offset_hours: Annotated[Number, Field(ge=-12, le=14)]
-    """Of local standard time, whose midnight starts the horizon."""
+    """Of local standard time, by which its days are counted."""
     altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0.0
 
 
 class Weather(Table):
     """A Markov chain of the sky. The default is a single clear state."""
 
-    levels: Annotated[tuple[Amount, ...], Field(min_length=1)] = (1.0,)
+    levels: Annotated[tuple[Amount, ...], Field(min_length=1, max_length=200)] = (1.0,)
     """The share of clear-sky output in each state."""
     transitions: tuple[tuple[Share, ...], ...] = ((1.0,),)
     """The probability of going from a state (row) to each state (column) in one sunlit step."""

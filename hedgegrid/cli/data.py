@@ -2,6 +2,7 @@
 
 import shutil
 from argparse import Namespace
+from dataclasses import asdict
 from pathlib import Path
 
 import hedgegrid
@@ -10,9 +11,12 @@ from design.space import grid_of
 from hedgegrid import fitting
 from hedgegrid.cli import json_forms
 from hedgegrid.cli.options import Command, add_archive, month_list
+from hedgegrid.cli.reading import add_reading, add_station, reading_of
 from hedgegrid.cli.shared import Answer, archived
 from hedgegrid.examples import example_path, example_paths
 from hedgegrid.files import require_writable
+from hedgegrid.inspecting import inspect_file
+from hedgegrid.readers.options import Station
 from hedgegrid.solar import sun
 from stochastic.errors import InputError
 from stochastic.settings import Progress
@@ -20,12 +24,23 @@ from stochastic.team import world
 
 
 def add_commands(command: Command) -> None:
+    sub = command(inspect, 'meter.csv --column "USAGE (kWh)" --timezone US/Pacific', case=False)
+    sub.add_argument("file", metavar="FILE", nargs="+", help="a data file, folder or zip")
+    add_reading(sub)
+    add_station(sub, with_dialect=False)
+
     sub = command(fit, "pvlib:723170TYA.CSV --months 6,7,8 -o summer.h5", case=False)
-    sub.add_argument("weather", metavar="WEATHER", help="a TMY3, EPW or NSRDB file, or pvlib:NAME")
+    sub.add_argument(
+        "weather",
+        metavar="WEATHER",
+        nargs="+",
+        help="files of one site, a folder, a zip, or pvlib:NAME",
+    )
     sub.add_argument("--states", type=int, default=10, metavar="N", help="(default: 10)")
     sub.add_argument("--months", type=month_list, metavar="M,M,…", help="the season (default: all)")
     sub.add_argument("--step-minutes", type=float, default=60, metavar="N", help="(default: 60)")
     add_archive(sub, "save the chain, for `file` under [weather]")
+    add_station(sub)
 
     command(check, "case.toml")
     command(examples, "", case=False)
@@ -36,12 +51,22 @@ def add_commands(command: Command) -> None:
     )
 
 
+def inspect(given: Namespace, progress: Progress) -> Answer:
+    """Show how a data file is understood, and the TOML that puts it in a case."""
+    found = inspect_file(given.file, **reading_of(given) | reading_of(given, Station))
+    return str(found), asdict(found)
+
+
 def fit(given: Namespace, progress: Progress) -> Answer:
     """Fit a Markov chain to a weather file, and show how well it fits."""
     result = archived(
         given.output,
         lambda: hedgegrid.fit_weather(
-            given.weather, states=given.states, months=given.months, step_minutes=given.step_minutes
+            given.weather,
+            states=given.states,
+            months=given.months,
+            step_minutes=given.step_minutes,
+            **reading_of(given, Station),
         ),
     )
     return fitting.describe(result), json_forms.fit(result)

@@ -1,6 +1,5 @@
 """Checks of what a caller asks of a weather file, made before it is read."""
 
-import os
 import reprlib
 from collections.abc import Sequence
 from typing import Any
@@ -10,11 +9,6 @@ import numpy as np
 from stochastic.errors import InputError
 
 _MOST_STATES = 100
-
-
-def check_source(source: object) -> None:
-    if not isinstance(source, str | os.PathLike) or not str(source).strip() or "\0" in str(source):
-        raise _wrong("the weather file", source, "Give a path, or pvlib:NAME.")
 
 
 def check_states(states: object) -> None:

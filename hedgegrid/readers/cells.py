@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Literal
 
 Decimal = Literal[".", ","]
@@ -15,6 +16,8 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_SIMPLE = {mark: re.compile(rf"-?\d+(\{mark}\d+)?") for mark in MARKS}
+_LONGEST = 100
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\uff0e\u00a0\u202f\u2009", "--'.   ", "$€£¥")
 MISSING = re.compile(
     r"[-\u2013\u2014?.]*|[+-]?(nan|inf(inity)?)|n[/.]?[ae]\.?|null|none|#\S+[!?]|#n/a", re.I
@@ -23,6 +26,10 @@ MISSING = re.compile(
 
 def number(cell: str, mark: Decimal) -> float | None:
     """The value of a cell under this decimal mark, or None if it has none."""
+    if len(cell) > _LONGEST:
+        return None
+    if _SIMPLE[mark].fullmatch(cell):
+        return float(cell.replace(",", "."))
     text = cell.translate(_TYPOGRAPHY).strip(" '")
     text = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text) if text[-1:] in ")-" else text  # ledgers
     if not _NUMBER[mark].fullmatch(text):
@@ -30,8 +37,9 @@ def number(cell: str, mark: Decimal) -> float | None:
     return float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
-    return any(number(cell, mark) is not None for mark in MARKS)
+    return number(cell, ".") is not None or number(cell, ",") is not None
 
 
 def telling_mark(cell: str) -> Decimal | None:

@@ -1,80 +1,133 @@
-"""One column of numbers from a table, however a spreadsheet or a meter's portal saved it."""
+"""Any series from any ordinary file: a meter's export, a price download, a column of weather."""
 
-import math
 import re
+from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
+from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from hedgegrid.readers.cells import MARKS, MISSING, Decimal, is_number, number, telling_mark
-from hedgegrid.readers.rows import read_rows
-from hedgegrid.readers.table import check_rows, find_column, find_table
-from hedgegrid.readers.text import Row
+import numpy as np
+
+from hedgegrid.readers.arguments import check_step
+from hedgegrid.readers.column import Column, column_of
+from hedgegrid.readers.entries import read_entries
+from hedgegrid.readers.formats import is_weather
+from hedgegrid.readers.limits import STEPS
+from hedgegrid.readers.options import Dialect, Files, Reading, checked, paths_of
+from hedgegrid.readers.recording import DAY, Recording, seconds_of
+from hedgegrid.readers.sources import name_of, read_sources
+from stochastic.clock import placed
 from stochastic.errors import InputError, warn
 
-_LOGGERS_MARKS = (-9999, -9900, -999, 9999, 99999)
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ENERGY = re.compile(r"usage|consum|energ|verbrauch", re.I)
 
 
-def read_column(
-    path: Path, column: str | None = None, *, decimal: Decimal | None = None
-) -> tuple[float, ...]:
-    """The numbers under the heading `column`, in the file's order.
+def read_series(
+    file: Files, *, step_minutes: float | None = None, keep_gaps: bool = False, **keys: Any
+) -> "pd.Series[float]":
+    """A column of a file, folder or zip, by the start of each interval, in kW or per kWh.
 
-    `column` may be left out when only one holds numbers. `decimal` is the decimal mark, needed
-    only when nothing in the file tells whether 1,234 is more than a thousand.
+    The keys are those of a series in a case, such as `column`, `where`, `timezone`, `unit`, `year`
+    and `fill`. With `step_minutes` it is resampled, keeping its energy. A gap is an error unless it
+    is filled, or kept as NaN. The index has a zone if the file's is known. `attrs` holds the `unit`
+    and the `step_minutes`.
     """
-    if not isinstance(column, str | None) or (column is not None and not column.strip()):
-        raise InputError(f"{path}: column is {column!r}. Give the column's heading, in quotes.")
-    if decimal not in (None, *MARKS):
-        raise InputError(f'{path}: decimal is {decimal!r}. Give "." or ",".')
-    rows, separator = read_rows(path, column, decimal)
-    table = find_table(path, rows, column)
-    position = find_column(path, table, column)
-    check_rows(path, table, position)
-    mark = decimal or _decimal_mark(path, table.body, position, separator)
-    values = [_value(path, row, position, mark) for row in table.body]
-    _warn_of_marks(path, table.body, values)
-    return tuple(values)
+    import pandas as pd
+
+    if step_minutes is not None:
+        check_step(step_minutes)
+    reading = checked(Reading, keys)
+    recording = prepared(open_column(paths_of(file), reading), reading)
+    if recording.calendar == "none" and not reading.row_minutes and not recording.marks:
+        warn(f"{recording.source} has no stamps, so a row is taken as an hour. Set row_minutes.")
+    begin, end = recording.first, recording.end
+    if recording.calendar == "typical" and end - begin >= 365 * DAY:  # it may lag the hour
+        begin, end = begin - begin % DAY, end - begin % DAY
+    if reading.start:
+        begin = start_of(recording, reading.start)
+        end = begin + end - recording.first if recording.calendar == "typical" else end
+    step = 60 * step_minutes if step_minutes else recording.step
+    if step > recording.step and DAY % step == 0 and not reading.start:
+        begin += -begin % round(step)  # so that hours begin on the hour
+    count = int((end - begin) / step + 1e-9)
+    STEPS.check(recording.source, count)
+    if count < 1:
+        raise InputError(f"{recording.source} holds no whole step. Check start and step_minutes.")
+    if (left := recording.end - recording.first - count * step) >= 1 and not reading.start:
+        warn(
+            f"{recording.source}: {left / 60:g} minutes at its ends fill no step, and are left out."
+        )
+    values = recording.over(begin, step, count, reading.fill, keep_gaps)
+    seconds = begin - recording.offset + np.round(step * np.arange(count)).astype(np.int64)
+    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    if recording.zone:
+        index = index.tz_localize(UTC).tz_convert(recording.zone)
+    series = pd.Series(values, index, name=recording.heading)
+    series.attrs = {"unit": recording.unit.becomes, "step_minutes": step / 60}
+    return series
 
 
-def _decimal_mark(path: Path, body: list[Row], position: int, separator: str) -> Decimal:
-    """The mark that the column shows, or failing that the rest of the table."""
-    marked = [row for row in body if re.search("[.,]", row.cell(position))]
-    for row in marked:
-        if mark := telling_mark(row.cell(position)):
-            return mark
-    unclear = [row for row in marked if is_number(row.cell(position))]
-    if not unclear or (separator == "," and "." in unclear[0].cell(position)):
-        return "."
-    # The first column is passed over, since dates such as 01.02 look like numbers.
-    shown = {mark for row in body for cell in row.cells[1:] if (mark := telling_mark(cell))}
-    if len(shown) == 1:
-        return shown.pop()
-    cell = unclear[0].cell(position)
-    raise InputError(
-        f"{path}, line {unclear[0].line}: {cell!r} may be {number(cell, '.'):g} or "
-        f'{number(cell, ","):g}. Set decimal = "." for the first, or decimal = "," for the second.'
+def open_column(paths: list[Path], dialect: Dialect) -> Column | Recording:
+    """A table's column, or that of a weather file, whose clock is never in doubt."""
+    sources = read_sources(paths, dialect)
+    first = next(sources)
+    if is_weather(first):
+        from hedgegrid.readers.weather import weather_column
+
+        return weather_column(name_of(paths), chain([first], sources), dialect)
+    return column_of(read_entries(name_of(paths), chain([first], sources), dialect), dialect)
+
+
+def prepared(column: Column | Recording, reading: Reading, zone: tzinfo | None = None) -> Recording:
+    """In hedgegrid's units, and on the year that is asked for."""
+    recording = (
+        column.recording(zone, reading.row_minutes) if isinstance(column, Column) else column
     )
+    doubt_unit(recording, reading)
+    return on_year(recording.converted(reading), reading.year)
 
 
-def _value(path: Path, row: Row, position: int, mark: Decimal) -> float:
-    cell = row.cell(position)
-    value = number(cell, mark)
-    if value is not None and math.isfinite(value):
-        return value
-    if not cell:
-        fault = "the value is missing. Fill in a number."
-    elif value is not None or MISSING.fullmatch(cell):
-        fault = f"{cell!r} is missing or not finite. Fill in a number."
-    elif is_number(cell):
-        fault = f"{cell!r} does not use {mark!r} as its decimal mark. Use one mark throughout."
-    else:
-        fault = f"{cell[:40]!r} is not a number. Write digits alone, with no unit or note."
-    raise InputError(f"{path}, line {row.line}: {fault}")
+def on_year(recording: Recording, year: int | str | None) -> Recording:
+    if year == "any" and recording.calendar == "dated":
+        return recording.typical()
+    if not isinstance(year, int):
+        return recording
+    begin, end = (seconds_of(datetime(y, 1, 1)) for y in (year, year + 1))
+    if recording.calendar == "none":
+        return replace(recording, first=begin, calendar="dated")
+    if recording.calendar == "typical":
+        laid = recording.between(begin, end)
+        known = np.flatnonzero(~np.isnan(laid.values))
+        if recording.end - recording.first >= 365 * DAY or not known.size:
+            return laid
+        return laid.between(int(laid.starts[known[0]]), int(laid.starts[known[-1]]) + laid.step)
+    part = recording.between(*(start_of(recording, f"{y}-01-01") for y in (year, year + 1)))
+    if not part.values.size:
+        raise InputError(
+            f"{recording.source} runs from {recording.when(recording.first)} to "
+            f"{recording.when(recording.end)}, and has nothing of {year}. Leave year out."
+        )
+    return part
 
 
-def _warn_of_marks(path: Path, body: list[Row], values: list[float]) -> None:
-    """A logger's mark for a gap is a valid number, so it can only be suspected."""
-    largest = max((abs(value) for value in values if value not in _LOGGERS_MARKS), default=math.inf)
-    for row, value in zip(body, values, strict=True):
-        if value in _LOGGERS_MARKS and abs(value) > 2 * largest:
-            warn(f"{path}, line {row.line}: {value:g} is read as a value. Is it a gap?")
-            return
+def start_of(recording: Recording, moment: str) -> int:
+    try:
+        return seconds_of(placed(moment, recording.zone or UTC)) + recording.offset
+    except ValueError as error:
+        raise InputError(f"start: {error}") from None
+
+
+def doubt_unit(recording: Recording, reading: Reading) -> None:
+    source, heading = recording.source, recording.heading
+    is_unknown = not reading.unit and not recording.unit.becomes
+    if is_unknown and recording.step != 3600 and _ENERGY.search(heading):
+        warn(
+            f'{source}: {heading!r} names no unit, and is taken as kW. If not, set unit = "kWh".'
+        )
+    rises = np.diff(recording.values[~np.isnan(recording.values)])
+    if recording.unit.is_total and len(rises) > 47 and rises.min() >= 0 and np.median(rises) > 0:
+        warn(f"{source}: {heading!r} never falls. If it is a meter's count, give its differences.")

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _SWALLOWED_ROWS = re.compile(rf"\n(?=.*\d)(?=.*[{SEPARATORS}])|\d\n.*\d")
 class Layout(NamedTuple):
     header: Row | None
     body: list[Row]
+    units: Row | None = None
 
 
 def find_table(path: Path, rows: list[Row], column: str | None) -> Layout:
@@ -28,16 +30,18 @@ def find_table(path: Path, rows: list[Row], column: str | None) -> Layout:
     if at is None:
         at = _likely_header(rows)
     header, body = (None, rows) if at is None else (rows[at], rows[at + 1 :])
+    units = None
     if header:
         names = [plain(cell) for cell in header.cells]
-        body = [r for r in body if plain(r.cell(0)) != names[0] or [*map(plain, r.cells)] != names]
+        alike = {cell for cell in {row.cells[0] for row in body} if plain(cell) == names[0]}
+        body = [r for r in body if r.cells[0] not in alike or [*map(plain, r.cells)] != names]
         if body and _is_units(body[0]):
-            del body[0]
+            units = body.pop(0)
     while len(body) > 1 and _is_footer(body[-1], body[0]):
         body.pop()
     if not body:
         raise InputError(f"{path} has no rows of numbers. Put one value on each line.")
-    return Layout(header, body)
+    return Layout(header, body, units)
 
 
 def _named_header(rows: list[Row], column: str) -> int | None:
@@ -91,8 +95,8 @@ def _is_footer(row: Row, first: Row) -> bool:
     return label == row.cell(0) or not any(map(is_number, row.cells))
 
 
-def find_column(path: Path, table: Layout, column: str | None) -> int:
-    """The position of the named column, or else of the only one that holds numbers."""
+def find_column(path: Path, table: Layout, column: str | None, taken: Collection[int] = ()) -> int:
+    """The position of the named column, or else of the only one of numbers that is not taken."""
     names = table.header.cells if table.header else []
     if column is None:
         if table.header and len(names) == 1 and any(map(is_number, names[0].split())):
@@ -100,7 +104,7 @@ def find_column(path: Path, table: Layout, column: str | None) -> int:
                 f"{path}, line {table.header.line}: {names[0]!r} may be a heading or a value. "
                 "Set column to it, or write the number alone."
             )
-        return _only_numeric(path, names, table.body)
+        return _only_numeric(path, names, table.body, taken)
     matches = [i for i, name in enumerate(names) if name == column] or [
         i for i, name in enumerate(names) if plain(name) == plain(column)
     ]
@@ -115,15 +119,17 @@ def find_column(path: Path, table: Layout, column: str | None) -> int:
     return matches[0]
 
 
-def _only_numeric(path: Path, names: list[str], body: list[Row]) -> int:
+def _only_numeric(path: Path, names: list[str], body: list[Row], taken: Collection[int]) -> int:
     def counts(cell: str) -> bool:  # a faulty column must not hand its place to the row numbers
         return is_number(cell) or bool(re.fullmatch(r"\W{0,2}\d[\d.,]*\s*[^\d\s.:/-]\D*", cell))
 
-    width = max(row.width for row in body)
-    found = [i for i in range(width) if any(counts(row.cell(i)) for row in body)]
+    sample = body[:500] + body[500 :: len(body) // 500 + 1]
+    width = max(row.width for row in sample)
+    free = (i for i in range(min(width, 1000)) if i not in taken)
+    found = [i for i in free if any(counts(row.cell(i)[:100]) for row in sample)]
     if len(found) > 1 and names[:1] == [""] and found[0] == 0:
         del found[0]  # the index that pandas and R write
-    if len(found) == 1 or width == 1:
+    if len(found) == 1 or (width == 1 and not taken):
         return found[0] if found else 0
     if not found:
         raise InputError(f"{path} has no column of numbers. Its data begin on line {body[0].line}.")
@@ -134,21 +140,25 @@ def _only_numeric(path: Path, names: list[str], body: list[Row]) -> int:
 
 def check_rows(path: Path, table: Layout, position: int) -> None:
     """Refuse rows that would put a wrong number in the column without a sign of it."""
-    header, body = table
+    header, body, _ = table
     narrowest = min(len(row.cells) for row in body)
     for row in body:
-        where = f"{path}, line {row.line}"
-        if any(map(_SWALLOWED_ROWS.search, row.cells)):
-            raise InputError(f"{where}: a quote runs on into the next rows. Close or remove it.")
+        if "\n" in "".join(row.cells) and any(_SWALLOWED_ROWS.search(c[:999]) for c in row.cells):
+            raise InputError(
+                f"{path}, line {row.line}: a quote runs on into the next rows. Close or remove it."
+            )
         if header and len(header.cells) > 1:
             named = len(header.cells)
-            if row.width > named or len(row.cells) > max(named, narrowest):
+            if len(row.cells) > named and (row.width > named or len(row.cells) > narrowest):
                 raise InputError(
-                    f"{where} has {len(row.cells)} cells, but the header on line {header.line} has "
-                    f"{named}. Name every column, and quote numbers that hold the separator."
+                    f"{path}, line {row.line} has {len(row.cells)} cells, but the header on line "
+                    f"{header.line} has {named}. Name every column, and quote numbers that hold "
+                    "the separator."
                 )
         if position and _SUMMARY.match(row.cell(0)) and not _SUMMARY.match(body[0].cell(0)):
-            raise InputError(f"{where}: {row.cell(0)!r} is a summary among the data. Remove it.")
+            raise InputError(
+                f"{path}, line {row.line}: {row.cell(0)!r} is a summary among the data. Remove it."
+            )
     *others, last = body
     if position and others and not last.cell(0) and all(row.cell(0) for row in others):
         raise InputError(f"{path}, line {last.line} has no label. Add one, or remove a total.")

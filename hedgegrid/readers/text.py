@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from hedgegrid.readers.limits import CELLS, FILE_MB, LINES, MB, Limit
 from stochastic.errors import InputError, suggest, warn
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -19,7 +20,7 @@ _MARKS = {
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip file. Save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Office document. Save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old Office document. Save the sheet as xlsx or CSV",
     b"\x1f\x8b": "compressed. Unpack it",
     b"\x89HDF": "an HDF5 file. Give a text file here",
     b"%PDF": "a PDF. Give a text file here",
@@ -46,9 +47,13 @@ class Row(NamedTuple):
         return self.cells[position] if position < len(self.cells) else ""
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: Limit = FILE_MB) -> str:
     """The file's text, whatever its encoding, with no byte-order mark and lines ending in \\n."""
-    data = _read_bytes(path)
+    return decode_text(path, read_bytes(path, limit))
+
+
+def decode_text(path: Path, data: bytes) -> str:
+    LINES.check(path, max(data.count(b"\n"), data.count(b"\r") / 2))
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {what}.")
@@ -58,27 +63,34 @@ def read_text(path: Path) -> str:
         raise _not_text(path)
     if not text.strip():
         raise InputError(f"{path} is empty.")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def split_rows(path: Path, text: str, separator: str) -> list[Row]:
     """The rows of delimited text, without the blank ones."""
+    CELLS.check(path, text.count(separator))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows, line = [], 1
     try:
         for cells in reader:
-            rows.append(Row(line, [cell.strip() for cell in cells]))
+            if any(trimmed := [cell.strip() for cell in cells]):
+                rows.append(Row(line, trimmed))
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{path}, line {line}: a cell never ends. Close its quote.") from None
-    return [row for row in rows if any(row.cells)]
+    return rows
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: Limit = FILE_MB) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
-        return path.read_bytes()
+        limit.check(path, path.stat().st_size / MB)
+        with path.open("rb") as file:
+            # A pipe or a device states no size.
+            data = file.read() if path.is_file() else file.read(limit.most * MB + 1)
+        limit.check(path, len(data) / MB)
+        return data
     except FileNotFoundError:
         beside = sorted(other.name for other in path.parent.glob("*") if other.is_file())
         cure = suggest(path.name, beside) if beside else "Check the path."

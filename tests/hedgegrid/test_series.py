@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hedgegrid.readers.series import read_column
+from hedgegrid.readers.series import read_series
 from stochastic.errors import HedgegridWarning, InputError
 
 
@@ -13,7 +13,7 @@ def read(tmp_path):
     def read(text, column=None, **keys):
         path = tmp_path / "load.csv"
         path.write_text(text, encoding="utf-8")
-        return read_column(path, column, **keys)
+        return tuple(read_series(path, column=column, row_minutes=60, **keys))
 
     return read
 
