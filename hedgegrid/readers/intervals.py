@@ -89,7 +89,7 @@ def lay_out(entries: Entries, stamps: Stamps, dialect: Dialect, zone: tzinfo | N
 
 def _tidied(clock: Ints) -> tuple[Ints, bool]:
     """Without a logger's stray seconds. Also whether stamps are as 00:59, which close an hour."""
-    gaps: Ints = np.diff(np.unique(clock))
+    gaps = np.diff(np.unique(clock)).astype(np.int64)
     if not gaps.size or np.median(gaps) < 55:
         return clock, False
     for last, every in ((1, 60), (60, 300)):

@@ -64,10 +64,14 @@ class Recording:
         """In hedgegrid's units, and scaled."""
         gain = self.unit.gain(self.step / 3600)
         if not reading.unit and gain != 1 and np.isclose(gain, reading.scale, atol=0):
-            raise InputError(
-                f"{self.source}: {self.heading!r} is converted from {self.unit.name} already, and "
-                f"scale = {reading.scale:g} would do so again. Remove scale, or state the unit."
+            doubt = (
+                f"{self.source}: scale = {reading.scale:g} repeats what converts {self.heading!r} "
+                f"from {self.unit.name}"
             )
+            if gain not in (1e-3, 1e3):  # it may as well be a number of buildings
+                raise InputError(f"{doubt}. Remove scale, or state the unit to have both.")
+            warn(f"{doubt}, so it is applied only once. Remove scale, or state the unit.")
+            gain = 1
         with np.errstate(over="ignore"):
             values = (self.values - self.unit.zero) * gain * reading.scale
         if reading.at_least is not None:

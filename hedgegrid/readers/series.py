@@ -125,9 +125,7 @@ def doubt_unit(recording: Recording, reading: Reading) -> None:
     source, heading = recording.source, recording.heading
     is_unknown = not reading.unit and not recording.unit.becomes
     if is_unknown and recording.step != 3600 and _ENERGY.search(heading):
-        warn(
-            f'{source}: {heading!r} names no unit, and is taken as kW. If not, set unit = "kWh".'
-        )
+        warn(f'{source}: {heading!r} names no unit, and is taken as kW. If not, set unit = "kWh".')
     rises = np.diff(recording.values[~np.isnan(recording.values)])
     if recording.unit.is_total and len(rises) > 47 and rises.min() >= 0 and np.median(rises) > 0:
         warn(f"{source}: {heading!r} never falls. If it is a meter's count, give its differences.")

@@ -136,8 +136,8 @@ def test_a_case_saved_on_windows_reads_the_same(tmp_path, encoding):
 def test_a_series_is_read_from_beside_the_case_and_scaled(case_file, tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "load.csv").write_text("hour,watts\n0,1500\n1,2500\n")
-    homes = load({"file": "data\\load.csv", "column": "watts", "scale": 0.001})
-    assert load_case(case_file(having(homes=homes))).devices["homes"].demand_kw == (1.5, 2.5)
+    homes = load({"file": "data\\load.csv", "column": "watts", "scale": 2})
+    assert load_case(case_file(having(homes=homes))).devices["homes"].demand_kw == (3, 5)
 
 
 def test_a_rounded_row_is_accepted_and_rescaled():

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hedgegrid.readers.series import read_series
-from stochastic.errors import HedgegridWarning, InputError
+from stochastic.errors import InputError
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def test_an_ambiguous_number_needs_the_setting(read, text, with_point, with_comm
 def test_a_bad_value_is_refused_by_line(read, cell, column, line):
     rows = ["time,load", "0:00,1", "1:00,2", "2:00,3"]
     rows[line - 1] = f"9:00,{cell}"
-    with pytest.raises(InputError, match=rf"load\.csv, line {line}: .*{cell}"):
+    with pytest.raises(InputError, match=rf"load\.csv.*line {line}: .*{cell}"):
         read("\n".join(rows), column)
 
 
@@ -103,7 +103,7 @@ def test_a_bad_value_is_refused_by_line(read, cell, column, line):
         ("time;load\n0:00;1.5\n1:00;2,5", "load", "line 3: '2,5' does not use"),
         ("time,load\n0:00,1\nTotal,1\n1:00,2", "load", "line 3: 'Total' is a summary"),
         ("time,load\n0:00,1\n1:00,2\n,3", "load", "line 4 has no label"),
-        ("day,load\nMonday,1\nTuesday,", "load", "line 3: the value is missing"),
+        ("day,load\nMonday,1\nTuesday,", "load", "line 3: it is blank"),
         ('load,note\n1,"a\n2,b\n3,c', "load", "line 2: a quote"),
         ('load\n1\n""\n3', "load", "line 3: the value is missing"),
         ("load\n1\n#N/A\n3", "load", "line 3: '#N/A'"),
@@ -111,7 +111,7 @@ def test_a_bad_value_is_refused_by_line(read, cell, column, line):
         ("about 5\n6\n7", None, "a heading or a value"),
         ("0,50\n1,60", None, "one number or several"),
         ("1, , 3", None, "2 columns of numbers"),
-        ("load\n1", 1, "column is 1"),
+        ("load\n1", 1, "column: it is 1"),
     ],
 )
 def test_refusals(read, text, column, message):
@@ -119,9 +119,14 @@ def test_refusals(read, text, column, message):
         read(text, column)
 
 
-def test_a_loggers_mark_is_suspected(read):
-    with pytest.warns(HedgegridWarning, match="line 2: -9999"):
-        read("400\n-9999\n600")
+@pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
+@pytest.mark.parametrize("mark", [9999, -9999, -999])
+def test_a_loggers_mark_is_named_and_never_summed(read, mark):
+    text = f"400\n{mark}\n600"
+    with pytest.raises(InputError, match=f"1 of 3 values are missing.*'{mark}'"):
+        read(text)
+    assert read(text, fill="linear") == (400, 500, 600)
+    assert read(text, missing=[]) == (400, mark, 600)
 
 
 quick = settings(

@@ -99,13 +99,13 @@ def test_a_missing_mark_is_named_and_never_summed(read, write, mark):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("time,ghi\n0:00,5", "TMY3 .*EPW or NSRDB"),
+        ("time,ghi\n0:00,5", "not an EPW.*latitude_deg"),
         (tmy3([]), "no series"),
         (tmy3([9999, 9999]), "2 of 2 GHI values"),
         (tmy3().replace("14:00", "13:00"), "lines 3 and 4 have the same time"),
         (tmy3().replace("06/13/1999,14", "13/06/1999,14"), "line 4 .13/06/1999"),
         (tmy3().replace("36.1", "136.1"), "latitude_deg"),
-        (nsrdb().replace(",GHI", ",DNI"), "the header or line 4"),
+        (nsrdb().replace(",GHI", ",DNI"), "no column .GHI"),
     ],
 )
 def test_refusals(read, text, message):
