@@ -41,7 +41,7 @@ class DemandResponse(Table):
         called = as_array(self.events) > 0
         grids = [d for d in devices if isinstance(d, Grid) and is_utility(d) and d.max_buy_kw != 0]
         if self.strike_price is not None and grids:
-            prices = np.broadcast_arrays(*(as_array(grid.buy_price) for grid in grids))
+            prices = [grid._prices(horizon)[0] for grid in grids]
             called = called | (np.min(prices, axis=0) > as_array(self.strike_price))
         return np.broadcast_to(called, horizon.steps)
 

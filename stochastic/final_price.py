@@ -110,7 +110,7 @@ def final_prices(site: Site, plan: Plan) -> dict[str, Floats]:
             flow_kw[:, carriers.index(carrier)] = kw
         fed_kw, drawn_kw = flow_kw.clip(0), (-flow_kw).clip(0)
         if isinstance(device, Grid):
-            price = np.broadcast_to(as_array(device.buy_price), graph.steps)
+            price = device._prices(site.horizon)[0]
             paid += price[graph.step, np.newaxis] * fed_kw
         elif isinstance(device, Generator) and device.fuel is None:  # its O&M stands for its fuel
             fuel = device.om_cost_per_kwh * plan.decisions[name]["output_kw"]

@@ -86,7 +86,7 @@ def unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:
 def doubts(devices: Mapping[str, Device]) -> Iterator[str]:
     """What is allowed, but is probably a mistake."""
     wanted = {carrier for device in devices.values() for carrier in device._draws().values()}
-    wanted |= {d.carrier for d in devices.values() if isinstance(d, Grid) and d.sell_price}
+    wanted |= {d.carrier for d in devices.values() if isinstance(d, Grid) and d._sells}
     for name, device in devices.items():
         # A heat pump needs only one of its two modes.
         is_used = isinstance(device, HeatPump) and not wanted.isdisjoint(device._supplies())

@@ -1,12 +1,25 @@
 """A connection to a market: the utility's wires, a gas main, a heat network."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal, Self
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
+from pydantic import model_validator
+
+from markov.arrays import Floats
+from stochastic.billing.calendar import Calendar, as_one_month, by_month
+from stochastic.billing.equations import charge
+from stochastic.billing.meter import BOUGHT, PEAK, Account, Meter, period_peak
+from stochastic.billing.tariff import Tariff, Tiers
+from stochastic.billing.terms import Terms
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
-from stochastic.schema import Amount, Name, Series
+from stochastic.horizon import Horizon
+from stochastic.schema import Amount, Name, Series, as_array
 
 if TYPE_CHECKING:
+    from stochastic.site import Site
     from stochastic.step import Step
 
 
@@ -16,50 +29,168 @@ class Grid(Device):
     type: Literal["grid"] = "grid"
     carrier: Name = ELECTRICITY
     buy_price: Series
-    """Per kWh."""
+    """Per kWh. With a `tariff` it may be left out, and adds to the tariff's."""
     sell_price: Series | None = None
-    """Per kWh. Left out: no export."""
+    """Per kWh, on top of a tariff's export rates. With neither: no export."""
     max_buy_kw: Amount | None = None
     max_sell_kw: Amount | None = None
     co2_kg_per_kwh: Amount = 0.0
     """Of what is bought. Exports earn no credit."""
     demand_charge_per_kw: Amount = 0.0
     """On what the highest purchase adds to `peak_so_far_kw`. In `design`, on each month's."""
+    tariff: Tariff | None = None
+    """In a case file, the name of a URDB file."""
     peak_so_far_kw: Amount = 0.0
-    """The highest purchase of the month, before the first step."""
+    """The month's highest purchase before the first step, or a ratchet's floor if that is more."""
+    period_peaks_so_far_kw: tuple[Amount, ...] = ()
+    """Its highest purchase in each of the tariff's demand periods. Those left out are 0."""
+    energy_so_far_kwh: Amount = 0.0
+    """Its purchases before the first step, for the tariff's tiers."""
     costs: PowerCosts = PowerCosts()
     """Per kW of `max_buy_kw`."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _let_a_tariff_price_it(cls, keys: Any) -> Any:
+        priced = isinstance(keys, Mapping) and keys.get("tariff") is not None
+        return {"buy_price": 0.0, **keys} if priced else keys
+
+    @model_validator(mode="after")
+    def _check_tariff(self) -> Self:
+        if self.tariff is None:
+            for key in ("period_peaks_so_far_kw", "energy_so_far_kwh"):
+                if getattr(self, key):
+                    raise ValueError(f"{key} needs a tariff. Add one, or remove the key.")
+        elif self.demand_charge_per_kw:
+            raise ValueError("a tariff has its own demand charges. Remove demand_charge_per_kw.")
+        elif len(self.period_peaks_so_far_kw) > (periods := len(self.tariff.demand_rates)):
+            raise ValueError(
+                f"period_peaks_so_far_kw lists more than the tariff's {periods}. Shorten it."
+            )
+        return self
+
+    @property
+    def _sells(self) -> bool:
+        return self.sell_price is not None or (self.tariff is not None and self.tariff._sells)
+
+    @property
+    def _is_billed(self) -> bool:
+        """Whether some of its charges go by the month."""
+        return self.tariff is not None or self.demand_charge_per_kw > 0
+
     def _size(self) -> float | None:
-        if self.max_buy_kw == 0 and self.sell_price is not None:
+        if self.max_buy_kw == 0 and self._sells:
             return self.max_sell_kw  # built for export alone
         return self.max_buy_kw
 
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
-    def _carries(self) -> dict[str, float]:
-        return {"peak_kw": self.peak_so_far_kw} if self.demand_charge_per_kw else {}
-
-    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
-        return self.replace(peak_so_far_kw=carried.get("peak_kw", self.peak_so_far_kw))
-
-    def _beyond_rules(self) -> str | None:
-        return "demand_charge_per_kw" if self.demand_charge_per_kw else None
-
     def _equations(self, step: "Step") -> None:
+        buy_price, sell_price = step.at(self.buy_price), step.at(self.sell_price or 0.0)
         buy_kw = step.variable("buy_kw", upper=self.max_buy_kw)
+        if self._is_billed:
+            terms = _terms(step.site, next(n for n, d in step.site.devices.items() if d is self))
+            buy_price += terms.buy_price[step.index]
+            sell_price += terms.sell_price[step.index]
+            charge(step, terms, buy_kw)
+            if terms.fixed.any() and self._size() != 0:
+                step.pay("fixed", terms.fixed[step.index])
         step.supply(self.carrier, buy_kw)
-        step.pay("purchases", step.at(self.buy_price) * buy_kw * step.hours)
+        step.pay("purchases", buy_price * buy_kw * step.hours)
         step.emit(self.co2_kg_per_kwh * buy_kw * step.hours)
-        if self.sell_price is not None:
+        if self._sells:
             sell_kw = step.variable("sell_kw", upper=self.max_sell_kw)
             step.draw(self.carrier, sell_kw)
-            step.pay("sales", -step.at(self.sell_price) * sell_kw * step.hours)
+            step.pay("sales", -sell_price * sell_kw * step.hours)
             step.either(buy_kw, sell_kw)
-        if self.demand_charge_per_kw:
-            peak_kw = step.state("peak_kw", self.peak_so_far_kw, upper=None, worst_case=True)
-            rise_kw = step.variable("peak_rise_kw")
-            step.require("the peak's equation", peak_kw.after == peak_kw.before + rise_kw)
-            step.require("the peak", peak_kw.after >= buy_kw)
-            step.pay("demand", self.demand_charge_per_kw * rise_kw)
+
+    def _calendar(self, horizon: Horizon) -> Calendar:
+        return as_one_month(horizon) if self.tariff is None else by_month(horizon)
+
+    def _account(self, horizon: Horizon) -> Account:
+        flat = (Tiers(prices=(self.demand_charge_per_kw,)),)
+        tariff = self.tariff or Tariff(flat_demand_rates=flat)
+        return Account(tariff, self._calendar(horizon), self._carries())
+
+    def _prices(self, horizon: Horizon) -> tuple[Floats, Floats]:
+        """Of a kWh bought and of one sold, at each step. A tariff's are those of its first tier."""
+        buy, sell = np.zeros((2, horizon.steps))
+        if self.tariff is not None:
+            buy, sell = self._calendar(horizon).prices(self.tariff)
+        return buy + as_array(self.buy_price), sell + as_array(self.sell_price or 0.0)
+
+    def _by_the_kwh(self, horizon: Horizon) -> "Grid":
+        """The same grid at those prices, with no monthly charges."""
+        buy, sell = self._prices(horizon)
+        kept = ("carrier", "max_buy_kw", "max_sell_kw", "co2_kg_per_kwh", "costs")
+        prices = {"buy_price": buy, "sell_price": sell if self._sells else None}
+        return Grid.model_validate({key: getattr(self, key) for key in kept} | prices)
+
+    def _added_to_bill(self, horizon: Horizon, buy_kw: Floats) -> dict[str, Floats]:
+        """By kind: the monthly charges on purchases, which have a row for each step.
+
+        If they have a column for each of several runs, each kind has a value for each.
+        """
+        by_run = np.reshape(buy_kw, (len(buy_kw), -1))
+        meter = Meter(self._account(horizon), by_run.shape[1])
+        meter.record(0, by_run)
+        added = meter.added().items() if self._size() != 0 else {}
+        return {kind: cost.reshape(np.shape(buy_kw)[1:]) for kind, cost in added if cost.any()}
+
+    def _carries(self) -> dict[str, float]:
+        if self.tariff is None:
+            return {PEAK: self.peak_so_far_kw} if self._is_billed else {}
+        known_kw = dict(enumerate(self.period_peaks_so_far_kw))
+        periods = range(len(self.tariff.demand_rates))
+        peaks_kw = {period_peak(period): known_kw.get(period, 0.0) for period in periods}
+        return {PEAK: self.peak_so_far_kw, BOUGHT: self.energy_so_far_kwh, **peaks_kw}
+
+    def _handed_on(
+        self,
+        carried: Mapping[str, float],
+        decided: Mapping[str, float],
+        index: int,
+        horizon: Horizon,
+    ) -> dict[str, float]:
+        """From the purchase itself: a plan may raise a peak before it has to, at no cost."""
+        if not self._is_billed:
+            return {}
+        two_steps = self._account(horizon._from(index, 2))  # the second says which month is next
+        meter = Meter(replace(two_steps, so_far=carried), 1)
+        meter.record(0, np.array([[decided["buy_kw"]]]))
+        readings = meter.readings(before_step=1)
+        return {name: readings[name] for name in self._carries()}
+
+    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+        left = self._carries() | dict(carried)
+        return self.replace(
+            peak_so_far_kw=left.pop(PEAK, self.peak_so_far_kw),
+            energy_so_far_kwh=left.pop(BOUGHT, 0.0),
+            period_peaks_so_far_kw=tuple(left.values()),
+        )
+
+
+def billed_grids(devices: Mapping[str, Device]) -> dict[str, Grid]:
+    return {name: d for name, d in devices.items() if isinstance(d, Grid) and d._is_billed}
+
+
+@lru_cache(maxsize=4)
+def _terms(site: "Site", name: str) -> Terms:
+    grid = site.devices[name]
+    assert isinstance(grid, Grid)
+    return Terms(grid._account(site.horizon), partial(_most_kw, site, name), f"devices.{name}")
+
+
+def _most_kw(site: "Site", name: str) -> Floats:
+    """The most that the site could buy at each step. Monthly charges have no bearing on it."""
+    from stochastic.model import compile_stages
+
+    devices = dict(site.devices)
+    for other, grid in billed_grids(devices).items():
+        plain = grid._by_the_kwh(site.horizon)
+        # A purchase gets the tightest bound if it is one side of an either-or rule.
+        devices[other] = plain if plain._sells else plain.replace(sell_price=0, max_sell_kw=0)
+    stages = compile_stages(replace(site, devices=devices))
+    column = [(c.device, c.name) for c in stages[0].layout.columns].index((name, "buy_kw"))
+    return np.array([stage.upper[column] for stage in stages])

@@ -56,9 +56,6 @@ class PV(Device):
             return math.inf
         return self.area_m2 * self.rated_kw_per_m2
 
-    def _beyond_rules(self) -> str | None:
-        return None if self.area_m2 is None else "area_m2"
-
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 

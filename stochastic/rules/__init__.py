@@ -6,6 +6,6 @@ lanes: the designs of a search, the nodes of a tree, or the days of a simulation
 """
 
 from stochastic.rules.plans import plan_by_rule
-from stochastic.rules.runs import run_designs, run_paths
+from stochastic.rules.runs import can_run, run_designs, run_paths
 
-__all__ = ["plan_by_rule", "run_designs", "run_paths"]
+__all__ = ["can_run", "plan_by_rule", "run_designs", "run_paths"]

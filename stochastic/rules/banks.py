@@ -1,7 +1,7 @@
 """A bank of generating units: how many may run, how many do, and what that costs."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from stochastic.devices.base import HEAT
 from stochastic.errors import InputError
 from stochastic.rules.lanes import Keys, Value, When, is_number, least, plus, positive, times
-from stochastic.rules.levers import Decisions, Kind, Lever, Levers, Line, Part, State
+from stochastic.rules.levers import Decisions, Lever, Levers, Line, Part, State
 
 _DUST = 1e-9  # of a unit: rounding must not start one
 
@@ -70,7 +70,7 @@ class Bank(Part):
             name: 0.0 for names in self.memory.values() for name in names
         }
 
-    def levers(self, when: When, level: Value, before: State) -> Mapping[Kind, Lever]:
+    def levers(self, when: When, level: Value, before: State) -> Levers:
         fewest = self._held("started", when, before)
         most = positive(self.count - self._held("stopped", when, before))
         if self.schedule is not None:
@@ -78,7 +78,7 @@ class Bank(Part):
         low_kw, high_kw = times(fewest, self.min_kw), most * self.capacity_kw
         price = self.om_per_kwh
         throttle = Throttle(self.ports, high_kw, price, low_kw, low_kw, bank=self, units=fewest)
-        return {"generate": throttle}
+        return {(self.name, "generate"): throttle}
 
     def _held(self, verb: str, when: When, before: State) -> Value:
         """The units that switched too recently to switch back."""

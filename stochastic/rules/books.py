@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from markov.arrays import Floats
+from stochastic.billing.meter import Meter
 from stochastic.rules.board import any_kw
 from stochastic.rules.lanes import Value, When, is_number, positive
 from stochastic.rules.merit import going_price
+from stochastic.rules.parts import Market
 from stochastic.rules.plant import Plant, States
 from stochastic.rules.rule import TOLERANCE_KW, Decided
 from stochastic.rules.stores import Store
@@ -28,6 +30,11 @@ class Books:
         self.faults: dict[int, str] = {}
         """The first failure of each lane that has one."""
         self._first_fault = np.full(lanes, plant.steps + 1)
+        self._meters = {
+            part: Meter(part.account, lanes)
+            for part in plant.parts.values()
+            if isinstance(part, Market) and part.account
+        }
 
     def total(self, book: str) -> Floats:
         lines = (total for key, total in self.totals.items() if key[0] == book)
@@ -51,6 +58,9 @@ class Books:
                     total += rate * sums[id(amount)][1]
 
         first = when.start if isinstance(when, slice) else when
+        for market, meter in self._meters.items():
+            flows_kw = decided.done[market.name].values()  # the purchase, and any sale
+            meter.record(first, *(np.broadcast_to(kw, (rows, self.lanes)) for kw in flows_kw))
         for what, text, amount, kwh_per_unit in _misses(self._plant, decided):
             if any_kw(amount):
                 self._miss(
@@ -58,7 +68,10 @@ class Books:
                 )
 
     def close(self, last: States) -> None:
-        """Pay to bring each store up to its final floor."""
+        """Pay to bring each store up to its final floor, and pay the monthly charges."""
+        for market, meter in self._meters.items():
+            for kind, added in meter.added().items():
+                self.totals["cost", market.name, kind] += market.is_built * added
         for store in self._plant.stores:
             if not is_number(store.final_price, 0):
                 drawn_kwh = store.initial["level_kwh"] - last[store.name]["level_kwh"]

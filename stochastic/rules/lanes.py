@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stochastic.horizon import Horizon
 from stochastic.schema import as_array
 
 Value = Any
@@ -51,13 +52,14 @@ def positive(value: Value) -> Value:
 class Series:
     """A series in each lane. Lanes that share one share its memory."""
 
-    def __init__(self, lanes: Sequence[Any]) -> None:
+    def __init__(self, lanes: Sequence[Any], added: Value = 0.0) -> None:
         distinct = {id(series): series for series in lanes}
+        columns = [plus(as_array(series), added) for series in distinct.values()]
         self._table: Value = None
-        if not any(isinstance(series, tuple) for series in distinct.values()):
+        if not any(column.ndim for column in columns):
             self._constant = stack(lanes)
             return
-        self._table = np.column_stack(np.broadcast_arrays(*map(as_array, distinct.values())))
+        self._table = np.column_stack(np.broadcast_arrays(*columns))
         column = {key: index for index, key in enumerate(distinct)}
         self._columns = np.array([column[id(series)] for series in lanes])
 
@@ -73,8 +75,9 @@ class Series:
 class Keys:
     """Reads one device of every design."""
 
-    def __init__(self, name: str, devices: Sequence[Any], hours: float, steps: int) -> None:
-        self.name, self.hours, self.steps = name, hours, steps
+    def __init__(self, name: str, devices: Sequence[Any], horizon: Horizon) -> None:
+        self.name, self.horizon = name, horizon
+        self.hours, self.steps = horizon.step_hours, horizon.steps
         self.first = devices[0]
         """It speaks for all in what they must share: carriers, and the keys that add a lever."""
         self.devices = devices
@@ -85,8 +88,13 @@ class Keys:
     def number(self, key: str, left_out: float = np.inf) -> Value:
         return stack(self._given(key, left_out))
 
-    def series(self, key: str, left_out: float = 0.0) -> Series:
-        return Series(self._given(key, left_out))
+    def series(self, key: str, added: Value = 0.0) -> Series:
+        return Series(self._given(key, 0.0), added)
+
+    def derived(self, derive: Callable[[Any], Any]) -> Series:
+        """A series that takes work to get, so that is done once for each distinct device."""
+        found = {key: derive(device) for key, device in {id(d): d for d in self.devices}.items()}
+        return Series([found[id(device)] for device in self.devices])
 
     def _given(self, key: str, left_out: float) -> list[Any]:
         values = (getattr(device, key) for device in self.devices)

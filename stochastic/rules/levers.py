@@ -71,7 +71,7 @@ class Part(ABC):
         self.initial: State = {}
 
     @abstractmethod
-    def levers(self, when: When, level: Value, before: State) -> Mapping[Kind, Lever]:
+    def levers(self, when: When, level: Value, before: State) -> Levers:
         """Its levers for a step, each as low as it can go."""
 
     @abstractmethod

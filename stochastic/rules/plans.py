@@ -8,9 +8,11 @@ import numpy as np
 from markov.arrays import Floats
 from markov.graph import NO_STATE, Graph
 from stochastic.devices import Storage
+from stochastic.devices.grid import billed_grids
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError
 from stochastic.model import compile_stages
 from stochastic.plan import Plan, read_plan
+from stochastic.response import as_fixed
 from stochastic.rules.books import Books
 from stochastic.rules.plant import Plant, States
 from stochastic.rules.rule import decide
@@ -23,7 +25,11 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
     """What the site's rule does at each node, with the cost of refilling its stores."""
     if not graph.is_tree:
         raise InputError("A rule depends on the path taken, so it needs a line or a tree.")
-    plant, stages = Plant([site]), compile_stages(_as_a_rule_runs_it(site))
+    by_the_kwh = {
+        name: grid._by_the_kwh(site.horizon) for name, grid in billed_grids(site.devices).items()
+    }
+    plain = replace(site, devices={**site.devices, **by_the_kwh})
+    plant, stages = Plant([plain]), compile_stages(_as_a_rule_runs_it(plain))
     layout = stages[0].layout
     values = np.zeros((len(graph.step), len(layout.columns)))
     values[:, ONE], values[:, LEVEL] = 1.0, graph.level
@@ -54,11 +60,15 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
     for (_, device, kind), total in books.totals.items():
         if kind in ("refill", "final_level"):
             costs[device][kind] = float(graph.probability[nodes] @ total)
+    for name, grid in billed_grids(site.devices).items():
+        added = grid._added_to_bill(site.horizon, plan.decisions[name]["buy_kw"][graph.paths.T])
+        costs[name] |= {kind: float(graph.probability[nodes] @ c) for kind, c in added.items()}
     return replace(plan, costs=costs)
 
 
 def _as_a_rule_runs_it(site: Site) -> Site:
     """Commitment follows the weather, and a final floor is paid for, not enforced."""
+    site = as_fixed(site)
     devices = {
         name: device.replace(final_soc=0.0, final_price_per_kwh=None)
         if isinstance(device, Storage)

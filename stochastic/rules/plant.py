@@ -5,13 +5,18 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from stochastic.devices import PV, Converter, Device, Dump, Generator, Grid, Load, Storage
+from stochastic.devices.elastic import ElasticLoad
+from stochastic.devices.heat_pump import HeatPump
+from stochastic.devices.pipes import Pipes
+from stochastic.devices.wind import Wind
 from stochastic.errors import InputError
 from stochastic.rules.banks import Bank
 from stochastic.rules.board import Board, net_kw
+from stochastic.rules.branches import Network, Pump
 from stochastic.rules.lanes import Keys, Value, When, stack
 from stochastic.rules.levers import Part, State
 from stochastic.rules.merit import Merit
-from stochastic.rules.parts import Conversion, Demand, Market, Panels, Sink
+from stochastic.rules.parts import Conversion, Demand, Market, Renewable, Sink
 from stochastic.rules.stores import Store
 from stochastic.site import Site
 
@@ -23,13 +28,17 @@ class Plant:
     """A lane for each site, or any number of lanes for a single one."""
 
     def __init__(self, sites: Sequence[Site]) -> None:
+        if sites[0].operation.objective != "cost":
+            raise InputError(
+                "operation.objective: a rule goes by cost. Use `expected`, `ph` or `sddp`."
+            )
         horizon = sites[0].horizon
         self.rule, self.steps = sites[0].operation.rule, horizon.steps
         self.hours = horizon.step_hours
         carbon_price_per_kg = stack([site.carbon_price_per_kg for site in sites])
         self.parts = {
             name: _part(
-                Keys(name, [site.devices[name] for site in sites], self.hours, self.steps),
+                Keys(name, [site.devices[name] for site in sites], horizon),
                 carbon_price_per_kg,
                 scheduled=self.rule == "schedule",
             )
@@ -37,6 +46,7 @@ class Plant:
         }
         self.banks = [part for part in self.parts.values() if isinstance(part, Bank)]
         self.stores = [part for part in self.parts.values() if isinstance(part, Store)]
+        self.pumps = [p for p in self.parts.values() if isinstance(p, Pump) and len(p.modes) > 1]
         self.initial: States = {name: part.initial for name, part in self.parts.items()}
         board = self.board(0, 1.0, self.initial)
         self.merits = {name: Merit.of(name, board.levers) for name in _upstream_first(board)}
@@ -45,9 +55,9 @@ class Plant:
     def board(self, when: When, level: Value, before: States) -> Board:
         return Board(
             {
-                (name, kind): lever
+                label: lever
                 for name, part in self.parts.items()
-                for kind, lever in part.levers(when, level, before[name]).items()
+                for label, lever in part.levers(when, level, before[name]).items()
             }
         )
 
@@ -56,7 +66,7 @@ class Plant:
         return net_kw(
             lever
             for part in self.parts.values()
-            if isinstance(part, Panels | Demand)
+            if isinstance(part, Renewable | Demand)
             for lever in part.levers(when, level, {}).values()
         )
 
@@ -69,7 +79,10 @@ def wiring(site: Site) -> Hashable:
 def _options(device: Device) -> Hashable:
     match device:
         case Grid():
-            return device.sell_price is None
+            so_far = tuple(device._carries().values())
+            return device._sells, id(device.tariff), device.demand_charge_per_kw, so_far
+        case HeatPump():
+            return tuple(device._modes())
         case Generator():
             return device.heat_to_power == 0, device.scheduled_units is None, device.fuel
         case Storage():
@@ -93,8 +106,17 @@ def _part(keys: Keys, carbon_price_per_kg: Value, scheduled: bool) -> Part:
             return Store(keys, scheduled)
         case Converter():
             return Conversion(keys)
-        case PV():
-            return Panels(keys)
+        case HeatPump():
+            return Pump(keys)
+        case Pipes():
+            return Network(keys)
+        case PV() | Wind():
+            return Renewable(keys)
+        case ElasticLoad(price=None):
+            raise InputError(
+                f"devices.{keys.name}.price: a search by rule cannot settle it with the dispatch. "
+                "Give a price, or use `expected`, `ph` or `sddp`."
+            )
         case Load():
             return Demand(keys)
         case Dump():

@@ -30,14 +30,16 @@ class Decided(NamedTuple):
 def decide(plant: Plant, when: When, level: Value, before: States) -> Decided:
     """Every lane on its own, from this step's facts and the states before it."""
 
-    def attempt(most_units: Mapping[str, Value]) -> Board:
+    def attempt(closed: Mapping[Label, Value], most_units: Mapping[str, Value]) -> Board:
         board = plant.board(when, level, before)
+        for label, lanes in closed.items():
+            board.levers[label].high_kw = np.where(lanes, 0.0, board.levers[label].high_kw)
         for name, units in most_units.items():
             _throttle(board, name).allow(units)
         _settle(plant, board, when, before)
         return board
 
-    board = _with_fewer_units(plant, attempt)
+    board = _in_one_mode(plant, lambda closed: _with_fewer_units(plant, partial(attempt, closed)))
     return Decided(
         {name: part.read(board.levers, before[name]) for name, part in plant.parts.items()},
         {carrier: board.levers[carrier, "short"].kw for carrier in plant.merits},
@@ -102,6 +104,26 @@ def _clear(
                 lanes = free if lanes is True else lanes & free
             if make(move, lanes) and not any_kw(left.kw):
                 return
+
+
+def _in_one_mode(plant: Plant, attempt: Callable[[Mapping[Label, Value]], Board]) -> Board:
+    """A heat pump that would heat and cool does what leaves less unmet, or else the greater."""
+    closed: dict[Label, Value] = {}
+    board = attempt(closed)
+    for pump in plant.pumps * len(plant.pumps):  # closing one may load another, on either side
+        labels = list(pump.modes.values())
+        one_kw, other_kw = (board.levers[label].kw for label in labels)
+        if not np.any(both := np.minimum(one_kw, other_kw) > 0):
+            continue
+        one, other = (
+            _misfit_kw(attempt(closed | {label: closed.get(label, False) | both}))
+            for label in labels
+        )
+        first = np.where(abs(one - other) > TOLERANCE_KW, one < other, one_kw < other_kw)
+        for label, lanes in zip(labels, (both & first, both & ~first), strict=True):
+            closed[label] = closed.get(label, False) | lanes
+        board = attempt(closed)
+    return board
 
 
 def _with_fewer_units(plant: Plant, attempt: Callable[[Mapping[str, Value]], Board]) -> Board:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 
 from markov.arrays import Floats
+from stochastic.errors import InputError
 from stochastic.rules.blocks import decide_block
 from stochastic.rules.books import Books
 from stochastic.rules.lanes import Value, When, stack
@@ -29,6 +30,15 @@ def run_designs(sites: Sequence[Site]) -> list[Usage | str]:
     for indices in groups.values():
         results.update(zip(indices, _run_alike([sites[i] for i in indices]), strict=True))
     return [results[index] for index in range(len(sites))]
+
+
+def can_run(site: Site) -> bool:
+    """Whether a rule knows all of a site's devices and keys."""
+    try:
+        Plant([site])
+    except InputError:
+        return False
+    return True
 
 
 def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Floats:

@@ -1,12 +1,12 @@
 """A store: what its level lets it give and take in a step, and where that leaves the level."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from markov.arrays import Floats
 from stochastic.rules.lanes import Keys, Value, When, is_number, minus, plus, positive, times
-from stochastic.rules.levers import Decisions, Kind, Lever, Levers, Line, Part, State
+from stochastic.rules.levers import Decisions, Lever, Levers, Line, Part, State
 
 
 class Store(Part):
@@ -43,7 +43,7 @@ class Store(Part):
         self.buy_below = keys.number("grid_charge_below_price", np.inf if scheduled else -np.inf)
         self.sell_above = keys.number("sell_above_price", 0.0 if scheduled else np.inf)
 
-    def levers(self, when: When, level: Value, before: State) -> Mapping[Kind, Lever]:
+    def levers(self, when: When, level: Value, before: State) -> Levers:
         kept_kwh = times(self.kept, before["level_kwh"])
         in_kw = np.minimum((self.full_kwh - kept_kwh) / self.gain_h, self.most_in_kw)
         out_kw = np.minimum(minus(kept_kwh, self.empty_kwh) / self.drain_h, self.most_out_kw)
@@ -55,15 +55,17 @@ class Store(Part):
         charge = Lever(draws, in_kw, low_kw=trickle_kw, kw=trickle_kw)
         discharge = Lever(feeds, out_kw, self.wear_per_kwh)
         if self.schedule is None:
-            return {"charge": charge, "discharge": discharge}
+            return {(self.name, "charge"): charge, (self.name, "discharge"): discharge}
         share = self.schedule.at(when)
         charge.high_kw = np.clip(share * self.most_in_kw, trickle_kw, in_kw)
         discharge.high_kw = np.clip(-share * self.most_out_kw, 0.0, out_kw)
         return {
-            "charge": charge,
-            "discharge": discharge,
-            "charge_off_schedule": Lever(draws, in_kw - charge.high_kw),
-            "discharge_off_schedule": Lever(feeds, out_kw - discharge.high_kw, self.wear_per_kwh),
+            (self.name, "charge"): charge,
+            (self.name, "discharge"): discharge,
+            (self.name, "charge_off_schedule"): Lever(draws, in_kw - charge.high_kw),
+            (self.name, "discharge_off_schedule"): Lever(
+                feeds, out_kw - discharge.high_kw, self.wear_per_kwh
+            ),
         }
 
     def read(self, levers: Levers, before: State) -> Decisions:
