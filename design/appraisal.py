@@ -9,13 +9,16 @@ from design import reliability
 from design.money import Payment, annuity, by_year, renewals, yearly
 from markov.arrays import Floats
 from stochastic.devices import PV, Device, Generator, Grid, Load, Storage
-from stochastic.devices.base import ELECTRICITY
+from stochastic.devices.base import COOLING, ELECTRICITY, HEAT
+from stochastic.devices.mains import MAINS
+from stochastic.devices.pipes import Pipes
+from stochastic.devices.wind import Wind
 from stochastic.usage import Usage
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_UPKEEP = ("om", "wear", "startup", "no_load")
+_HEADINGS = {"wear": "om", "startup": "om", "no_load": "om", "minimum": "fixed"}
 
 
 @dataclass(frozen=True)
@@ -99,13 +102,13 @@ def appraise(
     values = [payment.present_value(rate) for payment in payments]
     total, factor = math.fsum(values), annuity(rate, years)
 
-    def energy_kwh(kind: type[Device] | tuple[type[Device], ...]) -> float:
+    def energy_kwh(kind: tuple[type[Device], ...]) -> float:
         fed = (usage.fed_kwh.get(name, {}) for name, d in devices.items() if isinstance(d, kind))
-        return sum(carriers.get(ELECTRICITY, 0.0) for carriers in fed)
+        return sum(carriers.get(c, 0.0) for carriers in fed for c in (ELECTRICITY, MAINS))
 
     loads = (name for name, device in devices.items() if isinstance(device, Load))
     served_kwh = sum(kwh for name in loads for kwh in usage.drawn_kwh.get(name, {}).values())
-    supplied_kwh = energy_kwh((PV, Generator, Grid))
+    supplied_kwh = energy_kwh((PV, Wind, Generator, Grid))
     return Appraisal(
         sizes=sizes,
         connection=connection,
@@ -120,7 +123,7 @@ def appraise(
         levelised_cost_per_kwh=total / (factor * served_kwh) if served_kwh > 1e-9 else None,
         co2_kg_per_year=usage.co2_kg,
         unserved_kwh_per_year=usage.unserved_kwh,
-        renewable_share=energy_kwh(PV) / supplied_kwh if supplied_kwh > 1e-9 else None,
+        renewable_share=energy_kwh((PV, Wind)) / supplied_kwh if supplied_kwh > 1e-9 else None,
         years=years,
         real_rate=rate,
         payments=payments,
@@ -161,14 +164,15 @@ def _years_to_wear_out(name: str, device: Device, usage: Usage) -> float:
 
 def _operating(devices: Mapping[str, Device], usage: Usage, years: int) -> list[Payment]:
     """A year's costs under the planner's headings. What is bought only to be burnt is fuel."""
-    end_uses = {ELECTRICITY} | {d.carrier for d in devices.values() if isinstance(d, Load)}
+    end_uses = {ELECTRICITY, MAINS, HEAT, COOLING}
+    end_uses |= {d.carrier for d in devices.values() if isinstance(d, Load | Pipes)}
     payments = []
     for name, kinds in usage.costs.items():
         device, headings = devices.get(name), dict[str, float]()
         for kind, cost in kinds.items():
-            if isinstance(device, Grid) and kind in ("purchases", "sales"):
+            if isinstance(device, Grid) and kind in ("purchases", "tiers", "sales"):
                 kind = "grid" if device.carrier in end_uses else "fuel"
-            heading = "om" if kind in _UPKEEP else kind
+            heading = _HEADINGS.get(kind, kind)
             headings[heading] = headings.get(heading, 0.0) + cost
         payments += [yearly(name, heading, cost, years) for heading, cost in headings.items()]
     return payments

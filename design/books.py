@@ -12,7 +12,7 @@ from design.money import Payment, annuity, payback_years
 from design.operate import Kind, Operator
 from design.space import Sizes
 from design.tables import Connection
-from design.year import HOURS_PER_YEAR, Part
+from design.timeline import HOURS_PER_YEAR, Part
 from stochastic.devices import Generator, Load
 from stochastic.devices.base import ELECTRICITY
 from stochastic.errors import InputError
@@ -27,6 +27,8 @@ class Books:
     def __init__(self, case: Case, operator: Operator, journal: Journal) -> None:
         if case.economics.years is None:
             raise InputError("economics.years: a design needs the project's life. Add it.")
+        if case.operation.objective != "cost":
+            raise InputError("operation.objective: designs are ranked by cost. Remove this key.")
         self._case, self._operator, self._journal = case, operator, journal
         self._rate, self._years = case.economics.real_rate, case.economics.years
         self.has_grid = any(map(baselines.is_utility, case.devices.values()))

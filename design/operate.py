@@ -7,14 +7,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from design import baselines
+from design import baselines, billing
 from design.space import Sizes
 from design.tables import Conventional
-from design.year import Part, Year
+from design.timeline import Part
+from design.year import Year
 from stochastic import rules
 from stochastic.budget import Budget
 from stochastic.dispatch import Outcome, graph_for, optimise
 from stochastic.errors import InfeasibleError, Interrupted, NoSolutionError
+from stochastic.final_price import unpriced
 from stochastic.model import build, compile_stages
 from stochastic.settings import Job, Settings
 from stochastic.simulate import simulate
@@ -59,15 +61,17 @@ class Operator:
         if task.kind == "simulate" and self.settings.method == "rule":
             return self._trial_years(task.designs)
         years = [self.parts(task.kind, sizes) for sizes in task.designs]
-        if self.settings.method == "rule" or task.kind == "conventional":
+        if task.kind == "conventional":
+            return [self._conventional(sizes, job) for sizes in task.designs]
+        if self.settings.method == "rule":
             return _by_rule(years)
         findings = [self._optimised(task.kind, parts, job) for parts in years]
         if job.budget.interrupted:  # a plan that was cut short must not pass for the design's best
             raise Interrupted("Interrupted.")
         return findings
 
-    def parts(self, kind: Kind, sizes: Sizes) -> list[Part]:
-        parts = self.year.parts(sizes)
+    def parts(self, kind: Kind, sizes: Sizes, in_order: bool = False) -> list[Part]:
+        parts = self.year.parts(sizes, in_order=in_order)
         if kind == "isolated":
             return [replace(part, site=baselines.isolated(part.site)) for part in parts]
         if kind == "conventional":
@@ -76,19 +80,36 @@ class Operator:
             ]
         return parts
 
+    def _conventional(self, sizes: Sizes, job: Job) -> Finding:
+        """It has nothing to decide, unless it holds something that no rule runs."""
+        parts = self.parts("conventional", sizes)
+        if not rules.can_run(parts[0].site):
+            certain = replace(job, settings=job.settings.replace(method="expected"))
+            return self._optimised("conventional", parts, certain)
+        # A rule bills what it runs, so monthly charges need the days in order.
+        return _by_rule([self.parts("conventional", sizes, parts[0].place is not None)])[0]
+
     def _optimised(self, kind: Kind, parts: Sequence[Part], job: Job) -> Finding:
         if kind == "bound":
+            if unpriced(parts[0].site) or not billing.understates(parts[0].site):
+                return Finding()
             bound = sum(part.repeats * self._relaxed(n, part) for n, part in enumerate(parts))
             return Finding(bound=bound if math.isfinite(bound) else None)
         done: list[tuple[Part, Outcome]] = []
         try:
             for number, part in enumerate(parts):
-                done.append((part, optimise(part.site, job, self.year.graph(number, part.site))))
+                graph = None if kind == "conventional" else self.year.graph(number, part.site)
+                done.append((part, optimise(part.site, job, graph)))
         except (InfeasibleError, NoSolutionError) as error:
             season = parts[len(done)].season
             lines = str(error).splitlines()
             reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
             return Finding(reason=reason, infeasible=isinstance(error, InfeasibleError))
+        plans = [outcome.plan for _, outcome in done]
+        usage = planned = weighted_sum((p.repeats, usage_of(p.site, o.plan)) for p, o in done)
+        if place := parts[0].place:
+            usage = billing.rebilled(planned, parts[0].site, plans, *place, self.settings.seed)
+        unforeseen = usage.cost - planned.cost  # neither a bound nor a simulated day has this
         if kind == "simulate":
             try:
                 runs = [(part.repeats, simulate(part.site, outcome, job)) for part, outcome in done]
@@ -96,10 +117,10 @@ class Operator:
                 return Finding(reason=str(error))
             # Seasons share their random numbers, so their errors are added as if they moved as one.
             mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
-            return Finding(simulated=(mean, ci95))
+            return Finding(simulated=(mean + unforeseen, ci95))
         return Finding(
-            usage=weighted_sum((p.repeats, usage_of(p.site, outcome.plan)) for p, outcome in done),
-            bound=sum(part.repeats * outcome.lower_bound for part, outcome in done),
+            usage=usage,
+            bound=unforeseen + sum(part.repeats * outcome.lower_bound for part, outcome in done),
             solved=all(outcome.status == "solved" for _, outcome in done),
         )
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from design.appraisal import Appraisal
 from design.case import Case
-from design.space import Sizes, describe
+from design.space import Sizes, describe, key_of
 from stochastic.record import Record
 from stochastic.settings import Settings
 
@@ -92,14 +92,19 @@ def cautions(designs: Sequence[Appraisal], tried: Sequence[Sizes]) -> Iterator[s
     if stopped := len({describe(d.sizes) for d in designs if d.status == "stopped"}):
         yield f"For {stopped:,} of the sizings a dispatch stopped short of the gap."
 
-    simulated = [design for design in designs if design.simulated_cost is not None]
+    # A sizing's connections share one dispatch, so the cheapest of them speaks for all.
+    cheapest = {key_of(design.sizes): design for design in reversed(designs)}
+    simulated = [
+        d for d in designs if d.simulated_cost is not None and d is cheapest[key_of(d.sizes)]
+    ]
     again = sorted(simulated, key=lambda design: design.simulated_cost or 0)
     for place, (was, now) in enumerate(zip(simulated, again, strict=True), start=1):
         if was is not now:
             lead = (was.simulated_cost or 0) - (now.simulated_cost or 0)
             noise = (was.simulated_ci95 or 0) + (now.simulated_ci95 or 0)
             yield (
-                f"On simulated days the order changes: {describe(now.sizes)} takes place {place}, "
+                f"On simulated days the order changes: {describe(now.sizes)} "
+                f"takes place {place} among the sizings, "
                 f"by {lead:,.0f}{', which is within the noise' if lead < noise else ''}."
             )
             break

@@ -86,6 +86,8 @@ class Season(Table):
     """Left out: the case's own, fitted to `months` if it comes from a weather file."""
     devices: dict[Name, dict[str, Series]] = Field(default_factory=dict)
     """The series that differ from the case's own, by device and key."""
+    demand_response: dict[str, Series] = Field(default_factory=dict)
+    """The programme's series that differ from the case's own."""
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
