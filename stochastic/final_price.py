@@ -9,7 +9,7 @@ import numpy as np
 from markov.arrays import Floats
 from stochastic.devices import Dump, Generator, Grid
 from stochastic.devices.elastic import ElasticLoad
-from stochastic.errors import NoSolutionError, warn
+from stochastic.errors import InfeasibleError, NoSolutionError, warn
 from stochastic.plan import Plan
 from stochastic.record import Record
 from stochastic.schema import as_array
@@ -60,21 +60,26 @@ def settle(
     reference = np.array(
         [np.broadcast_to(as_array(d.reference_price), site.horizon.steps) for d in loads.values()]
     )
-    budget, prices, stride = job.budget.within(job.settings.time_limit), reference, 1.0
+    budget = job.budget.within(job.settings.time_limit)
+    prices, miss, stride = reference, np.zeros(reference.shape), 1.0
     best: tuple[R, FinalPrices] | None = None
     for rounds in range(1, _MOST_ROUNDS + 1):
-        offered = dict(zip(loads, prices, strict=True))
+        trial = prices + stride * miss
+        offered = dict(zip(loads, trial, strict=True))
         # One slow round must leave time for others.
         part = replace(job, budget=budget.part(0.5), progress=silent if best else job.progress)
         try:
             result = run(priced(site, offered), part)
-        except NoSolutionError:
+        except (InfeasibleError, NoSolutionError) as error:
             if best is None:
                 raise
-            break
+            if isinstance(error, NoSolutionError):
+                break
+            stride /= 2  # it overshot to a demand that the site cannot serve
+            continue
         by_carrier = final_prices(site, plan_of(result))
         found = np.array([by_carrier[load.carrier] for load in loads.values()])
-        miss = np.where(np.isnan(found), reference, found) - prices
+        prices, miss = trial, np.where(np.isnan(found), reference, found) - trial
         residual = float(abs(miss / reference).max())
         job.say(f"  final prices, round {rounds}: residual {residual:.3%}")
         if best is None or residual < best[1].residual:
@@ -84,7 +89,6 @@ def settle(
         stalled = rounds - best[1].rounds >= _PATIENCE
         if job.team.any(best[1].settled or stalled or budget.exhausted):
             break
-        prices = prices + stride * miss
     assert best is not None
     if not best[1].settled:
         warn(

@@ -152,16 +152,19 @@ class ShiftableLoad(FlexibleLoad):
         index: int,
         horizon: Horizon,
     ) -> dict[str, float]:
-        return {"backlog_kwh": decided.get("backlog_kwh", 0.0)}  # a rule puts nothing off
+        # A rule puts nothing off, and what misses a deadline is paid for and gone.
+        is_due = self._start(index + 1) == index + 1
+        return {"backlog_kwh": 0.0 if is_due else decided.get("backlog_kwh", 0.0)}
 
     def _typical(self, key: str, days: Floats) -> Floats:
         return usual_flags(days) if key == "deadlines" else super()._typical(key, days)
 
     def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
-        if self._start(steps_done) == steps_done > 0:
-            return self.replace(initial_backlog_kwh=0.0, initial_served_kwh=0.0)
-        backlog_kwh = round(carried["backlog_kwh"], 9) + 0.0
-        served_kwh = max(self._asked_kwh(steps_done - 1, step_hours) - backlog_kwh, 0.0)
+        backlog_kwh, served_kwh = round(carried["backlog_kwh"], 9) + 0.0, self.initial_served_kwh
+        if steps_done:
+            is_fresh = self._start(steps_done) == steps_done
+            asked_kwh = 0.0 if is_fresh else self._asked_kwh(steps_done - 1, step_hours)
+            served_kwh = max(asked_kwh - backlog_kwh, 0.0)
         return self.replace(initial_backlog_kwh=backlog_kwh, initial_served_kwh=served_kwh)
 
     def _beyond_rules(self) -> str | None:

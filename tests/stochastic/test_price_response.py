@@ -94,6 +94,12 @@ def test_a_steep_answer_that_would_swing_for_ever_is_damped():
     assert served_kw(plan(case, gap=1e-4)) == pytest.approx([demand_kw], rel=1e-3)
 
 
+def test_a_round_that_asks_for_more_than_the_site_has_is_taken_back():
+    # At 100 kW the price is 0.04, which calls for 130 kW.
+    case = site(1, utility=grid(0.2, max_buy_kw=40), roof=pv(80, 1), homes=elastic(100))
+    assert served_kw(plan(case, gap=1e-4)) == pytest.approx([25 + np.sqrt(8625)], rel=1e-3)
+
+
 def test_prices_with_no_fixed_point_are_said_not_to_settle(command, case_file):
     # From 100 kW up the engine runs on dear fuel, and so drives the demand back under 100 kW.
     engine = generator(200, min_load=0.5, om_cost_per_kwh=0.15)
