@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from design.tables import Conventional
 from stochastic.devices import Converter, Device, Grid, Load
 from stochastic.devices.base import ELECTRICITY, PowerCosts
+from stochastic.devices.building import Building
 from stochastic.devices.mains import MAINS, is_utility
 from stochastic.devices.pipes import Pipes
 from stochastic.site import Site
@@ -25,11 +28,12 @@ def isolated(site: Site) -> Site:
 
 def conventional(site: Site, settings: Conventional) -> Site:
     """The same loads, all served on time from the grid, which has no limit. Nothing is built."""
-    devices = _supply(site) | {
-        name: device._fixed(site.horizon.steps)
-        for name, device in site.devices.items()
-        if isinstance(device, Load)
-    }
+    users: dict[str, Device] = {}
+    for name, device in site.devices.items():
+        if isinstance(device, Load):
+            users[name] = device._fixed(site.horizon.steps)
+        elif isinstance(device, Building):  # under its set point or thermostat, if it has one
+            users[name] = next(iter(device._baselines().values()), device)
     own = {
         device.output: device.efficiency
         for device in reversed(list(site.devices.values()))
@@ -41,14 +45,21 @@ def conventional(site: Site, settings: Conventional) -> Site:
         efficiency = (
             dict.fromkeys(pipes._supplies(), efficiency.get(pipes.carrier, 1.0)) | efficiency
         )
-    for load in [device for device in devices.values() if isinstance(device, Load)]:
-        if load.carrier != ELECTRICITY:
-            devices[f"(electric {load.carrier})"] = Converter(
-                input=ELECTRICITY, output=load.carrier, efficiency=efficiency.get(load.carrier, 1.0)
-            )
-    operation = site.operation.replace(rule="load_following")
+    converters = {
+        f"(electric {carrier})": Converter(
+            input=ELECTRICITY, output=carrier, efficiency=efficiency.get(carrier, 1.0)
+        )
+        for user in users.values()
+        for carrier in user._draws().values()
+        if carrier != ELECTRICITY
+    }
+    feels_the_sun = any(np.any(user._sunlight()) for user in users.values())
     return replace(
-        site, devices=devices, operation=operation, chain=Weather().chain(), demand_response=None
+        site,
+        devices=_supply(site) | users | converters,
+        operation=site.operation.replace(rule="load_following"),
+        chain=site.chain if feels_the_sun else Weather().chain(),
+        demand_response=None,
     )
 
 

@@ -11,6 +11,7 @@ from design.space import MOST_DESIGNS, resize
 from design.tables import Design, Economics, Reliability, Season
 from stochastic import wiring
 from stochastic.devices import PV, TYPES, Device, Load
+from stochastic.devices.building import Building
 from stochastic.devices.elastic import ElasticLoad
 from stochastic.devices.pipes import Pipes
 from stochastic.errors import InputError, suggest
@@ -135,8 +136,8 @@ class Case(Table):
                     )
             except InputError as error:
                 yield f"design.sizes.{name}: {error}"
-        loads = {device.carrier for device in self.devices.values() if isinstance(device, Load)}
-        loads |= {device.carrier for device in self.devices.values() if isinstance(device, Pipes)}
+        users = (d for d in self.devices.values() if isinstance(d, Load | Pipes | Building))
+        loads = {carrier for user in users for carrier in user._draws().values()}
         for carrier in self.design.conventional.efficiency.keys() - loads:
             yield (
                 f"design.conventional.efficiency.{carrier}: no load draws on it. "

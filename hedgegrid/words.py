@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hedgegrid.operating import Action
 
 _DESIGNS_SHOWN = 10
+_IN_KWH = "The objective is imported energy, so costs and bounds are in kWh."
 _PLANNING = {
     "rule": "running by rule",
     "expected": "planning on the mean weather",
@@ -125,19 +126,22 @@ def strategies(result: Comparison) -> list[list[str]]:
             "APE",
             "std",
             "unserved kWh",
+            "discomfort K·h",
         ]
     ]
+    any_discomfort = any(own.discomfort_degree_hours >= 0.005 for own in result.strategies.values())
     for name, own in result.strategies.items():
         extra = result.difference(name, best) if best else (None, None)
         ape = "" if own.ape is None else f"{own.ape:.2%}"
         costs = [money(cost, own.mean) for cost in (own.promised, own.mean, own.ci95, *extra)]
         rows.append([name, *costs, ape, money(own.std, own.mean), f"{own.unserved_kwh:z,.1f}"])
-    return rows
+        rows[-1].append(f"{own.discomfort_degree_hours:z,.2f}")
+    return rows if any_discomfort else [row[:-1] for row in rows]
 
 
 def verdict(result: Comparison) -> list[str]:
     """What planning for the weather is worth, and what knowing it would be."""
-    lines = []
+    lines = [_IN_KWH] * (result.case.operation.objective != "cost")
     for value, sentence in (
         (
             result.value_of_stochastic_solution,
@@ -208,6 +212,8 @@ def plan(result: Dispatch) -> list[str]:
     where = "over all weather" if result.exact else graph
     spread = f" ± {money(result.cost_ci95, result.expected_cost)}" if result.cost_ci95 else ""
     lines = [f"Expected cost {money(result.expected_cost)}{spread}, {where}."]
+    if result.plan.money is not None:
+        lines.append(f"{_IN_KWH} In money the plan comes to {money(result.plan.money)}.")
     if result.lower_bound is not None:
         there = "" if result.exact else " there"
         there += " for this demand" * (result.final_prices is not None)
@@ -229,6 +235,8 @@ def plan(result: Dispatch) -> list[str]:
             f"On {days.paths:,} simulated days it costs {money(days.mean)} ± "
             f"{money(days.ci95, days.mean)}, with {days.unserved_kwh:z,.1f} kWh a day unserved."
         )
+        if days.discomfort_degree_hours >= 0.005:
+            lines.append(f"Their discomfort is {days.discomfort_degree_hours:,.2f} K·h a day.")
         if days.penalty >= 0.005:
             lines.append(
                 f"Of that, {money(days.penalty)} is the penalty for missed loads, levels and "
@@ -238,8 +246,10 @@ def plan(result: Dispatch) -> list[str]:
 
 
 def _loads(result: Dispatch) -> list[str]:
-    """How the loads answer to events and to prices."""
+    """What is asked of the users, and how their loads answer to events and to prices."""
     lines = []
+    if (discomfort := result.plan.discomfort_degree_hours) >= 0.005:
+        lines.append(f"Buildings are outside their limits for {discomfort:,.2f} K·h.")
     if (response := result.demand_response) and not response.events:
         lines.append("No step is a demand-response event.")
     elif response:
@@ -250,8 +260,8 @@ def _loads(result: Dispatch) -> list[str]:
         )
         lines.append(
             f"Of the cost, {money(result.utility_lost)} is utility lost "
-            f"({response.satisfaction_lost:z.2%} of satisfaction), and "
-            f"{money(result.expected_cost - result.utility_lost)} is money."
+            f"({response.satisfaction_lost:z.2%} of satisfaction), which leaves "
+            f"{money(result.expected_cost - result.utility_lost)}."
         )
     if prices := result.final_prices:
         lines.append(

@@ -96,9 +96,10 @@ def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
             leaves = min(settings.scenarios, site.sky.count_paths())
             refuse_oversize(stages[0].layout, leaves * (site.sky.steps - site.sky.dawn) / 2)
         graph = graph_for(site, settings)
-    if not graph.is_tree:
+    if settings.method == "markov" or not graph.is_tree:  # a lattice may happen to be a tree
         layout = stages[0].layout.on_a_lattice()
-        _refuse_memory(layout)
+        if not graph.is_tree:
+            _refuse_memory(layout)
         stages = [replace(stage, layout=layout) for stage in stages]
     selecting &= bool(stages[0].layout.scheduled.any()) and fits_a_policy(site)
     selecting &= graph.count_paths() < site.sky.count_paths()

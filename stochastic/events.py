@@ -1,7 +1,6 @@
 """The `[demand_response]` table (Jin et al. 2017, eqs. 5 and 6)."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,8 +50,8 @@ class DemandResponse(Table):
 
     def _join(self, step: "Step") -> "Expression":
         """Written before the devices' equations."""
-        may_join = step.tally["events"] = float(events_of(step.site)[step.index])
-        joined = step.variable("joined", upper=may_join, integer=True, commitment=True)
+        step.tally["events"] = float(step.once(lambda: events_of(step.site))[step.index])
+        joined = step.variable("joined", upper=step.tally["events"], integer=True, commitment=True)
         step.pay("reward", -step.at(self.reward) * joined)
         return joined
 
@@ -65,6 +64,5 @@ class DemandResponse(Table):
             step.require("min_reduction", tally["reduction_kw"] >= least_kw)
 
 
-@lru_cache(maxsize=1)  # each step of a site asks in turn
 def events_of(site: "Site") -> Bools:
     return (site.demand_response or DemandResponse())._called(site.devices.values(), site.horizon)

@@ -45,7 +45,8 @@ def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -
     site, days = outcome.settled(site), days or random_days(site, job)
     price = outcome.cuts.penalty_per_kwh if outcome.cuts else price_of_failing(site)
     if site.sky.count_paths() == 1 and not days.recorded:  # each is the day that was planned for
-        day = [outcome.plan.cost, 0.0, outcome.plan.unserved_kwh, outcome.plan.penalty]
+        plan = outcome.plan
+        day = [plan.cost, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours]
         return summarise(np.outer(day, np.ones(len(days.states))), price)
 
     job.say(f"Running the plan on {len(days.states):,} days")

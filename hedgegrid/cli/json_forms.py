@@ -29,6 +29,8 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
         "load_factors": result.load_factors,
         "co2_kg": result.plan.co2_kg,
         "unserved_kwh": result.plan.unserved_kwh,
+        "discomfort_degree_hours": result.plan.discomfort_degree_hours,
+        "money": result.plan.money,
         "history": [
             {name: value if math.isfinite(value) else None for name, value in row._asdict().items()}
             for row in result.history
@@ -37,8 +39,8 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
 
 
 def simulation(result: Simulation | None) -> dict[str, Any] | None:
-    names = ("mean", "ci95", "paths", "unserved_kwh", "penalty", "penalty_per_kwh")
-    return None if result is None else {name: getattr(result, name) for name in names}
+    names = "mean ci95 paths unserved_kwh discomfort_degree_hours penalty penalty_per_kwh"
+    return None if result is None else {name: getattr(result, name) for name in names.split()}
 
 
 def comparison(result: Comparison) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """A load that answers to prices (Azimian et al. 2020, eqs. 9 to 11)."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -14,7 +13,6 @@ from stochastic.errors import suggest
 from stochastic.schema import Name, Number, RatioSeries, Series, Share, as_array
 
 if TYPE_CHECKING:
-    from stochastic.site import Site
     from stochastic.step import Step
 
 
@@ -63,7 +61,7 @@ class ElasticLoad(Load):
             )
 
     def _equations(self, step: "Step") -> None:
-        demand_kw = float(_answers_kw(step.site)[id(self)][step.index])
+        demand_kw = float(step.once(lambda: self._answered_kw(step.steps))[step.index])
         self._serve(step, demand_kw, demand_kw)
 
     def _answered_kw(self, steps: int) -> Floats:
@@ -100,9 +98,3 @@ class ElasticLoad(Load):
 
     def _baselines(self) -> dict[str, Device]:
         return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}
-
-
-@lru_cache(maxsize=1)  # each step of a site asks in turn
-def _answers_kw(site: "Site") -> dict[int, Floats]:
-    loads = (device for device in site.devices.values() if isinstance(device, ElasticLoad))
-    return {id(load): load._answered_kw(site.horizon.steps) for load in loads}

@@ -123,6 +123,14 @@ def test_the_conventional_system_keeps_the_transformer_and_drops_the_pipes():
     assert ranking.conventional.lifetime_cost == pytest.approx(8760 * 2 / 0.8)
 
 
+def test_the_conventional_system_cools_its_buildings_at_their_set_point():
+    hall = {"type": "building", "heat_capacity_kwh_per_k": 5, "conductance_kw_per_k": 2}
+    hall |= {"outdoor_c": 30, "initial_c": 24, "max_c": 24, "max_cooling_kw": 50}
+    case = site(2, utility=grid([1, 4]), network=grid(0.1, carrier="cooling"), hall=hall)
+    ranking = rank(hedgegrid.Case(**case | ONE_YEAR))
+    assert ranking.conventional.lifetime_cost == pytest.approx(HORIZONS * 12 / 3 * (1 + 4))
+
+
 def test_a_comparison_shows_what_the_programme_is_worth():
     found = {name: s.mean for name, s in hedgegrid.compare(office(), paths=2).strategies.items()}
     assert [found[name] for name in ("ph", "sddp", "perfect_foresight")] == pytest.approx([38] * 3)

@@ -60,7 +60,9 @@ def test_the_result_tells_what_was_given_up(command, case_file):
         "peak_reduction": pytest.approx(0.2),
         "reduction_by_load": {"lights": pytest.approx(0.25)},
     }
-    assert "5.00 is utility lost (8.33% of satisfaction), and 85.00 is" in command(*arguments).out
+    assert (
+        "5.00 is utility lost (8.33% of satisfaction), which leaves 85" in command(*arguments).out
+    )
 
 
 @pytest.mark.parametrize(("reward", "expected"), [(9, 100), (11, 99)])
