@@ -106,21 +106,30 @@ class Case(Table):
         for title, season in self.seasons.items():
             for name, keys in season.devices.items():
                 path = f"seasons.{title}.devices.{name}"
-                if name not in self.devices:
+                if name in self.devices:
+                    yield from self._seasonal_faults(path, self.devices[name], keys)
+                else:
                     yield f"{path}: there is no such device. {suggest(name, self.devices)}"
-                    continue
-                known = self.devices[name]._series_keys()
-                for key in keys.keys() - known:
-                    hint = suggest(key, sorted(known))
-                    yield f"{path}.{key}: a season changes only series. {hint}"
-                for key in keys.keys() & known - {"clear_sky"}:
-                    if getattr(self.devices[name], key) is None:
-                        yield f"{path}.{key}: the device itself has none. Give it one too."
-                yield from wiring.wrong_lengths(path, keys.items(), self._season_horizon().steps)
-                try:
-                    self.devices[name].replace(**keys)
-                except InputError as error:
-                    yield f"{path}: {error}"
+            path = f"seasons.{title}.demand_response"
+            if self.demand_response is not None:
+                yield from self._seasonal_faults(path, self.demand_response, season.demand_response)
+            elif season.demand_response:
+                yield f"{path}: the case itself has no [demand_response]. Give it one too."
+
+    def _seasonal_faults(self, path: str, table: Table, keys: Mapping[str, Any]) -> Iterator[str]:
+        """What is wrong with the series that a season gives a device, or the programme."""
+        known = table._series_keys()
+        for key in keys.keys() - known:
+            yield f"{path}.{key}: a season changes only series. {suggest(key, sorted(known))}"
+        for key in keys.keys() & known - {"clear_sky"}:
+            if getattr(table, key) is None:
+                owner = "device" if isinstance(table, Device) else "programme"
+                yield f"{path}.{key}: the {owner} itself has none. Give it one too."
+        yield from wiring.wrong_lengths(path, keys.items(), self._season_horizon().steps)
+        try:
+            table.replace(**keys)
+        except InputError as error:
+            yield f"{path}: {error}"
 
     def _design_faults(self) -> Iterator[str]:
         ranges = self.design.sizes

@@ -12,7 +12,6 @@ from hedgegrid.solar import sun
 from stochastic.errors import InputError, Interrupted, warn
 from stochastic.final_price import priced, settle, unpriced
 from stochastic.plan import Plan
-from stochastic.response import as_fixed
 from stochastic.settings import Job, Method, Progress, Settings, SolverName, silent
 from stochastic.site import Site
 from stochastic.team import world
@@ -100,7 +99,7 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
     graph, prices = graph_for(site, job.settings), None
 
     def run(site: Site, job: Job) -> Plan:
-        return job.team.once(lambda: plan_by_rule(as_fixed(site), graph))
+        return job.team.once(lambda: plan_by_rule(site, graph))
 
     if unpriced(site):
         plan, prices = settle(site, job, run, lambda plan: plan)

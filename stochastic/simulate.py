@@ -10,7 +10,6 @@ from stochastic.errors import InputError
 from stochastic.model import compile_stages
 from stochastic.policies.days import run_days
 from stochastic.policies.policy import Policy, fits_a_policy, penalty_per_kwh, policy_for
-from stochastic.response import as_fixed
 from stochastic.settings import Job
 from stochastic.simulation import Simulation, summarise
 from stochastic.site import Site
@@ -65,7 +64,7 @@ def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
     from stochastic.rules import run_paths
 
     price, levels = price_of_failing(site), (days or random_days(site, job)).levels
-    return summarise(np.insert(run_paths(as_fixed(site), levels, price), 1, 0.0, axis=0), price)
+    return summarise(np.insert(run_paths(site, levels, price), 1, 0.0, axis=0), price)
 
 
 def price_of_failing(site: Site) -> float:
