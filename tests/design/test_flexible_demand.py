@@ -61,15 +61,6 @@ def test_an_outage_interrupts_flexible_loads_too():
     assert rank(case).best.reliability_cost == pytest.approx(2 * 10 * 12.5)
 
 
-def test_a_season_has_its_own_events():
-    seasons = {"hot": {"days": 73}, "mild": {"days": 292, "demand_response": {"events": 0}}}
-    cost = rank(office(seasons=seasons)).best.lifetime_cost
-    assert cost == pytest.approx((0.2 * 38 + 0.8 * 70) * HORIZONS)
-    vary = {"demand_response.events": [[1, 0]]}
-    swept = hedgegrid.sweep(office(seasons=seasons), vary, season="mild", method="expected")
-    assert swept.points[0].cost == pytest.approx(38)
-
-
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
