@@ -11,12 +11,11 @@ import numpy as np
 
 from hedgegrid.readers.column import Column
 from hedgegrid.readers.irradiance import Irradiance
-from hedgegrid.readers.options import Dialect, Files, Reading, Station, checked, paths_of
+from hedgegrid.readers.options import SITE_KEYS, Dialect, Files, Reading, Station, checked, paths_of
 from hedgegrid.readers.recording import Recording
 from hedgegrid.readers.series import doubt_unit, on_year, open_column, start_of
 from stochastic.errors import InputError
 
-_SITE_KEYS = Station.model_fields.keys() - Dialect.model_fields.keys()
 _KEYS = {"per kWh": "buy_price", "kW/kWp": "clear_sky", "°C": "outdoor_c"}
 
 
@@ -64,7 +63,7 @@ class Inspection:
 def inspect_file(file: Files, **keys: Any) -> Inspection:
     """Say how a file, folder or zip is read. The keys are those of a series or `[weather]`."""
     paths = paths_of(file)
-    site = {key: keys.pop(key) for key in _SITE_KEYS & keys.keys()}
+    site = {key: keys.pop(key) for key in SITE_KEYS if key in keys}
     reading = checked(Reading, keys)
     column = open_column(paths, reading)
     own = column.recording(None, reading.row_minutes) if isinstance(column, Column) else column

@@ -1,5 +1,6 @@
 """The commands that start a case, and look at what goes into it."""
 
+import shlex
 import shutil
 from argparse import Namespace
 from dataclasses import asdict
@@ -18,9 +19,12 @@ from hedgegrid.files import require_writable
 from hedgegrid.inspecting import inspect_file
 from hedgegrid.readers.options import Station
 from hedgegrid.solar import sun
+from hedgegrid.starting import start_case
 from stochastic.errors import InputError
 from stochastic.settings import Progress
 from stochastic.team import world
+
+_OWN = ("load", "weather", "tariff", "price")
 
 
 def add_commands(command: Command) -> None:
@@ -44,11 +48,20 @@ def add_commands(command: Command) -> None:
 
     command(check, "case.toml")
     command(examples, "", case=False)
-    sub = command(init, "campus my-site", case=False)
-    sub.add_argument("name", metavar="NAME", help="one of `hedgegrid examples`")
-    sub.add_argument(
-        "folder", metavar="FOLDER", nargs="?", type=Path, default=Path(), help="(default: here)"
+    sub = command(
+        init, "my-site --load meter.csv --weather city.epw --tariff rate.json", case=False
     )
+    sub.add_argument(
+        "name", metavar="NAME", nargs="?", help="one of `hedgegrid examples`; not with --load"
+    )
+    sub.add_argument("folder", metavar="FOLDER", nargs="?", type=Path, help="(default: here)")
+    own = sub.add_argument_group("your own files, in place of an example")
+    own.add_argument("--load", metavar="FILE", help="the electric demand; it is read as below")
+    own.add_argument("--weather", metavar="FILE", action="append", help="repeat it to join years")
+    own.add_argument("--tariff", metavar="FILE", help="a URDB tariff, as JSON")
+    own.add_argument("--price", metavar="X", type=float, help="per kWh, in place of a tariff")
+    add_reading(sub)
+    add_station(sub, with_dialect=False)
 
 
 def inspect(given: Namespace, progress: Progress) -> Answer:
@@ -98,19 +111,37 @@ def examples(given: Namespace, progress: Progress) -> Answer:
 
 
 def init(given: Namespace, progress: Progress) -> Answer:
-    """Copy a bundled case out, as case.toml, to edit."""
-    source = example_path(given.name.removeprefix("example:")).parent
+    """Start a case.toml, from a bundled case or from your own files."""
+    keys = reading_of(given) | reading_of(given, Station)
+    keys |= {key: value for key in _OWN if (value := getattr(given, key)) is not None}
+    if not keys:
+        if not given.name:
+            raise InputError("Name one of `hedgegrid examples`, or give --load and --weather.")
+        return _copy_example(given.name, given.folder or Path())
+    if given.folder or not {"load", "weather"} <= keys.keys():
+        raise InputError("With your own files, give --load, --weather and a folder, but no example.")
+    case = world().once(lambda: start_case(given.name or ".", **keys))
+    words = (
+        f"Wrote {case}. Put in your own costs and sizes, then run:\n"
+        f"  hedgegrid design {shlex.quote(str(case))} --dispatch rule -o design.h5\n"
+        "  hedgegrid report design.h5"
+    )
+    return words, {"files": [str(case)]}
+
+
+def _copy_example(name: str, folder: Path) -> Answer:
+    source = example_path(name.removeprefix("example:")).parent
     files = sorted(path for path in source.iterdir() if path.is_file())
 
     def copy() -> None:
         for path in files:
-            if (given.folder / path.name).exists():
-                raise InputError(f"{given.folder / path.name} exists already. Name another folder.")
-        require_writable(given.folder / "case.toml")
+            if (folder / path.name).exists():
+                raise InputError(f"{folder / path.name} exists already. Name another folder.")
+        require_writable(folder / "case.toml")
         for path in files:
-            shutil.copyfile(path, given.folder / path.name)
+            shutil.copyfile(path, folder / path.name)
 
     world().once(copy)
-    case = given.folder / "case.toml"
-    written = [str(given.folder / path.name) for path in files]
+    case = folder / "case.toml"
+    written = [str(folder / path.name) for path in files]
     return f"Wrote {case}. Edit it, then run: hedgegrid dispatch {case}", {"files": written}

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
-from hedgegrid.readers.options import Dialect, Reading, Station
+from hedgegrid.readers.options import SITE_KEYS, Reading, Station
 from stochastic.schema import Table
 
 
@@ -51,7 +51,7 @@ def add_reading(parser: ArgumentParser) -> None:
 
 def add_station(parser: ArgumentParser, *, with_dialect: bool = True) -> None:
     """The options of a plain table of weather. `add_reading` has added its dialect already."""
-    keys = [key for key in Station.model_fields if with_dialect or key not in Dialect.model_fields]
+    keys = list(Station.model_fields if with_dialect else SITE_KEYS)
     _add(parser, "a plain table of irradiance or PV power", keys)
 
 

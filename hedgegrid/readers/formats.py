@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 Cells = list[list[str]]
 
+_PLAIN = str.maketrans("\0", ",", ',"')
 _HALF_HOUR = np.timedelta64(30, "m")
 _EPW_NAMES = {6: "temp_air", 13: "ghi", 14: "dni", 15: "dhi", 21: "wind_speed"}
 _TMY2_SITE = r"(\d{5}) (.{1,30}?) +\w\w +(-?\d+ [NS] +\d+ +\d+ [EW] *\d+ +\d+ +-?\d+) *$"
@@ -241,7 +242,7 @@ def as_table(source: Source) -> Source:
 
 def _as_csv(rows: Cells) -> io.StringIO:
     # pvlib splits the site's line at every comma, quoted or not.
-    return io.StringIO("\n".join(",".join(re.sub('[,"]', "", c) for c in row) for row in rows))
+    return io.StringIO("\n".join(map("\0".join, rows)).translate(_PLAIN))
 
 
 def _times(stamps: "pd.Index[Any] | pd.Series[Any]") -> Times:

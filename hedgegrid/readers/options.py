@@ -88,6 +88,9 @@ class Station(Dialect):
     """Clockwise from north. Left out: towards the equator."""
 
 
+SITE_KEYS = tuple(key for key in Station.model_fields if key not in Dialect.model_fields)
+
+
 def checked(table: type[T], keys: Mapping[str, Any]) -> T:
     try:
         return table.model_validate(keys)

@@ -70,15 +70,23 @@ def split_rows(path: Path, text: str, separator: str) -> list[Row]:
     """The rows of delimited text, without the blank ones."""
     CELLS.check(path, text.count(separator))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows, line = [], 1
+    rows, line, untidy_lines = [], 1, _untidy_lines(text, separator)
     try:
         for cells in reader:
-            if any(trimmed := [cell.strip() for cell in cells]):
-                rows.append(Row(line, trimmed))
+            if any(cells := cells if line > untidy_lines else list(map(str.strip, cells))):
+                rows.append(Row(line, cells))
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{path}, line {line}: a cell never ends. Close its quote.") from None
     return rows
+
+
+def _untidy_lines(text: str, separator: str) -> int:
+    """Up to which line cells may need trimming. In a clean file, that is only the header."""
+    if not text.isascii() or text.endswith(" "):
+        return len(text)
+    signs = {'"', "\t", "\v", "\f", " \n", f" {separator}"} - {separator}
+    return text.count("\n", 0, max(map(text.rfind, signs)) + 1) + 1
 
 
 def read_bytes(path: Path, limit: Limit = FILE_MB) -> bytes:
