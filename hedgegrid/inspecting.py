@@ -97,6 +97,8 @@ def _of_series(own: Recording, reading: Reading, keys: dict[str, Any]) -> Inspec
         notes.append(own.missing(own.starts[gaps], len(gaps)).removeprefix(f"{own.source}: "))
         notes += [] if reading.fill else ["A case that reaches them needs fill."]
     start, end = (None if own.calendar == "none" else own.when(t) for t in (own.first, own.end))
+    if own.calendar == "typical" and end == "01-01 00:00":
+        end = "12-31 24:00"
     return Inspection(
         source=own.source,
         format="table",

@@ -16,9 +16,7 @@ from hedgegrid.inspecting import toml_lines, toml_value
 from hedgegrid.readers.options import SITE_KEYS, File, Files, Reading, checked, paths_of
 from hedgegrid.readers.recording import DAY, Recording, moment_of
 from hedgegrid.readers.series import open_column, prepared, start_of
-from stochastic.clock import LEAP_YEAR
 from stochastic.errors import InputError, warn
-from stochastic.schema import as_array
 
 _SEASONS = {
     "dec_feb": [12, 1, 2],

@@ -37,5 +37,7 @@ def _unpacked_bytes(dataset: h5py.Dataset) -> int:
     if dataset.external or dataset.is_virtual or filters - _FILTERS:
         raise ValueError(f"{dataset.name} needs other files")
     # A small number becomes a Python float, and an empty row still becomes a list.
-    items = max(math.prod(max(n, 1) for n in shape or ()) for shape in (dataset.shape, dataset.chunks))
+    items = max(
+        math.prod(max(n, 1) for n in shape or ()) for shape in (dataset.shape, dataset.chunks)
+    )
     return int(items * max(dataset.dtype.itemsize, 8))

@@ -119,7 +119,9 @@ def init(given: Namespace, progress: Progress) -> Answer:
             raise InputError("Name one of `hedgegrid examples`, or give --load and --weather.")
         return _copy_example(given.name, given.folder or Path())
     if given.folder or not {"load", "weather"} <= keys.keys():
-        raise InputError("With your own files, give --load, --weather and a folder, but no example.")
+        raise InputError(
+            "With your own files, give --load, --weather and a folder, but no example."
+        )
     case = world().once(lambda: start_case(given.name or ".", **keys))
     words = (
         f"Wrote {case}. Put in your own costs and sizes, then run:\n"
