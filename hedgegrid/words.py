@@ -252,6 +252,8 @@ def _loads(result: Dispatch) -> list[str]:
         lines.append(f"Buildings are outside their limits for {discomfort:,.2f} K·h.")
     if (response := result.demand_response) and not response.events:
         lines.append("No step is a demand-response event.")
+    elif response and not (response.joined or result.utility_lost):
+        lines.append(f"It joins none of {response.events:,} event steps.")
     elif response:
         lines.append(
             f"It joins {round(response.joined, 1):g} of {response.events:,} event steps, for a "

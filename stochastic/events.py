@@ -65,4 +65,5 @@ class DemandResponse(Table):
 
 
 def events_of(site: "Site") -> Bools:
+    """Which steps are events, whether given or called by the price."""
     return (site.demand_response or DemandResponse())._called(site.devices.values(), site.horizon)
