@@ -90,6 +90,13 @@ class Case(Table):
     def _season_faults(self) -> Iterator[str]:
         if not self.seasons:
             return
+        start = self.horizon.start
+        if self._is_year() and start and start[5:19] != "01-01T00:00:00":
+            # Typical days are cut from the series by position.
+            yield (
+                f"seasons: their year begins on 1 January, and the horizon at {start}. Set "
+                'horizon.start, and year = "any" on series that span two calendar years.'
+            )
         months = sorted(month for season in self.seasons.values() for month in season.months or ())
         days = sum(season._days() for season in self.seasons.values())
         if (months or self._is_year()) and months != list(range(1, 13)):

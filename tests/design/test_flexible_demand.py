@@ -74,6 +74,13 @@ def test_a_seasons_programme_is_checked(keys, message):
         office(seasons={"all": {"days": 365, "demand_response": keys}})
 
 
+def test_seasons_are_cut_only_from_a_year_that_begins_in_january():
+    year = site(8760, utility=grid(1)) | {"seasons": {"all": {"months": list(range(1, 13))}}}
+    hedgegrid.Case(**year | {"horizon": {"steps": 8760, "start": "2023-01-01"}})
+    with pytest.raises(InputError, match="begins on 1 January, and the horizon at 2023-07-01"):
+        hedgegrid.Case(**year | {"horizon": {"steps": 8760, "start": "2023-07-01"}})
+
+
 def test_in_a_whole_year_nothing_waits_past_its_own_horizon():
     # The next horizon begins cheaply, but what is put off in the last step is due at once.
     cars = {"type": "shiftable_load", "demand_kw": [0, 1, 1]}
