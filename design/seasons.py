@@ -10,6 +10,7 @@ from design.tables import DAYS_IN_MONTH, Design, Season
 from markov.arrays import Ints
 from stochastic.devices import PV, Device
 from stochastic.errors import InputError, suggest
+from stochastic.events import DemandResponse
 from stochastic.horizon import Horizon
 from stochastic.schema import as_array
 from stochastic.site import Site
@@ -22,6 +23,7 @@ Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
 def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
     """The case with a season applied and every series filled in: all that a dispatch reads."""
     horizon, weather, devices = case.horizon, case.weather, dict(case.devices)
+    programme = case.demand_response
     if season is not None:
         if season not in case.seasons:
             cure = suggest(season, case.seasons) if case.seasons else "It has no [seasons]."
@@ -38,6 +40,9 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         for name, device in devices.items():
             typical = _typical_day(device, own, horizon.steps) if case._is_year() else {}
             devices[name] = device.replace(**(typical | own.devices.get(name, {})))
+        if programme:
+            typical = _typical_day(programme, own, horizon.steps) if case._is_year() else {}
+            programme = programme.replace(**(typical | own.demand_response))
 
     def light(tilt_deg: float, azimuth_deg: float) -> tuple[float, ...]:
         if weather.location is None:
@@ -55,7 +60,12 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         except InputError as error:
             raise InputError(f"devices.{name}.{error}") from None
     return case.replace(
-        horizon=horizon, weather=weather, devices=devices, seasons={}, design=Design()
+        horizon=horizon,
+        weather=weather,
+        devices=devices,
+        demand_response=programme,
+        seasons={},
+        design=Design(),
     )
 
 
@@ -86,7 +96,7 @@ def _on_a_weekday(horizon: Horizon, month: int) -> Horizon:
     return horizon.replace(start=middle + timedelta(days=(2 - middle.weekday()) % 7))
 
 
-def _typical_day(device: Device, season: Season, steps: int) -> dict[str, object]:
+def _typical_day(device: Device | DemandResponse, season: Season, steps: int) -> dict[str, object]:
     """Each series of a year, as the mean at each time of day over the season's days."""
     typical: dict[str, object] = {}
     for key in device._series_keys():

@@ -78,7 +78,7 @@ class Policy:
         levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
         carried: dict[str, float] = {}
         for name, device in site.devices.items():
-            if before := {key: state.carried[f"{name}.{key}"] for key in device._carries()}:
+            if before := measured.carried_by(state, name, device):
                 decided = {key: ends[path] for key in before if (path := f"{name}.{key}") in ends}
                 after = device._handed_on(before, decided | decisions[name], step, site.horizon)
                 carried |= {f"{name}.{key}": round(v, 9) + 0.0 for key, v in after.items()}
@@ -106,6 +106,11 @@ class Policy:
                     "Plan the rest of the day again, with `replan`."
                 )
             state = due.replace(levels_kwh=state.levels_kwh, carried=state.carried)
+        carried: dict[str, float] = {}
+        for name, device in site.devices.items():
+            own = device._as_states(measured.carried_by(state, name, device), step, site)
+            carried |= {f"{name}.{key}": value for key, value in own.items()}
+        state = state.replace(carried=carried)
         known = measured.variables(state, site.devices, site.horizon.step_hours)
         paths = [column.path for column in stage.layout.columns]
         incoming = np.array([known.get(paths[i], 0.0) for i in policy.cuts.handed_on], float)

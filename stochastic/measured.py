@@ -82,10 +82,13 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
     return whole
 
 
+def carried_by(state: State, name: str, device: Device) -> dict[str, float]:
+    return {key: state.carried[f"{name}.{key}"] for key in device._carries()}
+
+
 def starting_from(state: State, name: str, device: Device, step_hours: float) -> Device:
     """The device with this state as its initial one. Its aim for the end stays what it was."""
-    first = device._carries()
-    carried = {key: state.carried[f"{name}.{key}"] for key in first}
+    first, carried = device._carries(), carried_by(state, name, device)
     device = _with_initial(state, name, device)
     if state.step == 1 and carried == first:
         return device

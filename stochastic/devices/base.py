@@ -12,6 +12,7 @@ from stochastic.schema import Amount, Positive, Table
 
 if TYPE_CHECKING:
     from stochastic.horizon import Horizon
+    from stochastic.site import Site
     from stochastic.step import Step
 
 ELECTRICITY = "electricity"
@@ -99,6 +100,12 @@ class Device(Table):
     def _carries(self) -> dict[str, float]:
         """The first value of each of its states that is neither a store's level nor units on."""
         return {}
+
+    def _as_states(
+        self, carried: Mapping[str, float], index: int, site: "Site"
+    ) -> dict[str, float]:
+        """What it carries into a step, as that step's state variables."""
+        return dict(carried)
 
     def _handed_on(
         self,

@@ -141,6 +141,9 @@ class OneStep:
         if value >= cutoff - 1e-9:
             return cutoff, None
         x = np.array(self._highs.getSolution().col_value[: len(stage.cost)])
+        for column in self._integers:  # past a bound is rounding, and must not hide the next one
+            lowest, highest = narrowed.get(column, (stage.lower[column], stage.upper[column]))
+            x[column] = min(max(x[column], lowest), highest)
         if not (sides := self._sides(x)):
             return value, x
         best = None
