@@ -61,6 +61,25 @@ def test_an_outage_interrupts_flexible_loads_too():
     assert rank(case).best.reliability_cost == pytest.approx(2 * 10 * 12.5)
 
 
+def test_a_season_has_its_own_events():
+    seasons = {"hot": {"days": 73}, "mild": {"days": 292, "demand_response": {"events": 0}}}
+    cost = rank(office(seasons=seasons)).best.lifetime_cost
+    assert cost == pytest.approx((0.2 * 38 + 0.8 * 70) * HORIZONS)
+    vary = {"demand_response.events": [[1, 0]]}
+    swept = hedgegrid.sweep(office(seasons=seasons), vary, season="mild", method="expected")
+    assert swept.points[0].cost == pytest.approx(38)
+
+
+def test_a_typical_day_has_the_events_of_most_of_its_days():
+    # Mornings are events on two days in three, and afternoons on one.
+    events = np.resize([1, 0, 1, 0, 0, 1], 730)
+    lights = {"type": "curtailable_load", "demand_kw": 1}
+    tables = {"demand_response": {"events": events}, "seasons": {"all": {"months": range(1, 13)}}}
+    case = hedgegrid.Case(**site(730, minutes=720, utility=grid(1), lights=lights) | tables)
+    day = hedgegrid.dispatch(case, method="expected", season="all", paths=0)
+    assert day.plan.decisions["lights"]["cut_kw"] == pytest.approx([1, 0])
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
