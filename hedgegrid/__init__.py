@@ -37,6 +37,12 @@ from hedgegrid.report import write_report
 from hedgegrid.results import Dispatch
 from hedgegrid.sweeping import Sweep, sweep
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
+from stochastic.devices.building import Building
+from stochastic.devices.elastic import ElasticLoad
+from stochastic.devices.flexible import CurtailableLoad, ShiftableLoad
+from stochastic.devices.heat_pump import HeatPump
+from stochastic.devices.pipes import Pipes
+from stochastic.devices.wind import Wind
 from stochastic.errors import (
     HedgegridError,
     HedgegridWarning,
@@ -44,6 +50,7 @@ from stochastic.errors import (
     InputError,
     NoSolutionError,
 )
+from stochastic.events import DemandResponse
 from stochastic.horizon import Horizon
 from stochastic.measured import State
 from stochastic.plan import Plan
@@ -55,17 +62,22 @@ __all__ = [
     "PV",
     "Action",
     "Appraisal",
+    "Building",
     "Case",
     "Comparison",
     "Connection",
     "Conventional",
     "Converter",
+    "CurtailableLoad",
+    "DemandResponse",
     "Design",
     "Dispatch",
     "Dump",
     "Economics",
+    "ElasticLoad",
     "Generator",
     "Grid",
+    "HeatPump",
     "HedgegridError",
     "HedgegridWarning",
     "Horizon",
@@ -77,17 +89,20 @@ __all__ = [
     "NoSolutionError",
     "Operation",
     "Outage",
+    "Pipes",
     "Plan",
     "Policy",
     "Ranking",
     "Reliability",
     "Season",
+    "ShiftableLoad",
     "Simulation",
     "State",
     "Storage",
     "Sweep",
     "Weather",
     "WeatherFit",
+    "Wind",
     "backtest",
     "compare",
     "dispatch",
