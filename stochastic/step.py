@@ -59,6 +59,7 @@ class Step:
         self._penalty_per_kwh = penalty_per_kwh
         self._device = self._part = ""
         self._squares: list[tuple[int, int, int, float]] = []
+        self._lumps: list[tuple[str, str, Expression, Expression, float]] = []
         self._derived: list[tuple[str, Derive]] = []
         self._columns: list[Column] = []
         self._variables: list[Expression] = []
@@ -193,6 +194,13 @@ class Step:
     def draw(self, carrier: str, flow_kw: Expression) -> None:
         self.supply(carrier, -flow_kw)
 
+    def draw_in_spells(
+        self, carrier: str, flow_kw: Expression, spells: Expression, each_kw: float
+    ) -> None:
+        """A draw of at most `each_kw` for each of a whole number of spells."""
+        self.draw(carrier, flow_kw)
+        self._lumps.append((self._device, carrier, flow_kw, spells, each_kw))
+
     def pay(self, kind: str, money: Expression) -> None:
         if self.site.operation.objective == "cost" or kind in _HARDSHIPS:
             self._books[Entry("cost", self._device, kind)] += money
@@ -266,6 +274,10 @@ class Step:
         for entry, flow_kw in self._books.items():
             if entry.book == "flow":
                 net_kw[entry.item] += flow_kw
+        if not self.is_elastic:
+            for device, carrier, *lump in self._lumps:
+                self._device = device
+                self._cover(net_kw[carrier], *lump)
         for carrier, flow_kw in net_kw.items():
             if self.is_elastic:
                 self._device = carrier
@@ -274,6 +286,23 @@ class Step:
                 flow_kw = flow_kw + short_kw - self.slack("surplus_kw", self.hours)
             self._rows.append((f"the balance of {carrier!r}", constraint(body=flow_kw, rhs=0)))
         return len(net_kw)
+
+    def _cover(
+        self, net_kw: Expression, flow_kw: Expression, spells: Expression, each_kw: float
+    ) -> None:
+        """A source that is smaller than one spell's draw serves it only if there is a spell.
+
+        Whole numbers imply this. Without it, a relaxation runs a chiller a little on all the sun.
+        """
+        form = generate_standard_repn(net_kw, quadratic=False)
+        small_kw, large_kw = max(form.constant, 0), 0.0
+        for share, source in zip(form.linear_coefs, form.linear_vars, strict=True):
+            if share > 0 and source.ub is not None and share * source.ub < each_kw:
+                small_kw += share * source.ub
+            elif share > 0:
+                large_kw += share * source
+        if 0 < small_kw < each_kw:
+            self.require("the cover of its spells", flow_kw <= small_kw * spells + large_kw)
 
     def _declare(self, column: Column, lower: float, upper: float | None) -> Expression:
         new = variable()

@@ -143,7 +143,8 @@ def switch(
     name = "heating_kw" if course.sign > 0 else "cooling_kw"
     output_kw = step.variable(name, upper=plant._kw_per_k() * most_k)
     step.require("the supply air's heat", output_kw == plant._kw_per_k() * lift_k)
-    step.draw(plant.carrier, output_kw / float(plant._cop(course.outdoor_c[t])))
+    cop = float(plant._cop(course.outdoor_c[t]))
+    step.draw_in_spells(plant.carrier, output_kw / cop, count, output_kw.ub / cop / course.spells)
 
 
 def _times(
