@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from design.ranking import Ranking
+from hedgegrid.backtests import Backtest
 from hedgegrid.comparison import Comparison
 from hedgegrid.files import replacing, require_writable
 from hedgegrid.fitting import WeatherFit
+from hedgegrid.forecasting import ForecastScores
 from hedgegrid.results import Dispatch
 from hedgegrid.sweeping import Sweep
 from stochastic.errors import InputError, warn
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit
+Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit | Backtest | ForecastScores
 
 _KINDS: dict[str, type[Result]] = {
     "dispatch": Dispatch,
@@ -31,9 +33,20 @@ _KINDS: dict[str, type[Result]] = {
     "design": Ranking,
     "sweep": Sweep,
     "chain": WeatherFit,
+    "backtest": Backtest,
+    "forecasts": ForecastScores,
 }
 _PACKAGES = ("hedgegrid", "highspy", "mpi-sppy", "pyomo", "pvlib", "numpy", "scipy", "h5py")
 _JOURNAL = "journal"
+_OF_DAMAGE = (
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    RuntimeError,
+    OverflowError,
+)
 
 
 def save_archive(result: Result, path: str | os.PathLike[str]) -> None:
@@ -136,6 +149,8 @@ def _writing(path: Path, kind: str) -> Iterator["h5py.File"]:
 def _reading(path: Path) -> Iterator["h5py.File"]:
     import h5py
 
+    from hedgegrid.archive.guard import check_archive
+
     if not os.path.isfile(path):  # noqa: PTH113  (it is false for a name that the system refuses)
         raise InputError(f"There is no file {path}. Check its name.")
     try:
@@ -145,10 +160,11 @@ def _reading(path: Path) -> Iterator["h5py.File"]:
                     f"{path} has format_version {found}, and this hedgegrid reads up to "
                     f"{FORMAT_VERSION}. Upgrade hedgegrid."
                 )
+            check_archive(path, file)
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, TypeError, ValueError, AttributeError, RuntimeError):
+    except _OF_DAMAGE:
         raise InputError(
             f"{path} is not a hedgegrid archive, or it is damaged. Give a file that -o wrote."
         ) from None

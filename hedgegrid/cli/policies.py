@@ -15,7 +15,6 @@ from hedgegrid.cli.options import (
     add_archive,
     add_season,
     add_solving,
-    month_list,
 )
 from hedgegrid.cli.shared import Answer, archived, options_of
 from hedgegrid.comparing import STRATEGIES
@@ -24,16 +23,16 @@ from stochastic.settings import Progress
 
 def add_commands(command: Command) -> None:
     sub = command(compare, "example:campus --strategy expected --strategy ph")
-    _add_contest(sub)
-
-    sub = command(backtest, "case.toml --weather nsrdb-2023.csv --strategy ph")
     sub.add_argument(
-        "--weather", required=True, metavar="FILE", help="the days to replay: TMY3, EPW or NSRDB"
+        "--strategy",
+        action="append",
+        metavar="NAME",
+        help=f"may be repeated: {', '.join(STRATEGIES)}; and where the devices offer them, "
+        "no_demand_response, set_point, thermostat (default: all)",
     )
-    sub.add_argument(
-        "--months", type=month_list, metavar="M,M,…", help="(default: the chain's own)"
-    )
-    _add_contest(sub)
+    add_season(sub)
+    add_solving(sub)
+    add_archive(sub)
 
     sub = command(act, "day.h5 --step 13 --sun 0.4 --level battery=1200", case=False)
     _add_state(sub)
@@ -53,23 +52,6 @@ def compare(given: Namespace, progress: Progress) -> Answer:
         given.output,
         lambda: hedgegrid.compare(
             given.case, given.strategy, season=given.season, progress=progress, **options_of(given)
-        ),
-    )
-    return words.comparison(result), json_forms.comparison(result)
-
-
-def backtest(given: Namespace, progress: Progress) -> Answer:
-    """Replay the recorded days of a weather file under each strategy."""
-    result = archived(
-        given.output,
-        lambda: hedgegrid.backtest(
-            given.case,
-            given.weather,
-            given.strategy,
-            months=given.months,
-            season=given.season,
-            progress=progress,
-            **options_of(given),
         ),
     )
     return words.comparison(result), json_forms.comparison(result)
@@ -105,19 +87,6 @@ def _state(given: Namespace) -> hedgegrid.State:
     return hedgegrid.State(step=given.step, **keys)
 
 
-def _add_contest(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--strategy",
-        action="append",
-        metavar="NAME",
-        help=f"may be repeated: {', '.join(STRATEGIES)}; and where the devices offer them, "
-        "no_demand_response, set_point, thermostat (default: all)",
-    )
-    add_season(parser)
-    add_solving(parser)
-    add_archive(parser)
-
-
 def _add_state(parser: ArgumentParser) -> None:
     parser.add_argument("archive", metavar="ARCHIVE", type=Path, help="what `dispatch -o` wrote")
     parser.add_argument(
@@ -151,13 +120,13 @@ def _add_state(parser: ArgumentParser) -> None:
             flag,
             dest=name,
             action="append",
-            type=_named(kind, metavar),
+            type=named(kind, metavar),
             metavar=metavar,
             help=meaning,
         )
 
 
-def _named(kind: Callable[[str], Any], form: str) -> Callable[[str], tuple[str, Any]]:
+def named(kind: Callable[[str], Any], form: str) -> Callable[[str], tuple[str, Any]]:
     def parsed(text: str) -> tuple[str, Any]:
         name, _, value = text.rpartition("=")
         with suppress(ValueError):

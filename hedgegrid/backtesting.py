@@ -1,0 +1,142 @@
+"""`backtest_record`: what would each strategy have cost, knowing only what was known by then?"""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+
+from design.case import Case
+from design.seasons import one_horizon
+from hedgegrid.backtests import FORECASTING, STRATEGIES, Backtest, Replaying, Run
+from hedgegrid.case import blaming, case_from, read_document
+from hedgegrid.dispatching import CaseLike, as_case
+from hedgegrid.forecasting import checked, known_forecasters
+from hedgegrid.solar import sun
+from hedgegrid.sweeping import _changed, _grid
+from stochastic.errors import InputError, suggest, warn
+from stochastic.settings import Progress, SolverName, silent
+from stochastic.team import world
+
+
+class RecordOptions(TypedDict, total=False):
+    """`Replaying` has the meanings and the defaults."""
+
+    history_days: float
+    training_days: float
+    refit_days: float
+    window_hours: float
+    lookahead_hours: float
+    discount: float
+    storage_ahead: bool
+    scenarios: int
+    leftover_price_per_kwh: ArrayLike
+    published_hours: Mapping[str, float]
+    inputs: Mapping[str, Mapping[str, ArrayLike]]
+    gap: float
+    time_limit: float
+    solver: SolverName
+
+
+def backtest_record(
+    case: CaseLike,
+    strategies: Sequence[str] | None = None,
+    forecasters: Sequence[str] = ("naive",),
+    *,
+    uncertain: Sequence[str] | Mapping[str, str] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[RecordOptions],
+) -> Backtest:
+    """Replay a case whose series are a record, under each strategy and each forecaster.
+
+    The strategies are `baseline`, `no_demand_response`, `day_ahead`, `adaptive`, `oracle` and, only
+    if named, `perfect_foresight`. `uncertain` names the series to forecast, as `DEVICE.KEY`, and
+    may map each to a forecaster of its own. Left out, they are all prices, sun, wind and loads.
+    `vary` repeats it all over values of case keys, as in `sweep`.
+
+    The options are `history_days`, `training_days` (28), `refit_days` (7), `window_hours` (24),
+    `lookahead_hours`, `discount` (1), `storage_ahead`, `scenarios` (1), `leftover_price_per_kwh`,
+    `published_hours`, `inputs`, `gap` (0.001), `time_limit` and `solver`.
+    """
+    from hedgegrid.outlook import Fitted
+    from hedgegrid.trial import Trial
+    from stochastic.backends import require_solver
+
+    if uncertain is not None and not isinstance(uncertain, Mapping):
+        uncertain = dict.fromkeys([uncertain] if isinstance(uncertain, str) else uncertain, "")
+    settings = checked(Replaying, uncertain=uncertain, **options)
+    require_solver(settings.solver)
+    forecasters = known_forecasters(forecasters or "naive")
+    whole = as_case(case)
+    names = _strategies(strategies, whole)
+    fitted: Fitted = {}
+    trials = [
+        (values, Trial(one_horizon(variant, sun), settings, fitted))
+        for values, variant in _variants(case, whole, vary)
+    ]
+    for _, trial in trials if set(names) & set(FORECASTING) else ():
+        trial.outlook.require(forecasters)
+
+    def replay() -> dict[str, Run]:
+        runs = {}
+        while trials:  # each is let go with its stages
+            values, trial = trials.pop(0)
+            for strategy in names:
+                for forecaster in forecasters if strategy in FORECASTING else [None]:
+                    name = ", ".join(filter(None, (strategy, forecaster, _where(values))))
+                    run = trial.run(strategy, forecaster, name, progress or silent)
+                    runs[name] = replace(run, values=values)
+        return runs
+
+    result = Backtest(whole, settings.replace(history_days=trials[0][1].history_days), {})
+    result = replace(result, runs=world().once(replay))
+    _warn_of_failures(result)
+    return result
+
+
+def _strategies(names: Sequence[str] | None, case: Case) -> list[str]:
+    if not names:
+        idle = ["no_demand_response"] * (case.demand_response is None)
+        return [name for name in STRATEGIES if name not in ("perfect_foresight", *idle)]
+    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    for name in names:
+        if name not in STRATEGIES:
+            raise InputError(f"strategies: there is no {name!r}. {suggest(str(name), STRATEGIES)}")
+    return names
+
+
+def _variants(
+    source: CaseLike, case: Case, vary: Mapping[str, Iterable[Any]] | None
+) -> Iterator[tuple[dict[str, float | str], Case]]:
+    if not vary:
+        yield {}, case
+        return
+    if isinstance(source, Case):
+        document, folder = case.model_dump(exclude_none=True), Path()
+    else:
+        document, folder = read_document(source)
+    for values in _grid(vary).values():
+        plain = {
+            key: value if isinstance(value, int | float | str) else json.dumps(value, default=str)
+            for key, value in values.items()
+        }
+        with blaming(f"With {_where(plain)}"):
+            variant = case_from(_changed(document, values), folder)
+        yield plain, variant
+
+
+def _where(values: Mapping[str, float | str]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in values.items())
+
+
+def _warn_of_failures(result: Backtest) -> None:
+    for name, run in result.runs.items():
+        if run.plan.penalty:
+            warn(
+                f"`{name}` missed a load, a floor or a balance: {run.plan.penalty:,.2f} is penalty."
+            )
+        if run.stopped:
+            warn(f"`{name}`: the time limit cut {run.stopped:,} of its {run.plans:,} plans short.")

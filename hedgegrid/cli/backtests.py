@@ -1,0 +1,156 @@
+"""The command `backtest`, in both its forms."""
+
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from typing import Any
+
+import hedgegrid
+from hedgegrid import backtest_words, words
+from hedgegrid.backtesting import RecordOptions, backtest_record
+from hedgegrid.backtests import STRATEGIES
+from hedgegrid.cli import json_forms
+from hedgegrid.cli.options import Command, add_archive, add_solving, month_list
+from hedgegrid.cli.planning import _key_and_values
+from hedgegrid.cli.policies import named
+from hedgegrid.cli.shared import Answer, archived, options_of
+from hedgegrid.comparison import POLICIES
+from markov.forecast import FORECASTERS
+from stochastic.errors import InputError
+from stochastic.settings import Progress
+
+_FOR_WEATHER = ("months", "season", "paths", "seed")
+_SOLVING = {
+    "--gap": "of each plan (default: 0.001; with --weather, 0.005)",
+    "--scenarios": "with --storage-ahead, the outcomes of a step to set stores for (default: 1); "
+    "with --weather, the most leaves of a tree (default: 64)",
+    "--paths": SUPPRESS,
+    "--seed": "with --weather: of the tree (default: 0)",
+}
+_OF_BOTH = {"no_demand_response", "perfect_foresight"}
+
+
+def add_commands(command: Command) -> None:
+    sub = command(backtest, "example:record --strategy adaptive --forecaster ridge")
+    sub.add_argument(
+        "--strategy",
+        action="append",
+        metavar="NAME",
+        help=f"may be repeated. Of a record: {', '.join(STRATEGIES)}. "
+        "With --weather: those of compare",
+    )
+    add_solving(sub)
+    for flag, meaning in _SOLVING.items():
+        sub._option_string_actions[flag].help = meaning
+    add_archive(sub)
+    sub.set_defaults(for_a_record=_add_record(sub))
+    weather = sub.add_argument_group("to replay a one-day case on recorded sun")
+    weather.add_argument("--weather", metavar="FILE", help="the days: TMY3, EPW or NSRDB")
+    weather.add_argument(
+        "--months", type=month_list, metavar="M,M,…", help="(default: the chain's own)"
+    )
+    weather.add_argument("--season", metavar="NAME", help="one of the case's typical days")
+
+
+def backtest(given: Namespace, progress: Progress) -> Answer:
+    """Replay a record under a strategy and a forecaster, or a day on the sun of a weather file."""
+    if given.weather is not None:
+        _refuse(given, given.for_a_record, {*STRATEGIES} - _OF_BOTH, "does not go with --weather")
+        days = archived(
+            given.output,
+            lambda: hedgegrid.backtest(
+                given.case,
+                given.weather,
+                given.strategy,
+                months=given.months,
+                season=given.season,
+                progress=progress,
+                **options_of(given),
+            ),
+        )
+        return words.comparison(days), json_forms.comparison(days)
+
+    flags = {name: f"--{name}" for name in _FOR_WEATHER}
+    _refuse(given, flags, {*POLICIES}, "needs --weather FILE")
+    options = those_set(given, *RecordOptions.__annotations__)
+    options["published_hours"] = dict(given.published_hours or ())
+    if given.uncertain:
+        options["uncertain"] = dict(text.partition("=")[::2] for text in given.uncertain)
+    vary = dict(map(_key_and_values, given.vary or ()))
+    result = archived(
+        given.output,
+        lambda: backtest_record(
+            given.case, given.strategy, given.forecaster, vary=vary, progress=progress, **options
+        ),
+    )
+    return backtest_words.backtest(result), {
+        "history_days": result.settings.history_days,
+        "days": len(next(iter(result.runs.values())).day_costs),
+        "runs": result._rows(),
+        "correlations": result.correlations(),
+    }
+
+
+def add_learning(parser: Any, default: str) -> None:
+    parser.add_argument(
+        "--forecaster",
+        action="append",
+        choices=FORECASTERS,
+        metavar="NAME",
+        help=f"may be repeated: {', '.join(FORECASTERS)} (default: {default})",
+    )
+    parser.add_argument(
+        "--training-days", type=float, metavar="N", help="what each fit learns from (default: 28)"
+    )
+    parser.add_argument("--refit-days", type=float, metavar="N", help="between fits (default: 7)")
+
+
+def _add_record(parser: ArgumentParser) -> dict[str, str]:
+    """Returns the flag of each option that only a record takes."""
+    group = parser.add_argument_group("to replay a case whose series are a record")
+    add_learning(group, "naive")
+    for flag, metavar, meaning in (
+        ("--history-days", "N", "the first days, only learnt from (default: half, at most 28)"),
+        ("--window-hours", "H", "what a day-ahead plan fixes (default: 24)"),
+        ("--lookahead-hours", "H", "how far a plan sees (default: to the end of its window)"),
+        ("--discount", "SHARE", "for adaptive: the weight of each further hour (default: 1)"),
+        (
+            "--leftover-price-per-kwh",
+            "PRICE",
+            "the worth of what a plan leaves stored (default: 0)",
+        ),
+    ):
+        group.add_argument(flag, type=float, metavar=metavar, help=meaning)
+    group.add_argument(
+        "--storage-ahead",
+        action="store_true",
+        default=None,
+        help="set stores before a step is seen",
+    )
+    group.add_argument(
+        "--uncertain",
+        action="append",
+        metavar="DEVICE.KEY[=NAME]",
+        help="a series to forecast, and its own forecaster (default: prices, sun, wind and loads)",
+    )
+    group.add_argument(
+        "--published-hours",
+        action="append",
+        type=named(float, "DEVICE.KEY=H"),
+        metavar="DEVICE.KEY=H",
+        help="each day of this series is known so long before it begins",
+    )
+    group.add_argument(
+        "--vary", action="append", metavar="KEY=A,B,…", help="repeat it over values, as in sweep"
+    )
+    return {action.dest: action.option_strings[0] for action in group._group_actions}
+
+
+def those_set(given: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(given, name, None)) is not None}
+
+
+def _refuse(given: Namespace, flags: dict[str, str], strategies: set[str], why: str) -> None:
+    """Options and strategies of the command's other form would do nothing in this one."""
+    stray = [flags[name] for name in those_set(given, *flags)]
+    stray += [f"--strategy {name}" for name in given.strategy or () if name in strategies]
+    if stray:
+        raise InputError(f"{stray[0]} {why}. See `hedgegrid backtest --help`.")

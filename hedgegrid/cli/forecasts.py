@@ -1,0 +1,43 @@
+"""The command `forecast`."""
+
+from argparse import Namespace
+
+from hedgegrid import backtest_words
+from hedgegrid.cli.backtests import add_learning, those_set
+from hedgegrid.cli.options import Command, add_archive
+from hedgegrid.cli.reading import add_reading, reading_of
+from hedgegrid.cli.shared import Answer, archived
+from hedgegrid.forecasting import score_forecasts
+from stochastic.settings import Progress
+
+
+def add_commands(command: Command) -> None:
+    sub = command(forecast, "prices.csv --column price --forecaster cls", case=False)
+    sub.add_argument("file", metavar="FILE", help="a series: a file, a folder or a zip")
+    add_learning(sub, "all that can be run")
+    sub.add_argument(
+        "--days", type=int, metavar="N", help="how many of the last to score (default: 30)"
+    )
+    sub.add_argument("--step-minutes", type=float, metavar="N", help="(default: the file's own)")
+    add_reading(sub)
+    add_archive(sub)
+
+
+def forecast(given: Namespace, progress: Progress) -> Answer:
+    """Score forecasters on a series, each day from the days before it."""
+    options = those_set(given, "days", "step_minutes", "training_days", "refit_days") | reading_of(
+        given
+    )
+    result = archived(
+        given.output,
+        lambda: score_forecasts(given.file, given.forecaster, progress=progress, **options),
+    )
+    return backtest_words.forecasts(result), {
+        "days": len(result.actual),
+        "step_minutes": result.step_minutes,
+        "forecasters": [
+            row | {"next_day": result.forecasters[row["name"]].next_day.tolist()}
+            for row in result._rows()
+        ],
+        "best": result.best,
+    }

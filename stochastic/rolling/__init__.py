@@ -1,0 +1,1 @@
+"""Rolling dispatch along a record: plan on forecasts, carry out on what came (Jin et al. 2017)."""
