@@ -1,0 +1,130 @@
+"""The Rye microgrid's control contest, under its own rules, through `backtest_record`.
+
+python benchmarks/rye.py DATA_FOLDER [--training]
+
+The folder holds TrønderEnergi's files as site/rye-train.csv and site/rye-test.csv. The contest is
+the 720 hours from 01:00 UTC on 1 February 2021. With --training, the same controller runs on the
+last three such periods of the training file instead, which is where its settings were chosen.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import header, row
+
+import hedgegrid
+from hedgegrid.backtesting import backtest_record
+
+HOURS, HISTORY_DAYS = 720, 90
+TURBINE_KW, ARRAY_KW = 225, 86.4
+CONTEST = ["2021-02-01 01:00"]
+TRAINING = ["2020-11-01 01:00", "2020-12-01 01:00", "2021-01-01 01:00"]
+SHARE, PRICE_HOURS = 0.9, 72
+PUBLISHED = {"baseline": 14_385.30, "adaptive": 13_421.63, "perfect_foresight": 9_294.57}
+
+CONTROLLER = {
+    "lookahead_hours": 36,
+    "scenarios": 40,
+    "discount": 0.975,
+    "training_days": 80,
+    "uncertain": {
+        "farm.demand_kw": "ridge",
+        "turbine.availability": "svr",
+        "array.clear_sky": "ridge",
+        "grid.buy_price": "ridge",
+    },
+}
+
+
+def case_of(hours):
+    """All losses fall on charging. Surplus is lost, and what the turbine draws counts as load."""
+    empty = {"type": "storage", "initial_soc": 0}
+    drawn_kw = (-hours.wind_production).clip(lower=0)
+    return hedgegrid.Case(
+        name="Rye",
+        horizon={"steps": len(hours)},
+        devices={
+            "grid": {
+                "type": "grid",
+                "buy_price": hours.spot_market_price + 0.05,
+                "demand_charge_per_kw": 49,
+            },
+            "farm": {"type": "load", "demand_kw": hours.consumption + drawn_kw},
+            "turbine": {
+                "type": "wind",
+                "capacity_kw": TURBINE_KW,
+                "availability": hours.wind_production.clip(lower=0) / TURBINE_KW,
+            },
+            "array": {
+                "type": "pv",
+                "capacity_kw": ARRAY_KW,
+                "clear_sky": hours.pv_production / ARRAY_KW,
+            },
+            "battery": empty
+            | {
+                "capacity_kwh": 500,
+                "max_charge_kw": 400,
+                "max_discharge_kw": 400,
+                "charge_efficiency": 0.85,
+            },
+            "hydrogen": empty
+            | {
+                "capacity_kwh": 1670,
+                "max_charge_kw": 55,
+                "max_discharge_kw": 100,
+                "charge_efficiency": 0.325,
+            },
+            "surplus": {"type": "dump"},
+        },
+    )
+
+
+def replay(record, start):
+    """Stores are set before the hour is seen. Weather is known, and from 13:00 the next prices."""
+    start = pd.Timestamp(start)
+    first = start.normalize() - pd.Timedelta(days=HISTORY_DAYS)
+    hours = record[first : start + pd.Timedelta(hours=HOURS - 1)]
+    direction = np.radians(hours["wind_dir_50m:d"])
+    wind = {name: hours[name] for name in ("wind_speed_10m:ms", "wind_speed_50m:ms")}
+    return backtest_record(
+        case_of(hours),
+        PUBLISHED,
+        history_days=(start - first) / pd.Timedelta(days=1),
+        storage_ahead=True,
+        published_hours={"grid.buy_price": 11},
+        inputs={
+            "farm.demand_kw": {"temperature": hours.temp},
+            "turbine.availability": wind | {"east": np.sin(direction), "north": np.cos(direction)},
+            "array.clear_sky": {"irradiance": hours["global_rad:W"]},
+        },
+        leftover_price_per_kwh=SHARE
+        * (hours.spot_market_price + 0.05).rolling(PRICE_HOURS, 1).mean(),
+        **CONTROLLER,
+    )
+
+
+def read(folder, name):
+    hours = pd.read_csv(Path(folder, f"site/rye-{name}.csv"), index_col="time", parse_dates=True)
+    if name == "train":  # two readings there are below -500 kW, and no load to learn from
+        hours.loc[hours.wind_production < -500, "wind_production"] = 0.0
+    return hours
+
+
+def main(folder, training):
+    record = pd.concat(read(folder, name) for name in ["train"] + ["test"] * (not training))
+    header("From", "Strategy", "NOK", "Of it peak", "Highest kW", "Published", "Seconds")
+    for start in TRAINING if training else CONTEST:
+        for run in replay(record, start).runs.values():
+            peak = run.plan.costs["grid"]["demand"]
+            highest_kw = run.plan.decisions["grid"]["buy_kw"].max()
+            published = "" if training else f"{PUBLISHED[run.strategy]:,.2f}"
+            figures = f"{run.cost:,.2f}", f"{peak:,.2f}", f"{highest_kw:.1f}", published
+            row(start[:10], f"`{run.strategy}`", *figures, f"{run.seconds:.0f}")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or sys.argv[2:] not in ([], ["--training"]):
+        sys.exit(__doc__)
+    main(sys.argv[1], training=bool(sys.argv[2:]))
