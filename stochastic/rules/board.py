@@ -30,6 +30,8 @@ class Board:
 
     def __init__(self, levers: dict[Label, Lever]) -> None:
         self.levers = levers
+        self.going_prices: dict[str, Value] = {}
+        """By carrier, once they are needed. No move changes them."""
         for carrier, kw in net_kw(levers.values()).items():
             spare_kw = 0.0 if is_number(kw, 0) else positive(kw)
             levers[carrier, "spare"] = Lever({carrier: -1.0}, kw=spare_kw)

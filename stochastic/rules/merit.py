@@ -142,7 +142,9 @@ def _worth_of_heat(board: Board, merits: Mapping[str, Merit], heat_kw: Value) ->
         wanted_kw = room_kw(move[1:])
         met_kw = np.minimum(unclaimed_kw, wanted_kw)
         used_kw = np.minimum(heat_kw, wanted_kw - met_kw)
-        price = going_price(board, carrier, merits[carrier].sources)
-        worth = worth + used_kw * move[-1].rate * np.where(np.isfinite(price), price, 0.0)
+        if carrier not in board.going_prices:
+            price = going_price(board, carrier, merits[carrier].sources)
+            board.going_prices[carrier] = np.where(np.isfinite(price), price, 0.0)
+        worth = worth + used_kw * move[-1].rate * board.going_prices[carrier]
         heat_kw, unclaimed_kw = heat_kw - used_kw, unclaimed_kw - met_kw
     return worth
