@@ -12,6 +12,7 @@ from stochastic.billing.tariff import Schedule, Tariff
 from stochastic.clock import Times, on_the_clock
 from stochastic.horizon import Horizon
 
+_HOUR_MS = 3_600_000
 _CLOCK_CHANGE_DAYS = 1.01 / 24
 
 
@@ -40,18 +41,18 @@ class Calendar:
     @classmethod
     def lay(cls, first_utc: datetime, zone: tzinfo, steps: int, step_minutes: float) -> Self:
         """Equal steps, billed by calendar month."""
-        first = np.datetime64(first_utc, "s")
-        starts_s = np.round(60 * step_minutes * np.arange(steps + 1)).astype(np.int64)
-        late_s = on_the_clock(np.array([first]), zone).astype("datetime64[s]").astype(int) % 3600
-        edges_s = np.union1d(starts_s, np.arange(3600 - late_s[0], starts_s[-1], 3600))
-        clock = on_the_clock(first + edges_s[:-1].astype("timedelta64[s]"), zone)
+        first = np.datetime64(first_utc, "ms")
+        starts_ms = np.round(60_000 * step_minutes * np.arange(steps + 1)).astype(np.int64)
+        (shown,) = on_the_clock(np.array([first]), zone).astype("datetime64[ms]").astype(np.int64)
+        edges_ms = np.union1d(starts_ms, np.arange(-shown % _HOUR_MS, starts_ms[-1], _HOUR_MS))
+        clock = on_the_clock(first + edges_ms[:-1].astype("timedelta64[ms]"), zone)
         month, day = clock.astype("datetime64[M]"), clock.astype("datetime64[D]")
         months = np.arange(month.min(), month.max() + 1)
         return cls(
             steps,
             step_minutes / 60,
-            step=np.searchsorted(starts_s, edges_s[:-1], side="right") - 1,
-            hours=np.diff(edges_s) / 3600,
+            step=np.searchsorted(starts_ms, edges_ms[:-1], side="right") - 1,
+            hours=np.diff(edges_ms) / _HOUR_MS,
             cycle=(month - months[0]).astype(np.int64),
             weekend=~np.is_busday(day),
             hour=(clock - day).astype("timedelta64[h]").astype(np.int64),

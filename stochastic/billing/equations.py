@@ -11,28 +11,25 @@ if TYPE_CHECKING:
 def charge(step: "Step", terms: Terms, buy_kw: "Expression") -> None:
     """Pay for what a purchase adds to the month's peaks and to its tiers."""
     readings: dict[Gauge, Expression] = {}
-    for name, gauges in terms.states.items():
-        readings |= _follow(step, terms, name, gauges, buy_kw)
+    for name in terms.states:
+        readings |= _follow(step, terms, name, buy_kw)
     if terms.tier_price.any():
         step.pay("tiers", terms.tier_price[step.index] * buy_kw)
-    if terms.kinks:
-        due = terms.due.get(step.index, [])
-        step.pay("demand", 0.0)  # the books have the same lines at every step
-        step.pay("tiers", 0.0)
-        for number in range(max(map(len, terms.due.values()))):
-            _settle(step, terms, number + 1, due[number] if number < len(due) else None, readings)
+    for name, kinks in terms.settled.items():
+        money = _settle(step, terms, name, kinks.get(step.index), readings)
+        step.pay("tiers" if name.endswith("_kwh") else "demand", money)
 
 
 def _follow(
-    step: "Step", terms: Terms, name: str, gauges: list[Gauge], buy_kw: "Expression"
+    step: "Step", terms: Terms, name: str, buy_kw: "Expression"
 ) -> dict[Gauge, "Expression"]:
     """The reading of whichever gauge has a state in this step. It hands the state on empty."""
-    live = next((gauge for gauge in gauges if gauge.first <= step.index <= gauge.last), None)
-    adds_up, initial = gauges[0].adds_up, gauges[0].initial
+    live, earliest = terms.live(name, step.index), terms.states[name][0]
+    adds_up = earliest.adds_up
     state = step.state(
         name,
-        initial,
-        upper=terms.reach(live or gauges[0])[-1] if terms.kinks else None,
+        earliest.initial,
+        upper=terms.reach(live or earliest)[-1] if terms.kinks else None,
         remembers="tariff" if adds_up else None,
         worst_case=not adds_up,
     )
@@ -56,20 +53,18 @@ def _follow(
 
 
 def _settle(
-    step: "Step", terms: Terms, number: int, kink: Kink | None, readings: dict[Gauge, "Expression"]
-) -> None:
-    """A reading is over its limit or under it. Where the price falls, both would pay."""
+    step: "Step", terms: Terms, name: str, kink: Kink | None, readings: dict[Gauge, "Expression"]
+) -> "Expression":
+    """What a kink costs. A reading is over its limit or under it, though both might pay."""
     most_under, most_over = terms.span(kink) if kink else (0.0, 0.0)
-    over = step.variable(f"over_tier_{number}", upper=most_over)
-    under = step.variable(f"under_tier_{number}", upper=most_under)
+    over = step.variable(f"over_{name}", upper=most_over)
+    under = step.variable(f"under_{name}", upper=most_under)
     step.either(over, under)
     if kink is None:
-        return
+        return 0.0
     gauge, limit, peak = kink
-    step.require(
-        "a tier", over - under == readings[gauge] - limit * (readings[peak] if peak else 1)
-    )
+    scale, first_scale = (readings[peak], peak.initial) if peak else (1.0, 1.0)
+    step.require("a tier", over - under == readings[gauge] - limit * scale)
     if most_under:  # the convex hull of that rule, for the methods that relax it
         step.require("a tier", over + most_over / most_under * under <= most_over)
-    paid = max(gauge.initial - limit * (peak.initial if peak else 1), 0.0)
-    step.pay("tiers" if gauge.adds_up else "demand", terms.kinks[kink] * (over - paid))
+    return terms.kinks[kink] * (over - max(gauge.initial - limit * first_scale, 0.0))

@@ -1,6 +1,6 @@
 """The exact bill for purchases that are known, for many lanes at once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -12,12 +12,19 @@ from stochastic.billing.tariff import Tariff
 
 PEAK, BOUGHT = "peak_kw", "bought_kwh"
 
-MONTHLY = ("demand", "tiers", "fixed", "minimum")
-"""The kinds of cost that are no price times a step's energy."""
-
 
 def period_peak(period: int) -> str:
     return f"period_{period}_peak_kw"
+
+
+def registers(tariff: Tariff) -> Iterator[str]:
+    """The names of the readings that a tariff's charges depend on."""
+    tiered = [rate for rate in tariff.energy_rates if rate.limits]
+    if any(any(r.prices) for r in tariff.flat_demand_rates) or any(r._per_kw for r in tiered):
+        yield PEAK
+    yield from (period_peak(n) for n, rate in enumerate(tariff.demand_rates) if any(rate.prices))
+    if tiered:
+        yield BOUGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +133,9 @@ class Meter:
             bill[item][0] -= owed[0] * (item not in ("fixed", "minimum"))
         bill["demand"] = bill["flat_demand"] + bill["time_of_use_demand"]
         bill["minimum"] *= calendar.recurs  # a dispatch does not know the rest of the bill
-        return {kind: calendar.weight @ bill[kind] for kind in MONTHLY}
+        return {
+            kind: calendar.weight @ bill[kind] for kind in ("demand", "tiers", "fixed", "minimum")
+        }
 
     def _tiers(self, billed_kw: Floats) -> Floats:
         """As in NREL's SAM, each period has the same share of every tier as of the whole month."""

@@ -6,17 +6,26 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from markov.arrays import Floats
 from stochastic.schema import Amount, Count, Number, Positive, Share, Table, Text, Whole
 
 MOST_PERIODS = MOST_TIERS = 100
 
-Schedule = Annotated[
-    tuple[Annotated[tuple[Count, ...], Field(min_length=24, max_length=24)], ...],
-    Field(min_length=12, max_length=12),
-]
+
+def _one_for(count: int, what: str) -> AfterValidator:
+    def check(items: tuple[object, ...]) -> tuple[object, ...]:
+        if len(items) != count:
+            raise ValueError(f"it lists {len(items):,}. Give one for each of the {count} {what}.")
+        return items
+
+    return AfterValidator(check)
+
+
+_MONTHLY = _one_for(12, "months")
+
+Schedule = Annotated[tuple[Annotated[tuple[Count, ...], _one_for(24, "hours")], ...], _MONTHLY]
 """For each month and each hour on the clock, the number of a rate, from 0."""
 
 _ALWAYS_THE_FIRST = ((0,) * 24,) * 12
@@ -85,10 +94,8 @@ class Tariff(Table):
     demand_weekends: Schedule = _ALWAYS_THE_FIRST
     flat_demand_rates: Annotated[tuple[Tiers, ...], Field(max_length=MOST_PERIODS)] = (Tiers(),)
     """On the billed demand: the month's highest purchase, or what the ratchet makes of it."""
-    flat_demand_months: Annotated[tuple[Count, ...], Field(min_length=12, max_length=12)] = (
-        0,
-    ) * 12
-    ratchet_shares: Annotated[tuple[Share, ...], Field(min_length=12, max_length=12)] = (0.0,) * 12
+    flat_demand_months: Annotated[tuple[Count, ...], _MONTHLY] = (0,) * 12
+    ratchet_shares: Annotated[tuple[Share, ...], _MONTHLY] = (0.0,) * 12
     """For each month: later months are billed for at least this share of its peak."""
     ratchet_months: Annotated[Whole, Field(ge=1, le=120)] = 11
     """How many later months."""

@@ -5,7 +5,7 @@ grows. Each later change of slope is a `Kink`, which is settled once, in the mon
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import count
@@ -70,10 +70,35 @@ class Terms:
             self._add_energy(cycle)
         self.states = _sharing(self._needed())
         """By name: the gauges that take turns in each state."""
-        self.due: defaultdict[int, list[Kink]] = defaultdict(list)
-        """By step: the kinks that it settles."""
-        for kink in self.kinks:
-            self.due[kink.gauge.last].append(kink)
+        self.settled = _taking_turns(self.kinks)
+        """By name and step: the kinks that take turns in each pair of variables."""
+
+    def live(self, state: str, index: int) -> Gauge | None:
+        """The gauge that has a state in a step."""
+        return next((g for g in self.states[state] if g.first <= index <= g.last), None)
+
+    def as_states(self, readings: Mapping[str, float], index: int) -> dict[str, float]:
+        """The states before a step, from the meter's readings for the month at hand."""
+        values = dict.fromkeys(self.states, 0.0)
+        for state in self.states:
+            if gauge := self.live(state, index):
+                share = gauge.counts[index - gauge.first] if gauge.name == PEAK else 1.0
+                is_ahead = share < 1 and index == gauge.first  # its ratchet is still to be paid
+                values[state] = 0.0 if is_ahead else share * readings[gauge.name]
+        return values
+
+    def demand(self, buy_kw: Floats) -> Floats:
+        """What the peaks cost from nothing, for purchases with a row for each step."""
+        peaks_kw = {
+            gauge: (gauge.counts[:, np.newaxis] * buy_kw[gauge.first : gauge.last + 1]).max(axis=0)
+            for gauge in self._gauges.values()
+            if not gauge.adds_up
+        }
+        costs = [gauge.price * kw for gauge, kw in peaks_kw.items()]
+        for (gauge, limit, _), change in self.kinks.items():
+            if gauge in peaks_kw:
+                costs.append(change * (peaks_kw[gauge] - limit).clip(0))
+        return sum(costs, np.zeros(buy_kw.shape[1]))
 
     def _reach(self, gauge: Gauge) -> Floats:
         """The most that a gauge could read before its first step, and after each."""
@@ -192,3 +217,13 @@ def _sharing(gauges: Iterator[Gauge]) -> dict[str, list[Gauge]]:
                 others.append(gauge)
                 break
     return states
+
+
+def _taking_turns(kinks: Iterable[Kink]) -> dict[str, dict[int, Kink]]:
+    pairs: dict[str, dict[int, Kink]] = {}
+    for kink in kinks:
+        step, unit = kink.gauge.last, kink.gauge.name.rpartition("_")[2]
+        names = (f"tier_{number}_{unit}" for number in count(1))
+        name = next(name for name in names if step not in pairs.get(name, ()))
+        pairs.setdefault(name, {})[step] = kink
+    return pairs

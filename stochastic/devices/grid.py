@@ -1,5 +1,6 @@
 """A connection to a market: the utility's wires, a gas main, a heat network."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -11,7 +12,7 @@ from pydantic import model_validator
 from markov.arrays import Floats
 from stochastic.billing.calendar import Calendar, as_one_month, by_month
 from stochastic.billing.equations import charge
-from stochastic.billing.meter import BOUGHT, PEAK, Account, Meter, period_peak
+from stochastic.billing.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
 from stochastic.billing.tariff import Tariff, Tiers
 from stochastic.billing.terms import Terms
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
@@ -52,8 +53,10 @@ class Grid(Device):
     @model_validator(mode="before")
     @classmethod
     def _let_a_tariff_price_it(cls, keys: Any) -> Any:
-        priced = isinstance(keys, Mapping) and keys.get("tariff") is not None
-        return {"buy_price": 0.0, **keys} if priced else keys
+        tariff = keys.get("tariff") if isinstance(keys, Mapping) else None
+        if isinstance(tariff, str | os.PathLike):
+            raise ValueError("tariff names a file. In Python, give hedgegrid.read_tariff(name).")
+        return keys if tariff is None else {"buy_price": 0.0, **keys}
 
     @model_validator(mode="after")
     def _check_tariff(self) -> Self:
@@ -90,7 +93,7 @@ class Grid(Device):
         buy_price, sell_price = step.at(self.buy_price), step.at(self.sell_price or 0.0)
         buy_kw = step.variable("buy_kw", upper=self.max_buy_kw)
         if self._is_billed:
-            terms = _terms(step.site, next(n for n, d in step.site.devices.items() if d is self))
+            terms = self._terms_on(step.site)
             buy_price += terms.buy_price[step.index]
             sell_price += terms.sell_price[step.index]
             charge(step, terms, buy_kw)
@@ -104,6 +107,9 @@ class Grid(Device):
             step.draw(self.carrier, sell_kw)
             step.pay("sales", -sell_price * sell_kw * step.hours)
             step.either(buy_kw, sell_kw)
+
+    def _terms_on(self, site: "Site") -> Terms:
+        return _terms(site, next(name for name, own in site.devices.items() if own is self))
 
     def _calendar(self, horizon: Horizon) -> Calendar:
         return as_one_month(horizon) if self.tariff is None else by_month(horizon)
@@ -139,12 +145,17 @@ class Grid(Device):
         return {kind: cost.reshape(np.shape(buy_kw)[1:]) for kind, cost in added if cost.any()}
 
     def _carries(self) -> dict[str, float]:
-        if self.tariff is None:
+        """The readings that some charge depends on."""
+        if (tariff := self.tariff) is None:
             return {PEAK: self.peak_so_far_kw} if self._is_billed else {}
-        known_kw = dict(enumerate(self.period_peaks_so_far_kw))
-        periods = range(len(self.tariff.demand_rates))
-        peaks_kw = {period_peak(period): known_kw.get(period, 0.0) for period in periods}
-        return {PEAK: self.peak_so_far_kw, BOUGHT: self.energy_so_far_kwh, **peaks_kw}
+        known = {period_peak(period): kw for period, kw in enumerate(self.period_peaks_so_far_kw)}
+        known |= {PEAK: self.peak_so_far_kw, BOUGHT: self.energy_so_far_kwh}
+        return {name: known.get(name, 0.0) for name in registers(tariff)}
+
+    def _as_states(
+        self, carried: Mapping[str, float], index: int, site: "Site"
+    ) -> dict[str, float]:
+        return self._terms_on(site).as_states(carried, index) if self._is_billed else {}
 
     def _handed_on(
         self,
@@ -163,11 +174,11 @@ class Grid(Device):
         return {name: readings[name] for name in self._carries()}
 
     def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
-        left = self._carries() | dict(carried)
+        periods = range(len(self.tariff.demand_rates) if self.tariff else 0)
         return self.replace(
-            peak_so_far_kw=left.pop(PEAK, self.peak_so_far_kw),
-            energy_so_far_kwh=left.pop(BOUGHT, 0.0),
-            period_peaks_so_far_kw=tuple(left.values()),
+            peak_so_far_kw=carried.get(PEAK, 0.0),
+            period_peaks_so_far_kw=[carried.get(period_peak(period), 0.0) for period in periods],
+            energy_so_far_kwh=carried.get(BOUGHT, 0.0),
         )
 
 
@@ -175,7 +186,7 @@ def billed_grids(devices: Mapping[str, Device]) -> dict[str, Grid]:
     return {name: d for name, d in devices.items() if isinstance(d, Grid) and d._is_billed}
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _terms(site: "Site", name: str) -> Terms:
     grid = site.devices[name]
     assert isinstance(grid, Grid)

@@ -219,6 +219,17 @@ def test_acting_hands_on_the_meters_readings_and_clears_them_with_the_month(meth
     assert np.array(steps)[:, 2].sum() == pytest.approx(8 + 4 + 300 + 10 + 400)
 
 
+def test_acting_across_a_months_end_pays_the_ratchet_once():
+    tariff = {"flat_demand_rates": [tiers(10)], "ratchet_shares": [0.8] * 12}
+    case = site(5, utility=utility(tariff, peak_so_far_kw=60), plugs=load([50, 100, 20, 90, 85]))
+    policy, state, paid = hedgegrid.Policy(plan(dated(case, "2025-01-31T22:00"))), None, []
+    for _ in range(5):
+        action = policy.act(state)
+        state = action.state
+        paid.append(action.cost)
+    assert paid == pytest.approx([10 * 48, 10 * (40 + 32), 0, 10 * 10, 0])
+
+
 def test_a_replan_starts_from_the_measured_peak():
     state = State(step=2, levels_kwh={"battery": 100}, carried={"utility.peak_kw": 190})
     assert hedgegrid.replan(plan(shaving()), state).expected_cost == pytest.approx(50 + 100)
@@ -240,6 +251,7 @@ def test_a_tariff_survives_the_archive(tmp_path):
     ("keys", "fault"),
     [
         ({}, "buy_price: this key is required"),
+        ({"tariff": "rate.json"}, "read_tariff"),
         ({"tariff": {}, "demand_charge_per_kw": 1}, "Remove demand_charge_per_kw"),
         ({"buy_price": 1, "energy_so_far_kwh": 5}, "energy_so_far_kwh needs a tariff"),
         ({"tariff": {}, "period_peaks_so_far_kw": [1, 2]}, "more than the tariff's 1"),
