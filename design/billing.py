@@ -17,7 +17,7 @@ from stochastic.plan import Plan
 from stochastic.site import Site
 from stochastic.usage import Usage
 
-_YEARS_DRAWN = 16
+_YEARS_DRAWN, _DAYS_DRAWN = 16, 4000
 
 
 class YearGrid(Grid):
@@ -58,6 +58,16 @@ def rebilled(
         if grid._size() != 0:
             costs[name] = {**costs[name], **bills}
     return replace(usage, costs=costs)
+
+
+def beyond_own_peaks(site: Site, plan: Plan, seed: int) -> float:
+    """What a lattice's plan pays for the worst of its nodes, beyond each day's own peaks."""
+    surplus, rng = 0.0, np.random.default_rng([seed, 3])
+    for name, grid in billed_grids(site.devices).items():
+        buy_kw = plan.decisions[name]["buy_kw"][_walk(plan.graph, _DAYS_DRAWN, rng)]
+        own = float(grid._terms_on(site).demand(buy_kw).mean())
+        surplus += plan.costs[name].get("demand", 0.0) - own
+    return surplus
 
 
 def understates(site: Site) -> bool:

@@ -117,6 +117,11 @@ class Operator:
                 return Finding(reason=str(error))
             # Seasons share their random numbers, so their errors are added as if they moved as one.
             mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
+            if self.settings.method == "markov":
+                mean += sum(
+                    part.repeats * billing.beyond_own_peaks(part.site, plan, self.settings.seed)
+                    for part, plan in zip(parts, plans, strict=True)
+                )
             return Finding(simulated=(mean + unforeseen, ci95))
         return Finding(
             usage=usage,

@@ -15,6 +15,7 @@ from design.seasons import Sun
 from design.space import Key, Sizes, describe, key_of
 from design.year import Year
 from stochastic.backends import require_solver
+from stochastic.devices.grid import billed_grids
 from stochastic.errors import InfeasibleError, InputError, Interrupted, NoSolutionError
 from stochastic.settings import Job, Tick
 from stochastic.simulate import refuse_oversize
@@ -153,7 +154,7 @@ class Search:
         best = designs[0].sizes
         isolated, conventional = self._books.isolated(best), self._books.conventional(best)
         designs = self._books.completed(designs, conventional)
-        notes = (*cautions(designs, self._designs), *self._gaps(left_out))
+        notes = (*cautions(designs, self._designs), *self._gaps(left_out), *self._on_peaks())
         settings = self._job.settings
         return Ranking(
             self._case, settings, tuple(designs), left_out, isolated, conventional, notes
@@ -170,6 +171,23 @@ class Search:
                 yield LeftOut(
                     sizes, "infeasible" if finding.infeasible else "unsolved", finding.reason
                 )
+
+    def _on_peaks(self) -> Iterator[str]:
+        """Where the year or the method blurs what a demand charge is worth."""
+        case = self._case
+        grids = billed_grids(case.devices).values()
+        if not any(name.endswith("_kw") for grid in grids for name in grid._carries()):
+            return
+        if case._is_year() and case.seasons and case.design.year == "typical":
+            yield (
+                "Typical days are means, with lower peaks than the recorded year, so demand "
+                'charges come out low. To bill the real peaks, set year = "hourly" under [design].'
+            )
+        year = self._operator.year
+        if self._job.settings.method == "expected" and not (year.is_timeline or year.is_certain):
+            yield "A month's peak falls on a dark day, which `expected` never meets. Try `ph`."
+        if self._by_rule and any(device._is_store for device in case.devices.values()):
+            yield "A rule does not save its stores for the peak. An optimiser may value them more."
 
     def _gaps(self, left_out: Sequence[LeftOut]) -> Iterator[str]:
         """What the ranking lacks."""

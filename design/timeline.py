@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,12 +12,12 @@ from design.case import Case
 from design.seasons import month_of_each_day
 from design.tables import LoadNoise
 from markov.arrays import Floats, Ints
-from stochastic.billing.calendar import Calendar
-from stochastic.clock import placed
+from stochastic.billing.calendar import Calendar, by_month
 from stochastic.devices import Load
 from stochastic.devices.flexible import ShiftableLoad
 from stochastic.devices.grid import billed_grids
 from stochastic.errors import InputError
+from stochastic.horizon import Horizon
 from stochastic.schema import Table, as_array
 from stochastic.site import Site
 from stochastic.weather import Weather
@@ -101,7 +100,7 @@ def timeline(
         case.demand_response,
         [season.demand_response for season in seasons],
     )
-    long, chain = horizon.replace(steps=sun.size), Weather().chain()
+    long, chain = _through_the_year(case, sun.size), Weather().chain()
     site = replace(sites[0], horizon=long, devices=devices, chain=chain, demand_response=programme)
     return Part(site, HOURS_PER_YEAR / long.hours)
 
@@ -111,18 +110,22 @@ def dated(case: Case, parts: list[Part], whole: bool = False) -> list[Part]:
     if not billed_grids(case.devices):
         return parts
     order = np.zeros(1, dtype=np.int64) if whole else _order(case, parts, days=365)
-    horizon, first = parts[0].site.horizon, case.horizon.replace(steps=1)._times()[0].item()
-    if case.seasons and not case._is_year():
-        first = first.replace(month=1, day=1)
-    # A year of data runs through the changes of the clock. A typical day is by the clock.
-    zone = case.horizon._zone() if case.horizon.hours >= HOURS_PER_YEAR else UTC
-    first = placed(first.isoformat(), zone)
-    year = Calendar.lay(first, zone, len(order) * horizon.steps, horizon.step_minutes).recurring()
-    dated = []
+    horizon = parts[0].site.horizon
+    year = by_month(_through_the_year(case, len(order) * horizon.steps)).recurring()
+    found = []
     for number, part in enumerate(parts):
         own = year.folded(order[year.step // horizon.steps] == number, horizon.steps, part.repeats)
-        dated.append(replace(part, site=on_calendar(part.site, own), place=Place(year, order)))
-    return dated
+        found.append(replace(part, site=on_calendar(part.site, own), place=Place(year, order)))
+    return found
+
+
+def _through_the_year(case: Case, steps: int) -> Horizon:
+    """A year of data runs through the changes of the clock. Any other day is by the clock."""
+    if case.horizon.hours >= HOURS_PER_YEAR:
+        return case.horizon.replace(start=case.horizon._from(0).start, steps=steps)
+    first = case.horizon.replace(steps=1)._times()[0].item()
+    first = first.replace(month=1, day=1) if case.seasons else first
+    return case.horizon.replace(start=first, timezone=None, steps=steps)
 
 
 def _order(case: Case, parts: Sequence[Part], days: int) -> Ints:

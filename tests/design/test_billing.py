@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sites import grid, load, pv, site, storage
+from sites import converter, grid, load, pv, site, storage
 
 import hedgegrid
 
@@ -46,7 +46,7 @@ def test_the_darkest_day_sets_the_months_peak(method):
     case = site(2, weather, minutes=720, utility=grid(0, demand_charge_per_kw=1), **plant)
     best = ranked(case, method, paths=50).best
     assert best.lifetime_cost == pytest.approx(1200)
-    assert best.simulated_cost == pytest.approx(1200, abs=best.simulated_ci95 * 1.5 + 1e-6)
+    assert best.simulated_cost == pytest.approx(1200, rel=0.03)  # the mean day would give 600
 
 
 @pytest.mark.parametrize("method", ["rule", "expected"])
@@ -121,3 +121,32 @@ def test_top_finds_the_places_of_the_whole_search(prices):
         d.lifetime_cost for d in whole.designs[:2]
     ]
     assert bool(top.left_out) == (prices[0] > prices[1])  # rising tiers have no proved bound
+
+
+@pytest.mark.parametrize("year", ["typical", "hourly"])
+def test_a_building_is_billed_in_a_design_and_in_its_baseline(year):
+    # At 20 °C it loses 20 kW, of which half a sun makes up 4.
+    hall = {
+        "type": "building",
+        "heat_capacity_kwh_per_k": 0.01,
+        "conductance_kw_per_k": 1,
+        "outdoor_c": 0,
+        "solar_gain_kw": 8,
+        "initial_c": 20,
+        "min_c": 20,
+        "max_heating_kw": 50,
+    }
+    weather = {"levels": [0.5], "transitions": [[1]], "initial": [1]}
+    supply, rod = grid(0.1, demand_charge_per_kw=10), converter("electricity", "heat", 1)
+    case = site(1, weather, minutes=60 * 730, utility=supply, rod=rod, hall=hall)
+    ranking = ranked(case | {"design": {"year": year}}, "expected")
+    for design in (ranking.best, ranking.conventional):
+        assert design.costs["utility"] == pytest.approx({"grid": 16 * 876, "demand": 16 * 120})
+
+
+def test_notes_say_when_peaks_are_blurred():
+    devices = {"utility": grid(0, demand_charge_per_kw=1), "b": storage(1), "plugs": load(1)}
+    case = site(365, minutes=1440, **devices) | {"seasons": {"all": {"months": list(range(1, 13))}}}
+    notes = " ".join(ranked(case, "rule").notes)
+    assert 'year = "hourly"' in notes
+    assert "does not save its stores" in notes

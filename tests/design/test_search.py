@@ -1,6 +1,7 @@
 """Which designs are operated, in what order they come out, and what is said about them."""
 
 import json
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from sites import COIN, OPTIMISERS, generator, grid, load, plan, pv, site, village
 
 import hedgegrid
+from design.ranking import cautions
 
 CONNECTIONS = {"connections": {"fuse": {"capital_per_kw": 1}, "link": {"capital_per_kw": 9}}}
 ROOFS = [{"roof.capacity_kw": kw} for kw in (0, 10, 20)]
@@ -151,3 +153,13 @@ def test_simulation_reports_a_change_of_order():
     assert [design.sizes["roof.capacity_kw"] for design in ranking.designs] == [20, 10, 0]
     assert [d.simulated_cost for d in ranking.designs] == pytest.approx([63_800, 53_800, 87_600])
     assert any("order changes: roof.capacity_kw = 10 takes place 1" in n for n in ranking.notes)
+
+
+def test_a_change_of_order_is_among_sizings_and_not_their_connections():
+    def design(kw, connection, cost, simulated):
+        keys = {"sizes": {"roof.capacity_kw": kw}, "connection": connection, "lower_bound": None}
+        return replace(best, **keys, lifetime_cost=cost, simulated_cost=simulated)
+
+    best = rank(shop(), ROOFS).best
+    designs = design(10, "fuse", 1, 11), design(20, "fuse", 2, 20), design(10, "link", 3, 13)
+    assert not list(cautions(designs, []))
