@@ -61,8 +61,10 @@ def bill(
     if isinstance(load, str | os.PathLike):
         load, keys = _read(load, keys), {}
     load_kw = _checked(load)
-    is_dated = getattr(getattr(load, "index", None), "inferred_type", "") == "datetime64"
-    calendar = _of_stamps(load, keys) if is_dated else _of_keys(len(load_kw), keys)
+    labels = getattr(getattr(load, "index", None), "inferred_type", "integer")
+    if labels not in ("integer", "datetime64"):
+        raise InputError(f"load: its index holds {labels} values. Make it a DatetimeIndex.")
+    calendar = _of_stamps(load, keys) if labels == "datetime64" else _of_keys(len(load_kw), keys)
     meter = Meter(Account(tariff, calendar), 1)
     meter.record(0, load_kw.clip(0)[:, np.newaxis], (-load_kw).clip(0)[:, np.newaxis])
     if meter.sold_kwh.any() and not tariff._sells:

@@ -1,4 +1,4 @@
-"""A tariff from OpenEI's Utility Rate Database, as its API (version 8) gives one."""
+"""A tariff from OpenEI's Utility Rate Database, from its API or its bulk download."""
 
 import json
 import os
@@ -31,11 +31,21 @@ _LUMPS = {
 """The amount, its unit, and the monthly amount of earlier versions."""
 _DEMAND_UNITS = ("flatdemandunit", "demandrateunit")
 _ENERGY_UNITS = {unit.lower(): unit for unit in ("kWh", "kWh daily", "kWh/kW", "kWh/kW daily")}
+_BULK_ENDINGS = {
+    "Strux": "structure",
+    "Sched": "schedule",
+    "RateUnits": "rateunit",
+    "flatDemandUnits": "flatdemandunit",
+    "rateName": "name",
+    "utilityName": "utility",
+    "effectiveDate": "startdate",
+}
 _RATCHET = ("lookbackpercent", "lookbackrange", "lookbackmonths")
 _DESCRIPTIVE = (
     *("label", "uri", "name", "utility", "eiaid", "country", "sector", "servicetype", "source"),
     *("description", "approved", "is_default", "revisions", "startdate", "enddate", "supersede"),
     *("supercede", "latest_update", "peakkw", "voltage", "phasewiring", "demandunits"),
+    *("_id", "demandmin", "demandmax", "energymin", "energymax"),
     "fixedchargeeaaddl",  # of further meters
 )
 """How the names begin of fields that say who may take a tariff, and not what it charges."""
@@ -89,8 +99,18 @@ def _whole(digits: str) -> int | float:
     return int(digits) if len(digits) < 18 else float(digits)
 
 
-def _fields(pairs: list[tuple[str, Any]]) -> Fields:
-    return {key.lower(): value for key, value in pairs if value not in (None, "", [])}
+def _fields(pairs: list[tuple[str, Any]]) -> Any:
+    """The database's bulk download has other names than the API, and wraps each list of tiers."""
+    if len(pairs) == 1 and pairs[0][0].endswith("Tiers"):
+        return pairs[0][1]
+    return {_as_in_the_api(key): value for key, value in pairs if value not in (None, "", [])}
+
+
+def _as_in_the_api(key: str) -> str:
+    for theirs, ours in _BULK_ENDINGS.items():
+        if key.endswith(theirs):
+            return key.removesuffix(theirs).lower() + ours
+    return key.lower()
 
 
 def _name(fields: Fields) -> str:
