@@ -1,0 +1,35 @@
+"""The command that describes the case file to an editor."""
+
+import json
+from argparse import Namespace
+
+from hedgegrid.case_schema import case_schema
+from hedgegrid.cli.options import Command, add_output
+from hedgegrid.cli.shared import Answer
+from hedgegrid.files import replacing
+from stochastic.errors import InputError
+from stochastic.settings import Progress
+from stochastic.team import world
+
+
+def add_commands(command: Command) -> None:
+    sub = command(schema, "-o case.schema.json", case=False)
+    add_output(sub, "FILE.json", "(default: print it)")
+
+
+def schema(given: Namespace, progress: Progress) -> Answer:
+    """Give the JSON Schema of a case file, for completion in an editor."""
+    path, found = given.output, case_schema()
+    text = json.dumps(found, indent=2)
+    if path is None:
+        return text, found
+    if path.suffix.lower() != ".json":  # so that a slip cannot overwrite the case
+        raise InputError(f"-o {path}: a schema's name ends in .json. Rename it.")
+
+    def write() -> None:
+        with replacing(path) as draft:
+            draft.write_text(text + "\n", encoding="utf-8")
+
+    world().once(write)
+    hint = f"Begin a case in that folder with this line, and an empty one:\n#:schema ./{path.name}"
+    return f"Wrote {path}. {hint}", {"files": [str(path)]}
