@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from hedgegrid.cli import archives, backtests, billing, data, forecasts, planning, policies
+from hedgegrid.cli import archives, backtests, billing, data, forecasts, planning, policies, schema
 from stochastic.errors import InputError, suggest
 
 
@@ -59,7 +59,7 @@ def _parser() -> _Parser:
             sub.add_argument("case", metavar="CASE", help="a TOML file, or example:NAME")
         return sub
 
-    for group in (planning, policies, backtests, forecasts, data, billing, archives):
+    for group in (planning, policies, backtests, forecasts, data, billing, archives, schema):
         group.add_commands(command)
     return parser
 
