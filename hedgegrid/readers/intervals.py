@@ -42,11 +42,11 @@ def own_zone(entries: Entries, stamps: Stamps, dialect: Dialect) -> tzinfo | Non
         return timezone(timedelta(seconds=offsets[0])) if offsets[0] else UTC
     changes = np.flatnonzero(np.diff(offsets))[:20]
     rows = {0, len(offsets) - 1, *changes, *(changes + 1)}
-    shown = {int(stamps.clock[i].astype(np.int64) - offsets[i]): offsets[i] for i in rows}
+    utc = stamps.clock.astype(np.int64) - offsets
+    shown = {utc[i]: timedelta(seconds=offsets[i]) for i in rows}
     for name in (*_USUAL_ZONES, *sorted(zoneinfo.available_timezones() - {"localtime"})):
         zone = zoneinfo.ZoneInfo(name)
-        times = {datetime.fromtimestamp(utc, zone): offset for utc, offset in shown.items()}
-        if all(time.utcoffset() == timedelta(seconds=offset) for time, offset in times.items()):
+        if all(datetime.fromtimestamp(at, zone).utcoffset() == own for at, own in shown.items()):
             return zone
     return UTC
 

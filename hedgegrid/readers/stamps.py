@@ -118,7 +118,7 @@ def read_stamps(texts: Sequence[str], order: str | None, where: Callable[[int], 
 
     # Some meters close a day with 00:00 under that day's own date.
     closing = np.flatnonzero((seconds[1:] == 0) & (seconds[:-1] > 0) & (rows[1:] == rows[:-1])) + 1
-    if (np.diff(seconds) > 0).sum() > len(seconds) / 2 and (seconds[closing - 1] > 79_000).all():
+    if np.sign(np.diff(seconds)).sum() >= 0 and (seconds[closing - 1] > 79_000).all():
         seconds[closing] = DAY_SECONDS
     return Stamps(
         midnights + seconds.astype("timedelta64[s]"),

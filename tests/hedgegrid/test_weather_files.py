@@ -1,10 +1,16 @@
 """Reading weather. Files are made up, apart from those that pvlib ships."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pvlib
 import pytest
 
+from hedgegrid.case import load_case
+from hedgegrid.readers.options import Station
+from hedgegrid.readers.series import read_series
 from hedgegrid.readers.weather import read_weather
 from stochastic.errors import HedgegridWarning, InputError
 from stochastic.weather import Location
@@ -128,3 +134,109 @@ def test_real_light_centres_on_solar_noon(source):
     angle_deg = pvlib.solarposition.hour_angle(times, record.location.longitude_deg, equation)
     assert len(times) == 8760
     assert abs(4 * np.average(angle_deg, weights=record.ghi_w_per_m2)) < 5  # minutes
+
+
+def pvgis(offset="Irradiance Time Offset (h): 0.5\nmonth,year\n6,1999\n", plane="", minute="00"):
+    names, parts = (
+        ("time,P,Gb(i),Gd(i),Gr(i)", "{0}0,{0},0,0") if plane else ("time(UTC),G(h)", "{}")
+    )
+    rows = [f"19990613:{17 + i}{minute},{parts.format(v)}" for i, v in enumerate((400, 500, 1010))]
+    return (
+        "Latitude (decimal degrees):\t36.1\nLongitude (decimal degrees):\t-79.95\n"
+        f"Elevation (m):\t273\n{plane or offset}{names}\n" + "\n".join(rows) + "\n\nP: power (W)\n"
+    )
+
+
+FLAT = "\nSlope: 0 deg. \nAzimuth: 0 deg. \nNominal power of the PV system (c-Si) (kWp):\t20\n"
+PVGIS_JSON = json.dumps(
+    {
+        "inputs": {
+            "location": {"latitude": 36.1, "longitude": -79.95, "elevation": 273},
+            "mounting_system": {"fixed": {"slope": {"value": 0}, "azimuth": {"value": 0}}},
+        },
+        "outputs": {
+            "hourly": [
+                {"time": f"19990613:{17 + i}30", "G(i)": v} for i, v in enumerate((400, 500, 1010))
+            ]
+        },
+    }
+)
+
+
+def tmy2():
+    blank = "0000?0" * 7 + "00?0" * 2 + "0215?0" + "0" * 69
+    rows = [f" 990613{13 + i}00000000{v:04}{blank[4:]}" for i, v in enumerate((400, 500, 1010))]
+    return "\n".join([" 13723 MADE UP CITY           NC  -5 N 36  6 W  79 57   273", *rows])
+
+
+@pytest.mark.parametrize("text", [pvgis(), pvgis(plane=FLAT, minute="30"), PVGIS_JSON, tmy2()])
+def test_pvgis_and_tmy2_give_the_hours_from_noon(read, text):
+    record = read(text)
+    assert record.location == PLACE
+    assert clock(record) == ["06-13T12:30", "06-13T13:30", "06-13T14:30"]
+    assert record.ghi_w_per_m2.tolist() == [400, 500, 1010]
+
+
+def test_a_column_of_weather_is_a_series(tmp_path):
+    (path := tmp_path / "a.tm2").write_text(tmy2())
+    air = read_series(path, column="temp_air", year=2021)
+    assert (air.index[0].isoformat(), air.iloc[0]) == ("2021-06-13T12:00:00-05:00", 21.5)
+    path.write_text(pvgis(plane=FLAT, minute="30"))
+    assert read_series(path, column="P").tolist() == pytest.approx([4, 5, 10.1])
+    assert read_weather(path, Station(column="P")).ghi_w_per_m2.tolist() == [200, 250, 505]
+
+
+def test_years_of_one_site_join(tmp_path):
+    for name, text in {"a": nsrdb().replace("1999", "2000"), "b": nsrdb([1, 2])}.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    assert read_weather(tmp_path).ghi_w_per_m2.tolist() == [1, 2, 400, 500.5, 1010]
+    with pytest.raises(InputError, match="have the same time"):
+        read_weather([tmp_path / "a.csv", tmp_path / "a.csv"])
+    (tmp_path / "b.csv").write_text(nsrdb().replace("36.1", "46.1"))
+    with pytest.raises(InputError, match="another site"):
+        read_weather(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def measured(tmp_path_factory):
+    """A month of Greensboro as a logger would have it, with a 4 kW array, by pvlib's Perez model."""
+    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+    sky = pvlib.iotools.read_tmy3(path)[0].iloc[:744]
+    sun = pvlib.solarposition.get_solarposition(sky.index - pd.Timedelta("30min"), 36.1, -79.95)
+    angles = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    light = pvlib.irradiance.get_total_irradiance(
+        40, 160, *angles, sky.dni, sky.ghi, sky.dhi, 1410, albedo=0.2, model="perez"
+    )["poa_global"].fillna(0)
+    table = pd.DataFrame({"GHI": sky.ghi, "ac_power": 4 * light}).tz_localize(None)
+    table.to_csv(path := tmp_path_factory.mktemp("measured") / "a.csv", index_label="hour ending")
+    return path, sky.ghi.to_numpy()
+
+
+SITE = {"latitude_deg": 36.1, "longitude_deg": -79.95, "timezone": "UTC-5"}
+ARRAY = {"column": "ac_power", "unit": "W", "capacity_kw": 4, "tilt_deg": 40, "azimuth_deg": 160}
+
+
+def test_a_plain_table_gives_the_light_on_the_horizontal(measured):
+    path, ghi = measured
+    record = read_weather(path, Station(**SITE))
+    assert (clock(record)[0], record.ghi_w_per_m2.tolist()) == ("01-01T00:30", ghi.tolist())
+    found = read_weather(path, Station(**SITE, **ARRAY)).ghi_w_per_m2
+    assert found.sum() == pytest.approx(ghi.sum(), rel=0.05)
+    assert np.corrcoef(found, ghi)[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("key", ["latitude_deg", "timezone", "unit", "capacity_kw", "tilt_deg"])
+def test_a_plain_table_asks_for_what_it_lacks(measured, key):
+    with pytest.raises(InputError, match=key):
+        read_weather(measured[0], Station(**SITE | ARRAY | {key: None}))
+
+
+def test_a_plain_table_in_a_case_and_in_inspect(measured, command, case_file):
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in SITE.items()]
+    found = command("inspect", measured[0], "--column", "GHI", *flags, "--json").json
+    assert found["ghi_kwh_per_m2"] == pytest.approx(measured[1].sum() / 1000)
+    assert abs(found["noon_offset_minutes"]) < 10
+    case = case_file(
+        f'{found["toml"]}\n[horizon]\nsteps = 24\n[devices.a]\ntype = "dump"\n[devices.b]\ntype = "pv"\ncapacity_kw = 1'
+    )
+    assert load_case(case).weather.months == (1,)
