@@ -125,7 +125,7 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
 def _with_tariff(device: Any, folder: Path, path: str) -> Any:
     if not isinstance(device, dict) or not isinstance(device.get("tariff"), str):
         return device
-    from hedgegrid.readers.urdb import read_tariff  # type: ignore[import-not-found, unused-ignore]
+    from hedgegrid.readers.urdb import read_tariff
 
     with blaming(path):
         return device | {"tariff": read_tariff(*paths_of(device["tariff"], folder))}

@@ -5,6 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 from hedgegrid.readers.cells import Decimal, is_number, plain
+from hedgegrid.readers.limits import CELLS
 from hedgegrid.readers.sources import Source
 from hedgegrid.readers.text import Row, split_rows
 from stochastic.errors import InputError
@@ -19,6 +20,7 @@ def read_rows(source: Source, column: str | None, decimal: Decimal | None) -> tu
     path, text, is_sheet = source
     if is_sheet:
         return split_rows(path, text, ","), ","
+    CELLS.check(path, max(map(text.count, SEPARATORS)))
     declared = re.match(r'\s*"?sep=(.)"?\W*?\n', text, re.IGNORECASE)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]

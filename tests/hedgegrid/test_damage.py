@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
 
 quick = settings(
     derandomize=True,
-    max_examples=int(__import__('os').environ.get('N',40)),
+    max_examples=40,
     deadline=None,
     database=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
@@ -153,7 +153,9 @@ def test_a_damaged_archive(archive, saved, random):
     with h5py.File(archive, "r+") as file:
         file.visit((names := []).append)
         del file[name := random.choice(names)]
-        if (value := random.choice([None, -1, np.nan, "text", [], [[1, 2]], np.void(b"x")])) is not None:
+        if (
+            value := random.choice([None, -1, np.nan, "text", [], [[1, 2]], np.void(b"x")])
+        ) is not None:
             file[name] = value
     if random.random() < 0.2:
         archive.write_bytes(archive.read_bytes()[: random.randrange(len(saved))])

@@ -174,7 +174,9 @@ def test_init_from_a_meter_of_any_period(write, start, tmp_path, first, days, ho
     assert start("--stamps", "start").status == 0
     case = load_case(tmp_path / "site" / "case.toml")
     assert (case.horizon.start, case.horizon.steps) == horizon
-    assert list(case.devices["demand"].demand_kw) == [at.month for at in case.horizon._times().tolist()]
+    assert list(case.devices["demand"].demand_kw) == [
+        at.month for at in case.horizon._times().tolist()
+    ]
     assert "exists already" in start().err
 
 

@@ -342,7 +342,7 @@ SPELLINGS = {
 
 @settings(
     derandomize=True,
-    max_examples=int(__import__('os').environ.get('N',80)),
+    max_examples=80,
     deadline=None,
     database=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
