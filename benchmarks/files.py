@@ -146,7 +146,7 @@ with tempfile.TemporaryDirectory() as folder:
     header("File", "1 year, s", "10 years, s", "Ratio", "1 year, MB", "10 years, MB")
     for name, (write, file) in READINGS.items():
         day, one, ten = (under_a_cap(*write(Path(folder, file), days)) for days in (1, 365, 3650))
-        assert not (day[2] or one[2] or ten[2]), (day, one, ten)
+        assert not any(status for _, _, status, _ in (day, one, ten)), (day, one, ten)
         (one_s, one_mb), (ten_s, ten_mb) = (
             (own[0] - day[0], own[1] - day[1]) for own in (one, ten)
         )

@@ -70,8 +70,8 @@ min_soc = 0.1
 costs = { capital_per_kwh = 450, replacement_per_kwh = 300, lifetime_years = 15 }
 $seasons
 [design.sizes]
-solar.capacity_kw = $sizes
-battery.capacity_kwh = $sizes
+solar.capacity_kw = $pv_sizes
+battery.capacity_kwh = $battery_sizes
 """)
 
 
@@ -117,7 +117,8 @@ def start_case(
         load=toml_lines({"file": named(load)} | keys),
         prices=toml_lines({"tariff": named(tariff)} if tariff else {"buy_price": price}),
         size=toml_value(size),
-        sizes=toml_value([0, size / 2, size, 2 * size]),
+        pv_sizes=toml_value([0, size, 2 * size, 3 * size, 4 * size]),
+        battery_sizes=toml_value([0, size, 2 * size, 4 * size]),
         seasons="" if months else f"\n[seasons]\n{seasons}",
     )
     is_new = not path.parent.exists()

@@ -54,7 +54,7 @@ def read_entries(name: str, sources: Iterable[Source], dialect: Dialect) -> Entr
     shown: set[Decimal] = set()
     for source in sources:
         rows, separator = read_rows(source, dialect.column, dialect.decimal)
-        long = lengthened(rows)
+        long = lengthened(rows) if plain(dialect.column or "value") == "value" else None
         table = Layout(long[0], long[1:]) if long else find_table(source.path, rows, dialect.column)
         body, position = _gather(entries, source.path, table, dialect, is_wide=bool(long))
         cells += [row.cell(position) for row in body]
@@ -177,6 +177,7 @@ def _values(
             raise InputError(f"{entries.where(row)}: {_fault(cell, mark)}")
     marked = _loggers_marks(values) if missing is None else [number(m, ".") for m in missing]
     is_marked = np.isin(values, [value for value in marked if value is not None])
+    is_marked |= abs(values) > 1e30  # as NetCDF fills
     if missing is None and is_marked.any():
         first = int(is_marked.argmax())
         warn(

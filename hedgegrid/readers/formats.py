@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from hedgegrid.readers.cells import plain
 from hedgegrid.readers.sources import Source
 from hedgegrid.readers.stamps import read_stamps
 from stochastic.clock import Times
@@ -150,7 +151,9 @@ def _pvgis(header: Cells, body: Cells) -> Parsed:
     azimuth_deg = None if from_south is None else (180 + from_south) % 360
     array = Array(stated("slope"), azimuth_deg, stated("nominal power"))
     station = f"PVGIS {place['latitude']:g} {place['longitude']:g}"
-    return Parsed(station, location, middles, header[-1], body, "G(h)" in header[-1], array)
+    return Parsed(
+        station, location, middles, header[-1], body, "g(h)" in map(plain, header[-1]), array
+    )
 
 
 FORMATS = (

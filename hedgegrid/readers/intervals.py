@@ -15,6 +15,7 @@ from stochastic.clock import standard_offset, zone_of
 from stochastic.errors import InputError, warn
 
 _NEVER = np.iinfo(np.int64).min  # what NumPy holds NaT as
+_NAME_THE_ZONE = 'If the clocks went back then, name their zone: timezone = "America/New_York".'
 _USUAL_ZONES = (
     *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles")),
     *("Europe/London", "Europe/Paris", "Europe/Helsinki", "Australia/Sydney", "Pacific/Auckland"),
@@ -68,7 +69,9 @@ def lay_out(entries: Entries, stamps: Stamps, dialect: Dialect, zone: tzinfo | N
     order = np.flatnonzero(starts != _NEVER)
     if not order.size:
         raise InputError(f"{entries.source} has only times that the clocks skip. Check timezone.")
-    order = _without_copies(entries, order[np.argsort(starts[order], kind="stable")], starts, zone)
+    order = order[np.argsort(starts[order], kind="stable")]
+    lacks_zone = stamps.has_year and (zone is None or zone.utcoffset(None) is not None)
+    order = _without_copies(entries, order, starts, lacks_zone)
     slots, astray = np.divmod(starts[order] - starts[order[0]], step)
     for i in np.flatnonzero(astray):
         raise InputError(
@@ -102,7 +105,7 @@ def _step_seconds(entries: Entries, clock: Ints, lengths: Ints | None) -> int:
     gaps, counts = np.unique(np.diff(np.unique(clock)), return_counts=True)
     if not gaps.size:
         if len(clock) > 2:
-            raise InputError(f"{entries.source}: all rows have one time. {_cure(entries, None)}")
+            raise InputError(f"{entries.source}: all rows have one time. {_cure(entries)}")
         return 3600 if lengths is None else int(lengths.max())
     stated = gaps[np.isin(gaps, lengths)] if lengths is not None else gaps[:0]
     step = int(stated[0] if stated.size else gaps[counts.argmax()])
@@ -178,7 +181,7 @@ def _utc(entries: Entries, clock: Ints, zone: tzinfo) -> Ints:
     return placed.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
-def _without_copies(entries: Entries, order: Ints, starts: Ints, zone: tzinfo | None) -> Ints:
+def _without_copies(entries: Entries, order: Ints, starts: Ints, lacks_zone: bool) -> Ints:
     """Downloads may overlap. Any other two rows for one time are a doubt that the user settles."""
     again = np.flatnonzero(np.diff(starts[order]) == 0) + 1
     dropped = []
@@ -189,9 +192,8 @@ def _without_copies(entries: Entries, order: Ints, starts: Ints, zone: tzinfo | 
             order[i] = other if np.isnan(values[0]) else one
             dropped.append(i - 1)
             continue
-        is_autumn = zone is None or zone.utcoffset(None) is not None
-        is_autumn &= len(again) < len(order) / 3 and starts[one] % DAY_SECONDS <= 4 * 3600
-        cure = _cure(entries, 'timezone = "America/New_York"' if is_autumn else None)
+        is_autumn = len(again) < len(order) / 3 and starts[one] % DAY_SECONDS <= 4 * 3600
+        cure = _NAME_THE_ZONE if lacks_zone and is_autumn else _cure(entries)
         raise InputError(
             f"{entries.where(other)}: {entries.stamps[other]!r} is also the time of "
             f"{entries.where(one).removeprefix(f'{entries.paths[other]}, ')}. {cure}"
@@ -199,9 +201,7 @@ def _without_copies(entries: Entries, order: Ints, starts: Ints, zone: tzinfo | 
     return np.delete(order, dropped)
 
 
-def _cure(entries: Entries, zone: str | None) -> str:
-    if zone:
-        return f"If the clocks went back then, name their zone, as in {zone}."
+def _cure(entries: Entries) -> str:
     for name, held in entries.labels.items():
         return (
             f"If the file holds several series, choose one with where: {name} has "

@@ -20,6 +20,8 @@ def read_rows(source: Source, column: str | None, decimal: Decimal | None) -> tu
     path, text, is_sheet = source
     if is_sheet:
         return split_rows(path, text, ","), ","
+    if re.match(r'[\s\["]*\{\s*\\?"', text[:200]):
+        raise InputError(f"{path} is JSON, not a table. Try a tariff with `hedgegrid bill`.")
     CELLS.check(path, max(map(text.count, SEPARATORS)))
     declared = re.match(r'\s*"?sep=(.)"?\W*?\n', text, re.IGNORECASE)
     if declared:

@@ -23,7 +23,7 @@ from stochastic.errors import InputError, warn
 if TYPE_CHECKING:
     import pandas as pd
 
-_ENERGY = re.compile(r"usage|consum|energ|verbrauch", re.I)
+_ENERGY = re.compile(r"usage|consum|energ|verbrauch|^value$", re.I)
 
 
 def read_series(

@@ -27,7 +27,7 @@ _ALIASES = {
     "wind_speed": ("wspd", "windspeed", "ws10m"),
 }
 _QUANTITIES = {plain(n): name for name, others in _ALIASES.items() for n in (name, *others)}
-_THOUSANDS = r"(?<=\d.)(?=\d{3}\b)"  # what surrounds a mark that groups digits
+_GROUPING = r"(?<=\d)\.(?=\d{3}\b)"
 _PARSING_FAULTS = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
 
 
@@ -71,7 +71,7 @@ class WeatherFile:
 
 def quantity(heading: str) -> str:
     """One name for what the formats call differently."""
-    name = plain(heading.partition(" (")[0])
+    name = plain(re.split(r" [(\uff08]", heading)[0])
     return _QUANTITIES.get(name, name)
 
 
@@ -111,14 +111,22 @@ def _recognise(source: Source) -> tuple[Format, list[Row], list[Row]]:
     form, line = found
     # Commas count half, because a file with another separator may have one in every number.
     separator = max(",;\t|", key=lambda mark: text.count(mark) * (1 if mark == "," else 2))
-    if separator != "," and not is_sheet:
-        text = _with_decimal_points(text)
+    if separator != "," and not is_sheet and _has_decimal_commas(text):
+        # A point in the header is decimal even so, as in a latitude that was saved as text.
+        text = re.sub(
+            r"(?m)^(\d{4}[;\t|]|\d+[:/-]).*", lambda row: re.sub(_GROUPING, "", row[0]), text
+        )
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     rows = split_rows(path, text, "," if is_sheet else separator)
     rows = [row for row in rows if row.cells[0][:1] != "#"]
     first = max(sum(row.line < line for row in rows[:99]) - form.signature_row, 0)
-    named = (n for n, row in enumerate(rows[first : first + 99], 1) if row.cell(0)[:4] == "time")
+    named = (
+        n for n, row in enumerate(rows[first : first + 99], 1) if plain(row.cell(0))[:4] == "time"
+    )
     last = first + (form.header_rows or next(named, len(rows)))
     header, body = rows[first:last], rows[last:]
+    if body and not re.search(r"\d", body[0].cell(0)):  # a row of units
+        del body[0]
     while body and not (body[-1].cell(0)[:1].isdigit() and (body[-1].cell(1) or len(header) == 1)):
         body.pop()
     if len(body) < 2:
@@ -126,8 +134,6 @@ def _recognise(source: Source) -> tuple[Format, list[Row], list[Row]]:
     return form, header, body
 
 
-def _with_decimal_points(text: str) -> str:
-    commas, points = (len(re.findall(rf"\d{mark}\d\d?\b", text)) for mark in (",", r"\."))
-    if commas <= points:
-        return text
-    return re.sub(r"(?<=\d),(?=\d)", ".", re.sub(rf"\.{_THOUSANDS}", "", text))
+def _has_decimal_commas(text: str) -> bool:
+    commas, points = (len(re.findall(rf"\d{mark}\d\d?\b", text[:200_000])) for mark in (",", r"\."))
+    return commas > points

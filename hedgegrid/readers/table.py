@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     header: Row | None
     body: list[Row]
     units: Row | None = None
+    """A second row of headings."""
 
 
 def find_table(path: Path, rows: list[Row], column: str | None) -> Layout:
@@ -35,8 +36,10 @@ def find_table(path: Path, rows: list[Row], column: str | None) -> Layout:
         names = [plain(cell) for cell in header.cells]
         alike = {cell for cell in {row.cells[0] for row in body} if plain(cell) == names[0]}
         body = [r for r in body if r.cells[0] not in alike or [*map(plain, r.cells)] != names]
-        if body and _is_units(body[0]):
+        if body and (_is_units(body[0]) or _is_subheading(*body[:2])):
             units = body.pop(0)
+        elif at and 1 < rows[at - 1].width == header.width and _is_words(rows[at - 1]):
+            units = rows[at - 1]  # the upper of two rows of headings
     while len(body) > 1 and _is_footer(body[-1], body[0]):
         body.pop()
     if not body:
@@ -65,7 +68,9 @@ def _likely_header(rows: list[Row]) -> int | None:
     usual = Counter(shapes.values()).most_common(1)[0][0]
     first = next(i for i, shape in shapes.items() if shape == usual)
     words = [i for i in range(first) if _is_words(rows[i])]
-    if len(words) > 1 and _is_units(rows[words[-1]]):
+    if len(words) > 1 and (
+        _is_units(last := rows[words[-1]]) or _lacks_a_label(last, rows[words[-2]])
+    ):
         words.pop()
     return words[-1] if words else None
 
@@ -80,6 +85,15 @@ def _is_units(row: Row) -> bool:
     return any(map(_UNIT.fullmatch, row.cells)) and not any(
         cell[:1].isdigit() for cell in row.cells
     )
+
+
+def _is_subheading(row: Row, below: Row | None = None) -> bool:
+    has_digits = any(re.search(r"\d", cell) for cell in row.cells)
+    return below is not None and _lacks_a_label(row, below) and not has_digits
+
+
+def _lacks_a_label(row: Row, other: Row) -> bool:
+    return not row.cell(0) and bool(other.cell(0)) and other.width >= row.width
 
 
 def _is_footer(row: Row, first: Row) -> bool:

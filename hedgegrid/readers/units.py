@@ -26,8 +26,8 @@ _KWH |= {"Btu": _BTU_KWH, "kBtu": 1e3 * _BTU_KWH, "therm": 1e5 * _BTU_KWH, "MMBt
 _NAMES = {name.lower(): name for name in _KW | _KWH}
 
 _SPELLINGS = (
-    (r"kilo ?(?=watt)", "k"),
-    (r"mega ?(?=watt)", "m"),
+    (r"kilo[ -]?(?=watt)|(?<![a-z])k (?=wh?\b)", "k"),
+    (r"mega[ -]?(?=watt)|(?<![a-z/])m (?=wh?\b)", "m"),
     (r"watts?(?![a-z])", "w"),
     (r"(?:watt|(?<=w))[ \-·]?(hours?|hrs?|h)(?![a-z])", "wh"),
     (r"wwh", "wh"),
@@ -39,7 +39,7 @@ _UNIT = re.compile(
     rf"(?<![a-z\d])(?<!\d )(?P<name>{'|'.join(_NAMES)})(?![a-z\d])"
     r"(?P<over>[/ _]?m[\^-]?2|/kwp?|/h(?:r|our)?\b)?"
 )
-_MONEY = re.compile(r"price|preis|prix|pre[cz]|tariff|[$€£]|(?<![a-z])(eur|usd|gbp|lb?mp)(?![a-z])")
+_MONEY = re.compile(r"price|preis|prix|precio|prezzo|[$€£]|(?<![a-z])(eur|usd|gbp|lb?mp)(?![a-z])")
 _CENTS = re.compile(r"(?<![a-z])(ct|cents?|pence)(?![a-z])")
 _POWER = re.compile(r"power|load|demand|output|leistung|puissance|watt|\b(in|pv|ac|dc)\b")
 

@@ -171,6 +171,7 @@ def test_the_hosts_zone_and_locale_play_no_part(tmp_path, monkeypatch):
         ("Load (W)", None, 0.002),
         ("power_w", None, 0.002),
         ("watts", None, 0.002),
+        ("Load (K W)", None, 2),
         ("Electricity:Facility [kW](Hourly)", None, 2),
         ("PV 100 kW output (MW)", None, 2000),
         ("USAGE (kWh)", None, 8),
@@ -202,6 +203,8 @@ def test_units_of_a_quarter_hour(read, heading, unit, expected):
 def test_a_unit_in_a_row_or_a_column_of_its_own(read):
     rows = "2024-01-01 00:00,2", "2024-01-01 00:30,2"
     assert read(table("time,load", ",kWh", *rows)).tolist() == [4, 4]
+    assert read(table("time,load (kWh)", ",import", *rows)).tolist() == [4, 4]
+    assert read(table("when,kWh", "time,import", *rows)).tolist() == [4, 4]
     assert read(table("time,load,UNITS", *(f"{row},kWh" for row in rows))).tolist() == [4, 4]
     with pytest.warns(HedgegridWarning, match='unit = "kWh"'):
         read(table("time,usage", *rows))

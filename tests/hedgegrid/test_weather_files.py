@@ -68,6 +68,7 @@ def clock(record):
     [
         str,
         lambda text: text.translate(str.maketrans(",.", ";,")).replace("1010", "1.010"),
+        lambda text: text.replace(",", ";").replace("500.5", "500,5" + ";0,0" * 9),
         lambda text: text.replace("1010", '"1,010"'),
         lambda text: "A title\n\n" + text.replace("\n", ",,\n\n") + "\nEnd of file",
     ],
@@ -199,7 +200,7 @@ def test_years_of_one_site_join(tmp_path):
 
 @pytest.fixture(scope="module")
 def measured(tmp_path_factory):
-    """A month of Greensboro as a logger would have it, with a 4 kW array, by pvlib's Perez model."""
+    """A month of Greensboro as a logger would have it, with a 4 kW array by Perez's model."""
     path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
     sky = pvlib.iotools.read_tmy3(path)[0].iloc[:744]
     sun = pvlib.solarposition.get_solarposition(sky.index - pd.Timedelta("30min"), 36.1, -79.95)
@@ -236,7 +237,5 @@ def test_a_plain_table_in_a_case_and_in_inspect(measured, command, case_file):
     found = command("inspect", measured[0], "--column", "GHI", *flags, "--json").json
     assert found["ghi_kwh_per_m2"] == pytest.approx(measured[1].sum() / 1000)
     assert abs(found["noon_offset_minutes"]) < 10
-    case = case_file(
-        f'{found["toml"]}\n[horizon]\nsteps = 24\n[devices.a]\ntype = "dump"\n[devices.b]\ntype = "pv"\ncapacity_kw = 1'
-    )
+    case = case_file(f'horizon.steps = 24\ndevices.a = {{ type = "grid", buy_price = 1 }}\n{found["toml"]}')
     assert load_case(case).weather.months == (1,)
