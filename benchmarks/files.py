@@ -2,7 +2,7 @@
 
 python benchmarks/files.py
 
-The files are made up. Time and memory are given above those of reading a file of one day.
+The files are made up. A file of one day shows what starting the command costs.
 """
 
 import gzip
@@ -143,21 +143,12 @@ REFUSALS = {
 }
 
 with tempfile.TemporaryDirectory() as folder:
-    header("File", "1 year, s", "10 years, s", "Ratio", "1 year, MB", "10 years, MB")
+    header("File", "A day", "A year", "Ten years", "Ten years over one, in time")
     for name, (write, file) in READINGS.items():
-        day, one, ten = (under_a_cap(*write(Path(folder, file), days)) for days in (1, 365, 3650))
-        assert not any(status for _, _, status, _ in (day, one, ten)), (day, one, ten)
-        (one_s, one_mb), (ten_s, ten_mb) = (
-            (own[0] - day[0], own[1] - day[1]) for own in (one, ten)
-        )
-        row(
-            name,
-            f"{one_s:.2f}",
-            f"{ten_s:.2f}",
-            f"{ten_s / one_s:.1f}",
-            f"{one_mb:.0f}",
-            f"{ten_mb:.0f}",
-        )
+        runs = [under_a_cap(*write(Path(folder, file), days)) for days in (1, 365, 3650)]
+        assert not any(status for _, _, status, _ in runs), runs
+        taken = (f"{seconds:.1f} s, {peak_mb:.0f} MB" for seconds, peak_mb, _, _ in runs)
+        row(name, *taken, f"{runs[2][0] / runs[1][0]:.1f}")
 
     header("Past a limit", "Seconds", "Peak MB", "Message")
     for name, write in REFUSALS.items():

@@ -26,7 +26,7 @@ MISSING = re.compile(
 
 def number(cell: str, mark: Decimal) -> float | None:
     """The value of a cell under this decimal mark, or None if it has none."""
-    if len(cell) > _LONGEST:
+    if len(cell) > _LONGEST or ":" in cell:
         return None
     if _SIMPLE[mark].fullmatch(cell):
         return float(cell.replace(",", "."))
@@ -50,4 +50,5 @@ def telling_mark(cell: str) -> Decimal | None:
 
 def plain(name: str) -> str:
     """A heading without the case, spaces and underscores that users vary."""
-    return re.sub(r"[\s_']+", "", unicodedata.normalize("NFKC", name).casefold())
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return "".join(folded.split()).replace("_", "").replace("'", "")

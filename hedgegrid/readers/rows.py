@@ -55,7 +55,7 @@ def _separator(path: Path, text: str) -> str:
     sample = "\n".join(islice((line for line in lines if re.search(r"\d", line)), 120))
 
     def score(separator: str) -> int:
-        rows = split_rows(path, sample, separator)
+        rows = split_rows(path, sample, separator) if separator in sample + _ONE_COLUMN else []
         split = (row.cells for row in rows if len(row.cells) > 1 or separator == _ONE_COLUMN)
         return sum(any(map(is_number, cells)) for cells in split)
 

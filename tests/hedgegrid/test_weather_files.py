@@ -237,5 +237,7 @@ def test_a_plain_table_in_a_case_and_in_inspect(measured, command, case_file):
     found = command("inspect", measured[0], "--column", "GHI", *flags, "--json").json
     assert found["ghi_kwh_per_m2"] == pytest.approx(measured[1].sum() / 1000)
     assert abs(found["noon_offset_minutes"]) < 10
-    case = case_file(f'horizon.steps = 24\ndevices.a = {{ type = "grid", buy_price = 1 }}\n{found["toml"]}')
+    case = case_file(
+        f'horizon.steps = 24\ndevices.a = {{ type = "grid", buy_price = 1 }}\n{found["toml"]}'
+    )
     assert load_case(case).weather.months == (1,)
