@@ -4,6 +4,7 @@ import json
 import os
 import reprlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,9 @@ def _one_rate(text: str) -> Fields:
     found: Any = text
     try:
         while isinstance(found, str):
-            found = json.loads(found, parse_int=_whole, object_pairs_hook=_fields)
+            found = json.loads(
+                found, parse_int=_plain, parse_float=_plain, object_pairs_hook=_fields
+            )
     except json.JSONDecodeError as error:
         raise ValueError(
             f"line {error.lineno}, column {error.colno} is not JSON. Download the tariff again."
@@ -95,15 +98,18 @@ def _one_rate(text: str) -> Fields:
     return found
 
 
-def _whole(digits: str) -> int | float:
-    return int(digits) if len(digits) < 18 else float(digits)
+def _plain(digits: str) -> int | float:
+    """A whole number is one however it is written, as a period's must be."""
+    number = float(digits)
+    return int(number) if number.is_integer() and abs(number) <= LARGEST else number
 
 
 def _fields(pairs: list[tuple[str, Any]]) -> Any:
     """The database's bulk download has other names than the API, and wraps each list of tiers."""
     if len(pairs) == 1 and pairs[0][0].endswith("Tiers"):
         return pairs[0][1]
-    return {_as_in_the_api(key): value for key, value in pairs if value not in (None, "", [])}
+    # A blank field is as good as none, but a blank rate is no reason to charge nothing.
+    return {_as_in_the_api(k): v for k, v in pairs if k == "rate" or v not in (None, "", [])}
 
 
 def _as_in_the_api(key: str) -> str:
@@ -218,6 +224,9 @@ def _listed(where: str, value: Any) -> list[Any]:
 def _number(fields: Fields, key: str, where: str = "") -> float:
     """A field that is left out is 0."""
     value = fields.get(key, 0)
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(value)
     if type(value) not in (int, float) or not abs(value) <= LARGEST:
         raise ValueError(f"{where}{key} is {reprlib.repr(value)}. Give a finite number.")
     return float(value)

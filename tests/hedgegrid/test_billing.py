@@ -167,6 +167,11 @@ def test_a_tariff_is_found_however_it_is_wrapped(tariff, encoding):
             assert read_tariff(tariff(text, encoding)) == plain
 
 
+def test_numbers_may_be_text_and_periods_may_have_a_point(tariff):
+    loose = {"flatdemandstructure": [tiers("10", "150.0", 7)], "flatdemandmonths": [0.0] * 12}
+    assert read_tariff(tariff(loose)) == read_tariff(tariff(FLAT))
+
+
 def test_the_bulk_download_spells_the_same_tariff_otherwise(tariff):
     bulk = {
         "_id": {"$oid": "1"},
@@ -189,6 +194,7 @@ def test_the_bulk_download_spells_the_same_tariff_otherwise(tariff):
         ({"items": [FIXED, FIXED]}, "2 tariffs"),
         ({"error": "no such rate"}, "no energyratestructure"),
         (energy([{"rate": "0,1"}]), r"energyratestructure\[0\]\[0\].rate is '0,1'"),
+        (energy([{"rate": None}]), "rate is None"),
         (energy([{"rate": float("nan")}]), "rate is nan"),
         (energy([{"rate": 1}, {"rate": 2}]), "max is missing"),
         (energy([{"max": 9}, {"max": 5}, {}]), "limits fall"),
