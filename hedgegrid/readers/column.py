@@ -1,7 +1,7 @@
 """One column of a table as a recording: dated, of any year, or in bare order."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, tzinfo
+from datetime import datetime, timezone, tzinfo
 from itertools import pairwise
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from hedgegrid.readers.entries import Entries
 from hedgegrid.readers.intervals import lay_out, own_zone
 from hedgegrid.readers.options import Dialect
-from hedgegrid.readers.recording import DAY, Recording, seconds_of
+from hedgegrid.readers.recording import DAY, Recording, moment_of, seconds_of
 from hedgegrid.readers.stamps import Stamps, read_stamps, split
-from stochastic.clock import LEAP_YEAR, USUAL_YEAR
+from stochastic.clock import LEAP_YEAR, USUAL_YEAR, standard_offset
 from stochastic.errors import InputError
 
 _ROWS_PER_HOUR = (1, 2, 4, 6, 12, 60)
@@ -39,6 +39,8 @@ class Column:
             # With no year there are no days on which clocks change, so it is standard time.
             kept = zone if stamps.has_year else None
             first, step, rows, marks = lay_out(entries, stamps, self.dialect, kept)
+            if zone and step >= DAY:  # days stay days, though two a year are not 24 hours long
+                zone = timezone(standard_offset(zone, moment_of(first).year))
             values = np.where(rows < 0, np.nan, entries.values[rows])
             if entries.unit.is_total:
                 values /= np.bincount(rows + 1)[rows + 1]  # a long row's share in each step

@@ -44,6 +44,12 @@ def read_series(
     recording = prepared(open_column(paths_of(file), reading), reading)
     if recording.calendar == "none" and not reading.row_minutes and not recording.marks:
         warn(f"{recording.source} has no stamps, so a row is taken as an hour. Set row_minutes.")
+    if (
+        reading.start
+        and recording.calendar == "typical"
+        and recording.end - recording.first < 365 * DAY
+    ):
+        recording = on_year(recording, int(reading.start[:4]))
     begin, end = recording.first, recording.end
     if recording.calendar == "typical" and end - begin >= 365 * DAY:  # it may lag the hour
         begin, end = begin - begin % DAY, end - begin % DAY

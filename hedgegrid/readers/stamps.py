@@ -90,7 +90,7 @@ def _time(text: str) -> tuple[int, float] | None:
 
 def kind_of(cell: str) -> str:
     """Whether a cell holds a `date`, a `time`, `both`, or nothing of the kind."""
-    date, seconds, *_ = split(cell[:100])
+    date, seconds, *_ = split(_TIGHT_RANGE.sub(r"\1", cell[:100]))
     if seconds is None:
         return "date" if readings(date) and not re.fullmatch(r"\d+ ?- ?\d+", date) else ""
     return "both" if readings(date) else "" if date else "time"
@@ -99,7 +99,8 @@ def kind_of(cell: str) -> str:
 def read_stamps(texts: Sequence[str], order: str | None, where: Callable[[int], str]) -> Stamps:
     """Stamps with dates. `where` gives the file and the line of a row."""
     # 00:00-01:00 is a range if its second part keeps changing, and otherwise an offset from UTC.
-    if len({found[2] for text in texts[:50] if (found := _TIGHT_RANGE.search(text))}) > 2:
+    pairs = {found.groups() for text in texts[:50] if (found := _TIGHT_RANGE.search(text))}
+    if len({first for first, _ in pairs}) == len({second for _, second in pairs}) > 1:
         texts = [_TIGHT_RANGE.sub(r"\1 - \2", text) for text in texts]
     first_rows: dict[str, int] = {}
     rows, seconds, lengths = np.empty((3, len(texts)), dtype=np.int64)

@@ -16,6 +16,7 @@ from stochastic.errors import InputError
 
 _TIMELY = re.compile(r"time|date|stamp|zeit|datum|fecha|epoch|utc|^(dt|ts|day|tag|jour)$", re.I)
 _END = re.compile(r"(?<![a-z])(end(e|ing|s)?|bis|fin|to|until|he)(?![a-z])", re.I)
+_ZONE = re.compile(rf"{'|'.join(ZONE_HOURS)}|(UTC|GMT)?[+-]\d\d?(:?\d\d)?")
 _PARTS = {
     "year": r"year|yr|yyyy|jahr",
     "month": r"month|mo|mon|monat",
@@ -23,6 +24,7 @@ _PARTS = {
     "hour": r"(delivery|opr|start|end)?(hours?|hr|he|h|stunde|heure|hora|ora|time)"
     r"(of(the)?day|end(ing)?|beginning|starting)?",
     "minute": r"minutes?|min|mn",
+    "period": r"(settlement|trading)?(period|interval)(id|number)?",
 }
 _ORDERS = {"dmy": r"dd\W?mm|tt\W?mm", "mdy": r"(?<!y\W)(?<!y)mm\W?dd", "ymd": r"yy\W?mm\W?dd"}
 
@@ -105,13 +107,15 @@ def find_timing(path: Path, table: Layout, dialect: Dialect) -> Timing:
     has_dates = bool(pieces)
     if time is not None:
         pieces.append(take(time))
+    elif has_dates and "period" in parts and "hour" not in parts:
+        period, minutes = take(parts["period"]), _period_minutes(table, parts["period"])
+        pieces.append(lambda row: _end_of(period(row), minutes))
     elif has_dates and "hour" in parts:
         hour, minute = take(parts["hour"]), take(parts["minute"]) if "minute" in parts else None
         pieces.append(lambda row: _hour(hour(row), minute(row) if minute else "0"))
     if not has_dates:
         _refuse_unread_stamps(path, table, heading, cells, kinds)
-    elif (zone := best("zone")) is not None:
-        pieces.append(take(zone))
+    pieces += [take(i) for kind in ("half", "zone") if pieces and (i := best(kind)) is not None]
     title = " ".join(heading.get(i, "") for i in used) + " (yy-mm-dd)" * (
         date is None and has_dates
     )
@@ -131,8 +135,10 @@ def _kind(heading: str, cells: list[str]) -> str:
     """What most of a column's cells hold. Numbers are stamps only under a heading that says so."""
 
     def of(cell: str) -> str:
-        if cell in ZONE_HOURS and "zone" in heading.lower():
+        if re.search("zone|offset|^tz$", heading, re.I) and _ZONE.fullmatch(cell):
             return "zone"
+        if cell.lower() in ("am", "pm"):
+            return "half"
         if is_number(cell):
             return kind_of(_spelt(cell)) if _TIMELY.search(heading) and len(cell) > 4 else ""
         return kind_of(cell)
@@ -140,7 +146,7 @@ def _kind(heading: str, cells: list[str]) -> str:
     counts = Counter(map(of, cells))
     if counts[""] >= len(cells) / 2:
         return ""
-    return next(kind for kind in ("both", "date", "time", "zone") if counts[kind])
+    return next(kind for kind in ("both", "date", "time", "zone", "half") if counts[kind])
 
 
 def _spelt(cell: str) -> str:
@@ -162,6 +168,19 @@ def _hour(hour: str, minute: str) -> str:
     return f"{hour}:{minute:0>2}"
 
 
+def _period_minutes(table: Layout, position: int) -> int | None:
+    """Periods are numbered from 1, so the highest number tells how long they are."""
+    cells = {row.cell(position) for row in table.body}
+    most = max((int(cell) for cell in cells if re.fullmatch(r"\d{1,3}", cell)), default=0)
+    return next((1440 // count for count in (24, 48, 96, 288) if count == most), None)
+
+
+def _end_of(period: str, minutes: int | None) -> str:
+    if minutes is None or not re.fullmatch(r"0*[1-9]\d{0,2}", period):
+        return f"period {period}"  # which is then refused as no date
+    return "{}:{:02}".format(*divmod(int(period) * minutes, 60))
+
+
 def _refuse_unread_stamps(
     path: Path,
     table: Layout,
@@ -171,8 +190,9 @@ def _refuse_unread_stamps(
 ) -> None:
     """Rows that are dated in a way that is not understood must not pass for undated ones."""
     for i, own in cells.items():
-        dated = all(re.search(r"\d\D+\d.*\d", cell) and not is_number(cell) for cell in own)
-        if own and dated and i not in kinds and _TIMELY.search(heading.get(i, "")):
+        sign = r"\d\D+\d.*\d|\d{4}" if _TIMELY.search(heading.get(i, "")) else r"\b(19|20)\d\d\b"
+        is_dated = all(re.search(sign, cell[:100]) and not is_number(cell) for cell in own)
+        if len(set(own)) > 1 and is_dated and i not in kinds:
             raise InputError(
                 f"{path}, line {table.body[0].line}: {own[0][:40]!r} is not a date and time that "
                 'hedgegrid reads. Write 2024-07-01 13:00, or set stamps = "none" to go by position.'

@@ -77,6 +77,8 @@ def clock_times(day, hours, minutes=60):
         ("end,start", "2024-03-15 14:00,2024-03-15 13:00", "2024-03-15 15:00,2024-03-15 14:00"),
         ("date,time", "2024-03-15,13:00", "2024-03-15,14:00"),
         ("date,time", "2024-03-15 00:00:00,13:00", "2024-03-15 00:00:00,14:00"),
+        ("date,time", "2024-03-15,13:00-14:00", "2024-03-15,14:00-15:00"),
+        ("date,time,half", "2024-03-15,1:00,PM", "2024-03-15,2:00,PM"),
         ("date,hour", "20240315,13", "20240315,14"),
         ("date,hours", "2024-03-15,13 - 14", "2024-03-15,14 - 15"),
         ("Date,Hour Ending", "2024-03-15,14", "2024-03-15,15"),
@@ -93,6 +95,14 @@ def test_any_usual_spelling(read, header, first, second):
 def test_a_day_that_ends_at_24_is_stamped_at_the_end(read, last):
     series = read(table("time,kW", "01/31 22:00,1", "01/31 23:00,2", f"{last},3"), year=2021)
     assert shown(series) == {f"2021-01-31 {20 + n}:00": n for n in (1, 2, 3)}
+
+
+def test_numbered_periods(read):
+    rows = [f"15/01/2024,{period},{period}" for period in range(1, 49)]
+    series = read(table("Date,Settlement Period,kWh", *rows))
+    assert (series.index[0], series.tolist()) == (datetime(2024, 1, 15), list(range(2, 98, 2)))
+    with pytest.raises(InputError, match="period 1"):
+        read(table("Date,Settlement Period,kWh", *rows[:30]))
 
 
 def test_a_file_from_one_step_after_midnight_is_doubted_aloud(read):
@@ -132,6 +142,7 @@ def test_days_of_23_and_25_hours(read, day, hours, order, minutes):
     [
         ("time", datetime.isoformat, {}),
         ("time,Time Zone", lambda at: f"{at:%Y-%m-%d %H:%M,%Z}", {}),
+        ("time,UTC offset", lambda at: f"{at:%Y-%m-%d %H:%M,%z}", {}),
         ("time (UTC)", lambda at: f"{at.astimezone(UTC):%F %R}", {"timezone": NEW_YORK}),
         ("hour ending", lambda at: f"{at + timedelta(hours=1):%F %R}", {"timezone": NEW_YORK}),
         (
@@ -321,6 +332,7 @@ def test_a_workbook(read):
         ([f"2024-01-01 {t}" for t in ("0:00", "1:00", "2:00", "2:20")], {}, "line 5.*equal steps"),
         (["2024-01-01 00:00Z", "2024-01-01 01:00"], {}, "only some stamps"),
         (["2024-01-01", "2024-02-01", "2024-03-01"], {}, "every week"),
+        (["Jan 2024", "Feb 2024"], {}, "line 2: 'Jan 2024' is not a date and time"),
         (["2024-W01-1 0h", "2024-W01-1 1h"], {}, 'stamps = "none"'),
         (["2024-01-01 00:00", "2024-01-01 01:00"], {"year": 2023}, "nothing of 2023"),
         (["2024-01-01 00:00", "2024-01-01 01:00"], {"unit": "horses"}, "unit: 'horses'"),
