@@ -25,17 +25,27 @@ from design.tables import (
     Season,
 )
 from hedgegrid.archive import load_archive, save_archive
+from hedgegrid.backtesting import backtest_record
+from hedgegrid.backtests import Backtest
+from hedgegrid.billing import Bill, bill
 from hedgegrid.case import load_case
+from hedgegrid.case_schema import case_schema
 from hedgegrid.comparing import backtest, compare
 from hedgegrid.comparison import Comparison
 from hedgegrid.designing import is_leader, rank_designs
 from hedgegrid.dispatching import dispatch
 from hedgegrid.export import export_tables
 from hedgegrid.fitting import WeatherFit, fit_weather
+from hedgegrid.forecasting import ForecastScores, score_forecasts
+from hedgegrid.inspecting import Inspection, inspect_file
 from hedgegrid.operating import Action, Policy, replan
+from hedgegrid.readers.series import read_series
+from hedgegrid.readers.urdb import read_tariff
 from hedgegrid.report import write_report
 from hedgegrid.results import Dispatch
+from hedgegrid.starting import start_case
 from hedgegrid.sweeping import Sweep, sweep
+from stochastic.billing.tariff import Tariff
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
 from stochastic.devices.building import Building
 from stochastic.devices.elastic import ElasticLoad
@@ -62,6 +72,8 @@ __all__ = [
     "PV",
     "Action",
     "Appraisal",
+    "Backtest",
+    "Bill",
     "Building",
     "Case",
     "Comparison",
@@ -75,6 +87,7 @@ __all__ = [
     "Dump",
     "Economics",
     "ElasticLoad",
+    "ForecastScores",
     "Generator",
     "Grid",
     "HeatPump",
@@ -83,6 +96,7 @@ __all__ = [
     "Horizon",
     "InfeasibleError",
     "InputError",
+    "Inspection",
     "Load",
     "LoadNoise",
     "Location",
@@ -100,20 +114,29 @@ __all__ = [
     "State",
     "Storage",
     "Sweep",
+    "Tariff",
     "Weather",
     "WeatherFit",
     "Wind",
     "backtest",
+    "backtest_record",
+    "bill",
+    "case_schema",
     "compare",
     "dispatch",
     "export_tables",
     "fit_weather",
+    "inspect_file",
     "is_leader",
     "load_archive",
     "load_case",
     "rank_designs",
+    "read_series",
+    "read_tariff",
     "replan",
     "save_archive",
+    "score_forecasts",
+    "start_case",
     "sweep",
     "write_report",
 ]
