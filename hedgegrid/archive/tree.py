@@ -14,55 +14,30 @@ from urllib.parse import unquote
 import h5py
 import numpy as np
 
+from hedgegrid.archive.units import Units
 from stochastic.schema import Table
 
-_UNITS = (
-    ("_kwh_per_m2", "kWh/m2"),
-    ("co2_kg_per_kwh", "kg/kWh"),
-    ("_kg_per_year", "kg/year"),
-    ("_kwh_per_year", "kWh/year"),
-    ("_per_kwh_year", "money/kWh/year"),
-    ("_per_kw_year", "money/kW/year"),
-    ("_per_kw_outage", "money/kW"),
-    ("cost_per_hour", "money/h"),
-    ("_per_kwh", "money/kWh"),
-    ("_per_kw", "money/kW"),
-    ("_per_kg", "money/kg"),
-    ("_per_hour", "1/h"),
-    ("_per_year", "1/year"),
-    ("_price", "money/kWh"),
-    ("_kwh", "kWh"),
-    ("_kw", "kW"),
-    ("_kg", "kg"),
-    ("_hours", "h"),
-    ("_minutes", "min"),
-    ("_years", "year"),
-    ("_deg", "degree"),
-    ("_m", "m"),
-    (("seconds", "time_limit"), "s"),
-    (("cost", "costs", "bound", "ci95", "_mean", "_luck", "_penalty", "_weight"), "money"),
-    (("_capital", "_replacement", "_per_outage"), "money"),
-)
-_KEYED_BY_USERS = {"flows_kw": "kW", "costs": "money"}
 
-
-def write(group: h5py.Group, record: Any, unit: str | None = None) -> None:
+def write(group: h5py.Group, record: Any, units: Units | None = None) -> None:
     """Write each field of a record, or each item of a mapping, into a group."""
+    units = units or Units.of_result(record)
     for key, value in _items(record).items():
         if value is None:
             continue
         name = _escaped(key)
-        if isinstance(value, Mapping | Table) or _is_record(value):
-            own = _KEYED_BY_USERS.get(key) if _is_record(record) else None
-            write(group.create_group(name, track_order=True), value, own or unit)
+        if isinstance(value, Mapping):
+            within = units if isinstance(record, Mapping) else units.in_mapping(key)
+            write(group.create_group(name, track_order=True), value, within)
+        elif isinstance(value, Table) or _is_record(value):
+            write(group.create_group(name, track_order=True), value, units.in_record(key))
         elif (
             isinstance(value, tuple)
             and value
             and (_is_record(value[0]) or isinstance(value[0], Table))
         ):
-            _write_rows(group.create_group(name, track_order=True), value)
+            _write_rows(group.create_group(name, track_order=True), value, units)
         else:
-            _write_values(group, name, value, unit or _unit_of(key))
+            _write_values(group, name, value, units.of(key))
 
 
 def read(node: h5py.Group | h5py.Dataset) -> Any:
@@ -104,29 +79,29 @@ def revive(hint: Any, value: Any) -> Any:
     return value
 
 
-def _write_rows(group: h5py.Group, rows: tuple[Any, ...]) -> None:
+def _write_rows(group: h5py.Group, rows: tuple[Any, ...], units: Units) -> None:
     group.attrs["rows"] = len(rows)
     records = [_items(row) for row in rows]
     for name in records[0]:
         column = [record[name] for record in records]
         if all(isinstance(cell, str) for cell in column):
-            _write_values(group, name, tuple(column), None)
+            _write_values(group, name, tuple(column))
         elif all(isinstance(cell, int | float | None) for cell in column):
             numbers = [np.nan if cell is None else cell for cell in column]
-            _write_values(group, name, np.array(numbers), _unit_of(name))
+            _write_values(group, name, np.array(numbers), units.of(name))
         else:
-            _write_values(group, name, tuple(json.dumps(_plain(cell)) for cell in column), None)
+            _write_values(group, name, tuple(json.dumps(_plain(cell)) for cell in column))
             group[name].attrs["encoding"] = "json"
 
 
-def _write_values(group: h5py.Group, name: str, value: Any, unit: str | None) -> None:
+def _write_values(group: h5py.Group, name: str, value: Any, unit: str = "1") -> None:
     if isinstance(value, str) or (isinstance(value, tuple) and value and isinstance(value[0], str)):
         group.create_dataset(name, data=np.array(value, dtype=h5py.string_dtype()))
         return
     array = np.asarray(value)
     large = array.size > 256
     dataset = group.create_dataset(name, data=array, compression="gzip" if large else None)
-    dataset.attrs["units"] = unit or "1"
+    dataset.attrs["units"] = unit
 
 
 def _is_record(value: Any) -> bool:
@@ -153,10 +128,6 @@ def _listed(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _listed(item) for key, item in value.items()}
     return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def _unit_of(name: str) -> str | None:
-    return next((unit for ending, unit in _UNITS if f"_{name}".endswith(ending)), None)
 
 
 def _escaped(name: str) -> str:

@@ -70,6 +70,46 @@ def test_h5py_alone_finds_the_case_the_graph_and_the_books_with_units(saved):
             assert (file[name][()], file[name].attrs["units"]) == (pytest.approx(value), units)
 
 
+def test_units_follow_the_field_and_never_a_users_name(tmp_path):
+    hall = {
+        "type": "building",
+        "heat_capacity_kwh_per_k": 1,
+        "masses": {"floor": {"heat_capacity_kwh_per_k": 1, "conductances_kw_per_k": {"air": 1}}},
+        "outdoor_c": 0,
+        "initial_c": 20,
+        "min_c": 21,
+        "discomfort_cost_per_degree_hour": 1,
+        "heater": {"supply_c": 22, "air_flow_kg_per_s": 0.1, "cop": 3},
+    }
+    elastic = {"type": "elastic_load", "demand_kw": 1, "reference_price": 1, "periods": "at_c"}
+    devices = {"costs": grid(1), "flows_kw": hall, "flat_m2": elastic}
+    elastic["elasticity"] = {"at_c": {"at_c": -0.1}}
+    save_archive(plan(site(1, **devices)), tmp_path / "day.h5")
+    due = {
+        "case/devices/costs/buy_price": "money/kWh",
+        "case/devices/flows_kw/heat_capacity_kwh_per_k": "kWh/K",
+        "case/devices/flows_kw/masses/floor/conductances_kw_per_k/air": "kW/K",
+        "case/devices/flat_m2/elasticity/at_c/at_c": "1",
+        "plan/decisions/costs/buy_kw": "kW",
+        "plan/decisions/flows_kw/air_c": "degC",
+        "plan/decisions/flows_kw/air_too_cold_k": "K",
+        "plan/discomfort_degree_hours": "K h",
+        "final_prices/price_per_kwh/flat_m2": "money/kWh",
+        "settings/risk_weight": "1",
+    }
+    with h5py.File(tmp_path / "day.h5") as file:
+        assert {name: file[name].attrs["units"] for name in due} == due
+
+
+def test_costs_are_in_kwh_where_the_objective_is_imported_energy(tmp_path):
+    case = site(1, utility=grid(3), homes=load(2)) | {"operation": {"objective": "imported_energy"}}
+    save_archive(plan(case), tmp_path / "day.h5")
+    names = "expected_cost", "plan/money", "case/devices/utility/costs/capital"
+    with h5py.File(tmp_path / "day.h5") as file:
+        found = [(file[name][()], file[name].attrs["units"]) for name in names]
+    assert found == [(2, "kWh"), (6, "money"), (0, "money")]
+
+
 def test_saving_over_an_archive_that_is_open_leaves_both_whole(saved, other):
     with h5py.File(saved) as old:
         save_archive(other, saved)
