@@ -5,6 +5,7 @@ from typing import Literal
 
 from design.case import Case
 from design.seasons import site_of
+from hedgegrid.shown import Shown
 from stochastic.cut_table import CutTable
 from stochastic.devices.utility import UTILITY
 from stochastic.final_price import FinalPrices
@@ -16,7 +17,7 @@ from stochastic.simulation import Simulation
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch(Record):
+class Dispatch(Shown, Record):
     """A verified plan for one horizon, with its bound and its cost in simulation."""
 
     case: Case = field(repr=False)

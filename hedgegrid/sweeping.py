@@ -14,6 +14,7 @@ from design.seasons import one_horizon, site_of
 from hedgegrid.case import Document, blaming, case_from, read_document
 from hedgegrid.designing import search
 from hedgegrid.dispatching import CaseLike, Options, _by_rule, _optimised, job_of
+from hedgegrid.shown import Shown
 from hedgegrid.solar import sun
 from stochastic.devices.base import ELECTRICITY
 from stochastic.errors import InfeasibleError, InputError, NoSolutionError, suggest
@@ -53,7 +54,7 @@ class SweepPoint:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep(Record):
+class Sweep(Shown, Record):
     case: Case = field(repr=False)
     """Before any change."""
     settings: Settings

@@ -100,7 +100,8 @@ def sweep(result: Sweep) -> str:
 
 def comparison(result: Comparison) -> str:
     title = f"{result.case.name or 'The site'}, on {days_of(result)}"
-    return "\n".join([title, "", table(strategies(result)), "", *verdict(result)])
+    left_out = [f"Left out, {name}: {why}" for name, why in result.left_out.items()]
+    return "\n".join([title, "", table(strategies(result)), "", *verdict(result), *left_out])
 
 
 def days_of(result: Comparison) -> str:
@@ -142,6 +143,7 @@ def strategies(result: Comparison) -> list[list[str]]:
 def verdict(result: Comparison) -> list[str]:
     """What planning for the weather is worth, and what knowing it would be."""
     lines = [_IN_KWH] * (result.case.operation.objective != "cost")
+    is_uncertain = len(result.case.weather.levels) > 1 or result.dates
     for value, sentence in (
         (
             result.value_of_stochastic_solution,
@@ -152,7 +154,7 @@ def verdict(result: Comparison) -> list[str]:
             "Knowing the weather beforehand would save a further",
         ),
     ):
-        if value is not None:
+        if value is not None and is_uncertain:
             lines.append(f"{sentence} {money(value.mean)} ± {money(value.ci95, value.mean)} a day.")
     if (bound := result.strategies.get("sddp")) and not result.dates:
         lines.append(f"No policy can cost less than {money(bound.lower_bound)} on average.")
@@ -161,7 +163,7 @@ def verdict(result: Comparison) -> list[str]:
             f"Run as written, the lattice's decisions cost {money(written.mean)}: an APE of "
             f"{written.ape:.2%}, with a standard deviation of {money(written.std, written.mean)}."
         )
-    return lines + [f"Left out, {name}: {why}" for name, why in result.left_out.items()]
+    return lines
 
 
 def action(result: "Action") -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hedgegrid import words
 from hedgegrid.report import colours, costs, drawing, operation
-from hedgegrid.report.page import Block, Chart, Key, Section, Table, number
+from hedgegrid.report.page import Block, Chart, Key, Section, Table, number, unit_of_cost
 from hedgegrid.report.timeline import Timeline
 from hedgegrid.results import Dispatch
 
@@ -23,7 +23,7 @@ def section(first: Dispatch, second: Dispatch) -> Section:
         site=second.case.name,
         answer=words.beside(first, second),
         about="A promise holds for the weather that was planned for. A simulation meets all of it.",
-        blocks=list(_blocks(plans)),
+        blocks=_blocks(plans),
     )
 
 
@@ -32,7 +32,7 @@ def _blocks(plans: Plans) -> Iterator[Block]:
     for generator in operation.units_on(plans[0][1]):
         yield _schedules(plans, generator)
     if simulated := [(key, plan.simulated) for key, plan in plans if plan.simulated]:
-        yield costs.distribution("Simulated days", simulated)
+        yield costs.distribution("Simulated days", simulated, unit_of_cost(plans[0][1].case))
 
 
 def _row(key: Key, plan: Dispatch) -> dict[str, str]:
@@ -43,6 +43,9 @@ def _row(key: Key, plan: Dispatch) -> dict[str, str]:
             "1 day in 20 exceeds": words.money(float(np.quantile(days.day_costs, 0.95))),
             "Dearest day": words.money(days.day_costs.max()),
             "Unserved (kWh a day)": number(days.unserved_kwh, ",.1f"),
+            "Discomfort (K·h a day)": number(
+                round(days.discomfort_degree_hours, 2) or None, ",.2f"
+            ),
         }
     return row
 
@@ -60,4 +63,4 @@ def _schedules(plans: Plans, generator: str) -> Chart:
     axes.set_ylim(-0.05 * most, 1.1 * most)
     axes.yaxis.set_major_locator(drawing.whole_numbers())
     time.frame(axes)
-    return Chart(f"Units on: {generator}", drawing.picture(axes), legend, time.note)
+    return Chart(f"Units on: {generator}", axes, legend, time.note)

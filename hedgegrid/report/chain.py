@@ -45,7 +45,7 @@ def matrix(weather: Weather) -> Chart:
             text = f"{percent[row, column]:.0f}"
             axes.text(column, row, text, color=ink, ha="center", va="center", fontsize=8)
     note = "How the sky moves from one sunlit step to the next."
-    return Chart("Transitions of the weather", drawing.picture(axes), note=note)
+    return Chart("Transitions of the weather", axes, note=note)
 
 
 def _quality(fit: WeatherFit) -> Chart:
@@ -59,7 +59,7 @@ def _quality(fit: WeatherFit) -> Chart:
     axes.bar(range(2), means, 0.5, yerr=deviations, color=shades, capsize=6, tick_label=[*figures])
     axes.set_xlim(-0.7, 1.7)
     note = "The mean day, and one standard deviation either side."
-    return Chart("The fit", drawing.picture(axes), note=note)
+    return Chart("The fit", axes, note=note)
 
 
 def _states(fit: WeatherFit) -> Table:

@@ -1,34 +1,53 @@
 """The section for a comparison or a backtest."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hedgegrid import words
-from hedgegrid.comparison import Comparison
+from hedgegrid.comparison import POLICIES, Comparison
 from hedgegrid.report import colours, drawing
-from hedgegrid.report.page import Chart, Key, Section, Table
+from hedgegrid.report.page import Block, Chart, Key, Section, Table, unit_of_cost
 
 _BASELINES = ("isolated", "conventional")
 
 
 def section(result: Comparison) -> Section:
-    header, *rows = words.strategies(result)
-    table = Table(
-        "Promise and real cost",
-        [dict(zip(header, row, strict=True)) for row in rows],
-        note="± is half of a 95 % interval. APE is how far the promise is from the real cost.",
-        text=("strategy",),
-    )
-    answer = words.verdict(result)
-    if best := result.best:
-        cost = words.money(result.strategies[best].mean)
-        answer.insert(0, f"The cheapest way to run the site is {best}, at {cost} a day.")
     return Section(
         title="On recorded days" if result.dates else "The methods side by side",
         site=result.case.name,
-        answer=answer,
+        answer=[*_answer(result), *words.verdict(result)],
         about=f"Every strategy was run on {words.days_of(result)}.",
-        blocks=[table, _costs(result), _spread(result)],
+        blocks=_blocks(result),
     )
+
+
+def _answer(result: Comparison) -> Iterator[str]:
+    if not (best := result.best):
+        return
+    cost = result.strategies[best].mean
+    yield f"The cheapest way to run the site is {best}, at {words.money(cost)} a day."
+    for name in _methods(result):
+        if name not in (*POLICIES, "perfect_foresight"):  # the site under plainer control
+            (more, ci95), theirs = result.difference(name, best), result.strategies[name].mean
+            yield (
+                f"Against {name} it {'saves' if more >= 0 else 'loses'} "
+                f"{words.money(abs(more), cost)}{f' ± {words.money(ci95, cost)}' * bool(ci95)}"
+                + (f" ({abs(more / theirs):.1%})." if theirs else ".")
+            )
+
+
+def _blocks(result: Comparison) -> Iterator[Block]:
+    note = "± is half of a 95 % interval. APE is how far the promise is from the real cost."
+    yield Table.of_lines("Promise and real cost", words.strategies(result), "Strategy", note)
+    yield _costs(result)
+    if any(own.std > 1e-9 * abs(own.mean) for own in result.strategies.values()):
+        yield _spread(result)
+    if result.dates and result.best and len(_methods(result)) > 1:
+        yield _running(result, result.best)
+    if result.left_out:
+        rows = [{"Strategy": name, "Why": why} for name, why in result.left_out.items()]
+        yield Table("Left out", rows, text=("Strategy", "Why"))
 
 
 def _methods(result: Comparison) -> list[str]:
@@ -37,23 +56,23 @@ def _methods(result: Comparison) -> list[str]:
 
 
 def _costs(result: Comparison) -> Chart:
-    names, axes = _methods(result), drawing.axes("Cost of a day (money)", "")
+    names = _methods(result)
+    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", names)
     for row, name in enumerate(names):
         own = result.strategies[name]
         axes.errorbar(own.mean, row, xerr=own.ci95, fmt="o", color=colours.FIRST, capsize=3)
         if own.promised is not None:
             axes.plot(own.promised, row, "o", color=colours.INK, mfc="none", ms=10)
-    axes.set_yticks(range(len(names)), names)
-    axes.set_ylim(len(names) - 0.5, -0.5)
     legend = [
-        Key("real cost, with its interval", colours.FIRST, "line"),
+        Key("real cost, with its interval", colours.FIRST, "dot"),
         Key("promised", colours.INK, "ring"),
     ]
-    return Chart("What each promises, and what it costs", drawing.picture(axes), legend)
+    return Chart("What each promises, and what it costs", axes, legend)
 
 
 def _spread(result: Comparison) -> Chart:
-    names, axes = _methods(result), drawing.axes("Cost of a day (money)", "")
+    names = _methods(result)
+    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", names)
     for row, name in enumerate(names):
         low, first, median, third, high = np.quantile(
             result.strategies[name].day_costs, [0.01, 0.25, 0.5, 0.75, 0.99]
@@ -61,7 +80,21 @@ def _spread(result: Comparison) -> Chart:
         axes.plot([low, high], [row, row], color=colours.FIRST, lw=1)
         axes.plot([first, third], [row, row], color=colours.FIRST, lw=8, solid_capstyle="butt")
         axes.plot(median, row, "|", color=colours.INK, ms=14)
-    axes.set_yticks(range(len(names)), names)
-    axes.set_ylim(len(names) - 0.5, -0.5)
     note = "The bar holds half of the days, and the line all but the extreme 1 % on each side."
-    return Chart("How the days differ", drawing.picture(axes), note=note)
+    return Chart("How the days differ", axes, note=note)
+
+
+def _running(result: Comparison, best: str) -> Chart:
+    axes, legend = (
+        drawing.axes("Time (recorded days)", f"Extra cost ({unit_of_cost(result.case)})"),
+        [],
+    )
+    others = (name for name in _methods(result) if name != best)
+    for name, colour in zip(others, colours.LINES, strict=False):
+        more = result.strategies[name].day_costs - result.strategies[best].day_costs
+        axes.plot(np.append(0, more.cumsum()), color=colour)
+        legend.append(Key(name, colour, "line"))
+    axes.axhline(0, color=colours.INK, lw=0.8)
+    axes.xaxis.set_major_locator(drawing.whole_numbers())
+    note = f"From {result.dates[0]} to {result.dates[-1]}. A jump is a day that went badly."
+    return Chart(f"Cost over {best}, so far", axes, legend, note)

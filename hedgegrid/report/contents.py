@@ -1,17 +1,33 @@
-"""Which section each result gets, and the page that they make together."""
+"""Which section each result gets, and what is made of it: a page, a notebook's cell, figures."""
 
 from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
+from itertools import islice
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
 from design.ranking import Ranking
-from hedgegrid.archive import Result
+from hedgegrid.backtests import Backtest
+from hedgegrid.billing import Bill
 from hedgegrid.comparison import Comparison
 from hedgegrid.fitting import WeatherFit
-from hedgegrid.report import beside, chain, comparison, dispatch, drawing, ranking, sweep
-from hedgegrid.report.page import Section
+from hedgegrid.forecasting import ForecastScores
+from hedgegrid.report import (
+    backtest,
+    beside,
+    bill,
+    chain,
+    comparison,
+    dispatch,
+    drawing,
+    forecasts,
+    ranking,
+    sweep,
+)
+from hedgegrid.report.page import Chart, Section
+from hedgegrid.report.standalone import standalone
 from hedgegrid.results import Dispatch
 from hedgegrid.sweeping import Sweep
 
@@ -21,29 +37,43 @@ _SECTIONS: dict[type, Callable[[Any], Section]] = {
     Ranking: ranking.section,
     Sweep: sweep.section,
     WeatherFit: chain.section,
+    Backtest: backtest.section,
+    ForecastScores: forecasts.section,
+    Bill: bill.section,
 }
 
 
-def html(results: Sequence[Result]) -> str:
+def html(results: Sequence[object]) -> str:
     with drawing.style():
         sections = list(_sections(results))
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("hedgegrid.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    sites = dict.fromkeys(section.site for section in sections if section.site)
-    return templates.get_template("page.html.jinja").render(
-        title=", ".join(sites) or "Hedgegrid report",
-        several_sites=len(sites) > 1,
-        sections=sections,
-        version=version("hedgegrid"),
-    )
+        sites = dict.fromkeys(section.site for section in sections if section.site)
+        return _template("page.html.jinja").render(
+            title=", ".join(sites) or "Hedgegrid report",
+            several_sites=len(sites) > 1,
+            sections=sections,
+            version=version("hedgegrid"),
+        )
 
 
-def _sections(results: Sequence[Result]) -> Iterator[Section]:
+def glimpse(result: object) -> str:
+    """The answer and the first two blocks, with styles that touch nothing else in a notebook."""
+    with drawing.style():
+        section = _section(result)
+        first = islice(section.blocks, 2)
+        return _template("glimpse.html.jinja").render(section=section, first=first)
+
+
+def figures(result: object) -> dict[str, Figure]:
+    with drawing.style():
+        charts = (block for block in _section(result).blocks if isinstance(block, Chart))
+        return {chart.title: standalone(chart) for chart in charts}
+
+
+def _section(result: object) -> Section:
+    return next(make for kind, make in _SECTIONS.items() if isinstance(result, kind))(result)
+
+
+def _sections(results: Sequence[object]) -> Iterator[Section]:
     shown: Dispatch | None = None  # the last plan that was shown in full
     for result in results:
         if isinstance(result, Dispatch):
@@ -51,4 +81,16 @@ def _sections(results: Sequence[Result]) -> Iterator[Section]:
                 yield beside.section(shown, result)
                 continue
             shown = result
-        yield _SECTIONS[type(result)](result)
+        yield _section(result)
+
+
+def _template(name: str) -> jinja2.Template:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("hedgegrid.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals["picture"] = drawing.picture
+    return templates.get_template(name)

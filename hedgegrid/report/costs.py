@@ -39,7 +39,7 @@ def breakdown(
     )
 
 
-def distribution(title: str, plans: Sequence[tuple[Key, Simulation]]) -> Chart:
+def distribution(title: str, plans: Sequence[tuple[Key, Simulation]], unit: str) -> Chart:
     """Histograms of day costs on the same bins. The dearest days are pooled in the last one."""
     every = np.concatenate([days.day_costs for _, days in plans])
     least, most = every.min(), every.max()
@@ -49,7 +49,7 @@ def distribution(title: str, plans: Sequence[tuple[Key, Simulation]]) -> Chart:
     margin = 0.01 * max(abs(least), 1) * (end - least < 1e-6 * max(abs(least), 1))
     edges = np.linspace(least - margin, end + margin, _BINS + 2)
 
-    axes = drawing.axes("Cost of a day (money)", "Share of days (%)")
+    axes = drawing.axes(f"Cost of a day ({unit})", "Share of days (%)")
     for key, days in plans:
         counts = np.histogram(days.day_costs.clip(max=edges[-1]), edges)[0]
         axes.stairs(100 * counts / days.paths, edges, fill=True, color=key.colour, alpha=0.35)
@@ -59,4 +59,4 @@ def distribution(title: str, plans: Sequence[tuple[Key, Simulation]]) -> Chart:
     note = "A dashed line is the mean." + (
         f" The last bar holds every dearer day, up to {money(most)}." if most > edges[-1] else ""
     )
-    return Chart(title, drawing.picture(axes), [key for key, _ in plans], note)
+    return Chart(title, axes, [key for key, _ in plans], note)

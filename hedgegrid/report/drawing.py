@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
 import matplotlib.style
@@ -48,18 +48,37 @@ class _Thousands(ScalarFormatter):
         return ""
 
 
+class _Figure(Figure):
+    """A notebook shows only pyplot's figures by itself."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=120)
+        return image.getvalue()
+
+
 def style() -> AbstractContextManager[None]:
     """Draw within this. It sets the user's own matplotlib settings aside, and restores them."""
     return matplotlib.style.context(["default", _STYLE])
 
 
 def axes(x_label: str, y_label: str) -> Axes:
-    return _labelled(Figure(_INCHES, layout="constrained").add_subplot(), x_label, y_label)
+    return _labelled(_Figure(_INCHES, layout="constrained").add_subplot(), x_label, y_label)
+
+
+def axes_of_rows(x_label: str, names: Sequence[str]) -> Axes:
+    """With a row for each of hedgegrid's own names, from 0 at the top."""
+    drawn = axes(x_label, "")
+    drawn.set_yticks(range(len(names)), names)
+    drawn.set_ylim(len(names) - 0.5, -0.5)
+    drawn.locator_params("x", nbins=4)
+    root(drawn).set_figheight(max(_INCHES[1], 0.2 * len(names) + 0.6))
+    return drawn
 
 
 def axes_with_strip(x_label: str, y_label: str, strip_label: str) -> tuple[Axes, Axes]:
     """Axes, and a low strip over them that shares their x axis."""
-    figure = Figure(_INCHES, layout="constrained")
+    figure = _Figure(_INCHES, layout="constrained")
     strip, main = figure.subplots(2, sharex=True, height_ratios=(1, 3.2))
     _labelled(strip, "", "").set_ylabel(strip_label, fontsize=8)
     strip.tick_params(labelsize=8)
@@ -78,10 +97,15 @@ def stacked(layers: Iterable[Floats]) -> Iterator[Floats]:
         top, bottom = top + np.maximum(layer, 0), bottom + np.minimum(layer, 0)
 
 
+def root(drawn: Axes) -> Figure:
+    figure = drawn.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
 def picture(drawn: Axes) -> str:
     """The figure of these axes, as an SVG image in a `data:` address."""
-    figure, text = drawn.get_figure(root=True), io.StringIO()
-    assert figure is not None
+    figure, text = root(drawn), io.StringIO()
     blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     figure.savefig(text, format="svg", dpi=200, metadata=blank)
     # Laid out in matplotlib's own wide font, the text has room in whichever the page uses.

@@ -1,8 +1,22 @@
 """What a page is made of. Every string here is plain text, which the template escapes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
+
+from matplotlib.axes import Axes
+
+from design.case import Case
+from hedgegrid.suffixes import unit_of
+
+_KINDS = {
+    "om": "O&M",
+    "curve": "cost curve",
+    "demand": "demand charges",
+    "fixed": "fixed charges",
+    "tiers": "tariff tiers",
+    "utility": "utility lost",
+}
 
 
 class Key(NamedTuple):
@@ -11,7 +25,7 @@ class Key(NamedTuple):
     label: str
     colour: str
     shape: str = "area"
-    """`area`, `line`, `dashed` or `ring`."""
+    """`area`, `line`, `dashed`, `dot` or `ring`."""
 
 
 @dataclass(frozen=True)
@@ -25,12 +39,14 @@ class Chart:
     kind: ClassVar[str] = "chart"
 
     title: str
-    picture: str
-    """From `drawing.picture`."""
+    axes: Axes
+    """From `drawing`."""
     legend: Sequence[Key] = ()
     note: str = ""
     x_label: str = ""
     """For an axis that the user named."""
+    y_label: str = ""
+    """Likewise."""
 
 
 class Bar(NamedTuple):
@@ -56,6 +72,13 @@ class Table:
     folded: bool = False
     """Whether it stays shut until the reader opens it."""
 
+    @classmethod
+    def of_lines(cls, title: str, lines: Sequence[Sequence[str]], first: str, note: str) -> Self:
+        """From a table of the terminal: a header and rows, which start with a name."""
+        header = [first, *map(_as_heading, lines[0][1:])]
+        rows = [dict(zip(header, row, strict=True)) for row in lines[1:]]
+        return cls(title, rows, note, text=(first,))
+
     @property
     def columns(self) -> list[str]:
         """Those with something in them."""
@@ -74,8 +97,14 @@ class Section:
     """A few sentences, for the top of the page."""
     about: str
     """How the result was made."""
-    blocks: Sequence[Block]
+    blocks: Iterable[Block]
+    """Drawn as they are asked for. A notebook shows only the first two."""
     cautions: Sequence[str] = ()
+
+
+def _as_heading(words: str) -> str:
+    """A path such as roof.clear_sky is the user's, and stays as it is."""
+    return words if "." in words else words[:1].upper() + words[1:]
 
 
 def number(value: float | None, form: str = ",.0f") -> str:
@@ -88,4 +117,16 @@ def size(value: float) -> str:
 
 
 def kind_of_cost(kind: str) -> str:
-    return {"om": "O&M"}.get(kind, kind.replace("_", " "))
+    return _KINDS.get(kind, kind.replace("_", " "))
+
+
+def name_with_unit(path: str) -> str:
+    """For an axis: a key of the case, with its unit if it has one."""
+    key = path.rpartition(".")[2]
+    unit = unit_of(key)
+    return f"{path} ({unit.replace('degC', '°C')})" if unit else path
+
+
+def unit_of_cost(case: Case) -> str:
+    """A case may count imported energy in place of money."""
+    return "money" if case.operation.objective == "cost" else "kWh imported"

@@ -9,7 +9,7 @@ from design.appraisal import Appraisal
 from design.ranking import Ranking
 from design.space import describe
 from hedgegrid import words
-from hedgegrid.report import colours, costs, drawing
+from hedgegrid.report import colours, costs, drawing, space
 from hedgegrid.report.page import Block, Chart, Key, Section, Table, kind_of_cost, number, size
 
 _LEADERS = 10
@@ -22,35 +22,41 @@ def section(result: Ranking) -> Section:
         title="What to build",
         site=result.case.name,
         answer=words.winner(result),
-        cautions=result.notes,
+        cautions=[*result.notes, *_beaten(result)],
         about=(
             f"Dispatch method {result.settings.method}. Costs are present values over "
             f"{best.years} years, at a real rate of {best.real_rate:.2%}."
         ),
-        blocks=list(_blocks(result)),
+        blocks=_blocks(result),
     )
+
+
+def _beaten(result: Ranking) -> Iterator[str]:
+    if result.isolated and (less := result.best.lifetime_cost - result.isolated.lifetime_cost) > 0:
+        yield f"The same plant with no grid costs {words.money(less)} less."
 
 
 def _blocks(result: Ranking) -> Iterator[Block]:
     places = [(str(place), d) for place, d in enumerate(result.designs[:_MOST_ROWS], start=1)]
-    named = {"isolated": result.isolated, "conventional": result.conventional}
-    shown = dict(places[:_LEADERS]) | {name: d for name, d in named.items() if d}
+    shown = dict(places[:_LEADERS]) | space.baselines(result)
     colour = colours.of_kinds(kind for design in shown.values() for kind in design.costs_by_kind)
-    baselines = "Isolated is the best plant with no grid. " * bool(result.isolated)
-    baselines += "Conventional buys everything from the grid." * bool(result.conventional)
 
-    yield _table("The leaders", shown, baselines)
+    yield _table("The leaders", dict(places[:_LEADERS]), "")
+    if space.baselines(result):
+        yield _baselines(result)
+    yield _by_kind(shown, colour)
+    yield _cash_flow(result.best, colour)
+    yield from space.maps(result)
+    yield from space.against_co2(result)
+    devices = colours.of_devices(result.case.devices)
+    yield costs.breakdown("Lifetime cost of the best design", result.best.costs, devices, "")
+    if len(result.designs) > _LEADERS:
+        yield _spread(result)
     if rest := dict(places[_LEADERS:]):
         more = "The export has them all." * (len(result.designs) > _MOST_ROWS)
         yield _table(f"Places {_LEADERS + 1} to {len(places):,}", rest, more, folded=True)
     if result.left_out:
         yield _left_out(result)
-    yield _by_kind(shown, colour)
-    yield _cash_flow(result.best, colour)
-    devices = colours.of_devices(result.case.devices)
-    yield costs.breakdown("Lifetime cost of the best design", result.best.costs, devices, "")
-    if len(result.designs) > _LEADERS:
-        yield _spread(result)
 
 
 def _table(title: str, designs: Mapping[str, Appraisal], note: str, folded: bool = False) -> Table:
@@ -61,7 +67,7 @@ def _table(title: str, designs: Mapping[str, Appraisal], note: str, folded: bool
             "Lifetime cost": words.money(design.lifetime_cost),
             **{key: size(design.sizes[key]) for key in keys if key in design.sizes},
             "Connection": design.connection or "",
-            "Reliability cost": words.money(design.reliability_cost or None),
+            "Reliability cost": words.money(design.reliability_cost or None, design.lifetime_cost),
             "Cost in simulation": words.money(design.simulated_cost),
             "Payback (years)": number(design.payback_years, ".1f"),
             "CO₂ (t/year)": number(design.co2_kg_per_year / 1000 or None, ",.1f"),
@@ -70,6 +76,29 @@ def _table(title: str, designs: Mapping[str, Appraisal], note: str, folded: bool
         for place, design in designs.items()
     ]
     return Table(title, rows, note, text=("Place", "Connection"), folded=folded)
+
+
+def _baselines(result: Ranking) -> Table:
+    best = result.best
+    rows = [
+        {
+            "System": name,
+            "Lifetime cost": words.money(design.lifetime_cost),
+            "Over the best": words.money(
+                design.lifetime_cost - best.lifetime_cost, best.lifetime_cost
+            )
+            * (design is not best),
+            "Reliability cost": words.money(design.reliability_cost or None, design.lifetime_cost),
+            "Levelised (per kWh)": number(design.levelised_cost_per_kwh, ",.4f"),
+            "CO₂ (t/year)": number(design.co2_kg_per_year / 1000 or None, ",.1f"),
+            "Unserved (kWh/year)": number(round(design.unserved_kwh_per_year) or None),
+            "Renewable": number(design.renewable_share, ".0%"),
+        }
+        for name, design in {"the best design": best, **space.baselines(result)}.items()
+    ]
+    note = "Isolated is the best plant with no grid. " * bool(result.isolated)
+    note += "Conventional buys everything from the grid." * bool(result.conventional)
+    return Table("Against the baselines", rows, note, text=("System",))
 
 
 def _left_out(result: Ranking) -> Table:
@@ -101,7 +130,7 @@ def _by_kind(designs: Mapping[str, Appraisal], colour: Mapping[str, str]) -> Cha
     axes.locator_params("x", nbins=5)
     legend = [Key(kind_of_cost(kind), colour[kind]) for kind in layers]
     legend.append(Key("net", colours.INK, "ring"))
-    return Chart("Lifetime cost by kind", drawing.picture(axes), legend)
+    return Chart("Lifetime cost by kind", axes, legend)
 
 
 def _cash_flow(best: Appraisal, colour: Mapping[str, str]) -> Chart:
@@ -115,7 +144,7 @@ def _cash_flow(best: Appraisal, colour: Mapping[str, str]) -> Chart:
     axes.xaxis.set_major_locator(drawing.whole_numbers())
     legend = [Key(kind_of_cost(kind), colour[kind]) for kind in layers]
     note = "In today's money, undiscounted. What is below the line comes in."
-    return Chart("Cash flow of the best design", drawing.picture(axes), legend, note)
+    return Chart("Cash flow of the best design", axes, legend, note)
 
 
 def _spread(result: Ranking) -> Chart:
@@ -124,4 +153,4 @@ def _spread(result: Ranking) -> Chart:
     axes.plot(range(1, len(lifetime_costs) + 1), lifetime_costs, color=colours.FIRST)
     axes.xaxis.set_major_locator(drawing.whole_numbers())
     note = "The flatter it starts, the less the choice among the leaders matters."
-    return Chart("Every design", drawing.picture(axes), note=note)
+    return Chart("Every design", axes, note=note)

@@ -42,7 +42,7 @@ def chart(result: Dispatch) -> Iterator[Chart]:
     axes.add_collection(_branches(graph, sun, time))
     axes.autoscale_view()
     time.frame(axes)
-    yield Chart(title, drawing.picture(axes), note=note)
+    yield Chart(title, axes, note=note)
 
 
 def _thinned(tree: Graph) -> Graph:

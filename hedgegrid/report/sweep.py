@@ -9,12 +9,20 @@ import numpy as np
 
 from design.space import describe
 from hedgegrid.report import colours, drawing
-from hedgegrid.report.page import Chart, Key, Section, Table, number, size
+from hedgegrid.report.page import (
+    Chart,
+    Key,
+    Section,
+    Table,
+    name_with_unit,
+    number,
+    size,
+    unit_of_cost,
+)
 from hedgegrid.sweeping import Sweep, SweepPoint
 from hedgegrid.words import money
 
 _MOST_OPEN_ROWS = 40
-_LINES = (colours.FIRST, colours.SECOND, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000", "#999")
 
 
 def section(result: Sweep) -> Section:
@@ -51,6 +59,7 @@ def _answer(result: Sweep) -> list[str]:
 
 def _table(result: Sweep) -> Table:
     first = result.points[0].cost
+    reshapes = len({round(p.load_factor, 6) for p in result.points if p.load_factor}) > 1
     rows = [
         {
             **{key: _shown(value) for key, value in point.values.items()},
@@ -61,6 +70,8 @@ def _table(result: Sweep) -> Table:
             ),
             "Bound": money(point.lower_bound),
             "Simulated": money(point.simulated_cost),
+            "Utility lost": money(point.utility_lost or None),
+            "Load factor": number(point.load_factor if reshapes else None, ".2%"),
             "Status": point.status,
             "Best design": _winner(point) if result.of_designs and point.cost is not None else "",
             "Note": "the winner changes" if point.winner_changes else point.reason,
@@ -77,13 +88,13 @@ def _chart(result: Sweep, key: str) -> Chart:
     for point in result.points:
         lines.setdefault(_where(point, but=key), []).append(point)
     values = [point.values[key] for point in next(iter(lines.values()))]
-    axes, legend = drawing.axes("", f"{_cost_name(result)} (money)"), []
+    axes, legend = drawing.axes("", f"{_cost_name(result)} ({unit_of_cost(result.case)})"), []
     x, x_label = _positions(key, values)
     if all(isinstance(position, int) for position in x):
         axes.xaxis.set_major_locator(drawing.whole_numbers())
 
     order = np.argsort(x)
-    for (label, points), colour in zip(lines.items(), _LINES, strict=False):
+    for (label, points), colour in zip(lines.items(), colours.LINES, strict=False):
         cost = np.array([point.cost for point in points], dtype=float)  # None leaves a gap
         axes.plot(np.take(x, order), cost[order], "o-", color=colour, ms=4)
         changes = [point.winner_changes for point in points]
@@ -92,14 +103,16 @@ def _chart(result: Sweep, key: str) -> Chart:
     axes.margins(0.08)
     if any(point.winner_changes for point in result.points):
         legend.append(Key("the winner changes", colours.INK, "ring"))
-    note = f"The first {len(_LINES)} of {len(lines):,} lines." * (len(lines) > len(_LINES))
-    return Chart(f"Cost against {key}", drawing.picture(axes), legend, note, x_label)
+    note = f"The first {len(colours.LINES)} of {len(lines):,} lines." * (
+        len(lines) > len(colours.LINES)
+    )
+    return Chart(f"Cost against {key}", axes, legend, note, x_label)
 
 
 def _positions(key: str, values: Sequence[Any]) -> tuple[list[float], str]:
     """Numbers and factors stand at their own value. Anything else is numbered in the label."""
     if all(type(value) in (int, float) for value in values):
-        return list(values), key
+        return list(values), name_with_unit(key)
     if all(re.fullmatch(r"x(\d+\.?\d*|\.\d+)", str(value)) for value in values):
         return [float(value[1:]) for value in values], f"{key} (times the case's own)"
     listed = ", ".join(f"{n} = {_shown(value)}" for n, value in enumerate(values, start=1))

@@ -1,16 +1,19 @@
 """A horizon as an x axis, and a graph's nodes as values along it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from markov.arrays import Floats, Ints
+from hedgegrid.report.page import Key
+from markov.arrays import Bools, Floats, Ints
 from markov.graph import Graph
 from stochastic.horizon import Horizon
 
+IDLE_KW = 1e-6
 _MOST_SPANS = 400  # about one for each pixel
 
 
@@ -29,7 +32,11 @@ class Timeline:
 
     @property
     def label(self) -> str:
-        return "Time (days)" if self._in_days else "Time (h)"
+        unit = "days" if self._in_days else "h"
+        if not self.horizon.start:
+            return f"Time ({unit})"
+        first = self.horizon.replace(steps=1)._times()[0].item()
+        return f"Time ({unit} from {first:%Y-%m-%d %H:%M})".replace(" 00:00", "")
 
     @property
     def note(self) -> str:
@@ -47,9 +54,25 @@ class Timeline:
     def mean(self, by_step: Floats) -> Floats:
         return np.add.reduceat(by_step, self._bounds[:-1]) / np.diff(self._bounds)
 
-    def pooled(self, extreme: np.ufunc, by_step: Floats) -> Floats:
+    def pooled(self, extreme: np.ufunc, by_step: Floats | Bools) -> Floats:
         """The least or the most in each span."""
         return np.asarray(extreme.reduceat(by_step, self._bounds[:-1]))
+
+    def line(self, axes: Axes, by_step: Floats, key: Key) -> None:
+        look = {"ls": "--", "lw": 1.0, "zorder": 3} if key.shape == "dashed" else {"lw": 1.5}
+        means = self.mean(by_step)
+        axes.stairs(means, self.edges, baseline=None, color=key.colour, **look)
+
+    def pile(self, axes: Axes, layers: Mapping[str, Floats], colour: Mapping[str, str]) -> None:
+        """Areas, each on top of the one before."""
+        base = np.zeros(len(self.edges) - 1)
+        for name, by_step in layers.items():
+            if abs(by_step).max() >= IDLE_KW:
+                top = base + self.mean(by_step)
+                axes.stairs(top, self.edges, baseline=base, fill=True, color=colour[name], lw=0)
+                base = top
+        axes.use_sticky_edges = False
+        self.frame(axes)
 
     def frame(self, axes: Axes) -> None:
         axes.set_xlim(0, self.edges[-1])

@@ -14,7 +14,7 @@ import pytest
 import hedgegrid
 from design.ranking import LeftOut
 from hedgegrid import PV, Case, Generator, Grid, Horizon, InputError, Load, Storage, Weather
-from hedgegrid.report import colours, drawing, operation
+from hedgegrid.report import balances, colours, drawing
 from hedgegrid.report.timeline import Timeline, quantile
 from hedgegrid.sweeping import SweepPoint
 from markov.graph import Graph
@@ -79,6 +79,7 @@ def test_a_plan_opens_with_its_answer_and_stands_alone(plan, tmp_path, capfd):
     page = Page(str(tmp_path / "plan.h5"), tmp_path)
     # It buys 100 kWh at 0.1, and one day in four 60 kWh at 0.2: 115 kWh for 13.
     assert page.text.index("Expected cost 13.00, over all weather.") < page.text.index("Balance")
+    assert "Running the site for 2 hours costs 13.00 on average." in page.text
     assert ["grid", "purchases", "13.00"] in page.rows
     assert "230 kg of CO₂" in page.text
     assert list(page.pictures) == [
@@ -110,7 +111,14 @@ def test_users_text_stays_text(tmp_path):
     case = Case(name="</title><b>&amp;", horizon=Horizon(steps=1), devices=devices)
     page = Page(hedgegrid.dispatch(case, method="expected", paths=0), tmp_path)
     shown = {text.removesuffix(" (idle)") for text in page.texts}
-    assert {*devices, "</title><b>&amp;", "Balance of $\\x$", "Level of 电池"} <= shown
+    assert {
+        "<script>",
+        "$x$",
+        "_a",
+        "</title><b>&amp;",
+        "Balance of $\\x$",
+        "Level of 电池",
+    } <= shown
     assert not page.tags & {"script", "b"}
 
 
@@ -162,7 +170,7 @@ def test_a_ranking_of_490_designs(tmp_path):
     places = {row[0]: row for row in page.rows if row}
     assert places["1"][:3] == ["1", "115,880", "200"]
     assert places["490"][:3] == ["490", "115,880", "200"]
-    assert places["conventional"][1] == "262,800"
+    assert places["conventional"][1:3] == ["262,800", "146,920"]
     assert ["roof.capacity_kw = 7", "infeasible", "3 kW short"] in page.rows
     assert "Try <more>." in page.texts
     assert {"Lifetime cost by kind", "Cash flow of the best design"} <= set(page.pictures)
@@ -194,6 +202,24 @@ def test_a_sweep_marks_where_the_winner_changes(values, axis, tmp_path):
     ]
     assert page.rows[3][1:] == ["infeasible", "short"]
     assert axis in page.texts
+
+
+def test_a_comparison_says_what_is_saved_on_plainer_control(tmp_path):
+    lights = {"type": "curtailable_load", "demand_kw": 4, "min_share": 0.25}
+    devices = {"grid": Grid(buy_price=1), "lights": lights}
+    case = Case(horizon=Horizon(steps=2), devices=devices, demand_response={"events": [0, 1]})
+    page = Page(
+        hedgegrid.compare(case, ["expected", "ph", "no_demand_response"], paths=2), tmp_path
+    )
+    assert "The cheapest way to run the site is expected, at 5.00 a day." in page.texts
+    assert "Against no_demand_response it saves 3.00 (37.5%)." in page.texts
+    assert "uncertain weather" not in page.text
+
+
+def test_a_risk_averse_plan_marks_its_dearest_days(tmp_path):
+    plan = hedgegrid.dispatch(site(), method="extensive", risk_weight=0.5, paths=40)
+    # A dull day, which is one in four, costs 10 + 12.
+    assert "mean of the dearest 10% (CVaR): 22.00" in Page(plan, tmp_path).texts
 
 
 def test_a_chain(tmp_path):
@@ -228,13 +254,12 @@ def test_importing_hedgegrid_does_not_import_the_plotting():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-def test_a_balance_keeps_buying_and_selling_apart(monkeypatch):
+def test_a_balance_keeps_buying_and_selling_apart():
     devices = site().devices | {"grid": Grid(buy_price=0.2, sell_price=0.1)}
     result = hedgegrid.dispatch(site(devices=devices), method="extensive", paths=0)
-    monkeypatch.setattr(drawing, "picture", lambda axes: axes)
-    [chart] = operation.balances(result)
+    [chart] = balances.charts(result.case, result.plan)
     grid = matplotlib.colors.to_rgba(colours.of_devices(devices)["grid"])
-    areas = [area.get_data() for area in chart.picture.patches if area.get_facecolor() == grid]
+    areas = [area.get_data() for area in chart.axes.patches if area.get_facecolor() == grid]
     # It buys 60 kW one day in four, and sells 60 kW on the others.
     heights_kw = np.array([area.values - area.baseline for area in areas])
     assert heights_kw == pytest.approx(np.array([[100, 15], [0, -45]]))
@@ -265,5 +290,5 @@ def test_layers_pile_away_from_zero():
 def test_devices_that_meet_in_a_picture_differ_in_colour():
     devices = {f"grid {n}": Grid(buy_price=1) for n in range(8)}
     devices |= {f"roof {n}": PV(capacity_kw=1) for n in range(9)}
-    devices |= {f"load {n}": Load(demand_kw=1) for n in range(4)}
-    assert len(set(colours.of_devices(devices).values())) == 21
+    devices |= {f"load {n}": Load(demand_kw=1) for n in range(9)}
+    assert len(set(colours.of_devices(devices).values())) == 26
