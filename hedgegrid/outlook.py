@@ -25,7 +25,7 @@ _USUALLY_UNCERTAIN = (
 )
 _SHARE_ALIKE = 0.1
 
-Fitted = dict[tuple[str, bytes], Rolling]
+Fitted = dict[tuple[str, int, int, bytes], Rolling]
 """Forecasters by the series that they learn, so that cases which share one share its fits."""
 
 
@@ -82,7 +82,8 @@ class Outlook:
     def outcomes(self, series: str, forecaster: str) -> Iterator[Floats]:
         """For each step, before it is seen: its forecast, off by what similar ones have been.
 
-        The errors are evenly spaced in rank, from the least to the greatest: the ends set a peak.
+        The errors are evenly spaced in rank. The ends are what sets a peak, so they reach at least
+        as far as any of those steps did: a turbine may stop, however strong the wind.
         """
         rolling, name = self._rolling(series), self._own(series, forecaster)
         actual, count = rolling.series.values, self._settings.scenarios
@@ -105,7 +106,10 @@ class Outlook:
             )
             alike = earlier[distance <= np.quantile(distance, _SHARE_ALIKE)]
             past = actual[: first + now]
-            yield (told[now] + np.quantile(errors[alike], ranks)).clip(past.min(), past.max())
+            values, came = told[now] + np.quantile(errors[alike], ranks), actual[first + alike]
+            values[ranks.argmin()] = min(values.min(), came.min())
+            values[ranks.argmax()] = max(values.max(), came.max())
+            yield values.clip(past.min(), past.max())
 
     def _published(self, series: str, steps: Ints) -> Ints:
         """The first step that is not yet published as each of these begins."""
@@ -117,7 +121,7 @@ class Outlook:
     def _rolling(self, series: str) -> Rolling:
         device, key = self.keys[series]
         values = as_array(getattr(self._case.devices[device], key))
-        if (same := (series, values.tobytes())) not in self._fitted:
+        if (same := (series, self._history, self._day(), values.tobytes())) not in self._fitted:
             inputs = [as_array(own) for own in self._settings.inputs.get(series, {}).values()]
             self._fitted[same] = self._settings._rolling(values, self._day(), self._history, inputs)
         return self._fitted[same]

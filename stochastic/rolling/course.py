@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from markov.arrays import Floats
+from markov.arrays import Bools, Floats
 from stochastic.limits import bound_either_or, refuse_endless_profit
 from stochastic.policies.policy import penalty_per_kwh
 from stochastic.schema import as_array
@@ -88,6 +88,19 @@ class Course:
         return np.where(counts, 1e-4, 0.0)
 
     @cached_property
+    def of_stores(self) -> Bools:
+        """Which columns are the decisions of stores."""
+        stores = {name for name, device in self.site.devices.items() if device._is_store}
+        return np.array([c.device in stores and not c.slack for c in self.layout.columns])
+
+    @cached_property
+    def of_consumers(self) -> Bools:
+        """Which columns are the states of devices that supply nothing, as loads and buildings."""
+        consumers = {name for name, device in self.site.devices.items() if not device._supplies()}
+        columns = enumerate(self.layout.columns)
+        return np.array([c.device in consumers and i in self.layout.after for i, c in columns])
+
+    @cached_property
     def _flat(self) -> dict[Key | None, Site]:
         """The site with every uncertain series at the base value, but one that is probed."""
         return {
@@ -149,8 +162,12 @@ def _penalised(stage: Stage, factor: float) -> Stage:
 
 
 def _bounded(stage: Stage) -> Stage:
-    """With a big M for each either-or flow. Where its own limit will do, that spares much time."""
-    return stage if (stage.upper[stage.layout.pairs] < _AMPLE_KW).all() else bound_either_or(stage)
+    """With a big M for each either-or flow, and open to any state that a missed limit has left."""
+    if (stage.upper[stage.layout.pairs] >= _AMPLE_KW).any():  # else its own limit will do
+        stage = bound_either_or(stage)
+    lower, upper = stage.lower.copy(), stage.upper.copy()
+    lower[stage.layout.before], upper[stage.layout.before] = -np.inf, np.inf
+    return replace(stage, lower=lower, upper=upper)
 
 
 def _form(stage: Stage) -> bytes:

@@ -28,13 +28,16 @@ def repair(
 
     Those include what the plan holds each state to be worth, so that with no error nothing changes,
     and a store helps out just when its energy is worth less than the grid's. The `kept` columns
-    stay as planned. So do the units that run, unless the step is impossible with them.
+    stay as planned. So do backlogs and temperatures, unless the site then falls short, and the
+    units that run, unless the step is impossible with them.
     """
     layout, slack = course.layout, course.layout.slack
     priced = replace(stage, cost=prices)
 
     def attempts() -> Iterator[Floats | None]:
-        as_planned = _nearest(course, priced, state, planned, kept | layout.integer)
+        as_planned = _nearest(
+            course, priced, state, planned, kept | course.of_consumers | layout.integer
+        )
         if as_planned is not None and (as_planned - planned)[slack].sum() <= _ROUNDING:
             yield as_planned
         yield _nearest(course, priced, state, planned, kept | (layout.integer & layout.commitment))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markov.arrays import Bools, Floats
+from markov.arrays import Floats
 from stochastic.backends import SMALL_MIP
 from stochastic.budget import Budget
 from stochastic.errors import InfeasibleError, NoSolutionError
@@ -89,7 +89,7 @@ class Replay:
         if one.outcomes:
             outcomes = course.outcomes(now, len(one.span) == 1, one.outcomes)
             outcomes = [self._weighed(stage, one, now) for stage in outcomes]
-            ahead = self._of_stores | course.layout.integer
+            ahead = course.of_stores | course.layout.integer
             model, program = hedged(outcomes, stages[1:], ahead, state, course.level)
         else:
             model = joined(stages, state, course.level)
@@ -103,7 +103,7 @@ class Replay:
 
     def _carry_out(self, one: Round, draft: "_Draft", state: Floats) -> Iterator[Floats]:
         course = self.course
-        kept = self._of_stores & self.storage_ahead
+        kept = course.of_stores & self.storage_ahead
         for k, index in enumerate(one.span[: one.carried]):
             ends, values = one.ends and index == one.span[-1], draft.values[k]
             actual = course.actual(index, ends)
@@ -121,7 +121,7 @@ class Replay:
         A discount is as if the plan might end at any step, so leftovers count by that chance.
         """
         course, layout, cost = self.course, self.course.layout, stage.cost.copy()
-        levels = layout.after[self._of_stores[layout.after]]
+        levels = layout.after[course.of_stores[layout.after]]
         goes_on = self.discount**course.step_hours
         if one.ends and index < course.steps - 1:
             cost[levels] -= one.leftover_price_per_kwh * (1 - goes_on * (index < one.span[-1]))
@@ -129,12 +129,6 @@ class Replay:
         if one.beliefs:  # what a forecast has no use for is still better kept than spilt
             cost[levels] -= _HOARDING_PER_KWH
         return replace(stage, cost=cost + course.thrift)
-
-    @cached_property
-    def _of_stores(self) -> Bools:
-        layout = self.course.layout
-        stores = {name for name, device in self.course.site.devices.items() if device._is_store}
-        return np.array([column.device in stores and not column.slack for column in layout.columns])
 
 
 @dataclass(frozen=True)

@@ -204,6 +204,16 @@ def test_peak_reduction_by_kind_and_satisfaction_lost():
     assert result.runs["baseline"].peak_reduction["electricity"] == 0
 
 
+def test_a_backlog_that_misses_its_deadline_is_charged_and_the_record_goes_on():
+    """Yesterday's evening had room to catch up in. Today's own demand takes all of it."""
+    cars = load([0, 0, 4, 0, 0, 0, 4, 4, 0, 0, 0, 0]) | {"type": "shiftable_load", "max_kw": 4}
+    case = days(3, utility=grid([1, 1, 9, 1] * 3), cars=cars | {"deadlines": [0, 0, 0, 1] * 3})
+    case["demand_response"] = {"strike_price": 5}
+    with pytest.warns(hedgegrid.HedgegridWarning, match="is penalty"):
+        run = backtest(case, "day_ahead", history_days=1).runs["day_ahead, naive"]
+    assert run.plan.penalty == pytest.approx(24 * 90)
+
+
 def test_varying_a_key_gives_cost_against_satisfaction():
     result = backtest(flexible(), "oracle", vary={"demand_response.utility_weight": [0.1, 20, 99]})
     table = result.table()
