@@ -105,12 +105,14 @@ def final_prices(site: Site, plan: Plan) -> dict[str, Floats]:
     their energy. Loads and the net charging of stores bear it. Sales and dumps bear none.
     """
     graph = plan.graph
-    carriers = list({carrier: 0 for name in site.devices for carrier in plan.flows_kw[name]})
+    carriers = list(
+        {carrier: 0 for name in site.devices for carrier in plan.flows_kw.get(name, {})}
+    )
     paid, used_kw, converted_kw = np.zeros((3, len(graph.step), len(carriers)))
     made_kw = np.zeros((len(graph.step), len(carriers), len(carriers)))  # by product and input
     for name, device in site.devices.items():
         flow_kw = np.zeros_like(paid)
-        for carrier, kw in plan.flows_kw[name].items():
+        for carrier, kw in plan.flows_kw.get(name, {}).items():
             flow_kw[:, carriers.index(carrier)] = kw
         fed_kw, drawn_kw = flow_kw.clip(0), (-flow_kw).clip(0)
         if isinstance(device, Grid):
