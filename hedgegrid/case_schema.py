@@ -30,14 +30,14 @@ class SeriesFile(Reading):
     """A series that is read from a file, and joined to the horizon by time."""
 
     file: Name | Annotated[tuple[Name, ...], Field(min_length=1)]
-    """A file, folder or zip, or several. A path starts from the case's folder."""
+    """A file, folder or zip, or a file in a zip (`a.zip/b.csv`), from the case's folder."""
 
 
 class WeatherFile(Station):
     """A chain that is fitted to recorded weather, or was saved by `hedgegrid fit`."""
 
     file: Name | Annotated[tuple[Name, ...], Field(min_length=1)]
-    """A weather file, several of one site, `pvlib:NAME`, or a saved chain (`.h5`)."""
+    """A weather file, a folder or zip of one site's years, `pvlib:NAME`, or a saved chain."""
     states: Annotated[Whole, Field(ge=1, le=100)] = 10
     """How many levels to fit."""
     months: Annotated[tuple[Month, ...], Field(min_length=1)] | None = None
@@ -79,7 +79,9 @@ def _allow_files(case: Schema, named: dict[str, Schema]) -> None:
         weather["oneOf"] = [{"$ref": weather.pop("$ref")}, _ref("WeatherFile")]
     chain = named["Weather"]["properties"]
     named["WeatherFile"]["properties"] |= {key: copy.deepcopy(chain[key]) for key in _WITH_A_FILE}
-    named["WeatherFile"]["properties"]["initial"].pop("default")
+    fitted = named["WeatherFile"]["properties"]["initial"]
+    fitted["description"] += " Left out: as fitted."
+    del fitted["default"]
     year = {"type": "integer", "minimum": YEARS[0], "maximum": YEARS[-1]}
     named["SeriesFile"]["properties"]["year"]["anyOf"] = [year, {"enum": ["any"]}]
 
