@@ -51,6 +51,7 @@ class Connection(Table):
     capital_per_kw: Amount = 0.0
     repair_per_outage: Amount = 0.0
     repair_per_kw_outage: Amount = 0.0
+    """For each outage."""
     rides_through: Annotated[bool, Field(strict=True)] = False
     """Whether the site keeps its supply when the grid fails."""
 
@@ -60,7 +61,7 @@ class Reliability(Table):
 
     interruption_cost_per_kwh: Amount = 0.0
     average_load_kw: Amount | None = None
-    """Left out: the mean demand of the case's electric loads."""
+    """What an outage interrupts. Left out: the mean demand of the case's electric loads."""
     grid_outages_per_year: Amount = 0.0
     grid_outages: tuple[Outage, ...] = ()
     plant_failures_per_year: Amount = 0.0
@@ -110,7 +111,10 @@ class Conventional(Table):
     """The all-electric baseline, which buys everything from the grid."""
 
     efficiency: dict[Name, Positive] = Field(default_factory=dict)
-    """By carrier. Left out: that of the case's own electric converter, or 1 (3 for `cooling`)."""
+    """Output over electricity, by carrier.
+
+    Left out: that of the case's own electric converter, or 1 (3 for `cooling`).
+    """
     average_load_kw: Amount | None = None
     """What an outage interrupts. Left out: its mean purchase."""
 

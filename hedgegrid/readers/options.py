@@ -37,21 +37,26 @@ class Dialect(Table):
     """How a table is written, where the file itself does not say."""
 
     column: Name | None = None
-    """Its heading. Left out: the only column of numbers."""
+    """Its heading, in any case and spacing. Left out: the only column of numbers."""
     where: dict[Name, Cell] = Field(default_factory=dict)
     """Keeps the rows with these values, by heading."""
     sheet: Name | None = None
-    """Of a workbook."""
+    """Of a workbook. Left out: the only one with data."""
     unit: Annotated[Name, AfterValidator(lambda name: stated_unit(name).name)] | None = None
-    """Left out: what the heading says."""
+    """Such as W, kWh or "per MWh". With "none", nothing is converted. Left out: the heading's."""
     decimal: Literal[".", ","] | None = None
+    """Left out: what the numbers show."""
     missing: tuple[Cell, ...] | None = None
     """What marks a gap, besides blanks and n/a. Left out: -9999 and its like, if they stand out."""
     time_column: Name | None = None
-    """The heading of the stamps, where there are several."""
+    """The heading of the stamps. Left out: one in UTC, or else the first that is no end."""
     timezone: Zone | None = None
-    """Of stamps that carry no offset from UTC."""
+    """Of stamps that carry no offset: a place, or a fixed offset such as "UTC-7".
+
+    Left out: what the stamps or their heading show, or else the horizon's.
+    """
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Left out: what the dates or their heading show."""
     stamps: Literal["start", "middle", "end", "none"] | None = None
     """What part of its interval a stamp marks. With `none`, rows are taken in the file's order."""
 
@@ -62,13 +67,13 @@ class Reading(Dialect):
     year: Annotated[int | str, PlainValidator(_year)] | None = None
     """The year to take, or to lay a file with none on. With `any`, the file's years are ignored."""
     start: Moment | None = None
-    """The time in the file at which the series begins."""
+    """The time in the file at which the series begins. Left out: the horizon's start."""
     row_minutes: Annotated[Number, Field(ge=1 / 60, le=527_040)] | None = None
     """What a row lasts, in a file with no stamps."""
     scale: Number = 1.0
     """Applied once the unit is converted."""
     at_least: Number | None = None
-    """Lower values are raised to it, after `scale`."""
+    """Lower values are raised to it, after `scale`: 0 for PV that draws at night."""
     fill: Literal["linear", "previous", "day_before", "zero"] | None = None
     """Left out: a gap is an error."""
 
@@ -80,10 +85,11 @@ class Station(Dialect):
     longitude_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
     """East is positive."""
     altitude_m: Annotated[Number, Field(ge=-500, le=9000)] | None = None
+    """Left out: 0."""
     capacity_kw: Positive | None = None
-    """Of the array whose power the table records."""
+    """Of the array whose power the table records. Left out: the column is light, or per kWp."""
     tilt_deg: Annotated[Number, Field(ge=0, le=90)] | None = None
-    """Of that array, or of the sensor."""
+    """Of that array, or of the sensor. Left out: the column is GHI."""
     azimuth_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
     """Clockwise from north. Left out: towards the equator."""
 

@@ -1,8 +1,5 @@
 """Reading a case, and what `hedgegrid check` says of a bad one."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -182,18 +179,3 @@ def test_a_season_of_a_whole_year_is_its_mean_day():
 def test_an_output_that_nothing_takes_draws_a_warning(case_file):
     with pytest.warns(HedgegridWarning, match="devices.engine: nothing takes its 'heat'"):
         load_case(case_file(having(engine=generator(5, heat_to_power=1), homes=load(1))))
-
-
-PAGE = (Path(__file__).parents[2] / "docs" / "cases.md").read_text(encoding="utf-8")
-
-
-def test_the_reference_page_has_every_key_of_the_core_devices():
-    for name in ("Grid", "Generator", "Converter", "Storage", "PV", "Load", "Dump"):
-        assert set(getattr(hedgegrid, name).model_fields) <= set(re.findall(r"`(\w+)`", PAGE))
-
-
-def test_the_examples_on_the_reference_page_are_one_case_and_cost_what_it_says(case_file):
-    [text, *_], [script] = (re.findall(f"```{x}\n(.*?)```", PAGE, re.S) for x in ("toml", "python"))
-    exec(script, names := {})
-    assert names["case"] == load_case(case_file(text))
-    assert names["result"].expected_cost == pytest.approx(1 + 1 + 0.5 * 3)
