@@ -8,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 from measure import header, interval, row, run
 
 import hedgegrid
@@ -98,16 +99,19 @@ def limits(folder):
 
 
 def hedging(folder):
-    """The four buildings under Greensboro's summer sky, with a price on discomfort."""
+    """The four buildings under Greensboro's summer sky, hour by hour, behind a weaker grid."""
     place = "location = { latitude_deg = 40.8, longitude_deg = -74.0, utc_offset_hours = -5 }"
     sky = (place, 'file = "pvlib:723170TYA.CSV"\nstates = 3')
     price = ("\ninitial_c", "\ndiscomfort_cost_per_degree_hour = 5\ninitial_c")
+    hourly = ("steps = 96\nstep_minutes = 15", "steps = 24")
     weak = ("max_buy_kw = 600", "max_buy_kw = 450")
-    case = changed(folder, "building-storage", sky, price, weak)
-    names = ("expected", "ph", "set_point", "perfect_foresight")
+    case = changed(folder, "building-storage", sky, price, weak, hourly)
+    quarters = pd.read_csv(case.with_name("day.csv"))
+    quarters.groupby(quarters.index // 4).mean().to_csv(case.with_name("day.csv"), index=False)
+    names = ("expected", "ph", "set_point")
     strategies = [word for name in names for word in ("--strategy", name)]
     archive = case.with_name("comparison.h5")
-    run("compare", case, *strategies, "--scenarios", 8, "--paths", 100, "-o", archive)
+    run("compare", case, *strategies, "--scenarios", 8, "--paths", 300, "-o", archive)
     found = hedgegrid.load_archive(archive)
     header("Strategy", "Promised", "Real cost", "Over `ph`", "Discomfort (K·h)", "Penalty")
     for name, own in found.strategies.items():

@@ -24,8 +24,9 @@ def temperatures(step: "Step", course: Course, reach: Reach) -> list[Temperature
     first, names = step.index * course.spells, course.network.names
     bounds = reach.temperatures_c[first : first + course.spells + 1] + ROUNDING_K
     before, *between, after = bounds.transpose(0, 2, 1).tolist()
+    drifts = course.drifts if len(step.site.chain.levels) > 1 else None
     states = [
-        step.state(f"{n}_c", c, lower=low, upper=high, was_within=tuple(was), drifts=course.drifts)
+        step.state(f"{n}_c", c, lower=low, upper=high, was_within=tuple(was), drifts=drifts)
         for n, c, was, (low, high) in zip(
             names, course.initial_c.tolist(), before, after, strict=True
         )

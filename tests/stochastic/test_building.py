@@ -167,6 +167,7 @@ def test_the_sun_that_feeds_the_panels_heats_the_room(method, commitment):
 
 def test_a_lattice_takes_a_sunlit_building_only_while_its_plant_can_answer():
     assert cost(hall([1, 1], COIN, solar_gain_kw=6), "markov") == pytest.approx(2 * 13)
+    assert cost(hall([1, 1], solar_gain_kw=[0, 6], occupied=[1, 0]), "markov") == pytest.approx(10)
     with pytest.raises(InputError, match=r"devices\.hall: .*plant is off.*`ph`"):
         plan(hall([1, 1], COIN, solar_gain_kw=6, occupied=[0, 1]), "markov")
 
@@ -280,7 +281,9 @@ def test_a_design_buys_the_chiller_that_pre_cools():
     day = hall([0.1, 1], final="initial") | {"economics": {"years": 1}}
     day["devices"]["chiller"] |= {"capacity_kw": 10, "costs": {"capital_per_kw": 1}}
     day["design"] = {"sizes": {"chiller": {"capacity_kw": [5, 10, 25]}}}
-    best = hedgegrid.rank_designs(hedgegrid.Case(**day), dispatch="expected", paths=0).best
+    best = hedgegrid.rank_designs(
+        hedgegrid.Case(**day), dispatch="expected", paths=0, workers=1
+    ).best
     assert best.lifetime_cost == pytest.approx(25 + 4380 * (1 + 1 / KEPT))
 
 
