@@ -3,6 +3,7 @@
 python benchmarks/buildings.py [storage] [cold-store] [limits] [hedging]
 """
 
+import math
 import shutil
 import sys
 import tempfile
@@ -66,7 +67,7 @@ def cold_days(folder, variants):
     figures = ("Warehouse", "Office", "PV", "Bought (kWh)", "Cost", "Peak (kW)", "PV use")
     header("Day", "Control", *figures, *EFFORT)
     for day in DAYS:
-        for title, changes in variants.items():
+        for title, changes in variants(day).items():
             found, plan = planned(changed(folder, "cold-store", *changes), "--season", day)
             kw = {name: abs(flows["electricity"]) for name, flows in plan.flows_kw.items()}
             kwh = (f"{kw[name].sum():,.0f}" for name in ("warehouse", "office", "roof", "utility"))
@@ -84,40 +85,46 @@ def cold_store(folder):
         "least energy": [ENERGY],
         "least cost": [],
     }
-    cold_days(folder, variants)
+    cold_days(folder, lambda day: variants)
 
 
 def limits(folder):
     """Where the savings come from."""
-    on_the_air = ("\ninitial_c = 2\n", "\ninitial_c = 2\nmin_c = -1\nmax_c = 4\n")
-    variants = {
-        "least cost, free to end warm": [('final = "baseline"', 'final = "free"')],
-        "least cost, air within −1 to 4 °C": [on_the_air],
-        "thermostat, read every 5 minutes": [THERMOSTAT, ("minutes = 60", "minutes = 5")],
-    }
+
+    def variants(day):
+        _, plan = planned(changed(folder, "cold-store", THERMOSTAT), "--season", day)
+        air_c = plan.decisions["warehouse"]["air_c"]
+        low, high = math.floor(10 * air_c.min()) / 10, math.ceil(10 * air_c.max()) / 10
+        band = ("\ninitial_c = 2\n", f"\ninitial_c = 2\nmin_c = {low}\nmax_c = {high}\n")
+        return {
+            "least cost, free to end warm": [('final = "baseline"', 'final = "free"')],
+            f"least cost, air within the thermostat's {low} to {high} °C": [band],
+            "thermostat, read every 5 minutes": [THERMOSTAT, ("minutes = 60", "minutes = 5")],
+        }
+
     cold_days(folder, variants)
 
 
 def hedging(folder):
-    """The four buildings under Greensboro's summer sky, hour by hour, behind a weaker grid."""
+    """The four buildings hour by hour, under Greensboro's August sky, with discomfort priced."""
     place = "location = { latitude_deg = 40.8, longitude_deg = -74.0, utc_offset_hours = -5 }"
-    sky = (place, 'file = "pvlib:723170TYA.CSV"\nstates = 3')
-    price = ("\ninitial_c", "\ndiscomfort_cost_per_degree_hour = 5\ninitial_c")
-    hourly = ("steps = 96\nstep_minutes = 15", "steps = 24")
-    weak = ("max_buy_kw = 600", "max_buy_kw = 450")
-    case = changed(folder, "building-storage", sky, price, weak, hourly)
-    quarters = pd.read_csv(case.with_name("day.csv"))
-    quarters.groupby(quarters.index // 4).mean().to_csv(case.with_name("day.csv"), index=False)
-    names = ("expected", "ph", "set_point")
-    strategies = [word for name in names for word in ("--strategy", name)]
-    archive = case.with_name("comparison.h5")
-    run("compare", case, *strategies, "--scenarios", 8, "--paths", 300, "-o", archive)
-    found = hedgegrid.load_archive(archive)
-    header("Strategy", "Promised", "Real cost", "Over `ph`", "Discomfort (K·h)", "Penalty")
-    for name, own in found.strategies.items():
-        promised = "" if own.promised is None else f"{own.promised:.1f}"
-        costs = interval(own.mean, own.ci95), interval(*found.difference(name, "ph"))
-        row(name, promised, *costs, f"{own.discomfort_degree_hours:.2f}", f"{own.penalty:.1f}")
+    common = (
+        (place, 'file = "pvlib:723170TYA.CSV"\nstates = 3'),
+        ("steps = 96\nstep_minutes = 15", "steps = 24"),
+        ("\ninitial_c", "\ndiscomfort_cost_per_degree_hour = 5\ninitial_c"),
+    )
+    header("Grid, PV (kW)", "Strategy", "Promised", "Real cost", "Over `ph`", "K·h", "Penalty")
+    for grid_kw, pv_kw in ((450, 100), (300, 400)):
+        grid = ("max_buy_kw = 600", f"max_buy_kw = {grid_kw}")
+        roof = ('"pv"\ncapacity_kw = 100', f'"pv"\ncapacity_kw = {pv_kw}')
+        case = changed(folder, "building-storage", *common, grid, roof)
+        quarters = pd.read_csv(case.with_name("day.csv"))
+        quarters.groupby(quarters.index // 4).mean().to_csv(case.with_name("day.csv"), index=False)
+        found = hedgegrid.compare(case, ["expected", "ph"], scenarios=8, paths=300)
+        for name, own in found.strategies.items():
+            costs = interval(own.mean, own.ci95), interval(*found.difference(name, "ph"))
+            misses = f"{own.discomfort_degree_hours:z.2f}", f"{own.penalty:z.1f}"
+            row(f"{grid_kw}, {pv_kw}", name, f"{own.promised:.1f}", *costs, *misses)
 
 
 PARTS = {"storage": storage, "cold-store": cold_store, "limits": limits, "hedging": hedging}

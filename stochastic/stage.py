@@ -124,6 +124,10 @@ class Layout:
         return np.array([column.slack for column in self.columns])
 
     @cached_property
+    def hidden(self) -> Bools:
+        return np.array([column.hidden for column in self.columns])
+
+    @cached_property
     def before(self) -> Ints:
         return np.array([state.before for state in self.states], dtype=np.int64)
 
@@ -144,8 +148,8 @@ class Layout:
     def decisions(self) -> Ints:
         """The columns that a plan shows: all that a step decides, but its memory of the past."""
         memories = [state.after for state in self.states if state.remembers]
-        memories += [index for index, column in enumerate(self.columns) if column.hidden]
-        decided = np.flatnonzero((self.having(Role.NODE) | self.having(Role.EDGE)) & ~self.slack)
+        own = self.having(Role.NODE) | self.having(Role.EDGE)
+        decided = np.flatnonzero(own & ~self.slack & ~self.hidden)
         return np.setdiff1d(decided, memories).astype(np.int64)
 
     @cached_property

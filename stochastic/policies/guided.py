@@ -12,7 +12,8 @@ from stochastic.model import Model, build
 from stochastic.plan import Plan
 from stochastic.policies.cuts import Cuts
 from stochastic.policies.training import Training
-from stochastic.solver import settle
+from stochastic.program import Program
+from stochastic.solver import settle, solve
 from stochastic.stage import Stage
 
 _RELUCTANCE = 0.3
@@ -53,13 +54,23 @@ class Guided:
         )
         distance += (abs(self._incoming[edges] - state) / self._span).sum(axis=1)
         edge = edges[distance.argmin()]
-        if distance.min() < 1e-9:
-            return np.asarray(self._values[edge])
+        if distance.min() < 1e-9 and (planned := _refitted(stage, self._values[edge])) is not None:
+            return planned
         slope = self._slopes[graph.child[edge]]
         problem = self._safety.problems[step][weather]
         target = self._values[edge, stage.layout.after]
         problem.steer(stage.cost, target, slope, _RELUCTANCE * abs(slope) + 1e-6)
         return problem.decide(state, level)[1]
+
+
+def _refitted(stage: Stage, values: Floats) -> Floats | None:
+    """A plan's values in an elastic stage, whose hidden columns go by bounds of its own."""
+    if not stage.layout.hidden.any():
+        return values
+    rules = stage.matrix, stage.row_lower, stage.row_upper
+    program = Program(stage.cost, stage.lower, stage.upper, np.zeros(len(values), bool), *rules)
+    shown = np.flatnonzero(~stage.layout.hidden)
+    return solve(program.fixing(shown, values[shown])).x
 
 
 def _with_marginal_values(model: Model, plan: Plan) -> tuple[Floats, Floats]:

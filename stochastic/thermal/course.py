@@ -41,6 +41,7 @@ class Course:
         self.occupied = full(building.occupied, 1.0) >= 0.5
         self.running = self.occupied | building.runs_when_empty
         self.is_hard = building.discomfort_cost_per_degree_hour is None
+        self.keeps_limits = self.is_hard and self.control == "optimal"
         self.capacity_kw = -building.max_cooling_kw, building.max_heating_kw
         self.most_kw = np.outer(self.running, self.capacity_kw)
 
@@ -121,7 +122,7 @@ class Course:
                     end_c, control = self._modulated(step, ends[-1], inflow_kw, elastic)
                 if elastic:
                     end_c = _hull(end_c, usual_c)
-                elif self.is_hard and self.control == "optimal":
+                elif self.keeps_limits:
                     end_c = self.limits_c[step].clip(*end_c)
                 ends.append(end_c)
                 controls.append(control)

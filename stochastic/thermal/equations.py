@@ -125,6 +125,13 @@ def switch(
         on_c = _apply(course, course.on, step, [*while_on, on], course.supply_kw)
         for after_c, *shares_c in zip(end_c, off_c, on_c, strict=True):
             step.require("the heat balance", after_c == sum(shares_c))
+        if least < most and course.keeps_limits and not step.is_elastic:
+            # The hull is tighter for knowing that on and off must each keep the limits.
+            cold, warm = ((off_c, 1 - on), (on_c, on))[:: course.sign]
+            for side, sign, (own_c, weight) in ((0, -1, cold), (1, 1, warm)):
+                for node in np.flatnonzero(np.isfinite(limits_c := course.limits_c[t, side])):
+                    over_k = own_c[node] - float(limits_c[node]) * weight
+                    step.require("the hull", sign * over_k <= 0)
 
         mean_c = _apply(course, course.on_mean, step, [*while_on, on], course.supply_kw)[0]
         lift_k += course.sign * (plant.supply_c * on - mean_c) / course.spells

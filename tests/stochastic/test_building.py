@@ -165,6 +165,15 @@ def test_the_sun_that_feeds_the_panels_heats_the_room(method, commitment):
     assert set(result.simulated.day_costs.round(6)) == {10, 12}
 
 
+def test_an_adaptive_plan_of_on_off_plant_is_followed_on_its_own_tree():
+    day = freezer([3, 1], COIN, 60, [0, 4])
+    day["operation"]["commitment"] = "adaptive"
+    result = plan(day, paths=20)
+    assert np.unique(result.simulated.day_costs.round(6)).mean() == pytest.approx(
+        result.expected_cost
+    )
+
+
 def test_a_lattice_takes_a_sunlit_building_only_while_its_plant_can_answer():
     assert cost(hall([1, 1], COIN, solar_gain_kw=6), "markov") == pytest.approx(2 * 13)
     assert cost(hall([1, 1], solar_gain_kw=[0, 6], occupied=[1, 0]), "markov") == pytest.approx(10)
