@@ -38,10 +38,10 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         if case._is_year():
             weather = weather.replace(forecast=None)  # a typical day is no day that was forecast
         for name, device in devices.items():
-            typical = _typical_day(device, own, case.horizon) if case._is_year() else {}
+            typical = _typical_day(device, own, horizon.steps) if case._is_year() else {}
             devices[name] = device.replace(**(typical | own.devices.get(name, {})))
         if programme:
-            typical = _typical_day(programme, own, case.horizon) if case._is_year() else {}
+            typical = _typical_day(programme, own, horizon.steps) if case._is_year() else {}
             programme = programme.replace(**(typical | own.demand_response))
 
     def light(tilt_deg: float, azimuth_deg: float) -> tuple[float, ...]:
@@ -96,17 +96,12 @@ def _on_a_weekday(horizon: Horizon, month: int) -> Horizon:
     return horizon.replace(start=middle + timedelta(days=(2 - middle.weekday()) % 7))
 
 
-def _typical_day(
-    device: Device | DemandResponse, season: Season, year: Horizon
-) -> dict[str, object]:
+def _typical_day(device: Device | DemandResponse, season: Season, steps: int) -> dict[str, object]:
     """Each series of a year, as the mean at each time of day over the season's days."""
-    count = round(year.hours / 24)
-    noons = year.replace(start=year._from(0).start, steps=2 * count, step_minutes=720)._times()[
-        1::2
-    ]
-    own = np.isin(noons.astype("datetime64[M]").astype(int) % 12 + 1, season.months or ())
     typical: dict[str, object] = {}
     for key in device._series_keys():
         if isinstance(series := getattr(device, key), tuple):
-            typical[key] = device._typical(key, as_array(series).reshape(count, -1)[own])
+            days = as_array(series).reshape(-1, steps)
+            own = np.isin(month_of_each_day(len(days)), season.months or ())
+            typical[key] = device._typical(key, days[own])
     return typical

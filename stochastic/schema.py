@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
@@ -72,6 +73,17 @@ def _series(value: Any) -> float | tuple[float, ...]:
     return _Checked(map(float, numbers)) if listed else float(value)
 
 
+@dataclass(frozen=True)
+class _Within(AfterValidator):
+    """A check of a range, which the JSON Schema states too."""
+
+    lowest: float
+    highest: float
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> Any:
+        return handler(core) | {"minimum": self.lowest, "maximum": self.highest}
+
+
 def _within(lowest: float, highest: float, cure: str) -> AfterValidator:
     def check(value: Any) -> Any:
         if isinstance(value, _Checked):
@@ -81,7 +93,7 @@ def _within(lowest: float, highest: float, cure: str) -> AfterValidator:
             raise ValueError(f"it is {value:g}. {cure}")
         return value
 
-    return AfterValidator(check)
+    return _Within(check, lowest, highest)
 
 
 def listed(value: Any) -> Any:

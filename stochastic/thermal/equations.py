@@ -15,14 +15,16 @@ if TYPE_CHECKING:
 
 Temperatures = Sequence["Expression"]
 
-ROUNDING_K = np.array([[-1e-6], [1e-6]])
-"""Widens a pair of bounds, which may otherwise meet at the one temperature that is possible."""
+_ROOM = 0.01
+"""Widens bounds. A range near the solver's tolerance has made its presolve cut optima off."""
+
+_WIDER_K = np.array([[-_ROOM], [_ROOM]])
 
 
 def temperatures(step: "Step", course: Course, reach: Reach) -> list[Temperatures]:
     """Of each node, at the step's start and after each spell. The first and the last are states."""
     first, names = step.index * course.spells, course.network.names
-    bounds = reach.temperatures_c[first : first + course.spells + 1] + ROUNDING_K
+    bounds = reach.temperatures_c[first : first + course.spells + 1] + _WIDER_K
     before, *between, after = bounds.transpose(0, 2, 1).tolist()
     drifts = course.drifts if len(step.site.chain.levels) > 1 else None
     states = [
@@ -73,7 +75,7 @@ def _hold(
     t, set_point_c = step.index, float(course.set_point_c[step.index])
 
     def within(name: str, most: float) -> "Expression":
-        return step.variable(name, upper=most + 1e-6 if most > 1e-9 else 0.0, hidden=True)
+        return step.variable(name, upper=most + _ROOM if most > 1e-9 else 0.0, hidden=True)
 
     coldest_c, warmest_c = reach.temperatures_c[t + 1, :, 0].tolist()
     above_k, below_k = (
@@ -113,7 +115,7 @@ def switch(
     for spell, (start_c, end_c) in enumerate(pairwise(path_c)):
         index = t * course.spells + spell
         least, most = reach.control[index].tolist()
-        bounds = np.column_stack([reach.temperatures_c[index] + ROUNDING_K, levels])
+        bounds = np.column_stack([reach.temperatures_c[index] + _WIDER_K, levels])
         on = step.variable(f"on_{spell + 1}", lower=least, upper=most, integer=True)
         inputs = [*start_c, step.level if course.sun_kw[t] else 0.0]
         while_on = [
@@ -189,7 +191,7 @@ def limit(
 ) -> None:
     """Each node's limits, after every spell. A step's discomfort is that of its worst spell."""
     network, first = course.network, step.index * course.spells + 1
-    extremes_c = reach.temperatures_c[first : first + course.spells] + ROUNDING_K
+    extremes_c = reach.temperatures_c[first : first + course.spells] + _WIDER_K
     kwh_per_k = float(
         network.capacity_kwh_per_k.sum() + network.outdoor_kw_per_k.sum() * step.hours
     )
