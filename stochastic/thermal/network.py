@@ -53,7 +53,7 @@ class Network:
 
     def settled(self, given_c: Mapping[str, float], outdoor_c: float) -> Floats:
         """The given temperatures, the air's among them, and for other nodes their steady ones."""
-        rise_k = np.array([given_c.get(name, given_c[AIR]) - given_c[AIR] for name in self.names])
+        rise_k = np.array([given_c.get(n, given_c[AIR]) - given_c[AIR] for n in self.names], float)
         free = np.array([name not in given_c for name in self.names])
         net_kw = self.outdoor_kw_per_k * (outdoor_c - given_c[AIR]) - self.loss_kw_per_k @ rise_k
         if free.any():
