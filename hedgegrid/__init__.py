@@ -13,7 +13,6 @@ from hedgegrid import _names  # noqa: F401  (first, as it checks that the rest c
 # isort: split
 from design.appraisal import Appraisal
 from design.case import Case
-from design.ranking import Ranking
 from design.tables import (
     Connection,
     Conventional,
@@ -42,7 +41,7 @@ from hedgegrid.operating import Action, Policy, replan
 from hedgegrid.readers.series import read_series
 from hedgegrid.readers.urdb import read_tariff
 from hedgegrid.report import write_report
-from hedgegrid.results import Dispatch
+from hedgegrid.results import Dispatch, Ranking
 from hedgegrid.starting import start_case
 from hedgegrid.sweeping import Sweep, sweep
 from stochastic.billing.tariff import Tariff

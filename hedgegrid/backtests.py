@@ -9,6 +9,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from design.case import Case
 from hedgegrid.forecasting import Learning
+from hedgegrid.shown import Shown
 from markov.arrays import Floats
 from stochastic.plan import Plan
 from stochastic.record import Record
@@ -93,7 +94,7 @@ class Run(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest(Record):
+class Backtest(Shown, Record):
     """Strategies and forecasters side by side, on the same record."""
 
     case: Case = field(repr=False)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hedgegrid.readers.urdb import read_tariff
+from hedgegrid.shown import Shown
 from markov.arrays import Floats
 from stochastic.billing.calendar import Calendar, by_month
 from stochastic.billing.meter import Account, Meter
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Bill:
+class Bill(Shown):
     """The charges over all months."""
 
     energy: float

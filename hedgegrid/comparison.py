@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from design.case import Case
+from hedgegrid.shown import Shown
 from markov.arrays import Floats
 from stochastic.record import Record
 from stochastic.settings import Settings
@@ -58,7 +59,7 @@ class Strategy(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Record):
+class Comparison(Shown, Record):
     case: Case = field(repr=False)
     settings: Settings
     strategies: Mapping[str, Strategy]

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from design.case import Case
-from design.ranking import Ranking
 from design.space import Sizes, distinct, grid_of
 from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
+from hedgegrid.results import Ranking
 from hedgegrid.solar import sun
 from stochastic.errors import InputError
 from stochastic.settings import Job, Method, Progress, Settings
@@ -76,7 +76,8 @@ def search(
     if archive is not None:
         store = SearchArchive(archive, _fingerprint(case, job.settings))
         journal = Journal(job.team.once(store.resume), store.add)
-    ranking = Search(case, sun, listed, job, journal, top).run(workers or cpu_count())
+    found = Search(case, sun, listed, job, journal, top).run(workers or cpu_count())
+    ranking = Ranking(**vars(found))  # with plots, of which `design` knows nothing
     if store is not None:
         job.team.once(lambda: store.finish(ranking))
     return ranking

@@ -10,6 +10,7 @@ from hedgegrid.provenance import Dates, dated
 from hedgegrid.readers.arguments import check_months, check_states, check_step
 from hedgegrid.readers.irradiance import Irradiance
 from hedgegrid.readers.options import Files, Station, checked, paths_of
+from hedgegrid.shown import Shown
 from hedgegrid.solar import DAY_MINUTES, clear_ghi_w_per_m2, is_sunlit, month_of
 from markov.arrays import Floats, Ints
 from markov.chain import Chain
@@ -26,7 +27,7 @@ _CLOCK_TOLERANCE_MINUTES = 45  # morning fog shifts a day's light by less, a wro
 
 
 @dataclass(frozen=True, eq=False)
-class WeatherFit(Record):
+class WeatherFit(Shown, Record):
     """A fitted chain, and how it compares with the days that it was fitted to."""
 
     weather: Weather

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hedgegrid.shown import Shown
 from markov.arrays import Floats
 from markov.forecast import FORECASTERS, NEED_NO_EXTRA, Past, Rolling, least_days
 from stochastic.errors import InputError, suggest, warn
@@ -66,7 +67,7 @@ class ForecastScore(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class ForecastScores(Record):
+class ForecastScores(Shown, Record):
     """Day-ahead forecasts of one series, each made from the days before it alone."""
 
     source: str

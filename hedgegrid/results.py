@@ -1,8 +1,9 @@
-"""The result of a dispatch."""
+"""The results of a dispatch and of a search."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
+from design import ranking
 from design.case import Case
 from design.seasons import site_of
 from hedgegrid.shown import Shown
@@ -73,3 +74,7 @@ class Dispatch(Shown, Record):
     def load_factors(self) -> dict[str, float]:
         """By carrier: the mean over the peak of the expected load that is served."""
         return load_factors(site_of(self.case), self.plan)
+
+
+class Ranking(ranking.Ranking, Shown):
+    """Designs, cheapest first."""

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from design.appraisal import Appraisal
-from design.ranking import Ranking, figures_of
+from design.ranking import figures_of
 from hedgegrid.backtests import Backtest
 from hedgegrid.billing import Bill
 from hedgegrid.comparison import Comparison
 from hedgegrid.fitting import WeatherFit
 from hedgegrid.forecasting import ForecastScores
-from hedgegrid.results import Dispatch
+from hedgegrid.results import Dispatch, Ranking
 from hedgegrid.sweeping import Sweep
 from markov.arrays import Floats
 from stochastic.horizon import Horizon

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 class Shown:
-    """The tables and the report know every kind of result, so they are imported late."""
+    """Every result is one. The tables and the report import the results, so come in late."""
 
     def table(self) -> "pd.DataFrame":
         """The first of `tables`, indexed by its first column: a plan's steps, a chain's states."""

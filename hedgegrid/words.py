@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from design.appraisal import Appraisal
-from design.ranking import Ranking
 from design.space import describe
 from hedgegrid.comparison import Comparison
-from hedgegrid.results import Dispatch
+from hedgegrid.results import Dispatch, Ranking
 from hedgegrid.sweeping import Sweep
 from stochastic.simulation import half_width
 

@@ -9,13 +9,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from design.ranking import Ranking
 from hedgegrid.backtests import Backtest
 from hedgegrid.comparison import Comparison
 from hedgegrid.files import replacing, require_writable
 from hedgegrid.fitting import WeatherFit
 from hedgegrid.forecasting import ForecastScores
-from hedgegrid.results import Dispatch
+from hedgegrid.results import Dispatch, Ranking
 from hedgegrid.sweeping import Sweep
 from stochastic.errors import InputError, warn
 from stochastic.team import world

@@ -8,7 +8,6 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from design.ranking import Ranking
 from hedgegrid.backtests import Backtest
 from hedgegrid.billing import Bill
 from hedgegrid.comparison import Comparison
@@ -28,7 +27,7 @@ from hedgegrid.report import (
 )
 from hedgegrid.report.page import Chart, Section
 from hedgegrid.report.standalone import standalone
-from hedgegrid.results import Dispatch
+from hedgegrid.results import Dispatch, Ranking
 from hedgegrid.sweeping import Sweep
 
 _SECTIONS: dict[type, Callable[[Any], Section]] = {

@@ -27,17 +27,20 @@ def section(result: Dispatch) -> Section:
     return Section(
         title=_title(result),
         site=result.case.name,
-        answer=[
-            _in_short(result),
-            *balances.sources(result.plan, result.case),
-            *words.plan(result),
-        ],
+        answer=_answer(result),
         about=(
             f"Method {result.method}, {result.status} in {result.seconds:.1f} s. "
             f"Horizon: {horizon.steps:,} × {horizon.step_minutes:g} minutes. Seed {settings.seed}."
         ),
         blocks=_blocks(result),
     )
+
+
+def _answer(result: Dispatch) -> list[str]:
+    expected, *rest = words.plan(result)
+    adds_nothing = result.exact and result.scenarios == 1
+    sources = balances.sources(result.plan, result.case)
+    return [_in_short(result), *sources, *[expected] * (not adds_nothing), *rest]
 
 
 def _title(result: Dispatch) -> str:
@@ -56,7 +59,7 @@ def _in_short(result: Dispatch) -> str:
     if not (days or result.exact):
         return f"Running the site for {span} {what}, in the weather that was planned for."
     sentence = f"Running the site for {span} {what}{' on average' * (not is_certain)}."
-    if days and not is_certain:
+    if days and days.paths >= 20 and not is_certain:
         dear = words.money(float(np.quantile(days.day_costs, 0.95)))
         sentence += f" One time in 20 it is {dear} or more."
     return sentence
@@ -113,5 +116,7 @@ def _bounds(result: Dispatch) -> Chart:
     figures = np.array([(past.cost, past.lower_bound) for past in result.history])
     for key, values in zip(legend, np.ma.masked_invalid(figures).T, strict=True):
         axes.plot(iterations, values, ".-", color=key.colour, drawstyle="steps-post")
+        if len(values) == 1 and values.count():  # a single point makes no line
+            axes.axhline(values[0], color=key.colour)
     axes.xaxis.set_major_locator(drawing.whole_numbers())
     return Chart("The bounds on the cost", axes, legend, note)

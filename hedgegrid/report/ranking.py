@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from design.appraisal import Appraisal
-from design.ranking import Ranking
 from design.space import describe
 from hedgegrid import words
 from hedgegrid.report import colours, costs, drawing, space
 from hedgegrid.report.page import Block, Chart, Key, Section, Table, kind_of_cost, number, size
+from hedgegrid.results import Ranking
 
 _LEADERS = 10
 _MOST_ROWS = 1000

@@ -8,9 +8,9 @@ from matplotlib.axis import Axis
 from matplotlib.colors import PowerNorm
 
 from design.appraisal import Appraisal
-from design.ranking import Ranking
 from hedgegrid.report import colours, drawing
 from hedgegrid.report.page import Chart, Key, name_with_unit, size
+from hedgegrid.results import Ranking
 from markov.arrays import Floats, Ints
 
 _MOST_TICKS, _MOST_NUMBERED = 8, 8
