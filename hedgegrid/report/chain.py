@@ -49,7 +49,7 @@ def matrix(weather: Weather) -> Chart:
 
 
 def _quality(fit: WeatherFit) -> Chart:
-    axes = drawing.axes("", "Irradiation (kWh/m² a day)")
+    axes = drawing.axes("Source", "Irradiation (kWh/m² a day)")
     figures = {
         "the file": (fit.observed_mean_kwh_per_m2, fit.observed_std_kwh_per_m2),
         "the chain": (fit.modelled_mean_kwh_per_m2, fit.modelled_std_kwh_per_m2),

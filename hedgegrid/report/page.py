@@ -14,6 +14,7 @@ _KINDS = {
     "curve": "cost curve",
     "demand": "demand charges",
     "fixed": "fixed charges",
+    "imported_kwh": "imports (kWh)",
     "tiers": "tariff tiers",
     "utility": "utility lost",
 }

@@ -6,7 +6,7 @@ import h5py
 import pytest
 from sites import COIN, OPTIMISERS, dump, grid, load, plan, pv, site, storage, village
 
-from hedgegrid import InputError, load_archive, save_archive
+from hedgegrid import Case, InputError, load_archive, rank_designs, save_archive
 from hedgegrid.archive import tree
 
 
@@ -99,6 +99,17 @@ def test_units_follow_the_field_and_never_a_users_name(tmp_path):
     }
     with h5py.File(tmp_path / "day.h5") as file:
         assert {name: file[name].attrs["units"] for name in due} == due
+
+
+def test_a_designs_payments_have_units(tmp_path):
+    case = Case(**site(1, utility=grid(1), homes=load(1), roof=pv(1, 1)), economics={"years": 1})
+    ranking = rank_designs(case, [{"roof.capacity_kw": 1}], dispatch="rule", paths=0, workers=1)
+    save_archive(ranking, tmp_path / "sizes.h5")
+    assert load_archive(tmp_path / "sizes.h5") == ranking
+    with h5py.File(tmp_path / "sizes.h5") as file:
+        payments = file["conventional/payments"]
+        units = [payments[name].attrs["units"] for name in ("amount", "first_year", "times")]
+    assert units == ["money", "year", "1"]
 
 
 def test_costs_are_in_kwh_where_the_objective_is_imported_energy(tmp_path):

@@ -9,13 +9,9 @@ import pytest
 from sites import COIN, grid, load, plan, pv, site, storage
 
 import hedgegrid
-from hedgegrid import Case
-from hedgegrid.backtesting import backtest_record
-from hedgegrid.billing import bill
-from hedgegrid.forecasting import score_forecasts
+from hedgegrid import Case, Tariff, backtest_record, bill, score_forecasts
 from hedgegrid.report.space import cleanest_for_the_money
 from markov.score import Score
-from stochastic.billing.tariff import Tariff
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -80,7 +76,7 @@ def test_every_result_gives_its_tables_and_shows_itself(main, tmp_path, capfd):
 
     for title, figure in result.plots().items():
         assert figure.get_suptitle().replace("\n", " ") == title
-        assert figure.axes[-1].get_xlabel() or figure.axes[-1].get_ylabel()
+        assert any(axes.get_xlabel() for axes in figure.axes)
     cell = result._repr_html_()
     assert "<img" in cell or "<table" in cell
     assert not any(tag in cell for tag in ("<html", "<body", "body {"))
