@@ -42,6 +42,7 @@ class Weather(Table):
     location: Location | None = None
     """With `months`, it gives the clear sky of PV that states none."""
     months: Annotated[tuple[Month, ...], Field(min_length=1)] = tuple(range(1, 13))
+    """The season of that clear sky."""
     source: Text = ""
     """Where the chain came from, for the record."""
 

@@ -38,7 +38,7 @@ _MOST_NODES, _MOST_SPELLS = 50, 60
 
 
 class Building(Device):
-    """Its air is one node of a thermal network. Heavy surfaces and masses are the others."""
+    """A network of heat stores: its air, and any heavy surfaces and masses."""
 
     type: Literal["building"] = "building"
     heat_capacity_kwh_per_k: Amount = 0.0
@@ -78,6 +78,7 @@ class Building(Device):
     chiller: Plant | None = None
     """Likewise."""
     control: Literal["optimal", "set_point", "thermostat"] = "optimal"
+    """What runs its plant: the optimiser, or a plainer control."""
     final: Literal["free", "initial", "baseline"] | None = None
     """What it must end no worse than. Left out: `baseline` in a comparison, or else `free`."""
     final_min_c: Celsius | None = None

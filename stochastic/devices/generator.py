@@ -31,9 +31,10 @@ class GeneratorCosts(PowerCosts):
 
 
 class Generator(Device):
-    """Identical units share one integer, the number that run: exact, and free of symmetry.
+    """A bank of identical engines or turbines, which may recover their heat.
 
-    With ramps it matters which unit gave what, so each then has variables of its own.
+    The units share one integer, the number that run: exact, and free of symmetry. With ramps it
+    matters which unit gave what, so each then has variables of its own.
     """
 
     type: Literal["generator"] = "generator"
@@ -69,6 +70,7 @@ class Generator(Device):
     min_down_hours: Amount = 0.0
     """Likewise."""
     initial_units_on: Count = 0
+    """Before the first step."""
     initial_hours_on: tuple[Amount, ...] = ()
     """How long each running unit has run. Those left out are free to stop at once."""
     initial_hours_off: tuple[Amount, ...] = ()

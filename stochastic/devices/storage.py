@@ -48,9 +48,10 @@ class Storage(Device):
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     min_soc: Share = 0.0
-    """The reserve."""
+    """The reserve, as a share of capacity. It binds at the end of each step."""
     max_soc: Share = 1.0
     initial_soc: Share = 0.5
+    """Before the first step, from `min_soc` to `max_soc`."""
     final_soc: Share | None = None
     """A floor on the last level. Left out: the initial one, or none if that level has a price."""
     final_price_per_kwh: Number | None = None
