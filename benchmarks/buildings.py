@@ -1,4 +1,4 @@
-"""The two examples of buildings, as docs/buildings.md sets them beside their papers.
+"""The two examples of buildings, as docs/validation.md sets them beside their papers.
 
 python benchmarks/buildings.py [storage] [cold-store] [limits] [hedging]
 """
