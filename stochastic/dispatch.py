@@ -29,6 +29,7 @@ from stochastic.solver import solve
 from stochastic.stage import Layout, Stage
 from stochastic.verify import violations
 
+_PILOT_LEAVES = 64
 _ODD_NUMBERS = "Check for numbers in the case that are far larger or smaller than the rest."
 
 
@@ -114,7 +115,9 @@ def _on_a_graph(
     settings, cuts = job.settings, None
     weight, level = settings.risk_weight, settings.risk_level
     model = build(risk.averse(stages, weight, level) if weight else stages, graph)
-    best, history = _solve(model, replace(job, budget=job.budget.part(0.9)) if selecting else job)
+    best, history = _solve(
+        site, model, replace(job, budget=job.budget.part(0.9)) if selecting else job
+    )
     if best.infeasible:
         raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
     if best.x is None:
@@ -142,12 +145,15 @@ def _on_a_graph(
     return Outcome(plan, bound, status, tuple(history), seconds, cuts=cuts, risk=averse)
 
 
-def _solve(model: Model, job: Job) -> tuple[Solution, list[Iteration]]:
+def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration]]:
     settings = job.settings
     if settings.method == "ph":
-        from stochastic.methods.hedging import hedge  # mpi-sppy is slow to import
+        from stochastic.methods.hedging import MOST_LEAVES_WHOLE, hedge  # mpi-sppy is slow
 
-        return hedge(model, job)
+        if len(model.graph.paths) <= MOST_LEAVES_WHOLE:
+            return hedge(model, job)
+        small = tree(site.sky, _PILOT_LEAVES, settings.seed, stakes=site.clear_sky)
+        return hedge(model, job, pilot=build(model.stages, small))
     whole = job.team.once(lambda: solve(model.program, settings.gap, job.budget, settings.solver))
     return whole, []
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -37,23 +39,56 @@ def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> list[Sta
     return bound_states(stages, site.horizon.step_hours)
 
 
+class _Assembly(NamedTuple):
+    program: Program
+    row_edge: Ints
+    row_number: Ints
+    stage_rows: sparse.csr_array
+    """Each row of the program as it stands in its stage."""
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A program whose objective is the expected cost, and the map from the graph into it."""
+    """The map from a graph into a program whose objective is the expected cost.
+
+    The program is assembled when it is first asked for, which a large tree's never is.
+    """
 
     stages: Sequence[Stage]
     graph: Graph
-    program: Program
     columns: Ints
     """The program's column for each edge and stage column, or `GIVEN`."""
     given: Floats
     """The value for each edge and stage column that is `GIVEN`."""
-    row_edge: Ints
-    """The edge for which each row of the program was written, or `SHARED`."""
-    row_number: Ints
-    """Which of its stage's rows each is."""
-    stage_rows: sparse.csr_array
-    """Each row of the program as it stands in its stage."""
+
+    @cached_property
+    def _assembly(self) -> _Assembly:
+        return _assemble(self)
+
+    @property
+    def program(self) -> Program:
+        return self._assembly.program
+
+    @property
+    def row_edge(self) -> Ints:
+        """The edge for which each row of the program was written, or `SHARED`."""
+        return self._assembly.row_edge
+
+    @property
+    def row_number(self) -> Ints:
+        """Which of its stage's rows each is."""
+        return self._assembly.row_number
+
+    @cached_property
+    def width(self) -> int:
+        return int(self.columns.max()) + 1
+
+    @cached_property
+    def schedule(self) -> Ints:
+        """The columns that are decided before the day, without those that follow from them."""
+        layout = self.layout
+        own = ~layout.having(Role.INCOMING) & (layout.integer | ~layout.commitment)
+        return np.unique(self.columns[:, layout.scheduled & own])
 
     @property
     def layout(self) -> Layout:
@@ -62,6 +97,10 @@ class Model:
     def values(self, x: Floats) -> Floats:
         """A point of the program, as a stage's columns for each edge."""
         return np.where(self.columns == GIVEN, self.given, np.append(x, 0.0)[self.columns])
+
+    def cost(self, x: Floats) -> float:
+        costs = np.array([stage.cost for stage in self.stages])[self.graph.step[self.graph.child]]
+        return float(self.graph.edge_probability @ (self.values(x) * costs).sum(axis=1))
 
     def gradients(self, row_duals: Floats) -> Floats:
         """What a unit more of each stage column costs along each edge, given that it is taken."""
@@ -72,15 +111,19 @@ class Model:
             shape=(len(self.columns), len(row_duals)),
         )
         costs = np.array([stage.cost for stage in self.stages])[self.graph.step[self.graph.child]]
-        return np.asarray(costs - (duals @ self.stage_rows).toarray())
+        return np.asarray(costs - (duals @ self._assembly.stage_rows).toarray())
 
 
 def build(stages: Sequence[Stage], graph: Graph) -> Model:
     """Lay the stages over the graph."""
     layout = stages[0].layout
     refuse_oversize(layout, len(graph.child))
-    columns, given = _number_columns(layout, graph)
-    width = int(columns.max()) + 1
+    return Model(stages, graph, *_number_columns(layout, graph))
+
+
+def _assemble(model: Model) -> _Assembly:
+    stages, graph, layout = model.stages, model.graph, model.layout
+    columns, given, width = model.columns, model.given, model.width
     # One entry more than there are columns: the last takes what is written to GIVEN.
     cost, lower, upper = np.zeros((3, width + 1))
     integer = np.zeros(width + 1, dtype=bool)
@@ -134,12 +177,8 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
         families=np.concatenate(families),
         curves=Curves(z, p, n, np.tile(layout.curves.curvature, len(at_nodes))),
     )
-    origins = (
-        np.concatenate(row_edge),
-        np.concatenate(row_number),
-        sparse.vstack(stage_rows, format="csr"),
-    )
-    return Model(stages, graph, program, columns, given, *origins)
+    rows = sparse.vstack(stage_rows, format="csr")
+    return _Assembly(program, np.concatenate(row_edge), np.concatenate(row_number), rows)
 
 
 def refuse_oversize(layout: Layout, edges: float) -> None:

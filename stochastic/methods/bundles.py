@@ -15,6 +15,8 @@ from stochastic.program import Program
 _BREAKS = np.array([-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1])
 """Where the proximal parabola is met exactly, as shares of a variable's range from its centre."""
 
+_MOST_FORKS = 1500  # mpi-sppy makes a communicator for each, and MPICH has 2,048
+
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
@@ -42,6 +44,12 @@ class Bundle:
         program = self.model.program
         span = program.upper[self.columns] - program.lower[self.columns]
         return np.where(span > 0, span, 1.0)
+
+    def places(self, whole: Model) -> Ints:
+        """The whole tree's column for each of its own."""
+        places = np.zeros(self.model.width + 1, dtype=np.int64)  # the last takes what is GIVEN
+        places[self.model.columns] = whole.columns[self.nodes]
+        return places[:-1]
 
     def total(self, per_edge: Floats) -> Floats:
         """For each hedged column, the expected sum of what the tree's edges hold for it."""
@@ -100,7 +108,8 @@ class Cut:
 
         own_paths = graph.paths[self._own > 0]
         widths = 1 + np.count_nonzero(np.diff(own_paths, axis=0), axis=0)
-        self._depth = int(np.argmax(widths >= min(wanted, widths[-1])))
+        above = (widths * (np.diff(widths, append=widths[-1]) > 0)).cumsum()
+        self._depth = int(np.argmax((widths >= min(wanted, widths[-1])) | (above > _MOST_FORKS)))
         self._first = np.flatnonzero(self._own)[np.unique(own_paths[:, self._depth], True)[1]]
         widening = np.flatnonzero(np.diff(widths[: self._depth + 1], prepend=1))
         self.forks: list[int] = (widening - 1).tolist() or [-1]
@@ -118,6 +127,13 @@ class Cut:
     def probability(self, node: int) -> float:
         """That of all the bundles under a node."""
         return float(self._own[self._under(node)].sum())
+
+    def likeliest(self) -> list[Ints]:
+        """For each step that forks, the likeliest bundle under each of its nodes."""
+        tops = self._paths[:, self._depth]
+        order = np.argsort(-np.bincount(tops, self._own)[tops[self._first]], kind="stable")
+        nodes = self._paths[self._first[order]]
+        return [order[np.unique(nodes[:, step], return_index=True)[1]] for step in self.forks]
 
     def names(self) -> dict[tuple[int, ...], str]:
         """mpi-sppy's name for each beginning of a lineage: ROOT, ROOT_0, ROOT_0_0 and so on."""
@@ -145,11 +161,8 @@ class Cut:
             else states[np.searchsorted(nodes, node)]
             for node in forks
         ]
-        schedule = np.unique(
-            model.columns[:, layout.scheduled & (layout.integer | ~layout.commitment)]
-        )
         common = states[np.searchsorted(nodes, self._common_forks)].ravel()
-        hedged[0] = np.concatenate([schedule, common, hedged[0]])
+        hedged[0] = np.concatenate([model.schedule, common, hedged[0]])
         return Bundle(model, nodes, float(own.sum()), hedged)
 
     def _under(self, node: int) -> Bools:

@@ -8,13 +8,15 @@ import numpy as np
 from markov.arrays import Floats, Ints
 from stochastic.backends import SMALL_MIP
 from stochastic.errors import warn
-from stochastic.methods.bundles import Bundle, Cut
-from stochastic.methods.incumbent import Incumbent, Vote
+from stochastic.methods.bundles import Cut
+from stochastic.methods.descent import Descent
+from stochastic.methods.incumbent import Candidates, Incumbent
 from stochastic.methods.sppy import Abandoned, Hedger
-from stochastic.model import GIVEN, Model
+from stochastic.methods.weights import level, level_at, relaxed_bound, rho_of, worth_of
+from stochastic.model import Model
 from stochastic.plan import Iteration, relative_gap
 from stochastic.program import Program, Solution
-from stochastic.settings import Job
+from stochastic.settings import Job, silent
 from stochastic.solver import solve
 from stochastic.team import Team
 
@@ -25,29 +27,51 @@ _MOST_COMMON = 4
 _DECISIVE_PULL = 0.03
 """A scenario is decisive if a unit more all day is worth this share of the cost, for it alone."""
 
-_RHO_PER_UNIT, _RHO_PER_RANGE = 0.1, 0.3
-"""ρ as a share of what a variable is worth. More brings agreement sooner, and a worse bound."""
+MOST_LEAVES_WHOLE = 256
+"""Up to here the whole tree's linear program is small, and serves to price plans."""
+_MOST_BUNDLES = 1000
 
 _FINISH_EVERY = 3
 _PATIENCE = 10
 """It has stalled when this many iterations take less than a twentieth off the gap."""
 
 
-def hedge(model: Model, job: Job, rho_scale: float = 1.0) -> tuple[Solution, list[Iteration]]:
-    """The best plan found for a tree, with the best Lagrangian bound, and how they closed."""
-    relaxed = job.team.once(lambda: solve(model.program.relaxed(), budget=job.budget.part(0.5)))
-    if relaxed.infeasible:
+def hedge(
+    model: Model, job: Job, pilot: Model | None = None, rho_scale: float = 1.0
+) -> tuple[Solution, list[Iteration]]:
+    """The best plan found for a tree, with the best Lagrangian bound, and how they closed.
+
+    Given a `pilot`, which is the same site on a small tree, the tree's own program is never built.
+    Each rank then holds only its bundles, and the pilot's schedule is the first that they try.
+    """
+    guide = pilot or model
+    relaxed = job.team.once(lambda: solve(guide.program.relaxed(), budget=job.budget.part(0.5)))
+    if relaxed.infeasible and not pilot:
         return relaxed, []
-    duals = np.zeros(len(model.row_edge)) if relaxed.row_duals is None else relaxed.row_duals
-    gradients = model.gradients(duals)
-    wanted = max(len(model.graph.paths) // _LEAVES_PER_BUNDLE, _FEWEST_BUNDLES, job.team.size)
-    cut = Cut(model, wanted, _decisive(model, gradients, relaxed.cost))
+    duals = np.zeros(len(guide.row_edge)) if relaxed.row_duals is None else relaxed.row_duals
+    gradients = guide.gradients(duals)
+    worth = rho_scale * worth_of(guide, gradients)
+    wanted = min(len(model.graph.paths) // _LEAVES_PER_BUNDLE, _MOST_BUNDLES)
+    common = np.arange(0) if pilot else _decisive(model, gradients, relaxed.cost)
+    cut = Cut(model, max(wanted, _FEWEST_BUNDLES, job.team.size), common)
+    schedules = _schedules(pilot, job) if pilot else []
 
     def run(crew: Team) -> tuple[Solution, list[Iteration]]:
-        return _Run(model, cut, replace(job, team=crew), relaxed.bound).run(gradients, rho_scale)
+        with closing(_Run(model, cut, replace(job, team=crew), worth)) as hedging:
+            if pilot:
+                return hedging.from_schedules(schedules)
+            return hedging.from_relaxation(gradients, relaxed.bound)
 
     with job.team.first(len(cut)) as crew:  # mpi-sppy allows no rank without a scenario
         return job.team.each(lambda: [run(crew)] if crew else [])[0][0]
+
+
+def _schedules(pilot: Model, job: Job) -> list[Floats]:
+    """The best few for a small tree. Without day-ahead decisions there is one, and it is empty."""
+    if not len(pilot.schedule):
+        return [np.zeros(0)]
+    best, _ = hedge(pilot, replace(job, budget=job.budget.part(0.1), progress=silent))
+    return [plan.x[pilot.schedule] for plan in (best, *best.rivals[:2]) if plan.x is not None]
 
 
 def _decisive(model: Model, gradients: Floats, cost: float) -> Ints:
@@ -61,23 +85,42 @@ def _decisive(model: Model, gradients: Floats, cost: float) -> Ints:
 
 
 class _Run:
-    def __init__(self, model: Model, cut: Cut, job: Job, bound: float) -> None:
-        self._model, self._cut, self._job, self._bound = model, cut, job, bound
-        self._incumbent = Incumbent(model, job)
+    def __init__(self, model: Model, cut: Cut, job: Job, worth: Floats) -> None:
+        self._model, self._cut, self._job, self._bound = model, cut, job, -np.inf
         self._history: list[Iteration] = []
+        self._ph = Hedger(cut, job.team, self._solve_bundle, self._review)
+        self.close = self._ph.close
+        for name, bundle in self._ph.bundles.items():
+            self._ph.write(name, "rho", rho_of(bundle, worth))
 
-    def run(self, gradients: Floats, rho_scale: float) -> tuple[Solution, list[Iteration]]:
-        job = self._job
-        self._ph = Hedger(self._cut, job.team, self._solve_bundle, self._review)
-        with closing(self._ph) as ph:
-            self._start_from(gradients, rho_scale)
-            try:
-                self._bound = max(self._bound, ph.Iter0())
-                ph.iterk_loop()
-            except Abandoned:
-                if job.team.any(any(answer.infeasible for answer in ph.answers.values())):
-                    return Solution(bound=np.inf), []
-        best = self._incumbent.best
+    def from_relaxation(self, gradients: Floats, bound: float) -> tuple[Solution, list[Iteration]]:
+        """The relaxation's own weights leave the iterations only the integers to price."""
+        ph, self._bound = self._ph, bound
+        level(ph, {name: bundle.total(gradients) for name, bundle in ph.bundles.items()})
+        return self._iterate(Incumbent(self._model, ph, self._job))
+
+    def from_schedules(self, schedules: list[Floats]) -> tuple[Solution, list[Iteration]]:
+        """Start from the best of these, with weights that favour it."""
+        ph, job = self._ph, self._job
+        descent = Descent(self._model, self._cut, ph, job)
+        for schedule in schedules:
+            if descent.best.x is not None or descent.centre_on(schedule):
+                descent.follow(schedule)
+        if descent.best.x is not None:
+            level_at(ph, descent.answers)
+        self._bound = relaxed_bound(ph)
+        job.say(f"  start: {Iteration(job.budget.seconds_spent, descent.best.cost, self._bound)}")
+        return self._iterate(descent)
+
+    def _iterate(self, incumbent: Candidates) -> tuple[Solution, list[Iteration]]:
+        ph, job, self._incumbent = self._ph, self._job, incumbent
+        try:
+            self._bound = max(self._bound, ph.Iter0())
+            ph.iterk_loop()
+        except Abandoned:
+            if job.team.any(any(answer.infeasible for answer in ph.answers.values())):
+                return Solution(bound=np.inf), []
+        best = incumbent.best
         if best.x is None and not job.team.any(job.budget.exhausted):
             return job.team.once(self._last_resort), self._history
         return replace(best, bound=min(self._bound, best.cost)), self._history
@@ -89,46 +132,23 @@ class _Run:
         # Whatever a bundle leaves unproved comes off the bound, so it gets a small part of the gap.
         return solve(program, settings.gap / 5, self._job.budget, settings.solver, SMALL_MIP)
 
-    def _start_from(self, gradients: Floats, rho_scale: float) -> None:
-        """Take the first weights, and the worth of each variable, from the relaxation's duals.
-
-        These weights are optimal for the relaxation, so the iterations have only the integers
-        left to price. Without them, the weights start at zero.
-        """
-        ph, model = self._ph, self._model
-        slopes = {name: bundle.total(gradients) for name, bundle in ph.bundles.items()}
-        worth = _worth(model, gradients)
-        for name, mean in ph.average(slopes).items():
-            ph.write(name, "W", mean - slopes[name])
-            ph.write(name, "rho", rho_scale * _rho(ph.bundles[name], worth))
-
     def _review(self) -> bool:
         """Between two iterations: look for a better plan and bound, and say whether to stop."""
         ph, number = self._ph, len(self._history)
-        votes = self._votes()
-        self._incumbent.round_off(votes)
+        votes = self._incumbent.votes()
+        if not self._is_proved():
+            self._incumbent.round_off(votes)
         if number and not self._is_done():
             bound = ph.lagrangian_bound()
             if bound <= self._bound:  # the weights overshot, or the bundles are held too tightly
                 for name in ph.bundles:
                     ph.write(name, "rho", 0.7 * ph.read(name, "rho"))
             self._bound = max(self._bound, bound)
-            self._incumbent.round_off(self._votes())
+            self._incumbent.round_off(self._incumbent.votes())
         if number % _FINISH_EVERY == _FINISH_EVERY - 1 and not self._is_done():
             self._incumbent.finish(votes)
         self._record(number)
         return self._is_done() or self._has_stalled()
-
-    def _votes(self) -> list[Vote]:
-        def vote(name: str) -> Vote:
-            bundle, x = self._ph.bundles[name], self._ph.answers[name].x
-            assert x is not None
-            known = bundle.model.columns != GIVEN
-            columns, first = np.unique(self._model.columns[bundle.nodes][known], return_index=True)
-            return Vote(bundle.probability, columns, x[bundle.model.columns[known][first]])
-
-        ranks = self._job.team.each(lambda: [vote(name) for name in self._ph.bundles])
-        return [vote for votes in ranks for vote in votes]
 
     def _record(self, number: int) -> None:
         ph, job, cost = self._ph, self._job, self._incumbent.best.cost
@@ -148,11 +168,11 @@ class _Run:
         )
         job.say(f"  iteration {number}: {self._history[-1]}")
 
+    def _is_proved(self) -> bool:
+        return relative_gap(self._incumbent.best.cost, self._bound) <= self._job.settings.gap + 1e-9
+
     def _is_done(self) -> bool:
-        gap = relative_gap(self._incumbent.best.cost, self._bound)
-        return self._job.team.any(
-            gap <= self._job.settings.gap + 1e-9 or self._job.budget.exhausted
-        )
+        return self._job.team.any(self._is_proved() or self._job.budget.exhausted)
 
     def _has_stalled(self) -> bool:
         gaps = [relative_gap(past.cost, past.lower_bound) for past in self._history]
@@ -165,33 +185,3 @@ class _Run:
         if whole.x is not None:
             warn("Hedging found no plan that suits every scenario, so the tree was solved whole.")
         return replace(whole, bound=max(whole.bound, min(self._bound, whole.cost)))
-
-
-def _worth(model: Model, gradients: Floats) -> Floats:
-    """For each stage column, the money that one unit of it typically stands for."""
-    layout, graph = model.layout, model.graph
-    worth = np.zeros(len(layout.columns))
-    worth[layout.after] = graph.edge_probability @ abs(gradients[:, layout.before]) / graph.steps
-    # A commitment is worth what its device pays for one: a start and a step of running.
-    costs = np.mean([abs(stage.cost) for stage in model.stages], axis=0)
-    devices = np.array([column.device for column in layout.columns])
-    for column in np.flatnonzero(layout.commitment):
-        worth[column] = costs[layout.commitment & (devices == devices[column])].sum()
-    # Where that is nothing, a hundredth of a step's turnover stands in.
-    span = np.max([stage.upper - stage.lower.clip(max=0) for stage in model.stages], axis=0)
-    finite = np.isfinite(span)
-    turnover = max(costs[finite] @ span[finite], 1e-3)
-    worth = np.where(worth > 1e-9, worth, turnover / 100 / span.clip(1, 1e12))
-    # A risk measure's counts have vast ranges, on which any change of weight would sink the bound.
-    return np.where([column.accounting for column in layout.columns], 1e-9, worth)
-
-
-def _rho(bundle: Bundle, worth: Floats) -> Floats:
-    """Scaled by cost, and the same for all bundles under a fork."""
-    model = bundle.model
-    kind = np.zeros(len(model.program.cost) + 1, dtype=np.int64)
-    own = np.setdiff1d(np.arange(len(worth)), model.layout.before)
-    kind[model.columns[:, own]] = own
-    kind = kind[bundle.columns]
-    share = np.where(model.layout.commitment[kind], _RHO_PER_UNIT, _RHO_PER_RANGE / bundle.span)
-    return np.asarray(share * worth[kind])
