@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import campus, header, interval, row
+from measure import example, header, interval, row
 
 import hedgegrid
 
@@ -20,7 +20,7 @@ fitted, replayed = (
 )
 
 with tempfile.TemporaryDirectory() as folder:
-    case = campus(folder, ("pvlib:723170TYA.CSV", fitted.as_posix()))
+    case = example("campus", folder, ("pvlib:723170TYA.CSV", fitted.as_posix()))
     result = hedgegrid.backtest(case, replayed, gap=0.01)
 
 print(f"{len(result.dates)} days of {result.source}")

@@ -6,7 +6,7 @@ python benchmarks/dispatch.py [CASE …]
 import statistics
 import tempfile
 
-from measure import both_commitments, header, interval, row, run
+from measure import both_commitments, header, hedging_seconds, interval, row, run
 
 PAPER_SECONDS = 9  # Yan et al. 2017, Table V, with CPLEX on their own case and machine
 
@@ -22,18 +22,15 @@ with tempfile.TemporaryDirectory() as folder:
         figures = f"{solve:.2f}", f"{solve / PAPER_SECONDS:.2f}", f"{runs[0]['gap']:.2%}"
         row(name, *figures, f"{wall:.1f}", f"{peak:.0f}")
 
-    header(
-        "Leaves", "Method", "Ranks", "Solve (s)", "Of extensive's", "Gap", "Peak MB", "Real cost"
-    )
+    header("Leaves", "Method", "Solve (s)", "Of extensive's", "Gap", "Peak MB", "Real cost")
     case = next(iter(cases.values()))
     for leaves in (16, 64, 256):
-        options = "--scenarios", leaves, "--gap", 0.01
+        options = "--scenarios", leaves, "--gap", 0.01, "--time-limit", 60
         whole = None
-        for method, ranks in (("extensive", 1), ("ph", 1), ("ph", 2)):
-            found = run("dispatch", case, "--method", method, *options, ranks=ranks)
-            # Hedging's own time, without its trial of schedules on the full chain.
-            seconds = found["history"][-1]["seconds"] if found["history"] else found["seconds"]
+        for method in ("extensive", "ph"):
+            found = run("dispatch", case, "--method", method, *options)
+            seconds = hedging_seconds(found)
             whole = whole or seconds
             real = interval(found["simulated"]["mean"], found["simulated"]["ci95"])
             figures = f"{seconds:.1f}", f"{seconds / whole:.2f}", f"{found['gap']:.2%}"
-            row(leaves, method, ranks, *figures, f"{found['peak_mb']:.0f}", real)
+            row(leaves, method, *figures, f"{found['peak_mb']:.0f}", real)

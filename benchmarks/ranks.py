@@ -1,55 +1,102 @@
-"""An optimised search on two MPI ranks, beside the same search in one process.
+"""Two MPI ranks beside one, and the same answers on eight. It needs two idle cores.
 
     python benchmarks/ranks.py
 
-Both times are those of the whole command, with its start-up. It needs two idle cores.
+The times are those of the work itself, without Python's start. Each rank runs this file again.
 """
 
 import json
 import math
-import re
-import subprocess
+import pickle
 import sys
-import tempfile
-import time
-from pathlib import Path
 
-BIN = Path(sys.executable).parent
-OPTIONS = ["--dispatch", "expected", "--paths", "0", "--workers", "1", "--json"]
+from measure import BIN, header, process, ratio, row, timed
 
-
-def write_case(folder):
-    """yan-2 with three of its seven batteries: 105 sizings, of four seasons each."""
-    subprocess.run([BIN / "hedgegrid", "init", "yan-2", folder], capture_output=True, check=True)
-    path = Path(folder) / "case.toml"
-    text = path.read_text(encoding="utf-8")
-    text = re.sub(r"(sizes\.battery\.capacity_kwh =).*", r"\1 [200, 350, 500]", text)
-    path.write_text(text, encoding="utf-8")
-    return path
+import hedgegrid
+from design.seasons import site_of
+from design.space import grid_of
+from stochastic import team
+from stochastic.dispatch import Outcome
+from stochastic.settings import Job, Settings
+from stochastic.simulate import simulate
 
 
-def search(case, *launcher):
-    """The designs, and the seconds that it took to rank them."""
-    start = time.perf_counter()
-    line = [*launcher, BIN / "hedgegrid", "design", case, *OPTIONS]
-    out = subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout
-    return json.loads(out)["designs"], time.perf_counter() - start
+def hedging(size):
+    result = hedgegrid.dispatch(CAMPUS, scenarios=size, gap=0.01, paths=0)
+    return result.expected_cost, result.history[-1].seconds
+
+
+def sddp(gap):
+    result = hedgegrid.dispatch(ISLAND, method="sddp", gap=gap, paths=0)
+    return result.expected_cost, result.seconds
+
+
+def simulation(paths):
+    result = hedgegrid.dispatch(CAMPUS, method="markov", paths=0)
+    outcome = Outcome(result.plan, result.lower_bound, result.status, (), 0.0)
+    job = Job(Settings(paths=paths), team=team.world())
+    run, seconds = timed(simulate, site_of(result.case), outcome, job)
+    return run.mean, seconds
+
+
+def design(count):
+    sizings = list(grid_of(YAN.design.sizes))[:count]
+    options = {"dispatch": "expected", "paths": 0, "workers": 1}
+    ranking, seconds = timed(hedgegrid.rank_designs, YAN, sizings, **options)
+    return ranking.best.lifetime_cost, seconds
+
+
+# The size that is timed, the size that is run on eight ranks, and how closely the answers agree.
+WORK = {
+    hedging: (128, 32, 0.01),
+    sddp: (0.02, 0.05, 0.05),
+    simulation: (10_000, 200, 1e-6),
+    design: (60, 8, 1e-9),
+}
+
+
+def one_launch(which):
+    """Do all the work, counting the exchanges between ranks and the bytes that the first sends."""
+    each, sent = team.Team.each, []
+
+    def counting(self, work):
+        replies = each(self, work)
+        if self.size > 1:
+            sent.append(len(pickle.dumps(replies[self.rank])))
+        return replies
+
+    team.Team.each, found = counting, {}
+    hedgegrid.dispatch(ISLAND, scenarios=4, paths=2)  # late imports are done
+    for work, sizes in WORK.items():
+        sent.clear()
+        found[work.__name__] = *work(sizes[which]), len(sent), sum(sent)
+    if hedgegrid.is_leader():
+        print(json.dumps(found))
+
+
+def launch(ranks, which):
+    return json.loads(process(BIN / "mpiexec", "-n", ranks, sys.executable, __file__, which)[0])
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
-        case = write_case(folder)
-        alone, one_seconds = search(case)
-        shared, two_seconds = search(case, BIN / "mpiexec", "-n", "2")
-    for one, other in zip(alone, shared, strict=True):
-        assert math.isclose(one["lifetime_cost"], other["lifetime_cost"], rel_tol=1e-9)
+    pairs = [(launch(1, 0), launch(2, 0)) for _ in range(2)]
+    few, many = launch(1, 1), launch(8, 1)
+    header("Work", "One rank (s)", "Two (s)", "Ratio", "Exchanges", "MB sent", "8 ranks differ by")
+    for work, (*_, tolerance) in WORK.items():
+        name = work.__name__
+        for one, other in (*pairs, (few, many)):
+            assert math.isclose(one[name][0], other[name][0], rel_tol=tolerance), (one, other)
+        gains = [one[name][1] / two[name][1] for one, two in pairs]
+        (_, alone, *_), (_, shared, exchanges, size) = (run[name] for run in pairs[0])
+        times = f"{alone:.1f}", f"{shared:.1f}", ratio(f"Two ranks: {name}", "", gains, 1.7)
+        difference = abs(many[name][0] / few[name][0] - 1)
+        row(name, *times, exchanges, f"{size / 1e6:.1f}", f"{difference:.2%}")
 
-    print("| Part of yan-2, by `expected` | Measured | Target |\n|---|---|---|")
-    print(f"| Designs, at the same costs in both runs | {len(alone):,} | |")
-    print(f"| One process | {one_seconds:.1f} s | |")
-    print(f"| Two ranks | {two_seconds:.1f} s | |")
-    print(f"| Speed-up | {one_seconds / two_seconds:.2f}× | 1.7× |")
 
-
-if __name__ == "__main__":
+if sys.argv[1:]:
+    CAMPUS, ISLAND, YAN = (
+        hedgegrid.load_case(f"example:{n}") for n in ("campus", "island", "yan-2")
+    )
+    one_launch(int(sys.argv[1]))
+else:
     main()

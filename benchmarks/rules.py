@@ -8,13 +8,13 @@ Pierre Haessig merged them for Microgrids.py. The plant and its prices are that 
 
 import resource
 import sys
-import time
 from itertools import product
 from pathlib import Path
 
 import microgrids as mg
 import numpy as np
 import pandas as pd
+from measure import ratio, timed
 
 import hedgegrid
 from hedgegrid import PV, Generator, Load, Storage
@@ -86,11 +86,6 @@ def theirs(load_kw, sun, sizings):
     return np.array(costs)
 
 
-def timed(work, *arguments):
-    start = time.perf_counter()
-    return work(*arguments), time.perf_counter() - start
-
-
 def main(folder):
     year = pd.read_csv(Path(folder) / "site" / "ouessant-2016.csv", skiprows=1)
     load_kw, sun = year["Load"].to_numpy(), year["Ppv1k"].to_numpy() / 1000
@@ -102,10 +97,12 @@ def main(folder):
 
     tenths = range(1, 11)
     sizings = [(1000 * p, 1500 * b, 1000 + 100 * d) for p, b, d in product(tenths, repeat=3)]
-    our_costs, our_seconds = timed(ours, case, sizings)
+    runs = [timed(ours, case, sizings) for _ in range(3)]
+    our_costs, our_seconds = sorted(runs, key=lambda run: run[1])[1]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_mb = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     their_costs, their_seconds = timed(theirs, load_kw, sun, sizings)
+    gains = [their_seconds / seconds for _, seconds in runs]
     difference = abs(our_costs / their_costs - 1).max()
     assert difference < 1e-4, f"the two disagree by {difference:.3%}"
 
@@ -114,7 +111,8 @@ def main(folder):
     print(f"| Largest difference over {len(sizings):,} designs | {difference:.1e} | under 1e-04 |")
     print(f"| Microgrids.py, in a loop | {their_seconds:.1f} s | |")
     print(f"| hedgegrid, in one process | {our_seconds:.2f} s | |")
-    print(f"| Speed-up | {their_seconds / our_seconds:.1f}× | 30× |")
+    gain = ratio("1,000 designs by rule, beside Microgrids.py", "Ouessant", gains, 30)
+    print(f"| Speed-up | {gain} | 30× |")
     print(f"| Peak memory of the process | {peak_mb:,.0f} MB | under 1,000 MB |")
 
 

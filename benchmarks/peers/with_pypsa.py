@@ -61,7 +61,9 @@ def network(day):
                 ratio = d["efficiency"]
                 ends = {"bus0": d["input"], "bus1": d["output"], "efficiency": ratio}
                 price = d["om_cost_per_kwh"] * ratio
-                n.add("Link", name, p_nom=limit(d["capacity_kw"]) / ratio, marginal_cost=price, **ends)
+                n.add(
+                    "Link", name, p_nom=limit(d["capacity_kw"]) / ratio, marginal_cost=price, **ends
+                )
             case "generator":
                 add_units(n, name, d)
             case "storage":

@@ -3,7 +3,7 @@
     mpiexec -n 3 python benchmarks/peers/with_sppy.py CASE LEAVES GAP SECONDS
 
 A hub hedges, one spoke bounds by the Lagrangian and one tries plans. The proximal term is
-linearised, which HiGHS needs, and ρ comes from mpi-sppy's own rule by cost coefficient. The tree and
+linearised, which HiGHS needs, and ρ comes from mpi-sppy's rule by cost coefficient. The tree and
 the equations are hedgegrid's. The last line of output is JSON.
 """
 
@@ -11,6 +11,7 @@ import json
 import sys
 import time
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
@@ -67,7 +68,7 @@ class Scenarios:
         self.names, children = {}, {}
         for path in tree.paths[:, [*self.forks, -1]].tolist():
             self.names[path[0]] = "ROOT"
-            for above, node in zip(path, path[1:], strict=False):
+            for above, node in pairwise(path):
                 if node not in self.names:
                     children[above] = children.get(above, -1) + 1
                     self.names[node] = f"{self.names[above]}_{children[above]}"
