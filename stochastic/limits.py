@@ -1,6 +1,7 @@
 """What a site's own bounds imply for the flows whose limits were left out."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -36,14 +37,18 @@ def _tightened(stage: Stage) -> Floats:
     paired = stage.layout.pairs.ravel()
 
     most = stage.upper.copy()
-    open_ended = [c for c in np.flatnonzero(np.isinf(most)) if balance[:, c].any()]
-    for _ in range(len(balance) if np.isinf(most[paired]).any() else 1):  # a hop between carriers
-        for column in (*open_ended, *paired):
-            for row in balance[balance[:, column] != 0]:
-                opposing = row * row[column] < 0
-                opposing[partner[column]] = False
-                room = abs(row[opposing]) @ most[opposing] / abs(row[column])
-                most[column] = min(most[column], room)
+    open_ended = np.flatnonzero(np.isinf(most) & balance.any(axis=0))
+    columns = np.union1d(open_ended, paired)
+    row, own = np.nonzero(balance[:, columns])
+    own = columns[own]
+    # For each flow of a carrier: what a unit of every opposing flow makes room for.
+    room = (-balance[row] / balance[row, own, np.newaxis]).clip(0)
+    room[np.arange(len(own)), partner[own]] = 0
+    for _ in range(2 * len(balance)):  # a hop between carriers
+        known = most.copy()
+        np.minimum.at(most, own, (room * np.where(room > 0, most, 0)).sum(axis=1))
+        if (most == known).all():
+            break
 
     upper = stage.upper.copy()
     upper[paired] = most[paired]
@@ -99,22 +104,31 @@ def _endless_trade(stage: Stage) -> list[Column]:
     endless = np.isinf(stage.upper) & ~stage.layout.slack
     if not (stage.cost[endless] < 0).any():
         return []
-    zeros, pairs = np.zeros(stage.balances), stage.layout.pairs
+    gains = np.where(endless, stage.cost, 0) / abs(stage.cost[endless]).max()
+    market = np.vstack([gains, endless, _balance(stage) * endless])
+    flows = _paying_flows(market.tobytes(), len(endless), stage.layout.either_or)
+    return [stage.layout.columns[c] for c in flows]
+
+
+@lru_cache(maxsize=256)  # most steps, and most sizings, have the same prices and wiring
+def _paying_flows(market: bytes, width: int, pairs: tuple[tuple[int, int], ...]) -> list[int]:
+    cost, upper, *balance = np.frombuffer(market).reshape(-1, width)
+    zeros = np.zeros(len(balance))
     trade = solve(
         Program(
-            cost=stage.cost / abs(stage.cost[endless]).max(),
-            lower=np.zeros(len(endless)),
-            upper=endless.astype(float),
-            integer=np.zeros(len(endless), dtype=bool),
-            matrix=sparse.csr_array(_balance(stage)),
+            cost=cost,
+            lower=np.zeros(width),
+            upper=upper,
+            integer=np.zeros(width, dtype=bool),
+            matrix=sparse.csr_array(np.array(balance)),
             row_lower=zeros,
             row_upper=zeros,
-            pairs=pairs,
+            pairs=np.array(pairs, dtype=np.int64).reshape(-1, 2),
         )
     )
     if trade.x is None or trade.cost >= -1e-7:
         return []
-    return [stage.layout.columns[c] for c in np.flatnonzero(trade.x > 1e-9)]
+    return np.flatnonzero(trade.x > 1e-9).tolist()
 
 
 def _balance(stage: Stage) -> Floats:

@@ -1,7 +1,7 @@
 """A site on a graph: its stages, copied to every node and joined along every edge."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,7 +33,9 @@ def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> list[Sta
     stages: list[Stage] = []
     for index in range(site.horizon.steps):
         stage = Step(site, index, penalty_per_kwh).compile()
-        assert not stages or stage.layout == stages[0].layout, "variables differ between steps"
+        if stages:
+            assert stage.layout == stages[0].layout, "variables differ between steps"
+            stage = replace(stage, layout=stages[0].layout)  # and with it all that it has cached
         refuse_endless_profit(stage, index)
         stages.append(bound_either_or(stage))
     return bound_states(stages, site.horizon.step_hours)
@@ -131,10 +133,8 @@ def _assemble(model: Model) -> _Assembly:
     along_edge = layout.having(Role.INCOMING) | layout.having(Role.EDGE)
     varying = ~layout.scheduled & (np.arange(len(own)) != ONE)
 
-    offset = 0.0
-    blocks, row_lower, row_upper, row_edge, row_number, stage_rows, pairs, families = (
-        [] for _ in range(8)
-    )
+    offset, count = 0.0, 0
+    terms, row_lower, row_upper, row_edge, row_number, pairs, families = ([] for _ in range(7))
     for step, stage in enumerate(stages):
         edges = graph.edges_into(step)
         here, known, weight = columns[edges], given[edges], graph.edge_probability[edges]
@@ -150,8 +150,12 @@ def _assemble(model: Model) -> _Assembly:
         shared = np.count_nonzero(dense[:, varying], axis=1) == 0
         needed[1:, shared] = False
         edge, row = np.nonzero(needed)
-        stage_rows.append(stage.matrix[row])
-        blocks.append(_place(stage_rows[-1], here[edge], width))
+        in_row, in_column = np.nonzero(dense)
+        at_edge, term = np.nonzero(needed[:, in_row])
+        number = count + needed.cumsum().reshape(needed.shape) - 1
+        in_row, in_column, count = in_row[term], in_column[term], count + len(row)
+        placed = number[at_edge, in_row], in_column, here[at_edge, in_column]
+        terms.append((dense[in_row, in_column], *placed))
         shift = (known @ dense.T)[edge, row]
         row_lower.append(stage.row_lower[row] - shift)
         row_upper.append(stage.row_upper[row] - shift)
@@ -162,6 +166,8 @@ def _assemble(model: Model) -> _Assembly:
         pairs.append(here[first_into_node][:, layout.pairs].reshape(-1, 2))
         families.append(np.tile(step * len(kinds) + kinds, first_into_node.sum()))
 
+    values, rows, in_stage, in_program = map(np.concatenate, zip(*terms, strict=True))
+    kept = in_program != GIVEN
     at_nodes = np.searchsorted(graph.child, np.arange(len(graph.step)))[:, np.newaxis]
     z, p, n = (columns[at_nodes, own].ravel() for own in layout.curves[:3])
     program = Program(
@@ -169,7 +175,7 @@ def _assemble(model: Model) -> _Assembly:
         lower=lower[:-1],
         upper=upper[:-1],
         integer=integer[:-1],
-        matrix=sparse.vstack(blocks, format="csr"),
+        matrix=sparse.csr_array((values[kept], (rows[kept], in_program[kept])), (count, width)),
         row_lower=np.concatenate(row_lower),
         row_upper=np.concatenate(row_upper),
         offset=offset,
@@ -177,8 +183,8 @@ def _assemble(model: Model) -> _Assembly:
         families=np.concatenate(families),
         curves=Curves(z, p, n, np.tile(layout.curves.curvature, len(at_nodes))),
     )
-    rows = sparse.vstack(stage_rows, format="csr")
-    return _Assembly(program, np.concatenate(row_edge), np.concatenate(row_number), rows)
+    stage_rows = sparse.csr_array((values, (rows, in_stage)), (count, len(layout.columns)))
+    return _Assembly(program, np.concatenate(row_edge), np.concatenate(row_number), stage_rows)
 
 
 def refuse_oversize(layout: Layout, edges: float) -> None:
@@ -210,12 +216,3 @@ def _number_columns(layout: Layout, graph: Graph) -> tuple[Ints, Floats]:
     into_parent = np.searchsorted(graph.child, graph.parent[later])
     columns[np.ix_(later, layout.before)] = columns[np.ix_(into_parent, layout.after)]
     return columns, given
-
-
-def _place(rows: sparse.csr_array, columns: Ints, width: int) -> sparse.csr_array:
-    """Move each row's coefficients from a stage's columns to those of the program."""
-    row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
-    column = columns[row, rows.indices]
-    kept = column != GIVEN
-    entries = rows.data[kept], (row[kept], column[kept])
-    return sparse.csr_array(entries, shape=(rows.shape[0], width))

@@ -87,7 +87,7 @@ def read_plan(stages: Sequence["Stage"], graph: Graph, values: Floats) -> Plan:
     """Name the values along each edge, and do the books from them."""
     layout = stages[0].layout
     books = np.vstack(
-        [values[graph.edges_into(t)] @ stage.ledger.T for t, stage in enumerate(stages)]
+        [values[graph.edges_into(t)] @ stage.ledger.toarray().T for t, stage in enumerate(stages)]
     )
     totals = graph.edge_probability @ books
     first_edge = np.searchsorted(graph.child, np.arange(len(graph.step)))

@@ -248,7 +248,7 @@ class Step:
         ledger = self._matrix(self._books.values())
         return Stage(
             layout=layout,
-            cost=layout.book("cost") @ ledger,
+            cost=layout.book("cost") @ ledger.toarray(),
             lower=np.array([v.lb for v in self._variables], dtype=float),
             upper=np.array(
                 [np.inf if v.ub is None else v.ub for v in self._variables], dtype=float
@@ -325,6 +325,7 @@ class Step:
             columns += [ONE, *map(self._at, form.linear_vars)]
             starts.append(len(values))
         shape = (len(starts) - 1, len(self._columns))
-        matrix = sparse.csr_array((np.array(values, dtype=float), columns, starts), shape=shape)
+        indices = (np.array(whole, dtype=np.int32) for whole in (columns, starts))
+        matrix = sparse.csr_array((np.array(values, dtype=float), *indices), shape=shape)
         matrix.eliminate_zeros()
         return matrix

@@ -31,20 +31,20 @@ def violations(stages: Sequence[Stage], graph: Graph, values: Floats, cost: floa
 
 def of_stage(stage: Stage, values: Floats) -> Iterator[str]:
     """Limits, balances, whole numbers and either-or rules, for each row of values."""
-    layout = stage.layout
+    layout, matrix = stage.layout, stage.matrix.toarray()
     names = [f"{column.name} of {column.device!r}" for column in layout.columns]
 
     beyond = np.maximum(stage.lower - values, values - stage.upper)
     for column in np.flatnonzero((beyond > TOLERANCE * (1 + abs(values))).any(axis=0)):
         yield f"{names[column]} is {beyond[:, column].max():.3g} beyond its limit"
 
-    sums, sizes = values @ stage.matrix.T, abs(values) @ abs(stage.matrix).T
+    sums, sizes = values @ matrix.T, abs(values) @ abs(matrix).T
     missed = np.maximum(stage.row_lower - sums, sums - stage.row_upper)
     for row in np.flatnonzero((missed > TOLERANCE * (1 + sizes)).any(axis=0)):
         yield f"{stage.row_names[row]} is missed by {missed[:, row].max():.3g}"
 
     # A billionth of a vast unit is real power, so the room for rounding shrinks with its size.
-    room = TOLERANCE / np.maximum(abs(stage.matrix.toarray()).max(axis=0, initial=0) / 1e4, 1)
+    room = TOLERANCE / np.maximum(abs(matrix).max(axis=0, initial=0) / 1e4, 1)
     fractional = (abs(values - values.round()) > room).any(axis=0)
     for column in np.flatnonzero(layout.integer & fractional):
         yield f"{names[column]} is not a whole number"
