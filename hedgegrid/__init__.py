@@ -47,6 +47,7 @@ from hedgegrid.sweeping import Sweep, sweep
 from stochastic.billing.tariff import Tariff
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
 from stochastic.devices.building import Building
+from stochastic.devices.custom import CustomDevice, Step
 from stochastic.devices.elastic import ElasticLoad
 from stochastic.devices.flexible import CurtailableLoad, ShiftableLoad
 from stochastic.devices.heat_pump import HeatPump
@@ -63,6 +64,7 @@ from stochastic.events import DemandResponse
 from stochastic.horizon import Horizon
 from stochastic.measured import State
 from stochastic.plan import Plan
+from stochastic.schema import Series
 from stochastic.simulation import Simulation
 from stochastic.site import Operation
 from stochastic.weather import Location, Weather
@@ -80,6 +82,7 @@ __all__ = [
     "Conventional",
     "Converter",
     "CurtailableLoad",
+    "CustomDevice",
     "DemandResponse",
     "Design",
     "Dispatch",
@@ -108,9 +111,11 @@ __all__ = [
     "Ranking",
     "Reliability",
     "Season",
+    "Series",
     "ShiftableLoad",
     "Simulation",
     "State",
+    "Step",
     "Storage",
     "Sweep",
     "Tariff",

@@ -16,7 +16,7 @@ from hedgegrid.case import _WITH_A_FILE
 from hedgegrid.readers.options import Reading, Station
 from hedgegrid.suffixes import unit_of
 from stochastic.clock import YEARS
-from stochastic.devices import TYPES
+from stochastic.devices.base import built_in_types
 from stochastic.events import DemandResponse
 from stochastic.schema import LARGEST, Name, Table, Whole
 from stochastic.weather import Month
@@ -46,13 +46,13 @@ class WeatherFile(Station):
 
 def case_schema() -> Schema:
     """The JSON Schema (draft 7) of a case file, with every device type that is defined by now."""
-    tables: list[type[Table]] = [Case, SeriesFile, WeatherFile, *TYPES.values()]
+    tables: list[type[Table]] = [Case, SeriesFile, WeatherFile, *built_in_types().values()]
     refs, found = models_json_schema(
         [(table, "validation") for table in tables], ref_template=_REF, schema_generator=_AsToml
     )
     named = found["$defs"]
     named.pop("Device")
-    devices = [refs[table, "validation"] for table in TYPES.values()]
+    devices = [refs[table, "validation"] for table in built_in_types().values()]
     own = [named[device["$ref"].rpartition("/")[2]] for device in devices]
     for device in own:
         device["required"] = ["type", *device.get("required", ())]
@@ -103,7 +103,7 @@ def _name_borrowed_keys(named: dict[str, Schema], devices: list[Schema]) -> None
         return any(form.get("type") in ("number", "integer") for form in key.get("anyOf", [key]))
 
     season, sizes = named["Season"]["properties"], named["Design"]["properties"]["sizes"]
-    series = {key for device in TYPES.values() for key in device._series_keys()}
+    series = {key for device in built_in_types().values() for key in device._series_keys()}
     numeric = {name for d in devices for name, key in d["properties"].items() if is_numeric(key)}
     close(season["devices"]["additionalProperties"], series)
     close(season["demand_response"], DemandResponse._series_keys())

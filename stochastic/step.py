@@ -12,6 +12,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from markov.chain import BRIGHTEST
+from stochastic.errors import InputError
 from stochastic.events import PROGRAMME
 from stochastic.site import Site
 from stochastic.stage import ONE, Column, Derive, Entry, Layout, Role, Stage, StateColumns
@@ -139,6 +140,9 @@ class Step:
             StateColumns(self._at(before), self._at(after), initial, remembers, worst_case, drifts)
         )
         return State(before, after)
+
+    def state_names(self) -> list[str]:
+        return [self._columns[state.after].name for state in self._states]
 
     @contextmanager
     def part(self, name: str) -> Iterator[None]:
@@ -320,7 +324,9 @@ class Step:
         values, columns, starts = [], [], [0]
         for expression in expressions:
             form = generate_standard_repn(expression, quadratic=False)
-            assert form.is_linear(), f"{expression} is not linear"
+            if not form.is_linear():
+                names = sorted({self._columns[self._at(v)].path for v in form.nonlinear_vars})
+                raise InputError(f"An expression in {', '.join(names)} is not linear. Make it so.")
             values += [form.constant, *form.linear_coefs]
             columns += [ONE, *map(self._at, form.linear_vars)]
             starts.append(len(values))

@@ -26,6 +26,10 @@ Light = Callable[[float, float], tuple[float, ...]]
 """From a surface's tilt and azimuth to the kW/m² on it in each step, at a level of 1."""
 
 
+def built_in_types() -> dict[str, type["Device"]]:
+    return {name: cls for name, cls in TYPES.items() if cls.__module__.startswith("stochastic.")}
+
+
 class Costs(Table):
     """What a device costs to own. Only `design` reads it."""
 
@@ -64,8 +68,10 @@ class Device(Table):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **keys: Any) -> None:
-        if isinstance(name := cls.model_fields["type"].default, str):
-            TYPES.setdefault(name, cls)
+        # A user's class that is defined again, as in a notebook, takes its own place.
+        name = cls.model_fields["type"].default
+        if isinstance(name, str) and name not in built_in_types():
+            TYPES[name] = cls
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:

@@ -1,0 +1,103 @@
+"""The way in for a device of the user's own."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+from stochastic.devices.base import Device, PowerCosts
+from stochastic.errors import InputError
+
+if TYPE_CHECKING:
+    from stochastic import step as whole
+
+_FIRST = "initial_"
+
+
+class Step(Protocol):
+    """One step, as a device writes on it. Variables and expressions are Pyomo's, and linear."""
+
+    index: int
+    """From 0."""
+    hours: float
+    is_last: bool
+    level: Any
+    """The share of clear sky that the weather lets through. It is a variable, and so uncertain."""
+
+    def at(self, series: float | tuple[float, ...]) -> float:
+        """This step's value of a series."""
+
+    def variable(
+        self,
+        name: str,
+        *,
+        upper: float | None = None,
+        integer: bool = False,
+        commitment: bool = False,
+    ) -> Any:
+        """A decision, from 0 up. A `commitment` is made before the day, unless that is adaptive."""
+
+    def state(self, name: str, initial: float, *, upper: float, lower: float = 0.0) -> Any:
+        """What carries over, as `.before` and `.after`. It starts from the key `initial_NAME`."""
+
+    def require(self, name: str, relation: Any) -> None:
+        """An equation or an inequality. The name is for messages."""
+
+    def floor(self, key: str, level_kwh: Any, least_kwh: float) -> None:
+        """A lower limit on a variable, which a simulation may miss at the penalty."""
+
+    def either(self, one: Any, other: Any) -> None:
+        """At most one of two variables is above 0."""
+
+    def supply(self, carrier: str, flow_kw: Any) -> None: ...
+
+    def draw(self, carrier: str, flow_kw: Any) -> None: ...
+
+    def pay(self, kind: str, money: Any) -> None: ...
+
+    def emit(self, co2_kg: Any) -> None: ...
+
+
+class CustomDevice(Device):
+    """Subclass it with a `type` of its own, its keys as annotated fields, and its `equations`."""
+
+    costs: PowerCosts = PowerCosts()
+
+    @abstractmethod
+    def equations(self, step: Step) -> None:
+        """Write one step of operation, with the same variables at every step."""
+
+    def supplies(self) -> tuple[str, ...]:
+        """The carriers of which it may be the only source."""
+        return ()
+
+    def draws(self) -> tuple[str, ...]:
+        """The carriers that it cannot work without."""
+        return ()
+
+    def size_kw(self) -> float | None:
+        """What its costs per kW go by. At 0 it is not built."""
+        return None
+
+    def _equations(self, step: "whole.Step") -> None:
+        known = len(step.state_names())
+        self.equations(step)
+        for name in set(step.state_names()[known:]) - set(self._carries()):
+            raise InputError(
+                f"{type(self).__name__}: its state {name!r} needs the key {_FIRST}{name}, "
+                "from which a re-plan starts. Add that field."
+            )
+
+    def _supplies(self) -> tuple[str, ...]:
+        return self.supplies()
+
+    def _draws(self) -> dict[str, str]:
+        return {f"draws()[{n}]": carrier for n, carrier in enumerate(self.draws())}
+
+    def _size(self) -> float | None:
+        return self.size_kw()
+
+    def _carries(self) -> dict[str, float]:
+        return {key.removeprefix(_FIRST): value for key, value in self if key.startswith(_FIRST)}
+
+    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+        return self.replace(**{_FIRST + name: value for name, value in carried.items()})
