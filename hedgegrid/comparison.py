@@ -86,12 +86,12 @@ class Comparison(Shown, Record):
 
     @property
     def value_of_stochastic_solution(self) -> Estimate | None:
-        """What planning on the mean weather costs more than `sddp`, or without that, `ph`."""
+        """What planning on the mean weather costs more than the cheaper of `sddp` and `ph`."""
         return self._against("expected", 1)
 
     @property
     def value_of_perfect_information(self) -> Estimate | None:
-        """What knowing the day's weather would save against `sddp`, or without that, `ph`."""
+        """What knowing the day's weather would save against the cheaper of `sddp` and `ph`."""
         return self._against("perfect_foresight", -1)
 
     def table(self) -> "pd.DataFrame":
@@ -122,7 +122,8 @@ class Comparison(Shown, Record):
         return rows
 
     def _against(self, name: str, sign: int) -> Estimate | None:
-        hedged = next((method for method in ("sddp", "ph") if method in self.strategies), None)
+        means = {m: self.strategies[m].mean for m in ("sddp", "ph") if m in self.strategies}
+        hedged = min(means, key=means.__getitem__, default=None)
         if hedged is None or name not in self.strategies:
             return None
         return self.difference(*(name, hedged)[::sign])
