@@ -21,9 +21,12 @@ HOURS, HISTORY_DAYS = 720, 90
 TURBINE_KW, ARRAY_KW = 225, 86.4
 CONTEST = ["2021-02-01 01:00"]
 TRAINING = ["2020-11-01 01:00", "2020-12-01 01:00", "2021-01-01 01:00"]
-SHARE, PRICE_HOURS = 0.9, 72
+PEAK_PRICE = 49
 PUBLISHED = {"baseline": 14_385.30, "adaptive": 13_421.63, "perfect_foresight": 9_294.57}
 
+# The controller. It takes a peak of this much as coming anyway, and so dares to charge from the
+# start. It values stored energy above the last three days' price, and so keeps a reserve.
+EXPECTED_PEAK_KW, RESERVE_MARKUP = 42, 1.3
 CONTROLLER = {
     "lookahead_hours": 36,
     "scenarios": 40,
@@ -38,7 +41,11 @@ CONTROLLER = {
 }
 
 
-def case_of(hours):
+def price_of(hours):
+    return hours.spot_market_price + 0.05
+
+
+def case_of(hours, peak_so_far_kw):
     """All losses fall on charging. Surplus is lost, and what the turbine draws counts as load."""
     empty = {"type": "storage", "initial_soc": 0}
     drawn_kw = (-hours.wind_production).clip(lower=0)
@@ -48,8 +55,9 @@ def case_of(hours):
         devices={
             "grid": {
                 "type": "grid",
-                "buy_price": hours.spot_market_price + 0.05,
-                "demand_charge_per_kw": 49,
+                "buy_price": price_of(hours),
+                "demand_charge_per_kw": PEAK_PRICE,
+                "peak_so_far_kw": peak_so_far_kw,
             },
             "farm": {"type": "load", "demand_kw": hours.consumption + drawn_kw},
             "turbine": {
@@ -88,10 +96,14 @@ def replay(record, start):
     hours = record[first : start + pd.Timedelta(hours=HOURS - 1)]
     direction = np.radians(hours["wind_dir_50m:d"])
     wind = {name: hours[name] for name in ("wind_speed_10m:ms", "wind_speed_50m:ms")}
-    return backtest_record(
-        case_of(hours),
-        PUBLISHED,
-        history_days=(start - first) / pd.Timedelta(days=1),
+    history_days = (start - first) / pd.Timedelta(days=1)
+    bounds = backtest_record(
+        case_of(hours, 0), ["baseline", "perfect_foresight"], history_days=history_days
+    )
+    controlled = backtest_record(
+        case_of(hours, EXPECTED_PEAK_KW),
+        "adaptive",
+        history_days=history_days,
         storage_ahead=True,
         published_hours={"grid.buy_price": 11},
         inputs={
@@ -99,10 +111,10 @@ def replay(record, start):
             "turbine.availability": wind | {"east": np.sin(direction), "north": np.cos(direction)},
             "array.clear_sky": {"irradiance": hours["global_rad:W"]},
         },
-        leftover_price_per_kwh=SHARE
-        * (hours.spot_market_price + 0.05).rolling(PRICE_HOURS, 1).mean(),
+        leftover_price_per_kwh=RESERVE_MARKUP * price_of(hours).rolling(72, 1).mean(),
         **CONTROLLER,
     )
+    return [*bounds.runs.values(), *controlled.runs.values()]
 
 
 def read(folder, name):
@@ -116,11 +128,12 @@ def main(folder, training):
     record = pd.concat(read(folder, name) for name in ["train"] + ["test"] * (not training))
     header("From", "Strategy", "NOK", "Of it peak", "Highest kW", "Published", "Seconds")
     for start in TRAINING if training else CONTEST:
-        for run in replay(record, start).runs.values():
-            peak = run.plan.costs["grid"]["demand"]
+        for run in replay(record, start):
             highest_kw = run.plan.decisions["grid"]["buy_kw"].max()
+            peak = PEAK_PRICE * highest_kw  # all of it, whatever the controller took as given
+            cost = run.plan.costs["grid"]["purchases"] + peak
             published = "" if training else f"{PUBLISHED[run.strategy]:,.2f}"
-            figures = f"{run.cost:,.2f}", f"{peak:,.2f}", f"{highest_kw:.1f}", published
+            figures = f"{cost:,.2f}", f"{peak:,.2f}", f"{highest_kw:.1f}", published
             row(start[:10], f"`{run.strategy}`", *figures, f"{run.seconds:.0f}")
 
 

@@ -51,6 +51,7 @@ def _parser() -> _Parser:
             help=does,
             description=does,
             epilog=f"Example: hedgegrid {name} {example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,  # so that it can be pasted
             allow_abbrev=False,
         )
         sub.set_defaults(run=run, parser=sub)
