@@ -20,7 +20,6 @@ import pandas as pd
 from measure import header, row
 
 import hedgegrid
-from hedgegrid.backtesting import backtest_record
 
 HISTORY_DAYS, DAYS = 56, 30
 FIRST_DAY = 90 - HISTORY_DAYS  # 1 April follows the 90th day
@@ -121,7 +120,7 @@ def prototype(series, sunny):
 
 
 def replay(case, *arguments, **options):
-    return backtest_record(case, *arguments, history_days=HISTORY_DAYS, **options)
+    return hedgegrid.backtest_record(case, *arguments, history_days=HISTORY_DAYS, **options)
 
 
 def forecasts(series):

@@ -15,7 +15,6 @@ import pandas as pd
 from measure import header, row
 
 import hedgegrid
-from hedgegrid.backtesting import backtest_record
 
 HOURS, HISTORY_DAYS = 720, 90
 TURBINE_KW, ARRAY_KW = 225, 86.4
@@ -97,10 +96,10 @@ def replay(record, start):
     direction = np.radians(hours["wind_dir_50m:d"])
     wind = {name: hours[name] for name in ("wind_speed_10m:ms", "wind_speed_50m:ms")}
     history_days = (start - first) / pd.Timedelta(days=1)
-    bounds = backtest_record(
+    bounds = hedgegrid.backtest_record(
         case_of(hours, 0), ["baseline", "perfect_foresight"], history_days=history_days
     )
-    controlled = backtest_record(
+    controlled = hedgegrid.backtest_record(
         case_of(hours, EXPECTED_PEAK_KW),
         "adaptive",
         history_days=history_days,

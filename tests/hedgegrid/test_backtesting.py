@@ -8,7 +8,6 @@ from sites import COIN, converter, cost, dump, generator, grid, load, pv, random
 
 import hedgegrid
 from design.seasons import site_of
-from hedgegrid.backtesting import backtest_record
 from stochastic.rolling.course import Course, Key
 
 pytestmark = pytest.mark.filterwarnings("error::hedgegrid.HedgegridWarning")
@@ -20,7 +19,7 @@ def days(count, **devices):
 
 
 def backtest(case, *arguments, **options):
-    return backtest_record(hedgegrid.Case(**case), *arguments, **{"gap": 0} | options)
+    return hedgegrid.backtest_record(hedgegrid.Case(**case), *arguments, **{"gap": 0} | options)
 
 
 def costs(case, *arguments, **options):

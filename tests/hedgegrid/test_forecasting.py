@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import hedgegrid
-from hedgegrid import forecasting
-from hedgegrid.forecasting import score_forecasts
+from hedgegrid import forecasting, score_forecasts
 
 RISING = np.repeat([1.0, 2.0, 4.0, 8.0], 4)
 """Four days of four steps."""
