@@ -85,12 +85,20 @@ class Cuts:
 
     def estimate(self, step: int, state: Floats) -> Floats:
         """The cost from this step on, at least, for each weather state."""
-        point = np.append(1.0, state)
-        best = np.full(len(self.sky.levels(step)), -np.inf)
+        return np.asarray(self._heights(step, state).max(axis=0, initial=-np.inf))
+
+    def foreseen(self, step: int, state: Floats) -> Floats:
+        """That cost as each weather state of the step before sees it: by one cut for all moves."""
+        expected = self._heights(step, state) @ self.sky.moves(step).T
+        return np.asarray(expected.max(axis=0, initial=-np.inf))
+
+    def _heights(self, step: int, state: Floats) -> Floats:
+        """Of each cut (row) that holds at a state, for each weather state."""
+        point, heights = np.append(1.0, state), [np.zeros((0, len(self.sky.levels(step))))]
         for mode in {None, self.mode(state)}:
             if (planes := self._planes.get((step, mode))) is not None:
-                best = np.maximum(best, (planes @ point).max(axis=0))
-        return best
+                heights.append(planes @ point)
+        return np.concatenate(heights)
 
     def bound(self) -> float:
         """No policy for these stages costs less."""

@@ -86,7 +86,10 @@ class Training:
                     break
             values = planes @ np.append(1.0, state)
             error = (values - cuts.estimate(step, state))[list(problems)]
-            if (error > 1e-7 * (1 + abs(values).max())).any():
+            # Though some cut is exact in each weather, no one cut need be in all of them.
+            unforeseen = sky.moves(step) @ values - cuts.foreseen(step, state)
+            unforeseen = unforeseen[sky.reachable(step - 1)] if step else unforeseen
+            if max(error.max(), unforeseen.max()) > 1e-7 * (1 + abs(values).max()):
                 worst = max(worst, error.clip(0) @ sky.probabilities[step][list(problems)])
                 found.append(Cut(step, cuts.mode(state) if exact else None, planes))
                 cuts.add(found[-1:])

@@ -135,3 +135,23 @@ def test_it_serves_design():
     ranking = hedgegrid.rank_designs(hedgegrid.Case(**case), dispatch="sddp", workers=1, top=1)
     assert ranking.best.sizes == {"roof.capacity_kw": 2}
     assert ranking.best.lifetime_cost == pytest.approx(2000 + 8760)
+
+
+@pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])
+def test_training_goes_on_where_each_weather_is_exact_under_a_different_cut(commitment):
+    """A backlog raises the peak only if the last step is dark, which no single early cut shows."""
+    case = site(
+        4,
+        COIN,
+        commitment,
+        minutes=30,
+        utility=grid([0.2, 0.5, 0.6, 0.2], demand_charge_per_kw=0.5, peak_so_far_kw=5),
+        roof=pv(12, [0, 0.8, 1, 0.4]),
+        plugs=load(15),
+        cars={"type": "shiftable_load", "demand_kw": [5, 8, 8, 3], "max_kw": 14},
+        lights={"type": "curtailable_load", "demand_kw": 6, "min_share": 0.5},
+    )
+    programme = {"events": [0, 1, 1, 0], "reward": 0.3, "min_reduction": 0.2, "utility_weight": 0.5}
+    case["demand_response"] = programme
+    result, least = plan(case, "sddp"), plan(case).expected_cost
+    assert (result.expected_cost, result.lower_bound) == pytest.approx((least, least))
