@@ -97,7 +97,6 @@ class Policy:
     def _optimised(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
         """The step as a plan, and the states that it ends with."""
         site, step, policy = self._site, state.step - 1, self._policy
-        stage, sky = policy.cuts.stages[step], site.sky
         if site.operation.commitment == "day_ahead":
             due = _scheduled(self._result, state.step)
             if due.units_on != state.units_on:
@@ -106,6 +105,12 @@ class Policy:
                     "Plan the rest of the day again, with `replan`."
                 )
             state = due.replace(levels_kwh=state.levels_kwh, carried=state.carried)
+        if measured.settles_free_output(state, site.devices):
+            from stochastic.policies.policy import restarted
+
+            site = measured.with_units_of(state, site)
+            policy = restarted(policy, site, self._result.plan)
+        stage, sky = policy.cuts.stages[step], site.sky
         carried: dict[str, float] = {}
         for name, device in site.devices.items():
             own = device._as_states(measured.carried_by(state, name, device), step, site)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
@@ -9,6 +10,7 @@ from pydantic import Field
 from stochastic.devices import Device, Generator, Storage
 from stochastic.errors import InputError, suggest
 from stochastic.schema import Amount, Count, Name, Number, Table, Whole
+from stochastic.site import Site
 
 _ROUNDING_KWH = 1e-6
 
@@ -39,21 +41,37 @@ def _banks(devices: Mapping[str, Device]) -> dict[str, Generator]:
     return banks
 
 
+def _free_outputs(devices: Mapping[str, Device]) -> dict[str, str]:
+    """The outputs that the case leaves free before the first step, and the bank of each."""
+    return {f"{n}.output_kw": n for n, bank in _banks(devices).items() if bank._starts_free()}
+
+
+def settles_free_output(state: State, devices: Mapping[str, Device]) -> bool:
+    """Whether it knows an output that the case left free, and so ramps bind in the first step."""
+    return state.step == 1 and any(
+        path in state.carried or not state.units_on[name]
+        for path, name in _free_outputs(devices).items()
+    )
+
+
 def initial_state(devices: Mapping[str, Device]) -> State:
     stores = {name: d for name, d in devices.items() if isinstance(d, Storage)}
-    banks = _banks(devices)
+    banks, free = _banks(devices), _free_outputs(devices)
+    carried = {f"{n}.{key}": v for n, d in devices.items() for key, v in d._carries().items()}
     return State(
         levels_kwh={name: d.initial_soc * d.capacity_kwh for name, d in stores.items()},
         units_on={name: d.initial_units_on for name, d in banks.items()},
         hours_on={name: d.initial_hours_on for name, d in banks.items()},
         hours_off={name: d.initial_hours_off for name, d in banks.items()},
-        carried={f"{n}.{key}": v for n, d in devices.items() for key, v in d._carries().items()},
+        carried={path: value for path, value in carried.items() if path not in free},
     )
 
 
 def completed(state: State, known: State, devices: Mapping[str, Device]) -> State:
     """A state with what it leaves out taken from what is `known`, and checked against the site."""
-    every = initial_state(devices)
+    every, free = initial_state(devices), _free_outputs(devices)
+    every = every.replace(carried=every.carried | dict.fromkeys(free, 0.0))
+    optional = free if state.step == 1 else {}
     keys: dict[str, dict[str, object]] = {}
     for key in ("levels_kwh", "units_on", "hours_on", "hours_off", "carried"):
         given, names = getattr(state, key), getattr(every, key)
@@ -65,7 +83,7 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
         if key.startswith("hours"):  # the known times are of the known units
             same = {n for n in known.units_on if keys["units_on"][n] == known.units_on[n]}
             keys[key] = {n: given.get(n, keys[key][n] if n in same else ()) for n in names}
-        if missing := ", ".join(repr(name) for name in names if name not in keys[key]):
+        if missing := ", ".join(repr(n) for n in names if n not in keys[key] | optional):
             raise InputError(f"{key}: it is not known for {missing} at step {state.step}. Give it.")
     whole = state.replace(**keys)
     for name, level_kwh in whole.levels_kwh.items():
@@ -83,7 +101,8 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
 
 
 def carried_by(state: State, name: str, device: Device) -> dict[str, float]:
-    return {key: state.carried[f"{name}.{key}"] for key in device._carries()}
+    """An output that is left free has a stand-in, which no equation reads."""
+    return {key: state.carried.get(f"{name}.{key}", v) for key, v in device._carries().items()}
 
 
 def starting_from(state: State, name: str, device: Device, step_hours: float) -> Device:
@@ -94,6 +113,13 @@ def starting_from(state: State, name: str, device: Device, step_hours: float) ->
         return device
     with _blaming(name):
         return device._resumed(carried, state.step - 1, step_hours)
+
+
+def with_units_of(state: State, site: Site) -> Site:
+    """The site whose generators begin as a state of the first step has them."""
+    banks = {n: d for n, d in site.devices.items() if isinstance(d, Generator)}
+    begun = {name: _with_initial(state, name, bank) for name, bank in banks.items()}
+    return replace(site, devices={**site.devices, **begun})
 
 
 @contextmanager
@@ -122,8 +148,8 @@ def _with_initial(state: State, name: str, device: Device) -> Device:
 
 def _standing(state: State, name: str, bank: Generator) -> Generator:
     output_kw = state.carried.get(f"{name}.output_kw")
-    if state.step == 1 and bank.initial_output_kw is None:
-        output_kw = None if output_kw == bank._carries().get("output_kw") else output_kw
+    if state.step == 1 and bank.initial_output_kw is None and not bank.initial_units_on:
+        output_kw = output_kw or None  # the 0 is the case's, whose unit stood still
     return bank.replace(
         initial_units_on=state.units_on[name],
         initial_hours_on=state.hours_on[name],

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, model_validator
 
 from markov.arrays import Floats
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
+from stochastic.errors import InputError
 from stochastic.schema import Amount, AmountSeries, Count, Efficiency, Name, Positive, Share, listed
 
 if TYPE_CHECKING:
@@ -147,6 +148,10 @@ class Generator(Device):
         """A key that ties a unit's output to that of the step before, if it has one."""
         return next((key for key in _RAMPS if getattr(self, key) is not None), None)
 
+    def _starts_free(self) -> bool:
+        """Whether a unit runs before the first step, at an output that ramps would need to know."""
+        return bool(self._ramps() and self.initial_units_on and self.initial_output_kw is None)
+
     def _at_first(self) -> list[tuple[bool, float]]:
         """Whether each unit runs before the first step, and its output. The highest are on."""
         given = self.initial_output_kw or (self.min_load * self.capacity_kw,)
@@ -175,12 +180,14 @@ class Generator(Device):
         """The bank that these units of it make."""
         running = [unit for unit in units if unit.initial_units_on]
         idle = [unit for unit in units if not unit.initial_units_on]
-        is_free = any(unit.initial_output_kw is None for unit in running)
+        is_free = [unit._starts_free() for unit in running]
+        if any(is_free) and not all(is_free):
+            raise InputError("output_kw: it is known for only some running units. Give it for all.")
         return self.replace(
             initial_units_on=len(running),
             initial_hours_on=[(*u.initial_hours_on, self.min_up_hours)[0] for u in running],
             initial_hours_off=[(*u.initial_hours_off, self.min_down_hours)[0] for u in idle],
-            initial_output_kw=None if is_free else [u._at_first()[0][1] for u in units],
+            initial_output_kw=None if any(is_free) else [u._at_first()[0][1] for u in units],
         )
 
     def _carries(self) -> dict[str, float]:
@@ -243,7 +250,7 @@ class Generator(Device):
         step.require("the count of starts", starts <= on.after)
         step.require("the count of starts", starts <= 1 - on.before)
         beyond_kw = step.slack("beyond_ramp_kw", step.hours * step.steps)  # it helps ever after
-        if step.index == 0 and self.initial_units_on and self.initial_output_kw is None:
+        if step.index == 0 and self._starts_free():
             return
         least_kw, most_kw = self.min_load * self.capacity_kw, self.capacity_kw
         stops = starts - (on.after - on.before)

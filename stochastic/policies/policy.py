@@ -52,6 +52,12 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
     return Policy(cuts.decide, cuts, table or cuts.table(price))
 
 
+def restarted(policy: Policy, site: Site, plan: Plan) -> Policy:
+    """For the same site with other rules in its first step. The cost of the future is as it was."""
+    price = penalty_per_kwh(site, compile_stages(site))
+    return policy_for(site, plan, policy.table or policy.cuts.table(price))
+
+
 def fits_a_policy(site: Site) -> bool:
     return site.horizon.steps * len(site.chain.levels) <= _MOST_PROBLEMS
 

@@ -112,3 +112,22 @@ def test_the_true_curve_is_paid_however_loose_the_gap(method, risk_weight):
 def test_ramps_that_make_no_sense_are_refused(keys, words):
     with pytest.raises(InputError, match=words):
         hedgegrid.Case(**works([1], **keys))
+
+
+@pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])
+@pytest.mark.parametrize("measured_kw", [10, 45])  # the minimum load is a reading like any other
+def test_a_measured_output_binds_where_the_case_left_it_free(commitment, measured_kw):
+    keys = {"initial_units_on": 1, "ramp_up_kw_per_hour": 20, "startup_kw": 10}
+    day = plan(works([9, 9], commitment=commitment, **keys))
+    state, policy = hedgegrid.State(carried={"engines.output_kw": measured_kw}), Policy(day)
+    assert policy.act(state).decisions["engines"]["output_kw"] == pytest.approx(measured_kw + 20)
+    assert policy.act().decisions["engines"]["output_kw"] == pytest.approx(100)
+    made_kwh = (measured_kw + 20) + (measured_kw + 40)
+    again = hedgegrid.replan(day, state)
+    assert again.expected_cost == pytest.approx(made_kwh + 9 * (200 - made_kwh))
+
+
+def test_outputs_are_measured_for_all_running_units_or_for_none():
+    day = plan(works([9], count=2, initial_units_on=2, ramp_up_kw_per_hour=20))
+    with pytest.raises(InputError, match="only some running units"):
+        Policy(day).act(hedgegrid.State(carried={"engines.unit_1.output_kw": 45}))
