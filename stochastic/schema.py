@@ -238,6 +238,9 @@ def _line(fault: ErrorDetails) -> str:
             text = f"it is {given}. Give one number, with no unit or quotes."
         case "too_short" | "string_too_short":
             text = "it is empty. Fill it in."
+        case "too_long":
+            count, most = len(fault["input"]), fault["ctx"]["max_length"]
+            text = f"it has {count:,} items. Give at most {most:,}."
         case _:
             text = f"it is {given}. {fault['msg'].replace('Input should', 'It should')}."
     parts = fault["loc"]
