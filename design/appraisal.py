@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Literal
 from design import reliability
 from design.money import Payment, annuity, by_year, renewals, yearly
 from markov.arrays import Floats
-from stochastic.devices import PV, Device, Generator, Grid, Load, Storage
+from stochastic.devices import PV, Converter, Device, Generator, Grid, Load, Storage
 from stochastic.devices.base import COOLING, ELECTRICITY, HEAT
-from stochastic.devices.mains import MAINS
+from stochastic.devices.building import Building
+from stochastic.devices.mains import MAINS, is_utility
 from stochastic.devices.pipes import Pipes
 from stochastic.devices.wind import Wind
 from stochastic.usage import Usage
@@ -102,13 +103,8 @@ def appraise(
     values = [payment.present_value(rate) for payment in payments]
     total, factor = math.fsum(values), annuity(rate, years)
 
-    def energy_kwh(kind: tuple[type[Device], ...]) -> float:
-        fed = (usage.fed_kwh.get(name, {}) for name, d in devices.items() if isinstance(d, kind))
-        return sum(carriers.get(c, 0.0) for carriers in fed for c in (ELECTRICITY, MAINS))
-
-    loads = (name for name, device in devices.items() if isinstance(device, Load))
+    loads = (name for name, device in devices.items() if isinstance(device, Load | Building))
     served_kwh = sum(kwh for name in loads for kwh in usage.drawn_kwh.get(name, {}).values())
-    supplied_kwh = energy_kwh((PV, Wind, Generator, Grid))
     return Appraisal(
         sizes=sizes,
         connection=connection,
@@ -123,11 +119,28 @@ def appraise(
         levelised_cost_per_kwh=total / (factor * served_kwh) if served_kwh > 1e-9 else None,
         co2_kg_per_year=usage.co2_kg,
         unserved_kwh_per_year=usage.unserved_kwh,
-        renewable_share=energy_kwh((PV, Wind)) / supplied_kwh if supplied_kwh > 1e-9 else None,
+        renewable_share=_renewable_share(devices, usage),
         years=years,
         real_rate=rate,
         payments=payments,
     )
+
+
+def _renewable_share(devices: Mapping[str, Device], usage: Usage) -> float | None:
+    """What feeds an inverter counts as electricity, unless it is bought: then it is a fuel."""
+    converters = [device for device in devices.values() if isinstance(device, Converter)]
+    electric = {ELECTRICITY, MAINS}
+    for _ in converters:
+        electric |= {c.input for c in converters if c.output in electric} - {HEAT, COOLING}
+    renewable_kwh = other_kwh = 0.0
+    for name, device in devices.items():
+        fed_kwh = sum(kwh for c, kwh in usage.fed_kwh.get(name, {}).items() if c in electric)
+        if isinstance(device, PV | Wind):
+            renewable_kwh += fed_kwh
+        elif isinstance(device, Generator) or is_utility(device):
+            other_kwh += fed_kwh
+    total_kwh = renewable_kwh + other_kwh
+    return renewable_kwh / total_kwh if total_kwh > 1e-9 else None
 
 
 def owning(devices: Mapping[str, Device], usage: Usage | None, years: int) -> list[Payment]:

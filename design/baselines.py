@@ -13,8 +13,6 @@ from stochastic.devices.pipes import Pipes
 from stochastic.site import Site
 from stochastic.weather import Weather
 
-__all__ = ["conventional", "is_utility", "isolated"]
-
 _USUAL_EFFICIENCY = {"cooling": 3.0}
 
 
@@ -66,6 +64,12 @@ def conventional(site: Site, settings: Conventional) -> Site:
 def _supply(site: Site) -> dict[str, Device]:
     """The electric grids, or those behind a transformer and the transformer, free of limits."""
     grids = {n: d for n, d in site.devices.items() if isinstance(d, Grid) and is_utility(d)}
+    # One that only takes exports has a price for form's sake. A design may also build no grid.
+    grids = (
+        {name: grid for name, grid in grids.items() if grid.max_buy_kw != 0}
+        or {name: grid for name, grid in grids.items() if grid._prices(site.horizon)[0].any()}
+        or grids
+    )
     mains = {name: grid for name, grid in grids.items() if grid.carrier == MAINS}
     devices: dict[str, Device] = {
         name: grid.replace(max_buy_kw=None, sell_price=None, costs=PowerCosts())

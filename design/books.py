@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from design import baselines, reliability
+from design import reliability
 from design.appraisal import Appraisal, appraise, owning
 from design.case import Case
 from design.journal import Journal
@@ -15,6 +15,7 @@ from design.tables import Connection
 from design.timeline import HOURS_PER_YEAR, Part
 from stochastic.devices import Generator, Load
 from stochastic.devices.base import ELECTRICITY
+from stochastic.devices.mains import is_utility
 from stochastic.errors import InputError
 from stochastic.schema import as_array
 
@@ -31,7 +32,7 @@ class Books:
             raise InputError("operation.objective: designs are ranked by cost. Remove this key.")
         self._case, self._operator, self._journal = case, operator, journal
         self._rate, self._years = case.economics.real_rate, case.economics.years
-        self.has_grid = any(map(baselines.is_utility, case.devices.values()))
+        self.has_grid = any(map(is_utility, case.devices.values()))
 
     def appraisals(self, sizes: Sizes) -> list[Appraisal]:
         """One for each connection, or none if the sizing has no plan."""
@@ -121,7 +122,7 @@ class Books:
         table, devices = self._case.reliability, parts[0].site.devices.values()
         generators_kw = sum(d.count * d.capacity_kw for d in devices if isinstance(d, Generator))
         load_kw = self._load_kw(parts) if table.interruption_cost_per_kwh else 0.0
-        unbuilt = all(device._size() == 0 for device in devices if baselines.is_utility(device))
+        unbuilt = all(device._size() == 0 for device in devices if is_utility(device))
         if unbuilt and (self.has_grid or not table.connections):  # it is an isolated system
             return {None: reliability.isolated(table, load_kw, self._years)}
         connections: list[tuple[str | None, Connection]] = list(table.connections.items())

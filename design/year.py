@@ -1,5 +1,6 @@
 """The year that a design is run on: weighted horizons, or one timeline of all of them in turn."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from markov.arrays import Floats
 from markov.graph import Graph
 from markov.tree import draw_paths, tree
 from stochastic.devices import Device
+from stochastic.devices.building import Building
 from stochastic.dispatch import graph_for
 from stochastic.settings import Settings
 from stochastic.site import Site
@@ -22,13 +24,13 @@ class Year:
     """Builds the sites of any design. All designs meet the same weather."""
 
     def __init__(self, case: Case, sun: Sun, settings: Settings) -> None:
-        self._case, self._sun, self._settings = case, sun, settings
         self.is_timeline = case.design.year == "hourly" or settings.method == "rule"
         """A rule carries its levels from day to day, so it always runs on a timeline."""
+        if not self.is_timeline:  # or each day would live off the heat or cold that it begins with
+            case = case.replace(devices={n: d._compared() for n, d in case.devices.items()})
+        self._case, self._sun, self._settings = case, sun, settings
         self._shaping_paths = {
-            f"{name}.{key}"
-            for name, device in case.devices.items()
-            for key in (*device._series_keys(), "tilt_deg", "azimuth_deg", "demand_charge_per_kw")
+            f"{name}.{key}" for name, device in case.devices.items() for key in _shaping(device)
         }
         self._unsized: dict[tuple[object, ...], list[Part]] = {}
         self._resized: dict[tuple[object, ...], Device] = {}
@@ -118,3 +120,10 @@ class Year:
             hours = HOURS_PER_YEAR * length / sum(days.values())
             parts.append(Part(site, hours / site.horizon.hours, title))
         return parts
+
+
+def _shaping(device: Device) -> Iterable[str]:
+    """The keys on which a device's series, its calendar or its final condition depend."""
+    if isinstance(device, Building):
+        return Building.model_fields
+    return *device._series_keys(), "tilt_deg", "azimuth_deg", "demand_charge_per_kw"

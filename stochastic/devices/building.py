@@ -80,7 +80,7 @@ class Building(Device):
     control: Literal["optimal", "set_point", "thermostat"] = "optimal"
     """What runs its plant: the optimiser, or a plainer control."""
     final: Literal["free", "initial", "baseline"] | None = None
-    """What it must end no worse than. Left out: `baseline` in a comparison, or else `free`."""
+    """What it must end no worse than. Left out: `baseline` in `compare` and `design`."""
     final_min_c: Celsius | None = None
     """Of the mean of all nodes by heat capacity, at the end. Left out: from `final`."""
     final_max_c: Celsius | None = None

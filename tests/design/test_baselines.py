@@ -1,7 +1,7 @@
 """Outages, and the two systems that a ranking is set beside. One year, with no interest."""
 
 import pytest
-from sites import converter, generator, grid, load, site
+from sites import converter, generator, grid, load, pv, site
 
 import hedgegrid
 
@@ -73,3 +73,45 @@ def test_a_grid_of_size_zero_needs_no_connection():
     ranking = rank(hotel(), designs, reliability=reliability)
     found = {design.connection: design.reliability_cost for design in ranking.designs}
     assert found == pytest.approx({"fuse": 7 * 50 + 2000, None: 600})
+
+
+@pytest.mark.parametrize("most_kw", [0, 99])
+def test_the_conventional_system_buys_nothing_from_a_grid_that_only_takes_exports(most_kw):
+    feed_in = grid(0, max_buy_kw=0, sell_price=0.05, max_sell_kw=5)
+    case = site(1, utility=grid(0.1), feed_in=feed_in, engine=generator(50), home=load(20))
+    ranking = rank(case, [{"utility.max_buy_kw": most_kw}])
+    assert ranking.conventional.lifetime_cost == pytest.approx(8760 * 20 * 0.1)
+
+
+def test_panels_behind_an_inverter_are_renewable_electricity_and_collectors_are_not():
+    case = site(
+        1,
+        utility=grid(0.1, carrier="mains"),
+        transformer=converter("mains", "electricity", 0.8),
+        roof=pv(10, 1, carrier="dc"),
+        inverter=converter("dc", "electricity", 0.9),
+        collectors=pv(7, 1, carrier="heat"),
+        taps=load(7, carrier="heat"),
+        home=load(33),
+    )
+    assert rank(case).best.renewable_share == pytest.approx(10 / (10 + 24 / 0.8))
+
+
+def cooled(**keys):
+    """It is sealed, so all of its 10 kW of gains must be cooled away in the end."""
+    office = {"type": "building", "heat_capacity_kwh_per_k": 10, "outdoor_c": 30, "gains_kw": 10}
+    office |= {"initial_c": 22, "min_c": 19, "max_c": 25, "max_cooling_kw": 20}
+    chiller = converter("electricity", "cooling", 4)
+    return site(1, utility=grid(0.2), chiller=chiller, office=office | keys)
+
+
+def test_a_repeated_day_does_not_live_off_the_cold_that_it_begins_with():
+    ranking = rank(cooled())
+    assert ranking.best.lifetime_cost == pytest.approx(8760 * 10 / 4 * 0.2)
+    assert ranking.conventional.lifetime_cost == pytest.approx(ranking.best.lifetime_cost)
+    assert ranking.best.levelised_cost_per_kwh == pytest.approx(0.2 / 4)
+
+
+def test_a_building_s_final_condition_follows_its_design():
+    ranking = rank(cooled(final="initial"), [{"office.initial_c": 20}])
+    assert ranking.best.lifetime_cost == pytest.approx(8760 * 10 / 4 * 0.2)
