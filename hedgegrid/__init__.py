@@ -28,7 +28,6 @@ from hedgegrid.backtesting import backtest_record
 from hedgegrid.backtests import Backtest
 from hedgegrid.billing import Bill, bill
 from hedgegrid.case import load_case
-from hedgegrid.case_schema import case_schema
 from hedgegrid.comparing import backtest, compare
 from hedgegrid.comparison import Comparison
 from hedgegrid.designing import is_leader, rank_designs
@@ -37,6 +36,7 @@ from hedgegrid.export import export_tables
 from hedgegrid.fitting import WeatherFit, fit_weather
 from hedgegrid.forecasting import ForecastScores, score_forecasts
 from hedgegrid.inspecting import Inspection, inspect_file
+from hedgegrid.json_schema import case_schema
 from hedgegrid.operating import Action, Policy, replan
 from hedgegrid.readers.series import read_series
 from hedgegrid.readers.urdb import read_tariff

@@ -3,10 +3,10 @@
 import json
 from argparse import Namespace
 
-from hedgegrid.case_schema import case_schema
 from hedgegrid.cli.options import Command, add_output
 from hedgegrid.cli.shared import Answer
 from hedgegrid.files import replacing
+from hedgegrid.json_schema import case_schema
 from stochastic.errors import InputError
 from stochastic.settings import Progress
 from stochastic.team import world

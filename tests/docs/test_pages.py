@@ -28,8 +28,8 @@ from pages import PAGES, ROOT, blocks, commands
 
 from design import seasons
 from hedgegrid import InputError, Weather, designing, dispatching, load_case
-from hedgegrid.case_schema import case_schema
 from hedgegrid.cli.arguments import parse
+from hedgegrid.json_schema import case_schema
 from stochastic.settings import Settings
 from stochastic.site import Site
 
@@ -75,6 +75,9 @@ class Reader:
             with contextlib.nullcontext() if "as-shown" in block.marks else capped():
                 run(block.text, block.marks)
 
+    def said(self):
+        return "".join(self.capfd.readouterr())
+
     def sh(self, text, marks):
         for words, shown in commands(text):
             words = words[3:] if Path(words[0]).name == "mpiexec" else words
@@ -105,7 +108,7 @@ class Reader:
         code = compile(text, "the page", "exec")
         if "parsed" not in marks:
             exec(code, self.names)
-            said = "".join(self.capfd.readouterr())
+            said = self.said()
             assert "print" in text or not said, "the library spoke unasked"
             if "as-shown" in marks:
                 assert said.splitlines() == re.findall(r"^print\(.*  # (.*)", text, re.M)
@@ -154,8 +157,7 @@ def test_every_command_has_an_example_in_its_help_that_works(reader, command):
     for name in names:
         with pytest.raises(SystemExit):
             command(name, "--help")
-        example = " ".join(reader.capfd.readouterr().out.partition("\nExample: ")[2].split())
-        assert example.startswith(f"hedgegrid {name}")
+        [example] = re.findall(rf"^Example: (hedgegrid {name}.*)\n\Z", reader.said(), re.M)
         read = re.findall(r"[\w.]+\.(?:csv|epw|json|toml)\b", example.partition(" -o ")[0])
         marks = f"<!-- test: stand-ins {' '.join(read)} -->"
         reader.follow(next(blocks(f"{marks}\n```sh\n{example}\n```")))
