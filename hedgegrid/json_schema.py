@@ -45,7 +45,7 @@ class WeatherFile(Station):
 
 
 def case_schema() -> Schema:
-    """The JSON Schema (draft 7) of a case file, with every device type that is defined by now."""
+    """The JSON Schema (draft 7) of a case file, with the built-in types of device."""
     tables: list[type[Table]] = [Case, SeriesFile, WeatherFile, *built_in_types().values()]
     refs, found = models_json_schema(
         [(table, "validation") for table in tables], ref_template=_REF, schema_generator=_AsToml
