@@ -1,4 +1,4 @@
-"""What goes stale by itself: the generated reference, the equations, and the list of dependencies."""
+"""What goes stale by itself: the generated reference, the equations, and the dependencies."""
 
 import ast
 import re
