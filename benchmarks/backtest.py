@@ -21,7 +21,7 @@ fitted, replayed = (
 
 with tempfile.TemporaryDirectory() as folder:
     case = example("campus", folder, ("pvlib:723170TYA.CSV", fitted.as_posix()))
-    result = hedgegrid.backtest(case, replayed, gap=0.01)
+    result = hedgegrid.backtest_weather(case, replayed, gap=0.01)
 
 print(f"{len(result.dates)} days of {result.source}")
 header("Strategy", "Promised", "Real cost", "Saved on `expected`", "Unserved kWh a day")

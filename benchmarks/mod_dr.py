@@ -120,7 +120,7 @@ def prototype(series, sunny):
 
 
 def replay(case, *arguments, **options):
-    return hedgegrid.backtest_record(case, *arguments, history_days=HISTORY_DAYS, **options)
+    return hedgegrid.backtest(case, *arguments, history_days=HISTORY_DAYS, **options)
 
 
 def forecasts(series):
@@ -166,7 +166,7 @@ def satisfaction(series):
     header("Utility weight", "Satisfaction lost", "Less electricity in events", "$ a day")
     for run in replay(campus(series), "oracle", vary=vary).runs.values():
         shares = run.satisfaction_lost, run.peak_reduction["electricity"]
-        money = (run.cost - run.utility_cost) / DAYS
+        money = (run.cost - run.utility_lost) / DAYS
         row(*run.values.values(), *(f"{100 * s:z.2f} %" for s in shares), f"{money:,.1f}")
 
 
@@ -181,7 +181,7 @@ def dispatch(series):
     )
     for name, run in result.runs.items():
         shares = *(run.peak_reduction[kind] for kind in kinds), run.satisfaction_lost
-        money = (run.cost - run.utility_cost) / DAYS / 1000
+        money = (run.cost - run.utility_lost) / DAYS / 1000
         row(
             f"`{run.strategy}`",
             *(f"{100 * share:z.1f}" for share in shares),

@@ -1,4 +1,4 @@
-"""The Rye microgrid's control contest, under its own rules, through `backtest_record`.
+"""The Rye microgrid's control contest, under its own rules, through `backtest`.
 
 python benchmarks/rye.py DATA_FOLDER [--training]
 
@@ -96,10 +96,10 @@ def replay(record, start):
     direction = np.radians(hours["wind_dir_50m:d"])
     wind = {name: hours[name] for name in ("wind_speed_10m:ms", "wind_speed_50m:ms")}
     history_days = (start - first) / pd.Timedelta(days=1)
-    bounds = hedgegrid.backtest_record(
+    bounds = hedgegrid.backtest(
         case_of(hours, 0), ["baseline", "perfect_foresight"], history_days=history_days
     )
-    controlled = hedgegrid.backtest_record(
+    controlled = hedgegrid.backtest(
         case_of(hours, EXPECTED_PEAK_KW),
         "adaptive",
         history_days=history_days,

@@ -24,11 +24,11 @@ from design.tables import (
     Season,
 )
 from hedgegrid.archive import load_archive, save_archive
-from hedgegrid.backtesting import backtest_record
+from hedgegrid.backtesting import backtest
 from hedgegrid.backtests import Backtest
 from hedgegrid.billing import Bill, bill
 from hedgegrid.case import load_case
-from hedgegrid.comparing import backtest, compare
+from hedgegrid.comparing import backtest_weather, compare
 from hedgegrid.comparison import Comparison
 from hedgegrid.designing import is_leader, rank_designs
 from hedgegrid.dispatching import dispatch
@@ -123,7 +123,7 @@ __all__ = [
     "WeatherFit",
     "Wind",
     "backtest",
-    "backtest_record",
+    "backtest_weather",
     "bill",
     "case_schema",
     "compare",

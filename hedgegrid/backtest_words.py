@@ -25,7 +25,7 @@ def costs(result: Backtest) -> list[list[str]]:
     largest = max(abs(run.cost) for run in result.runs.values())
     rows = [["", "cost", "of it utility", "over oracle", "saved on baseline", "unserved kWh"]]
     for name, run in result.runs.items():
-        amounts = run.cost, run.utility_cost or None, result.extra_cost(name)
+        amounts = run.cost, run.utility_lost or None, result.extra_cost(name)
         unserved = f"{run.plan.unserved_kwh:,.1f}" if run.plan.unserved_kwh > 1e-6 else ""
         shown = [money(amount, largest) for amount in amounts]
         rows.append([name, *shown, _percent(result.saving(name)), unserved])

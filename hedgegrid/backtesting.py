@@ -1,9 +1,8 @@
-"""`backtest_record`: what would each strategy have cost, knowing only what was known by then?"""
+"""`backtest`: what would each strategy have cost, knowing only what was known by then?"""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
@@ -11,11 +10,11 @@ from numpy.typing import ArrayLike
 from design.case import Case
 from design.seasons import one_horizon
 from hedgegrid.backtests import FORECASTING, STRATEGIES, Backtest, Replaying, Run
-from hedgegrid.case import blaming, case_from, read_document
 from hedgegrid.dispatching import CaseLike, as_case
-from hedgegrid.forecasting import checked, known_forecasters
+from hedgegrid.forecasting import known_forecasters
+from hedgegrid.readers.options import checked
 from hedgegrid.solar import sun
-from hedgegrid.sweeping import _changed, _grid
+from hedgegrid.varying import Variants, combinations
 from stochastic.errors import InputError, suggest, warn
 from stochastic.settings import Progress, SolverName, silent
 from stochastic.team import world
@@ -40,7 +39,7 @@ class RecordOptions(TypedDict, total=False):
     solver: SolverName
 
 
-def backtest_record(
+def backtest(
     case: CaseLike,
     strategies: Sequence[str] | None = None,
     forecasters: Sequence[str] = ("naive",),
@@ -67,7 +66,7 @@ def backtest_record(
 
     if uncertain is not None and not isinstance(uncertain, Mapping):
         uncertain = dict.fromkeys([uncertain] if isinstance(uncertain, str) else uncertain, "")
-    settings = checked(Replaying, uncertain=uncertain, **options)
+    settings = checked(Replaying, {"uncertain": uncertain, **options})
     require_solver(settings.solver)
     forecasters = known_forecasters(forecasters or "naive")
     whole = as_case(case)
@@ -75,7 +74,7 @@ def backtest_record(
     fitted: Fitted = {}
     trials = [
         (values, Trial(one_horizon(variant, sun), settings, fitted))
-        for values, variant in _variants(case, whole, vary)
+        for values, variant in (_variants(case, vary) if vary else [({}, whole)])
     ]
     for _, trial in trials if set(names) & set(FORECASTING) else ():
         trial.outlook.require(forecasters)
@@ -109,23 +108,15 @@ def _strategies(names: Sequence[str] | None, case: Case) -> list[str]:
 
 
 def _variants(
-    source: CaseLike, case: Case, vary: Mapping[str, Iterable[Any]] | None
+    case: CaseLike, vary: Mapping[str, Iterable[Any]]
 ) -> Iterator[tuple[dict[str, float | str], Case]]:
-    if not vary:
-        yield {}, case
-        return
-    if isinstance(source, Case):
-        document, folder = case.model_dump(exclude_none=True), Path()
-    else:
-        document, folder = read_document(source)
-    for values in _grid(vary).values():
+    variants = Variants(case)
+    for values in combinations(vary).values():
         plain = {
-            key: value if isinstance(value, int | float | str) else json.dumps(value, default=str)
+            key: value if isinstance(value, int | float | str) else json.dumps(value)
             for key, value in values.items()
         }
-        with blaming(f"With {_where(plain)}"):
-            variant = case_from(_changed(document, values), folder)
-        yield plain, variant
+        yield plain, variants.at(values)
 
 
 def _where(values: Mapping[str, float | str]) -> str:

@@ -66,7 +66,7 @@ class Run(Record):
     forecaster: str | None
     values: Mapping[str, float | str]
     """Of the keys that were varied."""
-    utility_cost: float
+    utility_lost: float
     """The part of `cost` that is not money: the weighted utility lost."""
     satisfaction_lost: float
     """The share of the flexible loads' utility that was given up."""
@@ -113,9 +113,9 @@ class Backtest(Shown, Record):
         """The share of the baseline's money that a run saved. Utility is left out of both."""
         run = self.runs[name]
         baseline = self._beside(run, "baseline")
-        if baseline is None or not (paid := baseline.cost - baseline.utility_cost):
+        if baseline is None or not (paid := baseline.cost - baseline.utility_lost):
             return None
-        return (paid - (run.cost - run.utility_cost)) / abs(paid)
+        return (paid - (run.cost - run.utility_lost)) / abs(paid)
 
     def error_against_cost(self, series: str, strategy: str = "day_ahead") -> tuple[Floats, Floats]:
         """For each day and forecaster: the RMSE of a series, and the cost over the oracle's."""
@@ -154,7 +154,7 @@ class Backtest(Shown, Record):
                 "cost": run.cost,
                 "extra_cost": self.extra_cost(name),
                 "saving": self.saving(name),
-                "utility_cost": run.utility_cost,
+                "utility_lost": run.utility_lost,
                 "satisfaction_lost": run.satisfaction_lost,
                 "peak_reduction": dict(run.peak_reduction),
                 "rmse": run.rmse,

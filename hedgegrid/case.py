@@ -23,8 +23,6 @@ from stochastic.errors import InputError, suggest, warn
 from stochastic.horizon import Horizon
 from stochastic.weather import Weather
 
-__all__ = ["Document", "blaming", "case_from", "load_case", "read_document"]
-
 _WITH_A_FILE = ("initial", "first_level", "forecast", "forecast_error")
 
 _ENDLESS_KEY = r"""(?:\. *+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+){100}"""
@@ -40,18 +38,20 @@ _SLIPS = (
 """What people type by mistake, as a pattern for the line, and its cure."""
 
 
-def load_case(source: str | os.PathLike[str]) -> Case:
+def load_case(path: str | os.PathLike[str]) -> Case:
     """Read and check a TOML file, or the bundled case `example:NAME`."""
-    document, folder = read_document(source)
-    with blaming(source):
+    document, folder = read_document(path)
+    with blaming(path):
         case = case_from(document, folder)
     for doubt in wiring.doubts(case.devices):
-        warn(f"{source}: {doubt}")
+        warn(f"{path}: {doubt}")
     return case
 
 
 def read_document(source: str | os.PathLike[str]) -> tuple[Document, Path]:
     """The file's tables as they stand, and the folder that its paths start from."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is not a case. Give a Case, or its TOML file.")
     name = os.fspath(source)
     path = (
         example_path(name.removeprefix("example:")) if name.startswith("example:") else Path(name)
@@ -100,18 +100,10 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
             f"format: it is {version}, and this hedgegrid reads format {FORMAT}. "
             "Upgrade hedgegrid, or correct the number."
         )
-    keys = dict(document)
-    if not isinstance(keys.get("horizon"), dict):
-        return checked(Case, keys)
-    with blaming("horizon", joint="."):
-        horizon = checked(Horizon, keys["horizon"])
-    keys = with_series(keys, folder, horizon)
+    if not isinstance(document.get("horizon"), dict):
+        return checked(Case, document)
+    keys = with_files_read(document, folder)
     horizon = Horizon(**keys["horizon"])
-    if isinstance(keys.get("devices"), dict):
-        keys["devices"] = {
-            name: _with_tariff(device, folder, f"devices.{name}.tariff")
-            for name, device in keys["devices"].items()
-        }
     shared, sky = keys.get("weather", {}), _Sky(folder, horizon)
     keys["weather"] = sky.weather(shared, "weather")
     if isinstance(keys.get("seasons"), dict):
@@ -120,6 +112,19 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
             for name, season in keys["seasons"].items()
         }
     return checked(Case, keys)
+
+
+def with_files_read(document: Mapping[str, Any], folder: Path) -> Document:
+    """With what its files of series and its tariffs hold, in place of their names."""
+    with blaming("horizon", joint="."):
+        horizon = checked(Horizon, document["horizon"])
+    keys = with_series(dict(document), folder, horizon)
+    if isinstance(keys.get("devices"), dict):
+        keys["devices"] = {
+            name: _with_tariff(device, folder, f"devices.{name}.tariff")
+            for name, device in keys["devices"].items()
+        }
+    return keys
 
 
 def _with_tariff(device: Any, folder: Path, path: str) -> Any:

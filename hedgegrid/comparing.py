@@ -1,14 +1,14 @@
-"""`compare` and `backtest`: what does each way of running the site really cost?"""
+"""`compare` and `backtest_weather`: what does each way of running the site really cost?"""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 from design.case import Case
 from design.seasons import one_horizon, site_of
 from hedgegrid.comparison import POLICIES, Comparison
 from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
+from hedgegrid.readers.options import Files
 from hedgegrid.recorded import recorded_days, was_fitted_on
 from hedgegrid.solar import sun
 from stochastic.errors import InputError, suggest, warn
@@ -44,12 +44,13 @@ def compare(
     return Contest(planned, case.design.conventional, days, job).run(names)
 
 
-def backtest(
+def backtest_weather(
     case: CaseLike,
-    weather: str | os.PathLike[str],
+    weather: Files,
     strategies: Sequence[str] | None = None,
     *,
     months: Sequence[int] | None = None,
+    station: Mapping[str, Any] | None = None,
     season: str | None = None,
     progress: Progress | None = None,
     **options: Unpack[Options],
@@ -58,7 +59,8 @@ def backtest(
 
     Each step meets its real irradiance, and each day starts from the case's initial state. Left
     out, `months` are the chain's own, and the strategies those of `compare` without `isolated`
-    and `conventional`.
+    and `conventional`. For a plain table, `station` has its other keys of `[weather]`, such as
+    `column`, `timezone` and `latitude_deg`.
     """
     from hedgegrid.contest import Contest
     from stochastic.simulate import Days
@@ -66,10 +68,10 @@ def backtest(
     job = job_of("ph", options, progress)
     case = as_case(case)
     planned = _on_equal_terms(case, season)
-    names = _checked(strategies, STRATEGIES[:-2], planned)
-    record = recorded_days(weather, planned.weather, planned.horizon, months)
+    names = _checked(strategies, (*POLICIES, "perfect_foresight"), planned)
+    record = recorded_days(weather, planned.weather, planned.horizon, months, **station or {})
     if len(record.dates) < 2:
-        raise InputError(f"{weather} has only one whole horizon in these months. Add months.")
+        raise InputError(f"{record.source} has only one whole horizon in these months. Add months.")
     if was_fitted_on(planned.weather, record):
         warn("The chain was fitted on these very days, which flatters it. Replay another year.")
     days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)

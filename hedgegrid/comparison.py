@@ -111,9 +111,8 @@ class Comparison(Shown, Record):
             "unserved_kwh",
             "penalty",
             "seconds",
+            "discomfort_degree_hours",
         ]
-        if any(strategy.discomfort_degree_hours for strategy in self.strategies.values()):
-            figures.append("discomfort_degree_hours")
         rows = []
         for name, strategy in self.strategies.items():
             extra = self.difference(name, self.best) if self.best else (None, None)

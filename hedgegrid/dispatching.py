@@ -52,9 +52,16 @@ def dispatch(
     Ctrl-C keeps the best plan so far. Under `mpiexec` every rank calls this and gets the result.
     """
     job = job_of(method, options, progress, risk_weight=risk_weight, risk_level=risk_level)
-    planned = one_horizon(as_case(case), sun, season)
+    case = as_case(case)
     with job.budget.catching_interrupt():
-        return (_by_rule if method == "rule" else _optimised)(planned, site_of(planned), job)
+        return run_job(case, season, job)
+
+
+def run_job(case: Case, season: str | None, job: Job) -> Dispatch:
+    """The dispatch, as part of a job that may be larger."""
+    planned = one_horizon(case, sun, season)
+    run = _by_rule if job.settings.method == "rule" else _optimised
+    return run(planned, site_of(planned), job)
 
 
 def _optimised(case: Case, site: Site, job: Job) -> Dispatch:

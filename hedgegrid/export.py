@@ -9,17 +9,23 @@ from pathlib import Path
 from hedgegrid.files import replacing
 from hedgegrid.sheets import Sheet, sheets_of
 from hedgegrid.sources import Source, result_of
+from stochastic.team import world
 
 _FORMULA_SIGNS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
 
 
 def export_tables(archive: Source, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write the tables of an archive, or of a result, into a folder. Returns the files."""
+    """Write the tables of an archive, or of a result, into a folder. Returns the files.
+
+    Under `mpiexec` only the first rank writes.
+    """
     return [_write(sheet, Path(folder)) for sheet in sheets_of(result_of(archive))]
 
 
 def _write(sheet: Sheet, folder: Path) -> Path:
     path = folder / f"{sheet.name}.csv"
+    if not world().leads:
+        return path
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, sheet.header))

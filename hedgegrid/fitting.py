@@ -54,7 +54,7 @@ class WeatherFit(Shown, Record):
 
 
 def fit_weather(
-    source: Files,
+    file: Files,
     *,
     states: int = 10,
     months: Sequence[int] | None = None,
@@ -63,11 +63,11 @@ def fit_weather(
 ) -> WeatherFit:
     """Fit a chain of the clear-sky index to a weather file, or to several years of one site.
 
-    `source` is a file, folder or zip, a list of them, or `pvlib:NAME` for a file that pvlib ships.
+    `file` is a file, folder or zip, a list of them, or `pvlib:NAME` for a file that pvlib ships.
     `months` picks the season, from 1 to 12; left out, it is every month of the file. A plain table
     takes the other keys of `[weather]`, such as `column`, `timezone` and `latitude_deg`.
     """
-    paths = paths_of(source)
+    paths = paths_of(file)
     check_states(states)
     check_months(months)
     check_step(step_minutes)
@@ -136,41 +136,6 @@ def at_step(fit: WeatherFit, step_minutes: float) -> Weather:
         return fit.weather
     ratio = step_minutes / fit.step_minutes
     return _with_chain(fit.weather, change_step(fit.weather.chain(), ratio))
-
-
-def describe(fit: WeatherFit) -> str:
-    """The states of a fit and its quality, as plain text."""
-    weather = fit.weather
-    step = f"steps of {fit.step_minutes:g} minutes"
-    if fit.counted_step_minutes != fit.step_minutes:
-        step += f" (counted at {fit.counted_step_minutes:g})"
-    states = [
-        f"{i + 1:5}  {level:5.3f}  {weather.initial[i]:7.3f}  {weather.transitions[i][i]:5.3f}"
-        f"  {fit.counts[i].sum():11,}" + ("" if weather.initial[i] else "  never occurs")
-        for i, level in enumerate(weather.levels)
-    ]
-    scores = [
-        f"{row.states:6}  {row.chain:6.3f}  {row.persistence:11.3f}  {row.independent:11.3f}"
-        + ("  this fit" if row.states == len(weather.levels) else "")
-        for row in fit.scores
-    ]
-    return "\n".join(
-        [
-            weather.source,
-            f"Months {_listed(weather.months)}: {fit.days:,} days, {step}",
-            "",
-            "state  level  at dawn  stays  transitions",
-            *states,
-            "",
-            "Daily kWh/m2   mean    std",
-            f"  file       {fit.observed_mean_kwh_per_m2:6.2f} {fit.observed_std_kwh_per_m2:6.2f}",
-            f"  chain      {fit.modelled_mean_kwh_per_m2:6.2f} {fit.modelled_std_kwh_per_m2:6.2f}",
-            "",
-            "Held-out log-likelihood per step, as a density of the index (higher is better)",
-            "states   chain  persistence  independent",
-            *scores,
-        ]
-    )
 
 
 def _by_day(record: Irradiance, step_minutes: float) -> tuple[float, Dates, Floats, Floats]:

@@ -5,11 +5,13 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hedgegrid.readers.options import checked
 from hedgegrid.shown import Shown
 from markov.arrays import Floats
 from markov.forecast import FORECASTERS, NEED_NO_EXTRA, Past, Rolling, least_days
@@ -21,7 +23,6 @@ from stochastic.settings import Progress, Tick
 if TYPE_CHECKING:
     import pandas as pd
 
-T = TypeVar("T", bound=Table)
 
 _FEWEST_STEPS_A_DAY = 4
 _INSTALL = "Run: pip install 'hedgegrid[forecast]'"
@@ -118,7 +119,7 @@ def score_forecasts(
     or its values, hourly unless `step_minutes` or a pandas index says otherwise. At most half of
     it is scored. Left out, the forecasters are all that can be run. `naive` is always among them.
     """
-    learning = checked(Learning, training_days=training_days, refit_days=refit_days)
+    learning = checked(Learning, {"training_days": training_days, "refit_days": refit_days})
     if type(days) is not int or days < 1:
         raise InputError(f"days: it is {days!r}. Give a whole number from 1 up.")
     names = None if forecasters is None else known_forecasters(forecasters)
@@ -180,14 +181,6 @@ def steps_in_a_day(step_minutes: float) -> int:
     return round(steps)
 
 
-def checked(table: type[T], **keys: Any) -> T:
-    """Options as a table, whose own name would mean nothing in a message."""
-    try:
-        return table(**keys)
-    except InputError as error:
-        raise InputError(str(error).removeprefix(f"{table.__name__}: ")) from None
-
-
 def _has_extra() -> bool:
     return all(importlib.util.find_spec(package) for package in ("sklearn", "statsmodels"))
 
@@ -212,7 +205,7 @@ def _values(
         from hedgegrid.readers.series import read_series
 
         read = read_series(series, step_minutes=step_minutes, **reading)
-        return os.fspath(series), np.array(read, dtype=float), float(read.attrs["step_minutes"])
+        return Path(series).name, np.array(read, dtype=float), float(read.attrs["step_minutes"])
     for key in reading:
         raise InputError(f"{key}: it is for reading a file, and the series is none. Leave it out.")
     try:

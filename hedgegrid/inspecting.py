@@ -1,8 +1,5 @@
 """What was understood of a data file, and the TOML that reads it the same way in a case."""
 
-import json
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +11,7 @@ from hedgegrid.readers.irradiance import Irradiance
 from hedgegrid.readers.options import SITE_KEYS, Dialect, Files, Reading, Station, checked, paths_of
 from hedgegrid.readers.recording import Recording
 from hedgegrid.readers.series import doubt_unit, on_year, open_column, start_of
+from hedgegrid.toml_text import toml_lines, toml_value
 from stochastic.errors import InputError
 
 _KEYS = {"per kWh": "buy_price", "kW/kWp": "clear_sky", "°C": "outdoor_c"}
@@ -163,22 +161,3 @@ def _with_sun(found: Inspection, record: Irradiance) -> Inspection:
 
 def _written(paths: list[Path]) -> str | list[str]:
     return paths[0].as_posix() if len(paths) == 1 else [path.as_posix() for path in paths]
-
-
-def toml_lines(table: Mapping[str, Any]) -> str:
-    return "\n".join(_pairs(table))
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(_pairs(value))} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(toml_value, value))}]"
-    if isinstance(value, int | float):
-        return f"{value:.15g}"
-    return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _pairs(table: Mapping[str, Any]) -> list[str]:
-    keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else toml_value(key) for key in table)
-    return [f"{k} = {toml_value(v)}" for k, v in zip(keys, table.values(), strict=True)]

@@ -13,7 +13,7 @@ from hedgegrid.readers.irradiance import Irradiance
 from hedgegrid.readers.options import Files, Station, checked, paths_of
 from hedgegrid.solar import DAY_MINUTES, is_sunlit, mean_day_ghi_w_per_m2, month_of
 from markov.arrays import Floats
-from markov.fit import HIGHEST_INDEX
+from markov.chain import BRIGHTEST
 from stochastic.errors import InputError, warn
 from stochastic.horizon import Horizon
 from stochastic.weather import Location, Weather
@@ -134,7 +134,7 @@ def _resampler(
         ghi_w_per_m2 = np.where(middles_s[row] == wanted_s, record.ghi_w_per_m2[row], np.nan)
         index = ghi_w_per_m2 / of_interval[interval]
         levels = np.bincount(step, share_of_step * index, minlength=horizon.steps)
-        return np.minimum(levels, HIGHEST_INDEX, dtype=np.float64)
+        return np.minimum(levels, BRIGHTEST, dtype=np.float64)
 
     return levels_from
 

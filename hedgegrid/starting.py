@@ -12,11 +12,12 @@ import numpy as np
 
 from hedgegrid.case import case_from
 from hedgegrid.files import replacing
-from hedgegrid.inspecting import toml_lines, toml_value
 from hedgegrid.readers.options import SITE_KEYS, File, Files, Reading, checked, paths_of
 from hedgegrid.readers.recording import DAY, Recording, moment_of
 from hedgegrid.readers.series import open_column, prepared, start_of
+from hedgegrid.toml_text import toml_lines, toml_value
 from stochastic.errors import InputError, warn
+from stochastic.team import world
 
 _SEASONS = {
     "dec_feb": [12, 1, 2],
@@ -87,9 +88,11 @@ def start_case(
     """Write a `case.toml` that points to these files, once it is known to load.
 
     Give a URDB `tariff`, or one `price` per kWh. The other keys say how the load is read, and where
-    a plain table of weather was measured.
+    a plain table of weather was measured. Under `mpiexec` only the first rank does this.
     """
     path = paths_of(folder)[0] / "case.toml"
+    if not world().leads:
+        return path
     if os.path.lexists(path):
         raise InputError(f"{path} exists already. Name another folder.")
     if (tariff is None) == (price is None):

@@ -81,7 +81,7 @@ class Trial:
             strategy=strategy,
             forecaster=forecaster,
             values={},
-            utility_cost=service.utility_cost(plan),
+            utility_lost=service.utility_cost(plan),
             satisfaction_lost=response.satisfaction_lost,
             peak_reduction=service.peak_reduction(self._site, response),
             day_rmse=day_rmse,

@@ -9,10 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov.arrays import Bools, Floats, Ints
-from markov.chain import Chain
-
-HIGHEST_INDEX = 2.0
-"""A clear-sky index above this is a fault of the sensor, or of the clear-sky model at low sun."""
+from markov.chain import BRIGHTEST, Chain
 
 _UNSEEN = -1  # the state of a step that is dark or missing
 
@@ -56,7 +53,7 @@ def clear_sky_index(measured: Floats, clear: Floats) -> Floats:
         raise ValueError("measured and clear need the same shape, days × steps")
     if not np.isfinite(clear).all() or np.isinf(measured).any():
         raise ValueError("irradiance must be finite")
-    return np.clip(measured / np.where(clear > 0, clear, np.nan), 0, HIGHEST_INDEX)
+    return np.clip(measured / np.where(clear > 0, clear, np.nan), 0, BRIGHTEST)
 
 
 def smoothed(counts: Ints | Floats, prior: Floats) -> Floats:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.fit import HIGHEST_INDEX, clear_sky_index, smoothed
+from markov.chain import BRIGHTEST
+from markov.fit import clear_sky_index, smoothed
 
 _FOLDS = 5
 _BLOCK_DAYS = 7  # weather outlasts a day, so neighbouring days are held out together
@@ -40,7 +41,7 @@ def cross_validate(measured: Floats, clear: Floats, states: int) -> Score:
     fold = np.arange(len(index)) // block_days % _FOLDS
     # A cell is a state's bin up to an index of 1. One more holds what lies above.
     occurrences, moves = _count_cells(np.minimum(index * states, states), fold, states + 1)
-    widths = np.append(np.full(states, 1 / states), HIGHEST_INDEX - 1)
+    widths = np.append(np.full(states, 1 / states), BRIGHTEST - 1)
     state_of = np.eye(states)[np.minimum(np.arange(states + 1), states - 1)]  # cells × states
 
     totals = np.zeros(3)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hedgegrid.backtests import Backtest
+from hedgegrid.billing import Bill
 from hedgegrid.comparison import Comparison
 from hedgegrid.files import replacing, require_writable
 from hedgegrid.fitting import WeatherFit
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit | Backtest | ForecastScores
+Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit | Backtest | ForecastScores | Bill
 
 _KINDS: dict[str, type[Result]] = {
     "dispatch": Dispatch,
@@ -34,6 +35,7 @@ _KINDS: dict[str, type[Result]] = {
     "chain": WeatherFit,
     "backtest": Backtest,
     "forecasts": ForecastScores,
+    "bill": Bill,
 }
 _PACKAGES = ("hedgegrid", "highspy", "mpi-sppy", "pyomo", "pvlib", "numpy", "scipy", "h5py")
 _JOURNAL = "journal"

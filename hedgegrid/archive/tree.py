@@ -49,9 +49,6 @@ def read(node: h5py.Group | h5py.Dataset) -> Any:
                 return [json.loads(item) for item in text]
             return text if isinstance(text, str) else text.tolist()
         return node[()] if node.shape else node[()].item()
-    for name in node:
-        if not isinstance(node.get(name, getlink=True), h5py.HardLink):
-            raise ValueError(f"{name} is a link")
     items = {unquote(name): read(child) for name, child in node.items()}
     if "rows" not in node.attrs:
         return items

@@ -23,6 +23,8 @@ _UNSTATED = {
     "first_year": "year",
     "planes": "mixed",
     **dict.fromkeys(("money", "amount", "cvar", "objective", "promised"), "money"),
+    **dict.fromkeys(("energy", "demand", "flat_demand", "time_of_use_demand"), "money"),
+    **dict.fromkeys(("fixed", "minimum", "exports", "total"), "money"),
     **dict.fromkeys(("log_likelihood", "independent_log_likelihood"), "nat"),
     **dict.fromkeys(("chain", "persistence", "independent"), "nat"),
     **dict.fromkeys(("actual", "forecasts", "next_day"), _SERIES),

@@ -1,10 +1,10 @@
 """The `hedgegrid` command. Results go to standard output, and all else to standard error."""
 
-import json
 import os
 import sys
 from collections.abc import Sequence
 
+from hedgegrid.cli import json_forms
 from hedgegrid.cli.arguments import parse
 from hedgegrid.cli.console import Console
 from hedgegrid.cli.failure import fail
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with Console(speaks=team.leads) as console:
             text, data = options.run(options, console.progress)
         if team.leads:
-            print(json.dumps(data, allow_nan=False) if options.json else text, flush=True)
+            print(json_forms.text(data) if options.json else text, flush=True)
     except BrokenPipeError:  # the reader has seen enough
         sys.stdout = None
     except (Exception, KeyboardInterrupt) as error:

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import hedgegrid
 from hedgegrid.cli.options import Command, add_output
-from hedgegrid.cli.shared import Answer
-from stochastic.errors import InputError
+from hedgegrid.cli.shared import Answer, check_suffix
 from stochastic.settings import Progress
 from stochastic.team import world
 
@@ -24,8 +23,7 @@ def add_commands(command: Command) -> None:
 def report(given: Namespace, progress: Progress) -> Answer:
     """Make an HTML page of plots from archives."""
     path = given.output or given.archives[0].with_suffix(".html")
-    if path.resolve() in {archive.resolve() for archive in given.archives}:
-        raise InputError(f"-o {path} would overwrite the archive. Choose another name.")
+    check_suffix(path, "a report", ".html", ".htm")
     world().once(lambda: hedgegrid.write_report(given.archives, path))
     return f"Wrote {path}", {"files": [str(path)]}
 

@@ -5,19 +5,20 @@ from typing import Any
 
 import hedgegrid
 from hedgegrid import backtest_words, words
-from hedgegrid.backtesting import RecordOptions, backtest_record
+from hedgegrid.backtesting import RecordOptions
 from hedgegrid.backtests import STRATEGIES
 from hedgegrid.cli import json_forms
 from hedgegrid.cli.options import Command, add_archive, add_solving, month_list
-from hedgegrid.cli.planning import _key_and_values
 from hedgegrid.cli.policies import named
-from hedgegrid.cli.shared import Answer, archived, options_of
+from hedgegrid.cli.reading import add_station, reading_of
+from hedgegrid.cli.shared import Answer, archived, options_of, vary_of
 from hedgegrid.comparison import POLICIES
+from hedgegrid.readers.options import Station
 from markov.forecast import FORECASTERS
 from stochastic.errors import InputError
 from stochastic.settings import Progress
 
-_FOR_WEATHER = ("months", "season", "paths", "seed")
+_FOR_WEATHER = ("months", "season", "paths", "seed", *Station.model_fields)
 _SOLVING = {
     "--gap": "of each plan (default: 0.001; with --weather, 0.005)",
     "--scenarios": "with --storage-ahead, the outcomes of a step to set stores for (default: 1); "
@@ -43,11 +44,14 @@ def add_commands(command: Command) -> None:
     add_archive(sub)
     sub.set_defaults(for_a_record=_add_record(sub))
     weather = sub.add_argument_group("to replay a one-day case on recorded sun")
-    weather.add_argument("--weather", metavar="FILE", help="the days: TMY3, EPW or NSRDB")
+    weather.add_argument(
+        "--weather", metavar="FILE", action="append", help="the days; repeat it to join years"
+    )
     weather.add_argument(
         "--months", type=month_list, metavar="M,M,…", help="(default: the chain's own)"
     )
     weather.add_argument("--season", metavar="NAME", help="one of the case's typical days")
+    add_station(sub)
 
 
 def backtest(given: Namespace, progress: Progress) -> Answer:
@@ -56,11 +60,12 @@ def backtest(given: Namespace, progress: Progress) -> Answer:
         _refuse(given, given.for_a_record, {*STRATEGIES} - _OF_BOTH, "does not go with --weather")
         days = archived(
             given.output,
-            lambda: hedgegrid.backtest(
+            lambda: hedgegrid.backtest_weather(
                 given.case,
                 given.weather,
                 given.strategy,
                 months=given.months,
+                station=reading_of(given, Station),
                 season=given.season,
                 progress=progress,
                 **options_of(given),
@@ -68,16 +73,16 @@ def backtest(given: Namespace, progress: Progress) -> Answer:
         )
         return words.comparison(days), json_forms.comparison(days)
 
-    flags = {name: f"--{name}" for name in _FOR_WEATHER}
+    flags = {name: "--" + name.replace("_", "-") for name in _FOR_WEATHER}
     _refuse(given, flags, {*POLICIES}, "needs --weather FILE")
     options = those_set(given, *RecordOptions.__annotations__)
     options["published_hours"] = dict(given.published_hours or ())
     if given.uncertain:
         options["uncertain"] = dict(text.partition("=")[::2] for text in given.uncertain)
-    vary = dict(map(_key_and_values, given.vary or ()))
+    vary = vary_of(given)
     result = archived(
         given.output,
-        lambda: backtest_record(
+        lambda: hedgegrid.backtest(
             given.case, given.strategy, given.forecaster, vary=vary, progress=progress, **options
         ),
     )

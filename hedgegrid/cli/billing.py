@@ -5,9 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from hedgegrid import billing, words
-from hedgegrid.cli.options import Command
+from hedgegrid.cli.options import Command, add_archive
 from hedgegrid.cli.reading import add_reading, reading_of
-from hedgegrid.cli.shared import Answer
+from hedgegrid.cli.shared import Answer, archived
 from stochastic.settings import Progress
 
 _HEADINGS = {
@@ -31,11 +31,14 @@ def add_commands(command: Command) -> None:
     sub.add_argument("tariff", metavar="TARIFF", type=Path, help="a URDB tariff, as JSON")
     sub.add_argument("load", metavar="LOAD", type=Path, help="a file of power, or of energy")
     add_reading(sub)
+    add_archive(sub)
 
 
 def bill(given: Namespace, progress: Progress) -> Answer:
     """Bill a load under a utility's tariff, month by month."""
-    result = billing.bill(given.tariff, given.load, **reading_of(given))
+    result = archived(
+        given.output, lambda: billing.bill(given.tariff, given.load, **reading_of(given))
+    )
     months = [{"month": month, **items} for month, items in result.months.items()]
     return _in_words(result), asdict(result) | {"months": months}
 

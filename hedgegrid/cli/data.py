@@ -9,7 +9,7 @@ from pathlib import Path
 import hedgegrid
 from design.seasons import one_horizon
 from design.space import grid_of
-from hedgegrid import fitting
+from hedgegrid import words
 from hedgegrid.cli import json_forms
 from hedgegrid.cli.options import Command, add_archive, month_list
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
@@ -82,7 +82,7 @@ def fit(given: Namespace, progress: Progress) -> Answer:
             **reading_of(given, Station),
         ),
     )
-    return fitting.describe(result), json_forms.fit(result)
+    return words.fit(result), json_forms.fit(result)
 
 
 def check(given: Namespace, progress: Progress) -> Answer:
@@ -107,7 +107,8 @@ def examples(given: Namespace, progress: Progress) -> Answer:
         name: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
         for name, path in example_paths().items()
     }
-    return "\n".join(f"{name:8} {line}" for name, line in about.items()), {"examples": about}
+    width = max(map(len, about))
+    return "\n".join(f"{name:{width}}  {line}" for name, line in about.items()), {"examples": about}
 
 
 def init(given: Namespace, progress: Progress) -> Answer:
@@ -123,12 +124,12 @@ def init(given: Namespace, progress: Progress) -> Answer:
             "With your own files, give --load, --weather and a folder, but no example."
         )
     case = world().once(lambda: start_case(given.name or ".", **keys))
-    words = (
+    hint = (
         f"Wrote {case}. Put in your own costs and sizes, then run:\n"
         f"  hedgegrid design {shlex.quote(str(case))} --dispatch rule -o design.h5\n"
         "  hedgegrid report design.h5"
     )
-    return words, {"files": [str(case)]}
+    return hint, {"files": [str(case)]}
 
 
 def _copy_example(name: str, folder: Path) -> Answer:
@@ -146,4 +147,5 @@ def _copy_example(name: str, folder: Path) -> Answer:
     world().once(copy)
     case = folder / "case.toml"
     written = [str(folder / path.name) for path in files]
-    return f"Wrote {case}. Edit it, then run: hedgegrid dispatch {case}", {"files": written}
+    run = f"hedgegrid dispatch {shlex.quote(str(case))}"
+    return f"Wrote {case}. Edit it, then run: {run}", {"files": written}

@@ -1,6 +1,6 @@
 """Results as `--json` prints them."""
 
-import math
+import json
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -17,6 +17,11 @@ from hedgegrid import (
 )
 
 
+def text(form: dict[str, Any]) -> str:
+    """JSON has no infinity and no NaN, so they are null."""
+    return json.dumps(json.loads(json.dumps(form), parse_constant=lambda _: None))
+
+
 def dispatch(result: Dispatch) -> dict[str, Any]:
     names = "method status expected_cost cost_ci95 lower_bound gap scenarios exact seconds"
     return {name: getattr(result, name) for name in names.split()} | {
@@ -31,10 +36,7 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
         "unserved_kwh": result.plan.unserved_kwh,
         "discomfort_degree_hours": result.plan.discomfort_degree_hours,
         "money": result.plan.money,
-        "history": [
-            {name: value if math.isfinite(value) else None for name, value in row._asdict().items()}
-            for row in result.history
-        ],
+        "history": [row._asdict() for row in result.history],
     }
 
 

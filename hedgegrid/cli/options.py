@@ -1,6 +1,6 @@
 """The options that several commands take."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol, get_args
@@ -49,4 +49,7 @@ def add_output(
 
 
 def month_list(text: str) -> list[int]:
-    return [int(month) for month in text.split(",")]
+    try:
+        return [int(month) for month in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"it is {text!r}. Give numbers, such as 6,7,8") from None

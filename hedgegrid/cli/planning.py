@@ -1,15 +1,13 @@
 """The commands that plan and size."""
 
-import tomllib
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import hedgegrid
 from hedgegrid import words
 from hedgegrid.cli import json_forms
 from hedgegrid.cli.options import METHODS, Command, add_archive, add_output, add_season, add_solving
-from hedgegrid.cli.shared import Answer, archived, check_archive_path, options_of
-from stochastic.errors import InputError
+from hedgegrid.cli.shared import Answer, archived, check_archive_path, options_of, vary_of
 from stochastic.settings import Progress
 from stochastic.team import world
 
@@ -39,10 +37,7 @@ def add_commands(command: Command) -> None:
     sub.add_argument(
         "--dispatch", choices=METHODS, default="ph", help="how each is run (default: ph)"
     )
-    sub.add_argument("--top", type=int, metavar="K", help="skip what is proved to miss the first K")
-    sub.add_argument(
-        "--workers", type=int, metavar="N", help="processes, without MPI (default: all cores)"
-    )
+    _add_search(sub)
     add_solving(sub)
     add_archive(sub, "write an archive as results come, and resume from it")
 
@@ -57,6 +52,7 @@ def add_commands(command: Command) -> None:
     either = sub.add_mutually_exclusive_group()
     either.add_argument("--method", choices=METHODS, help="repeat a dispatch (the default, by ph)")
     either.add_argument("--dispatch", choices=METHODS, help="repeat a design, run by this method")
+    _add_search(sub)
     add_season(sub)
     add_solving(sub)
     add_archive(sub)
@@ -65,6 +61,15 @@ def add_commands(command: Command) -> None:
     add_season(sub)
     add_solving(sub)
     add_output(sub, "FOLDER", "where the archives and the page go (default: results)", "results")
+
+
+def _add_search(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--top", type=int, metavar="K", help="skip what is proved to miss the first K"
+    )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="processes, without MPI (default: all cores)"
+    )
 
 
 def dispatch(given: Namespace, progress: Progress) -> Answer:
@@ -102,7 +107,7 @@ def design(given: Namespace, progress: Progress) -> Answer:
 
 def sweep(given: Namespace, progress: Progress) -> Answer:
     """Repeat a dispatch or a design over values of case keys."""
-    vary = dict(map(_key_and_values, given.vary))
+    vary = vary_of(given)
     method: Any = given.dispatch or given.method or "ph"
     result = archived(
         given.output,
@@ -112,6 +117,8 @@ def sweep(given: Namespace, progress: Progress) -> Answer:
             method=method,
             design=given.dispatch is not None,
             season=given.season,
+            top=given.top,
+            workers=given.workers,
             progress=progress,
             **options_of(given),
         ),
@@ -147,19 +154,3 @@ def study(given: Namespace, progress: Progress) -> Answer:
         "design": ranking and json_forms.ranking(ranking),
     }
     return words.study(hedged, mean, ranking, folder / "report.html"), data
-
-
-def _key_and_values(text: str) -> tuple[str, list[Any]]:
-    """`KEY=A,B` with values as in TOML, where plain words need no quotes."""
-    key, _, listed = text.partition("=")
-    if not key.strip() or not listed.strip():
-        raise InputError(f"--vary {text}: write it as KEY=A,B, such as economics.years=15,25.")
-
-    def parsed(values: str) -> list[Any] | None:
-        try:
-            return list(tomllib.loads(f"values = [{values}]")["values"])
-        except tomllib.TOMLDecodeError:
-            return None
-
-    words = [word.strip() for word in listed.split(",")]
-    return key.strip(), parsed(listed) or [(parsed(word) or [word])[0] for word in words]

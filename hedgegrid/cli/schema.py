@@ -4,10 +4,9 @@ import json
 from argparse import Namespace
 
 from hedgegrid.cli.options import Command, add_output
-from hedgegrid.cli.shared import Answer
+from hedgegrid.cli.shared import Answer, check_suffix
 from hedgegrid.files import replacing
 from hedgegrid.json_schema import case_schema
-from stochastic.errors import InputError
 from stochastic.settings import Progress
 from stochastic.team import world
 
@@ -23,8 +22,7 @@ def schema(given: Namespace, progress: Progress) -> Answer:
     text = json.dumps(found, indent=2)
     if path is None:
         return text, found
-    if path.suffix.lower() != ".json":  # so that a slip cannot overwrite the case
-        raise InputError(f"-o {path}: a schema's name ends in .json. Rename it.")
+    check_suffix(path, "a schema", ".json")
 
     def write() -> None:
         with replacing(path) as draft:

@@ -1,5 +1,6 @@
 """What several commands do alike."""
 
+import tomllib
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -30,9 +31,39 @@ def archived(path: Path | None, work: Callable[[], R]) -> R:
     return result
 
 
+def check_suffix(path: Path, what: str, *suffixes: str) -> None:
+    """So that a slip cannot overwrite a case or its data."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"-o {path}: {what}'s name ends in {suffixes[0]}. Rename it.")
+
+
 def check_archive_path(path: Path | None) -> None:
     if path is None:
         return
-    if path.suffix.lower() not in (".h5", ".hdf5"):  # so that a slip cannot overwrite the case
-        raise InputError(f"-o {path}: an archive's name ends in .h5. Rename it.")
+    check_suffix(path, "an archive", ".h5", ".hdf5")
     world().once(lambda: require_writable(path))
+
+
+def vary_of(given: Namespace) -> dict[str, list[Any]]:
+    vary = {}
+    for key, values in map(_key_and_values, given.vary or ()):
+        if key in vary:
+            raise InputError(f"--vary {key} is given twice. List all its values once.")
+        vary[key] = values
+    return vary
+
+
+def _key_and_values(text: str) -> tuple[str, list[Any]]:
+    """`KEY=A,B` with values as in TOML, where plain words need no quotes."""
+    key, _, listed = text.partition("=")
+    if not key.strip() or not listed.strip():
+        raise InputError(f"--vary {text}: write it as KEY=A,B, such as economics.years=15,25.")
+
+    def parsed(values: str) -> list[Any] | None:
+        try:
+            return list(tomllib.loads(f"values = [{values}]")["values"])
+        except tomllib.TOMLDecodeError:
+            return None
+
+    words = [word.strip() for word in listed.split(",")]
+    return key.strip(), parsed(listed) or [(parsed(word) or [word])[0] for word in words]

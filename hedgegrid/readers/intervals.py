@@ -9,7 +9,8 @@ import numpy as np
 from hedgegrid.readers.entries import Entries
 from hedgegrid.readers.limits import STEPS
 from hedgegrid.readers.options import Dialect
-from hedgegrid.readers.stamps import DAY_SECONDS, Stamps
+from hedgegrid.readers.recording import DAY
+from hedgegrid.readers.stamps import Stamps
 from markov.arrays import Bools, Ints
 from stochastic.clock import standard_offset, zone_of
 from stochastic.errors import InputError, warn
@@ -109,9 +110,9 @@ def _step_seconds(entries: Entries, clock: Ints, lengths: Ints | None) -> int:
         return 3600 if lengths is None else int(lengths.max())
     stated = gaps[np.isin(gaps, lengths)] if lengths is not None else gaps[:0]
     step = int(stated[0] if stated.size else gaps[counts.argmax()])
-    if step > 7 * DAY_SECONDS:
+    if step > 7 * DAY:
         raise InputError(
-            f"{entries.source} has a row every {step / DAY_SECONDS:.0f} days. "
+            f"{entries.source} has a row every {step / DAY:.0f} days. "
             "Give one at least every week, or check date_order."
         )
     return step
@@ -123,7 +124,7 @@ def _marks(entries: Entries, stamps: Stamps, clock: Ints, step: int, closes: boo
     if closes or stamps.reach_24 or entries.timing.marks_end:
         return "end"
     is_said = any(word in entries.timing.heading.lower() for word in ("start", "begin", "von"))
-    if not is_said and (clock.min() % DAY_SECONDS, clock.max() % DAY_SECONDS) == (step, 0):
+    if not is_said and (clock.min() % DAY, clock.max() % DAY) == (step, 0):
         warn(
             f"{entries.source} runs from one step after midnight up to a midnight, so its stamps "
             'are taken to mark the end. Set stamps = "end" to confirm, or "start".'
@@ -142,7 +143,7 @@ def _standard(
             f"{entries.where(int((stated != stated[0]).argmax()))}: only some stamps have an "
             "offset from UTC. Give all of them one."
         )
-    if zone is None or (step >= DAY_SECONDS and not stated.any()):
+    if zone is None or (step >= DAY and not stated.any()):
         return clock - lead
     year = stamps.clock.min().item().year
     ahead = int(standard_offset(zone, year).total_seconds())
@@ -192,7 +193,7 @@ def _without_copies(entries: Entries, order: Ints, starts: Ints, lacks_zone: boo
             order[i] = other if np.isnan(values[0]) else one
             dropped.append(i - 1)
             continue
-        is_autumn = len(again) < len(order) / 3 and starts[one] % DAY_SECONDS <= 4 * 3600
+        is_autumn = len(again) < len(order) / 3 and starts[one] % DAY <= 4 * 3600
         cure = _NAME_THE_ZONE if lacks_zone and is_autumn else _cure(entries)
         raise InputError(
             f"{entries.where(other)}: {entries.stamps[other]!r} is also the time of "

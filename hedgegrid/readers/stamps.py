@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgegrid.readers.dates import read_dates, readings
+from hedgegrid.readers.recording import DAY
 from markov.arrays import Floats, Ints
 from stochastic.clock import USUAL_YEAR, Times
 from stochastic.errors import InputError
-
-DAY_SECONDS = 86_400
 
 ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
 ZONE_HOURS |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11}
@@ -60,7 +59,7 @@ def split(text: str) -> Split:
     first, *rest = _RANGE.split(text, maxsplit=1)
     if rest and _TIME.search(first) and (end := split(rest[0]).seconds) is not None:
         start = split(first)
-        return start._replace(length_seconds=(end - (start.seconds or 0)) % DAY_SECONDS)
+        return start._replace(length_seconds=(end - (start.seconds or 0)) % DAY)
     if not (found := _TIME.search(text)):
         for pattern, standard in _RESPELLINGS:
             text = re.sub(pattern, standard, text)
@@ -79,7 +78,7 @@ def _time(text: str) -> tuple[int, float] | None:
     if found["half"] and hour <= 12:
         hour = hour % 12 + 12 * (found["half"][0] in "pP")
     seconds = 3600 * hour + 60 * minute + second
-    if seconds > DAY_SECONDS or minute > 59 or second > 60:
+    if seconds > DAY or minute > 59 or second > 60:
         return None
     if offset := found["offset"]:
         digits = offset[1:].replace(":", "")
@@ -120,11 +119,11 @@ def read_stamps(texts: Sequence[str], order: str | None, where: Callable[[int], 
     # Some meters close a day with 00:00 under that day's own date.
     closing = np.flatnonzero((seconds[1:] == 0) & (seconds[:-1] > 0) & (rows[1:] == rows[:-1])) + 1
     if np.sign(np.diff(seconds)).sum() >= 0 and (seconds[closing - 1] > 79_000).all():
-        seconds[closing] = DAY_SECONDS
+        seconds[closing] = DAY
     return Stamps(
         midnights + seconds.astype("timedelta64[s]"),
         days[0].has_year,
         offsets,
         lengths if lengths.any() else None,
-        bool((seconds == DAY_SECONDS).any()),
+        bool((seconds == DAY).any()),
     )

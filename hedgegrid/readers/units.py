@@ -41,6 +41,8 @@ _UNIT = re.compile(
 )
 _MONEY = re.compile(r"price|preis|prix|precio|prezzo|[$€£]|(?<![a-z])(eur|usd|gbp|lb?mp)(?![a-z])")
 _CENTS = re.compile(r"(?<![a-z])(ct|cents?|pence)(?![a-z])")
+_KG = {"g": 1e-3, "kg": 1.0, "lb": 0.45359237, "t": 1e3}
+_MASS = re.compile(rf"(?<![a-z])({'|'.join(_KG)})(?:s|rams?|onnes?)?[ _]?(?:co2[ _-]?(?:eq?)?)?$")
 _POWER = re.compile(r"power|load|demand|output|leistung|puissance|watt|\b(in|pv|ac|dc)\b")
 
 
@@ -88,6 +90,8 @@ def _unit(match: re.Match[str], text: str) -> Unit | None:
         return Unit(f"{name}/kWp", "kW/kWp", factor, is_total)
     if is_total and over:
         return Unit(f"{name}/h", "kW", factor)
+    if is_total and match["per"] and (mass := _MASS.search(text[: match.start("per")])):
+        return Unit(f"{mass[1]}/{name}", "per kWh", _KG[mass[1]] / factor)
     if is_total and match["per"] and match["cents"]:
         return Unit(f"ct/{name}", "per kWh", 0.01 / factor)
     if is_total and (match["per"] or _MONEY.search(text)):

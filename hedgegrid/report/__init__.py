@@ -11,12 +11,14 @@ from pathlib import Path
 from hedgegrid.files import replacing
 from hedgegrid.sources import Source, result_of
 from stochastic.errors import InputError
+from stochastic.team import world
 
 
 def write_report(archives: Source | Sequence[Source], path: str | os.PathLike[str]) -> None:
     """Write one page about an archive or a result, or about several, in the order given.
 
     A dispatch that follows another of the same case is shown briefly, beside that one.
+    Under `mpiexec` only the first rank writes.
     """
     if isinstance(archives, str) or not isinstance(archives, Sequence):
         archives = [archives]
@@ -26,6 +28,8 @@ def write_report(archives: Source | Sequence[Source], path: str | os.PathLike[st
     if Path(path).resolve() in files:
         raise InputError(f"{path} would overwrite the archive. Choose another name.")
     results = [result_of(source) for source in archives]
+    if not world().leads:
+        return
 
     from hedgegrid.report.contents import html  # matplotlib takes a second to import
 

@@ -19,7 +19,7 @@ def days(count, **devices):
 
 
 def backtest(case, *arguments, **options):
-    return hedgegrid.backtest_record(hedgegrid.Case(**case), *arguments, **{"gap": 0} | options)
+    return hedgegrid.backtest(hedgegrid.Case(**case), *arguments, **{"gap": 0} | options)
 
 
 def costs(case, *arguments, **options):
@@ -195,7 +195,7 @@ def test_peak_reduction_by_kind_and_satisfaction_lost():
     )
     # In one step of four, the lights lose all their utility and the cars half of theirs.
     assert oracle.satisfaction_lost == pytest.approx(1.5 / 8)
-    assert oracle.utility_cost == pytest.approx(1.5 * 6)
+    assert oracle.utility_lost == pytest.approx(1.5 * 6)
     assert result.runs["no_demand_response"].cost == pytest.approx(8 * 6 * 12)
     assert oracle.cost == pytest.approx(576 - 6 * 9 - 12 * 8 + 9)
     # The event is called by the real price, which the forecast missed.
@@ -217,7 +217,7 @@ def test_varying_a_key_gives_cost_against_satisfaction():
     result = backtest(flexible(), "oracle", vary={"demand_response.utility_weight": [0.1, 20, 99]})
     table = result.table()
     assert list(table.satisfaction_lost) == pytest.approx([1.5 / 8, 0.5 / 8, 0])
-    assert list(table.cost - table.utility_cost) == pytest.approx([426, 480, 576])
+    assert list(table.cost - table.utility_lost) == pytest.approx([426, 480, 576])
 
 
 def record(seed, steps=12):

@@ -153,3 +153,9 @@ def test_a_script_with_the_name_of_a_package_gets_one_line_that_says_to_rename_i
 def test_a_folder_with_the_name_of_a_package_does_no_harm(tmp_path):
     (tmp_path / "design").mkdir()
     assert subprocess.run([sys.executable, "-c", "import hedgegrid"], cwd=tmp_path).returncode == 0
+
+
+def test_a_report_cannot_overwrite_a_case(command, case_file):
+    case = case_file("format = 1")
+    run = command("report", "day.h5", "-o", case)
+    assert (run.status, "ends in .html" in run.err) == (2, True)

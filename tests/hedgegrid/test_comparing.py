@@ -146,3 +146,17 @@ def test_a_backtest_meets_the_files_own_irradiance(command, case_file):
         [-recorded] * 3, rel=0.01
     )
     assert "fitted on these very days" in run.err
+
+
+def test_a_backtest_takes_a_plain_table_of_irradiance(command, case_file, tmp_path):
+    """Two July days with 500 W/m² from 10:00 to 14:00 earn 2,000 each."""
+    hours = [(day, hour) for day in (14, 15) for hour in range(24)]
+    rows = "".join(f"2024-07-{d} {h}:00,{500 * (10 <= h < 14)}\n" for d, h in hours)
+    (table := tmp_path / "sensor.csv").write_text(f"time,GHI\n{rows}")
+    place = {"latitude_deg": 45, "longitude_deg": 0, "utc_offset_hours": 0}
+    roof = {"type": "pv", "capacity_kw": 1000, "tilt_deg": 0}
+    case = site(24, {"location": place, "months": [7]}, utility=grid(2, sell_price=1), roof=roof)
+    flags = "--latitude-deg", 45, "--longitude-deg", 0, "--timezone", "UTC", "--json"
+    run = command("backtest", case_file(case), "--weather", table, "--strategy", "rule", *flags)
+    assert run.json["strategies"][0]["mean"] == pytest.approx(-2000, rel=0.01)
+    assert "needs --weather" in command("backtest", case_file(case), *flags).err

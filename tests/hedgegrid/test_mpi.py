@@ -118,3 +118,18 @@ def test_without_mpi4py_hedging_runs_in_one_process(case_file, without_mpi4py):
 def test_without_mpi4py_a_launch_says_once_what_to_install(case_file, without_mpi4py):
     run = dispatch(2, case_file(THREE_SCENARIOS), path=without_mpi4py)
     assert (run.returncode, run.stdout, run.stderr.count("`mpich`")) == (2, "", 1)
+
+
+def test_only_the_first_rank_of_a_script_writes(case_file, tmp_path):
+    (script := tmp_path / "script.py").write_text(f"""if True:
+        import hedgegrid
+        result = hedgegrid.dispatch({str(case_file(THREE_SCENARIOS))!r}, method="expected", paths=0)
+        folder = {str(tmp_path)!r} + ("/first" if hedgegrid.is_leader() else "/other")
+        hedgegrid.export_tables(result, folder)
+        if not hedgegrid.is_leader():
+            hedgegrid.write_report(result, folder + "/report.html")
+    """)
+    run = launch(MPIEXEC, "-n", 2, sys.executable, script)
+    assert run.returncode == 0, run.stderr
+    assert (tmp_path / "first" / "steps.csv").exists()
+    assert not (tmp_path / "other").exists()

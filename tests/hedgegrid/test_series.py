@@ -159,3 +159,21 @@ def test_any_text_is_read_or_refused(read, text, column):
     except InputError:
         return
     assert values
+
+
+@pytest.mark.parametrize(
+    ("heading", "kg_per_kwh"),
+    [
+        ("Carbon intensity gCO₂eq/kWh (direct)", 0.4),
+        ("CO2 (g/kWh)", 0.4),
+        ("CO2 (kg/MWh)", 0.4),
+        ("CO2 (lbs/MWh)", 0.18143695),
+        ("Marginal tCO2/MWh", 400),
+        ("Clearing/kWh", 400),
+    ],
+)
+def test_emissions_become_kg_per_kwh(tmp_path, heading, kg_per_kwh):
+    path = tmp_path / "carbon.csv"
+    path.write_text(f"time,{heading}\n2024-01-15 01:00,400\n2024-01-15 02:00,400\n", "utf-8")
+    assert list(read_series(path)) == pytest.approx([kg_per_kwh] * 2)
+    assert list(read_series(path, unit="g/kWh")) == pytest.approx([0.4] * 2)

@@ -9,7 +9,7 @@ import pytest
 from sites import COIN, grid, load, plan, pv, site, storage
 
 import hedgegrid
-from hedgegrid import Case, Tariff, backtest_record, bill, score_forecasts
+from hedgegrid import Case, Tariff, backtest, bill, score_forecasts
 from hedgegrid.report.space import cleanest_for_the_money
 from markov.score import Score
 
@@ -30,10 +30,10 @@ def ranking():
     return hedgegrid.rank_designs(case, dispatch="rule", paths=0, workers=1)
 
 
-def backtest():
+def replayed():
     """Four days of two steps. The load is 1, 2, 3 and 4 kW, and the first day is history."""
     case = site(8, minutes=720, utility=grid(1), homes=load(np.repeat([1, 2, 3, 4], 2).tolist()))
-    return backtest_record(Case(**case), ["day_ahead", "oracle"], history_days=1)
+    return backtest(Case(**case), ["day_ahead", "oracle"], history_days=1)
 
 
 def a_bill():
@@ -56,7 +56,7 @@ MAKERS = {
         Case(**SUNNY), {"devices.roof.capacity_kw": [0, 6]}, method="rule", paths=0
     ),
     "states": fit,
-    "runs": backtest,
+    "runs": replayed,
     "scores": lambda: score_forecasts([1, 2, 3, 5, 6, 9, 9, 9], ["naive"], step_minutes=720),
     "months": a_bill,
 }
@@ -165,7 +165,7 @@ def test_the_map_of_cost_over_sizes_and_cost_against_co2():
 
 
 def test_a_backtest_shows_the_days_after_its_history(tmp_path):
-    hedgegrid.save_archive(backtest(), tmp_path / "replay.h5")
+    hedgegrid.save_archive(replayed(), tmp_path / "replay.h5")
     result = hedgegrid.load_archive(tmp_path / "replay.h5")
     tables = result.tables()
     days = tables["days"].set_index("run")

@@ -95,3 +95,24 @@ def test_the_command_scales_a_series_in_a_file(command, case_file, tmp_path):
     run = command("sweep", case_file(case), "--vary", vary, *options)
     assert [point["cost"] for point in run.json["points"]] == pytest.approx([20, 28])
     assert costs(hedgegrid.load_archive(archive)) == pytest.approx([20, 28])
+
+
+def test_a_key_may_lie_deep_in_a_device_whose_name_has_a_dot(command, case_file, tmp_path):
+    (tmp_path / "till.csv").write_text("a,b\n3,1\n5,1\n")
+    case = site(2, utility=grid(1), **{"no. 1": load({"file": "till.csv", "column": "a"})})
+    vary = {"devices.no. 1.demand_kw.column": ["a", "b"], "devices.*.demand_kw.column": ["b"]}
+    for key, paid in zip(vary, ([8, 2], [2]), strict=True):
+        result = hedgegrid.sweep(case_file(case), {key: vary[key]}, method="rule", paths=0)
+        assert costs(result) == pytest.approx(paid)
+
+
+def test_dates_are_varied_and_a_factor_is_not_taken_for_a_unit(command, case_file, tmp_path):
+    """The meter's kWh in half an hour are doubled to give kW, and then doubled again."""
+    rows = "".join(f"2024-01-15 {h}:{m}0,{h}\n" for h in (1, 2) for m in (0, 3))
+    (tmp_path / "meter.csv").write_text(f"time,kWh\n{rows}")
+    case = case_file(site(1, utility=grid(1), till=load({"file": "meter.csv"})))
+    starts = "--vary", "horizon.start=2024-01-15T01:00:00,2024-01-15T02:00:00"
+    options = "--method", "rule", "--json", "-o", tmp_path / "a.h5"
+    run = command("sweep", case, *starts, "--vary", "devices.till.demand_kw=x2", *options)
+    assert [point["cost"] for point in run.json["points"]] == pytest.approx([4, 8])
+    assert "given twice" in command("sweep", case, *starts, *starts).err
