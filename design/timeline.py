@@ -73,9 +73,7 @@ def timeline(
                 if recorded and isinstance(whole, tuple):
                     keep = ~np.array([key in keys for keys in stated] or [False])[order]
                     days[key][keep] = as_array(whole).reshape(len(order), -1)[keep]
-        nested = {id(by_part[0][key]): days.pop(key).ravel() for key in list(days) if "." in key}
-        first = tables[0]._with_series(lambda s: nested.get(id(s), s)) if nested else tables[0]
-        return first.replace(**{key: values.ravel() for key, values in days.items()})
+        return tables[0].replace(**{key: values.ravel() for key, values in days.items()})
 
     devices = {}
     for index, (name, own) in enumerate(case.devices.items()):

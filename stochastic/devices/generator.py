@@ -1,9 +1,8 @@
 """A bank of identical engines or turbines, with heat recovery (Yan et al. 2017, eqs. 1 to 5).
 
-The fuel curve and the ramps are those of Jin et al. 2016 (eqs. 10 and 18 to 24).
+The fuel curve is that of Jin et al. 2016 (eq. 10). Ramps and minimum times are in `switching`.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Literal, Self
@@ -13,11 +12,12 @@ from pydantic import BeforeValidator, model_validator
 
 from markov.arrays import Floats
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
+from stochastic.devices.switching import hold, ramp
 from stochastic.errors import InputError
 from stochastic.schema import Amount, AmountSeries, Count, Efficiency, Name, Positive, Share, listed
 
 if TYPE_CHECKING:
-    from stochastic.step import Expression, State, Step
+    from stochastic.step import Expression, Step
 
 _RAMPS = ("ramp_up_kw_per_hour", "ramp_down_kw_per_hour", "startup_kw", "shutdown_kw")
 _MOST_APART = 100
@@ -239,51 +239,11 @@ class Generator(Device):
         stops = starts - (on.after - on.before)
         step.require("the count of starts", stops >= 0)
         step.pay("startup", self.startup_cost * starts)
-        self._hold(step, "min_up_hours", "started", starts, on.after)
-        self._hold(step, "min_down_hours", "stopped", stops, self.count - on.after)
+        hold(self, step, "min_up_hours", "started", starts, on.after)
+        hold(self, step, "min_down_hours", "stopped", stops, self.count - on.after)
         if ramping:
-            self._ramp(step, on, ramping, starts)
+            ramp(self, step, on, ramping, starts)
         return on.after, output_kw, starts
-
-    def _ramp(self, step: "Step", on: "State", output_kw: "State", starts: "Expression") -> None:
-        """Of one unit. A fall is a rise with time reversed, in which a stop is a start."""
-        step.require("the count of starts", starts <= on.after)
-        step.require("the count of starts", starts <= 1 - on.before)
-        beyond_kw = step.slack("beyond_ramp_kw", step.hours * step.steps)  # it helps ever after
-        if step.index == 0 and self._starts_free():
-            return
-        least_kw, most_kw = self.min_load * self.capacity_kw, self.capacity_kw
-        stops = starts - (on.after - on.before)
-        for key, rate, edge_kw, switched, order in (
-            ("ramp_up_kw_per_hour", self.ramp_up_kw_per_hour, self.startup_kw, starts, 1),
-            ("ramp_down_kw_per_hour", self.ramp_down_kw_per_hour, self.shutdown_kw, stops, -1),
-        ):
-            (was_on, is_on), (was_kw, is_kw) = on[::order], output_kw[::order]
-            edge_kw = most_kw if edge_kw is None else min(edge_kw, most_kw)
-            step.require(
-                key, is_kw - beyond_kw <= most_kw * (is_on - switched) + edge_kw * switched
-            )
-            if rate is not None and rate * step.hours < most_kw - least_kw:
-                # Above the minimum load, which makes the relaxation tight.
-                rise_kw = (is_kw - least_kw * is_on) - (was_kw - least_kw * was_on)
-                room_kw = rate * step.hours * (is_on - switched) + (edge_kw - least_kw) * switched
-                step.require(key, rise_kw - beyond_kw <= room_kw)
-
-    def _hold(
-        self, step: "Step", key: str, verb: str, switched: "Expression", held: "Expression"
-    ) -> None:
-        """Units that switched within the time that `key` sets are among those `held` that way."""
-        steps = min(math.ceil(getattr(self, key) / step.hours - 1e-9), step.steps)
-        recent = [switched]
-        for ago in range(1, steps):
-            memory = step.state(
-                f"{verb}_{ago}_ago", 0, upper=self.count, commitment=True, remembers=key
-            )
-            step.require(key, memory.after == recent[-1])
-            recent.append(memory.before)
-        carried = self._still_held(verb, step.index, step.hours)
-        if steps > 1 or carried:
-            step.require(key, sum(recent[:steps]) + carried <= held)
 
     def _still_held(self, verb: str, index: int, step_hours: float) -> int:
         """How many units that switched before the horizon cannot yet switch back in this step."""
