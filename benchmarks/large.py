@@ -2,7 +2,8 @@
 
     python benchmarks/large.py [CASE …]
 
-`extensive` is stopped at four times `ph`'s time. The last two are run on the island.
+`ph` has two ranks and 100 s. `extensive` is stopped at four times `ph`'s time to the gap, or at
+the same time if `ph` missed it. The last two are run on the island.
 """
 
 import re
@@ -17,9 +18,10 @@ OPTIONS = "--gap", GAP, "--paths", 0
 header("Site", "`ph` (s)", "Gap", "`extensive` (s)", "Gap", "Ratio")
 for name, case in sites(["example:island", "example:campus"]).items():
     tree = "dispatch", case, "--scenarios", 1024, *OPTIONS
-    hedged = run(*tree, ranks=2)
-    seconds, reached = hedging_seconds(hedged), hedged["gap"] <= GAP
-    limit = 4 * seconds if reached else hedged["seconds"]
+    hedged = run(*tree, "--time-limit", 100, ranks=2)
+    reached = hedged["gap"] <= GAP
+    seconds = hedging_seconds(hedged) if reached else hedged["seconds"]
+    limit = 4 * seconds if reached else seconds
     whole = run(*tree, "--method", "extensive", "--time-limit", limit, may_fail=True)
     gain, gap = "neither", whole.get("gap")
     if gap is not None:
@@ -42,8 +44,14 @@ if not sys.argv[1:]:
         )
         week.write_text(text.replace("steps = 24", "steps = 168"), encoding="utf-8")
         for work, arguments in {
-            "A day of 10,000 scenarios, `ph`": ("example:island", "--scenarios", 10_000),
+            "A day of 10,000 scenarios, `ph`": (
+                "example:island",
+                "--scenarios",
+                10_000,
+                "--time-limit",
+                200,
+            ),
             "A week of 64 scenarios, `ph`": (week,),
         }.items():
-            found = run("dispatch", *arguments, *OPTIONS, "--time-limit", 240, ranks=2)
+            found = run("dispatch", *arguments, *OPTIONS, ranks=2)
             row(work, f"{found['seconds']:.0f}", f"{found['gap']:.2%}", f"{found['peak_mb']:.0f}")

@@ -11,7 +11,7 @@ from stochastic.budget import Budget
 from stochastic.methods.bundles import Cut
 from stochastic.methods.incumbent import Candidates, Vote
 from stochastic.methods.sppy import Hedger
-from stochastic.model import Model
+from stochastic.model import GIVEN, Model
 from stochastic.program import Program, Solution
 from stochastic.settings import Job
 from stochastic.solver import solve
@@ -102,7 +102,8 @@ class Descent(Candidates):
             x = self._solve(name, bundle.proximal(*pull), decided, budget).x
             own = np.intersect1d(bundle.hedged[level], bundle.columns)
             if not level:
-                own = np.union1d(own, bundle.model.columns[:, bundle.model.layout.scheduled])
+                scheduled = bundle.model.columns[:, bundle.model.layout.scheduled]
+                own = np.union1d(own, scheduled[scheduled != GIVEN])
             return None if x is None else (self._places[name][own], x[own])
 
         ranks = self._job.team.each(lambda: [decide(n) for n in ph.bundles if n in deciders])

@@ -106,6 +106,9 @@ class _Run:
         for schedule in schedules:
             if descent.best.x is not None or descent.centre_on(schedule):
                 descent.follow(schedule)
+            late = job.team.any(job.budget.seconds_spent > job.budget.seconds_left / 4)
+            if late and descent.best.x is not None:
+                break
         if descent.best.x is not None:
             level_at(ph, descent.answers)
         self._bound = relaxed_bound(ph)

@@ -8,7 +8,7 @@ import numpy as np
 from markov.arrays import Floats
 from stochastic.methods.bundles import Bundle
 from stochastic.methods.sppy import Hedger
-from stochastic.model import SHARED, Model
+from stochastic.model import GIVEN, SHARED, Model
 from stochastic.policies.warm import load, run
 from stochastic.program import Solution
 from stochastic.solver import solve
@@ -69,7 +69,8 @@ def _secants(bundle: Bundle, weights: Floats, answer: Solution, slopes: Floats) 
     assert answer.x is not None
     counts = np.isin(bundle.columns, model.schedule) & model.program.integer[bundle.columns]
     program, alone = bundle.weighted(weights * ~counts).relaxed(), model.row_edge == SHARED
-    program.cost[model.columns[:, model.layout.commitment & ~model.layout.integer]] = 0
+    starts = model.columns[:, model.layout.commitment & ~model.layout.integer]
+    program.cost[starts[starts != GIVEN]] = 0
     highs = load(
         replace(
             program,

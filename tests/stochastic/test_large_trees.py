@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sites import COIN, cost, generator, load, plan, pv, random_site, site, village
+from sites import COIN, cost, generator, grid, load, plan, pv, random_site, site, village
 
 from hedgegrid import InfeasibleError
 from stochastic import dispatch, model
@@ -60,3 +60,14 @@ def test_a_site_that_fails_in_the_dark_is_infeasible():
     case = site(4, COIN, roof=pv(10, [1] * 4), engine=generator(3), homes=load(np.full(4, 5.0)))
     with pytest.raises(InfeasibleError, match="2 kW short"):
         plan(case, "ph")
+
+
+def test_deciding_the_schedule_holds_nothing_else(assembled):
+    """A bundle's last column is here a fuel curve's cost, which is never 0 while it runs."""
+    engine = generator(10, min_load=0.5, quadratic_cost_per_kw2_hour=0.01, ramp_up_kw_per_hour=3)
+    case = site(
+        5, COIN, utility=grid(1), roof=pv(4, [0, 1, 1, 1, 1]), homes=load(14), engine=engine
+    )
+    hedged = plan(case, "ph", gap=0.01)
+    assert max(assembled) <= 8
+    assert hedged.expected_cost == pytest.approx(5 * 1 + 4 + 4 * 2, rel=0.01)
