@@ -66,6 +66,16 @@ def load_highs(program: Program) -> Any:
     return highs
 
 
+def run_loaded(highs: Any) -> Any:
+    """Solve what a HiGHS holds, and give the model's status."""
+    if highs.run() == highspy.HighsStatus.kError:
+        # The first HiGHS to run sets the number of threads, and any that asks for another fails.
+        # That may have been the user's own, or PyPSA's. 0 takes the threads that there are.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    return highs.getModelStatus()
+
+
 def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, Any]) -> Solution:
     highs = load_highs(program)
     limits = {"mip_rel_gap": gap, "mip_abs_gap": gap, "time_limit": budget.seconds_left}
@@ -81,9 +91,9 @@ def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, A
         highs.cbMipInterrupt.subscribe(poll)
     elif len(program.cost) > 20_000:
         highs.cbSimplexInterrupt.subscribe(poll)
-    highs.run()
+    status = run_loaded(highs)
 
-    status, info, point = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    info, point = highs.getInfo(), highs.getSolution()
     highs.clearCallbacks()
     # No program here is unbounded: endless profit is refused beforehand.
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):

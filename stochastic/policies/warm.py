@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from markov.arrays import Floats
-from stochastic.backends import load_highs
+from stochastic.backends import load_highs, run_loaded
 from stochastic.errors import NoSolutionError
 from stochastic.program import Program
 from stochastic.solver import NEGLIGIBLE
@@ -53,8 +53,7 @@ def load(program: Program) -> Any:
 def run(highs: Any) -> float:
     """The optimal value, which is infinite if there is no solution."""
     for _ in range(2):
-        highs.run()
-        if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+        if (status := run_loaded(highs)) == highspy.HighsModelStatus.kOptimal:
             return float(highs.getObjectiveValue())
         if status == highspy.HighsModelStatus.kInfeasible:
             return np.inf

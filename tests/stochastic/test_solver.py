@@ -4,6 +4,7 @@ import sys
 import weakref
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 import reference
@@ -136,6 +137,18 @@ def test_each_solve_has_a_new_highs_and_frees_it(monkeypatch):
     gc.collect()
     assert len(made) >= 100
     assert not any(highs() for highs in made)
+
+
+def test_another_highs_may_have_run_first_on_more_threads():
+    highspy.Highs.resetGlobalScheduler(True)
+    other = backends.load_highs(KNAPSACK)
+    other.setOptionValue("threads", 2)
+    try:
+        assert other.run() == highspy.HighsStatus.kOk
+        assert solve(KNAPSACK).cost == 87
+        assert cost(site(2, utility=grid(3), homes=load(1)), "sddp") == pytest.approx(6)
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 def test_the_first_interrupt_uses_up_the_budget_and_the_second_interrupts():
