@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -125,6 +126,8 @@ def _receive(comm: Any, tag: int) -> Any:
 def _start(work: Any, parent: int) -> None:
     global _work
     _work = work
+    # mpi-sppy would start MPI, which aborts in the child of a lone rank (`srun -n 1`).
+    sys.modules.setdefault("mpi4py.MPI", None)  # type: ignore[arg-type]
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
 

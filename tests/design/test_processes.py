@@ -11,7 +11,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from sites import toml, village
+from sites import COIN, grid, load, pv, site, toml, village
 
 import hedgegrid
 
@@ -107,3 +107,16 @@ def test_two_ranks_equal_one_process(case, alone, tmp_path):
     assert process.returncode == 0, err
     assert len(json.loads(out)["designs"]) == len(operated(archive)) == SIZINGS
     assert hedgegrid.load_archive(archive) == alone
+
+
+@needs_mpi
+def test_the_workers_of_a_lone_rank_hedge_without_its_mpi(tmp_path):
+    """Over a year, 10 kW at 1 cost 87,600 with no roof, and half of that under a coin's sky."""
+    shop = site(1, COIN, utility=grid(1), roof=pv(0, 1), till=load(10))
+    shop |= {"economics": {"years": 1}, "design": {"sizes": {"roof": {"capacity_kw": [0, 10]}}}}
+    (path := tmp_path / "case.toml").write_text(toml(shop))
+    line = [BIN / "mpiexec", "-n", "1", BIN / "hedgegrid", "design", path, "--workers=2", "--json"]
+    done = subprocess.run([*line, "--paths=0"], capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    costs = [design["lifetime_cost"] for design in json.loads(done.stdout)["designs"]]
+    assert costs == pytest.approx([43_800, 87_600])
