@@ -80,7 +80,8 @@ class Policy:
         for name, device in site.devices.items():
             if before := measured.carried_by(state, name, device):
                 decided = {key: ends[path] for key in before if (path := f"{name}.{key}") in ends}
-                after = device._handed_on(before, decided | decisions[name], step, site.horizon)
+                decided |= decisions.get(name, {})  # under a rule, a flexible load decides nothing
+                after = device._handed_on(before, decided, step, site.horizon)
                 carried |= {f"{name}.{key}": round(v, 9) + 0.0 for key, v in after.items()}
         hours = site.horizon.step_hours
         left = measured.after(state, site.devices, units_on, levels_kwh, hours, carried)

@@ -196,16 +196,17 @@ def variables(state: State, devices: Mapping[str, Device], step_hours: float) ->
             ("started", state.hours_on[name], bank.min_up_hours),
             ("stopped", state.hours_off[name], bank.min_down_hours),
         ):
-            ages = [max(int(h / step_hours + 1e-9), 1) for h in spent if h < least - 1e-9]
-            # What switched before the horizon is written into the policy's equations.
-            if sum(ago >= state.step for ago in ages) != bank._still_held(
-                verb, state.step - 1, step_hours
-            ):
+            binding = sorted((h for h in spent if h < least - 1e-9), reverse=True)
+            # The oldest switched before the horizon, and are written into the policy's equations.
+            held = bank._still_held(verb, state.step - 1, step_hours)
+            old_enough = sum(h / step_hours + 1e-9 >= state.step - 1 for h in binding)
+            ages = [max(int(h / step_hours + 1e-9), 1) for h in binding[held:]]
+            if old_enough < held or any(ago >= state.step for ago in ages):
                 raise InputError(
                     f"The times of {name!r} reach back before the horizon, and are not those that "
                     "the plan began with. Plan the rest of the day again, with `replan`."
                 )
-            for ago in (ago for ago in ages if ago < state.step):
+            for ago in ages:
                 key = f"{name}.{verb}_{ago}_ago"
                 values[key] = values.get(key, 0) + 1
     return values

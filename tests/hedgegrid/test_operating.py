@@ -101,6 +101,29 @@ def test_a_measured_time_up_binds_for_what_is_left_of_it(method, hours, expected
     )
 
 
+@pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])
+@pytest.mark.parametrize(("hours", "steps_held"), [(0, 4), (0.2, 4), (0.75, 3), (1.6, 2)])
+def test_a_time_up_from_before_the_horizon_need_not_be_whole_steps(commitment, hours, steps_held):
+    """In each step of 45 minutes in which it is held, the unit dumps 3.75 kWh."""
+    unit = LONG_RUN["devices"]["unit"] | {"initial_units_on": 1, "initial_hours_on": [hours]}
+    day = plan(site(5, None, commitment, 45, unit=unit, stack=dump()))
+    costs = [action.cost for action in run(Policy(day), [None] * 5)]
+    assert costs == pytest.approx([3.75] * steps_held + [0] * (5 - steps_held))
+
+
+def test_a_time_up_that_the_plan_did_not_begin_with_calls_for_a_new_plan():
+    day = plan(LONG_RUN | {"operation": {"commitment": "adaptive"}})
+    with pytest.raises(hedgegrid.InputError, match="reach back"):
+        Policy(day).act(State(step=2, units_on={"unit": 1}, hours_on={"unit": [2]}))
+
+
+def test_a_rule_hands_on_no_backlog():
+    cars = {"type": "shiftable_load", "demand_kw": [2, 3]}
+    actions = run(Policy(plan(site(2, utility=grid(4), cars=cars), "rule")), [None, None])
+    assert [action.cost for action in actions] == pytest.approx([8, 12])
+    assert actions[0].state.carried == {"cars.backlog_kwh": 0}
+
+
 def test_a_measured_time_down_binds_too():
     unit = generator(10, om_cost_per_kwh=1, min_down_hours=3, initial_hours_off=[1])
     assert cost(site(3, utility=grid(3), unit=unit, homes=load(10))) == pytest.approx(30 + 30 + 10)
