@@ -141,8 +141,9 @@ class Step:
         )
         return State(before, after)
 
-    def state_names(self) -> list[str]:
-        return [self._columns[state.after].name for state in self._states]
+    def own_columns(self) -> list[Column]:
+        """What the device at hand has declared so far."""
+        return [column for column in self._columns if column.device == self._device]
 
     @contextmanager
     def part(self, name: str) -> Iterator[None]:
@@ -269,7 +270,7 @@ class Step:
     def _count_imports(self) -> None:
         """Each kWh that is bought counts as 1 (Morales González et al. 2016, eq. 13)."""
         for column, flow_kw in zip(self._columns, self._variables, strict=True):
-            if column.name == "buy_kw":
+            if column.name == "buy_kw" and self.site.devices[column.device].type == "grid":
                 self._books[Entry("cost", column.device, "imported_kwh")] += flow_kw * self.hours
 
     def _balance(self) -> int:

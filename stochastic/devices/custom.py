@@ -1,11 +1,13 @@
 """The way in for a device of the user's own."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from stochastic.devices.base import Device, PowerCosts
 from stochastic.errors import InputError
+from stochastic.stage import Column, Role
 
 if TYPE_CHECKING:
     from stochastic import step as whole
@@ -34,7 +36,7 @@ class Step(Protocol):
         integer: bool = False,
         commitment: bool = False,
     ) -> Any:
-        """A decision, from 0 up. A `commitment` is made before the day, unless that is adaptive."""
+        """A decision, from 0 up. A `commitment` is an integer that a day-ahead schedule fixes."""
 
     def state(self, name: str, initial: float, *, upper: float, lower: float = 0.0) -> Any:
         """What carries over, as `.before` and `.after`. It starts from the key `initial_NAME`."""
@@ -79,13 +81,30 @@ class CustomDevice(Device):
         return None
 
     def _equations(self, step: "whole.Step") -> None:
-        known = len(step.state_names())
         self.equations(step)
-        for name in set(step.state_names()[known:]) - set(self._carries()):
-            raise InputError(
-                f"{type(self).__name__}: its state {name!r} needs the key {_FIRST}{name}, "
-                "from which a re-plan starts. Add that field."
+        for fault in self._faults(step.own_columns()):
+            raise InputError(f"{type(self).__name__}: {fault}")
+
+    def _faults(self, columns: Sequence[Column]) -> Iterator[str]:
+        """What a plan could be made with, but not carried out."""
+        states = {column.name for column in columns if column.role is Role.INCOMING}
+        for name in states - self._carries().keys():
+            yield (
+                f"its state {name!r} needs the key {_FIRST}{name}, from which a re-plan starts. "
+                "Add that field."
             )
+        for name in self._carries().keys() - states:
+            yield f"{_FIRST}{name} would start a state {name!r}, and it has none. Rename that key."
+        decided = [column for column in columns if column.role is Role.NODE and not column.slack]
+        for name, count in Counter(column.name for column in decided).items():
+            if count > 1:
+                yield f"{count} of its variables are called {name!r}. Give each its own name."
+        for column in decided:
+            if column.commitment and not column.integer:
+                yield (
+                    f"the commitment {column.name!r} must be a whole number. Give it "
+                    "integer=True, and let it count blocks, such as of 10 kW."
+                )
 
     def _supplies(self) -> tuple[str, ...]:
         return self.supplies()

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import pytest
-from sites import THREE_SKIES, generator, grid, load, plan, pv, site, storage, toml
+from sites import COIN, THREE_SKIES, generator, grid, load, plan, pv, site, storage, toml
 
 import hedgegrid as hg
 
@@ -88,17 +88,61 @@ class Faulty(hg.CustomDevice):
             step.state("mood", 0, upper=1)
         elif self.fault == "square":
             step.pay("om", flow_kw * flow_kw)
-        elif step.is_last:
+        elif self.fault == "twice":
+            step.variable("flow_kw")
+        elif self.fault == "bid":
+            step.variable("bid_kw", upper=1, commitment=True)
+        elif self.fault == "late" and step.is_last:
             step.variable("late_kw")
 
 
 @pytest.mark.parametrize(
     ("fault", "cure"),
-    [("state", "initial_mood"), ("square", "not linear"), ("late", "Step 3 .*late_kw")],
+    [
+        ("state", "initial_mood"),
+        ("square", "not linear"),
+        ("late", "Step 3 .*late_kw"),
+        ("twice", "2 of its variables are called 'flow_kw'"),
+        ("bid", "'bid_kw' must be a whole number"),
+    ],
 )
 def test_its_mistakes_are_named(fault, cure):
     with pytest.raises(hg.InputError, match=cure):
         plan(valley(Faulty(fault=fault)))
+
+
+def test_a_key_that_starts_no_state_is_named():
+    class Leased(Reservoir):
+        type: Literal["leased"] = "leased"
+        initial_fee: float = 2
+
+    with pytest.raises(hg.InputError, match="initial_fee would start a state"):
+        plan(valley(Leased()))
+
+
+class Blocks(hg.CustomDevice):
+    type: Literal["blocks"] = "blocks"
+
+    def equations(self, step):
+        blocks = step.variable("blocks", upper=9, integer=True, commitment=True)
+        buy_kw = step.variable("buy_kw")
+        step.require("the contract", buy_kw <= 2.5 * blocks)
+        step.supply("electricity", buy_kw)
+        step.pay("contract", blocks)
+
+
+@pytest.mark.parametrize("method", ["markov", "ph", "sddp"])
+def test_its_commitment_is_kept_in_any_weather(method):
+    """Three blocks, at 1 each, cover a dark day, on which the grid would charge 30."""
+    case = site(1, COIN, utility=grid(4), deal=Blocks(), roof=pv(9, 1), homes=load(7.5))
+    result = plan(case, method, paths=20)
+    assert (result.expected_cost, *result.simulated.day_costs) == pytest.approx([3] * 21)
+
+
+def test_only_a_grid_imports():
+    case = site(1, utility=grid(4), deal=Blocks(), homes=load(25))
+    case["operation"]["objective"] = "imported_energy"
+    assert plan(case).expected_cost == pytest.approx(25 - 9 * 2.5)
 
 
 def test_a_rule_refuses_it_by_name():
