@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
+from typing import Any
 
 from stochastic.devices import Device, Generator
 from stochastic.errors import InputError, suggest
@@ -70,16 +71,31 @@ def resized(devices: Mapping[str, Device], name: str, keys: Mapping[str, int | f
         raise InputError(f"{next(iter(keys))!r} names no device. Write it as device.key.")
     if name not in devices:
         raise InputError(f"there is no device {name!r}. {suggest(name, devices)}")
-    device, keys = devices[name], dict(keys)
+    device = devices[name]
     if isinstance(device, Generator):
-        count = keys.get("count", device.count)
-        if keys.get("capacity_kw") == 0:
-            count = 0  # or a schedule would start units that were never built
-        if count % 1 == 0:
-            count = int(count)  # as it comes out of a table of floats
-        on = keys.get("initial_units_on", device.initial_units_on)
-        keys |= {"count": count, "initial_units_on": min(on, max(int(count), 0))}
+        keys = _with_its_units(device, keys)
     return device.replace(**keys)
+
+
+def _with_its_units(bank: Generator, keys: Mapping[str, int | float]) -> dict[str, Any]:
+    """A design's keys, and the state before the first step of the units that it builds."""
+    count = keys.get("count", bank.count)
+    if keys.get("capacity_kw") == 0:
+        count = 0  # or a schedule would start units that were never built
+    on = min(keys.get("initial_units_on", bank.initial_units_on), count)
+    if count % 1 or on % 1 or on < 0:
+        return dict(keys)  # for the generator to refuse
+    count, on = int(count), int(on)  # as they come out of a table of floats
+    output_kw = bank.initial_output_kw if on else None
+    if output_kw and len(output_kw) > 1 and (count, on) != (bank.count, bank.initial_units_on):
+        running_kw = sorted(output_kw, reverse=True)[:on]
+        output_kw = (*running_kw, *[0.0] * (count - len(running_kw)))
+    first = {
+        "initial_hours_on": bank.initial_hours_on[:on],
+        "initial_hours_off": bank.initial_hours_off[: count - on],
+        "initial_output_kw": output_kw,
+    }
+    return {**first, **keys, "count": count, "initial_units_on": on}
 
 
 def describe(sizes: Sizes) -> str:

@@ -9,7 +9,7 @@ from design.seasons import one_horizon, site_of
 from hedgegrid.case import load_case
 from hedgegrid.results import Dispatch
 from hedgegrid.solar import sun
-from stochastic.errors import InputError, Interrupted, warn
+from stochastic.errors import InputError, Interrupted, suggest, warn
 from stochastic.final_price import priced, settle, unpriced
 from stochastic.plan import Plan
 from stochastic.settings import Job, Method, Progress, Settings, SolverName, silent
@@ -28,6 +28,13 @@ class Options(TypedDict, total=False):
     paths: int
     seed: int
     solver: SolverName
+
+
+_MISPLACED = {
+    "method": "`rank_designs` calls it `dispatch`, and a comparison takes `strategies`.",
+    "dispatch": "Give `method`, and to sweep designs `design=True`.",
+    **dict.fromkeys(("risk_weight", "risk_level"), "Only `dispatch` and `replan` weigh risk."),
+}
 
 
 def dispatch(
@@ -137,6 +144,9 @@ def _as_planned(case: Case, site: Site) -> Case:
 
 
 def job_of(method: Method, options: Options, progress: Progress | None, **more: float) -> Job:
+    for key in options.keys() - Options.__annotations__:
+        hint = _MISPLACED.get(key) or suggest(key, Options.__annotations__)
+        raise InputError(f"unknown option {key!r}. {hint}")
     try:
         settings = Settings(method=method, **options, **more)
     except InputError as error:

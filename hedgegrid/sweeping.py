@@ -127,10 +127,13 @@ def sweep(
 
 def _refuse_sized(case: Case, paths: Iterable[str]) -> None:
     """Every design would overwrite such a value, and the sweep would show no effect."""
-    sized = {f"devices.{name}.{key}" for name, keys in case.design.sizes.items() for key in keys}
-    for path in sized.intersection(paths):
-        ranges = path.replace("devices", "design.sizes", 1)
-        raise InputError(f"vary: each design sets {path} itself. Vary {ranges}, as lists.")
+    for name, keys in case.design.sizes.items():
+        for key in keys:
+            if not {f"devices.{name}.{key}", f"devices.*.{key}"}.isdisjoint(paths):
+                raise InputError(
+                    f"vary: each design sets devices.{name}.{key} itself. "
+                    f"Vary design.sizes.{name}.{key}, as lists."
+                )
 
 
 def _one_before(at: Index) -> Iterator[Index]:

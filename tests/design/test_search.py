@@ -163,3 +163,31 @@ def test_a_change_of_order_is_among_sizings_and_not_their_connections():
     best = rank(shop(), ROOFS).best
     designs = design(10, "fuse", 1, 11), design(20, "fuse", 2, 20), design(10, "link", 3, 13)
     assert not list(cautions(designs, []))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "hour"),
+    [
+        ({"engines.count": 0}, 90),
+        ({"engines.capacity_kw": 0}, 90),
+        ({"engines.count": 1}, 9 + 3 * 21),
+        ({"engines.count": 2}, 9 + 6 + 3 * 15),
+        ({"engines.count": 4}, 9 + 6 + 10 + 3 * 5),
+    ],
+)
+def test_the_first_state_follows_the_number_of_units(sizes, hour):
+    """Two units climb by 1 kW, from 8 and 5. A third must stand, and a fourth may start."""
+    first = {"initial_hours_on": [1, 1], "initial_hours_off": [0], "initial_output_kw": [5, 0, 8]}
+    limits = {"ramp_up_kw_per_hour": 1, "min_up_hours": 2, "min_down_hours": 2}
+    engines = generator(10, count=3, initial_units_on=2, om_cost_per_kwh=1, **first, **limits)
+    best = rank(site(1, utility=grid(3), engines=engines, home=load(30)), [sizes]).best
+    assert best.lifetime_cost == pytest.approx(8760 * hour)
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [("method", "calls it `dispatch`"), ("risk_weight", "Only `dispatch`"), ("gaps", "'gap'")],
+)
+def test_an_option_of_another_function_is_refused(option, words):
+    with pytest.raises(hedgegrid.InputError, match=words):
+        rank(shop(), ROOFS, **{option: 0.5})

@@ -79,11 +79,18 @@ def test_ctrl_c_ends_the_whole_sweep_and_keeps_its_points(design):
         ({"devices.utility.sell_price": ["x2"]}, "no number"),
         ({"reliability.connections.fuse.capital_per_kw": [1]}, "no connection 'fuse'"),
         ({"devices.roof.capacity_kw": [1, 2]}, "Vary design.sizes.roof.capacity_kw"),
+        ({"devices.*.capacity_kw": ["x2"]}, "Vary design.sizes.roof.capacity_kw"),
     ],
 )
 def test_bad_keys_and_values_are_refused(vary, words):
     with pytest.raises(hedgegrid.InputError, match=words):
         sweep(shop(), vary, design=True)
+
+
+@pytest.mark.parametrize(("option", "words"), [("top", "designs"), ("dispatch", "Give `method`")])
+def test_an_option_that_would_do_nothing_is_refused(option, words):
+    with pytest.raises(hedgegrid.InputError, match=words):
+        hedgegrid.sweep(hedgegrid.Case(**shop()), {"economics.years": [1]}, **{option: 2})
 
 
 def test_the_command_scales_a_series_in_a_file(command, case_file, tmp_path):
