@@ -16,6 +16,7 @@ from markov.arrays import Floats
 from markov.graph import NO_STATE, line
 from stochastic.budget import Budget
 from stochastic.devices.building import Building
+from stochastic.devices.load import NO_DEMAND_RESPONSE
 from stochastic.devices.mains import is_utility
 from stochastic.dispatch import announced, graph_for, optimise
 from stochastic.errors import HedgegridError, InfeasibleError, Interrupted, warn
@@ -72,7 +73,8 @@ class Contest:
         site = replace(site, operation=site.operation.replace(penalty_per_kwh=self._price))
         if name not in ("isolated", "conventional"):
             devices = {n: d._baselines().get(name, d) for n, d in site.devices.items()}
-            return self._optimised(replace(site, devices=devices, demand_response=None), "ph")
+            programme = None if name == NO_DEMAND_RESPONSE else site.demand_response
+            return self._optimised(replace(site, devices=devices, demand_response=programme), "ph")
         if not any(map(is_utility, site.devices.values())):
             raise InfeasibleError("It does not apply: the site has no electric grid.")
         if name == "isolated":

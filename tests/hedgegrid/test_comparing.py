@@ -160,3 +160,14 @@ def test_a_backtest_takes_a_plain_table_of_irradiance(command, case_file, tmp_pa
     run = command("backtest", case_file(case), "--weather", table, "--strategy", "rule", *flags)
     assert run.json["strategies"][0]["mean"] == pytest.approx(-2000, rel=0.01)
     assert "needs --weather" in command("backtest", case_file(case), *flags).err
+
+
+def test_each_plainer_strategy_gives_up_only_its_own_flexibility():
+    """Holding the hall takes 5 kW of cooling. In the event the lights save 4, and earn 1."""
+    hall = {"type": "building", "heat_capacity_kwh_per_k": 1, "conductance_kw_per_k": 1}
+    hall |= {"outdoor_c": 30, "initial_c": 25, "max_c": 25, "max_cooling_kw": 9}
+    lights = {"type": "curtailable_load", "demand_kw": 4}
+    case = site(1, utility=grid(1), cold=grid(1, carrier="cooling"), hall=hall, lights=lights)
+    case = hedgegrid.Case(**case, demand_response={"events": 1, "reward": 1})
+    result = hedgegrid.compare(case, ["ph", "set_point", "no_demand_response"], gap=0, paths=2)
+    assert [own.mean for own in result.strategies.values()] == pytest.approx([4, 4, 9])
