@@ -6,15 +6,15 @@ import math
 import os
 from pathlib import Path
 
+from hedgegrid.archive import ResultOrPath, result_of
 from hedgegrid.files import replacing
 from hedgegrid.sheets import Sheet, sheets_of
-from hedgegrid.sources import Source, result_of
 from stochastic.team import world
 
 _FORMULA_SIGNS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
 
 
-def export_tables(archive: Source, folder: str | os.PathLike[str]) -> list[Path]:
+def export_tables(archive: ResultOrPath, folder: str | os.PathLike[str]) -> list[Path]:
     """Write the tables of an archive, or of a result, into a folder. Returns the files.
 
     Under `mpiexec` only the first rank writes.

@@ -1,5 +1,6 @@
 """Results in HDF5 files that h5py alone can read, and that load back as the same objects."""
 
+import errno
 import os
 import platform
 import shutil
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit | Backtest | ForecastScores | Bill
+ResultOrPath = Result | str | os.PathLike[str]
 
 _KINDS: dict[str, type[Result]] = {
     "dispatch": Dispatch,
@@ -39,6 +41,11 @@ _KINDS: dict[str, type[Result]] = {
 }
 _PACKAGES = ("hedgegrid", "highspy", "mpi-sppy", "pyomo", "pvlib", "numpy", "scipy", "h5py")
 _JOURNAL = "journal"
+_NO_ACCESS: dict[int | None, str] = {
+    errno.EACCES: "permission is denied. Ask its owner for it",
+    errno.EAGAIN: "another program has it open for writing. Close it there",
+    errno.ENOLCK: "its disk gives no locks. Set HDF5_USE_FILE_LOCKING=FALSE in the environment",
+}
 _OF_DAMAGE = (
     OSError,
     LookupError,
@@ -71,6 +78,15 @@ def load_archive(path: str | os.PathLike[str]) -> Result:
         return result
 
 
+def result_of(given: object) -> Result:
+    """A result as it is, or from the archive that a path names."""
+    if isinstance(given, Result):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"A {type(given).__name__} is not a result. Give one, or its archive.")
+    return load_archive(given)
+
+
 class SearchArchive:
     """The archive of a search under way. Whenever it is killed, the file holds what was found."""
 
@@ -101,7 +117,7 @@ class SearchArchive:
         # HDF5 does not survive being killed while it appends, so a copy is appended to.
         with replacing(self._path) as draft:
             shutil.copyfile(self._path, draft)
-            with h5py.File(draft, "r+") as file:
+            with h5py.File(draft, "r+", locking=False) as file:
                 for name in set(file) - {_JOURNAL}:  # an earlier ranking no longer tells it all
                     del file[name]
                 file[_JOURNAL].resize((len(self._lines),))
@@ -137,9 +153,10 @@ def _save(result: Result, path: Path) -> None:
 
 @contextmanager
 def _writing(path: Path, kind: str) -> Iterator["h5py.File"]:
+    """Nobody else knows of a draft, so it needs no lock, which a cluster's disk may refuse."""
     import h5py
 
-    with replacing(path) as draft, h5py.File(draft, "w", track_order=True) as file:
+    with replacing(path) as draft, h5py.File(draft, "w", track_order=True, locking=False) as file:
         file.attrs.update(format_version=FORMAT_VERSION, kind=kind)
         file.attrs["version_python"] = platform.python_version()
         file.attrs.update({f"version_{name}": version(name) for name in _PACKAGES})
@@ -165,7 +182,9 @@ def _reading(path: Path) -> Iterator["h5py.File"]:
             yield file
     except InputError:
         raise
-    except _OF_DAMAGE:
+    except _OF_DAMAGE as error:
+        if isinstance(error, OSError) and error.errno in _NO_ACCESS:
+            raise InputError(f"{path} cannot be read: {_NO_ACCESS[error.errno]}.") from None
         raise InputError(
             f"{path} is not a hedgegrid archive, or it is damaged. Give a file that -o wrote."
         ) from None

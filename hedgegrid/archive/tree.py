@@ -93,7 +93,9 @@ def _write_rows(group: h5py.Group, rows: tuple[Any, ...], units: Units) -> None:
 
 def _write_values(group: h5py.Group, name: str, value: Any, unit: str = "1") -> None:
     if isinstance(value, str) or (isinstance(value, tuple) and value and isinstance(value[0], str)):
-        group.create_dataset(name, data=np.array(value, dtype=h5py.string_dtype()))
+        # A file's name may hold bytes that are no UTF-8.
+        text = np.frompyfunc(lambda own: own.encode(errors="replace"), 1, 1)(value)
+        group.create_dataset(name, data=np.array(text, dtype=h5py.string_dtype()))
         return
     array = np.asarray(value)
     large = array.size > 256

@@ -8,13 +8,15 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from hedgegrid.archive import ResultOrPath, result_of
 from hedgegrid.files import replacing
-from hedgegrid.sources import Source, result_of
 from stochastic.errors import InputError
 from stochastic.team import world
 
 
-def write_report(archives: Source | Sequence[Source], path: str | os.PathLike[str]) -> None:
+def write_report(
+    archives: ResultOrPath | Sequence[ResultOrPath], path: str | os.PathLike[str]
+) -> None:
     """Write one page about an archive or a result, or about several, in the order given.
 
     A dispatch that follows another of the same case is shown briefly, beside that one.

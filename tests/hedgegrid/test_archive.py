@@ -1,4 +1,5 @@
 import errno
+import os
 import subprocess
 import sys
 
@@ -157,6 +158,22 @@ def test_saving_to_a_link_replaces_the_file_that_it_points_to(saved, other):
     save_archive(other, link)
     assert link.is_symlink()
     assert load_archive(saved) == other
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it locks the file as HDF5 does on POSIX")
+def test_an_archive_that_another_program_is_writing_is_not_called_damaged(saved):
+    import fcntl
+
+    with saved.open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="open for writing"):
+            load_archive(saved)
+
+
+def test_a_source_whose_name_is_no_utf8_is_saved(tmp_path):
+    sky = COIN | {"source": "m\udce9t\udce9o.epw"}
+    save_archive(plan(site(1, sky, utility=grid(1))), tmp_path / "day.h5")
+    assert load_archive(tmp_path / "day.h5").case.weather.source == "m?t?o.epw"
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved):
