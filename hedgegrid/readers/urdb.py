@@ -30,7 +30,8 @@ _LUMPS = {
     "minimum": ("mincharge", "minchargeunits", "minmonthlycharge"),
 }
 """The amount, its unit, and the monthly amount of earlier versions."""
-_DEMAND_UNITS = ("flatdemandunit", "demandrateunit")
+_DEMAND_UNITS = {"flatdemandstructure": "flatdemandunit", "demandratestructure": "demandrateunit"}
+_DAYS_A_MONTH = 365 / 12
 _ENERGY_UNITS = {unit.lower(): unit for unit in ("kWh", "kWh daily", "kWh/kW", "kWh/kW daily")}
 _BULK_ENDINGS = {
     "Strux": "structure",
@@ -47,9 +48,11 @@ _DESCRIPTIVE = (
     *("description", "approved", "is_default", "revisions", "startdate", "enddate", "supersede"),
     *("supercede", "latest_update", "peakkw", "voltage", "phasewiring", "demandunits"),
     *("_id", "demandmin", "demandmax", "energymin", "energymax"),
+    *("isdefault", "energytoulabels", "demandlabels", "demandtoulabels"),
+    *("coincidentrateunit", "coincidentrateschedule", "coincidentschedule"),  # its rates are named
     "fixedchargeeaaddl",  # of further meters
 )
-"""How the names begin of fields that say who may take a tariff, and not what it charges."""
+"""How the names begin of fields that describe a tariff, and hold no charge."""
 
 
 def read_tariff(path: str | os.PathLike[str]) -> Tariff:
@@ -65,6 +68,8 @@ def read_tariff(path: str | os.PathLike[str]) -> Tariff:
         for theirs, ours in sorted(_PARTS.items(), reverse=True):
             message = message.replace(ours, theirs)
         raise InputError(f"{path}: {message}") from None
+    for doubt in dict.fromkeys(_approximated(fields)):
+        warn(f"{path}: {doubt}")
     if ignored := list(dict.fromkeys(_not_modelled(fields))):
         warn(f"{path}: not modelled, and so left out of the bill: {', '.join(ignored[:20])}.")
     return tariff
@@ -125,28 +130,37 @@ def _name(fields: Fields) -> str:
 
 
 def _rates(fields: Fields) -> Fields:
-    keys = {ours: fields[theirs] for theirs, ours in _PARTS.items() if theirs in fields}
+    keys = {ours: _periods(fields[theirs]) for theirs, ours in _PARTS.items() if theirs in fields}
     for theirs, ours in _PARTS.items():
         if not ours.endswith("_rates") or ours not in keys:
             continue
-        periods = enumerate(_listed(theirs, keys[ours]))
-        keys[ours] = [
-            _rate(f"{theirs}[{n}]", tiers, ours == "energy_rates") for n, tiers in periods
-        ]
+        periods = enumerate(_listed(theirs, fields[theirs]))
+        keys[ours] = [_rate(fields, theirs, f"{theirs}[{n}]", tiers) for n, tiers in periods]
         for when in (key for key in _PARTS.values() if key.startswith(ours.removesuffix("rates"))):
             if when not in keys and len(keys[ours]) > 1:
                 raise ValueError(f"{when} is missing, and {ours} has several periods. Add it.")
     return keys
 
 
-def _rate(where: str, given: Any, is_energy: bool) -> Fields:
+def _periods(schedule: Any, depth: int = 2) -> Any:
+    """The numbers of a schedule may be in quotes, as those of a rate may."""
+    if isinstance(schedule, list) and depth:
+        return [_periods(item, depth - 1) for item in schedule]
+    is_quoted = isinstance(schedule, str) and schedule.isdecimal()
+    return _plain(schedule) if is_quoted else schedule
+
+
+def _rate(fields: Fields, structure: str, where: str, given: Any) -> Fields:
+    is_energy = structure not in _DEMAND_UNITS
     tiers = _listed(where, given)
     if not tiers or not all(isinstance(tier, dict) for tier in tiers):
         raise ValueError(f'{where} is {reprlib.repr(given)}. Give tiers such as [{{"rate": 0.1}}].')
     rate: Fields = {"prices": [], "limits": []}
     for number, tier in enumerate(tiers):
         here = f"{where}[{number}]."
-        rate["prices"].append(_number(tier, "rate", here) + _number(tier, "adj", here))
+        price = _number(tier, "rate", here) + _number(tier, "adj", here)
+        is_daily = not is_energy and _demand_unit(fields, structure, tier)[1]
+        rate["prices"].append(price * _DAYS_A_MONTH if is_daily else price)
         if tier is not tiers[-1]:
             if "max" not in tier:
                 raise ValueError(f"{here}max is missing. Only the last tier may have none.")
@@ -159,6 +173,25 @@ def _rate(where: str, given: Any, is_energy: bool) -> Fields:
             raise ValueError(f"{where} is in {unit!r}. {suggest(unit, _ENERGY_UNITS.values())}")
         rate |= {"unit": _ENERGY_UNITS[unit], "sell_price": _number(tiers[0], "sell", f"{where}.")}
     return rate
+
+
+def _demand_unit(fields: Fields, structure: str, tier: Fields) -> tuple[str, bool]:
+    """What a tier of demand is charged on, and whether by the day. The tier or its rate may say."""
+    unit = str(fields.get(_DEMAND_UNITS[structure], "kW")).strip()
+    if unit.lower() == "kw":
+        unit = str(tier.get("unit", unit)).strip()
+    is_daily = unit.lower().endswith(" daily")
+    return unit[: -len(" daily")] if is_daily else unit, is_daily
+
+
+def _approximated(fields: Fields) -> Iterator[str]:
+    for structure in _DEMAND_UNITS:
+        for tier in (tier for tiers in fields.get(structure, ()) for tier in tiers):
+            unit, is_daily = _demand_unit(fields, structure, tier)
+            if unit.lower() != "kw":
+                yield f"{structure} is per {reprlib.repr(unit)}, which is taken as kW."
+            if is_daily:
+                yield f"{structure} is per day, and every month is billed for 365/12 days of it."
 
 
 def _lumps(fields: Fields) -> Fields:
@@ -192,14 +225,11 @@ def _ratchet(fields: Fields) -> Fields:
 
 def _not_modelled(fields: Fields) -> Iterator[str]:
     lumps = (key for keys in _LUMPS.values() for key in keys)
-    known = {*_PARTS, *lumps, *_RATCHET, *_DEMAND_UNITS, "annualmincharge", "dgrules"}
+    known = {*_PARTS, *lumps, *_RATCHET, *_DEMAND_UNITS.values(), "annualmincharge", "dgrules"}
     for key, value in fields.items():
         describes = key.startswith(_DESCRIPTIVE) or key.endswith("comments")
         if key not in known and not describes and not _is_nothing(value):
             yield reprlib.repr(key).strip("'") if not key.isidentifier() else key[:60]
-    for key in _DEMAND_UNITS:
-        if str(unit := fields.get(key, "kW")).lower() != "kw":
-            yield f"{key} ({reprlib.repr(unit)} is taken as kW)"
     if not str(rules := fields.get("dgrules", "net billing")).lower().startswith("net billing"):
         yield f"dgrules ({reprlib.repr(rules)}: exports earn only a `sell` rate or a sell_price)"
     for structure in (key for key in _PARTS if key.endswith("structure")):

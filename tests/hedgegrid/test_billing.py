@@ -140,7 +140,8 @@ def test_what_is_not_modelled_is_named(tariff):
     fields = energy([{"rate": 0.1, "discount": 1}]) | {
         "demandreactivepowercharge": 0.66,
         "coincidentratestructure": [[{"rate": 3}]],
-        "flatdemandunit": "kVA",
+        "coincidentrateunit": "kW",
+        "energytoulabels": ["Peak"],
         "dgrules": "Net Metering",
         "demandratchetpercentage": [0] * 12,
         "energycomments": "None.",
@@ -148,10 +149,28 @@ def test_what_is_not_modelled_is_named(tariff):
     with pytest.warns(HedgegridWarning) as caught:
         read_tariff(tariff(fields))
     message = str(caught[0].message).partition("bill:")[2]
-    for name in ("discount", "demandreactivepowercharge", "coincident", "kVA", "Net Metering"):
+    for name in ("discount", "demandreactivepowercharge", "coincident", "Net Metering"):
         assert name in message
-    assert "ratchet" not in message
-    assert "comments" not in message
+    assert not any(name in message for name in ("ratchet", "comments", "labels", "unit"))
+
+
+@pytest.mark.parametrize(
+    ("structure", "key"),
+    [("flatdemandstructure", "flatdemandunit"), ("demandratestructure", "demandrateunit")],
+)
+@pytest.mark.parametrize(
+    ("unit", "doubt", "year"),
+    [("kVA", "'kVA', which is taken as kW", 12 * 5), ("kW daily", "per day", 365 * 5)],
+)
+def test_demand_in_other_units_is_pointed_out_wherever_they_are_stated(
+    tariff, structure, key, unit, doubt, year
+):
+    for fields in (
+        {structure: [[{"rate": 0.5}]], key: unit},
+        {structure: [[{"rate": 0.5, "unit": unit}]], key: "kW"},
+    ):
+        with pytest.warns(HedgegridWarning, match=doubt):
+            assert bill(tariff(fields), [10] * 8760).demand == pytest.approx(year)
 
 
 def test_exports_that_earn_nothing_are_pointed_out(tariff):
@@ -168,8 +187,9 @@ def test_a_tariff_is_found_however_it_is_wrapped(tariff, encoding):
 
 
 def test_numbers_may_be_text_and_periods_may_have_a_point(tariff):
-    loose = {"flatdemandstructure": [tiers("10", "150.0", 7)], "flatdemandmonths": [0.0] * 12}
-    assert read_tariff(tariff(loose)) == read_tariff(tariff(FLAT))
+    loose = {"flatdemandstructure": [tiers("10", "150.0", 7)], "flatdemandmonths": [0.0, "0"] * 6}
+    loose |= TIMED | {"demandweekdayschedule": [[*map(str, month)] for month in AFTERNOONS]}
+    assert read_tariff(tariff(loose)) == read_tariff(tariff(FLAT | TIMED))
 
 
 def test_the_bulk_download_spells_the_same_tariff_otherwise(tariff):
