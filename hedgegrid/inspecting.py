@@ -1,6 +1,8 @@
 """What was understood of a data file, and the TOML that reads it the same way in a case."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +11,14 @@ import numpy as np
 from hedgegrid.readers.column import Column
 from hedgegrid.readers.irradiance import Irradiance
 from hedgegrid.readers.options import SITE_KEYS, Dialect, Files, Reading, Station, checked, paths_of
-from hedgegrid.readers.recording import Recording
+from hedgegrid.readers.recording import DAY, Recording
 from hedgegrid.readers.series import doubt_unit, on_year, open_column, start_of
 from hedgegrid.toml_text import toml_lines, toml_value
 from stochastic.errors import InputError
 
 _KEYS = {"per kWh": "buy_price", "kW/kWp": "clear_sky", "°C": "outdoor_c"}
+_YEARS = (2018, 2019, 2025, 2015, 2021, 2022, 2023)
+"""Of 365 days. They begin on Monday to Sunday."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,10 @@ def inspect_file(file: Files, **keys: Any) -> Inspection:
     if np.isnan(own.values).all():
         raise InputError(f"{own.source} has no value in that period. Check start and year.")
     found = _of_series(own, reading, {"file": _written(paths)} | keys)
-    if isinstance(column, Column) and not site:
+    is_weather = isinstance(column, Recording) or bool(site)
+    if not is_weather or (isinstance(column, Recording) and reading.column):
+        found = replace(found, notes=(*found.notes, *_advice(own, reading, is_weather)))
+    if not is_weather:
         return found
     from hedgegrid.readers.weather import read_weather
 
@@ -93,7 +100,6 @@ def _of_series(own: Recording, reading: Reading, keys: dict[str, Any]) -> Inspec
     toml = f"{key} = {toml_value(keys)}"
     if gaps.any():
         notes.append(own.missing(own.starts[gaps], len(gaps)).removeprefix(f"{own.source}: "))
-        notes += [] if reading.fill else ["A case that reaches them needs fill."]
     start, end = (None if own.calendar == "none" else own.when(t) for t in (own.first, own.end))
     if own.calendar == "typical" and end == "01-01 00:00":
         end = "12-31 24:00"
@@ -131,9 +137,37 @@ def _notes(own: Recording, reading: Reading) -> list[str]:
         )
     elif unit and own.unit.gain(own.step / 3600) * reading.scale != 1:
         notes.append(f"Converted, its mean is {np.nanmean(values):,.6g} {unit}.")
-    elif not unit and abs(np.nansum(values) - 1) < 1e-3:
-        notes.append("Its values sum to 1. For a load, set scale to the kWh of the whole year.")
     return notes
+
+
+def _advice(own: Recording, reading: Reading, is_weather: bool) -> Iterator[str]:
+    """For a series. A chain leaves gaps out by itself, and takes no `fill`."""
+    if np.isnan(own.values).any() and not reading.fill:
+        yield "A series that reaches them needs fill."
+    if not is_weather and not reading.year and (year := _year_of_its_weekends(own)):
+        yield f"Its quiet days are the weekends of {year}. Under a tariff, choose that year."
+    if is_weather or own.unit.becomes or reading.unit or reading.scale != 1:
+        return
+    if abs(np.nansum(own.values) - 1) < 1e-3:
+        scale = "the kWh of the whole year" + f" times {3600 / own.step:g}" * (own.step != 3600)
+        yield f"Its values sum to 1. For a load, set scale to {scale}."
+    else:
+        yield "It names no unit, so a load is taken as kW and a price as per kWh. If not, set unit."
+
+
+def _year_of_its_weekends(own: Recording) -> int | None:
+    """A year with no dates keeps its weekdays: two days in a row are clearly the lowest."""
+    if own.calendar != "typical" or own.end - own.first != 365 * DAY or own.step > DAY:
+        return None
+    known = ~np.isnan(own.values)
+    day = (own.starts[known] - own.first) // DAY % 7
+    means = np.bincount(day, own.values[known], 7) / np.bincount(day, minlength=7).clip(1)
+    for year in _YEARS:
+        is_weekend = (date(year, 1, 1).weekday() + np.arange(7)) % 7 >= 5
+        working = means[~is_weekend]
+        if working.min() - means[is_weekend].max() > max(np.ptp(working), 0.02 * abs(means.mean())):
+            return year
+    return None
 
 
 def _with_sun(found: Inspection, record: Irradiance) -> Inspection:

@@ -148,6 +148,7 @@ def _only_numeric(path: Path, names: list[str], body: list[Row], taken: Collecti
     if not found:
         raise InputError(f"{path} has no column of numbers. Its data begin on line {body[0].line}.")
     headings = ", ".join(repr(names[i]) for i in found[:20] if i < len(names))
+    headings += f", or {len(found) - 20:,} more" * (len(found) > 20 and bool(headings))
     cure = f"Set column to one of {headings}." if headings else "Add a header, and set column."
     raise InputError(f"{path} has {len(found)} columns of numbers. {cure}")
 

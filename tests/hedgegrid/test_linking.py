@@ -149,6 +149,31 @@ def test_inspect_reports_gaps(write, command, tmp_path):
     run = command("inspect", tmp_path / "a.csv", "--json")
     assert (run.json["missing"], run.json["mean"]) == (1, 500)
     assert "9999" in run.err
+    assert "needs fill" in run.json["notes"][-2]
+
+
+@pytest.mark.parametrize(
+    ("value", "step", "advice"),
+    [
+        (lambda at: 3, "h", "It names no unit, so a load is taken as kW"),
+        (lambda at: 1 / 4, "15min", "set scale to the kWh of the whole year times 4."),
+    ],
+)
+def test_inspect_says_what_becomes_of_values_with_no_unit(
+    write, command, tmp_path, value, step, advice
+):
+    write("a.csv", "2024-01-01", 4, value, "site", step)
+    assert advice in command("inspect", tmp_path / "a.csv").out
+    assert advice not in command("inspect", tmp_path / "a.csv", "--unit", "kW").out
+
+
+@pytest.mark.parametrize(("year", "weekend_kw"), [(2023, 8), (2015, 8), (2023, 10)])
+def test_inspect_finds_the_weekends_of_a_year_with_no_dates(command, tmp_path, year, weekend_kw):
+    hours = pd.date_range(f"{year}-01-01", periods=8760, freq="h")
+    values = (weekend_kw if day >= 5 else 10 for day in hours.day_of_week)
+    (tmp_path / "a.txt").write_text("\n".join(map(str, values)))
+    told = command("inspect", tmp_path / "a.txt").out
+    assert (f"weekends of {year}" in told) == ("weekends" in told) == (weekend_kw < 10)
 
 
 @pytest.fixture
