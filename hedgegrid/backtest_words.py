@@ -23,7 +23,7 @@ def days_of(result: Backtest) -> str:
 def costs(result: Backtest) -> list[list[str]]:
     """Under a header, as are the tables below."""
     largest = max(abs(run.cost) for run in result.runs.values())
-    rows = [["", "cost", "of it utility", "over oracle", "saved on baseline", "unserved kWh"]]
+    rows = [["", "cost", "of it utility lost", "over oracle", "saved on baseline", "unserved kWh"]]
     for name, run in result.runs.items():
         amounts = run.cost, run.utility_lost or None, result.extra_cost(name)
         unserved = f"{run.plan.unserved_kwh:,.1f}" if run.plan.unserved_kwh > 1e-6 else ""

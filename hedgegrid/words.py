@@ -10,12 +10,14 @@ from hedgegrid.comparison import Comparison
 from hedgegrid.fitting import WeatherFit
 from hedgegrid.results import Dispatch, Ranking
 from hedgegrid.sweeping import Sweep
+from stochastic.devices.grid import billed_grids
 from stochastic.simulation import half_width
 
 if TYPE_CHECKING:
     from hedgegrid.operating import Action
 
 _DESIGNS_SHOWN = 10
+_HOURS_OF_A_SHORT_MONTH = 28 * 24
 _IN_KWH = "The objective is imported energy, so costs and bounds are in kWh."
 _PLANNING = {
     "rule": "running by rule",
@@ -35,7 +37,20 @@ def dispatch(result: Dispatch) -> str:
         for name, own in result.plan.decisions.items()
         if "units_on" in own and result.case.horizon.steps <= 48
     ]
-    return "\n".join(lines)
+    return "\n".join(lines + [f"Note: {note}" for note in cautions(result)])
+
+
+def cautions(result: Dispatch) -> list[str]:
+    """A day that starts from no peak bears a month's demand charges, and looks far too dear."""
+    return [
+        f"{money(charges)} of the cost is {name}'s demand charges, which fall once a month. "
+        f"Set its peak_so_far_kw{' and period_peaks_so_far_kw' * bool(grid.tariff)} to count only "
+        "what this plan adds."
+        for name, grid in billed_grids(result.case.devices).items()
+        if (charges := result.plan.costs.get(name, {}).get("demand", 0)) >= 0.005
+        and not (grid.peak_so_far_kw or grid.period_peaks_so_far_kw)
+        and result.case.horizon.hours < _HOURS_OF_A_SHORT_MONTH
+    ]
 
 
 def fit(result: WeatherFit) -> str:
@@ -81,10 +96,11 @@ def ranking(result: Ranking) -> str:
     rows = [["", *keys, "connection", "lifetime cost", "of it reliability", "simulated", "payback"]]
 
     def row(label: str, design: Appraisal) -> list[str]:
-        sizes = [f"{design.sizes[key]:g}" if key in design.sizes else "" for key in keys]
-        costs = design.lifetime_cost, design.reliability_cost, design.simulated_cost
+        sizes = [f"{design.sizes[key]:.10g}" if key in design.sizes else "" for key in keys]
+        costs = design.lifetime_cost, design.reliability_cost or None, design.simulated_cost
         payback = "" if design.payback_years is None else f"{design.payback_years:.1f} years"
-        return [label, *sizes, design.connection or "", *map(money, costs), payback]
+        amounts = (money(cost, design.lifetime_cost) for cost in costs)
+        return [label, *sizes, design.connection or "", *amounts, payback]
 
     rows += [row(str(place), design) for place, design in enumerate(shown, start=1)]
     baselines = {"isolated": result.isolated, "conventional": result.conventional}
@@ -108,7 +124,7 @@ def ranking(result: Ranking) -> str:
 
 def sweep(result: Sweep) -> str:
     cost = "lifetime cost" if result.of_designs else "expected cost"
-    figures = [cost, "change", "simulated", "of it utility", "load factor"]
+    figures = [cost, "change", "simulated", "of it utility lost", "load factor"]
     rows = [[*result.points[0].values, *figures, "status", "best design", ""]]
     loses = any(point.utility_lost for point in result.points)
     reshapes = len({round(p.load_factor, 6) for p in result.points if p.load_factor}) > 1
@@ -138,7 +154,8 @@ def sweep(result: Sweep) -> str:
 def comparison(result: Comparison) -> str:
     title = f"{result.case.name or 'The site'}, on {days_of(result)}"
     left_out = [f"Left out, {name}: {why}" for name, why in result.left_out.items()]
-    return "\n".join([title, "", table(strategies(result)), "", *verdict(result), *left_out])
+    findings = [*verdict(result), *as_written(result), *left_out]
+    return "\n".join([title, "", table(strategies(result)), "", *findings])
 
 
 def days_of(result: Comparison) -> str:
@@ -195,12 +212,17 @@ def verdict(result: Comparison) -> list[str]:
             lines.append(f"{sentence} {money(value.mean)} ± {money(value.ci95, value.mean)} a day.")
     if (bound := result.strategies.get("sddp")) and not result.dates:
         lines.append(f"No policy can cost less than {money(bound.lower_bound)} on average.")
-    if (written := result.markov_as_written) and written.ape is not None:
-        lines.append(
-            f"Run as written, the lattice's decisions cost {money(written.mean)}: an APE of "
-            f"{written.ape:.2%}, with a standard deviation of {money(written.std, written.mean)}."
-        )
     return lines
+
+
+def as_written(result: Comparison) -> list[str]:
+    """The lattice's decisions, simulated as the paper does."""
+    if not (written := result.markov_as_written) or written.ape is None:
+        return []
+    return [
+        f"Run as written, the lattice's decisions cost {money(written.mean)}: an APE of "
+        f"{written.ape:.2%}, with a standard deviation of {money(written.std, written.mean)}."
+    ]
 
 
 def action(result: "Action") -> str:
@@ -315,7 +337,7 @@ def _loads(result: Dispatch) -> list[str]:
 def beside(first: Dispatch, second: Dispatch) -> list[str]:
     """What a second plan of the same case promises and costs, and what the first saves on it."""
     ours, theirs = first.simulated, second.simulated
-    promise = f"{planning(second).capitalize()} promises {money(second.expected_cost)}"
+    promise = f"{planning(second.method).capitalize()} promises {money(second.expected_cost)}"
     if theirs is None:
         return [f"{promise}."]
     lines = [
@@ -323,17 +345,18 @@ def beside(first: Dispatch, second: Dispatch) -> list[str]:
     ]
     if ours and (ours.paths, first.settings.seed) == (theirs.paths, second.settings.seed):
         saved = (theirs.day_costs - theirs.day_luck) - (ours.day_costs - ours.day_luck)
+        does = "saves" if saved.mean() >= 0 else "loses"
         lines.append(
-            f"On the same days, {planning(first)} {'saves' if saved.mean() >= 0 else 'loses'} "
+            f"On the same days, {planning(first.method)} {does} "
             f"{money(abs(saved.mean()), ours.mean)} ± {money(half_width(saved), ours.mean)}"
             + (f" ({abs(saved.mean() / theirs.mean):.1%} of that)." if theirs.mean else ".")
         )
     return lines
 
 
-def planning(result: Dispatch) -> str:
+def planning(method: str) -> str:
     """How a plan was made, as the subject of a sentence."""
-    return _PLANNING.get(result.method, f"planning by {result.method}")
+    return _PLANNING.get(method, f"planning by {method}")
 
 
 def winner(result: Ranking) -> list[str]:

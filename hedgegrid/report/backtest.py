@@ -53,12 +53,14 @@ def _answer(result: Backtest) -> list[str]:
         )
     if is_real and extra is not None:
         way = "less" if extra >= 0 else "more"
-        lines.append(f"With perfect forecasts the site pays {money(abs(extra), run.cost)} {way}.")
+        lines.append(f"With perfect forecasts it would cost {money(abs(extra), run.cost)} {way}.")
     return lines
 
 
 def _blocks(result: Backtest) -> Iterator[Block]:
-    yield Table.of_lines("What each run cost", backtest_words.costs(result), "Run", "")
+    note = "Utility lost is what users gave up. It is no payment, so the saving leaves it out."
+    note *= any(run.utility_lost for run in result.runs.values())
+    yield Table.of_lines("What each run cost", backtest_words.costs(result), "Run", note)
     yield _running(result)
     if not (run := result.runs[best := _best(result)]).values:  # else the case is not the run's
         for carrier in balances.carriers(run.plan)[:1]:

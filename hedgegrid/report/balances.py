@@ -67,10 +67,8 @@ def chart(case: Case, plan: Plan, carrier: str) -> Chart:
     idle = {name for name, kw in on_it.items() if abs(kw).max() < IDLE_KW}
     legend = [Key(name + " (idle)" * (name in idle), colour[name]) for name in on_it]
 
-    note, prices = (
-        "Mean supply is above the line, and use below.",
-        [*_prices(case, carrier, colour)],
-    )
+    is_certain, prices = len(plan.graph.step) == plan.graph.steps, [*_prices(case, carrier, colour)]
+    note = f"{'Supply' if is_certain else 'Mean supply'} is above the line, and use below."
     if any(np.ptp(price.per_kwh) for price in prices):
         axes, strip = drawing.axes_with_strip(time.label, "Power (kW)", "Price\nper kWh")
         for key, per_kwh in prices:

@@ -14,7 +14,7 @@ Plans = Sequence[tuple[Key, Dispatch]]
 
 
 def section(first: Dispatch, second: Dispatch) -> Section:
-    names = [words.planning(first), words.planning(second)]
+    names = [words.planning(first.method), words.planning(second.method)]
     if first.method == second.method:
         names = [f"{names[0]}, first plan", f"{names[1]}, second plan"]
     plans = (Key(names[0], colours.FIRST), first), (Key(names[1], colours.SECOND), second)

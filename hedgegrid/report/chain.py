@@ -12,6 +12,7 @@ _MOST_LABELS = 10
 
 def section(fit: WeatherFit) -> Section:
     weather = fit.weather
+    counted = fit.counted_step_minutes
     return Section(
         title="The weather chain",
         site="",
@@ -22,8 +23,9 @@ def section(fit: WeatherFit) -> Section:
             f" and {fit.observed_std_kwh_per_m2:.2f}.",
         ],
         about=(
-            f"Months {', '.join(map(str, weather.months))}. Steps of {fit.step_minutes:g} minutes, "
-            f"counted at {fit.counted_step_minutes:g}."
+            f"Months {', '.join(map(str, weather.months))}. Steps of {fit.step_minutes:g} minutes"
+            + f", counted at {counted:g}" * (counted != fit.step_minutes)
+            + "."
         ),
         blocks=[matrix(weather), _quality(fit), _states(fit), _scores(fit)],
     )

@@ -48,6 +48,7 @@ _KINDS = {
     "utility": "#aa4499",
     "discomfort": "#cc6677",
     "carbon": "#777777",
+    "refill": "#225555",
     "unserved": "#ffaabb",
     "reliability": "#771155",
 }

@@ -10,6 +10,10 @@ from hedgegrid.report import colours, drawing
 from hedgegrid.report.page import Block, Chart, Key, Section, Table, unit_of_cost
 
 _BASELINES = ("isolated", "conventional")
+_COLUMNS = (
+    "± is half of a 95 % interval, and paired ± is that of the difference on the same days. APE is "
+    "how far the promise is from the real cost, and std is the standard deviation of a day's cost."
+)
 
 
 def section(result: Comparison) -> Section:
@@ -26,7 +30,13 @@ def _answer(result: Comparison) -> Iterator[str]:
     if not (best := result.best):
         return
     cost = result.strategies[best].mean
-    yield f"The cheapest way to run the site is {best}, at {words.money(cost)} a day."
+    way = words.planning(best)
+    way += f" ({best})" * (not way.endswith(best))
+    yield f"The cheapest way to run the site is {way}, at {words.money(cost)} a day."
+    extras = {name: result.difference(name, best) for name in POLICIES if name in result.strategies}
+    del extras[best]
+    if ties := [name for name, (more, ci95) in extras.items() if more < ci95 + 0.005]:
+        yield f"These days cannot tell it apart from {' or '.join(ties)}."
     for name in _methods(result):
         if name not in (*POLICIES, "perfect_foresight"):  # the site under plainer control
             (more, ci95), theirs = result.difference(name, best), result.strategies[name].mean
@@ -38,7 +48,7 @@ def _answer(result: Comparison) -> Iterator[str]:
 
 
 def _blocks(result: Comparison) -> Iterator[Block]:
-    note = "± is half of a 95 % interval. APE is how far the promise is from the real cost."
+    note = " ".join([_COLUMNS, *words.as_written(result)])
     yield Table.of_lines("Promise and real cost", words.strategies(result), "Strategy", note)
     yield _costs(result)
     if any(own.std > 1e-9 * abs(own.mean) for own in result.strategies.values()):

@@ -33,6 +33,7 @@ def section(result: Dispatch) -> Section:
             f"Horizon: {horizon.steps:,} × {horizon.step_minutes:g} minutes. Seed {settings.seed}."
         ),
         blocks=_blocks(result),
+        cautions=words.cautions(result),
     )
 
 
@@ -46,7 +47,9 @@ def _answer(result: Dispatch) -> list[str]:
 def _title(result: Dispatch) -> str:
     if result.exact and result.scenarios == 1 and result.method != "rule":
         return "The plan"  # nothing is uncertain
-    return "The hedged plan" if result.method == "ph" else words.planning(result).capitalize()
+    if result.method == "ph":
+        return "The hedged plan"
+    return words.planning(result.method).capitalize()
 
 
 def _in_short(result: Dispatch) -> str:
@@ -103,6 +106,8 @@ def _days(result: Dispatch, days: Simulation) -> Chart:
 
 def _bounds(result: Dispatch) -> Chart:
     iterations, note = np.arange(len(result.history)), "The optimum lies between the lines."
+    if len(iterations) == 1 and result.status == "solved":
+        note += " The first plan was already within the gap."
     label = f"{'Objective' if result.risk else 'Cost'} ({unit_of_cost(result.case)})"
     if result.method == "ph":
         axes, strip = drawing.axes_with_strip("Iteration", label, "Residual\n(%)")

@@ -29,9 +29,9 @@ def fan(
 
     is_certain, colour = len(graph.step) == graph.steps, colours.as_line(colour)
     legend = [Key(label or ("planned" if is_certain else "mean"), colour, "line")]
-    bands = {"9 days in 10": (0.05, f"{colour}55"), "all weather": (0.0, f"{colour}26")}
+    bands = {"9 days in 10": (0.05, f"{colour}55"), "all scenarios": (0.0, f"{colour}26")}
     if is_certain:
-        bands = {"range": bands["all weather"]}  # of the steps that are pooled
+        bands = {"range": bands["all scenarios"]}  # of the steps that are pooled
     step: Literal["pre"] | None = "pre" if start is None else None
     for name, (tail, shade) in bands.items():
         low = at_edges(time.pooled(np.minimum, quantile(graph, values, tail)))

@@ -11,6 +11,7 @@ from hedgegrid import words
 from hedgegrid.report import colours, costs, drawing, space
 from hedgegrid.report.page import Block, Chart, Key, Section, Table, kind_of_cost, number, size
 from hedgegrid.results import Ranking
+from stochastic.devices import Device, Generator
 
 _LEADERS = 10
 _MOST_ROWS = 1000
@@ -21,7 +22,7 @@ def section(result: Ranking) -> Section:
     return Section(
         title="What to build",
         site=result.case.name,
-        answer=words.winner(result),
+        answer=_answer(result),
         cautions=[*result.notes, *_beaten(result)],
         about=(
             f"Dispatch method {result.settings.method}. Costs are present values over "
@@ -29,6 +30,32 @@ def section(result: Ranking) -> Section:
         ),
         blocks=_blocks(result),
     )
+
+
+def _answer(result: Ranking) -> list[str]:
+    by_keys, *rest = words.winner(result)
+    by_device: dict[str, dict[str, float]] = {}
+    for path, value in result.best.sizes.items():
+        name, _, key = path.rpartition(".")
+        by_device.setdefault(name, {})[key] = value
+    if not by_device:
+        return [by_keys, *rest]
+    parts = [_built(name, result.case.devices.get(name), own) for name, own in by_device.items()]
+    parts += [f"the connection {result.best.connection}"] * bool(result.best.connection)
+    listed = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+    return [f"The cheapest of {len(result.designs):,} designs has {listed}.", *rest]
+
+
+def _built(name: str, device: Device | None, sizes: Mapping[str, float]) -> str:
+    """Such as `solar (2,800 kW)`, or `no battery`."""
+    each = " each" * isinstance(device, Generator)
+    units = {"count": "units", "capacity_kw": f"kW{each}", "capacity_kwh": "kWh"}
+    if any(sizes.get(key) == 0 for key in units):
+        return f"no {name}"
+    if sizes.get("count") == 1:
+        units |= {"count": "unit", "capacity_kw": "kW"}
+    told = (f"{size(n)} {units[k]}" if k in units else f"{k} = {size(n)}" for k, n in sizes.items())
+    return f"{name} ({', '.join(told)})"
 
 
 def _beaten(result: Ranking) -> Iterator[str]:

@@ -78,8 +78,9 @@ def _table(result: Sweep) -> Table:
         }
         for point in result.points
     ]
-    text = ("Status", "Best design", "Note")
-    return Table("Every point", rows, text=text, folded=len(rows) > _MOST_OPEN_ROWS)
+    text = (*result.points[0].values, "Status", "Best design", "Note")
+    note = "The change is from the first point."
+    return Table("Every point", rows, note, text=text, folded=len(rows) > _MOST_OPEN_ROWS)
 
 
 def _chart(result: Sweep, key: str) -> Chart:

@@ -2,6 +2,7 @@
 
 import html
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -11,7 +12,8 @@ from sites import COIN, grid, load, plan, pv, site, storage
 
 import hedgegrid
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
+COMMANDS = "chromium", "chromium-browser", "chrome", "google-chrome"
+CHROMIUM = next(filter(None, map(shutil.which, COMMANDS)), None)
 NAMES = "<script>", "<script>top.ran=1</script>", "a_name_with_no_break_" * 4
 
 # The report forbids scripts, so this page holds it in frames, and measures it from outside.
@@ -38,7 +40,9 @@ def seen(tmp_path_factory):
     page = html.escape((folder / "report.html").read_text(encoding="utf-8"))
     frames = "".join(f'<iframe width="{px}" srcdoc="{page}"></iframe>' for px in (1280, 360))
     (folder / "probe.html").write_text(PROBE.format(frames=frames), encoding="utf-8")
-    flags = "--headless", "--no-sandbox", "--disable-background-networking", "--dump-dom"
+    flags = ["--headless", "--disable-background-networking", "--no-first-run", "--dump-dom"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # as root it will not start in its sandbox
+        flags.append("--no-sandbox")
     dom = subprocess.run(
         [
             CHROMIUM,

@@ -13,7 +13,7 @@ import pytest
 
 import hedgegrid
 from design.ranking import LeftOut
-from hedgegrid import PV, Case, Generator, Grid, Horizon, InputError, Load, Storage, Weather
+from hedgegrid import PV, Case, Generator, Grid, Horizon, InputError, Load, Storage, Weather, words
 from hedgegrid.report import balances, colours, drawing
 from hedgegrid.report.timeline import Timeline, quantile
 from hedgegrid.sweeping import SweepPoint
@@ -172,6 +172,7 @@ def test_a_ranking_of_490_designs(tmp_path):
     assert places["490"][:3] == ["490", "115,880", "200"]
     assert places["conventional"][1:3] == ["262,800", "146,920"]
     assert ["roof.capacity_kw = 7", "infeasible", "3 kW short"] in page.rows
+    assert "The cheapest of 490 designs has roof (200 kW)." in page.texts
     assert "Try <more>." in page.texts
     assert {"Lifetime cost by kind", "Cash flow of the best design"} <= set(page.pictures)
 
@@ -211,9 +212,29 @@ def test_a_comparison_says_what_is_saved_on_plainer_control(tmp_path):
     page = Page(
         hedgegrid.compare(case, ["expected", "ph", "no_demand_response"], paths=2), tmp_path
     )
-    assert "The cheapest way to run the site is expected, at 5.00 a day." in page.texts
+    assert "the site is planning on the mean weather (expected), at 5.00 a day." in page.text
+    assert "These days cannot tell it apart from ph." in page.texts
     assert "Against no_demand_response it saves 3.00 (37.5%)." in page.texts
     assert "uncertain weather" not in page.text
+
+
+def test_the_best_design_is_told_in_words():
+    more = {"diesel": Generator(capacity_kw=1), "store": Storage(capacity_kwh=1)}
+    case = site(devices=site().devices | more, economics={"years": 1})
+    sizes = {"diesel.count": 2, "diesel.capacity_kw": 1500, "store.capacity_kwh": 0}
+    ranking = hedgegrid.rank_designs(
+        case, [sizes | {"grid.max_buy_kw": 9}], dispatch="rule", paths=0, workers=1
+    )
+    told = "has diesel (2 units, 1,500 kW each), no store and grid (max_buy_kw = 9)."
+    assert told in ranking._repr_html_()
+
+
+@pytest.mark.parametrize(("peak_so_far_kw", "is_told"), [(0, True), (50, False)])
+def test_a_day_that_bears_a_months_demand_charge_says_so(peak_so_far_kw, is_told):
+    grid = Grid(buy_price=1, demand_charge_per_kw=7, peak_so_far_kw=peak_so_far_kw)
+    plan = hedgegrid.dispatch(site(devices=site().devices | {"grid": grid}), method="rule", paths=0)
+    for text in (words.dispatch(plan), plan._repr_html_()):
+        assert ("700.00 of the cost is grid" in text) == ("once a month" in text) == is_told
 
 
 def test_a_risk_averse_plan_marks_its_dearest_days(tmp_path):
