@@ -1,5 +1,6 @@
 """The `hedgegrid` command. Results go to standard output, and all else to standard error."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ from stochastic.team import world
 def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small, so SciPy's threads only fight over the cores that ranks need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a sign that it lacks is no reason to fail
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         team = world()
         options = parse(arguments)

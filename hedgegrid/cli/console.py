@@ -1,6 +1,5 @@
 """Progress and warnings on standard error: a bar on a terminal, and plain lines in a log."""
 
-import io
 import os
 import sys
 import time
@@ -25,10 +24,6 @@ class Console(ExitStack):
         self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(
-                errors="backslashreplace"
-            )  # a name is no reason to lose a result
         self.enter_context(warnings.catch_warnings())
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", HedgegridWarning)

@@ -22,6 +22,12 @@ def test_json_is_one_object_with_the_cost_the_bound_and_the_simulation(command, 
     assert {key: found["simulated"][key] for key in due} == pytest.approx(due, abs=1e-9)
 
 
+def test_help_survives_a_terminal_that_knows_only_ascii():
+    arguments = [sys.executable, "-m", "hedgegrid", "sweep", "--help"]
+    told = subprocess.check_output(arguments, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert b"Example: hedgegrid sweep" in told
+
+
 def test_the_answer_goes_to_standard_output_and_progress_to_standard_error(command, case_file):
     status, out, err = command("dispatch", case_file(DAY))
     assert status == 0
