@@ -3,8 +3,11 @@
 python benchmarks/rye.py DATA_FOLDER [--training]
 
 The folder holds TrønderEnergi's files as site/rye-train.csv and site/rye-test.csv. The contest is
-the 720 hours from 01:00 UTC on 1 February 2021. With --training, the same controller runs on the
-last three such periods of the training file instead, which is where its settings were chosen.
+the 720 hours from 01:00 UTC on 1 February 2021.
+
+With --training, the same controller runs where its settings were chosen. Only the training file's
+last month has the high prices and loads of that winter, and it was calm. So those are run under the
+wind and sun of five months in turn.
 """
 
 import sys
@@ -18,25 +21,21 @@ import hedgegrid
 
 HOURS, HISTORY_DAYS = 720, 90
 TURBINE_KW, ARRAY_KW = 225, 86.4
-CONTEST = ["2021-02-01 01:00"]
-TRAINING = ["2020-11-01 01:00", "2020-12-01 01:00", "2021-01-01 01:00"]
+CONTEST, JANUARY = pd.Timestamp("2021-02-01 01:00"), pd.Timestamp("2021-01-01 01:00")
+TRAINING_WEATHER = ["2020-02", "2020-03", "2020-10", "2020-11", "2021-01"]
 PEAK_PRICE = 49
 PUBLISHED = {"baseline": 14_385.30, "adaptive": 13_421.63, "perfect_foresight": 9_294.57}
 
 # The controller. It takes a peak of this much as coming anyway, and so dares to charge from the
-# start. It values stored energy above the last three days' price, and so keeps a reserve.
-EXPECTED_PEAK_KW, RESERVE_MARKUP = 42, 1.3
+# start. It values stored energy under the last three days' price, as the wind may refill it free.
+EXPECTED_PEAK_KW, SHARE_OF_PRICE = 48, 0.85
 CONTROLLER = {
-    "lookahead_hours": 36,
+    "forecasters": ["ridge"],
+    "lookahead_hours": 48,
     "scenarios": 40,
-    "discount": 0.975,
+    "discount": 0.99,
     "training_days": 80,
-    "uncertain": {
-        "farm.demand_kw": "ridge",
-        "turbine.availability": "svr",
-        "array.clear_sky": "ridge",
-        "grid.buy_price": "ridge",
-    },
+    "uncertain": ["farm.demand_kw", "turbine.availability", "array.clear_sky", "grid.buy_price"],
 }
 
 
@@ -90,8 +89,7 @@ def case_of(hours, peak_so_far_kw):
 
 def replay(record, start):
     """Stores are set before the hour is seen. Weather is known, and from 13:00 the next prices."""
-    start = pd.Timestamp(start)
-    first = start.normalize() - pd.Timedelta(days=HISTORY_DAYS)
+    first = max(start.normalize() - pd.Timedelta(days=HISTORY_DAYS), record.index[0].ceil("D"))
     hours = record[first : start + pd.Timedelta(hours=HOURS - 1)]
     direction = np.radians(hours["wind_dir_50m:d"])
     wind = {name: hours[name] for name in ("wind_speed_10m:ms", "wind_speed_50m:ms")}
@@ -110,7 +108,7 @@ def replay(record, start):
             "turbine.availability": wind | {"east": np.sin(direction), "north": np.cos(direction)},
             "array.clear_sky": {"irradiance": hours["global_rad:W"]},
         },
-        leftover_price_per_kwh=RESERVE_MARKUP * price_of(hours).rolling(72, 1).mean(),
+        leftover_price_per_kwh=SHARE_OF_PRICE * price_of(hours).rolling(72, 1).mean(),
         **CONTROLLER,
     )
     return [*bounds.runs.values(), *controlled.runs.values()]
@@ -123,17 +121,28 @@ def read(folder, name):
     return hours
 
 
+def under_weather(record, month):
+    """The record with the wind and sun of that month moved to January."""
+    own = ["consumption", "spot_market_price", "temp"]
+    weather = record.drop(columns=own).shift(freq=JANUARY.normalize() - pd.Timestamp(month))
+    return record[own].join(weather, how="inner")
+
+
 def main(folder, training):
-    record = pd.concat(read(folder, name) for name in ["train"] + ["test"] * (not training))
-    header("From", "Strategy", "NOK", "Of it peak", "Highest kW", "Published", "Seconds")
-    for start in TRAINING if training else CONTEST:
-        for run in replay(record, start):
+    record = read(folder, "train")
+    if training:
+        periods = {month: (under_weather(record, month), JANUARY) for month in TRAINING_WEATHER}
+    else:
+        periods = {"2021-02": (pd.concat([record, read(folder, "test")]), CONTEST)}
+    header("Weather of", "Strategy", "NOK", "Of it peak", "Highest kW", "Published", "Seconds")
+    for month, period in periods.items():
+        for run in replay(*period):
             highest_kw = run.plan.decisions["grid"]["buy_kw"].max()
             peak = PEAK_PRICE * highest_kw  # all of it, whatever the controller took as given
             cost = run.plan.costs["grid"]["purchases"] + peak
             published = "" if training else f"{PUBLISHED[run.strategy]:,.2f}"
             figures = f"{cost:,.2f}", f"{peak:,.2f}", f"{highest_kw:.1f}", published
-            row(start[:10], f"`{run.strategy}`", *figures, f"{run.seconds:.0f}")
+            row(month, f"`{run.strategy}`", *figures, f"{run.seconds:.0f}")
 
 
 if __name__ == "__main__":
