@@ -12,6 +12,7 @@ from design.case import Case
 from design.seasons import month_of_each_day
 from design.tables import LoadNoise
 from markov.arrays import Floats, Ints
+from markov.chain import BRIGHTEST
 from stochastic.billing.calendar import Calendar, by_month
 from stochastic.devices import Load
 from stochastic.devices.flexible import ShiftableLoad
@@ -81,7 +82,7 @@ def timeline(
         device = laid_out([site.devices[name] for site in sites], own, stated)
         changes = {
             key: np.minimum(as_array(series) * sun.ravel(), most)
-            for key, most in (("clear_sky", 2.0), ("solar_gain_kw", np.inf))
+            for key, most in (("clear_sky", BRIGHTEST), ("solar_gain_kw", np.inf))
             if (series := getattr(device, key, None)) is not None
         }
         if isinstance(device, Load) and (noise := case.design.load_noise):

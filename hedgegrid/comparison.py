@@ -9,6 +9,7 @@ import numpy as np
 from design.case import Case
 from hedgegrid.shown import Shown
 from markov.arrays import Floats
+from stochastic.errors import InputError, suggest
 from stochastic.record import Record
 from stochastic.settings import Settings
 from stochastic.simulation import half_width
@@ -74,6 +75,9 @@ class Comparison(Shown, Record):
 
     def difference(self, one: str, other: str) -> Estimate:
         """What one strategy costs more than another, paired day by day."""
+        for name in {one, other} - self.strategies.keys():
+            why = self.left_out.get(name) or suggest(name, self.strategies)
+            raise InputError(f"{name!r} is not in this comparison. {why}")
         first, second = (self.strategies[name] for name in (one, other))
         more = (first.day_costs - first.day_luck) - (second.day_costs - second.day_luck)
         return estimate(more, recorded=bool(self.dates))

@@ -147,6 +147,8 @@ def job_of(method: Method, options: Options, progress: Progress | None, **more: 
     for key in options.keys() - Options.__annotations__:
         hint = _MISPLACED.get(key) or suggest(key, Options.__annotations__)
         raise InputError(f"unknown option {key!r}. {hint}")
+    if progress and not callable(progress):
+        raise InputError(f"progress: it is {progress!r}. Give a function, such as print.")
     try:
         settings = Settings(method=method, **options, **more)
     except InputError as error:

@@ -1,9 +1,10 @@
 """A plan at work: what to do now, and how to plan the rest of the day from here."""
 
 import os
+import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar, Unpack
 
@@ -15,7 +16,7 @@ from hedgegrid.archive import load_archive
 from hedgegrid.dispatching import Options, dispatch
 from hedgegrid.results import Dispatch
 from markov.chain import BRIGHTEST
-from markov.graph import line
+from markov.graph import one_node
 from stochastic import measured
 from stochastic.devices import Storage
 from stochastic.errors import InputError
@@ -131,7 +132,7 @@ class Policy:
         likeliest = sky.levels(step)[sky.probabilities[step].argmax()]
         weather = int(sky.nearest(step, np.array([likeliest if sun is None else sun]))[0])
         values = policy.decide(step, weather, incoming, sun if sky.sunlit[step] else None)
-        plan = read_plan([stage], line(replace(sky, sunlit=sky.sunlit[:1])), values[np.newaxis])
+        plan = read_plan([stage], one_node(sun or 0.0), values[np.newaxis])
         return plan, {paths[index]: float(values[index]) for index in stage.layout.after}
 
     def _by_rule(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
@@ -139,13 +140,11 @@ class Policy:
 
         case = _from_here(self._result.case, state, sun, steps=1)
         devices = {  # the horizon does not end here, so no store is settled up
-            name: d.replace(final_soc=0.0, final_price_per_kwh=None)
-            if isinstance(d, Storage)
-            else d
+            name: d._open_ended() if isinstance(d, Storage) else d
             for name, d in case.devices.items()
         }
         site = site_of(case.replace(devices=devices))
-        plan = plan_by_rule(site, replace(line(site.sky), level=np.array([sun or 0.0])))
+        plan = plan_by_rule(site, one_node(sun or 0.0))
         return plan, _at_node(plan, 0)
 
 
@@ -203,6 +202,8 @@ def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
 
 def _complete(result: Dispatch, state: State) -> State:
     case = result.case
+    if not isinstance(state, State):
+        raise InputError(f"state: it is {reprlib.repr(state)}. Give a hedgegrid.State.")
     if state.step > case.horizon.steps:
         raise InputError(f"step: it is {state.step}. Give one from 1 to {case.horizon.steps}.")
     known = State()
@@ -231,7 +232,8 @@ def _at_node(plan: Plan, node: int) -> dict[str, float]:
 def _as_dispatch(planned: Planned) -> Dispatch:
     result = load_archive(planned) if isinstance(planned, str | os.PathLike) else planned
     if not isinstance(result, Dispatch):
-        raise InputError(f"{planned} holds no plan. Give what `dispatch` wrote or returned.")
+        what = f"A {type(planned).__name__}" if result is planned else planned
+        raise InputError(f"{what} holds no plan. Give what `dispatch` wrote or returned.")
     return result
 
 

@@ -135,9 +135,17 @@ def from_layers(sky: Sky, layers: Sequence[Layer]) -> Graph:
 
 def line(sky: Sky) -> Graph:
     """One path, at the mean level of each step."""
-    nodes, certain = np.arange(sky.steps), np.ones(sky.steps)
-    level = np.array([sky.probabilities[t] @ sky.levels(t) for t in range(sky.steps)])
-    return Graph(nodes, np.full(sky.steps, NO_STATE), level, certain, nodes - 1, nodes, certain)
+    return _path(np.array([sky.probabilities[t] @ sky.levels(t) for t in range(sky.steps)]))
+
+
+def one_node(level: float) -> Graph:
+    """A single step, whose weather is known."""
+    return _path(np.array([level], dtype=float))
+
+
+def _path(level: Floats) -> Graph:
+    nodes, certain = np.arange(len(level)), np.ones(len(level))
+    return Graph(nodes, np.full(len(level), NO_STATE), level, certain, nodes - 1, nodes, certain)
 
 
 def lattice(sky: Sky) -> Graph:

@@ -4,6 +4,9 @@ import difflib
 import warnings
 from collections.abc import Iterable
 
+ODD_NUMBERS = "Check for numbers in the case that are far larger or smaller than the rest."
+"""The advice when a solver fails where it should not."""
+
 
 class HedgegridError(Exception):
     """The base of every error that hedgegrid raises on purpose."""

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from markov.chain import Chain
+from markov.chain import BRIGHTEST, Chain
 from stochastic.schema import Amount, Number, Share, SunSeries, Table, Text, Whole, as_array
 
 _SUM_TOLERANCE = 0.01 + 1e-9  # published matrices are rounded
@@ -50,7 +50,7 @@ class Weather(Table):
     def _check_chain(self) -> Self:
         states = len(self.levels)
         for key, level in (("levels", max(self.levels)), ("first_level", self.first_level or 0)):
-            if level > 2:
+            if level > BRIGHTEST:
                 raise ValueError(f"{key} holds {level:g}. Give shares, such as 0.8 for 80 %.")
         if len(self.transitions) != states:
             raise ValueError(f"transitions needs a row for each of the {states} levels.")

@@ -131,6 +131,10 @@ class Storage(Device):
         else:
             step.floor("min_soc", level_kwh.after, self.min_soc * self.capacity_kwh)
 
+    def _open_ended(self) -> Self:
+        """With neither a floor nor a price on its last level."""
+        return self.replace(final_soc=0.0, final_price_per_kwh=None)
+
     def _final_floor(self) -> float:
         if self.final_soc is not None:
             return self.final_soc

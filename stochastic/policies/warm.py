@@ -10,7 +10,7 @@ from scipy import sparse
 
 from markov.arrays import Floats
 from stochastic.backends import load_highs, run_loaded
-from stochastic.errors import NoSolutionError
+from stochastic.errors import ODD_NUMBERS, NoSolutionError
 from stochastic.program import Program
 from stochastic.solver import NEGLIGIBLE
 from stochastic.stage import Stage
@@ -67,7 +67,4 @@ def clipped(state: Floats, lowest: Floats, highest: Floats) -> Floats:
 
 
 def failure() -> NoSolutionError:
-    return NoSolutionError(
-        "A step of the policy could not be solved. Check for numbers in the case that are far "
-        "larger or smaller than the rest."
-    )
+    return NoSolutionError(f"A step of the policy could not be solved. {ODD_NUMBERS}")

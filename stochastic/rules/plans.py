@@ -9,7 +9,7 @@ from markov.arrays import Floats
 from markov.graph import NO_STATE, Graph
 from stochastic.devices import Storage
 from stochastic.devices.grid import billed_grids
-from stochastic.errors import InfeasibleError, InputError, NoSolutionError
+from stochastic.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError
 from stochastic.model import compile_stages
 from stochastic.plan import Plan, read_plan
 from stochastic.response import as_fixed
@@ -51,10 +51,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
         _refuse_faults(site, graph, nodes.tolist(), books)
 
     if fault := next(violations(stages, graph, values, cost), None):
-        raise NoSolutionError(
-            f"The rule's plan failed verification: {fault}. "
-            "Check for numbers in the case that are far larger or smaller than the rest."
-        )
+        raise NoSolutionError(f"The rule's plan failed verification: {fault}. {ODD_NUMBERS}")
     plan = read_plan(stages, graph, values)
     costs = {device: dict(kinds) for device, kinds in plan.costs.items()}
     for (_, device, kind), total in books.totals.items():
@@ -69,12 +66,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
 def _as_a_rule_runs_it(site: Site) -> Site:
     """Commitment follows the weather, and a final floor is paid for, not enforced."""
     site = as_fixed(site)
-    devices = {
-        name: device.replace(final_soc=0.0, final_price_per_kwh=None)
-        if isinstance(device, Storage)
-        else device
-        for name, device in site.devices.items()
-    }
+    devices = {n: d._open_ended() if isinstance(d, Storage) else d for n, d in site.devices.items()}
     return replace(site, operation=site.operation.replace(commitment="adaptive"), devices=devices)
 
 

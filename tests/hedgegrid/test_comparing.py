@@ -52,6 +52,11 @@ def test_the_values_of_hedging_and_of_foresight(hunch):
     assert hunch.value_of_perfect_information.mean == pytest.approx(12 - 6)
 
 
+def test_a_difference_needs_strategies_that_were_run(hunch):
+    with pytest.raises(hedgegrid.InputError, match="Did you mean 'sddp'"):
+        hunch.difference("sdp", "ph")
+
+
 def test_it_survives_the_archive_and_reaches_the_report_and_the_tables(hunch, tmp_path):
     hedgegrid.save_archive(hunch, tmp_path / "all.h5")
     assert hedgegrid.load_archive(tmp_path / "all.h5") == hunch

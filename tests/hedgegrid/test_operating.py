@@ -156,9 +156,25 @@ def test_a_sure_forecast_of_dark_is_planned_for():
     assert cost(EVENING | {"weather": weather}) == pytest.approx(10 * 1.001 / 1.002)
 
 
+@pytest.mark.parametrize("method", ["rule", "ph", "sddp"])
+def test_a_plan_on_a_forecast_is_asked_like_any_other(method):
+    """The sun gives 3 kWh. A rule buys the other 7 in the evening, and a plan in the morning."""
+    day = plan(EVENING | {"weather": COIN | {"forecast": [0.2, 0]}}, method)
+    spent = sum(action.cost for action in run(Policy(day), [0.3, None]))
+    assert spent == pytest.approx(7 * (5 if method == "rule" else 1))
+
+
+def test_arguments_of_the_wrong_kind_are_named():
+    with pytest.raises(hedgegrid.InputError, match="A Case holds no plan"):
+        Policy(hedgegrid.Case(**EVENING))
+    with pytest.raises(hedgegrid.InputError, match="such as print"):
+        hedgegrid.replan(plan(EVENING), State(), progress=True)
+
+
 @pytest.mark.parametrize(
     ("state", "sun", "message"),
     [
+        ({"step": 1}, 0.5, "Give a hedgegrid.State"),
         (State(), None, "sun: step 1 is sunlit"),
         (State(), 40, "sun: it is 40"),
         (State(step=3), 0.5, "from 1 to 2"),
