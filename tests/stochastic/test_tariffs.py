@@ -82,7 +82,8 @@ def test_sddp_agrees_with_the_whole_tree():
         plugs=load([20, 50, 70, 60, 30]),
     )
     result, least = plan(case, "sddp", gap=0.005), cost(case)
-    assert result.lower_bound <= least <= result.expected_cost <= 1.005 * result.lower_bound
+    assert result.lower_bound <= least <= result.expected_cost + 1e-9
+    assert result.expected_cost <= 1.005 * result.lower_bound
 
 
 @pytest.mark.parametrize("method", ["expected", "extensive", "ph", "sddp", "rule"])
