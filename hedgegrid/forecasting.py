@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 _FEWEST_STEPS_A_DAY = 4
-_INSTALL = "Run: pip install 'hedgegrid[forecast]'"
+_INSTALL = "Run: pip install scikit-learn statsmodels"
 
 
 class Learning(Table):

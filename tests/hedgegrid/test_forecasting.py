@@ -47,7 +47,7 @@ def test_without_the_extra_one_line_says_what_to_install(command, rising, monkey
     monkeypatch.setattr(forecasting.importlib.util, "find_spec", lambda _: None)
     refused = command("forecast", rising, "--column", "kW", "--forecaster", "svr")
     assert (refused.status, refused.err.count("\n")) == (2, 1)
-    assert "pip install 'hedgegrid[forecast]'" in refused.err
+    assert "pip install scikit-learn statsmodels" in refused.err
     run = command("forecast", rising, "--column", "kW", "--json")
     assert [row["name"] for row in run.json["forecasters"]] == ["naive", "median"]
     assert "pip install" in run.err
