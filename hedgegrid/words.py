@@ -365,7 +365,7 @@ def winner(result: Ranking) -> list[str]:
     connection = f", {best.connection}" if best.connection else ""
     lines = [
         f"The best of {len(result.designs):,} designs: {describe(best.sizes)}{connection}.",
-        f"Over {best.years} years it costs {money(best.lifetime_cost)}"
+        f"Over {lifetime(best)} it costs {money(best.lifetime_cost)}"
         + (f" ({money(best.simulated_cost)} on simulated days)." if best.simulated_cost else "."),
     ]
     if result.conventional:
@@ -379,3 +379,7 @@ def winner(result: Ranking) -> list[str]:
             )
         )
     return lines
+
+
+def lifetime(design: Appraisal) -> str:
+    return "1 year" if design.years == 1 else f"{design.years} years"

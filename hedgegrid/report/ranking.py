@@ -26,7 +26,7 @@ def section(result: Ranking) -> Section:
         cautions=[*result.notes, *_beaten(result)],
         about=(
             f"Dispatch method {result.settings.method}. Costs are present values over "
-            f"{best.years} years, at a real rate of {best.real_rate:.2%}."
+            f"{words.lifetime(best)}, at a real rate of {best.real_rate:.2%}."
         ),
         blocks=_blocks(result),
     )
