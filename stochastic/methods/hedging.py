@@ -21,6 +21,8 @@ from stochastic.solver import solve
 from stochastic.team import Team
 
 _LEAVES_PER_BUNDLE = 8
+_LEAVES_PER_LARGE_BUNDLE = 32
+"""A few like days of a large tree want a schedule of their own, which weakens the bound."""
 _FEWEST_BUNDLES = 4
 
 _MOST_COMMON = 4
@@ -51,7 +53,8 @@ def hedge(
     duals = np.zeros(len(guide.row_edge)) if relaxed.row_duals is None else relaxed.row_duals
     gradients = guide.gradients(duals)
     worth = rho_scale * worth_of(guide, gradients)
-    wanted = min(len(model.graph.paths) // _LEAVES_PER_BUNDLE, _MOST_BUNDLES)
+    each = _LEAVES_PER_LARGE_BUNDLE if pilot and len(model.schedule) else _LEAVES_PER_BUNDLE
+    wanted = min(len(model.graph.paths) // each, _MOST_BUNDLES)
     common = np.arange(0) if pilot else _decisive(model, gradients, relaxed.cost)
     cut = Cut(model, max(wanted, _FEWEST_BUNDLES, job.team.size), common)
     schedules = _schedules(pilot, job) if pilot else []
