@@ -14,8 +14,15 @@ test: install
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
 
+# About an hour, on an idle machine. DATA is a folder of the public files that some benchmarks read.
 bench: install
-	$(BIN)/python benchmarks/dispatch.py
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[bench]"
+	rm -f results/ratios.json
+	set -e; for name in beside_pypsa beside_sppy dispatch large policies ranks scaling buildings; \
+		do $(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in $(if $(DATA),rules mod_dr); \
+		do $(BIN)/python benchmarks/$$name.py "$(DATA)"; done
+	$(BIN)/python benchmarks/plot.py
 
 install: .venv/installed
 

@@ -9,6 +9,7 @@ has not reached the gap by then, the ratio is a floor.
 import json
 import math
 import sys
+import tempfile
 from pathlib import Path
 
 from measure import BIN, header, hedging_seconds, process, ratio, row, run, sites
@@ -21,7 +22,9 @@ for name, case in sites().items():
     for leaves in (8, 64):
         ours = run("dispatch", case, "--scenarios", leaves, "--gap", GAP, "--paths", 0, ranks=2)
         seconds, last = hedging_seconds(ours), ours["history"][-1]
-        output, _ = process(*PEER, case, leaves, GAP, TARGET * seconds)
+        with tempfile.TemporaryDirectory() as logs:
+            named = case if case.startswith("example:") else Path(case).resolve()
+            output, _ = process(*PEER, named, leaves, GAP, TARGET * seconds, folder=logs)
         theirs = json.loads(next(line for line in output.splitlines() if line.startswith("{")))
         # The same problem: each side's bound lies under the other's cost.
         assert theirs["lower_bound"] <= last["cost"] * (1 + 1e-6), theirs

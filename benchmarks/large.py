@@ -16,7 +16,7 @@ GAP = 0.01
 OPTIONS = "--gap", GAP, "--paths", 0
 
 header("Site", "`ph` (s)", "Gap", "`extensive` (s)", "Gap", "Ratio")
-for name, case in sites(["example:island", "example:campus"]).items():
+for name, case in sites().items():
     tree = "dispatch", case, "--scenarios", 1024, *OPTIONS
     hedged = run(*tree, "--time-limit", 100, ranks=2)
     reached = hedged["gap"] <= GAP

@@ -1,5 +1,6 @@
 """Run the installed command in a fresh process, and print what it took as Markdown."""
 
+import compileall
 import json
 import os
 import statistics
@@ -16,6 +17,10 @@ SITES = ["example:campus", "example:yan-2", "example:island"]
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for peers too
 
+# pip gave the peers their bytecode. An editable install may have none.
+for package in ("hedgegrid", "design", "stochastic", "markov"):
+    compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
+
 
 def run(*arguments, ranks=1, may_fail=False):
     """The command's JSON, with its `wall` seconds and the `peak_mb` of its largest process."""
@@ -24,12 +29,12 @@ def run(*arguments, ranks=1, may_fail=False):
     return json.loads(output or "{}") | figures
 
 
-def process(*command, may_fail=False):
+def process(*command, may_fail=False, folder=None):
     """What any command prints, and what it took."""
     command = [str(part) for part in command]
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         start = time.perf_counter()
-        child = subprocess.Popen(command, stdout=out, stderr=err)
+        child = subprocess.Popen(command, stdout=out, stderr=err, cwd=folder)
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
         wall = time.perf_counter() - start

@@ -23,41 +23,46 @@ devices.homes = { type = "load", demand_kw = 5 }
 """
 
 
-def scenarios(count):
+def scenarios(case, count):
     """Seconds for each iteration of `ph`, whose first one is given a gap that it meets."""
-    result = hedgegrid.dispatch(ISLAND, scenarios=count, gap=0.05, paths=0)
+    result = hedgegrid.dispatch(case, scenarios=count, gap=0.05, paths=0)
     return result.history[-1].seconds / len(result.history)
 
 
-def steps(days):
-    day = hedgegrid.dispatch(CAMPUS, method="expected", paths=0).case
+def steps(case, days):
+    day = hedgegrid.dispatch(case, method="expected", paths=0).case
     devices = {name: d._with_series(lambda s: s * days) for name, d in day.devices.items()}
     case = day.replace(horizon={"steps": 24 * days}, devices=devices)
     return timed(hedgegrid.dispatch, case, method="expected", paths=0)[1]
 
 
-def paths(count):
-    return timed(hedgegrid.dispatch, CAMPUS, method="expected", paths=count)[1]
+def paths(case, count):
+    return timed(hedgegrid.dispatch, case, method="expected", paths=count)[1]
 
 
-def designs(count):
-    sizings = list(grid_of(ISLAND.design.sizes))[-count:]
+def designs(case, count):
+    sizings = list(grid_of(case.design.sizes))[-count:]
     options = {"dispatch": "expected", "paths": 0, "workers": 1}
-    return timed(hedgegrid.rank_designs, ISLAND, sizings, **options)[1]
+    return timed(hedgegrid.rank_designs, case, sizings, **options)[1]
 
 
-USUAL = {scenarios: 64, steps: 1, paths: 1000, designs: 7}
+USUAL = [
+    (scenarios, 64, "island"),
+    *((steps, 1, site) for site in ("campus", "yan-2", "island")),
+    (paths, 1000, "campus"),
+    (designs, 7, "island"),
+]
 
 
 def growth():
-    header("Ten times the", "Usual size", "Its time (s)", "Time", "Peak memory", "Target")
-    for work, size in USUAL.items():
+    header("Ten times the", "Site", "Usual size", "Its time (s)", "Time", "Peak memory")
+    for work, size, site in USUAL:
         (time, memory), (more_time, more_memory) = (
-            json.loads(process(sys.executable, __file__, work.__name__, n)[0])
+            json.loads(process(sys.executable, __file__, work.__name__, site, n)[0])
             for n in (size, 10 * size)
         )
         figures = f"{more_time / time:.1f}×", f"{more_memory / memory:.1f}×"
-        row(work.__name__, size * (24 if work is steps else 1), f"{time:.2f}", *figures, "12×")
+        row(work.__name__, site, size * (24 if work is steps else 1), f"{time:.2f}", *figures)
 
 
 def outside_highs():
@@ -98,7 +103,8 @@ def start():
 CAMPUS, ISLAND = (hedgegrid.load_case(f"example:{name}") for name in ("campus", "island"))
 hedgegrid.dispatch(ISLAND, scenarios=4, paths=2)  # late imports are done
 if sys.argv[1:]:
-    seconds = globals()[sys.argv[1]](int(sys.argv[2]))
+    work, site, size = sys.argv[1:]
+    seconds = globals()[work](hedgegrid.load_case(f"example:{site}"), int(size))
     print([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss])
 else:
     growth()
