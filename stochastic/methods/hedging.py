@@ -131,12 +131,19 @@ class _Run:
             return job.team.once(self._last_resort), self._history
         return replace(best, bound=min(self._bound, best.cost)), self._history
 
-    def _solve_bundle(self, program: Program) -> Solution:
-        settings = self._job.settings
+    def _solve_bundle(self, program: Program, waiting: int) -> Solution:
+        """A pass proves nothing unless it ends, so time is kept for the bundles that wait."""
+        settings, budget = self._job.settings, self._job.budget
         if len(self._cut) == 1:
-            return solve(program, settings.gap, self._job.budget, settings.solver)
+            return solve(program, settings.gap, budget, settings.solver)
         # Whatever a bundle leaves unproved comes off the bound, so it gets a small part of the gap.
-        return solve(program, settings.gap / 5, self._job.budget, settings.solver, SMALL_MIP)
+        for share in (1 / (waiting + 2), 1):
+            answer = solve(
+                program, settings.gap / 5, budget.part(share), settings.solver, SMALL_MIP
+            )
+            if answer.x is not None or answer.infeasible:
+                break
+        return answer
 
     def _review(self) -> bool:
         """Between two iterations: look for a better plan and bound, and say whether to stop."""

@@ -37,13 +37,16 @@ class Abandoned(Exception):
 
 
 class Hedger(PH):  # type: ignore[misc]
-    """`solve` is called on each bundle's program; `review` after each update of the weights."""
+    """`review` is called after each update of the weights.
+
+    `solve` is given each bundle's program, and how many of this rank's are still to come.
+    """
 
     def __init__(
         self,
         cut: Cut,
         team: Team,
-        solve: Callable[[Program], Solution],
+        solve: Callable[[Program, int], Solution],
         review: Callable[[], bool],
     ) -> None:
         self.team, self._solve = team, solve
@@ -131,7 +134,7 @@ class Hedger(PH):  # type: ignore[misc]
         return False
 
     def solve_loop(self, **options: Any) -> None:
-        loop = super().solve_loop
+        loop, self._waiting = super().solve_loop, len(self.bundles)
         self.team.each(lambda: loop(**options))
         infeasible = any(answer.infeasible for answer in self.answers.values())
         if self.team.any(infeasible or any(a.x is None for a in self.answers.values())):
@@ -140,10 +143,11 @@ class Hedger(PH):  # type: ignore[misc]
     def solve_one(self, solver_options: Any, name: str, host: Any, **_: Any) -> float:
         bundle, weights = self.bundles[name], self.read(name, "W")
         if self.prox_disabled:
-            answer = self._solve(bundle.weighted(weights))
+            program = bundle.weighted(weights)
         else:
-            rho, centre = self.read(name, "rho"), self.read(name, "xbars")
-            answer = self._solve(bundle.proximal(weights, rho, centre))
+            program = bundle.proximal(weights, self.read(name, "rho"), self.read(name, "xbars"))
+        self._waiting -= 1
+        answer = self._solve(program, self._waiting)
         if answer.x is not None or name not in self.answers:
             self.answers[name] = answer
         if (x := self.answers[name].x) is not None:

@@ -163,6 +163,21 @@ def test_a_bundle_that_proves_nothing_leaves_the_bound_at_that_of_the_relaxation
     assert answer.bound < reference.optimum(SMALL) <= answer.cost + 1e-6
 
 
+def test_bundles_that_use_all_the_time_they_get_still_give_a_plan_and_a_bound(monkeypatch):
+    now = [0.0]
+
+    def dawdling(program, gap=0.0, budget=None, *given):
+        answer = solve(program, gap, budget, *given)
+        now[0] += budget.seconds_left * program.integer.any()
+        return answer
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(hedging, "solve", dawdling)
+    result = plan(LONG, "ph", gap=0)
+    assert result.history[0].lower_bound > solve(model_of(LONG).program.relaxed()).cost
+    assert result.lower_bound - 1e-6 <= cost(LONG) <= result.expected_cost + 1e-6
+
+
 def after_the_first_iteration(act):
     return lambda line: act() if "iteration 0" in line else None
 
