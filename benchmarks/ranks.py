@@ -15,10 +15,15 @@ from measure import BIN, header, process, ratio, row, timed
 import hedgegrid
 from design.seasons import site_of
 from design.space import grid_of
+from markov.graph import line
 from stochastic import team
 from stochastic.dispatch import Outcome
+from stochastic.model import build, compile_stages
+from stochastic.policies.days import run_days
+from stochastic.policies.policy import policy_for
 from stochastic.settings import Job, Settings
 from stochastic.simulate import simulate
+from stochastic.solver import solve
 
 
 def hedging(size):
@@ -39,6 +44,23 @@ def simulation(paths):
     return run.mean, seconds
 
 
+def days(paths):
+    """The simulation without the training of its policy, which every rank does for itself."""
+    result = hedgegrid.dispatch(CAMPUS, method="markov", paths=0)
+    site, job = site_of(result.case), Job(team=team.world())
+    policy, sampled = policy_for(site, result.plan, None), site.sky.sample(paths, 0)
+    ((costs, *_), _), seconds = timed(run_days, policy.decide, policy.cuts, sampled, job)
+    return costs.mean(), seconds
+
+
+def independent(count):
+    """The machine's own limit: solves that are dealt out evenly, with nothing to exchange."""
+    site = site_of(hedgegrid.dispatch(CAMPUS, method="expected", paths=0).case)
+    program = build(compile_stages(site), line(site.sky)).program
+    costs, seconds = timed(team.world().map, lambda _: solve(program).cost, range(count))
+    return costs[0], seconds
+
+
 def design(count):
     sizings = list(grid_of(YAN.design.sizes))[:count]
     options = {"dispatch": "expected", "paths": 0, "workers": 1}
@@ -51,7 +73,9 @@ WORK = {
     hedging: (128, 32, 0.01),
     sddp: (0.02, 0.05, 0.05),
     simulation: (10_000, 200, 1e-6),
+    days: (10_000, 200, 1e-6),
     design: (60, 8, 1e-9),
+    independent: (24, 8, 1e-9),
 }
 
 
