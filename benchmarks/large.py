@@ -28,9 +28,11 @@ for name, case in sites().items():
         assert max(whole["lower_bound"], hedged["lower_bound"]) <= whole["expected_cost"] + 1e-6
         assert whole["lower_bound"] <= hedged["expected_cost"] + 1e-6
     taken, unfinished = whole.get("seconds", limit), gap is None or gap > GAP
-    if reached or not unfinished:
+    if reached:
         work = "ph, 1,024 leaves, beside extensive"
-        gain = ratio(work, name, [taken / seconds * reached], 3, at_least=unfinished)
+        gain = ratio(work, name, [taken / seconds], 3, at_least=unfinished)
+    elif not unfinished:
+        gain = "only `extensive`"
     figures = f"{taken:.0f}", "no plan" if gap is None else f"{gap:.2%}", gain
     row(name, f"{seconds:.0f}", f"{hedged['gap']:.2%}", *figures)
 

@@ -20,7 +20,7 @@ for place, work in enumerate(works.values()):
         axes.plot([min(ratios), max(ratios)], [height, height], color=colour)
         axes.plot(middle, height, ">" if found["at_least"] else "o", color=colour, markersize=5)
 axes.set_xscale("log")
-ticks = [1, 2, 3, 5, 10, 20, 30, 50, 100]
+ticks = [0.3, 1, 2, 3, 5, 10, 20, 30, 50, 100]
 axes.set_xticks(ticks, [f"{tick}×" for tick in ticks])
 axes.set_yticks(range(len(works)), list(works))
 axes.invert_yaxis()
