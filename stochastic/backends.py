@@ -3,12 +3,14 @@
 import io
 import signal
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import highspy
 import numpy as np
 
+from markov.arrays import Floats
 from stochastic.budget import Budget
 from stochastic.errors import InputError
 from stochastic.program import Program, Solution
@@ -35,6 +37,10 @@ _HIGHS_OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+
+_MANY_INTEGERS, _QUICK_NODES = 100, 1000
+_THOROUGH = {"mip_pscost_minreliable": 8}
+"""With so many integers, strong branching pays in a search that outlasts so many nodes."""
 
 SMALL_MIP = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
 """On a single day or a small bundle, the search ends sooner than these heuristics do."""
@@ -77,7 +83,27 @@ def run_loaded(highs: Any) -> Any:
 
 
 def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, Any]) -> Solution:
+    """Without `options`, a quick search that is not enough is followed by a thorough one."""
+    if options or program.integer.sum() < _MANY_INTEGERS:
+        return _search(program, gap, budget, options)[0]
+    quick, status = _search(program, gap, budget, {"mip_max_nodes": _QUICK_NODES})
+    if status != _Status.kSolutionLimit:
+        return quick
+    thorough, _ = _search(program, gap, budget, _THOROUGH, start=quick.x)
+    best = min(thorough, quick, key=lambda solution: solution.cost)
+    return replace(best, bound=min(max(quick.bound, thorough.bound), best.cost))
+
+
+def _search(
+    program: Program,
+    gap: float,
+    budget: Budget,
+    options: dict[str, Any],
+    start: Floats | None = None,
+) -> tuple[Solution, Any]:
     highs = load_highs(program)
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     limits = {"mip_rel_gap": gap, "mip_abs_gap": gap, "time_limit": budget.seconds_left}
     for option, value in (limits | options).items():
         highs.setOptionValue(option, value)
@@ -92,9 +118,12 @@ def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, A
     elif len(program.cost) > 20_000:
         highs.cbSimplexInterrupt.subscribe(poll)
     status = run_loaded(highs)
-
-    info, point = highs.getInfo(), highs.getSolution()
     highs.clearCallbacks()
+    return _solution(highs, status, bool(mixed)), status
+
+
+def _solution(highs: Any, status: Any, mixed: bool) -> Solution:
+    info, point = highs.getInfo(), highs.getSolution()
     # No program here is unbounded: endless profit is refused beforehand.
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
         return Solution(bound=np.inf)

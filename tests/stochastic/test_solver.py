@@ -167,3 +167,19 @@ def test_work_with_nothing_to_keep_is_abandoned_and_the_handler_is_put_back():
     with pytest.raises(Interrupted), Budget().abandoning():
         signal.raise_signal(signal.SIGINT)
     assert signal.getsignal(signal.SIGINT) is usual
+
+
+def test_a_search_that_outlasts_its_nodes_is_finished_by_a_thorough_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    weights = rng.integers(50, 100, (4, 16))
+    worth, room = weights.sum(axis=0) + rng.integers(0, 9, 16), weights.sum(axis=1) // 2
+    every = np.arange(2**16)[:, np.newaxis] >> np.arange(16) & 1
+    most = (every[(every @ weights.T <= room).all(axis=1)] @ worth).max()
+
+    searches, search = [], backends._search
+    monkeypatch.setattr(backends, "_search", lambda *a, **k: searches.append(k) or search(*a, **k))
+    monkeypatch.setattr(backends, "_MANY_INTEGERS", 16)
+    monkeypatch.setattr(backends, "_QUICK_NODES", 1)
+    found = solve(program(-worth, [1] * 16, weights, [0] * 4, room, integer=True))
+    assert "start" in searches[1]
+    assert (found.cost, found.bound) == pytest.approx((-most, -most))
