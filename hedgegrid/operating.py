@@ -232,7 +232,7 @@ def _at_node(plan: Plan, node: int) -> dict[str, float]:
 def _as_dispatch(planned: Planned) -> Dispatch:
     result = load_archive(planned) if isinstance(planned, str | os.PathLike) else planned
     if not isinstance(result, Dispatch):
-        what = f"A {type(planned).__name__}" if result is planned else planned
+        what = planned if isinstance(planned, str | os.PathLike) else f"A {type(planned).__name__}"
         raise InputError(f"{what} holds no plan. Give what `dispatch` wrote or returned.")
     return result
 
