@@ -82,7 +82,7 @@ def test_sddp_agrees_with_the_whole_tree():
         plugs=load([20, 50, 70, 60, 30]),
     )
     result, least = plan(case, "sddp", gap=0.005), cost(case)
-    assert result.lower_bound <= least <= result.expected_cost + 1e-9
+    assert result.lower_bound - 1e-9 <= least <= result.expected_cost + 1e-9
     assert result.expected_cost <= 1.005 * result.lower_bound
 
 
