@@ -14,7 +14,7 @@ from stochastic.backends import require_solver
 from stochastic.budget import Budget
 from stochastic.cut_table import CutTable
 from stochastic.diagnose import explain_infeasible
-from stochastic.errors import InfeasibleError, InputError, NoSolutionError, warn
+from stochastic.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError, warn
 from stochastic.final_price import FinalPrices, priced, settle, unpriced
 from stochastic.methods.sddp import Sddp
 from stochastic.methods.selection import select
@@ -30,7 +30,6 @@ from stochastic.stage import Layout, Stage
 from stochastic.verify import violations
 
 _PILOT_LEAVES = 64
-_ODD_NUMBERS = "Check for numbers in the case that are far larger or smaller than the rest."
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +126,7 @@ def _on_a_graph(
 
     values = model.values(chosen.x)
     if fault := next(violations(model.stages, graph, values, chosen.cost), None):
-        raise NoSolutionError(f"The solver's plan failed verification: {fault}. {_ODD_NUMBERS}")
+        raise NoSolutionError(f"The solver's plan failed verification: {fault}. {ODD_NUMBERS}")
     values = values[:, : len(stages[0].cost)]
     plan = read_plan(stages, graph, values)
     # Stopped early enough, a solver has proved nothing, and the relaxation must stand in.
@@ -228,4 +227,4 @@ def _why_no_plan(job: Job) -> str:
             f"No plan was found within the time limit of {job.settings.time_limit:g} s. "
             "Allow more time, or use fewer scenarios."
         )
-    return f"The solver gave up without a plan. {_ODD_NUMBERS}"
+    return f"The solver gave up without a plan. {ODD_NUMBERS}"
