@@ -18,6 +18,7 @@ from stochastic.dispatch import Outcome, graph_for, optimise
 from stochastic.errors import InfeasibleError, Interrupted, NoSolutionError
 from stochastic.final_price import unpriced
 from stochastic.model import build, compile_stages
+from stochastic.policies.policy import penalty_per_kwh
 from stochastic.settings import Job, Settings
 from stochastic.simulate import simulate
 from stochastic.simulation import half_width
@@ -123,17 +124,28 @@ class Operator:
                     for part, plan in zip(parts, plans, strict=True)
                 )
             return Finding(simulated=(mean + unforeseen, ci95))
+        # It bounds the year's cost as the optimiser counts it, with the rest of the bills held as
+        # this plan has them. Lives that end by wear are held likewise.
+        bounds = [p.repeats * o.lower_bound for p, o in done if o.lower_bound is not None]
         return Finding(
             usage=usage,
-            bound=unforeseen + sum(part.repeats * outcome.lower_bound for part, outcome in done),
+            bound=unforeseen + sum(bounds) if len(bounds) == len(done) else None,
             solved=all(outcome.status == "solved" for _, outcome in done),
         )
 
     def _relaxed(self, number: int, part: Part) -> float:
-        """A proved bound on what any plan costs on the method's graph, at the price of one LP."""
-        graph = self.year.graph(number, part.site) or graph_for(part.site, self.settings)
-        program = build(compile_stages(part.site), graph).program
-        return solve(program.relaxed(), budget=Budget(self.settings.time_limit)).bound
+        """A bound on the cost by which the method ranks a design, at the price of one LP.
+
+        It is the linear relaxation on the method's own graph. That of `sddp` is the mean weather,
+        which bounds the full chain, as the mean of any policy's days is a point of the relaxation.
+        Its cost may hold penalties, so here the limits may be missed at the same price.
+        """
+        site, stages = part.site, compile_stages(part.site)
+        if self.settings.method == "sddp":
+            stages = compile_stages(site, penalty_per_kwh(site, stages))
+        model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))
+        relaxed = solve(model.program.relaxed(), budget=Budget(self.settings.time_limit))
+        return model.layout.money * relaxed.bound
 
     def _trial_years(self, designs: Sequence[Sizes]) -> list[Finding]:
         """A rule's levels carry over, so it is simulated on whole years of fresh weather."""

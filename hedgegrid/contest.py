@@ -128,10 +128,10 @@ class Contest:
             values[:, ONE], values[:, LEVEL] = 1.0, graph.level[nodes]
             for index in layout.decisions:
                 column = layout.columns[index]
-                values[:, index] = plan.decisions[column.device][column.name][nodes]
+                values[:, index] = plan.decisions[column.device][column.name][nodes] / column.unit
             states = np.where(graph.state[nodes] == NO_STATE, 0, graph.state[nodes])
             visited = values[np.searchsorted(states, self._days.states[:, step])]
-            books[0] += visited @ stage.cost
+            books[0] += layout.money * visited @ stage.cost
             books[2] += visited @ (layout.book("unserved") @ stage.ledger)
         return summarise(books, self._price)
 

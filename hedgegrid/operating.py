@@ -121,19 +121,23 @@ class Policy:
         known = measured.variables(state, site.devices, site.horizon.step_hours)
         paths = [column.path for column in stage.layout.columns]
         incoming = np.array([known.get(paths[i], 0.0) for i in policy.cuts.handed_on], float)
+        unit = stage.layout.unit
         for index in stage.layout.before[stage.layout.unscheduled]:
-            lowest, highest = stage.lower[index], stage.upper[index]
+            lowest, highest = stage.lower[index] * unit[index], stage.upper[index] * unit[index]
             value = state.carried.get(paths[index], lowest)
-            if not lowest - _ROUNDING <= value <= highest + _ROUNDING:
+            if not abs(value - np.clip(value, lowest, highest)) <= _ROUNDING * max(unit[index], 1):
                 raise InputError(
                     f"carried: {paths[index]!r} is at {value:g}, and the plan covers {lowest:g} to "
                     f"{highest:g}. Check the reading, or plan again with `replan`."
                 )
         likeliest = sky.levels(step)[sky.probabilities[step].argmax()]
         weather = int(sky.nearest(step, np.array([likeliest if sun is None else sun]))[0])
+        incoming /= unit[policy.cuts.handed_on]
         values = policy.decide(step, weather, incoming, sun if sky.sunlit[step] else None)
         plan = read_plan([stage], one_node(sun or 0.0), values[np.newaxis])
-        return plan, {paths[index]: float(values[index]) for index in stage.layout.after}
+        return plan, {
+            paths[index]: float(values[index] * unit[index]) for index in stage.layout.after
+        }
 
     def _by_rule(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
         from stochastic.rules import plan_by_rule

@@ -7,10 +7,11 @@ from design import ranking
 from design.case import Case
 from design.seasons import site_of
 from hedgegrid.shown import Shown
+from stochastic.bounds import relative_gap
 from stochastic.cut_table import CutTable
 from stochastic.devices.utility import UTILITY
 from stochastic.final_price import FinalPrices
-from stochastic.plan import Iteration, Plan, Risk, relative_gap
+from stochastic.plan import Iteration, Plan, Risk
 from stochastic.record import Record
 from stochastic.response import Response, load_factors, response_of
 from stochastic.settings import Settings

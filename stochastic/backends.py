@@ -11,6 +11,7 @@ import highspy
 import numpy as np
 
 from markov.arrays import Floats
+from stochastic.bounds import NEGLIGIBLE_COST
 from stochastic.budget import Budget
 from stochastic.errors import InputError
 from stochastic.program import Program, Solution
@@ -91,7 +92,7 @@ def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, A
         return quick
     thorough, _ = _search(program, gap, budget, _THOROUGH, start=quick.x)
     best = min(thorough, quick, key=lambda solution: solution.cost)
-    return replace(best, bound=min(max(quick.bound, thorough.bound), best.cost))
+    return replace(best, bound=max(quick.bound, thorough.bound))
 
 
 def _search(
@@ -104,8 +105,8 @@ def _search(
     highs = load_highs(program)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    limits = {"mip_rel_gap": gap, "mip_abs_gap": gap, "time_limit": budget.seconds_left}
-    for option, value in (limits | options).items():
+    gaps = {"mip_rel_gap": gap, "mip_abs_gap": gap * NEGLIGIBLE_COST}
+    for option, value in (gaps | {"time_limit": budget.seconds_left} | options).items():
         highs.setOptionValue(option, value)
 
     def poll(event: Any) -> None:  # coming back to Python is what lets a signal's handler run
@@ -136,7 +137,7 @@ def _solution(highs: Any, status: Any, mixed: bool) -> Solution:
     bound = info.mip_dual_bound if status in searched else -np.inf
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return Solution(bound=bound)
-    return Solution(np.array(point.col_value), cost, min(bound, cost))
+    return Solution(np.array(point.col_value), cost, bound)
 
 
 def run_pyomo(
@@ -178,7 +179,7 @@ def run_pyomo(
     solver.config.time_limit = finite(budget.seconds_left)[0]
     threads = 0 if launched_rank() is None and name != "highs" else 1  # 0 is every core
     integrality = max(options.get("mip_feasibility_tolerance", 1e-6), 1e-9)
-    own = dict(zip(_OPTION_NAMES[name], (threads, gap, integrality), strict=True))
+    own = dict(zip(_OPTION_NAMES[name], (threads, gap * NEGLIGIBLE_COST, integrality), strict=True))
     setattr(solver, f"{name}_options", own)
     try:
         with redirect_stderr(io.StringIO()):  # CPLEX prints what it then raises
@@ -202,7 +203,7 @@ def run_pyomo(
         return Solution(bound=bound)
     found = results.solution_loader.get_primals()
     values = np.array([found.get(v, program.lower[c]) for c, v in enumerate(x)], dtype=float)
-    return Solution(values, cost, min(bound, cost))
+    return Solution(values, cost, bound)
 
 
 @cache

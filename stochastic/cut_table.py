@@ -7,6 +7,20 @@ from stochastic.record import Record
 
 
 @dataclass(frozen=True, eq=False)
+class FeasibilityTable(Record):
+    """Each row has incoming states from which, in its `weather` state, `step` has no way on.
+
+    They lie strictly between `lower` and `upper`, and the row's plane is above 0 at them.
+    """
+
+    step: Ints
+    weather: Ints
+    planes: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class CutTable(Record):
     """Each row says that the cost from `step` on is at least a plane in the incoming states."""
 
@@ -19,3 +33,6 @@ class CutTable(Record):
     in_one_mode: Bools
     mode: Ints
     """By row, where it holds in one mode alone: the values of the integer states."""
+    hard: bool = False
+    """Whether the cuts are of the problem in which no limit may be missed, or of the penalised."""
+    feasibility: FeasibilityTable | None = None

@@ -5,18 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from markov.graph import NO_STATE, Graph
+from stochastic.bounds import closes
 from stochastic.budget import Budget
 from stochastic.model import Model, build, compile_stages
 from stochastic.site import Site
 from stochastic.solver import solve
 from stochastic.stage import Column
 
-_SECONDS = 20
+_SECONDS, _GAP = 20, 1e-4
 _MOST_SHOWN = 3
 
 
 def explain_infeasible(site: Site, graph: Graph) -> str:
-    """The carriers and stores that fall short, in which steps, and by how much."""
+    """The carriers and stores that fall short, in which steps, and by how much.
+
+    Only the least shortfall is told. A search that was cut short may miss what the plant could
+    serve, so the linear relaxation then stands in: no plan falls less short than it does.
+    """
     model = build(compile_stages(site, penalty_per_kwh=1.0), graph)
     slack = np.flatnonzero(model.layout.slack)
     # A rare node counts as much as a likely one. Of two equal explanations, the later is told.
@@ -25,15 +30,16 @@ def explain_infeasible(site: Site, graph: Graph) -> str:
     weights = np.where([_is_degrees(model.layout.columns[index]) for index in slack], 1e-3, 1.0)
     for step, stage in enumerate(model.stages):
         lateness = 1 - 0.01 * step / graph.steps
-        cost[model.columns[graph.edges_into(step)][:, slack]] = (
-            lateness * weights * stage.cost[slack]
-        )
+        prices = stage.cost[slack] / np.median(stage.cost[slack])
+        cost[model.columns[graph.edges_into(step)][:, slack]] = lateness * weights * prices
     program = replace(model.program, cost=cost, offset=0.0)
 
-    x = solve(program, 1e-4, Budget(_SECONDS)).x
-    if x is None:
-        x = solve(program.relaxed(), budget=Budget(_SECONDS)).x
+    least = solve(program, _GAP, Budget(_SECONDS))
+    is_proved = closes(least.cost, least.bound, _GAP)
+    x = least.x if is_proved else solve(program.relaxed(), budget=Budget(_SECONDS)).x
     lines = [] if x is None else _shortfalls(model, model.values(x))
+    if not lines and not is_proved:
+        lines = [f"Where it falls short was not found within {_SECONDS} s. Try a shorter horizon."]
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN:] = [f"… and {len(lines) - _MOST_SHOWN} more."]
     advice = "Add capacity, a dump for a surplus, or an unserved_cost_per_kwh; or ease a limit."
@@ -70,10 +76,10 @@ def _shortfalls(model: Model, values: np.ndarray) -> list[str]:
     graph, lines = model.graph, []
     for step in range(graph.steps):
         edges = graph.edges_into(step)
-        for index in np.flatnonzero(model.layout.slack & (values[edges].max(axis=0) > 1e-7)):
+        for index in np.flatnonzero(model.layout.slack & (values[edges].max(axis=0) > 1e-6)):
             column, amounts = model.layout.columns[index], values[edges, index]
             last = step == graph.steps - 1
-            what = _in_words(column, amounts.max(), last)
+            what = _in_words(column, amounts.max() * column.unit, last)
             node = graph.child[edges[amounts.argmax()]]
             if graph.state[node] != NO_STATE and not np.allclose(amounts, amounts[0]):
                 what += f", with the sun at {graph.level[node]:.0%} of clear sky"

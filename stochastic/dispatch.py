@@ -11,6 +11,7 @@ from markov.graph import Graph, lattice, line
 from markov.tree import tree
 from stochastic import risk
 from stochastic.backends import require_solver
+from stochastic.bounds import checked, closes, relative_gap
 from stochastic.budget import Budget
 from stochastic.cut_table import CutTable
 from stochastic.diagnose import explain_infeasible
@@ -19,8 +20,8 @@ from stochastic.final_price import FinalPrices, priced, settle, unpriced
 from stochastic.methods.sddp import Sddp
 from stochastic.methods.selection import select
 from stochastic.model import Model, build, compile_stages, refuse_oversize
-from stochastic.plan import Iteration, Plan, Risk, read_plan, relative_gap
-from stochastic.policies.policy import fits_a_policy, penalty_per_kwh
+from stochastic.plan import Iteration, Plan, Risk, read_plan
+from stochastic.policies.policy import fits_a_policy
 from stochastic.program import Solution
 from stochastic.settings import Job, Settings
 from stochastic.simulation import cvar
@@ -37,8 +38,8 @@ class Outcome:
     """A verified plan, and what is known of it."""
 
     plan: Plan
-    lower_bound: float
-    """Of the expected cost, or with `risk`, of its objective."""
+    lower_bound: float | None
+    """Of the expected cost, or with `risk`, of its objective. None if the proof failed."""
     status: Literal["solved", "stopped"]
     history: tuple[Iteration, ...]
     seconds: float
@@ -131,17 +132,19 @@ def _on_a_graph(
     plan = read_plan(stages, graph, values)
     # Stopped early enough, a solver has proved nothing, and the relaxation must stand in.
     bound = best.bound if best.bound > -np.inf else solve(model.program.relaxed()).bound
-    objective, averse = plan.cost, None
+    money, objective, tail = model.layout.money, plan.cost, 0.0
     if weight:
         at_nodes = np.einsum("ij,ij->i", values, np.array([s.cost for s in stages])[graph.step])
-        tail = cvar(at_nodes[graph.paths].sum(axis=1), graph.probability[graph.paths[:, -1]], level)
+        day_costs = money * at_nodes[graph.paths].sum(axis=1)
+        tail = cvar(day_costs, graph.probability[graph.paths[:, -1]], level)
         objective = (1 - weight) * plan.cost + weight * tail
-        averse = Risk(tail, objective, float(min(bound, objective)))
-    status = _status(objective, bound, settings)
-    if status != _status(best.cost, bound, settings) and chosen is not best:
+    # Every plan that was found is a test of the bound, and the cheapest is the hardest.
+    proved = checked(money * bound, min(objective, money * best.cost), money + plan._turnover)
+    status = _status(objective, proved, settings, money)
+    if status != _status(money * best.cost, proved, settings, money) and chosen is not best:
         warn("The schedule that does best on the full chain is outside the gap on the tree.")
-    bound, seconds = float(min(bound, objective)), job.budget.seconds_spent
-    return Outcome(plan, bound, status, tuple(history), seconds, cuts=cuts, risk=averse)
+    averse, seconds = Risk(tail, objective, proved) if weight else None, job.budget.seconds_spent
+    return Outcome(plan, proved, status, tuple(history), seconds, cuts=cuts, risk=averse)
 
 
 def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration]]:
@@ -158,43 +161,44 @@ def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration
 
 
 def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
-    """SDDP may miss a load or a floor at a price. Then the price is too low, or it has to."""
+    """The cost and the bound are of one problem: the hard one, or else both of the penalised."""
     if not fits_a_policy(site):
         raise InputError("method: this horizon has too many steps for `sddp`. Use another method.")
     job.say(f"Planning by sddp on the full chain of {site.sky.count_paths():.3g} paths")
-    sample = tree(site.sky, 16, stakes=site.clear_sky)
-    search = Sddp(site, stages, penalty_per_kwh(site, stages), job)
+    search = Sddp(site, stages, job)
     search.run()
-    if search.best and _misses(search.best.plan) and site.operation.penalty_per_kwh is None:
-        if job.team.once(lambda: solve(build(stages, sample).program, 1.0, job.budget).infeasible):
-            search.bound = np.inf
-        elif not job.team.any(job.budget.exhausted):
-            search = Sddp(site, stages, 1000 * search.penalty_per_kwh, job)
-            search.run()
-    if search.bound == np.inf:
-        graph = sample if site.sky.count_paths() > 64 else tree(site.sky, 64)
+    # A site that fails only on some days can still be run, if its case puts a price on failing.
+    is_priced = site.operation.penalty_per_kwh is not None
+    if search.bound == np.inf and is_priced and search.linear_bound() < np.inf:
+        search = Sddp(site, stages, job, hard=False)
+        search.run()
+    if search.bound == np.inf and (search.best is None or search.best.stranded):
+        graph = tree(site.sky, 16 if site.sky.count_paths() > 64 else 64, stakes=site.clear_sky)
         raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
     if search.best is None:
         raise NoSolutionError(_why_no_plan(job))
-    plan, ci95 = search.best
-    if _misses(plan):
+    (plan, ci95, stranded), money = search.best, stages[0].layout.money
+    has_failed = search.hard and bool(stranded)
+    if stranded:
         warn(
-            f"On some days the policy misses a load or a floor: {plan.penalty:,.2f} is the penalty."
+            f"On some days the policy misses a load or a floor, and pays {plan.penalty:,.2f}. "
+            + ("It found none that does not. " if has_failed else "No policy could avoid that. ")
+            + "The cost and the bound both allow misses at that price."
         )
-    # A simulated cost may fall under the bound by chance. An exact one may only by rounding.
-    bound = float(search.bound if ci95 else min(search.bound, plan.cost))
-    status = _status(plan.cost, bound - ci95, job.settings)
+    bound = Sddp(site, stages, job, hard=False).linear_bound() if has_failed else search.bound
+    proved = checked(bound, plan.cost, money + plan._turnover, ci95)
+    status = "stopped" if has_failed else _status(plan.cost, proved, job.settings, money, ci95)
     history, seconds = tuple(search.history), job.budget.seconds_spent
-    return Outcome(plan, bound, status, history, seconds, ci95, search.table)
+    return Outcome(plan, proved, status, history, seconds, ci95, search.table)
 
 
-def _misses(plan: Plan) -> bool:
-    """Whether its penalty is more than rounding, which a higher price would only magnify."""
-    return plan.penalty > 1e-7 * max(abs(plan.cost), 1)
-
-
-def _status(cost: float, bound: float, settings: Settings) -> Literal["solved", "stopped"]:
-    return "solved" if relative_gap(cost, bound) <= settings.gap + 1e-8 else "stopped"
+def _status(
+    cost: float, bound: float | None, settings: Settings, money: float, ci95: float = 0.0
+) -> Literal["solved", "stopped"]:
+    """It must pass the stopping rule, and the gap that is reported must show that."""
+    if bound is None or not closes(cost, bound - ci95, settings.gap, money):
+        return "stopped"
+    return "solved" if relative_gap(cost, bound - ci95) <= settings.gap + 1e-6 else "stopped"
 
 
 def _refuse_memory(layout: Layout) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from markov.arrays import Floats
 from markov.graph import Graph
 from stochastic.backends import SMALL_MIP
+from stochastic.bounds import checked
 from stochastic.budget import Budget
 from stochastic.errors import NoSolutionError
 from stochastic.model import build
@@ -19,7 +20,7 @@ from stochastic.stage import Stage
 
 @dataclass(frozen=True)
 class Foresight:
-    """It has the elastic stages of a simulation, so it may miss what a policy may, at one price."""
+    """Like a policy, it misses a limit only on a day that cannot keep them, at the same penalty."""
 
     stages: Sequence[Stage]
     line: Graph
@@ -28,15 +29,21 @@ class Foresight:
     def __call__(self, levels: Floats, budget: Budget | None = None) -> Floats:
         """For each row of levels: the cost, no luck, unserved energy, penalty and discomfort.
 
-        The cost is the solver's proved bound, so no policy is under it on any day.
+        The cost is the solver's proved bound for that day. What any policy does on the day is one
+        of its plans, so none is under it, unless by missing a limit that could have been kept.
         """
-        books, settings = np.zeros((len(levels), 5)), self.settings
+        books, settings, layout = np.zeros((len(levels), 5)), self.settings, self.stages[0].layout
         for day, sun in zip(books, levels, strict=True):
             model = build(self.stages, replace(self.line, level=sun))
             limit = Budget(settings.time_limit, within=budget)
-            best = solve(model.program, settings.gap / 10, limit, settings.solver, SMALL_MIP)
-            if best.x is None:
+            for program in (model.program.fixing(model.columns[:, layout.slack], 0), model.program):
+                best = solve(program, settings.gap / 10, limit, settings.solver, SMALL_MIP)
+                if not best.infeasible:
+                    break
+            if best.x is None or best.bound == -np.inf:
                 raise NoSolutionError("A day with perfect foresight was not solved in time.")
             plan = read_plan(self.stages, model.graph, model.values(best.x))
-            day[:] = best.bound, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours
+            bound = checked(layout.money * best.bound, plan.cost, layout.money + plan._turnover)
+            cost = plan.cost if bound is None else bound
+            day[:] = cost, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours
         return books

@@ -13,6 +13,7 @@ from markov.graph import START, Graph
 from stochastic.curves import Curves
 from stochastic.errors import InputError
 from stochastic.limits import bound_either_or, bound_states, refuse_endless_profit
+from stochastic.per_unit import in_per_unit
 from stochastic.program import Program
 from stochastic.site import Site
 from stochastic.stage import LEVEL, ONE, Layout, Role, Stage
@@ -27,7 +28,7 @@ _MOST_VALUES = 30_000_000  # about 10 GB once a solver has its copies
 
 
 def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> list[Stage]:
-    """A stage for each step. With a penalty they are elastic: always feasible, at a price."""
+    """A stage for each step, in per-unit. With a penalty they are elastic: feasible at a price."""
     from stochastic.step import Step  # Pyomo is slow to import
 
     stages: list[Stage] = []
@@ -38,7 +39,7 @@ def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> list[Sta
             stage = replace(stage, layout=stages[0].layout)  # and with it all that it has cached
         refuse_endless_profit(stage, index)
         stages.append(bound_either_or(stage))
-    return bound_states(stages, site.horizon.step_hours)
+    return in_per_unit(bound_states(stages, site.horizon.step_hours))
 
 
 def _refuse_change(first: Layout, later: Layout, index: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from markov.arrays import Floats
 from markov.graph import Graph
+from stochastic.bounds import relative_gap
 from stochastic.record import Record
 
 if TYPE_CHECKING:
@@ -37,6 +38,10 @@ class Plan(Record):
         return float(sum(cost for kinds in self.costs.values() for cost in kinds.values()))
 
     @property
+    def _turnover(self) -> float:
+        return float(sum(abs(cost) for kinds in self.costs.values() for cost in kinds.values()))
+
+    @property
     def penalty(self) -> float:
         """The part of the cost that pays for missed loads and floors. Only `sddp` can have any."""
         return float(sum(kinds.get("penalty", 0.0) for kinds in self.costs.values()))
@@ -49,12 +54,12 @@ class Risk:
     cvar: float
     """The mean cost of the dearest 1 − level share of days, on the method's own tree."""
     objective: float
-    lower_bound: float
-    """Of the objective."""
+    lower_bound: float | None
+    """Of the objective. None if the proof failed."""
 
     @property
-    def gap(self) -> float:
-        return relative_gap(self.objective, self.lower_bound)
+    def gap(self) -> float | None:
+        return None if self.lower_bound is None else relative_gap(self.objective, self.lower_bound)
 
 
 class Iteration(NamedTuple):
@@ -78,14 +83,11 @@ class Iteration(NamedTuple):
         return f"{cost}, bound {self.lower_bound:,.2f}{residual}{rejected} ({self.seconds:.0f} s)"
 
 
-def relative_gap(cost: float, bound: float) -> float:
-    """How far above its bound a cost may be, as a share of the cost (or of 1, if that is more)."""
-    return max(cost - bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf
-
-
 def read_plan(stages: Sequence["Stage"], graph: Graph, values: Floats) -> Plan:
     """Name the values along each edge, and do the books from them."""
     layout = stages[0].layout
+    if not layout.misses(values).any():  # a high penalty would make a cost of rounding
+        values = values * ~layout.slack
     books = np.vstack(
         [values[graph.edges_into(t)] @ stage.ledger.toarray().T for t, stage in enumerate(stages)]
     )
@@ -101,13 +103,15 @@ def read_plan(stages: Sequence["Stage"], graph: Graph, values: Floats) -> Plan:
     decisions: dict[str, dict[str, Floats]] = {}
     for index in layout.decisions:
         column = layout.columns[index]
-        decisions.setdefault(column.device, {})[column.name] = at_nodes(values[:, index])
+        decisions.setdefault(column.device, {})[column.name] = at_nodes(
+            values[:, index] * column.unit
+        )
     flows_kw: dict[str, dict[str, Floats]] = {}
     costs: dict[str, dict[str, float]] = {}
     for index, (book, device, item) in enumerate(layout.entries):
         if book == "flow":
             flows_kw.setdefault(device, {})[item] = at_nodes(books[:, index])
-        elif book == "cost" and (item != "penalty" or totals[index] > 1e-7):
+        elif book == "cost" and (item != "penalty" or totals[index]):
             costs.setdefault(device, {})[item] = float(totals[index]) + 0.0
     for device, derive in stages[0].derived:
         decisions[device] |= derive(graph, decisions[device])

@@ -77,7 +77,7 @@ class Solution:
     x: Floats | None = None
     cost: float = np.inf
     bound: float = -np.inf
-    """No point costs less. It is infinite when the program is proved infeasible."""
+    """No point costs less. It is infinite for an infeasible program, and is never clamped."""
     row_duals: Floats | None = None
     """Of a linear program, solved by HiGHS."""
     rivals: tuple["Solution", ...] = ()
@@ -85,4 +85,4 @@ class Solution:
 
     @property
     def infeasible(self) -> bool:
-        return self.bound == np.inf
+        return self.x is None and self.bound == np.inf

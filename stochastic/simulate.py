@@ -42,7 +42,7 @@ def refuse_oversize(site: Site) -> None:
 def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -> Simulation:
     """Run a plan's policy on these days, or else on `paths` random ones."""
     site, days = outcome.settled(site), days or random_days(site, job)
-    price = outcome.cuts.penalty_per_kwh if outcome.cuts else price_of_failing(site)
+    price = price_of_failing(site)
     if site.sky.count_paths() == 1 and not days.recorded:  # each is the day that was planned for
         plan = outcome.plan
         day = [plan.cost, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours]

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from markov.arrays import Bools, Floats
 from stochastic.backends import run_highs, run_pyomo
+from stochastic.bounds import closes
 from stochastic.budget import Budget
-from stochastic.plan import relative_gap
 from stochastic.program import Program, Solution
 from stochastic.settings import SolverName
 
@@ -32,6 +32,9 @@ def solve(
     solves a relaxation, which gives a bound, and settles its answer into a point that keeps every
     rule. While the two are apart, the pairs that were broken get binaries, and the quadratic
     costs that were undercut get tangents. `options` are HiGHS's.
+
+    The bound is of the program itself: a round only leaves out pairs, and its tangents lie under
+    their curves.
     """
     budget, options = budget or Budget(), options or {}
     guarded = _tempting(program)
@@ -51,7 +54,7 @@ def solve(
         else:
             answer = _on_curves(program, answer, solver)
         best = min(best, answer, key=lambda solution: solution.cost)
-        if relative_gap(best.cost, bound) <= gap + 1e-9:
+        if closes(best.cost, bound, gap):
             break
         if (broken & ~guarded).any():
             families = np.arange(len(broken)) if program.families is None else program.families
@@ -64,7 +67,7 @@ def solve(
         else:
             break
     duals = None if best.row_duals is None else best.row_duals[:rows]
-    return replace(best, bound=min(bound, best.cost), row_duals=duals)
+    return replace(best, bound=bound, row_duals=duals)
 
 
 def settle(

@@ -17,6 +17,9 @@ from stochastic.errors import InputError
 ONE, LEVEL = 0, 1
 """The first two columns of every stage: the constant 1, and the weather's level."""
 
+HARDSHIPS = ("unserved", "discomfort", "utility", "penalty")
+"""Kinds of cost that count under any objective, or the least energy would be to serve nobody."""
+
 Derive = Callable[[Graph, Mapping[str, Floats]], Mapping[str, Floats]]
 """From a plan's graph and a device's decisions at its nodes, to more that the plan should show."""
 
@@ -49,6 +52,8 @@ class Column(NamedTuple):
     """By how much a rule is missed. Only an elastic stage has these."""
     hidden: bool = False
     """It only serves the formulation, costs nothing, and is left out of plans."""
+    unit: float = 1.0
+    """What a value of 1 comes to in the case's own units."""
 
     @property
     def path(self) -> str:
@@ -85,12 +90,18 @@ class Layout:
     entries: tuple[Entry, ...]
     squares: tuple[tuple[int, int, int, float], ...] = ()
     """The fields of `Curves`, a curve at a time."""
+    money: float = 1.0
+    """What a cost of 1 comes to in the case's own currency."""
 
     def having(self, role: Role) -> Bools:
         return np.array([column.role is role for column in self.columns])
 
     def book(self, book: str) -> Bools:
         return np.array([entry.book == book for entry in self.entries], dtype=bool)
+
+    def misses(self, values: Floats) -> Bools:
+        """For each row of values, whether it breaks a hard limit by more than rounding."""
+        return np.asarray((values[..., self.slack] > 1e-4).any(axis=-1))
 
     def on_a_lattice(self) -> "Layout":
         """With each worst-case state shared by the nodes of a step, as if it were scheduled."""
@@ -110,6 +121,14 @@ class Layout:
     @cached_property
     def integer(self) -> Bools:
         return np.array([column.integer for column in self.columns])
+
+    @cached_property
+    def continuous(self) -> Bools:
+        return ~self.integer & ~self.commitment & ~self.having(Role.GIVEN)
+
+    @cached_property
+    def unit(self) -> Floats:
+        return np.array([column.unit for column in self.columns])
 
     @cached_property
     def commitment(self) -> Bools:
@@ -179,6 +198,6 @@ class Stage:
     balances: int
     """How many of the rows, at the end, are the carriers' balances."""
     ledger: sparse.csr_array
-    """`ledger @ x` is the value of each of the layout's entries."""
+    """`ledger @ x` is the value of each of the layout's entries, in the case's own units."""
     derived: tuple[tuple[str, Derive], ...] = ()
     """By device."""

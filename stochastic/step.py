@@ -15,7 +15,17 @@ from markov.chain import BRIGHTEST
 from stochastic.errors import InputError
 from stochastic.events import PROGRAMME
 from stochastic.site import Site
-from stochastic.stage import ONE, Column, Derive, Entry, Layout, Role, Stage, StateColumns
+from stochastic.stage import (
+    HARDSHIPS,
+    ONE,
+    Column,
+    Derive,
+    Entry,
+    Layout,
+    Role,
+    Stage,
+    StateColumns,
+)
 
 T = TypeVar("T")
 
@@ -24,9 +34,6 @@ Expression = Any
 
 _TANGENTS, _TANGENTS_OF_A_POLICY = 9, 17
 """A solve adds more where it needs them, and a policy cannot."""
-
-_HARDSHIPS = ("unserved", "discomfort", "utility", "penalty")
-"""Kinds of cost that count under any objective, or the least energy would be to serve nobody."""
 
 
 class State(NamedTuple):
@@ -207,7 +214,7 @@ class Step:
         self._lumps.append((self._device, carrier, flow_kw, spells, each_kw))
 
     def pay(self, kind: str, money: Expression) -> None:
-        if self.site.operation.objective == "cost" or kind in _HARDSHIPS:
+        if self.site.operation.objective == "cost" or kind in HARDSHIPS:
             self._books[Entry("cost", self._device, kind)] += money
         else:
             self._books[Entry("money", self._device)] += money

@@ -9,7 +9,7 @@ from markov.graph import START, Graph
 from stochastic.stage import LEVEL, ONE, Role, Stage
 
 TOLERANCE = 1e-6
-"""As a share of the quantities involved, or of 1 if they are smaller."""
+"""As a share of the quantities involved, or of 1 in per-unit if they are smaller."""
 
 
 def violations(stages: Sequence[Stage], graph: Graph, values: Floats, cost: float) -> Iterator[str]:
@@ -26,7 +26,8 @@ def violations(stages: Sequence[Stage], graph: Graph, values: Floats, cost: floa
         total += float(weights @ values[edges] @ stage.cost)
         turnover += float(weights @ abs(values[edges]) @ abs(stage.cost))
     if abs(total - cost) > TOLERANCE * turnover:
-        yield f"its flows cost {total:.8g}, not {cost:.8g}"
+        money = stages[0].layout.money
+        yield f"its flows cost {money * total:.8g}, not {money * cost:.8g}"
 
 
 def of_stage(stage: Stage, values: Floats) -> Iterator[str]:
@@ -36,12 +37,13 @@ def of_stage(stage: Stage, values: Floats) -> Iterator[str]:
 
     beyond = np.maximum(stage.lower - values, values - stage.upper)
     for column in np.flatnonzero((beyond > TOLERANCE * (1 + abs(values))).any(axis=0)):
-        yield f"{names[column]} is {beyond[:, column].max():.3g} beyond its limit"
+        amount = beyond[:, column].max() * layout.unit[column]
+        yield f"{names[column]} is {amount:.3g} beyond its limit"
 
     sums, sizes = values @ matrix.T, abs(values) @ abs(matrix).T
     missed = np.maximum(stage.row_lower - sums, sums - stage.row_upper)
     for row in np.flatnonzero((missed > TOLERANCE * (1 + sizes)).any(axis=0)):
-        yield f"{stage.row_names[row]} is missed by {missed[:, row].max():.3g}"
+        yield f"{stage.row_names[row]} is missed by {missed[:, row].max():.3g} in per-unit"
 
     # A billionth of a vast unit is real power, so the room for rounding shrinks with its size.
     room = TOLERANCE / np.maximum(abs(matrix).max(axis=0, initial=0) / 1e4, 1)

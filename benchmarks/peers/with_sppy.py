@@ -111,7 +111,8 @@ def main(case, leaves, gap, seconds):
     start, wheel = time.perf_counter(), WheelSpinner(hub, spokes)
     wheel.spin()
     if wheel.global_rank == 0:
-        found = {"cost": wheel.BestInnerBound, "lower_bound": wheel.BestOuterBound}
+        money = scenarios.stages[0].layout.money
+        found = {"cost": money * wheel.BestInnerBound, "lower_bound": money * wheel.BestOuterBound}
         print(json.dumps(found | {"seconds": time.perf_counter() - start}))
 
 

@@ -204,4 +204,4 @@ def _most_kw(site: "Site", name: str) -> Floats:
         devices[other] = plain if plain._sells else plain.replace(sell_price=0, max_sell_kw=0)
     stages = compile_stages(replace(site, devices=devices))
     column = [(c.device, c.name) for c in stages[0].layout.columns].index((name, "buy_kw"))
-    return np.array([stage.upper[column] for stage in stages])
+    return np.array([stage.upper[column] * stage.layout.unit[column] for stage in stages])

@@ -117,8 +117,10 @@ class Storage(Device):
             == kept * level_kwh.before + gain_h * charge_kw - drain_h * discharge_kw,
         )
         step.either(charge_kw, discharge_kw)
-        _at_least(step, "charge", charge_kw, self.min_charge_kw, most_in_kw)
-        _at_least(step, "discharge", discharge_kw, self.min_discharge_kw, most_out_kw)
+        charging = _at_least(step, "charge", charge_kw, self.min_charge_kw, most_in_kw)
+        discharging = _at_least(step, "discharge", discharge_kw, self.min_discharge_kw, most_out_kw)
+        if self.min_charge_kw or self.min_discharge_kw:
+            step.require("one way at a time", charging + discharging <= 1)
         step.supply(self.carrier, discharge_kw - charge_kw)
         step.pay("wear", self.wear_cost_per_kwh * discharge_kw * step.hours)
 
@@ -160,9 +162,14 @@ class Storage(Device):
 
 def _at_least(
     step: "Step", way: str, flow_kw: "Expression", least_kw: float, most_kw: float
-) -> None:
-    """A flow is 0, or at least its minimum rate (Jin et al. 2017, eqs. A.22 and A.23)."""
-    if least_kw:
-        on = step.variable(f"{way}_on", upper=1, integer=True)
-        step.require(f"min_{way}_kw", flow_kw >= least_kw * on)
-        step.require(f"max_{way}_kw", flow_kw <= most_kw * on)
+) -> "Expression":
+    """A flow is 0, or at least its minimum rate (Jin et al. 2017, eqs. A.22 and A.23).
+
+    Returns its switch, or where it needs none, the share of its limit that it uses.
+    """
+    if not least_kw:
+        return flow_kw / (most_kw or 1)
+    on = step.variable(f"{way}_on", upper=1, integer=True)
+    step.require(f"min_{way}_kw", flow_kw >= least_kw * on)
+    step.require(f"max_{way}_kw", flow_kw <= most_kw * on)
+    return on

@@ -1,4 +1,8 @@
-"""Progressive hedging, with a plan and a bound at every iteration."""
+"""Progressive hedging, with a plan and a bound at every iteration.
+
+The bound is of the hard problem on the tree, and is the best of its linear relaxation and of the
+Lagrangian bounds (`Hedger.lagrangian_bound`). Only that of an exact tree holds for the full chain.
+"""
 
 from contextlib import closing
 from dataclasses import replace
@@ -7,6 +11,7 @@ import numpy as np
 
 from markov.arrays import Floats, Ints
 from stochastic.backends import SMALL_MIP
+from stochastic.bounds import NEGLIGIBLE_COST, closes, relative_gap
 from stochastic.errors import warn
 from stochastic.methods.bundles import Cut
 from stochastic.methods.descent import Descent
@@ -14,7 +19,7 @@ from stochastic.methods.incumbent import Candidates, Incumbent
 from stochastic.methods.sppy import Abandoned, Hedger
 from stochastic.methods.weights import level, level_at, relaxed_bound, rho_of, worth_of
 from stochastic.model import Model
-from stochastic.plan import Iteration, relative_gap
+from stochastic.plan import Iteration
 from stochastic.program import Program, Solution
 from stochastic.settings import Job, silent
 from stochastic.solver import solve
@@ -91,6 +96,7 @@ class _Run:
     def __init__(self, model: Model, cut: Cut, job: Job, worth: Floats) -> None:
         self._model, self._cut, self._job, self._bound = model, cut, job, -np.inf
         self._history: list[Iteration] = []
+        self._money = model.layout.money
         self._ph = Hedger(cut, job.team, self._solve_bundle, self._review)
         self.close = self._ph.close
         for name, bundle in self._ph.bundles.items():
@@ -115,7 +121,8 @@ class _Run:
         if descent.best.x is not None:
             level_at(ph, descent.answers)
         self._bound = relaxed_bound(ph)
-        job.say(f"  start: {Iteration(job.budget.seconds_spent, descent.best.cost, self._bound)}")
+        cost, bound = self._money * descent.best.cost, self._money * self._bound
+        job.say(f"  start: {Iteration(job.budget.seconds_spent, cost, bound)}")
         return self._iterate(descent)
 
     def _iterate(self, incumbent: Candidates) -> tuple[Solution, list[Iteration]]:
@@ -129,7 +136,7 @@ class _Run:
         best = incumbent.best
         if best.x is None and not job.team.any(job.budget.exhausted):
             return job.team.once(self._last_resort), self._history
-        return replace(best, bound=min(self._bound, best.cost)), self._history
+        return replace(best, bound=self._bound), self._history
 
     def _solve_bundle(self, program: Program, waiting: int) -> Solution:
         """A pass proves nothing unless it ends, so time is kept for the bundles that wait."""
@@ -172,23 +179,24 @@ class _Run:
         self._history.append(
             Iteration(
                 seconds=job.budget.seconds_spent,
-                cost=cost,
-                lower_bound=min(self._bound, cost),
+                cost=self._money * cost,
+                lower_bound=self._money * self._bound,
                 residual=ph.conv,
-                weight=float(sum(job.team.each(lambda: weight))),
+                weight=self._money * float(sum(job.team.each(lambda: weight))),
                 rejected=self._incumbent.rejected,
             )
         )
         job.say(f"  iteration {number}: {self._history[-1]}")
 
     def _is_proved(self) -> bool:
-        return relative_gap(self._incumbent.best.cost, self._bound) <= self._job.settings.gap + 1e-9
+        return closes(self._incumbent.best.cost, self._bound, self._job.settings.gap)
 
     def _is_done(self) -> bool:
         return self._job.team.any(self._is_proved() or self._job.budget.exhausted)
 
     def _has_stalled(self) -> bool:
-        gaps = [relative_gap(past.cost, past.lower_bound) for past in self._history]
+        least = NEGLIGIBLE_COST * self._money
+        gaps = [relative_gap(past.cost, past.lower_bound, least) for past in self._history]
         return len(gaps) > _PATIENCE and gaps[-1] >= 0.95 * gaps[-1 - _PATIENCE]
 
     def _last_resort(self) -> Solution:
@@ -197,4 +205,4 @@ class _Run:
         whole = solve(self._model.program, settings.gap, self._job.budget, settings.solver)
         if whole.x is not None:
             warn("Hedging found no plan that suits every scenario, so the tree was solved whole.")
-        return replace(whole, bound=max(whole.bound, min(self._bound, whole.cost)))
+        return replace(whole, bound=max(whole.bound, self._bound))

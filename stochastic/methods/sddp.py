@@ -1,20 +1,28 @@
-"""A policy for the whole weather process, with a bound that holds for the true problem."""
+"""A policy for the whole weather process, with a bound that holds for the true problem.
 
-from collections.abc import Callable, Iterator, Sequence
+The bound is the best of two: the cuts' own (`Cuts.bound`) under adaptive commitment, and the
+relaxation in `pooled`. Under a day-ahead schedule the cuts bound that one schedule, and no other.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from markov.arrays import Floats
+from markov.graph import Graph
 from markov.memory import remembering_lattice
+from markov.tree import tree
+from stochastic.bounds import closes
 from stochastic.cut_table import CutTable
 from stochastic.methods.pooled import pooled
 from stochastic.methods.pricing import Priced, price
-from stochastic.model import build, compile_stages
-from stochastic.plan import Iteration, relative_gap
+from stochastic.model import Model, build, compile_stages
+from stochastic.plan import Iteration
 from stochastic.policies.cuts import Cuts
-from stochastic.policies.policy import scheduled
+from stochastic.policies.policy import penalty_per_kwh, scheduled
 from stochastic.policies.training import Training
+from stochastic.program import Solution
 from stochastic.settings import Job
 from stochastic.site import Site
 from stochastic.solver import solve
@@ -26,118 +34,177 @@ _PRICING_SEED = 2**61
 _RELAXED_PASSES, _FIRST_PASSES = 8, 60
 _CLASSES = (1, 2, 4, 8, 16, 32)
 _MOST_EDGES = 60_000
+_LEAVES = (16, 64)
+_MOST_PRICINGS = 4
 
 
 @dataclass
 class Sddp:
-    """A search that ends with the best policy it priced, and the best bound it proved."""
+    """A search that ends with the best policy it priced, and the best bound it proved.
+
+    Both are of the `hard` problem, or else of that in which limits may be missed at the penalty.
+    Costs are in the case's currency.
+    """
 
     site: Site
     strict: Sequence[Stage]
-    penalty_per_kwh: float
     job: Job
+    hard: bool = True
     bound: float = -np.inf
     """Infinite if the site is proved infeasible."""
     best: Priced | None = None
+    """It misses a hard limit only if no policy was found that keeps them all."""
     table: CutTable | None = None
     history: list[Iteration] = field(default_factory=list)
 
-    def run(self) -> None:
-        stages = compile_stages(self.site, self.penalty_per_kwh)
-        if stages[0].layout.scheduled.any():
-            self._day_ahead(stages)
-        elif self._relaxations((1,), integers=False)[0][0] == np.inf:
-            self.bound = np.inf
-        else:
-            self._adaptive(stages)
+    def __post_init__(self) -> None:
+        self._penalty_per_kwh = penalty_per_kwh(self.site, self.strict)
+        self._stages = compile_stages(self.site, self._penalty_per_kwh)
+        self._tried: dict[bytes, Floats] = {}
 
-    def _adaptive(self, stages: Sequence[Stage]) -> None:
-        """Cuts for each mode, in rounds that double, until the gap closes or the bound stalls."""
-        job, cuts = self.job, Cuts(stages, self.site.sky, by_mode=True)
+    def run(self) -> None:
+        if self._stages[0].layout.scheduled.any():
+            self._day_ahead()
+        elif (bound := self.linear_bound()) == np.inf:
+            self.bound = bound
+        else:
+            self._adaptive(bound)
+
+    def linear_bound(self) -> float:
+        """The coarsest relaxation's, with no whole numbers."""
+        model = self._on_a_lattice(1)
+        return self.job.team.once(lambda: model.layout.money * solve(pooled(model).relaxed()).bound)
+
+    def _adaptive(self, bound: float) -> None:
+        """Cuts for each mode, in rounds that grow, until the gap closes or the bound stalls."""
+        job, cuts = self.job, Cuts(self._stages, self.site.sky, hard=self.hard, by_mode=True)
         training, budget = Training(cuts, job.team), job.budget.part(0.85)  # the rest prices
+        training.probe(lambda: budget.exhausted)
         for _ in range(_RELAXED_PASSES // job.team.size + 1):  # cuts for all modes, to start from
             training.one_pass(exact=False)
-        passes = _FIRST_PASSES // job.team.size + 1
+        passes, before = _FIRST_PASSES // job.team.size + 1, -np.inf
         while True:
-            before = self.bound
             for _ in range(passes):
                 training.one_pass(exact=True)
-                if job.team.any(budget.exhausted):
+                if job.team.any(budget.exhausted or cuts.infeasible):
                     break
-            self.bound = max(job.team.each(cuts.bound))
-            self._consider(cuts)
-            stalled = self.bound - before <= 0.03 * (self._cost - self.bound)
+            training.rehearse(lambda: budget.exhausted)
+            if not cuts.infeasible:
+                self._consider(training)
+            own = max(job.team.each(cuts.bound))
+            self.bound = max(self.bound, bound, own)
+            if self.bound == np.inf:
+                return
+            self._record()
+            stalled = own - before <= 0.03 * (self._cost - self.bound)
             if self._is_done() or job.team.any(budget.exhausted or (stalled and training.settled)):
                 return
-            passes = int(1.5 * passes)
+            passes, before = int(1.5 * passes), own
 
-    def _day_ahead(self, stages: Sequence[Stage]) -> None:
+    def _day_ahead(self) -> None:
         """Ever finer relaxations each give a bound and a schedule, which is trained and priced."""
-        job, tried = self.job, set[bytes]()
+        trees = list(_LEAVES)
         for classes in self._ladder():
-            for bound, schedule in self._relaxations(classes):
+            for bound, schedule in self.job.team.map(self._relaxation, classes):
                 self.bound = max(self.bound, bound)
-                if schedule is None or schedule.tobytes() in tried or self._is_done():
-                    continue
-                tried.add(schedule.tobytes())
-                cuts = Cuts(scheduled(stages, schedule), self.site.sky)
-                Training(cuts, job.team).settle(exact=True, give_up=self._giving_up(cuts))
-                if self.best is None or job.team.once(cuts.bound) < self._cost:
-                    self._consider(cuts, record=False)
-            if self.best is not None:
-                self._record()
-            if self.bound == np.inf or self._is_done():
-                return
+                self._try(schedule)
+            while trees and self._cost == np.inf and not self._is_done():
+                self._try_tree(trees.pop(0))
+            self._record()
+            if self._is_done():
+                break
+        while trees and not self._is_done():
+            self._try_tree(trees.pop(0))
+            self._record()
+        if self.best is None and self._tried and self.bound < np.inf:
+            self._train([*self._tried.values()][-1], hard=False)
 
     def _ladder(self) -> Iterator[Sequence[int]]:
         """How many classes of past each relaxation has. Two ranks or more take two at once."""
         sky, at_once = self.site.sky, min(self.job.team.size, 2)
-        edges = sky.sunlit.sum() * len(sky.chain.levels) ** 2
-        classes = [c for c in _CLASSES if c == 1 or c * edges <= _MOST_EDGES]
+        edges, paths = sky.sunlit.sum() * len(sky.chain.levels) ** 2, sky.count_paths()
+        classes = [c for c in _CLASSES if c == 1 or (c * edges <= _MOST_EDGES and c < 2 * paths)]
         yield from (classes[i : i + at_once] for i in range(0, len(classes), at_once))
 
-    def _relaxations(
-        self, classes: Sequence[int], integers: bool = True
-    ) -> list[tuple[float, Floats | None]]:
-        """For each number of classes, a bound and the schedule that goes with it."""
-        settings, layout = self.job.settings, self.strict[0].layout
+    def _on_a_lattice(self, classes: int) -> Model:
+        return self._on(remembering_lattice(self.site.sky, self.site.clear_sky, classes))
 
-        def relax(count: int) -> tuple[float, Floats | None]:
-            model = build(
-                self.strict, remembering_lattice(self.site.sky, self.site.clear_sky, count)
-            )
-            program = pooled(model) if integers else pooled(model).relaxed()
-            answer = solve(program, settings.gap / 5, self.job.budget.part(0.7), settings.solver)
-            if answer.x is None:
-                return answer.bound, None
-            first = [model.graph.edges_into(step)[0] for step in range(model.graph.steps)]
-            units = model.values(answer.x)[first][:, layout.scheduled & layout.integer]
-            return answer.bound, units.round() + 0.0
+    def _on(self, graph: Graph) -> Model:
+        return build(self.strict if self.hard else self._stages, graph)
 
-        return self.job.team.map(relax, classes)
+    def _relaxation(self, classes: int) -> tuple[float, Floats | None]:
+        """A bound, and the schedule that goes with it."""
+        model, settings = self._on_a_lattice(classes), self.job.settings
+        answer = solve(pooled(model), settings.gap / 5, self.job.budget.part(0.7), settings.solver)
+        return model.layout.money * answer.bound, _schedule(model, answer)
 
-    def _giving_up(self, cuts: Cuts) -> Callable[[], bool]:
+    def _try_tree(self, leaves: int) -> None:
+        """An average hides what a schedule does to single days, so try that of a sampled tree.
+
+        The tree's cost proves nothing. But its days can all occur, so its infeasibility does.
+        """
+        site, job, settings = self.site, self.job, self.job.settings
+        model = self._on(tree(site.sky, leaves, settings.seed, stakes=site.clear_sky))
+        answer = job.team.once(
+            lambda: solve(model.program, settings.gap, job.budget.part(0.3), settings.solver)
+        )
+        if answer.infeasible:
+            self.bound = np.inf
+        self._try(_schedule(model, answer))
+
+    def _try(self, schedule: Floats | None) -> None:
+        if schedule is not None and schedule.tobytes() not in self._tried and not self._is_done():
+            self._tried[schedule.tobytes()] = schedule
+            self._train(schedule, self.hard)
+
+    def _train(self, schedule: Floats, hard: bool) -> None:
         """A schedule is not worth training once its own bound passes the best cost."""
-        return lambda: self.job.budget.exhausted or cuts.bound() > self._cost
+        job, cuts = self.job, Cuts(scheduled(self._stages, schedule), self.site.sky, hard=hard)
+        training = Training(cuts, job.team)
+        training.settle(True, lambda: job.budget.exhausted or cuts.bound() > self._cost)
+        if job.team.once(cuts.bound) < self._cost:
+            self._consider(training)
 
-    def _consider(self, cuts: Cuts, record: bool = True) -> None:
-        seed = _PRICING_SEED + self.job.settings.seed
-        priced = price(cuts, self.job, seed)
-        if self.best is None or priced.at_most < self.best.at_most:
-            self.best = priced
-            self.table = self.job.team.once(lambda: cuts.table(self.penalty_per_kwh))
-        if record:
-            self._record()
+    def _consider(self, training: Training) -> None:
+        """Price a policy. If it misses a limit, it learns from that and is priced on new days."""
+        job, cuts = self.job, training.cuts
+        for turn in range(_MOST_PRICINGS):
+            priced = price(cuts, job, _PRICING_SEED + job.settings.seed + (turn << 48))
+            if self.best is None or self._merit(priced) < self._merit(self.best):
+                self.best = priced
+                self.table = job.team.once(lambda: cuts.table(self._penalty_per_kwh))
+            if not (cuts.hard and training.learn(priced.stranded)):
+                return
+            if job.team.any(cuts.infeasible or job.budget.exhausted):
+                return
+
+    def _merit(self, priced: Priced) -> tuple[bool, float]:
+        return self.hard and bool(priced.stranded), priced.at_most
 
     def _record(self) -> None:
-        self.history.append(Iteration(self.job.budget.seconds_spent, self._cost, self.bound))
-        self.job.say(f"  round {len(self.history)}: {self.history[-1]}")
+        if self.bound < np.inf:
+            self.history.append(Iteration(self.job.budget.seconds_spent, self._cost, self.bound))
+            self.job.say(f"  round {len(self.history)}: {self.history[-1]}")
 
     @property
     def _cost(self) -> float:
-        return np.inf if self.best is None else self.best.plan.cost
+        """Of the best policy that solves the problem."""
+        return np.inf if self.best is None or self._merit(self.best)[0] else self.best.plan.cost
 
     def _is_done(self) -> bool:
-        gap = np.inf if self.best is None else relative_gap(self._cost, self.bound - self.best.ci95)
-        out_of_time = self.job.budget.exhausted and self.best is not None
-        return self.job.team.any(gap <= self.job.settings.gap + 1e-9 or out_of_time)
+        bound, money = (
+            self.bound - (self.best.ci95 if self.best else 0),
+            self.strict[0].layout.money,
+        )
+        is_proved = self.bound == np.inf or closes(self._cost, bound, self.job.settings.gap, money)
+        out_of_time = self.job.budget.exhausted and bool(self._tried or self.best)
+        return self.job.team.any(is_proved or out_of_time)
+
+
+def _schedule(model: Model, answer: Solution) -> Floats | None:
+    """The day-ahead integers at each step."""
+    if answer.x is None:
+        return None
+    first = [model.graph.edges_into(step)[0] for step in range(model.graph.steps)]
+    units = model.values(answer.x)[first][:, model.layout.scheduled & model.layout.integer]
+    return np.asarray(units.round() + 0.0)

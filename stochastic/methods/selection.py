@@ -10,7 +10,7 @@ from stochastic.model import Model, compile_stages
 from stochastic.policies.cuts import Cuts
 from stochastic.policies.days import run_days
 from stochastic.policies.policy import penalty_per_kwh, scheduled
-from stochastic.policies.training import Training
+from stochastic.policies.training import trained
 from stochastic.program import Solution
 from stochastic.settings import Job
 from stochastic.simulation import half_width
@@ -26,7 +26,10 @@ _DAYS = 300
 
 
 def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution, CutTable | None]:
-    """The winner, with its trained policy. The tree's own favourite holds unless clearly beaten."""
+    """The winner, with its trained policy. The tree's own favourite holds unless clearly beaten.
+
+    A schedule that can keep every limit on every day beats one that cannot, at any cost.
+    """
     layout, graph = model.layout, model.graph
     first = [graph.edges_into(step)[0] for step in range(graph.steps)]
     columns = model.columns[first][:, layout.scheduled & layout.integer]
@@ -40,19 +43,18 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
     stages, days = compile_stages(site, price), site.sky.sample(_DAYS, _SEED + job.settings.seed)
     to_beat = np.inf
 
+    def give_up(cuts: Cuts) -> bool:
+        return job.budget.exhausted or (cuts.bound() > to_beat if cuts.hard else to_beat < np.inf)
+
     def judge(candidate: Solution) -> tuple[Floats, CutTable] | None:
         nonlocal to_beat
         assert candidate.x is not None
-        cuts = Cuts(scheduled(stages, candidate.x[columns].round()), site.sky)
-
-        def give_up() -> bool:
-            return job.budget.exhausted or cuts.bound() > to_beat
-
-        Training(cuts).settle(exact=True, give_up=give_up)
-        if give_up():
+        cuts = trained(scheduled(stages, candidate.x[columns].round()), site.sky, True, give_up)
+        if give_up(cuts):
             return None
-        (costs, luck, *_), _ = run_days(cuts.decide, cuts, days, Job())
-        to_beat = min(to_beat, (costs - luck).mean() + half_width(costs - luck))
+        (costs, luck, *_), _ = run_days(cuts.decide, cuts, days, Job(), abandon=False)
+        if cuts.hard:
+            to_beat = min(to_beat, (costs - luck).mean() + half_width(costs - luck))
         return costs - luck, cuts.table(price)
 
     job.say(f"Trying its {len(candidates)} best schedules on the full chain")
@@ -61,6 +63,9 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
         return best, None
     winner, (lowest, table) = best, verdicts[0]
     for candidate, verdict in zip(candidates, verdicts, strict=True):
-        if verdict and (lowest - verdict[0]).mean() > half_width(lowest - verdict[0]):
+        if not verdict:
+            continue
+        is_cheaper = (lowest - verdict[0]).mean() > half_width(lowest - verdict[0])
+        if (verdict[1].hard, is_cheaper) > (table.hard, False):
             winner, (lowest, table) = candidate, verdict
     return winner, table

@@ -112,7 +112,12 @@ class Hedger(PH):  # type: ignore[misc]
         return {name: self.read(name, "xbars") for name in values}
 
     def lagrangian_bound(self) -> float:
-        """The bundles' dual bounds at the present weights, whose mean is zero at every fork."""
+        """A bound of the hard problem on the tree: the mean of the bundles' dual bounds.
+
+        The weights average to zero at every fork, so they add nothing to the cost of a plan on
+        which the bundles agree. Letting each bundle choose for itself can then only cost less.
+        A shared scenario is in every bundle at its true probability, so it counts once in the mean.
+        """
         self.solve_loop(dis_prox=True)
         return float(self.Ebound())
 

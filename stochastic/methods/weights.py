@@ -44,7 +44,10 @@ def level_at(ph: Hedger, plan: Mapping[str, Solution]) -> None:
 
 
 def relaxed_bound(ph: Hedger, plan: Mapping[str, Solution] | None = None) -> float:
-    """The Lagrangian of the bundles' relaxations, under a plan's schedule or under any."""
+    """The Lagrangian of the bundles' relaxations, under a plan's schedule or under any.
+
+    Only the latter bounds the tree. The former bounds that one schedule, and judges weights.
+    """
 
     def share(name: str) -> float:
         bundle = ph.bundles[name]

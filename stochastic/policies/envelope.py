@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from markov.arrays import Floats
-from stochastic.policies.warm import Mode, clipped, failure, load, run
+from stochastic.policies.warm import FeasibilityCut, Mode, clipped, load, run
 from stochastic.program import Program
 from stochastic.stage import LEVEL, ONE, Stage
 
@@ -58,16 +58,29 @@ class Envelope:
             if mode is None:
                 self._highs.changeColBounds(own[-1], -np.inf, np.inf)
 
-    def support(self, state: Floats) -> Floats:
-        """The envelope's tangent, which holds for all states of this one's mode."""
+    def exclude(self, cut: FeasibilityCut) -> None:
+        """Each copy keeps out of a half-space. A mixture cannot keep out of a box."""
+        columns = np.array([ONE, *self._after], dtype=np.int32)
+        for copy in () if cut.is_box else range(len(self._modes)):
+            own = columns + np.int32(copy * self._width)
+            self._highs.addRow(-np.inf, 0, len(own), own, cut.plane)
+
+    def support(self, state: Floats) -> Floats | None:
+        """The envelope's tangent, which holds for all states of this one's mode, if it is feasible.
+
+        Each true decision is a mixture with all the weight on one copy, so it costs no less.
+        """
         state = clipped(state, self._lowest, self._highest)
         value, slope = self._solve(state), np.zeros(len(state))
+        if value == np.inf:
+            return None
         slope[~self._whole] = self._highs.getSolution().row_dual[1 : self._first_pin]
         return np.append(value - slope @ state, slope)
 
-    def follow(self, state: Floats, draw: float) -> Floats:
+    def follow(self, state: Floats, draw: float) -> Floats | None:
         """The state that one copy leaves, drawn by weight. The envelope rests on these states."""
-        self._solve(clipped(state, self._lowest, self._highest))
+        if self._solve(clipped(state, self._lowest, self._highest)) == np.inf:
+            return None
         copies = np.array(self._highs.getSolution().col_value).reshape(-1, self._width)
         weights = np.where(copies[:, ONE] > 1e-6, copies[:, ONE], 0.0).cumsum()
         copy = copies[np.searchsorted(weights, draw * weights[-1], side="right")]
@@ -83,9 +96,7 @@ class Envelope:
                 self._highs.changeCoeff(self._first_pin + row, weight, -units)
         for row, value in enumerate(state[~self._whole].tolist(), start=1):
             self._highs.changeRowBounds(row, value, value)
-        if (value := run(self._highs)) == np.inf:
-            raise failure()
-        return value
+        return run(self._highs)
 
 
 def _scaled(stage: Stage, level: float, mode: Mode) -> tuple[Floats, Floats]:

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from markov.arrays import Floats
-from markov.chain import Sky
 from stochastic.errors import NoSolutionError
 from stochastic.model import Model, build
 from stochastic.plan import Plan
 from stochastic.policies.cuts import Cuts
+from stochastic.policies.subproblem import linear
 from stochastic.policies.training import Training
-from stochastic.program import Program
 from stochastic.solver import settle, solve
 from stochastic.stage import Stage
 
@@ -26,22 +25,32 @@ _SUN_WEIGHT = 4.0
 class Guided:
     """The future costs what the plan's marginal values say, plus any penalty that cuts foresee.
 
-    A marginal value holds only near its node. Cuts trained on the penalties alone keep an early
-    step from spending what a later one must have. On the plan's own graph, the plan is followed.
+    A marginal value holds only near its node. Feasibility cuts keep an early step from spending
+    what a later one must have, and where some miss is unavoidable, cuts on the penalties alone do.
+    On the plan's own graph the plan is followed, as far as the feasibility cuts allow.
     """
 
-    def __init__(
-        self, stages: Sequence[Stage], sky: Sky, strict: Sequence[Stage], plan: Plan
-    ) -> None:
-        layout, model = stages[0].layout, build(strict, plan.graph)
-        self._stages, self._sky, self._graph = stages, sky, plan.graph
-        self._safety = Cuts([replace(s, cost=s.cost * layout.slack) for s in stages], sky)
-        Training(self._safety).settle(exact=False)
-        x, self._slopes = _with_marginal_values(model, plan)
+    def __init__(self, cuts: Cuts, strict: Sequence[Stage], plan: Plan) -> None:
+        stages, layout, model = cuts.stages, cuts.stages[0].layout, build(strict, plan.graph)
+        self._stages, self._sky, self._graph = cuts.solved, cuts.sky, plan.graph
+        x, slopes = _with_marginal_values(model, plan)
+        ratio = model.layout.unit / layout.unit[~layout.slack]  # the two have their own bases
+        self._slopes = slopes * model.layout.money / layout.money / ratio[model.layout.after]
         self._values = np.zeros((len(model.columns), len(layout.columns)))
-        self._values[:, ~layout.slack] = model.values(x)
+        self._values[:, ~layout.slack] = model.values(x) * ratio
         self._incoming = self._values[:, layout.before]
         self._span = (stages[0].upper - stages[0].lower)[layout.before].clip(min=1e-9)
+
+        penalties = [
+            replace(stage, cost=solved.cost * layout.slack)
+            for stage, solved in zip(stages, cuts.solved, strict=True)
+        ]
+        self._safety = Cuts(penalties, cuts.sky, hard=cuts.hard)
+        self._safety.add(cuts.exclusions)
+        if cuts.hard:
+            Training(self._safety, costs=False).rehearse(decide=self.decide)
+        else:
+            Training(self._safety).settle(exact=False)
 
     def decide(self, step: int, weather: int, state: Floats, level: float | None = None) -> Floats:
         graph, stage = self._graph, self._stages[step]
@@ -54,11 +63,12 @@ class Guided:
         )
         distance += (abs(self._incoming[edges] - state) / self._span).sum(axis=1)
         edge = edges[distance.argmin()]
-        if distance.min() < 1e-9 and (planned := _refitted(stage, self._values[edge])) is not None:
+        target = self._values[edge, stage.layout.after]
+        follows = distance.min() < 1e-9 and self._safety.allows(step, weather, target)
+        if follows and (planned := _refitted(stage, self._values[edge])) is not None:
             return planned
         slope = self._slopes[graph.child[edge]]
         problem = self._safety.problems[step][weather]
-        target = self._values[edge, stage.layout.after]
         problem.steer(stage.cost, target, slope, _RELUCTANCE * abs(slope) + 1e-6)
         return problem.decide(state, level)[1]
 
@@ -67,10 +77,8 @@ def _refitted(stage: Stage, values: Floats) -> Floats | None:
     """A plan's values in an elastic stage, whose hidden columns go by bounds of its own."""
     if not stage.layout.hidden.any():
         return values
-    rules = stage.matrix, stage.row_lower, stage.row_upper
-    program = Program(stage.cost, stage.lower, stage.upper, np.zeros(len(values), bool), *rules)
     shown = np.flatnonzero(~stage.layout.hidden)
-    return solve(program.fixing(shown, values[shown])).x
+    return solve(linear(stage).fixing(shown, values[shown])).x
 
 
 def _with_marginal_values(model: Model, plan: Plan) -> tuple[Floats, Floats]:
@@ -79,7 +87,8 @@ def _with_marginal_values(model: Model, plan: Plan) -> tuple[Floats, Floats]:
     x = np.zeros(len(model.program.cost))
     for index in layout.decisions:
         column = layout.columns[index]
-        x[model.columns[:, index]] = plan.decisions[column.device][column.name][graph.child]
+        decided = plan.decisions[column.device][column.name] / column.unit
+        x[model.columns[:, index]] = decided[graph.child]
     settled = settle(model.program, x)
     if settled.x is None or settled.row_duals is None:
         raise NoSolutionError("The plan does not fit its case, so it cannot guide a policy.")

@@ -1,40 +1,33 @@
-"""One step of a site, loaded into HiGHS once and then solved thousands of times."""
+"""A step's decision: its own cost, plus the cost of the future as cuts on its states."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
 
 from markov.arrays import Floats
-from stochastic.policies.warm import Mode, clipped, failure, load, run
+from stochastic.policies.subproblem import Subproblem, linear
+from stochastic.policies.warm import Mode, failure, run
 from stochastic.program import Program
-from stochastic.solver import NEGLIGIBLE
 from stochastic.stage import LEVEL, Stage
 from stochastic.verify import TOLERANCE
 
 _NO_MODE: Sequence[Mode | None] = (None,)
 
+_LATER = 0.1
+"""Breaking a feasibility cut only risks a miss, so it costs this share of a certain one."""
 
-class OneStep:
-    """An elastic stage at a known level, plus the cost of the future as cuts on its states.
 
-    Only bounds, costs and cuts change between solves, so each starts from the last one's basis.
-    States that the day-ahead schedule fixes are constants here. Given `modes`, it tries each in
-    turn, and each may have cuts of its own on top of the common ones.
+class OneStep(Subproblem):
+    """Given `modes`, it tries each in turn, and each may have cuts on top of the common ones.
+
+    From a state with no way on, it is softened: it may then miss limits, at the slacks' cost.
     """
 
     def __init__(self, stage: Stage, level: float, modes: Sequence[Mode] = ()) -> None:
-        layout = stage.layout
-        self._stage, self._level, self._modes = stage, level, modes
-        self._before = layout.before[layout.unscheduled].astype(np.int32)
-        self._after = layout.after[layout.unscheduled].astype(np.int32)
-        self._whole = self._after[layout.integer[self._after]]
-        self._lowest, self._highest = stage.lower[self._before], stage.upper[self._before]
-        self._integers = np.flatnonzero(layout.integer & (stage.lower < stage.upper)).tolist()
-
-        program = _program(stage, self._after).fixing(np.array([LEVEL]), level)
-        self._highs = load(program)
+        super().__init__(stage, level, _program(stage))
+        self._modes, self._whole = modes, self._after[stage.layout.integer[self._after]]
         self._futures: dict[Mode | None, int] = {None: len(stage.cost)}
         self._future = self._futures[None]
         """The column whose value is the cost of the future, in the mode at hand."""
@@ -69,44 +62,80 @@ class OneStep:
         if level is not None:
             self._highs.changeColBounds(LEVEL, level, level)
         least, best = self._search()
-        if best is None or self._has_drifted(best):
-            self._highs.clearSolver()
-            least, best = self._search()
+        if best is None:
+            with self._softened():
+                least, best = self._search()
         if level is not None:
             self._highs.changeColBounds(LEVEL, self._level, self._level)
         if best is None:
             raise failure()
+        best[abs(best) < 1e-9] = 0  # or a vast price would make a cost of rounding
         return least, self._stage.layout.curves.met(best)
 
-    def relax(self, state: Floats) -> tuple[Floats, Floats]:
-        """The relaxation's tangent at an incoming state, and its values."""
-        state = self._enter(state)
-        self._choose(None)
-        if (value := run(self._highs)) == np.inf:
-            raise failure()
-        point = self._highs.getSolution()
-        slope = np.array(point.col_dual)[self._before]
-        return np.append(value - slope @ state, slope), np.array(point.col_value)
+    def relax(self, state: Floats | None) -> tuple[Floats, Floats] | None:
+        """A Benders cut at an incoming state, and the linear relaxation's values, if it has any.
 
-    def support(self, state: Floats) -> Floats:
-        """That tangent, lifted until it touches the true cost at some incoming state."""
-        plane, x = self.relax(state)
+        The relaxation's cost is convex in the state, so its tangent lies under it everywhere. That
+        cost is under the true one, as whole numbers are dropped and the future is itself a bound.
+        Softening drops more, so it keeps the cut valid. With no state, it is made at the best one.
+        """
+        if state is None:
+            self._free()
+        else:
+            self._enter(state)
+        self._choose(None)
+        if tangent := self._tangent():
+            return tangent
+        with self._softened():
+            return self._tangent()
+
+    def support(self, state: Floats) -> Floats | None:
+        """A strengthened Benders cut: that tangent, lifted until it touches the true cost.
+
+        Its height is the least of cost − slope @ state over all incoming states, with every rule
+        kept. So it lies under the true cost, whatever its slope.
+        """
+        if not (tangent := self.relax(state)):
+            return None
+        plane, x = tangent
         if self._sides(x):
-            highs, count, cost = self._highs, len(state), self._stage.cost[self._before]
-            highs.changeColsBounds(count, self._before, self._lowest, self._highest)
-            highs.changeColsCost(count, self._before, cost - plane[1:])
-            height, found = self._branch(np.inf, {})
-            highs.changeColsCost(count, self._before, cost)
+            self._free()
+            with self._priced(self._before, -plane[1:], self._stage.cost[self._before]):
+                height, found = self._branch()
             plane[0] = plane[0] if found is None else height
         return plane
 
+    def _tangent(self) -> tuple[Floats, Floats] | None:
+        if (value := run(self._highs)) == np.inf:
+            return None
+        point = self._highs.getSolution()
+        x, slope = np.array(point.col_value), np.array(point.col_dual)[self._before]
+        return np.append(value - slope @ x[self._before], slope), x
+
     def _search(self) -> tuple[float, Floats | None]:
-        least, best = np.inf, None
-        for mode in self._modes or _NO_MODE:
-            self._choose(mode)
-            least, found = self._branch(least, {})
-            best = best if found is None else found
+        for _ in range(2):
+            least, best = np.inf, None
+            for mode in self._modes or _NO_MODE:
+                least, found = self._branch(least, self._choose(mode))
+                best = best if found is None else found
+            if best is not None and not self._has_drifted(best):
+                break
+            self._highs.clearSolver()
         return least, best
+
+    @contextmanager
+    def _softened(self) -> Iterator[None]:
+        stage, highs = self._stage, self._highs
+        slack = np.flatnonzero(stage.layout.slack)
+        for column in self._violations:
+            highs.changeColCost(column, _LATER * np.median(stage.cost[slack]))
+        columns = np.append(slack, self._violations).astype(np.int32)
+        none, boxes, self._boxes = np.zeros(len(columns)), self._boxes, []
+        highs.changeColsBounds(len(columns), columns, none, none + np.inf)
+        yield
+        upper = np.append(stage.upper[slack], np.zeros(len(self._violations)))
+        highs.changeColsBounds(len(columns), columns, none, upper)
+        self._boxes = boxes
 
     def _has_drifted(self, x: Floats) -> bool:
         """Rounding builds up in a factorisation that is updated through thousands of solves."""
@@ -115,15 +144,10 @@ class OneStep:
         missed = np.maximum(stage.row_lower - sums, sums - stage.row_upper)
         return bool(missed.max(initial=0) > TOLERANCE / 2)
 
-    def _enter(self, state: Floats) -> Floats:
-        state = clipped(state, self._lowest, self._highest)
-        self._highs.changeColsBounds(len(state), self._before, state, state)
-        return state
-
-    def _choose(self, mode: Mode | None) -> None:
-        """Hold the units at a mode, or free them."""
+    def _choose(self, mode: Mode | None) -> dict[int, tuple[float, float]]:
+        """Hold the units at a mode, or free them. Returns the bounds that this narrows."""
         if not self._modes:
-            return
+            return {}
         stage, whole = self._stage, self._whole
         bounds = (stage.lower[whole], stage.upper[whole]) if mode is None else (mode, mode)
         self._highs.changeColsBounds(len(whole), whole, *bounds)
@@ -132,52 +156,15 @@ class OneStep:
             self._highs.changeColCost(self._future, 0.0)
             self._highs.changeColCost(future, 1.0)
             self._future = future
-
-    def _branch(
-        self, cutoff: float, narrowed: dict[int, tuple[float, float]]
-    ) -> tuple[float, Floats | None]:
-        """Depth-first search. On a few integers, warm LPs beat the start-up of HiGHS's own."""
-        value, stage = run(self._highs), self._stage
-        if value >= cutoff - 1e-9:
-            return cutoff, None
-        x = np.array(self._highs.getSolution().col_value[: len(stage.cost)])
-        for column in self._integers:  # past a bound is rounding, and must not hide the next one
-            lowest, highest = narrowed.get(column, (stage.lower[column], stage.upper[column]))
-            x[column] = min(max(x[column], lowest), highest)
-        if not (sides := self._sides(x)):
-            return value, x
-        best = None
-        for column, lowest, highest in sides:
-            old = narrowed.get(column, (stage.lower[column], stage.upper[column]))
-            new = max(lowest, old[0]), min(highest, old[1])
-            if new == old:  # x is past this bound only by the solver's tolerance
-                return value, x
-            self._highs.changeColBounds(column, *new)
-            cutoff, found = self._branch(cutoff, narrowed | {column: new})
-            self._highs.changeColBounds(column, *old)
-            best = best if found is None else found
-        return cutoff, best
-
-    def _sides(self, x: Floats) -> list[tuple[int, float, float]]:
-        """The two ways to mend the first rule that x breaks, the nearer one first."""
-        for column in self._integers:
-            # A billionth of a vast unit is real power.
-            if abs(x[column] - round(x[column])) > 1e-12:
-                down, up = (column, 0.0, x[column] // 1), (column, x[column] // 1 + 1, np.inf)
-                return [down, up] if x[column] % 1 < 0.5 else [up, down]
-        for one, other in self._stage.layout.either_or:
-            if min(x[one], x[other]) > NEGLIGIBLE:
-                return [(column, 0.0, 0.0) for column in sorted((one, other), key=x.__getitem__)]
-        return []
+        return dict(zip(whole.tolist(), zip(*bounds, strict=True), strict=True))
 
 
-def _program(stage: Stage, states: Any) -> Program:
+def _program(stage: Stage) -> Program:
     """The stage's LP, with columns for the future and for the states' distance from a target."""
+    states = stage.layout.after[stage.layout.unscheduled]
     width, count = len(stage.cost), len(states)
-    rules = stage.matrix, stage.row_lower, stage.row_upper
-    program = Program(stage.cost, stage.lower, stage.upper, np.zeros(width, dtype=bool), *rules)
     eye = np.eye(count)
-    return program.extended(
+    return linear(stage).extended(
         cost=np.append(1.0, np.zeros(2 * count)),
         upper=np.append(0.0, np.full(2 * count, np.inf)),  # the future is free until its first cut
         rows=sparse.csr_array(np.hstack([np.eye(width + 1)[states], -eye, eye])),

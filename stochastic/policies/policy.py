@@ -12,7 +12,7 @@ from stochastic.plan import Plan
 from stochastic.policies.cuts import Cuts
 from stochastic.policies.days import Decide
 from stochastic.policies.guided import Guided
-from stochastic.policies.training import Training
+from stochastic.policies.training import trained
 from stochastic.program import Program
 from stochastic.site import Site
 from stochastic.solver import solve
@@ -36,18 +36,17 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
     Cuts that were trained already come in `table`, and are then the policy as they stand.
     """
     strict = compile_stages(site)
-    price = penalty_per_kwh(site, strict) if table is None else table.penalty_per_kwh
+    price = penalty_per_kwh(site, strict)
     stages = compile_stages(site, price)
     if site.operation.commitment == "day_ahead":
         stages = scheduled(stages, schedule_of(plan, stages))
     elif table is None:
-        cuts = Cuts(stages, site.sky)
-        Training(cuts).settle(exact=False)
-        return Policy(Guided(stages, site.sky, strict, plan).decide, cuts, None)
-    cuts = Cuts(stages, site.sky, by_mode=True)
+        cuts = trained(stages, site.sky, exact=False)
+        return Policy(Guided(cuts, strict, plan).decide, cuts, None)
     if table is None:
-        Training(cuts).settle(exact=True)
+        cuts = trained(stages, site.sky, exact=True)
     else:
+        cuts = Cuts(stages, site.sky, hard=table.hard, by_mode=True)
         cuts.load(table)
     return Policy(cuts.decide, cuts, table or cuts.table(price))
 
@@ -63,12 +62,15 @@ def fits_a_policy(site: Site) -> bool:
 
 
 def penalty_per_kwh(site: Site, strict: Sequence[Stage]) -> float:
-    """The case's own penalty, or one far above all its prices."""
+    """The case's own penalty, or one far above its prices, in whatever currency they are."""
     if site.operation.penalty_per_kwh is not None:
         return site.operation.penalty_per_kwh
-    per_kwh = {"kw": 1 / site.horizon.step_hours, "kwh": 1.0}
-    scale = np.array([per_kwh.get(c.name.rpartition("_")[2], 0) for c in strict[0].layout.columns])
-    return 10 * max(1.0, *(float(abs(stage.cost * scale).max()) for stage in strict))
+    layout, per_kwh = strict[0].layout, {"kw": 1 / site.horizon.step_hours, "kwh": 1.0}
+    costs = abs(np.array([stage.cost for stage in strict])) * layout.money / layout.unit
+    prices = costs * [per_kwh.get(column.name.rpartition("_")[2], 0) for column in layout.columns]
+    if not prices.any():
+        return 10 * (float(costs.max()) or 1.0)
+    return float(max(10 * prices.max(), 100 * np.quantile(prices[prices > 0], 0.5, method="lower")))
 
 
 def schedule_of(plan: Plan, stages: Sequence[Stage]) -> Floats:

@@ -1,8 +1,9 @@
 """What the small, often re-solved programs of a policy have in common."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -19,6 +20,29 @@ Mode = tuple[int, ...]
 """The values of a stage's integer states: how many units run."""
 
 _MOST_MODES = 48
+_STEEP, _DEAR, _DEAREST = 1e3, 1e4, 1e6
+"""Costs in per-unit: of a miss at least, and between which a policy compresses the highest."""
+
+
+class FeasibilityCut(NamedTuple):
+    """States with no way on: those strictly within a box at which a plane is above 0."""
+
+    plane: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def half_space(cls, plane: Floats) -> "FeasibilityCut":
+        return cls(plane, np.full(len(plane) - 1, -np.inf), np.full(len(plane) - 1, np.inf))
+
+    @property
+    def is_box(self) -> bool:
+        return bool(np.isfinite(self.lower).any())
+
+    def holds(self, state: Floats) -> bool:
+        """Whether a state is among them, by more than rounding."""
+        depth = np.minimum(state - self.lower, self.upper - state).min(initial=np.inf)
+        return bool(min(depth, self.plane[0] + self.plane[1:] @ state) > 2 * NEGLIGIBLE)
 
 
 def modes_of(stage: Stage) -> list[Mode]:
@@ -30,7 +54,25 @@ def modes_of(stage: Stage) -> list[Mode]:
     return list(product(*(range(int(units) + 1) for units in most)))
 
 
-def tightened(stage: Stage) -> Stage:
+def as_solved(stages: Sequence[Stage], hard: bool) -> list[Stage]:
+    """Elastic stages as a policy solves them. If `hard`, their slacks are closed, and steep.
+
+    A cut whose slope is a billion times the ordinary prices has lost those to rounding. So the
+    highest costs are scaled down, which keeps their order, and keeps every cut a lower bound.
+    """
+    slack, costs = stages[0].layout.slack, np.array([stage.cost for stage in stages])
+    if hard and costs[0, slack].any():
+        costs[:, slack] *= max(_STEEP / np.median(costs[0, slack]), 1.0)
+    dear = stages[0].layout.continuous & np.array([s.lower >= 0 for s in stages]) & (costs > _DEAR)
+    if (highest := costs[dear].max(initial=0)) > _DEAREST:
+        costs[dear] = np.maximum(costs[dear] * _DEAREST / highest, _DEAR)
+    return [
+        _tightened(replace(stage, cost=cost, upper=np.where(slack & hard, 0.0, stage.upper)))
+        for stage, cost in zip(stages, costs, strict=True)
+    ]
+
+
+def _tightened(stage: Stage) -> Stage:
     """Two flows that exclude each other share their limits, even in a relaxation."""
     pairs = stage.layout.pairs[(stage.upper[stage.layout.pairs] > NEGLIGIBLE).all(axis=1)]
     limits, rows = stage.upper[pairs], np.zeros((len(pairs), len(stage.cost)))

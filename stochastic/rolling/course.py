@@ -10,6 +10,7 @@ from scipy import sparse
 
 from markov.arrays import Bools, Floats
 from stochastic.limits import bound_either_or, refuse_endless_profit
+from stochastic.per_unit import per_unit_layout, rescaled
 from stochastic.policies.policy import penalty_per_kwh
 from stochastic.schema import as_array
 from stochastic.site import Site
@@ -43,14 +44,15 @@ class Course:
         self._slopes: dict[tuple[bool, bytes], Floats] = {}
         self._ending: dict[int, Stage] = {}
 
-        self.layout = Step(site, 0, penalty_per_kwh=1.0).compile().layout
+        self._layout = Step(site, 0, penalty_per_kwh=1.0).compile().layout
         self.penalty_per_kwh = 1.0  # until every price has been seen
         drafts = [self._compile(site, t, t == self.steps - 1) for t in range(self.steps)]
         self.penalty_per_kwh = penalty_per_kwh(site, [_penalised(s, 0.0) for s in drafts])
         self._unbounded = [_penalised(stage, self.penalty_per_kwh) for stage in drafts]
         for index, stage in enumerate(self._unbounded):
             refuse_endless_profit(stage, index)
-        self.books = [_bounded(stage) for stage in self._unbounded]
+        self.layout = per_unit_layout(self._unbounded)
+        self.books = [self._ready(stage) for stage in self._unbounded]
         """What really happened is verified and priced on these. Only the record's end is an end."""
 
     def actual(self, index: int, ends: bool) -> Stage:
@@ -58,7 +60,7 @@ class Course:
         if not ends or index == self.steps - 1:
             return self.books[index]
         if index not in self._ending:
-            self._ending[index] = _bounded(self._compile(self.site, index, ends))
+            self._ending[index] = self._ready(self._compile(self.site, index, ends))
         return self._ending[index]
 
     def believed(self, span: range, beliefs: Mapping[Key, Floats], ends: bool) -> list[Stage]:
@@ -68,9 +70,9 @@ class Course:
             return [self.actual(index, index == last) for index in span]
         if self._is_linear:
             values = np.column_stack([beliefs[key] for key in self.uncertain])
-            return [_bounded(self._updated(t, t == last, values[t - span[0]])) for t in span]
+            return [self._ready(self._updated(t, t == last, values[t - span[0]])) for t in span]
         site = _with(self.site, {key: self._spliced(key, span, beliefs[key]) for key in beliefs})
-        return [_bounded(self._compile(site, index, index == last)) for index in span]
+        return [self._ready(self._compile(site, index, index == last)) for index in span]
 
     def outcomes(self, index: int, ends: bool, values: Mapping[Key, Floats]) -> list[Stage]:
         """One step, at each of several values of the uncertain series."""
@@ -141,8 +143,11 @@ class Course:
         step = Step(site, index, self.penalty_per_kwh)
         step.is_last = ends
         stage = step.compile()
-        assert stage.layout == self.layout, "variables differ between steps"
-        return replace(stage, layout=self.layout)  # one for all, to spare memory
+        assert stage.layout == self._layout, "variables differ between steps"
+        return replace(stage, layout=self._layout)  # one for all, to spare memory
+
+    def _ready(self, stage: Stage) -> Stage:
+        return rescaled(_bounded(stage), self.layout)
 
 
 def _with(site: Site, series: Mapping[Key, float | tuple[float, ...]]) -> Site:
@@ -156,8 +161,8 @@ def _with(site: Site, series: Mapping[Key, float | tuple[float, ...]]) -> Site:
 def _penalised(stage: Stage, factor: float) -> Stage:
     """With each penalty so many times as high."""
     layout, ledger = stage.layout, stage.ledger.copy()
-    penalties = np.array([entry.item == "penalty" for entry in layout.entries], dtype=bool)
-    ledger.data[np.repeat(penalties & layout.book("cost"), np.diff(ledger.indptr))] *= factor
+    costs = np.repeat(layout.book("cost"), np.diff(ledger.indptr))
+    ledger.data[costs & layout.slack[ledger.indices]] *= factor
     return replace(stage, cost=stage.cost * np.where(layout.slack, factor, 1.0), ledger=ledger)
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.backends import SMALL_MIP
+from stochastic.bounds import closes
 from stochastic.budget import Budget
 from stochastic.errors import InfeasibleError, NoSolutionError
 from stochastic.model import Model
-from stochastic.plan import Plan, read_plan, relative_gap
+from stochastic.plan import Plan, read_plan
 from stochastic.program import Program, Solution
 from stochastic.rolling.course import Course, Key
 from stochastic.rolling.hedge import hedged
@@ -23,7 +24,7 @@ from stochastic.solver import settle, solve
 from stochastic.stage import Stage
 from stochastic.verify import violations
 
-_HOARDING_PER_KWH = 1e-6
+_HOARDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -72,15 +73,15 @@ class Replay:
                 steps += self._carry_out(one, draft, state)
             except (InfeasibleError, NoSolutionError) as error:
                 raise type(error)(f"From step {one.span[0] + 1} of the replay, {error}") from None
-            stopped += relative_gap(draft.best.cost, draft.best.bound) > self.settings.gap + 1e-6
+            stopped += not closes(draft.best.cost, draft.best.bound, self.settings.gap + 1e-6)
             tick(done)
 
         values, path = np.array(steps), line(len(books), self.course.level)
         plan = read_plan(books, path, values)
-        for fault in violations(books, path, values, plan.cost):
-            raise NoSolutionError(f"What was carried out fails verification: {fault}.")
         costs = np.array([stage.cost @ row for stage, row in zip(books, values, strict=True)])
-        return Replayed(plan, costs, stopped)
+        for fault in violations(books, path, values, plan.cost / layout.money):
+            raise NoSolutionError(f"What was carried out fails verification: {fault}.")
+        return Replayed(plan, layout.money * costs, stopped)
 
     def _plan(self, one: Round, state: Floats) -> "_Draft":
         course, settings, now = self.course, self.settings, one.span[0]
@@ -124,10 +125,11 @@ class Replay:
         levels = layout.after[course.of_stores[layout.after]]
         goes_on = self.discount**course.step_hours
         if one.ends and index < course.steps - 1:
-            cost[levels] -= one.leftover_price_per_kwh * (1 - goes_on * (index < one.span[-1]))
+            price = one.leftover_price_per_kwh * layout.unit[levels] / layout.money
+            cost[levels] -= price * (1 - goes_on * (index < one.span[-1]))
         cost[~layout.slack] *= goes_on ** (index - one.span[0])
         if one.beliefs:  # what a forecast has no use for is still better kept than spilt
-            cost[levels] -= _HOARDING_PER_KWH
+            cost[levels] -= _HOARDING
         return replace(stage, cost=cost + course.thrift)
 
 

@@ -42,7 +42,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
         decided = decide(plant, step, graph.level[nodes], _states(plant, layout, values[nodes]))
         for index, column in enumerate(layout.columns):
             if column.role in (Role.NODE, Role.EDGE):
-                values[nodes, index] = decided.done[column.device][column.name]
+                values[nodes, index] = decided.done[column.device][column.name] / column.unit
         books = Books(plant, len(nodes))
         books.add(step, decided)
         cost += float(graph.probability[nodes] @ books.total("cost"))
@@ -50,7 +50,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
             books.close(decided.done)
         _refuse_faults(site, graph, nodes.tolist(), books)
 
-    if fault := next(violations(stages, graph, values, cost), None):
+    if fault := next(violations(stages, graph, values, cost / layout.money), None):
         raise NoSolutionError(f"The rule's plan failed verification: {fault}. {ODD_NUMBERS}")
     plan = read_plan(stages, graph, values)
     costs = {device: dict(kinds) for device, kinds in plan.costs.items()}
@@ -74,7 +74,7 @@ def _states(plant: Plant, layout: Layout, values: Floats) -> States:
     states: dict[str, dict[str, Floats]] = {name: {} for name in plant.parts}
     for index in layout.before:
         column = layout.columns[index]
-        states[column.device][column.name] = values[:, index]
+        states[column.device][column.name] = values[:, index] * column.unit
     return states
 
 

@@ -109,6 +109,9 @@ class Course:
         known_c = np.append(known_c, self.set_point_c)
         known_c = known_c[np.isfinite(known_c)]
         usual_c = np.array([[known_c.min() - _MARGIN_K], [known_c.max() + _MARGIN_K]])
+        if elastic and not self.plant:  # a policy's bound is a proof only if it may do as any plan
+            planned_c = self.reach(darkest, brightest).temperatures_c
+            usual_c = _hull(usual_c, np.array([[planned_c.min()], [planned_c.max()]]))
         ends = [np.tile(self.initial_c, (2, 1))]
         controls = [np.full(2, float(bool(self.plant and self.plant.initially_on)))]
         if elastic:

@@ -216,10 +216,10 @@ def finish(
     step: "Step", course: Course, end_c: Temperatures, least_c: float | None, most_c: float | None
 ) -> None:
     """Limits on the heat that the last step leaves stored, so that a plan cannot live off it."""
-    capacities = course.network.capacity_kwh_per_k.tolist()
+    shares, kwh_per_k = course.network.weights.tolist(), course.network.capacity_kwh_per_k.sum()
     for key, word, sign, limit_c in (("min_c", "cold", -1, least_c), ("max_c", "warm", 1, most_c)):
         if limit_c is not None:
-            missed_k = step.slack(f"_too_{word}_k", sum(capacities))
+            missed_k = step.slack(f"_too_{word}_k", float(kwh_per_k))
             if step.is_last:
-                over_kwh = sum(c * (t - limit_c) for c, t in zip(capacities, end_c, strict=True))
-                step.require(f"final_{key}", sign * over_kwh <= sum(capacities) * missed_k)
+                mean_c = sum(share * c for share, c in zip(shares, end_c, strict=True))
+                step.require(f"final_{key}", sign * (mean_c - limit_c) <= missed_k)

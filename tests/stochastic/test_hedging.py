@@ -160,7 +160,7 @@ def test_a_bundle_that_proves_nothing_leaves_the_bound_at_that_of_the_relaxation
     monkeypatch.setattr(hedging, "solve", every_other)
     answer, _ = hedging.hedge(model, Job(Settings(gap=0)))
     assert answer.bound == pytest.approx(solve(model.program.relaxed()).cost)
-    assert answer.bound < reference.optimum(SMALL) <= answer.cost + 1e-6
+    assert answer.bound < reference.optimum(SMALL) / model.layout.money <= answer.cost + 1e-6
 
 
 def test_bundles_that_use_all_the_time_they_get_still_give_a_plan_and_a_bound(monkeypatch):
@@ -173,8 +173,8 @@ def test_bundles_that_use_all_the_time_they_get_still_give_a_plan_and_a_bound(mo
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     monkeypatch.setattr(hedging, "solve", dawdling)
-    result = plan(LONG, "ph", gap=0)
-    assert result.history[0].lower_bound > solve(model_of(LONG).program.relaxed()).cost
+    result, model = plan(LONG, "ph", gap=0), model_of(LONG)
+    assert result.history[0].lower_bound > model.layout.money * solve(model.program.relaxed()).cost
     assert result.lower_bound - 1e-6 <= cost(LONG) <= result.expected_cost + 1e-6
 
 

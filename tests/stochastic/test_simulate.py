@@ -99,9 +99,13 @@ def test_a_missed_final_level_pays_the_penalty():
     assert (days.mean, days.unserved_kwh) == pytest.approx((75, 0))
 
 
-def test_the_penalty_left_out_is_ten_times_the_highest_price():
-    case = site(2, COIN, minutes=15, utility=grid([2, 7]), roof=pv(1, 1), homes=load(1))
-    assert plan(case, "expected", paths=2).simulated.penalty_per_kwh == pytest.approx(70)
+@pytest.mark.parametrize("money", [1, 1e-6])
+@pytest.mark.parametrize(("prices", "penalty"), [([2, 2, 70], 10 * 70), ([2, 3, 7], 100 * 3)])
+def test_the_penalty_left_out_goes_by_the_highest_and_the_median_price(prices, penalty, money):
+    utility = grid([money * price for price in prices])
+    case = site(3, COIN, minutes=15, utility=utility, roof=pv(1, 1), homes=load(1))
+    days = plan(case, "expected", paths=2).simulated
+    assert days.penalty_per_kwh == pytest.approx(money * penalty)
 
 
 @pytest.mark.parametrize(("commitment", "sunny"), [("day_ahead", 5), ("adaptive", 0)])

@@ -11,7 +11,7 @@ import reference
 from scipy import sparse
 from sites import OPTIMISERS, cost, generator, grid, load, plan, site, village
 
-from hedgegrid import InfeasibleError, InputError, NoSolutionError
+from hedgegrid import HedgegridWarning, InfeasibleError, InputError, NoSolutionError
 from stochastic import backends, solver
 from stochastic.budget import Budget
 from stochastic.errors import Interrupted
@@ -99,11 +99,35 @@ def test_a_solver_that_is_missing_is_refused_with_what_to_install(monkeypatch):
         plan(site(1, utility=grid(1)), solver="cplex")
 
 
+def with_bounds_times(factor, monkeypatch):
+    def run(*given):
+        answer = backends.run_highs(*given)
+        return replace(answer, bound=factor * answer.bound)
+
+    monkeypatch.setattr(solver, "run_highs", run)
+
+
+@pytest.mark.parametrize("money", [1e-6, 1, 1e4])
+@pytest.mark.parametrize("method", ["expected", "extensive", "ph", "sddp"])
+def test_a_bound_above_a_plans_cost_is_a_failed_proof(monkeypatch, method, money):
+    with_bounds_times(1.001, monkeypatch)
+    with pytest.warns(HedgegridWarning, match="A proof failed"):
+        result = plan(site(1, utility=grid(11 * money), homes=load(10)), method)
+    assert (result.status, result.lower_bound, result.gap) == ("stopped", None, None)
+    assert result.expected_cost == pytest.approx(110 * money)
+
+
+def test_a_cost_under_one_does_not_loosen_the_stop(monkeypatch):
+    with_bounds_times(0.9, monkeypatch)
+    result = plan(site(1, utility=grid(1e-6), homes=load(10)), gap=0.005)
+    assert (result.status, result.gap) == ("stopped", pytest.approx(1e-6))
+
+
 def test_a_stopped_solve_keeps_its_plan_and_states_its_gap(monkeypatch):
-    run = solver.run_highs
-    monkeypatch.setattr(solver, "run_highs", lambda *given: replace(run(*given), bound=100.0))
+    with_bounds_times(100 / 110, monkeypatch)
     result = plan(site(1, utility=grid(11), homes=load(10)), gap=0.005)
-    assert (result.status, result.expected_cost, result.lower_bound) == ("stopped", 110, 100)
+    assert result.status == "stopped"
+    assert (result.expected_cost, result.lower_bound) == pytest.approx((110, 100))
     assert result.gap == pytest.approx(0.0909, abs=1e-4)
 
 

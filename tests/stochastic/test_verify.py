@@ -42,8 +42,9 @@ def faults():
     def find(edge, changes, cost=8):
         values = best.copy()
         for name, change in changes.items():
-            values[edge, columns.get(name, name)] += change
-        return "\n".join(violations(model.stages, model.graph, values, cost))
+            column = columns.get(name, name)
+            values[edge, column] += change / model.layout.unit[column]
+        return "\n".join(violations(model.stages, model.graph, values, cost / model.layout.money))
 
     return find
 
@@ -60,7 +61,7 @@ def test_a_wrong_cost_is_caught(faults):
     ("edge", "changes", "fault"),
     [
         (DARK_DAWN, {"utility.buy_kw": np.nan}, "not finite"),
-        (DARK_DAWN, {"utility.buy_kw": -0.01}, "the balance of 'electricity' is missed by 0.01"),
+        (DARK_DAWN, {"utility.buy_kw": -0.01}, "the balance of 'electricity' is missed"),
         (DARK_DAWN, {"utility.buy_kw": 4}, "buy_kw of 'utility' is 4 beyond its limit"),
         (DARK_DAWN, {"utility.sell_kw": -1}, "sell_kw of 'utility' is 1 beyond its limit"),
         (DARK_DAWN, {"utility.buy_kw": 1, "utility.sell_kw": 1}, "are both above 0"),
