@@ -101,6 +101,9 @@ def timeline(
     )
     long, chain = _through_the_year(case, sun.size), Weather().chain()
     site = replace(sites[0], horizon=long, devices=devices, chain=chain, demand_response=programme)
+    # A custom device has no series to fold the level into, so the site holds it.
+    drawn = np.array([own.sky.sunlit | (len(own.chain.levels) == 1) for own in sites])[order]
+    site = replace(site, folded_levels=np.where(drawn, sun, np.nan).ravel())
     return Part(site, HOURS_PER_YEAR / long.hours)
 
 

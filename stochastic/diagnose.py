@@ -63,6 +63,8 @@ def _in_words(slack: Column, amount: float, is_last: bool) -> str:
         if not node:
             return f"{device} ends {amount:,.3g} K too {word} for its final condition"
         return f"the {node} of {device} is {amount:,.3g} K too {word}"
+    if kind == "below_floor_kwh" and (variable := slack.name.rpartition(".")[0]):
+        return f"{variable} of {device} is {amount:,.6g} below its floor"
     level = "final level" if is_last else "lowest level"
     return {
         "short_kw": f"{device} falls {amount:,.6g} kW short",

@@ -1,7 +1,7 @@
 """A site on a graph: its stages, copied to every node and joined along every edge."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,22 +34,9 @@ def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> list[Sta
     stages: list[Stage] = []
     for index in range(site.horizon.steps):
         stage = Step(site, index, penalty_per_kwh).compile()
-        if stages:
-            _refuse_change(stages[0].layout, stage.layout, index)
-            stage = replace(stage, layout=stages[0].layout)  # and with it all that it has cached
         refuse_endless_profit(stage, index)
         stages.append(bound_either_or(stage))
     return in_per_unit(bound_states(stages, site.horizon.step_hours))
-
-
-def _refuse_change(first: Layout, later: Layout, index: int) -> None:
-    if later != first:
-        names = {column.path for column in set(first.columns) ^ set(later.columns)}
-        names |= {f"{e.device}.{e.item}" for e in set(first.entries) ^ set(later.entries)}
-        raise InputError(
-            f"Step {index + 1} differs from the first in {', '.join(sorted(names)) or 'order'}. "
-            "A device must declare the same variables, flows and costs at every step."
-        )
 
 
 class _Assembly(NamedTuple):

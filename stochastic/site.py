@@ -10,6 +10,7 @@ import numpy as np
 from markov.arrays import Floats
 from markov.chain import Chain, Sky
 from stochastic.devices import PV, Device
+from stochastic.devices.custom import CustomDevice
 from stochastic.events import DemandResponse
 from stochastic.horizon import Horizon
 from stochastic.schema import Positive, Table, as_array
@@ -41,20 +42,29 @@ class Site:
     chain: Chain
     carbon_price_per_kg: float = 0.0
     demand_response: DemandResponse | None = None
+    folded_levels: Floats | None = None
+    """The level at each step, if it is already in the built-in devices' series. NaN is unknown."""
 
     @cached_property
     def clear_sky(self) -> Floats:
-        """The highest clear-sky share of any array or building at each step, whatever its size."""
+        """The highest clear-sky share of any array or building at each step, whatever its size.
+
+        It is 1 where a custom device depends on the level.
+        """
         share = np.zeros(self.horizon.steps)
         for device in self.devices.values():
             if isinstance(device, PV):
                 share = np.maximum(share, as_array(device.clear_sky or 0.0))
             share = np.maximum(share, device._sunlight())
+        if any(isinstance(device, CustomDevice) for device in self.devices.values()):
+            from stochastic.custom_step import sunlit_steps  # Pyomo is slow to import
+
+            share = np.maximum(share, sunlit_steps(self))
         return share
 
     @cached_property
-    def worked_out(self) -> dict[tuple[str, bool], Any]:
-        """What devices need at every step, by name and by whether the steps are elastic."""
+    def worked_out(self) -> dict[tuple[str, bool | str], Any]:
+        """What steps share. A device's entry is by its name, and by whether they are elastic."""
         return {}
 
     @cached_property

@@ -201,3 +201,5 @@ class Stage:
     """`ledger @ x` is the value of each of the layout's entries, in the case's own units."""
     derived: tuple[tuple[str, Derive], ...] = ()
     """By device."""
+    custom_rules: tuple[int, ...] = ()
+    """The rows that users' devices wrote. They may be all that limits a variable."""

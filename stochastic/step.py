@@ -65,7 +65,9 @@ class Step:
 
         self.is_elastic = penalty_per_kwh is not None
         self._penalty_per_kwh = penalty_per_kwh
-        self._device = self._part = ""
+        self.device = ""
+        """The name of the device that is writing."""
+        self._part = ""
         self._squares: list[tuple[int, int, int, float]] = []
         self._lumps: list[tuple[str, str, Expression, Expression, float]] = []
         self._derived: list[tuple[str, Derive]] = []
@@ -75,6 +77,8 @@ class Step:
         self._states: list[StateColumns] = []
         self._either_or: list[tuple[int, int]] = []
         self._rows: list[tuple[str, Any]] = []
+        self._custom_rules: list[int] = []
+        self._floors: dict[int, tuple[float, str]] = {}
         self._books: defaultdict[Entry, Expression] = defaultdict(float)
 
         self._declare(Column("", "one", Role.GIVEN), 1, 1)
@@ -89,7 +93,7 @@ class Step:
 
     def once(self, work_out: Callable[[], T]) -> T:
         """What this device needs at every step, and works out for the whole horizon."""
-        known, key = self.site.worked_out, (self._device, self.is_elastic)
+        known, key = self.site.worked_out, (self.device, self.is_elastic)
         if key not in known:
             known[key] = work_out()
         return cast(T, known[key])
@@ -113,7 +117,7 @@ class Step:
         scheduled = commitment and self.site.operation.commitment == "day_ahead"
         role = Role.EDGE if per_edge else Role.NODE
         column = Column(
-            self._device, self._part + name, role, integer, commitment, scheduled, hidden=hidden
+            self.device, self._part + name, role, integer, commitment, scheduled, hidden=hidden
         )
         return self._declare(column, lower, upper)
 
@@ -144,13 +148,11 @@ class Step:
         incoming = self._columns[-1]._replace(role=Role.INCOMING, integer=False)
         before = self._declare(incoming, *(was_within or (lower, upper)))
         self._states.append(
-            StateColumns(self._at(before), self._at(after), initial, remembers, worst_case, drifts)
+            StateColumns(
+                self.position(before), self.position(after), initial, remembers, worst_case, drifts
+            )
         )
         return State(before, after)
-
-    def own_columns(self) -> list[Column]:
-        """What the device at hand has declared so far."""
-        return [column for column in self._columns if column.device == self._device]
 
     @contextmanager
     def part(self, name: str) -> Iterator[None]:
@@ -159,22 +161,35 @@ class Step:
         yield
         self._part = ""
 
-    def require(self, name: str, relation: Any) -> None:
+    def require(self, name: str, relation: Any, custom: bool = False) -> None:
         """A linear equation or inequality. The name is for messages."""
-        self._rows.append((f"{name} of {self._device!r}", constraint(relation)))
+        if custom:
+            self._custom_rules.append(len(self._rows))
+        self._rows.append((f"{name} of {self.device!r}", constraint(relation)))
 
     def floor(self, key: str, level_kwh: Expression, least_kwh: float) -> None:
-        """A lower limit on a variable, which bad luck could put out of reach."""
+        """A lower limit on a variable, which bad luck could put out of reach. The highest holds."""
+        column = self.position(level_kwh)
+        if column not in self._floors or least_kwh > self._floors[column][0]:
+            self._floors[column] = least_kwh, key
+
+    def hold_floor(self, own: Expression, slack_name: str, kwh_per_unit: float) -> None:
+        """Make a variable's highest floor a bound, or in an elastic step a rule with a slack."""
+        least, key = self._floors.pop(self.position(own), (None, ""))
         if self.is_elastic:
-            self.require(key, level_kwh + self.slack("below_floor_kwh", 1) >= least_kwh)
-        else:
-            level_kwh.lb = least_kwh
+            below = self.slack(slack_name, kwh_per_unit)
+            if least is None:
+                below.ub = 0
+            else:
+                self.require(key, own + below >= least)
+        elif least is not None:
+            own.lb = max(own.lb, least)
 
     def slack(self, name: str, kwh_per_unit: float) -> Expression:
         """By how much an elastic step misses a rule, at the penalty. In any other it is 0."""
         if self._penalty_per_kwh is None:
             return 0.0
-        column = Column(self._device, self._part + name, Role.NODE, slack=True)
+        column = Column(self.device, self._part + name, Role.NODE, slack=True)
         slack = self._declare(column, 0, None)
         self.pay("penalty", self._penalty_per_kwh * kwh_per_unit * slack)
         return slack
@@ -193,15 +208,17 @@ class Step:
         count = _TANGENTS_OF_A_POLICY if self.is_elastic else _TANGENTS
         for q in np.linspace(least, most, count).tolist():
             self.require(name, square >= curvature * (2 * q * flow - q**2 * units))
-        self._squares.append((self._at(square), self._at(flow), self._at(units), curvature))
+        self._squares.append(
+            (self.position(square), self.position(flow), self.position(units), curvature)
+        )
         return square
 
     def either(self, one: Expression, other: Expression) -> None:
         """At most one of two variables is above 0."""
-        self._either_or.append((self._at(one), self._at(other)))
+        self._either_or.append((self.position(one), self.position(other)))
 
     def supply(self, carrier: str, flow_kw: Expression) -> None:
-        self._books[Entry("flow", self._device, carrier)] += flow_kw
+        self._books[Entry("flow", self.device, carrier)] += flow_kw
 
     def draw(self, carrier: str, flow_kw: Expression) -> None:
         self.supply(carrier, -flow_kw)
@@ -211,39 +228,41 @@ class Step:
     ) -> None:
         """A draw of at most `each_kw` for each of a whole number of spells."""
         self.draw(carrier, flow_kw)
-        self._lumps.append((self._device, carrier, flow_kw, spells, each_kw))
+        self._lumps.append((self.device, carrier, flow_kw, spells, each_kw))
 
     def pay(self, kind: str, money: Expression) -> None:
         if self.site.operation.objective == "cost" or kind in HARDSHIPS:
-            self._books[Entry("cost", self._device, kind)] += money
+            self._books[Entry("cost", self.device, kind)] += money
         else:
-            self._books[Entry("money", self._device)] += money
+            self._books[Entry("money", self.device)] += money
 
     def emit(self, co2_kg: Expression) -> None:
-        self._books[Entry("co2", self._device)] += co2_kg
+        self._books[Entry("co2", self.device)] += co2_kg
         self.pay("carbon", self.site.carbon_price_per_kg * co2_kg)
 
     def leave_unserved(self, energy_kwh: Expression) -> None:
-        self._books[Entry("unserved", self._device)] += energy_kwh
+        self._books[Entry("unserved", self.device)] += energy_kwh
 
     def leave_uncomfortable(self, degree_hours: Expression) -> None:
-        self._books[Entry("discomfort", self._device)] += degree_hours
+        self._books[Entry("discomfort", self.device)] += degree_hours
 
     def derive(self, figures: Derive) -> None:
         """Have a plan show more of this device than its decisions."""
-        self._derived.append((self._device, figures))
+        self._derived.append((self.device, figures))
 
     def compile(self) -> Stage:
         """Have every device write its equations, balance the carriers, and make a matrix of it."""
         programme = self.site.demand_response
         if programme is not None:
-            self._device = PROGRAMME
+            self.device = PROGRAMME
             self.joined = programme._join(self)
         for name, device in self.site.devices.items():
-            self._device = name
+            self.device = name
             device._equations(self)
+            for column in [*self._floors]:
+                self.hold_floor(self._variables[column], "below_floor_kwh", 1)
         if programme is not None:
-            self._device = PROGRAMME
+            self.device = PROGRAMME
             programme._settle(self)
         if self.site.operation.objective == "imported_energy":
             self._count_imports()
@@ -257,6 +276,7 @@ class Step:
             entries=tuple(self._books),
             squares=tuple(self._squares),
         )
+        layout = self._as_at_first(layout)
         ledger = self._matrix(self._books.values())
         return Stage(
             layout=layout,
@@ -272,6 +292,22 @@ class Step:
             balances=balances,
             ledger=ledger,
             derived=tuple(self._derived),
+            custom_rules=tuple(self._custom_rules),
+        )
+
+    def _as_at_first(self, layout: Layout) -> Layout:
+        """The first step's layout, which all steps share, and with it all that it has cached."""
+        first: Layout = self.site.worked_out.setdefault(("", self.is_elastic), layout)
+        if layout == first:
+            return first
+        old, new = _declared(first), _declared(layout)
+        moved = (a for a, b in zip(old, new, strict=False) if a != b)
+        name, what = min(set(old) ^ set(new) or moved, default=("", "its variables"))
+        device = type(self.site.devices.get(name)).__name__
+        raise InputError(
+            f"devices.{name} ({device}): Step {self.index + 1} differs from the first in {what}. "
+            "Declare the same variables, pairs, flows and costs at every step, in the same order. "
+            "Where one does not apply, make it 0, as in pay(kind, money if is_last else 0)."
         )
 
     def _count_imports(self) -> None:
@@ -288,11 +324,11 @@ class Step:
                 net_kw[entry.item] += flow_kw
         if not self.is_elastic:
             for device, carrier, *lump in self._lumps:
-                self._device = device
+                self.device = device
                 self._cover(net_kw[carrier], *lump)
         for carrier, flow_kw in net_kw.items():
             if self.is_elastic:
-                self._device = carrier
+                self.device = carrier
                 short_kw = self.slack("short_kw", self.hours)
                 self.leave_unserved(short_kw * self.hours)
                 flow_kw = flow_kw + short_kw - self.slack("surplus_kw", self.hours)
@@ -307,6 +343,8 @@ class Step:
         Whole numbers imply this. Without it, a relaxation runs a chiller a little on all the sun.
         """
         form = generate_standard_repn(net_kw, quadratic=False)
+        if any(flow.lb < 0 for flow in form.linear_vars):  # it may be a source or a use
+            return
         small_kw, large_kw = max(form.constant, 0), 0.0
         for share, source in zip(form.linear_coefs, form.linear_vars, strict=True):
             if share > 0 and source.ub is not None and share * source.ub < each_kw:
@@ -324,22 +362,34 @@ class Step:
         self._variables.append(new)
         return new
 
-    def _at(self, declared: Expression) -> int:
+    def position(self, declared: Expression) -> int:
         return self._position[id(declared)]
+
+    def column(self, declared: Expression) -> Column:
+        return self._columns[self.position(declared)]
 
     def _matrix(self, expressions: Iterable[Expression]) -> sparse.csr_array:
         """A row of coefficients for each expression, with its constant in the column `ONE`."""
         values, columns, starts = [], [], [0]
         for expression in expressions:
             form = generate_standard_repn(expression, quadratic=False)
-            if not form.is_linear():
-                names = sorted({self._columns[self._at(v)].path for v in form.nonlinear_vars})
-                raise InputError(f"An expression in {', '.join(names)} is not linear. Make it so.")
+            assert form.is_linear()
             values += [form.constant, *form.linear_coefs]
-            columns += [ONE, *map(self._at, form.linear_vars)]
+            columns += [ONE, *map(self.position, form.linear_vars)]
             starts.append(len(values))
         shape = (len(starts) - 1, len(self._columns))
         indices = (np.array(whole, dtype=np.int32) for whole in (columns, starts))
         matrix = sparse.csr_array((np.array(values, dtype=float), *indices), shape=shape)
         matrix.eliminate_zeros()
         return matrix
+
+
+def _declared(layout: Layout) -> list[tuple[str, str]]:
+    """What each device has put in a layout, in words."""
+    columns = layout.columns
+    pairs = ((columns[one], columns[other]) for one, other in layout.either_or)
+    return [
+        *((c.device, f"the {'integer' if c.integer else 'variable'} {c.name!r}") for c in columns),
+        *((a.device, f"the pair {a.name!r} or {b.name!r}") for a, b in pairs),
+        *((e.device, f"the {e.book} {e.item!r}".removesuffix(" ''")) for e in layout.entries),
+    ]

@@ -1,18 +1,15 @@
 """The way in for a device of the user's own."""
 
 from abc import abstractmethod
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from stochastic.devices.base import Device, PowerCosts
-from stochastic.errors import InputError
-from stochastic.stage import Column, Role
 
 if TYPE_CHECKING:
     from stochastic import step as whole
 
-_FIRST = "initial_"
+INITIAL = "initial_"
 
 
 class Step(Protocol):
@@ -45,7 +42,7 @@ class Step(Protocol):
         """An equation or an inequality. The name is for messages."""
 
     def floor(self, key: str, level_kwh: Any, least_kwh: float) -> None:
-        """A lower limit on a variable, which a simulation may miss at the penalty."""
+        """A lower limit on a variable, which a simulation may miss. The highest one holds."""
 
     def either(self, one: Any, other: Any) -> None:
         """At most one of two variables is above 0."""
@@ -81,30 +78,9 @@ class CustomDevice(Device):
         return None
 
     def _equations(self, step: "whole.Step") -> None:
-        self.equations(step)
-        for fault in self._faults(step.own_columns()):
-            raise InputError(f"{type(self).__name__}: {fault}")
+        from stochastic.custom_step import CustomStep  # Pyomo is slow to import
 
-    def _faults(self, columns: Sequence[Column]) -> Iterator[str]:
-        """What a plan could be made with, but not carried out."""
-        states = {column.name for column in columns if column.role is Role.INCOMING}
-        for name in states - self._carries().keys():
-            yield (
-                f"its state {name!r} needs the key {_FIRST}{name}, from which a re-plan starts. "
-                "Add that field."
-            )
-        for name in self._carries().keys() - states:
-            yield f"{_FIRST}{name} would start a state {name!r}, and it has none. Rename that key."
-        decided = [column for column in columns if column.role is Role.NODE and not column.slack]
-        for name, count in Counter(column.name for column in decided).items():
-            if count > 1:
-                yield f"{count} of its variables are called {name!r}. Give each its own name."
-        for column in decided:
-            if column.commitment and not column.integer:
-                yield (
-                    f"the commitment {column.name!r} must be a whole number. Give it "
-                    "integer=True, and let it count blocks, such as of 10 kW."
-                )
+        CustomStep(step, self).write()
 
     def _supplies(self) -> tuple[str, ...]:
         return self.supplies()
@@ -116,7 +92,7 @@ class CustomDevice(Device):
         return self.size_kw()
 
     def _carries(self) -> dict[str, float]:
-        return {key.removeprefix(_FIRST): value for key, value in self if key.startswith(_FIRST)}
+        return {key.removeprefix(INITIAL): value for key, value in self if key.startswith(INITIAL)}
 
     def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
-        return self.replace(**{_FIRST + name: value for name, value in carried.items()})
+        return self.replace(**{INITIAL + name: value for name, value in carried.items()})

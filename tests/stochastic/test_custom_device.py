@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import pyomo.environ as pyo
 import pytest
 from sites import COIN, THREE_SKIES, generator, grid, load, plan, pv, site, storage, toml
 
@@ -78,37 +79,217 @@ def test_design_sizes_it():
     assert own == pytest.approx([ranked(twin(3), [{}])[0] + 30])
 
 
-class Faulty(hg.CustomDevice):
-    type: Literal["faulty"] = "faulty"
-    fault: str
+def device(write, **initial):
+    """A device with these equations, and a state for each initial value."""
+    keys = {f"initial_{name}": float(value) for name, value in initial.items()}
+    body = {"__annotations__": dict.fromkeys(keys, float), "equations": write, **keys}
+    return type("Own", (hg.CustomDevice,), body | {"__module__": __name__})(type="own")
+
+
+def tank(*floors, last=None, lower=0.0, kw=100):
+    """It only fills, up to 100 kWh."""
+
+    def write(self, step):
+        heat = step.state("heat_kwh", self.initial_heat_kwh, lower=lower, upper=100)
+        in_kw = step.variable("in_kw", upper=kw)
+        step.require("the heat", heat.after == 0.5 * heat.before + in_kw)
+        step.draw("electricity", in_kw)
+        for least in [*floors, *[last] * bool(last and step.is_last)]:
+            step.floor("reserve", heat.after, least)
+
+    return device(write, heat_kwh=lower)
+
+
+def unsure(own, prices, commitment="day_ahead", **others):
+    """A site whose weather is uncertain, so that its days are simulated, but of no consequence."""
+    devices = {"utility": grid(prices), "roof": pv(0, 1), "own": own} | others
+    return site(len(prices), COIN, commitment, **devices)
+
+
+def assert_costs(case, method, expected):
+    result = plan(case, method, paths=4, gap=1e-6)
+    assert (result.expected_cost, *result.simulated.day_costs) == pytest.approx([expected] * 5)
+
+
+@pytest.mark.parametrize("method", ["extensive", "sddp"])
+@pytest.mark.parametrize(
+    ("own", "bought"),
+    [(tank(80, 10), 80), (tank(10, 80), 80), (tank(10, lower=80), 40), (tank(80, lower=20), 70)],
+)
+def test_the_highest_floor_holds(own, bought, method):
+    assert_costs(unsure(own, [1]), method, bought)
+
+
+@pytest.mark.parametrize("method", ["expected", "markov", "extensive", "ph", "sddp"])
+def test_a_floor_may_stand_in_the_last_step_alone(method):
+    """Of 60 kWh bought at 0.1, half is left. The other 50 cost 1."""
+    assert_costs(unsure(tank(last=80, kw=60), [0.1, 1]), method, 56)
+
+
+def test_a_miss_of_two_floors_is_paid_once():
+    """From empty, the last step reaches 60 of 80 kWh. The penalty is 10."""
+    result = plan(unsure(tank(last=80, kw=60), [0.1, 1]))
+    both = plan(unsure(tank(45, last=80, kw=60), [0.1, 1]))
+    empty = hg.State(step=2, carried={"own.heat_kwh": 0})
+    assert hg.Policy(both).act(empty, sun=1).penalty == pytest.approx(200)
+    full = hg.State(step=2, carried={"own.heat_kwh": 100})
+    assert hg.replan(result, full, sun=1).expected_cost == pytest.approx(30)
+
+
+def test_a_backtest_keeps_a_last_floor():
+    case = site(2, minutes=60, utility=grid([0.1, 1]), own=tank(last=80, kw=60))
+    runs = hg.backtest(hg.Case(**case), ["oracle"], history_days=0).runs
+    assert runs["oracle"].plan.cost == pytest.approx(56)
+
+
+@pytest.mark.parametrize(("own", "short"), [(tank(last=80, kw=40), 20), (tank(last=130), 30)])
+def test_a_floor_out_of_reach_is_named(own, short):
+    with pytest.raises(
+        hg.InfeasibleError, match=f"step 2 of 2, heat_kwh of 'own' is {short} below"
+    ):
+        plan(unsure(own, [1, 1]))
+
+
+@pytest.mark.parametrize("method", ["extensive", "sddp"])
+def test_a_floor_in_kilograms_is_not_cheaper_to_miss(method):
+    """2 kg take 110 kWh, at 0.5."""
+
+    def write(self, step):
+        gas = step.state("gas_kg", self.initial_gas_kg, upper=5)
+        in_kw = step.variable("in_kw", upper=200)
+        step.require("the gas", gas.after == gas.before + in_kw / 55)
+        step.draw("electricity", in_kw)
+        step.floor("order", gas.after, 2 * step.is_last)
+
+    assert_costs(unsure(device(write, gas_kg=0), [0.5, 1]), method, 55)
+
+
+def panel(kw):
+    return device(lambda _, step: step.supply("electricity", step.at(kw) * step.level))
+
+
+@pytest.mark.parametrize("method", ["expected", "markov", "extensive", "ph", "sddp"])
+@pytest.mark.parametrize("others", [{}, {"roof": pv(0, [0, 1, 0])}])
+def test_the_level_is_the_chains_wherever_it_is_used(method, others):
+    """The sun gives 2 and 4 kW on average, before and after any array's day."""
+    case = site(3, COIN, utility=grid(1), own=panel((4, 0, 8)), homes=load(10), **others)
+    result = plan(case, method, paths=40)
+    assert result.expected_cost == pytest.approx(24)
+    assert set(result.simulated.day_costs.round(6)) == {30, 26, 22, 18}
+
+
+def test_a_step_that_multiplies_the_level_by_0_stays_dark():
+    case = site(3, COIN, utility=grid(1), own=panel((0, 4, 0)), homes=load(10))
+    assert len(plan(case).plan.graph.paths) == 2
+
+
+def test_the_level_reaches_a_backtest():
+    case = site(2, {"levels": [0.5]}, utility=grid(1), own=panel(4), homes=load(10))
+    runs = hg.backtest(hg.Case(**case), ["oracle"], history_days=0).runs
+    assert runs["oracle"].plan.cost == pytest.approx(16)
+
+
+class Panel(hg.CustomDevice):
+    type: Literal["panel"] = "panel"
+    peak_kw: float
 
     def equations(self, step):
-        flow_kw = step.variable("flow_kw", upper=1)
-        if self.fault == "state":
-            step.state("mood", 0, upper=1)
-        elif self.fault == "square":
-            step.pay("om", flow_kw * flow_kw)
-        elif self.fault == "twice":
-            step.variable("flow_kw")
-        elif self.fault == "bid":
-            step.variable("bid_kw", upper=1, commitment=True)
-        elif self.fault == "late" and step.is_last:
-            step.variable("late_kw")
+        step.supply("electricity", self.peak_kw * step.level)
 
 
-@pytest.mark.parametrize(
-    ("fault", "cure"),
-    [
-        ("state", "initial_mood"),
-        ("square", "not linear"),
-        ("late", "Step 3 .*late_kw"),
-        ("twice", "2 of its variables are called 'flow_kw'"),
-        ("bid", "'bid_kw' must be a whole number"),
-    ],
-)
-def test_its_mistakes_are_named(fault, cure):
-    with pytest.raises(hg.InputError, match=cure):
-        plan(valley(Faulty(fault=fault)))
+def test_the_level_reaches_an_hourly_year():
+    def operating_cost(peak_kw):
+        own = Panel(peak_kw=peak_kw)
+        case = site(1, COIN, minutes=8760 * 60 / 20, utility=grid(1), own=own, homes=load(10))
+        case = hg.Case(**case, economics={"years": 1}, design={"year": "hourly"})
+        ranking = hg.rank_designs(case, [{"own.peak_kw": 4}], dispatch="expected", workers=1)
+        return sum(p.amount for p in ranking.designs[0].payments)
+
+    assert operating_cost(1) == pytest.approx(8 * 8760)
+    with pytest.raises(hg.InputError, match=r"own \(Panel\).*size above 0"):
+        operating_cost(0)
+
+
+@pytest.mark.parametrize("method", ["markov", "extensive", "ph", "sddp"])
+def test_a_states_bounds_may_be_negative_and_change(method):
+    """It buys 10 kWh at 1, and sells 15 at 3, down to its last lower bound of -5."""
+
+    def write(self, step):
+        lower, upper = (-5, 2) if step.is_last else (0, 10)
+        bank = step.state("bank_kwh", self.initial_bank_kwh, lower=lower, upper=upper)
+        step.supply("electricity", bank.before - bank.after)
+
+    market = grid([1, 3], sell_price=[0, 3])
+    assert_costs(unsure(device(write, bank_kwh=0), [1, 3], utility=market), method, -35)
+
+
+def pyomo_var():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var()
+    return model.x
+
+
+KEPT = []
+NAN, INF = float("nan"), float("inf")
+
+MISTAKES = [
+    (lambda s, x, v: s.floor("f", 2 * x, 1), "floor 'f' takes a variable.*step.require"),
+    (lambda s, x, v: s.floor("f", v.before, 1), "floor 'f' takes a variable"),
+    (lambda s, x, v: s.floor("f", s.level, 1), "floor 'f' takes a variable"),
+    (lambda s, x, v: s.floor("f", x, s.level), "limit that varies with step.require"),
+    (lambda s, x, v: s.floor("f", x, NAN), "floor 'f' is nan"),
+    (lambda s, x, v: s.either(x, 2 * x), "step.either takes a variable"),
+    (lambda s, x, v: s.either(x, v.after), "'v_kwh', which may be negative"),
+    (lambda s, x, v: s.either(x, x), "same variable twice"),
+    (lambda s, x, v: s.require("r", s.hours > 0), "'r' is simply True"),
+    (lambda s, x, v: s.require("r", s.hours < 0), "'r' is simply False"),
+    (lambda s, x, v: s.require("r", x + 1), "'r' is no equation"),
+    (lambda s, x, v: s.require("r", x < 1), "'r' is strict"),
+    (lambda s, x, v: s.require("r", x <= NAN), "'r' .*finite number"),
+    (lambda s, x, v: s.require("r", x >= INF), "'r' .*finite number"),
+    (lambda s, x, v: s.require("r", x <= pyomo_var()), "of Pyomo's own"),
+    (lambda s, x, v: s.require("r", x <= pyo.Var()), "step.variable"),
+    (lambda s, x, v: s.require("r", x <= pyo.Param(initialize=1)), "step.variable"),
+    (lambda s, x, v: KEPT.append(x) or s.pay("om", KEPT[0]), "another step"),
+    (lambda s, x, v: s.pay("om", x * x), "not linear in x_kw"),
+    (lambda s, x, v: s.supply("heat", s.level * x), "not linear in level, x_kw"),
+    (lambda s, x, v: s.pay("om", 1 if x > 0 else 0), r"line \d+ .* asks for the value"),
+    (lambda s, x, v: s.pay("om", NAN * x), "cost 'om' is nan"),
+    (lambda s, x, v: s.emit(INF * x), "CO₂ is inf"),
+    (lambda s, x, v: s.pay("om", None), "cost 'om' is None"),
+    (lambda s, x, v: s.pay("om", "2" * x), "fails.*Use numbers"),
+    (lambda s, x, v: s.pay("penalty", x), "reserve the kind of cost 'penalty'"),
+    (lambda s, x, v: s.is_last and s.pay("scrap", x), "Step 3 .*cost 'scrap'.*if is_last else 0"),
+    (lambda s, x, v: s.is_last and s.variable("late_kw"), "Step 3 .*late_kw"),
+    (lambda s, x, v: s.variable("y", upper="9"), "upper bound of 'y' is '9'"),
+    (lambda s, x, v: s.variable("y", upper=(1, 2, 3)), "step.at"),
+    (lambda s, x, v: s.variable("y", upper=-1), "from 0 to -1"),
+    (lambda s, x, v: s.variable("x_kw"), "2 of its variables are called 'x_kw'"),
+    (lambda s, x, v: s.variable("bid_kw", commitment=True), "'bid_kw' must be a whole number"),
+    (lambda s, x, v: s.state("mood", 0, upper=1), "needs the key initial_mood"),
+    (lambda s, x, v: s.state("mood", 0, upper=None), "state 'mood' is None"),
+]
+
+
+@pytest.mark.parametrize(("mistake", "remedy"), MISTAKES)
+def test_its_mistakes_are_named(mistake, remedy):
+    def write(self, step):
+        state = step.state("v_kwh", self.initial_v_kwh, lower=-1, upper=1)
+        mistake(step, step.variable("x_kw", upper=1), state)
+
+    with pytest.raises(hg.InputError, match=rf"devices.store \(Own\).*{remedy}"):
+        plan(valley(device(write, v_kwh=0)))
+
+
+def test_a_state_must_start_within_its_bounds():
+    with pytest.raises(hg.InputError, match="starts at 9, outside its bounds of 0 to 8"):
+        plan(valley(Reservoir(initial_water_kwh=9)))
+
+
+def test_a_state_that_ignores_its_key_is_warned_of():
+    own = device(lambda _, step: step.state("v_kwh", 1, upper=1), v_kwh=0)
+    with pytest.warns(hg.HedgegridWarning, match="does not start from initial_v_kwh"):
+        plan(valley(own))
 
 
 def test_a_key_that_starts_no_state_is_named():
