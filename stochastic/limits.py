@@ -9,6 +9,7 @@ from scipy import sparse
 from markov.arrays import Floats
 from stochastic.errors import InputError
 from stochastic.program import Program
+from stochastic.schema import LARGEST
 from stochastic.solver import solve
 from stochastic.stage import ONE, Column, Stage
 
@@ -31,20 +32,20 @@ def bound_either_or(stage: Stage) -> Stage:
 
 
 def _tightened(stage: Stage) -> Floats:
-    balance = _balance(stage)
+    limits = _limits(stage)
     partner = np.arange(len(stage.upper))
     partner[stage.layout.pairs] = stage.layout.pairs[:, ::-1]
     paired = stage.layout.pairs.ravel()
 
     most = stage.upper.copy()
-    open_ended = np.flatnonzero(np.isinf(most) & balance.any(axis=0))
+    open_ended = np.flatnonzero(np.isinf(most) & limits.any(axis=0))
     columns = np.union1d(open_ended, paired)
-    row, own = np.nonzero(balance[:, columns])
+    row, own = np.nonzero(limits[:, columns] > 0)
     own = columns[own]
     # For each flow of a carrier: what a unit of every opposing flow makes room for.
-    room = (-balance[row] / balance[row, own, np.newaxis]).clip(0)
+    room = (-limits[row] / limits[row, own, np.newaxis]).clip(0)
     room[np.arange(len(own)), partner[own]] = 0
-    for _ in range(2 * len(balance)):  # a hop between carriers
+    for _ in limits:  # a hop between carriers, or through a custom rule
         known = most.copy()
         np.minimum.at(most, own, (room * np.where(room > 0, most, 0)).sum(axis=1))
         if (most == known).all():
@@ -53,7 +54,7 @@ def _tightened(stage: Stage) -> Floats:
     upper = stage.upper.copy()
     upper[paired] = most[paired]
     if len(endless := paired[np.isinf(most[paired])]):
-        upper[endless] = _ceiling_kw(balance, most)
+        upper[endless] = _ceiling_kw(stage, most)
     return upper
 
 
@@ -63,7 +64,7 @@ def bound_states(stages: list[Stage], step_hours: float) -> list[Stage]:
     endless = [state for state in layout.states if np.isinf(stages[0].upper[state.after])]
     if not endless:
         return stages
-    most_kw = np.array([_ceiling_kw(_balance(stage), stage.upper) for stage in stages])
+    most_kw = np.array([_ceiling_kw(stage, stage.upper) for stage in stages])
     most = np.full(len(layout.columns), np.inf)
     for state in endless:
         adds_up = layout.columns[state.after].name.endswith("_kwh")
@@ -73,20 +74,24 @@ def bound_states(stages: list[Stage], step_hours: float) -> list[Stage]:
 
 
 def finite_upper(stage: Stage) -> Floats:
-    """The stage's upper bounds, with one that no optimum needs wherever it has none."""
-    return np.where(np.isinf(stage.upper), _ceiling_kw(_balance(stage), stage.upper), stage.upper)
+    """The most that each column is in size. Where it has no bound, one that no optimum needs."""
+    size = np.maximum(stage.upper, -stage.lower)
+    return np.where(np.isinf(size), _ceiling_kw(stage, stage.upper), size)
 
 
-def _ceiling_kw(balance: Floats, upper: Floats) -> float:
+def _ceiling_kw(stage: Stage, upper: Floats) -> float:
     """A flow that no optimum needs, for where a dump or a second market would take any amount.
 
     Unless trade without limit pays, each flow serves something finite, through at most one
-    converter for each carrier.
+    converter for each carrier. A custom rule on an unlimited variable counts as one more carrier.
     """
-    size, finite = abs(balance), np.isfinite(upper)
+    size, finite = abs(_balance(stage)), np.isfinite(upper)
+    for rule in np.unique(abs(_custom_rules(stage)), axis=0) if stage.custom_rules else ():
+        if len(shares := rule[~finite & (rule > 0)]):
+            size = np.vstack([size, rule / shares.min()])
     ratios = [c.max() / c[c > 0].min() for i, c in enumerate(size.T) if i != ONE and c.any()]
-    gain = np.prod(sorted(ratios)[::-1][: len(balance) - 1])
-    return float(gain * (size[:, finite] @ upper[finite]).sum())
+    gain = np.prod(sorted(ratios)[::-1][: len(size) - 1])
+    return float(gain * (size[:, finite] @ np.maximum(upper, -stage.lower)[finite]).sum())
 
 
 def refuse_endless_profit(stage: Stage, step: int) -> None:
@@ -105,30 +110,48 @@ def _endless_trade(stage: Stage) -> list[Column]:
     if not (stage.cost[endless] < 0).any():
         return []
     gains = np.where(endless, stage.cost, 0) / abs(stage.cost[endless]).max()
-    market = np.vstack([gains, endless, _balance(stage) * endless])
+    market = np.vstack([gains, endless, _limits(stage) * endless])
     flows = _paying_flows(market.tobytes(), len(endless), stage.layout.either_or)
     return [stage.layout.columns[c] for c in flows]
 
 
 @lru_cache(maxsize=256)  # most steps, and most sizings, have the same prices and wiring
 def _paying_flows(market: bytes, width: int, pairs: tuple[tuple[int, int], ...]) -> list[int]:
-    cost, upper, *balance = np.frombuffer(market).reshape(-1, width)
-    zeros = np.zeros(len(balance))
+    cost, upper, *limits = np.frombuffer(market).reshape(-1, width)
     trade = solve(
         Program(
             cost=cost,
             lower=np.zeros(width),
             upper=upper,
             integer=np.zeros(width, dtype=bool),
-            matrix=sparse.csr_array(np.array(balance)),
-            row_lower=zeros,
-            row_upper=zeros,
+            matrix=sparse.csr_array(np.array(limits).reshape(-1, width)),
+            row_lower=np.full(len(limits), -np.inf),
+            row_upper=np.zeros(len(limits)),
             pairs=np.array(pairs, dtype=np.int64).reshape(-1, 2),
         )
     )
     if trade.x is None or trade.cost >= -1e-7:
         return []
     return np.flatnonzero(trade.x > 1e-9).tolist()
+
+
+def _limits(stage: Stage) -> Floats:
+    """Rows with `row @ x.clip(0) ≤ 0`, which the balances and the custom rules imply."""
+    balance = _balance(stage)
+    rows = np.concatenate([balance, -balance, _custom_rules(stage)])
+    if stage.lower.min() < 0:  # a negative value makes room for the others
+        rows[:, ONE] += rows.clip(0) @ stage.lower.clip(-LARGEST, 0)
+    return rows
+
+
+def _custom_rules(stage: Stage) -> Floats:
+    """A row for each side of a rule that a user wrote, such that `row @ x ≤ 0`."""
+    if not (own := list(stage.custom_rules)):
+        return np.zeros((0, len(stage.upper)))
+    rules = stage.matrix.toarray()[own]
+    rows = np.vstack([rules, -rules])
+    rows[:, ONE] -= np.append(stage.row_upper[own], -stage.row_lower[own])
+    return np.asarray(rows[np.isfinite(rows[:, ONE])])
 
 
 def _balance(stage: Stage) -> Floats:

@@ -4,7 +4,7 @@ from typing import Literal
 
 import pyomo.environ as pyo
 import pytest
-from sites import COIN, THREE_SKIES, generator, grid, load, plan, pv, site, storage, toml
+from sites import COIN, THREE_SKIES, dump, generator, grid, load, plan, pv, site, storage, toml
 
 import hedgegrid as hg
 
@@ -221,6 +221,51 @@ def test_a_states_bounds_may_be_negative_and_change(method):
 
     market = grid([1, 3], sell_price=[0, 3])
     assert_costs(unsure(device(write, bank_kwh=0), [1, 3], utility=market), method, -35)
+
+
+def test_a_risk_measure_reaches_costs_on_a_negative_state():
+    def write(self, step):
+        step.pay("credit", step.state("v", self.initial_v, lower=-500, upper=0).after)
+
+    case = site(1, COIN, roof=pv(0, 1), own=device(write, v=0), homes=load(0))
+    assert plan(case, risk_weight=0.5).expected_cost == pytest.approx(-500)
+
+
+def source(_, step):
+    out_kw = step.variable("out_kw")
+    step.require("its rating", out_kw <= 500)
+    step.supply("electricity", out_kw)
+
+
+def furnace(_, step):
+    in_kw, out_kg = step.variable("in_kw"), step.variable("out_kg")
+    step.require("its yield", in_kw == 50 * out_kg)
+    step.draw("electricity", in_kw)
+    step.supply("steel", out_kg)
+
+
+def choice(_, step):
+    one, other = step.variable("one_kg"), step.variable("other_kg")
+    step.require("the stock", one + 2 * other <= 600)
+    step.either(one, other)
+    step.pay("sales", -one - 3 * other)
+
+
+@pytest.mark.parametrize(
+    ("write", "others", "expected"),
+    [
+        (source, {}, -250),
+        (furnace, {"mill": load(2, carrier="steel")}, 100),
+        (furnace, {"mill": load(2, carrier="steel"), "heap": dump(carrier="steel")}, 100),
+        (choice, {}, -900),
+    ],
+)
+def test_a_relation_may_be_all_that_limits_a_variable(write, others, expected):
+    own = device(write)
+    type(own).supplies = lambda _: ("steel",) if others else ()
+    case = unsure(own, [1], utility=grid(1, sell_price=0.5), **others)
+    case["operation"]["penalty_per_kwh"] = 1000
+    assert_costs(case, "extensive", expected)
 
 
 def pyomo_var():
