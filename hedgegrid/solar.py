@@ -73,7 +73,7 @@ def mix_of(weather: Weather, step_minutes: float) -> Mix:
     assert weather.location is not None
     starts = np.arange(math.ceil(DAY_MINUTES / step_minutes), dtype=np.float64) * step_minutes
     ghi = mean_day_ghi_w_per_m2(weather.location, weather.months, starts, step_minutes)
-    sky = Sky(weather.chain(), is_sunlit(ghi, step_minutes))
+    sky = Sky(weather.replace(forecast=None).chain(), is_sunlit(ghi, step_minutes))
     if not sky.sunlit.any():
         return ()
     lit = np.flatnonzero(sky.sunlit)

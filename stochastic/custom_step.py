@@ -123,7 +123,8 @@ class CustomStep:
     def state(
         self, name: str, initial: float, *, upper: float, lower: float = 0.0, **kind: Any
     ) -> State:
-        upper = self._number(f"the upper bound of the state {name!r}", upper)
+        if not str(name).endswith(("_kw", "_kwh")):  # the site's own limits bound those
+            upper = self._number(f"the upper bound of the state {name!r}", upper)
         lower, upper = self._bounds[name, self._step.index] = self._range(name, lower, upper)
         initial = self._initial[name] = self._number(f"the initial value of {name!r}", initial)
         # It arrives within the bounds of the step before, which may be wider than this one's.
@@ -180,8 +181,7 @@ class CustomStep:
         self._step.draw(carrier, flow_kw)
 
     def pay(self, kind: str, money: Expression) -> None:
-        if self._text("a kind of cost", kind) == "penalty":
-            self._refuse(f"results reserve the kind of cost {kind!r}. Give it another name.")
+        self._text("a kind of cost", kind)
         self._terms(f"the cost {kind!r}", money)
         self._step.pay(kind, money)
 

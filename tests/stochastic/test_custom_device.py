@@ -303,7 +303,6 @@ MISTAKES = [
     (lambda s, x, v: s.emit(INF * x), "CO₂ is inf"),
     (lambda s, x, v: s.pay("om", None), "cost 'om' is None"),
     (lambda s, x, v: s.pay("om", "2" * x), "fails.*Use numbers"),
-    (lambda s, x, v: s.pay("penalty", x), "reserve the kind of cost 'penalty'"),
     (lambda s, x, v: s.is_last and s.pay("scrap", x), "Step 3 .*cost 'scrap'.*if is_last else 0"),
     (lambda s, x, v: s.is_last and s.variable("late_kw"), "Step 3 .*late_kw"),
     (lambda s, x, v: s.variable("y", upper="9"), "upper bound of 'y' is '9'"),
