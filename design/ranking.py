@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from design.appraisal import Appraisal
 from design.case import Case
 from design.space import Sizes, describe, key_of
+from stochastic.digits import figure
 from stochastic.record import Record
 from stochastic.settings import Settings
 
@@ -102,9 +103,10 @@ def cautions(designs: Sequence[Appraisal], tried: Sequence[Sizes]) -> Iterator[s
         if was is not now:
             lead = (was.simulated_cost or 0) - (now.simulated_cost or 0)
             noise = (was.simulated_ci95 or 0) + (now.simulated_ci95 or 0)
+            by = figure(lead, best.lifetime_cost, decimals=0, digits=5)
             yield (
                 f"On simulated days the order changes: {describe(now.sizes)} "
                 f"takes place {place} among the sizings, "
-                f"by {lead:,.0f}{', which is within the noise' if lead < noise else ''}."
+                f"by {by}{', which is within the noise' if lead < noise else ''}."
             )
             break

@@ -16,6 +16,7 @@ from design.space import Key, Sizes, describe, key_of
 from design.year import Year
 from stochastic.backends import require_solver
 from stochastic.devices.grid import billed_grids
+from stochastic.digits import figure
 from stochastic.errors import InfeasibleError, InputError, Interrupted, NoSolutionError
 from stochastic.settings import Job, Tick
 from stochastic.simulate import refuse_oversize
@@ -164,7 +165,8 @@ class Search:
         for sizes in self._designs:
             finding = self._journal.get("operate", sizes)
             if (floor := self._ruled_out.get(key_of(sizes))) is not None:
-                yield LeftOut(sizes, "ruled_out", f"It is proved to cost at least {floor:,.0f}.")
+                least = figure(floor, decimals=0, digits=5)
+                yield LeftOut(sizes, "ruled_out", f"It is proved to cost at least {least}.")
             elif finding is None:
                 yield LeftOut(sizes, "interrupted", "The search was interrupted before its turn.")
             elif finding.usage is None:

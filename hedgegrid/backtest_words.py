@@ -2,7 +2,8 @@
 
 from hedgegrid.backtests import Backtest
 from hedgegrid.forecasting import ForecastScores
-from hedgegrid.words import money, table
+from hedgegrid.words import money, table, unserved
+from stochastic.usage import noise_kw
 
 
 def backtest(result: Backtest) -> str:
@@ -26,9 +27,10 @@ def costs(result: Backtest) -> list[list[str]]:
     rows = [["", "cost", "of it utility lost", "over oracle", "saved on baseline", "unserved kWh"]]
     for name, run in result.runs.items():
         amounts = run.cost, run.utility_lost or None, result.extra_cost(name)
-        unserved = f"{run.plan.unserved_kwh:,.1f}" if run.plan.unserved_kwh > 1e-6 else ""
+        is_short = run.plan.unserved_kwh > noise_kw(run.plan)
+        short = unserved(run.plan.unserved_kwh, result.case) * is_short
         shown = [money(amount, largest) for amount in amounts]
-        rows.append([name, *shown, _percent(result.saving(name)), unserved])
+        rows.append([name, *shown, _percent(result.saving(name)), short])
     return rows
 
 

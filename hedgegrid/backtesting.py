@@ -15,6 +15,7 @@ from hedgegrid.forecasting import known_forecasters
 from hedgegrid.readers.options import checked
 from hedgegrid.solar import sun
 from hedgegrid.varying import Variants, combinations
+from stochastic.digits import figure
 from stochastic.errors import InputError, suggest, warn
 from stochastic.settings import Progress, SolverName, silent
 from stochastic.team import world
@@ -127,7 +128,8 @@ def _warn_of_failures(result: Backtest) -> None:
     for name, run in result.runs.items():
         if run.plan.penalty:
             warn(
-                f"`{name}` missed a load, a floor or a balance: {run.plan.penalty:,.2f} is penalty."
+                f"`{name}` missed a load, a floor or a balance: "
+                f"{figure(run.plan.penalty)} is penalty."
             )
         if run.stopped:
             warn(f"`{name}`: the time limit cut {run.stopped:,} of its {run.plans:,} plans short.")

@@ -13,7 +13,17 @@ from hedgegrid.shown import Shown
 from markov.arrays import Floats
 from stochastic.plan import Plan
 from stochastic.record import Record
-from stochastic.schema import Amount, AmountSeries, Name, Positive, Series, Share, Text, Whole
+from stochastic.schema import (
+    Amount,
+    AmountSeries,
+    Name,
+    Positive,
+    Series,
+    Share,
+    Text,
+    Whole,
+    as_array,
+)
 from stochastic.settings import SolverName
 
 if TYPE_CHECKING:
@@ -130,11 +140,14 @@ class Backtest(Shown, Record):
     def correlations(self) -> dict[str, dict[str, float]]:
         """By strategy and series: Pearson's r of `error_against_cost`, wherever it has one."""
         found: dict[str, dict[str, float]] = {}
+        dearest = max(abs(run.day_costs).max() for run in self.runs.values())
         for strategy, series in {
             (r.strategy, s): 0 for r in self.runs.values() for s in r.day_rmse
         }:
             days = np.array(self.error_against_cost(series, strategy))
-            if days.shape[1] > 2 and (np.ptp(days, axis=1) > 1e-9).all():
+            name, _, key = series.rpartition(".")
+            sizes = abs(as_array(getattr(self.case.devices[name], key) or 0)).max(), dearest
+            if days.shape[1] > 2 and (np.ptp(days, axis=1) > 1e-9 * np.array(sizes)).all():
                 found.setdefault(strategy, {})[series] = float(np.asarray(np.corrcoef(days))[0, 1])
         return found
 

@@ -14,6 +14,7 @@ from markov.arrays import Floats
 from stochastic.billing.calendar import Calendar, by_month
 from stochastic.billing.meter import Account, Meter
 from stochastic.billing.tariff import Tariff
+from stochastic.digits import trimmed
 from stochastic.errors import InputError, warn
 from stochastic.horizon import Horizon
 from stochastic.schema import LARGEST
@@ -69,7 +70,7 @@ def bill(
     meter = Meter(Account(tariff, calendar), 1)
     meter.record(0, load_kw.clip(0)[:, np.newaxis], (-load_kw).clip(0)[:, np.newaxis])
     if meter.sold_kwh.any() and not tariff._sells:
-        warn(f"The tariff has no export rate, so {meter.sold_kwh.sum():,.0f} kWh earn nothing.")
+        warn(f"The tariff has no export rate, so {trimmed(meter.sold_kwh.sum())} kWh earn nothing.")
     return _itemised(meter, calendar)
 
 

@@ -14,6 +14,7 @@ from hedgegrid.readers.options import SITE_KEYS, Dialect, Files, Reading, Statio
 from hedgegrid.readers.recording import DAY, Recording
 from hedgegrid.readers.series import doubt_unit, on_year, open_column, start_of
 from hedgegrid.toml_text import toml_lines, toml_value
+from stochastic.digits import trimmed
 from stochastic.errors import InputError
 
 _KEYS = {"per kWh": "buy_price", "kW/kWp": "clear_sky", "°C": "outdoor_c"}
@@ -133,7 +134,7 @@ def _notes(own: Recording, reading: Reading) -> list[str]:
     if unit == "kW":
         total_kwh = np.nansum(values) * own.step / 3600
         notes.append(
-            f"It comes to {total_kwh:,.0f} kWh, with a peak of {np.nanmax(values):,.6g} kW."
+            f"It comes to {trimmed(total_kwh)} kWh, with a peak of {np.nanmax(values):,.6g} kW."
         )
     elif unit and own.unit.gain(own.step / 3600) * reading.scale != 1:
         notes.append(f"Converted, its mean is {np.nanmean(values):,.6g} {unit}.")

@@ -1,22 +1,29 @@
 """Results in a few lines that a planner understands, for the terminal and the report."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from design.appraisal import Appraisal
+from design.case import Case
 from design.space import describe
 from hedgegrid.comparison import Comparison
 from hedgegrid.fitting import WeatherFit
 from hedgegrid.results import Dispatch, Ranking
 from hedgegrid.sweeping import Sweep
+from stochastic.devices import Load
 from stochastic.devices.grid import billed_grids
+from stochastic.digits import figure, prints_as_zero
+from stochastic.schema import as_array
 from stochastic.simulation import half_width
 
 if TYPE_CHECKING:
+    from hedgegrid.billing import Bill
     from hedgegrid.operating import Action
 
 _DESIGNS_SHOWN = 10
+_DIGITS_OF_A_LIFETIME = 5  # the leading designs often agree in their first three
 _HOURS_OF_A_SHORT_MONTH = 28 * 24
 _IN_KWH = "The objective is imported energy, so costs and bounds are in kWh."
 _PLANNING = {
@@ -42,12 +49,14 @@ def dispatch(result: Dispatch) -> str:
 
 def cautions(result: Dispatch) -> list[str]:
     """A day that starts from no peak bears a month's demand charges, and looks far too dear."""
+    cost = result.expected_cost
     return [
-        f"{money(charges)} of the cost is {name}'s demand charges, which fall once a month. "
+        f"{money(charges, cost)} of the cost is {name}'s demand charges, which fall once a month. "
         f"Set its peak_so_far_kw{' and period_peaks_so_far_kw' * bool(grid.tariff)} to count only "
         "what this plan adds."
         for name, grid in billed_grids(result.case.devices).items()
-        if (charges := result.plan.costs.get(name, {}).get("demand", 0)) >= 0.005
+        if (charges := result.plan.costs.get(name, {}).get("demand", 0)) > 0
+        and not prints_as_zero(charges, cost)
         and not (grid.peak_so_far_kw or grid.period_peaks_so_far_kw)
         and result.case.horizon.hours < _HOURS_OF_A_SHORT_MONTH
     ]
@@ -99,7 +108,7 @@ def ranking(result: Ranking) -> str:
         sizes = [f"{design.sizes[key]:.10g}" if key in design.sizes else "" for key in keys]
         costs = design.lifetime_cost, design.reliability_cost or None, design.simulated_cost
         payback = "" if design.payback_years is None else f"{design.payback_years:.1f} years"
-        amounts = (money(cost, design.lifetime_cost) for cost in costs)
+        amounts = (lifetime_money(cost, result) for cost in costs)
         return [label, *sizes, design.connection or "", *amounts, payback]
 
     rows += [row(str(place), design) for place, design in enumerate(shown, start=1)]
@@ -137,10 +146,10 @@ def sweep(result: Sweep) -> str:
         rows.append(
             [
                 *map(str, point.values.values()),
-                money(point.cost),
+                swept_money(point.cost, result),
                 change,
-                money(point.simulated_cost),
-                money(point.utility_lost) * loses,
+                swept_money(point.simulated_cost, result),
+                swept_money(point.utility_lost, result) * loses,
                 f"{point.load_factor:.2%}" if reshapes and point.load_factor else "",
                 point.status,
                 best if result.of_designs and point.cost is not None else "",
@@ -169,7 +178,7 @@ def days_of(result: Comparison) -> str:
 
 def strategies(result: Comparison) -> list[list[str]]:
     """A header, and a row for each strategy."""
-    best = result.best
+    best, usual = result.best, usual_cost(result)
     rows = [
         [
             "strategy",
@@ -188,15 +197,22 @@ def strategies(result: Comparison) -> list[list[str]]:
     for name, own in result.strategies.items():
         extra = result.difference(name, best) if best else (None, None)
         ape = "" if own.ape is None else f"{own.ape:.2%}"
-        costs = [money(cost, own.mean) for cost in (own.promised, own.mean, own.ci95, *extra)]
-        rows.append([name, *costs, ape, money(own.std, own.mean), f"{own.unserved_kwh:z,.1f}"])
+        costs = [money(cost, usual) for cost in (own.promised, own.mean, own.ci95, *extra)]
+        rows.append([name, *costs, ape, money(own.std, usual)])
+        rows[-1].append(unserved(own.unserved_kwh, result.case))
         rows[-1].append(f"{own.discomfort_degree_hours:z,.2f}")
     return rows if any_discomfort else [row[:-1] for row in rows]
+
+
+def usual_cost(result: Comparison) -> float:
+    """What a comparison's figures are set beside."""
+    return result.strategies[result.best or next(iter(result.strategies))].mean
 
 
 def verdict(result: Comparison) -> list[str]:
     """What planning for the weather is worth, and what knowing it would be."""
     lines = [_IN_KWH] * (result.case.operation.objective != "cost")
+    usual = usual_cost(result)
     is_uncertain = len(result.case.weather.levels) > 1 or result.dates
     for value, sentence in (
         (
@@ -209,9 +225,10 @@ def verdict(result: Comparison) -> list[str]:
         ),
     ):
         if value is not None and is_uncertain:
-            lines.append(f"{sentence} {money(value.mean)} ± {money(value.ci95, value.mean)} a day.")
+            saved = f"{money(value.mean, usual)} ± {money(value.ci95, usual)}"
+            lines.append(f"{sentence} {saved} a day.")
     if (bound := result.strategies.get("sddp")) and not result.dates:
-        lines.append(f"No policy can cost less than {money(bound.lower_bound)} on average.")
+        lines.append(f"No policy can cost less than {money(bound.lower_bound, usual)} on average.")
     return lines
 
 
@@ -250,12 +267,52 @@ def study(hedged: Dispatch, mean: Dispatch, designs: Ranking | None, page: Path)
     return "\n".join([*lines, "", f"The plots are in {page}, beside the archives."])
 
 
-def money(amount: float | None, like: float | None = None) -> str:
+def money(amount: float | None, like: float | None = None, digits: int = 3) -> str:
     """With as many decimals as suit its size, or the size of what it is set beside."""
     if amount is None:
         return ""
     size = abs(amount if like is None else like)
-    return f"{amount:z,.{0 if size >= 1e5 or not size else 2}f}"
+    return figure(amount, like, 0 if size >= 1e5 or not size else 2, digits)
+
+
+def lifetime_money(amount: float | None, result: Ranking) -> str:
+    return money(amount, result.best.lifetime_cost, _DIGITS_OF_A_LIFETIME)
+
+
+def swept_money(amount: float | None, result: Sweep) -> str:
+    costs = (abs(point.cost or 0) for point in result.points)
+    least = min((cost for cost in costs if not prints_as_zero(cost)), default=0)
+    return money(amount, least or None, _DIGITS_OF_A_LIFETIME if result.of_designs else 3)
+
+
+def quantity(amount: float | None, like: float | None = None, decimals: int = 0) -> str:
+    """Power, energy or mass, to at least two digits."""
+    return "" if amount is None else figure(amount, like, decimals, digits=2)
+
+
+def unserved(kwh: float, case: Case) -> str:
+    """Fine enough to show a thousandth of the demand."""
+    loads = (device for device in case.devices.values() if isinstance(device, Load))
+    mean_kw = sum(float(as_array(load.demand_kw).mean()) for load in loads)
+    return figure(kwh, mean_kw * case.horizon.hours or math.inf, decimals=1, digits=4)
+
+
+def billed(bill: "Bill", key: str, amount: float) -> str:
+    """A cell of a bill's table, by the key of its column."""
+    if key == "days":
+        return f"{amount:,.1f}"
+    is_reading = key.endswith(("_kw", "_kwh"))
+    largest = max(abs(month[key if is_reading else "total"]) for month in bill.months.values())
+    return (
+        quantity(amount, largest, int(key.endswith("_kw")))
+        if is_reading
+        else figure(amount, largest)
+    )
+
+
+def _gap(cost: float, bound: float) -> float:
+    """As a share of the cost itself, unless there is none. `Dispatch.gap` divides by 1 or more."""
+    return max(cost - bound, 0) / (1 if prints_as_zero(cost) else abs(cost))
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -271,44 +328,48 @@ def plan(result: Dispatch) -> list[str]:
         result.method, f"on a tree of {result.scenarios:,} scenarios"
     )
     where = "over all weather" if result.exact else graph
-    spread = f" ± {money(result.cost_ci95, result.expected_cost)}" if result.cost_ci95 else ""
-    lines = [f"Expected cost {money(result.expected_cost)}{spread}, {where}."]
+    cost = result.expected_cost
+    spread = f" ± {money(result.cost_ci95, cost)}" if result.cost_ci95 else ""
+    lines = [f"Expected cost {money(cost)}{spread}, {where}."]
     if result.plan.money is not None:
         lines.append(f"{_IN_KWH} In money the plan comes to {money(result.plan.money)}.")
     if result.lower_bound is not None:
         there = "" if result.exact else " there"
         there += " for this demand" * (result.final_prices is not None)
-        is_short = result.status == "stopped" and (result.gap or 0) > result.settings.gap
+        gap = _gap(cost, result.lower_bound - result.cost_ci95)
+        is_short = result.status == "stopped" and gap > result.settings.gap
         short = f", short of the {result.settings.gap:.2%} asked for" * is_short
-        bound = money(result.lower_bound)
-        lines.append(f"No plan costs less than {bound}{there}: a gap of {result.gap:.2%}{short}.")
+        bound = money(result.lower_bound, cost)
+        lines.append(f"No plan costs less than {bound}{there}: a gap of {gap:.2%}{short}.")
     if risk := result.risk:
         weight, level = result.settings.risk_weight, result.settings.risk_level
         tail = f"{100 * (1 - level):.4g}%"
         lines.append(f"The dearest {tail} of those days cost {money(risk.cvar)} on average (CVaR).")
         lines.append(
             f"With a weight of {weight:g} on that, the objective is {money(risk.objective)}, and "
-            f"its bound {money(risk.lower_bound)}: a gap of {risk.gap:.2%}."
+            f"its bound {money(risk.lower_bound, risk.objective)}: a gap of "
+            f"{_gap(risk.objective, risk.lower_bound):.2%}."
         )
     lines += _loads(result)
     if days := result.simulated:
         lines.append(
             f"On {days.paths:,} simulated days it costs {money(days.mean)} ± "
-            f"{money(days.ci95, days.mean)}, with {days.unserved_kwh:z,.1f} kWh a day unserved."
+            f"{money(days.ci95, days.mean)}, with {unserved(days.unserved_kwh, result.case)} kWh "
+            "a day unserved."
         )
         if days.discomfort_degree_hours >= 0.005:
             lines.append(f"Their discomfort is {days.discomfort_degree_hours:,.2f} K·h a day.")
-        if days.penalty >= 0.005:
+        if not prints_as_zero(days.penalty, days.mean):
             lines.append(
-                f"Of that, {money(days.penalty)} is the penalty for missed loads, levels and "
-                f"balances, at {days.penalty_per_kwh:g} per kWh."
+                f"Of that, {money(days.penalty, days.mean)} is the penalty for missed loads, "
+                f"levels and balances, at {days.penalty_per_kwh:g} per kWh."
             )
     return lines
 
 
 def _loads(result: Dispatch) -> list[str]:
     """What is asked of the users, and how their loads answer to events and to prices."""
-    lines = []
+    lines, cost = [], result.expected_cost
     if (discomfort := result.plan.discomfort_degree_hours) >= 0.005:
         lines.append(f"Buildings are outside their limits for {discomfort:,.2f} K·h.")
     if (response := result.demand_response) and not response.events:
@@ -318,13 +379,13 @@ def _loads(result: Dispatch) -> list[str]:
     elif response:
         lines.append(
             f"It joins {round(response.joined, 1):g} of {response.events:,} event steps, for a "
-            f"reward of {money(response.reward)}, and takes {response.peak_reduction:z.1%} less "
-            "electricity in events."
+            f"reward of {money(response.reward, cost)}, and takes {response.peak_reduction:z.1%} "
+            "less electricity in events."
         )
         lines.append(
-            f"Of the cost, {money(result.utility_lost)} is utility lost "
+            f"Of the cost, {money(result.utility_lost, cost)} is utility lost "
             f"({response.satisfaction_lost:z.2%} of satisfaction), which leaves "
-            f"{money(result.expected_cost - result.utility_lost)}."
+            f"{money(cost - result.utility_lost, cost)}."
         )
     if prices := result.final_prices:
         lines.append(
@@ -363,15 +424,16 @@ def winner(result: Ranking) -> list[str]:
     """The best design, its cost and its payback."""
     best = result.best
     connection = f", {best.connection}" if best.connection else ""
+    simulated = f" ({lifetime_money(best.simulated_cost, result)} on simulated days)"
     lines = [
         f"The best of {len(result.designs):,} designs: {describe(best.sizes)}{connection}.",
-        f"Over {lifetime(best)} it costs {money(best.lifetime_cost)}"
-        + (f" ({money(best.simulated_cost)} on simulated days)." if best.simulated_cost else "."),
+        f"Over {lifetime(best)} it costs {lifetime_money(best.lifetime_cost, result)}"
+        f"{simulated * bool(best.simulated_cost)}.",
     ]
     if result.conventional:
-        payback = best.payback_years
+        payback, bought = best.payback_years, result.conventional.lifetime_cost
         lines.append(
-            f"Buying everything from the grid costs {money(result.conventional.lifetime_cost)}. "
+            f"Buying everything from the grid costs {lifetime_money(bought, result)}. "
             + (
                 "The design never pays back."
                 if payback is None

@@ -19,6 +19,12 @@ def figure(value: float, total: float | None = None, decimals: int = 2, digits: 
     return f"{value:z,.{decimals}f}"
 
 
+def trimmed(value: float, total: float | None = None, digits: int = 2) -> str:
+    """With no trailing zeros, for a sentence or an axis."""
+    text = figure(value, total, 0, digits)
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
 def prints_as_zero(value: float, total: float | None = None) -> bool:
     """Whether a figure is too small, beside its total, to deserve a line."""
     return not figure(value, total).strip("0.")

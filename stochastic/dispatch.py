@@ -15,6 +15,7 @@ from stochastic.bounds import checked, closes, relative_gap
 from stochastic.budget import Budget
 from stochastic.cut_table import CutTable
 from stochastic.diagnose import explain_infeasible
+from stochastic.digits import figure
 from stochastic.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError, warn
 from stochastic.final_price import FinalPrices, priced, settle, unpriced
 from stochastic.methods.sddp import Sddp
@@ -181,7 +182,7 @@ def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
     has_failed = search.hard and bool(stranded)
     if stranded:
         warn(
-            f"On some days the policy misses a load or a floor, and pays {plan.penalty:,.2f}. "
+            f"On some days the policy misses a load or a floor, and pays {figure(plan.penalty)}. "
             + ("It found none that does not. " if has_failed else "No policy could avoid that. ")
             + "The cost and the bound both allow misses at that price."
         )

@@ -15,6 +15,7 @@ from stochastic.record import Record
 from stochastic.schema import as_array
 from stochastic.settings import Job, silent
 from stochastic.site import Site
+from stochastic.usage import noise_kw
 
 R = TypeVar("R")
 
@@ -22,7 +23,6 @@ _MOST_ROUNDS = 30
 _PATIENCE = 5
 """It gives up after so many rounds that come no nearer."""
 _FINEST = 1e-7
-_NO_FLOW_KW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def final_prices(site: Site, plan: Plan) -> dict[str, Floats]:
     What is paid for a carrier follows it through the plant, and is shared among the products by
     their energy. Loads and the net charging of stores bear it. Sales and dumps bear none.
     """
-    graph = plan.graph
+    graph, idle_kw = plan.graph, noise_kw(plan)
     carriers = list(
         {carrier: 0 for name in site.devices for carrier in plan.flows_kw.get(name, {})}
     )
@@ -113,7 +113,7 @@ def final_prices(site: Site, plan: Plan) -> dict[str, Floats]:
     for name, device in site.devices.items():
         flow_kw = np.zeros_like(paid)
         for carrier, kw in plan.flows_kw.get(name, {}).items():
-            flow_kw[:, carriers.index(carrier)] = kw
+            flow_kw[:, carriers.index(carrier)] = kw * (abs(kw) > idle_kw)
         fed_kw, drawn_kw = flow_kw.clip(0), (-flow_kw).clip(0)
         if isinstance(device, Grid):
             price = device._prices(site.horizon)[0]
@@ -128,10 +128,10 @@ def final_prices(site: Site, plan: Plan) -> dict[str, Floats]:
             used_kw -= flow_kw
 
     # A carrier's money is what was paid for it, plus its share of that of each of its inputs.
-    taken_kw = converted_kw + used_kw.clip(0)
+    taken_kw = converted_kw + used_kw * (used_kw > idle_kw)
     passed_on = _shares(made_kw) * _ratio(converted_kw, taken_kw)[:, np.newaxis]
     money = np.einsum("nij,nj->ni", np.linalg.pinv(np.eye(len(carriers)) - passed_on), paid)
-    price, is_used = _ratio(money, taken_kw), taken_kw > _NO_FLOW_KW
+    price, is_used = _ratio(money, taken_kw), taken_kw > 0
     with np.errstate(invalid="ignore"):
         return {
             carrier: graph.mean(price[:, index]) / graph.mean(1.0 * is_used[:, index])
@@ -145,4 +145,4 @@ def _shares(kw: Floats) -> Floats:
 
 
 def _ratio(amount: Floats, kw: Floats) -> Floats:
-    return np.asarray(amount / np.where(kw > _NO_FLOW_KW, kw, np.inf))
+    return np.asarray(amount / np.where(kw > 0, kw, np.inf))

@@ -9,6 +9,7 @@ import numpy as np
 from markov.arrays import Floats
 from markov.graph import Graph
 from stochastic.bounds import relative_gap
+from stochastic.digits import figure
 from stochastic.record import Record
 
 if TYPE_CHECKING:
@@ -77,10 +78,11 @@ class Iteration(NamedTuple):
     """How many candidate plans so far were infeasible in some scenario."""
 
     def __str__(self) -> str:
-        cost = f"cost {self.cost:,.2f}" if np.isfinite(self.cost) else "no plan yet"
+        cost = f"cost {figure(self.cost)}" if np.isfinite(self.cost) else "no plan yet"
         rejected = f", {self.rejected} candidates infeasible" if self.rejected else ""
         residual = f", residual {self.residual:.4f}" if self.weight else ""
-        return f"{cost}, bound {self.lower_bound:,.2f}{residual}{rejected} ({self.seconds:.0f} s)"
+        bound = figure(self.lower_bound, self.cost if np.isfinite(self.cost) else None)
+        return f"{cost}, bound {bound}{residual}{rejected} ({self.seconds:.0f} s)"
 
 
 def read_plan(stages: Sequence["Stage"], graph: Graph, values: Floats) -> Plan:

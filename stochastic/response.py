@@ -13,6 +13,7 @@ from stochastic.events import PROGRAMME, events_of
 from stochastic.plan import Plan
 from stochastic.schema import as_array
 from stochastic.site import Site
+from stochastic.usage import noise_kw
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def load_factors(site: Site, plan: Plan) -> dict[str, float]:
         if isinstance(load, Load):
             own_kw = -plan.graph.mean(plan.flows_kw[name][load.carrier])
             served_kw[load.carrier] = served_kw.get(load.carrier, 0.0) + own_kw
-    return {c: float(kw.mean() / kw.max()) for c, kw in served_kw.items() if kw.max() > 1e-9}
+    idle_kw = noise_kw(plan)
+    return {c: float(kw.mean() / kw.max()) for c, kw in served_kw.items() if kw.max() > idle_kw}
 
 
 def as_fixed(site: Site) -> Site:

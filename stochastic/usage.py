@@ -51,6 +51,12 @@ def usage_of(site: Site, plan: Plan) -> Usage:
     )
 
 
+def noise_kw(plan: Plan) -> float:
+    """A flow no larger than this is the solver's rounding, beside the plan's largest."""
+    flows_kw = (kw for own in plan.flows_kw.values() for kw in own.values())
+    return 1e-8 * max((float(abs(kw).max()) for kw in flows_kw), default=0.0)
+
+
 def weighted_sum(parts: Iterable[tuple[float, Usage]]) -> Usage:
     """The totals of several stretches, each repeated some number of times."""
 

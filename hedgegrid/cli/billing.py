@@ -51,7 +51,8 @@ def _in_words(result: billing.Bill) -> str:
     cells = [["Month", *result.months, "All"]]
     for key, values in columns.items():
         whole = max(values) if key.endswith("_kw") else sum(values)
-        decimals = 0 if key.endswith("_kwh") else 1 if key.endswith(("_kw", "days")) else 2
         if any(values) or key == "total":
-            cells.append([_HEADINGS[key], *(f"{v:z,.{decimals}f}" for v in (*values, whole))])
+            cells.append(
+                [_HEADINGS[key], *(words.billed(result, key, v) for v in (*values, whole))]
+            )
     return words.table(list(zip(*cells, strict=True)))

@@ -8,13 +8,15 @@ import numpy as np
 from design.case import Case
 from hedgegrid.report import colours, drawing
 from hedgegrid.report.page import Chart, Key
-from hedgegrid.report.timeline import IDLE_KW, Timeline
+from hedgegrid.report.timeline import Timeline
 from markov.arrays import Floats
 from stochastic.devices import Grid
 from stochastic.devices.base import ELECTRICITY
 from stochastic.devices.mains import MAINS, is_utility
 from stochastic.devices.pipes import Pipes
+from stochastic.digits import trimmed
 from stochastic.plan import Plan
+from stochastic.usage import noise_kw
 
 _MOST_SOURCES = 4
 
@@ -26,9 +28,10 @@ class _Price(NamedTuple):
 
 def charts(case: Case, plan: Plan) -> Iterator[Chart]:
     """Not of a carrier that is idle, nor of a link that joins just two devices."""
+    idle_kw = noise_kw(plan)
     for carrier in carriers(plan):
         flows_kw = _flows(plan, carrier).values()
-        is_used = any(abs(kw).max() >= IDLE_KW for kw in flows_kw)
+        is_used = any(abs(kw).max() > idle_kw for kw in flows_kw)
         if is_used and (len(flows_kw) > 2 or not _is_link(case, carrier)):
             yield chart(case, plan, carrier)
 
@@ -47,7 +50,7 @@ def sources(plan: Plan, case: Case) -> list[str]:
             if not case.devices[name]._is_store
         }
         total = sum(fed.values())
-        if total > IDLE_KW:
+        if total > noise_kw(plan):
             names = sorted((n for n in fed if fed[n] >= total / 200), key=lambda n: -fed[n])
             shares = [f"{name} {fed[name] / total:.0%}" for name in names[:_MOST_SOURCES]]
             rest = sum(fed[name] for name in names[_MOST_SOURCES:]) / total
@@ -64,7 +67,8 @@ def chart(case: Case, plan: Plan, carrier: str) -> Chart:
     # Apart, since a store may charge in one weather and discharge in another at the same step.
     fed_kw = {name: plan.graph.mean(np.maximum(kw, 0)) for name, kw in on_it.items()}
     drawn_kw = {name: plan.graph.mean(np.minimum(kw, 0)) for name, kw in on_it.items()}
-    idle = {name for name, kw in on_it.items() if abs(kw).max() < IDLE_KW}
+    idle_kw = noise_kw(plan)
+    idle = {name for name, kw in on_it.items() if abs(kw).max() <= idle_kw}
     legend = [Key(name + " (idle)" * (name in idle), colour[name]) for name in on_it]
 
     is_certain, prices = len(plan.graph.step) == plan.graph.steps, [*_prices(case, carrier, colour)]
@@ -77,7 +81,9 @@ def chart(case: Case, plan: Plan, carrier: str) -> Chart:
         strip.margins(y=0.15)
     else:
         axes = drawing.axes(time.label, "Power (kW)")
-        note += "".join(f" The {key.label} is {p[0]:.4g} per kWh." for key, p in prices)
+        note += "".join(
+            f" The {key.label} is {trimmed(p[0], digits=4)} per kWh." for key, p in prices
+        )
     for side in (fed_kw, drawn_kw):
         # The steadiest lie next to the axis, where the others do not distort them.
         time.pile(axes, dict(sorted(side.items(), key=lambda item: _unrest(item[1]))), colour)
@@ -108,4 +114,4 @@ def _prices(case: Case, carrier: str, colour: Mapping[str, str]) -> Iterator[_Pr
 
 
 def _unrest(values: Floats) -> float:
-    return float(values.std() / (abs(values.mean()) + IDLE_KW))
+    return float(values.std() / (abs(values.mean()) or 1))

@@ -42,7 +42,7 @@ def _row(key: Key, plan: Dispatch) -> dict[str, str]:
             "Simulated": f"{words.money(days.mean)} ± {words.money(days.ci95, days.mean)}",
             "1 day in 20 exceeds": words.money(float(np.quantile(days.day_costs, 0.95))),
             "Dearest day": words.money(days.day_costs.max()),
-            "Unserved (kWh a day)": number(days.unserved_kwh, ",.1f"),
+            "Unserved (kWh a day)": words.unserved(days.unserved_kwh, plan.case),
             "Discomfort (K·h a day)": number(
                 round(days.discomfort_degree_hours, 2) or None, ",.2f"
             ),

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from hedgegrid.billing import Bill
 from hedgegrid.report import colours, drawing
-from hedgegrid.report.page import Block, Chart, Key, Section, Table, kind_of_cost, number
-from hedgegrid.words import money
+from hedgegrid.report.page import Block, Chart, Key, Section, Table, kind_of_cost
+from hedgegrid.words import billed, money
 from markov.arrays import Floats
 
 _CHARGES = ("energy", "flat_demand", "time_of_use_demand", "fixed", "minimum", "exports")
@@ -42,9 +42,7 @@ def _blocks(bill: Bill) -> Iterator[Block]:
 
     def cells(row: Mapping[str, float]) -> dict[str, str]:
         return {
-            _READINGS.get(key) or kind_of_cost(key).capitalize(): number(
-                row[key], ",.0f" if key.endswith("_kwh") else ",.1f" if key in _READINGS else ",.2f"
-            )
+            _READINGS.get(key) or kind_of_cost(key).capitalize(): billed(bill, key, row[key])
             for key in keys
             if columns[key].any()
         }

@@ -9,6 +9,7 @@ from hedgegrid.report.fans import fan
 from hedgegrid.report.page import Block, Chart, Key, Table, number
 from hedgegrid.report.timeline import Timeline
 from hedgegrid.results import Dispatch
+from hedgegrid.words import quantity
 from stochastic.devices.building import Building
 from stochastic.thermal.course import Course
 
@@ -85,13 +86,15 @@ def _row(result: Dispatch, name: str) -> dict[str, str]:
         found = [graph.probability @ values for key, values in own.items() if key.endswith(endings)]
         return float(sum(found)) * result.case.horizon.step_hours if found else None
 
+    heating_kwh, cooling_kwh = summed("heating_kw"), summed("cooling_kw")
+    most_kwh = max(heating_kwh or 0, cooling_kwh or 0)
     return {
         "Building": name,
         "Coldest air (°C)": number(own["air_c"].min(), ".1f"),
         "Warmest air (°C)": number(own["air_c"].max(), ".1f"),
-        "Heating (kWh)": number(summed("heating_kw")),
-        "Cooling (kWh)": number(summed("cooling_kw")),
-        "Charged (kWh)": number(summed("virtual_charge_kw")),
-        "Discharged (kWh)": number(summed("virtual_discharge_kw")),
+        "Heating (kWh)": quantity(heating_kwh, most_kwh),
+        "Cooling (kWh)": quantity(cooling_kwh, most_kwh),
+        "Charged (kWh)": quantity(summed("virtual_charge_kw"), most_kwh),
+        "Discharged (kWh)": quantity(summed("virtual_discharge_kw"), most_kwh),
         "Discomfort (K·h)": number(summed("_too_cold_k", "_too_warm_k"), ",.2f"),
     }

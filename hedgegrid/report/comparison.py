@@ -10,6 +10,7 @@ from hedgegrid.report import colours, drawing
 from hedgegrid.report.page import Block, Chart, Key, Section, Table, unit_of_cost
 
 _BASELINES = ("isolated", "conventional")
+_TIE = 1e-5  # of the cost
 _COLUMNS = (
     "± is half of a 95 % interval, and paired ± is that of the difference on the same days. APE is "
     "how far the promise is from the real cost, and std is the standard deviation of a day's cost."
@@ -35,7 +36,8 @@ def _answer(result: Comparison) -> Iterator[str]:
     yield f"The cheapest way to run the site is {way}, at {words.money(cost)} a day."
     extras = {name: result.difference(name, best) for name in POLICIES if name in result.strategies}
     del extras[best]
-    if ties := [name for name, (more, ci95) in extras.items() if more < ci95 + 0.005]:
+    leads = {name: max(more - ci95, 0) for name, (more, ci95) in extras.items()}
+    if ties := [name for name, lead in leads.items() if lead <= _TIE * abs(cost)]:
         yield f"These days cannot tell it apart from {' or '.join(ties)}."
     for name in _methods(result):
         if name not in (*POLICIES, "perfect_foresight"):  # the site under plainer control

@@ -7,6 +7,7 @@ import numpy as np
 from hedgegrid.report import colours, drawing
 from hedgegrid.report.page import Bar, Chart, Key, Table, kind_of_cost
 from hedgegrid.words import money
+from stochastic.digits import prints_as_zero
 from stochastic.simulation import Simulation
 
 _BINS = 40
@@ -27,7 +28,7 @@ def breakdown(
             "": Bar(cost / largest, colour.get(name, colours.FAINT)),
         }
         for name, kind, cost in items
-        if abs(cost) > 1e-9 * max(largest, 1)
+        if abs(cost) > 1e-9 * largest
     ]
     return Table(
         title,
@@ -46,7 +47,8 @@ def distribution(title: str, plans: Sequence[tuple[Key, Simulation]], unit: str)
     # One ruinous day would squeeze all the others into one bin, so the axis stops short of it.
     usual = max(np.quantile(every, 0.98), *(days.mean for _, days in plans))
     end = min(most, least + 1.5 * (usual - least))
-    margin = 0.01 * max(abs(least), 1) * (end - least < 1e-6 * max(abs(least), 1))
+    size = 1 if prints_as_zero(end) else abs(end)
+    margin = 0.01 * size * (end - least < 1e-6 * size)
     edges = np.linspace(least - margin, end + margin, _BINS + 2)
 
     axes = drawing.axes(f"Cost of a day ({unit})", "Share of days (%)")

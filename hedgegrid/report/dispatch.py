@@ -17,7 +17,7 @@ from hedgegrid.report import (
     operation,
     scenarios,
 )
-from hedgegrid.report.page import Block, Chart, Key, Section, number, unit_of_cost
+from hedgegrid.report.page import Block, Chart, Key, Section, unit_of_cost
 from hedgegrid.results import Dispatch
 from stochastic.simulation import Simulation
 
@@ -87,8 +87,8 @@ def _blocks(result: Dispatch) -> Iterator[Block]:
         "Expected cost",
         plan.costs,
         colours.of_devices(result.case.devices),
-        f"The plan emits {number(plan.co2_kg)} kg of CO₂. " * bool(plan.co2_kg)
-        + f"It leaves {number(plan.unserved_kwh, ',.1f')} kWh unserved.",
+        f"The plan emits {words.quantity(plan.co2_kg)} kg of CO₂. " * bool(plan.co2_kg)
+        + f"It leaves {words.unserved(plan.unserved_kwh, result.case)} kWh unserved.",
     )
 
 

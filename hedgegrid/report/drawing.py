@@ -13,8 +13,10 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from hedgegrid.report.colours import FAINT, INK
 from markov.arrays import Floats
+from stochastic.digits import trimmed
 
 _INCHES = (5.0, 3.0)  # half a laptop's page, and still legible across a phone's
+_PREFIXES = ((1e12, " T"), (1e9, " G"), (1e6, " M"))
 _STYLE = {
     "axes.axisbelow": True,
     "axes.edgecolor": FAINT,
@@ -40,9 +42,10 @@ class _Thousands(ScalarFormatter):
 
     def __call__(self, value: float, pos: int | None = None) -> str:
         assert self.axis is not None
-        in_millions = value and max(map(abs, self.axis.get_view_interval())) >= 2e6
-        text = f"{value / 1e6:z,.8g} M" if in_millions else f"{round(value, 12):z,.8g}"
-        return text.replace("-", "−")
+        end = max(map(abs, self.axis.get_view_interval()))
+        unit, prefix = next((each for each in _PREFIXES if end >= 2 * each[0]), (1, ""))
+        text = trimmed(value / unit, end / unit, digits=8)
+        return text.replace("-", "−") + prefix * (text != "0")
 
     def get_offset(self) -> str:
         return ""

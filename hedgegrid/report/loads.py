@@ -9,9 +9,9 @@ from design.seasons import site_of
 from hedgegrid.report import colours, drawing
 from hedgegrid.report.fans import fan
 from hedgegrid.report.page import Block, Chart, Key, Table, number
-from hedgegrid.report.timeline import IDLE_KW, Timeline
+from hedgegrid.report.timeline import Timeline
 from hedgegrid.results import Dispatch
-from hedgegrid.words import money
+from hedgegrid.words import money, quantity, unserved
 from markov.arrays import Floats
 from stochastic.devices import Load
 from stochastic.devices.elastic import ElasticLoad
@@ -19,6 +19,7 @@ from stochastic.devices.flexible import FlexibleLoad
 from stochastic.devices.utility import UTILITY
 from stochastic.events import PROGRAMME, events_of
 from stochastic.schema import Series, as_array
+from stochastic.usage import noise_kw
 
 _JOINED, _PASSED = "#fbeccb", "#e4e7ea"
 
@@ -29,7 +30,7 @@ def blocks(result: Dispatch) -> Iterator[Block]:
         name: load
         for name, load in result.case.devices.items()
         if isinstance(load, FlexibleLoad | ElasticLoad)
-        or (isinstance(load, Load) and _unserved_kwh(result, name) > IDLE_KW)
+        or (isinstance(load, Load) and _unserved_kwh(result, name) > noise_kw(result.plan))
     }
     # The table has them all. If none gives way, the first still shows the events.
     shown = [name for name, load in loads.items() if _gives_way(result, name, load)]
@@ -49,7 +50,7 @@ def blocks(result: Dispatch) -> Iterator[Block]:
 def _gives_way(result: Dispatch, name: str, load: Load) -> bool:
     plan = result.plan
     short_kw = _by_step(result, load.demand_kw)[plan.graph.step] + plan.flows_kw[name][load.carrier]
-    return isinstance(load, ElasticLoad) or abs(short_kw).max() > IDLE_KW
+    return isinstance(load, ElasticLoad) or abs(short_kw).max() > noise_kw(plan)
 
 
 def _service(result: Dispatch, name: str, load: Load) -> Chart:
@@ -101,13 +102,17 @@ def _shade_events(axes: Axes, time: Timeline, result: Dispatch) -> Iterator[Key]
 def _row(result: Dispatch, name: str, load: Load) -> dict[str, str]:
     plan, hours, response = result.plan, result.case.horizon.step_hours, result.demand_response
     served_kwh = -hours * float(plan.graph.probability @ plan.flows_kw[name][load.carrier])
+    asked_kwh, short_kwh = (
+        hours * _by_step(result, load.demand_kw).sum(),
+        _unserved_kwh(result, name),
+    )
     return {
         "Load": name,
-        "Demanded (kWh)": number(hours * _by_step(result, load.demand_kw).sum()),
-        "Served (kWh)": number(served_kwh),
-        "Unserved (kWh)": number(round(_unserved_kwh(result, name), 6) or None, ",.1f"),
+        "Demanded (kWh)": quantity(asked_kwh),
+        "Served (kWh)": quantity(served_kwh, asked_kwh),
+        "Unserved (kWh)": unserved(short_kwh, result.case) * (short_kwh > noise_kw(plan)),
         "Less in events": number(response.reduction_by_load.get(name) if response else None, ".1%"),
-        "Utility lost (money)": money(plan.costs.get(name, {}).get(UTILITY) or None),
+        "Utility lost (money)": money(plan.costs.get(name, {}).get(UTILITY) or None, plan.cost),
     }
 
 

@@ -9,7 +9,7 @@ from hedgegrid.report.fans import fan
 from hedgegrid.report.page import Chart, Key
 from hedgegrid.report.timeline import Timeline
 from hedgegrid.results import Dispatch
-from hedgegrid.words import money
+from hedgegrid.words import money, quantity
 from markov.arrays import Floats
 from stochastic.devices import Storage
 from stochastic.devices.grid import billed_grids
@@ -54,9 +54,9 @@ def peaks(result: Dispatch) -> Iterator[Chart]:
             axes.axhline(grid.peak_so_far_kw, color=colours.INK, lw=1, ls="--")
             legend.append(Key("the month's peak so far", colours.INK, "dashed"))
         axes.set_ylim(0, 1.1 * max(buy_kw.max(), grid.peak_so_far_kw) or 1)
-        note = f"The highest purchase is {buy_kw.max():z,.1f} kW."
+        note = f"The highest purchase is {quantity(buy_kw.max(), decimals=1)} kW."
         if charges := plan.costs.get(name, {}).get("demand"):
-            note += f" The plan adds {money(charges)} to the demand charges."
+            note += f" The plan adds {money(charges, plan.cost)} to the demand charges."
         yield Chart(f"Purchases from {name}", axes, legend, note + time.note)
 
 

@@ -108,7 +108,7 @@ def _as_heading(words: str) -> str:
     return words if "." in words else words[:1].upper() + words[1:]
 
 
-def number(value: float | None, form: str = ",.0f") -> str:
+def number(value: float | None, form: str) -> str:
     """Empty for None, and never −0."""
     return "" if value is None else format(value, f"z{form}")
 

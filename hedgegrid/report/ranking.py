@@ -11,7 +11,9 @@ from hedgegrid import words
 from hedgegrid.report import colours, costs, drawing, space
 from hedgegrid.report.page import Block, Chart, Key, Section, Table, kind_of_cost, number, size
 from hedgegrid.results import Ranking
+from hedgegrid.words import lifetime_money
 from stochastic.devices import Device, Generator
+from stochastic.digits import figure
 
 _LEADERS = 10
 _MOST_ROWS = 1000
@@ -60,7 +62,7 @@ def _built(name: str, device: Device | None, sizes: Mapping[str, float]) -> str:
 
 def _beaten(result: Ranking) -> Iterator[str]:
     if result.isolated and (less := result.best.lifetime_cost - result.isolated.lifetime_cost) > 0:
-        yield f"The same plant with no grid costs {words.money(less)} less."
+        yield f"The same plant with no grid costs {lifetime_money(less, result)} less."
 
 
 def _blocks(result: Ranking) -> Iterator[Block]:
@@ -68,7 +70,7 @@ def _blocks(result: Ranking) -> Iterator[Block]:
     shown = dict(places[:_LEADERS]) | space.baselines(result)
     colour = colours.of_kinds(kind for design in shown.values() for kind in design.costs_by_kind)
 
-    yield _table("The leaders", dict(places[:_LEADERS]), "")
+    yield _table(result, "The leaders", dict(places[:_LEADERS]), "")
     if space.baselines(result):
         yield _baselines(result)
     yield _by_kind(shown, colour)
@@ -81,23 +83,26 @@ def _blocks(result: Ranking) -> Iterator[Block]:
         yield _spread(result)
     if rest := dict(places[_LEADERS:]):
         more = "The export has them all." * (len(result.designs) > _MOST_ROWS)
-        yield _table(f"Places {_LEADERS + 1} to {len(places):,}", rest, more, folded=True)
+        yield _table(result, f"Places {_LEADERS + 1} to {len(places):,}", rest, more, folded=True)
     if result.left_out:
         yield _left_out(result)
 
 
-def _table(title: str, designs: Mapping[str, Appraisal], note: str, folded: bool = False) -> Table:
+def _table(
+    result: Ranking, title: str, designs: Mapping[str, Appraisal], note: str, folded: bool = False
+) -> Table:
     keys = dict.fromkeys(key for design in designs.values() for key in design.sizes)
+    most_t = max(design.co2_kg_per_year for design in designs.values()) / 1000
     rows = [
         {
             "Place": place,
-            "Lifetime cost": words.money(design.lifetime_cost),
+            "Lifetime cost": lifetime_money(design.lifetime_cost, result),
             **{key: size(design.sizes[key]) for key in keys if key in design.sizes},
             "Connection": design.connection or "",
-            "Reliability cost": words.money(design.reliability_cost or None, design.lifetime_cost),
-            "Cost in simulation": words.money(design.simulated_cost),
+            "Reliability cost": lifetime_money(design.reliability_cost or None, result),
+            "Cost in simulation": lifetime_money(design.simulated_cost, result),
             "Payback (years)": number(design.payback_years, ".1f"),
-            "CO₂ (t/year)": number(design.co2_kg_per_year / 1000 or None, ",.1f"),
+            "CO₂ (t/year)": words.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
             "Renewable": number(design.renewable_share, ".0%"),
         }
         for place, design in designs.items()
@@ -107,21 +112,23 @@ def _table(title: str, designs: Mapping[str, Appraisal], note: str, folded: bool
 
 def _baselines(result: Ranking) -> Table:
     best = result.best
+    designs = {"the best design": best, **space.baselines(result)}
+    most_t = max(design.co2_kg_per_year for design in designs.values()) / 1000
     rows = [
         {
             "System": name,
-            "Lifetime cost": words.money(design.lifetime_cost),
-            "Over the best": words.money(
-                design.lifetime_cost - best.lifetime_cost, best.lifetime_cost
-            )
+            "Lifetime cost": lifetime_money(design.lifetime_cost, result),
+            "Over the best": lifetime_money(design.lifetime_cost - best.lifetime_cost, result)
             * (design is not best),
-            "Reliability cost": words.money(design.reliability_cost or None, design.lifetime_cost),
-            "Levelised (per kWh)": number(design.levelised_cost_per_kwh, ",.4f"),
-            "CO₂ (t/year)": number(design.co2_kg_per_year / 1000 or None, ",.1f"),
-            "Unserved (kWh/year)": number(round(design.unserved_kwh_per_year) or None),
+            "Reliability cost": lifetime_money(design.reliability_cost or None, result),
+            "Levelised (per kWh)": ""
+            if design.levelised_cost_per_kwh is None
+            else figure(design.levelised_cost_per_kwh, best.levelised_cost_per_kwh, decimals=4),
+            "CO₂ (t/year)": words.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
+            "Unserved (kWh/year)": number(round(design.unserved_kwh_per_year) or None, ",.0f"),
             "Renewable": number(design.renewable_share, ".0%"),
         }
-        for name, design in {"the best design": best, **space.baselines(result)}.items()
+        for name, design in designs.items()
     ]
     note = "Isolated is the best plant with no grid. " * bool(result.isolated)
     note += "Conventional buys everything from the grid." * bool(result.conventional)

@@ -84,7 +84,7 @@ def _map(result: Ranking, across: str, up: str) -> Chart:
     columns, rows = _tried(result.designs, across), _tried(result.designs, up)
     cheapest = _cheapest(result, across, up)
     cost = np.array([[cheapest.get((x, y), np.nan) for x in columns] for y in rows])
-    percent = 100 * (cost - best.lifetime_cost) / max(abs(best.lifetime_cost), 1)
+    percent = 100 * (cost - best.lifetime_cost) / (abs(best.lifetime_cost) or 1)
 
     # The square root spends the colours on the designs that are nearly as good.
     shades = PowerNorm(0.5, 0, max(np.nanmax(percent, initial=0), 0.1))

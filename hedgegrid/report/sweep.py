@@ -20,7 +20,7 @@ from hedgegrid.report.page import (
     unit_of_cost,
 )
 from hedgegrid.sweeping import Sweep, SweepPoint
-from hedgegrid.words import money
+from hedgegrid.words import swept_money
 
 _MOST_OPEN_ROWS = 40
 
@@ -44,8 +44,8 @@ def _answer(result: Sweep) -> list[str]:
     if solved:
         low, high = solved[0], solved[-1]
         lines.append(
-            f"{_cost_name(result)} runs from {money(low.cost)} ({_where(low)}) to "
-            f"{money(high.cost)} ({_where(high)})."
+            f"{_cost_name(result)} runs from {swept_money(low.cost, result)} ({_where(low)}) to "
+            f"{swept_money(high.cost, result)} ({_where(high)})."
         )
     if changes := [_where(point) for point in points if point.winner_changes]:
         more = f", and at {len(changes) - 3:,} more points" * (len(changes) > 3)
@@ -63,14 +63,14 @@ def _table(result: Sweep) -> Table:
     rows = [
         {
             **{key: _shown(value) for key, value in point.values.items()},
-            _cost_name(result): money(point.cost),
+            _cost_name(result): swept_money(point.cost, result),
             "Change": number(
                 (point.cost - first) / abs(first) if first and point.cost is not None else None,
                 ".2%",
             ),
-            "Bound": money(point.lower_bound),
-            "Simulated": money(point.simulated_cost),
-            "Utility lost": money(point.utility_lost or None),
+            "Bound": swept_money(point.lower_bound, result),
+            "Simulated": swept_money(point.simulated_cost, result),
+            "Utility lost": swept_money(point.utility_lost or None, result),
             "Load factor": number(point.load_factor if reshapes else None, ".2%"),
             "Status": point.status,
             "Best design": _winner(point) if result.of_designs and point.cost is not None else "",

@@ -13,7 +13,6 @@ from markov.arrays import Bools, Floats, Ints
 from markov.graph import Graph
 from stochastic.horizon import Horizon
 
-IDLE_KW = 1e-6
 _MOST_SPANS = 400  # about one for each pixel
 
 
@@ -67,7 +66,7 @@ class Timeline:
         """Areas, each on top of the one before."""
         base = np.zeros(len(self.edges) - 1)
         for name, by_step in layers.items():
-            if abs(by_step).max() >= IDLE_KW:
+            if by_step.any():
                 top = base + self.mean(by_step)
                 axes.stairs(top, self.edges, baseline=base, fill=True, color=colour[name], lw=0)
                 base = top
