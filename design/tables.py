@@ -6,6 +6,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from stochastic.schema import (
     Amount,
+    Money,
     Name,
     Positive,
     Rate,
@@ -49,7 +50,7 @@ class Connection(Table):
     """A way to join the grid. Its costs per kW go by the capacity of all generators."""
 
     capital_per_kw: Amount = 0.0
-    repair_per_outage: Amount = 0.0
+    repair_per_outage: Money = 0.0
     repair_per_kw_outage: Amount = 0.0
     """For each outage."""
     rides_through: Annotated[bool, Field(strict=True)] = False

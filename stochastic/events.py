@@ -11,7 +11,7 @@ from stochastic.devices.flexible import FlagSeries, usual_flags
 from stochastic.devices.grid import Grid
 from stochastic.devices.mains import is_utility
 from stochastic.horizon import Horizon
-from stochastic.schema import Amount, Series, Share, Table, as_array
+from stochastic.schema import Money, Series, Share, Table, as_array
 
 if TYPE_CHECKING:
     from stochastic.site import Site
@@ -32,7 +32,7 @@ class DemandResponse(Table):
     """For each event step that the site joins."""
     min_reduction: Share = 0.0
     """Of that step's curtailable and shiftable electric demand."""
-    utility_weight: Amount = 0.0
+    utility_weight: Money = 0.0
     """Money per unit of utility and hour."""
 
     def _called(self, devices: Iterable[Device], horizon: Horizon) -> Bools:

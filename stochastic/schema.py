@@ -24,6 +24,8 @@ from stochastic.errors import InputError, suggest
 
 LARGEST = 1e12
 """Solvers take larger numbers for infinity, or lose every digit of the small ones beside them."""
+MOST_MONEY = 1e18
+"""A sum grows with both the site and the currency: a 500 MW plant costs 1e13 rupiah."""
 
 _MOST_FAULTS_SHOWN = 4
 
@@ -50,7 +52,7 @@ def as_array(series: float | tuple[float, ...]) -> Floats:
 
 def plain_number(value: Any) -> int | float:
     """A finite number, which stays whole if it was."""
-    if type(value := _native(value)) not in (int, float) or not abs(value) <= LARGEST:
+    if type(value := _native(value)) not in (int, float) or not abs(value) <= MOST_MONEY:
         raise ValueError(f"it is {reprlib.repr(value)}. Give a finite number.")
     return value  # type: ignore[no-any-return]
 
@@ -84,13 +86,22 @@ class _Within(AfterValidator):
         return handler(core) | {"minimum": self.lowest, "maximum": self.highest}
 
 
-def _within(lowest: float, highest: float, cure: str) -> AfterValidator:
+def _within(lowest: float, highest: float, advice: str = "") -> AfterValidator:
+    """With no `advice`, the message names the limit that was passed."""
+
+    def fault(value: float) -> str:
+        if value <= 0 < lowest:
+            return f"{value:g}. It must be above 0. {advice}".rstrip()
+        if 0 < value < lowest:
+            return f"{value:g}. It must be at least {lowest:g}. {advice}".rstrip()
+        return f"{value:g}. {advice or f'It must be at most {highest:g}.'}"
+
     def check(value: Any) -> Any:
         if isinstance(value, _Checked):
             for step in np.flatnonzero((value.array < lowest) | (value.array > highest)):
-                raise ValueError(f"value {step + 1} is {value[step]:g}. {cure}")
+                raise ValueError(f"value {step + 1} is {fault(value[step])}")
         elif not lowest <= value <= highest:
-            raise ValueError(f"it is {value:g}. {cure}")
+            raise ValueError(f"it is {fault(value)}")
         return value
 
     return _Within(check, lowest, highest)
@@ -112,11 +123,17 @@ _AS_SHARE = "Give a share from 0 to 1, such as 0.92 for 92 %."
 Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST), BeforeValidator(_native)]
 Whole = Annotated[int, Field(strict=True, le=int(LARGEST)), BeforeValidator(_native)]
 Amount = Annotated[Number, _within(0, LARGEST, "It cannot be negative.")]
-Positive = Annotated[Number, _within(1e-9, LARGEST, "It must be above 0.")]
+Positive = Annotated[Number, _within(1e-9, LARGEST)]
 Count = Annotated[Whole, _within(0, LARGEST, "It cannot be negative.")]
 Share = Annotated[Number, _within(0, 1, _AS_SHARE)]
-Efficiency = Annotated[Number, _within(1e-6, 1, f"It must be above 0. {_AS_SHARE}")]
+Efficiency = Annotated[Number, _within(1e-6, 1, _AS_SHARE)]
 Rate = Annotated[Number, _within(-0.5, 1, "Give a share a year, such as 0.06 for 6 %.")]
+SignedMoney = Annotated[
+    float, Field(strict=True, ge=-MOST_MONEY, le=MOST_MONEY), BeforeValidator(_native)
+]
+Money = Annotated[SignedMoney, _within(0, MOST_MONEY, "It cannot be negative.")]
+"""A sum. A price per kW or kWh does not grow with the site, and is an `Amount`."""
+PositivePrice = Annotated[Number, _within(1 / MOST_MONEY, LARGEST)]
 Text = Annotated[str, AfterValidator(_printable)]
 Name = Annotated[Text, Field(min_length=1)]
 
@@ -126,7 +143,8 @@ Series = Annotated[
 ]
 """One number for all steps, or one for each."""
 AmountSeries = Annotated[Series, _within(0, LARGEST, "It cannot be negative.")]
-RatioSeries = Annotated[Series, _within(1e-6, 1e6, "It must be above 0, and at most a million.")]
+RatioSeries = Annotated[Series, _within(1e-6, 1e6)]
+PositivePriceSeries = Annotated[Series, _within(1 / MOST_MONEY, LARGEST)]
 SignedShareSeries = Annotated[Series, _within(-1, 1, "Give a share from -1 to 1.")]
 SunSeries = Annotated[Series, _within(0, 2, "Give a share of the capacity, such as 0.8 for 80 %.")]
 ShareSeries = Annotated[Series, _within(0, 1, _AS_SHARE)]

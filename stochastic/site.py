@@ -13,7 +13,7 @@ from stochastic.devices import PV, Device
 from stochastic.devices.custom import CustomDevice
 from stochastic.events import DemandResponse
 from stochastic.horizon import Horizon
-from stochastic.schema import Positive, Table, as_array
+from stochastic.schema import PositivePrice, Table, as_array
 
 
 class Operation(Table):
@@ -25,7 +25,7 @@ class Operation(Table):
     """With `imported_energy`, every cost and bound is in kWh bought from the grids."""
     rule: Literal["load_following", "cycle_charging", "schedule"] = "load_following"
     """How the method `rule` runs the site."""
-    penalty_per_kwh: Positive | None = None
+    penalty_per_kwh: PositivePrice | None = None
     """What a simulation charges for each kWh by which it misses a load, a floor or a balance.
 
     Left out: ten times the highest price per kWh in the case, and at least 100 times the median.

@@ -11,7 +11,7 @@ from typing import Any
 from hedgegrid.readers.text import read_text
 from stochastic.billing.tariff import Tariff
 from stochastic.errors import InputError, suggest, warn
-from stochastic.schema import LARGEST
+from stochastic.schema import LARGEST, MOST_MONEY
 
 Fields = dict[str, Any]
 
@@ -257,6 +257,6 @@ def _number(fields: Fields, key: str, where: str = "") -> float:
     if isinstance(value, str):
         with suppress(ValueError):
             value = float(value)
-    if type(value) not in (int, float) or not abs(value) <= LARGEST:
+    if type(value) not in (int, float) or not abs(value) <= MOST_MONEY:
         raise ValueError(f"{where}{key} is {reprlib.repr(value)}. Give a finite number.")
     return float(value)

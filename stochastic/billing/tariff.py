@@ -9,7 +9,17 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from markov.arrays import Floats
-from stochastic.schema import Amount, Count, Number, Positive, Share, Table, Text, Whole
+from stochastic.schema import (
+    Count,
+    Money,
+    Number,
+    Positive,
+    Share,
+    SignedMoney,
+    Table,
+    Text,
+    Whole,
+)
 
 MOST_PERIODS = MOST_TIERS = 100
 
@@ -99,11 +109,11 @@ class Tariff(Table):
     """For each month: later months are billed for at least this share of its peak."""
     ratchet_months: Annotated[Whole, Field(ge=1, le=120)] = 11
     """How many later months."""
-    fixed_per_day: Number = 0.0
-    fixed_per_month: Number = 0.0
-    minimum_per_day: Amount = 0.0
-    minimum_per_month: Amount = 0.0
-    minimum_per_year: Amount = 0.0
+    fixed_per_day: SignedMoney = 0.0
+    fixed_per_month: SignedMoney = 0.0
+    minimum_per_day: Money = 0.0
+    minimum_per_month: Money = 0.0
+    minimum_per_year: Money = 0.0
 
     @model_validator(mode="after")
     def _check_schedules(self) -> Self:

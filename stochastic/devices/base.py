@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from markov.arrays import Floats
-from stochastic.schema import Amount, Positive, Table
+from stochastic.schema import Amount, Money, Positive, Table
 
 if TYPE_CHECKING:
     from stochastic.horizon import Horizon
@@ -33,9 +33,9 @@ def built_in_types() -> dict[str, type["Device"]]:
 class Costs(Table):
     """What a device costs to own. Only `design` reads it."""
 
-    capital: Amount = 0.0
+    capital: Money = 0.0
     """A lump, whatever the size, such as a grid's interconnection."""
-    replacement: Amount | None = None
+    replacement: Money | None = None
     """The lump at each replacement. Left out: `capital`."""
     lifetime_years: Positive | None = None
     """Left out: as long as the project."""

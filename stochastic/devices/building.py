@@ -18,7 +18,7 @@ from stochastic.schema import (
     CelsiusSeries,
     Name,
     Number,
-    Positive,
+    PositivePrice,
     Series,
     ShareSeries,
     as_array,
@@ -61,7 +61,7 @@ class Building(Device):
     """Likewise."""
     set_point_c: CelsiusSeries | None = None
     """What the virtual store is measured against. Left out: the middle of the band."""
-    discomfort_cost_per_degree_hour: Positive | None = None
+    discomfort_cost_per_degree_hour: PositivePrice | None = None
     """Outside any node's limits. Left out: they must be kept."""
     occupied: ShareSeries | None = None
     """1 or 0 for each step. Left out: from `occupied_hours`, or always."""

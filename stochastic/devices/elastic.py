@@ -10,7 +10,14 @@ from markov.arrays import Floats
 from stochastic.devices.base import Device
 from stochastic.devices.load import NO_DEMAND_RESPONSE, Load
 from stochastic.errors import suggest
-from stochastic.schema import Name, Number, RatioSeries, Series, Share, as_array
+from stochastic.schema import (
+    Name,
+    Number,
+    PositivePriceSeries,
+    Series,
+    Share,
+    as_array,
+)
 
 if TYPE_CHECKING:
     from stochastic.step import Step
@@ -28,7 +35,7 @@ class ElasticLoad(Load):
     """
 
     type: Literal["elastic_load"] = "elastic_load"  # type: ignore[assignment]
-    reference_price: RatioSeries
+    reference_price: PositivePriceSeries
     """Per kWh: the price at which the demand is `demand_kw`."""
     price: Series | None = None
     """Per kWh. Left out: the carrier's expected final energy price, settled with the dispatch."""

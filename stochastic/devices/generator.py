@@ -14,7 +14,17 @@ from markov.arrays import Floats
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
 from stochastic.devices.switching import hold, ramp
 from stochastic.errors import InputError
-from stochastic.schema import Amount, AmountSeries, Count, Efficiency, Name, Positive, Share, listed
+from stochastic.schema import (
+    Amount,
+    AmountSeries,
+    Count,
+    Efficiency,
+    Money,
+    Name,
+    Positive,
+    Share,
+    listed,
+)
 
 if TYPE_CHECKING:
     from stochastic.step import Expression, Step
@@ -51,9 +61,9 @@ class Generator(Device):
     """Output over fuel."""
     heat_to_power: Amount = 0.0
     """The kW that go onto the carrier `heat` with each kW of output."""
-    startup_cost: Amount = 0.0
+    startup_cost: Money = 0.0
     """Per unit."""
-    no_load_cost_per_hour: Amount = 0.0
+    no_load_cost_per_hour: Money = 0.0
     """Per running unit."""
     om_cost_per_kwh: Amount = 0.0
     quadratic_cost_per_kw2_hour: Amount = 0.0
