@@ -28,7 +28,7 @@ def breakdown(
             "": Bar(cost / largest, colour.get(name, colours.FAINT)),
         }
         for name, kind, cost in items
-        if abs(cost) > 1e-9 * largest
+        if abs(cost) > 1e-9 * largest and not prints_as_zero(largest)
     ]
     return Table(
         title,

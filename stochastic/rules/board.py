@@ -121,6 +121,12 @@ def make(move: Move, where: Value = True) -> bool:
     return True
 
 
+def _rounded(price: Value) -> Value:
+    """To about ten digits: in any currency, equal prices tie and the devices' order decides."""
+    mantissa, exponent = np.frexp(price)
+    return np.ldexp(np.rint(mantissa * 2.0**32), exponent - 32)
+
+
 def cheapest_first(
     moves: Sequence[Move], price: Callable[[Move], Value] = price_of
 ) -> Iterator[tuple[Move, Value]]:
@@ -128,7 +134,7 @@ def cheapest_first(
     if len(moves) < 2:
         yield from ((move, True) for move in moves)
         return
-    prices = [price(move) for move in moves]
+    prices = [_rounded(price(move)) for move in moves]
     if all(isinstance(each, float) for each in prices):
         yield from ((moves[i], True) for i in sorted(range(len(moves)), key=prices.__getitem__))
         return

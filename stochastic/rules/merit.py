@@ -126,8 +126,7 @@ def offer_price(board: Board, merits: Mapping[str, Merit], move: Move) -> Value:
         if bank.carrier != HEAT and HEAT in bank.ports:
             hourly = hourly - _worth_of_heat(board, merits, made_kw * bank.ports[HEAT])
         price = price * (made_kw / wanted_kw) + rate * hourly / wanted_kw
-    # Rounded, so that equal prices stay equal and the order of the devices decides.
-    return np.round(price, 9)
+    return price
 
 
 def _worth_of_heat(board: Board, merits: Mapping[str, Merit], heat_kw: Value) -> Value:

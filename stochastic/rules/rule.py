@@ -119,7 +119,7 @@ def _in_one_mode(plant: Plant, attempt: Callable[[Mapping[Label, Value]], Board]
             _misfit_kw(attempt(closed | {label: closed.get(label, False) | both}))
             for label in labels
         )
-        first = np.where(abs(one - other) > TOLERANCE_KW, one < other, one_kw < other_kw)
+        first = np.where(abs(one - other) > _tie_kw(board), one < other, one_kw < other_kw)
         for label, lanes in zip(labels, (both & first, both & ~first), strict=True):
             closed[label] = closed.get(label, False) | lanes
         board = attempt(closed)
@@ -132,7 +132,7 @@ def _with_fewer_units(plant: Plant, attempt: Callable[[Mapping[str, Value]], Boa
     banks = [bank for bank in plant.banks if bank.has_min_load]
     most_units: dict[str, Value] = {bank.name: bank.count for bank in banks}
     while banks:
-        best, lowest = most_units, _misfit_kw(board) - TOLERANCE_KW
+        best, lowest = most_units, _misfit_kw(board)
         for bank in banks:
             unfuelled_kw = 0.0 if bank.fuel is None else board.levers[bank.fuel, "short"].kw
             stuck = (_total_kw(board, "spare") + unfuelled_kw > TOLERANCE_KW) & (bank.min_kw > 0)
@@ -140,9 +140,9 @@ def _with_fewer_units(plant: Plant, attempt: Callable[[Mapping[str, Value]], Boa
                 continue
             fewer = most_units | {bank.name: positive(_throttle(board, bank.name).units - 1)}
             misfit_kw = _misfit_kw(attempt(fewer))
-            if np.any(better := stuck & (misfit_kw < lowest)):
+            if np.any(better := stuck & (misfit_kw < lowest - _tie_kw(board))):
                 best = {key: np.where(better, fewer[key], best[key]) for key in best}
-                lowest = np.where(better, misfit_kw - TOLERANCE_KW, lowest)
+                lowest = np.where(better, misfit_kw, lowest)
         if best is most_units:
             break
         most_units, board = best, attempt(best)
@@ -152,6 +152,11 @@ def _with_fewer_units(plant: Plant, attempt: Callable[[Mapping[str, Value]], Boa
 def _misfit_kw(board: Board) -> Value:
     """Shedding only breaks ties: it is allowed, and an imbalance is not."""
     return _total_kw(board, "short", "spare") + 1e-6 * _total_kw(board, "shed")
+
+
+def _tie_kw(board: Board) -> Value:
+    """Misfits this close differ by rounding. It is relative, so shedding counts on a small site."""
+    return 1e-12 * sum(lever.kw for lever in board.levers.values())
 
 
 def _total_kw(board: Board, *kinds: Kind) -> Value:

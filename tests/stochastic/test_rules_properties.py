@@ -1,5 +1,6 @@
 """What holds for every rule on random sites with four carriers."""
 
+import re
 from dataclasses import fields, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import hedgegrid
 from markov.chain import Chain
 from markov.graph import line
 from markov.tree import tree
@@ -14,6 +16,7 @@ from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Stora
 from stochastic.errors import InfeasibleError
 from stochastic.horizon import Horizon
 from stochastic.rules import plan_by_rule, run_designs, run_paths
+from stochastic.schema import Table
 from stochastic.site import Operation, Site
 from stochastic.usage import usage_of
 
@@ -195,3 +198,75 @@ def test_no_decision_depends_on_a_later_step(rule, seed):
     one, other = (plan_by_rule(s, line(s.sky)) for s in (site, replace(site, devices=devices)))
     for key, values in flat(dict(one.decisions)).items():
         assert values[:2] == pytest.approx(other.decisions[key[0]][key[1]][:2]), key
+
+
+def rescaled(table, money, power):
+    """The same table with each price times `money`, on a site `power` times the size."""
+    changes = {}
+    for key, value in table:
+        if isinstance(value, Table):
+            changes[key] = rescaled(value, money, power)
+        elif value is None:
+            continue
+        elif re.search(r"price|_per_kw", key) and "co2" not in key:
+            changes[key] = money * np.array(value)
+        elif key in ("startup_cost", "no_load_cost_per_hour", "capital"):
+            changes[key] = money * power * value
+        elif key.endswith(("_kw", "_kwh")) and "co2" not in key:
+            changes[key] = power * np.array(value)
+    return table.replace(**changes)
+
+
+def as_case(site, money, power):
+    lump = {"capital": 40_000, "lifetime_years": 12}
+    devices = {name: d.replace(costs=lump) for name, d in site.devices.items()}
+    devices["roof"] = devices["roof"].replace(costs={"capital_per_kw": 900})
+    return hedgegrid.Case(
+        horizon=site.horizon,
+        operation=site.operation,
+        devices={name: rescaled(device, money, power) for name, device in devices.items()},
+        economics={"years": 20, "carbon_price_per_kg": money * site.carbon_price_per_kg},
+        design={"sizes": {"roof": {"capacity_kw": [0, 120 * power, 400 * power]}}},
+    )
+
+
+# Billions of dollars, millions and rupiah; and peak loads of 0.5 kW and 500 MW.
+scales = st.tuples(st.sampled_from([1e-9, 1e-6, 15_000]), st.sampled_from([2.5e-3, 2500]))
+
+
+@each_rule
+@examples(8)
+@given(seeds, scales)
+def test_a_plan_scales_with_money_and_power(rule, seed, scale):
+    assert_scales(random_site(rule, seed, ample=True), *scale)
+
+
+def test_the_load_that_is_shed_decides_which_units_run_on_a_small_site_too():
+    assert_scales(random_site("load_following", 72), 1, 2.5e-3)
+
+
+def assert_scales(site, money, power):
+    usual, scaled = (
+        hedgegrid.dispatch(as_case(site, *by), method="rule", paths=0)
+        for by in ((1, 1), (money, power))
+    )
+    assert scaled.expected_cost / (money * power) == pytest.approx(usual.expected_cost, rel=1e-9)
+    for (device, carrier), kw in flat(dict(usual.plan.flows_kw)).items():
+        assert scaled.plan.flows_kw[device][carrier] / power == pytest.approx(kw, abs=1e-7), device
+
+
+@each_rule
+@examples(4)
+@given(seeds, scales)
+def test_a_ranking_scales_with_money_and_power(rule, seed, scale):
+    money, power = scale
+    months = Horizon(steps=STEPS, step_minutes=730 * 60)  # so that a year is quick to run
+    site = replace(random_site(rule, seed, ample=True), horizon=months)
+    usual, scaled = (
+        hedgegrid.rank_designs(as_case(site, *by), dispatch="rule", paths=0, workers=1).designs
+        for by in ((1, 1), scale)
+    )
+    for one, other in zip(usual, scaled, strict=True):
+        assert other.sizes["roof.capacity_kw"] == power * one.sizes["roof.capacity_kw"]
+        assert other.lifetime_cost / (money * power) == pytest.approx(one.lifetime_cost, rel=1e-9)
+        assert other.payback_years == pytest.approx(one.payback_years)
