@@ -134,7 +134,7 @@ def final_prices(site: Site, plan: Plan) -> dict[str, Floats]:
     price, is_used = _ratio(money, taken_kw), taken_kw > 0
     with np.errstate(invalid="ignore"):
         return {
-            carrier: graph.mean(price[:, index]) / graph.mean(1.0 * is_used[:, index])
+            carrier: graph.mean(price[:, index]) / graph.mean(is_used[:, index].astype(float))
             for index, carrier in enumerate(carriers)
         }
 
