@@ -73,6 +73,22 @@ def figures_of(design: Appraisal) -> dict[str, object]:
     return {name: getattr(design, name) for name in _FIGURES}
 
 
+def _widest(stopped: Sequence[Appraisal]) -> str:
+    """A sentence on the design that is furthest from its bound."""
+    gaps = [
+        ((d.lifetime_cost - d.lower_bound) / (abs(d.lifetime_cost) or 1), d.lower_bound, d)
+        for d in stopped
+        if d.lower_bound is not None
+    ]
+    if not gaps:
+        return ""
+    gap, bound, design = max(gaps, key=lambda entry: entry[0])
+    return (
+        f" The widest gap is {gap:.2%} of the lifetime cost: {describe(design.sizes)} may cost as "
+        f"little as {figure(bound, design.lifetime_cost, decimals=0, digits=5)}."
+    )
+
+
 def cautions(designs: Sequence[Appraisal], tried: Sequence[Sizes]) -> Iterator[str]:
     """Reasons to doubt that the first design is the best there is."""
     best = designs[0]
@@ -90,8 +106,9 @@ def cautions(designs: Sequence[Appraisal], tried: Sequence[Sizes]) -> Iterator[s
             f"The best design leads by less than the solver's gap: {describe(close[0].sizes)} "
             "may be cheaper. A smaller gap would tell them apart."
         )
-    if stopped := len({describe(d.sizes) for d in designs if d.status == "stopped"}):
-        yield f"For {stopped:,} of the sizings a dispatch stopped short of the gap."
+    if stopped := [design for design in designs if design.status == "stopped"]:
+        count = len({key_of(design.sizes) for design in stopped})
+        yield f"For {count:,} of the sizings a dispatch stopped short of the gap.{_widest(stopped)}"
 
     # A sizing's connections share one dispatch, so the cheapest of them speaks for all.
     cheapest = {key_of(design.sizes): design for design in reversed(designs)}

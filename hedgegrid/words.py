@@ -103,13 +103,18 @@ def ranking(result: Ranking) -> str:
     shown = result.designs[:_DESIGNS_SHOWN]
     keys = list({key: None for design in shown for key in design.sizes})
     rows = [["", *keys, "connection", "lifetime cost", "of it reliability", "simulated", "payback"]]
+    rows[0] += ["bound", "gap"]
+    any_stopped = any(design.status == "stopped" for design in shown)
 
     def row(label: str, design: Appraisal) -> list[str]:
         sizes = [f"{design.sizes[key]:.10g}" if key in design.sizes else "" for key in keys]
         costs = design.lifetime_cost, design.reliability_cost or None, design.simulated_cost
         payback = "" if design.payback_years is None else f"{design.payback_years:.1f} years"
         amounts = (lifetime_money(cost, result) for cost in costs)
-        return [label, *sizes, design.connection or "", *amounts, payback]
+        proof = ["", ""]
+        if any_stopped and (bound := design.lower_bound) is not None:
+            proof = [lifetime_money(bound, result), f"{_gap(design.lifetime_cost, bound):.2%}"]
+        return [label, *sizes, design.connection or "", *amounts, payback, *proof]
 
     rows += [row(str(place), design) for place, design in enumerate(shown, start=1)]
     baselines = {"isolated": result.isolated, "conventional": result.conventional}
@@ -341,14 +346,21 @@ def plan(result: Dispatch) -> list[str]:
         short = f", short of the {result.settings.gap:.2%} asked for" * is_short
         bound = money(result.lower_bound, cost)
         lines.append(f"No plan costs less than {bound}{there}: a gap of {gap:.2%}{short}.")
+    elif result.method != "rule" and not (result.risk and result.risk.lower_bound is not None):
+        lines.append("It has no lower bound, because the proof failed.")
     if risk := result.risk:
         weight, level = result.settings.risk_weight, result.settings.risk_level
         tail = f"{100 * (1 - level):.4g}%"
         lines.append(f"The dearest {tail} of those days cost {money(risk.cvar)} on average (CVaR).")
+        proof = ""
+        if risk.lower_bound is not None:
+            bound, gap = (
+                money(risk.lower_bound, risk.objective),
+                _gap(risk.objective, risk.lower_bound),
+            )
+            proof = f", and its bound {bound}: a gap of {gap:.2%}"
         lines.append(
-            f"With a weight of {weight:g} on that, the objective is {money(risk.objective)}, and "
-            f"its bound {money(risk.lower_bound, risk.objective)}: a gap of "
-            f"{_gap(risk.objective, risk.lower_bound):.2%}."
+            f"With a weight of {weight:g} on that, the objective is {money(risk.objective)}{proof}."
         )
     lines += _loads(result)
     if days := result.simulated:

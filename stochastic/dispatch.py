@@ -18,6 +18,7 @@ from stochastic.diagnose import explain_infeasible
 from stochastic.digits import figure
 from stochastic.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError, warn
 from stochastic.final_price import FinalPrices, priced, settle, unpriced
+from stochastic.methods.from_rule import from_rule
 from stochastic.methods.sddp import Sddp
 from stochastic.methods.selection import select
 from stochastic.model import Model, build, compile_stages, refuse_oversize
@@ -121,6 +122,8 @@ def _on_a_graph(
     )
     if best.infeasible:
         raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
+    if not weight and not job.team.any(job.budget.interrupted):
+        best = _no_worse_than_the_rule(site, model, best, job)
     if best.x is None:
         raise NoSolutionError(_why_no_plan(job))
     chosen, cuts = select(site, model, best, job) if selecting else (best, None)
@@ -159,6 +162,17 @@ def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration
         return hedge(model, job, pilot=build(model.stages, small))
     whole = job.team.once(lambda: solve(model.program, settings.gap, job.budget, settings.solver))
     return whole, []
+
+
+def _no_worse_than_the_rule(site: Site, model: Model, best: Solution, job: Job) -> Solution:
+    """A search that stopped short of its gap may hold a poor plan, or none."""
+    if closes(best.cost, best.bound, job.settings.gap) or not model.layout.integer.any():
+        return best
+    rival = job.team.once(lambda: from_rule(site, model, job.settings))
+    if rival.cost >= best.cost:
+        return best
+    warn("The search stopped with no plan as cheap as the rule's, so it runs the rule's units.")
+    return replace(rival, bound=best.bound)
 
 
 def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:

@@ -1,0 +1,45 @@
+"""A plan on the rule's commitment, for a search that was stopped before it found one as good."""
+
+import numpy as np
+
+from stochastic.budget import Budget
+from stochastic.errors import InfeasibleError
+from stochastic.model import Model
+from stochastic.program import Solution
+from stochastic.rules import can_run, plan_by_rule
+from stochastic.settings import Settings
+from stochastic.site import Site
+from stochastic.solver import settle, solve
+
+_LAST_STEPS = (4, 24, 96)
+_SECONDS = 10.0
+
+
+def from_rule(site: Site, model: Model, settings: Settings) -> Solution:
+    """The best plan that runs the rule's units. A day-ahead schedule takes the most of any day.
+
+    Where the rule's own plan is feasible, this costs no more. But a rule may pay to refill a store,
+    which a plan must really fill, so the units of the last steps are then chosen afresh.
+    """
+    graph, layout, program = model.graph, model.layout, model.program
+    if not graph.is_tree or not can_run(site):
+        return Solution()
+    try:
+        plan = plan_by_rule(site, graph)
+    except InfeasibleError:
+        return Solution()
+    x = np.zeros(model.width)
+    for index in layout.decisions:
+        column = layout.columns[index]
+        if (decided := plan.decisions.get(column.device, {}).get(column.name)) is not None:
+            np.maximum.at(x, model.columns[:, index], decided / column.unit)
+
+    best = settle(program, x, settings.solver)
+    for last in _LAST_STEPS:
+        if layout.money * best.cost <= plan.cost + 1e-9 * abs(plan.cost) or last >= graph.steps:
+            break
+        early = model.columns[graph.step < graph.steps - last][:, layout.integer].ravel()
+        narrowed = program.fixing(early, x[early].round())
+        again = solve(narrowed, 1e-6, Budget(_SECONDS), settings.solver)
+        best = min(best, again, key=lambda solution: solution.cost)
+    return Solution(best.x, best.cost)
