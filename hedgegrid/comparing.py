@@ -13,6 +13,7 @@ from hedgegrid.recorded import recorded_days, was_fitted_on
 from hedgegrid.solar import sun
 from stochastic.errors import InputError, suggest, warn
 from stochastic.settings import Progress
+from stochastic.simulation import Days, random_days
 
 STRATEGIES = (*POLICIES, "perfect_foresight", "isolated", "conventional")
 """Those of every case. Its devices may offer more."""
@@ -33,14 +34,14 @@ def compare(
     `no_demand_response`, `set_point` and `thermostat`. The options are those of `dispatch`.
     """
     from hedgegrid.contest import Contest
-    from stochastic.simulate import random_days
 
     job = job_of("ph", options, progress)
     if not job.settings.paths:
         raise InputError("paths: a comparison needs days to run on. Give 2 or more.")
     case = as_case(case)
     planned = _on_equal_terms(case, season)
-    names, days = _checked(strategies, STRATEGIES, planned), random_days(site_of(planned), job)
+    names = _checked(strategies, STRATEGIES, planned)
+    days = random_days(site_of(planned).sky, job.settings.paths, job.settings.seed)
     return Contest(planned, case.design.conventional, days, job).run(names)
 
 
@@ -63,7 +64,6 @@ def backtest_weather(
     `column`, `timezone` and `latitude_deg`.
     """
     from hedgegrid.contest import Contest
-    from stochastic.simulate import Days
 
     job = job_of("ph", options, progress)
     case = as_case(case)

@@ -12,7 +12,7 @@ from markov.arrays import Floats
 from stochastic.errors import InputError, suggest
 from stochastic.record import Record
 from stochastic.settings import Settings
-from stochastic.simulation import half_width
+from stochastic.simulation import Stress, half_width, paired
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +45,7 @@ class Strategy(Record):
     day_luck: Floats = field(repr=False)
     """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
     discomfort_degree_hours: float = 0.0
+    stress: Stress | None = field(default=None, repr=False)
 
     @property
     def std(self) -> float:
@@ -80,7 +81,7 @@ class Comparison(Shown, Record):
             raise InputError(f"{name!r} is not in this comparison. {why}")
         first, second = (self.strategies[name] for name in (one, other))
         more = (first.day_costs - first.day_luck) - (second.day_costs - second.day_luck)
-        return estimate(more, recorded=bool(self.dates))
+        return estimate(more, bool(self.dates), paired(first.stress, second.stress))
 
     @property
     def best(self) -> str | None:
@@ -132,9 +133,9 @@ class Comparison(Shown, Record):
         return self.difference(*(name, hedged)[::sign])
 
 
-def estimate(days: Floats, recorded: bool) -> Estimate:
+def estimate(days: Floats, recorded: bool, stress: Stress | None = None) -> Estimate:
     """Real weather comes in spells, so with enough recorded days the interval goes by weeks."""
     samples = days
     if recorded and len(days) >= _WEEK * _FEWEST_WEEKS:
         samples = np.array([week.mean() for week in np.array_split(days, len(days) // _WEEK)])
-    return Estimate(float(days.mean()), half_width(samples) if np.ptp(samples) else 0.0)
+    return Estimate(float(days.mean()), half_width(samples, stress))

@@ -23,10 +23,11 @@ from stochastic.errors import HedgegridError, InfeasibleError, Interrupted, warn
 from stochastic.foresight import Foresight
 from stochastic.model import compile_stages
 from stochastic.plan import Plan
+from stochastic.regression import control_variate
 from stochastic.rules import plan_by_rule
 from stochastic.settings import Job, Tick
-from stochastic.simulate import Days, price_of_failing, refuse_oversize, simulate, simulate_rule
-from stochastic.simulation import Simulation, summarise
+from stochastic.simulate import price_of_failing, refuse_oversize, simulate, simulate_rule
+from stochastic.simulation import Days, Simulation, summarise
 from stochastic.site import Site
 from stochastic.stage import LEVEL, ONE
 
@@ -60,9 +61,7 @@ class Contest:
                 (e for n, e in failures.items() if n in planners), next(iter(failures.values()))
             )
         left_out = {name: " ".join(str(error).split()) for name, error in failures.items()}
-        return Comparison(
-            self._case, job.settings, self._evened(strategies), left_out, self._as_written
-        )
+        return Comparison(self._case, job.settings, strategies, left_out, self._as_written)
 
     def _strategy(self, name: str) -> Strategy:
         site = self._site
@@ -102,8 +101,8 @@ class Contest:
         return self._entry(simulate_rule(site, self._job, self._days), promised)
 
     def _foresight(self) -> Simulation:
-        job, sky = self._job, self._site.sky
-        levels, which = np.unique(self._days.levels * sky.sunlit, axis=0, return_inverse=True)
+        job, sky, days = self._job, self._site.sky, self._days
+        levels, which = np.unique(days.levels * sky.sunlit, axis=0, return_inverse=True)
         work = _Chunks(
             Foresight(compile_stages(self._site, self._price), line(sky), job.settings), levels
         )
@@ -117,7 +116,10 @@ class Contest:
             farm.run(iter(starts), done)
         if len(books := job.team.once(lambda: books)) < len(starts):
             raise Interrupted("Interrupted.")
-        return summarise(np.vstack([books[start] for start in starts])[which].T, self._price)
+        rows = np.vstack([books[start] for start in starts])[which].T
+        if days.weights is not None:
+            rows[1] = control_variate(sky, days.states, rows[0], days.weights)
+        return summarise(rows, self._price, days)
 
     def _looked_up(self, plan: Plan) -> Simulation:
         """Each day's cost as the sum of the lattice's nodes that it visits."""
@@ -133,7 +135,7 @@ class Contest:
             visited = values[np.searchsorted(states, self._days.states[:, step])]
             books[0] += layout.money * visited @ stage.cost
             books[2] += visited @ (layout.book("unserved") @ stage.ledger)
-        return summarise(books, self._price)
+        return summarise(books, self._price, self._days)
 
     def _entry(
         self,
@@ -142,22 +144,9 @@ class Contest:
         bound: float | None = None,
         seconds: float = 0.0,
     ) -> Strategy:
-        mean, ci95 = estimate(run.day_costs - run.day_luck, self._days.recorded)
+        mean, ci95 = estimate(run.day_costs - run.day_luck, self._days.recorded, run.stress)
         rest = run.unserved_kwh, run.penalty, seconds, run.day_costs, run.day_luck
-        return Strategy(promised, bound, mean, ci95, *rest, run.discomfort_degree_hours)
-
-    def _evened(self, strategies: dict[str, Strategy]) -> dict[str, Strategy]:
-        """A strategy with no measure of its own luck borrows the others', by regression."""
-        lucks = [s.day_luck for s in strategies.values() if np.ptp(s.day_luck)]
-        if not lucks or len(lucks[0]) < 30:
-            return strategies
-        luck, evened = lucks[-1], dict(strategies)
-        for name, strategy in strategies.items():
-            if not np.ptp(strategy.day_luck) and np.ptp(strategy.day_costs):
-                own = luck * np.cov(strategy.day_costs, luck)[0, 1] / luck.var(ddof=1)
-                mean, ci95 = estimate(strategy.day_costs - own, recorded=False)
-                evened[name] = replace(strategy, mean=mean, ci95=ci95, day_luck=own)
-        return evened
+        return Strategy(promised, bound, mean, ci95, *rest, run.discomfort_degree_hours, run.stress)
 
 
 class _Chunks:

@@ -16,7 +16,7 @@ from stochastic.devices import Load
 from stochastic.devices.grid import billed_grids
 from stochastic.digits import figure, prints_as_zero
 from stochastic.schema import as_array
-from stochastic.simulation import half_width
+from stochastic.simulation import half_width, paired
 
 if TYPE_CHECKING:
     from hedgegrid.billing import Bill
@@ -418,10 +418,11 @@ def beside(first: Dispatch, second: Dispatch) -> list[str]:
     ]
     if ours and (ours.paths, first.settings.seed) == (theirs.paths, second.settings.seed):
         saved = (theirs.day_costs - theirs.day_luck) - (ours.day_costs - ours.day_luck)
+        ci95 = half_width(saved, paired(theirs.stress, ours.stress))
         does = "saves" if saved.mean() >= 0 else "loses"
         lines.append(
             f"On the same days, {planning(first.method)} {does} "
-            f"{money(abs(saved.mean()), ours.mean)} ± {money(half_width(saved), ours.mean)}"
+            f"{money(abs(saved.mean()), ours.mean)} ± {money(ci95, ours.mean)}"
             + (f" ({abs(saved.mean() / theirs.mean):.1%} of that)." if theirs.mean else ".")
         )
     return lines

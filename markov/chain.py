@@ -11,6 +11,8 @@ BRIGHTEST = 2.0
 """No level is higher. The edges of clouds can take the sun well past its clear-sky value."""
 
 _LEAST_CHANCE = 1e-200
+_JOLTS = 2.5
+"""How many moves of a stress day are drawn uniformly, on average. A battery may ride out one."""
 
 
 def joint(shares: Floats, moves: Floats) -> Floats:
@@ -115,19 +117,38 @@ class Sky:
             paths = np.minimum(paths @ (self.moves(step) > 0), 1e300)
         return float(paths.sum())
 
-    def sample(self, paths: int, seed: int, dark_bias: float = 0.0) -> Ints:
+    def sample(self, paths: int, seed: int, dark_bias: float = 0.0, stress: bool = False) -> Ints:
         """Random days, as a state per path and step. Asking for more keeps the first ones.
 
         A `dark_bias` of b makes a move to level 0 e^b times as likely, against one to level 1.
+        Under `stress`, a move now and then is uniform over the possible ones, however rare.
         """
         draws = np.random.default_rng(seed).random((paths, self.steps))
         states = np.zeros((paths, self.steps), dtype=np.int64)
         before = np.zeros(paths, dtype=np.int64)
         for step in range(self.steps):
-            cumulative = (self.moves(step) * np.exp(-dark_bias * self.levels(step))).cumsum(axis=1)
+            moves = self._stressed_moves(step) if stress else self.moves(step)
+            cumulative = (moves * np.exp(-dark_bias * self.levels(step))).cumsum(axis=1)
             cumulative /= cumulative[:, -1:]  # rounding must not leave room past the last state
             before = states[:, step] = (draws[:, [step]] >= cumulative[before]).sum(axis=1)
         return states
+
+    def log_stress_ratio(self, days: Ints) -> Floats:
+        """The log-likelihood ratio of each day: under `stress`, against the chain."""
+        ratio = np.zeros(len(days))
+        for step in np.flatnonzero(self.sunlit).tolist():
+            move = days[:, step - 1] if step else 0, days[:, step]
+            ratio += np.log(self._stressed_moves(step)[move]) - np.log(self.moves(step)[move])
+        return ratio
+
+    def _stressed_moves(self, step: int) -> Floats:
+        moves, share = self.moves(step), _JOLTS / max(self._sunlit_steps, _JOLTS)
+        uniform = (moves > 0) / (moves > 0).sum(axis=1, keepdims=True)
+        return np.asarray((1 - share) * moves + share * uniform)
+
+    @cached_property
+    def _sunlit_steps(self) -> int:
+        return int(self.sunlit.sum())
 
     def levels_along(self, days: Ints) -> Floats:
         """The level at each step of days such as `sample` gives."""

@@ -1,33 +1,19 @@
 """What a policy really costs, on days that it meets one step at a time."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from markov.arrays import Floats, Ints
 from stochastic.dispatch import Outcome
 from stochastic.errors import InputError
 from stochastic.model import compile_stages
 from stochastic.policies.days import run_days
 from stochastic.policies.policy import Policy, fits_a_policy, penalty_per_kwh, policy_for
+from stochastic.regression import control_variate
 from stochastic.settings import Job
-from stochastic.simulation import Simulation, summarise
+from stochastic.simulation import Days, Simulation, random_days, summarise
 from stochastic.site import Site
 
-
-class Days(NamedTuple):
-    """A row for each day, and a column for each step."""
-
-    states: Ints
-    levels: Floats
-    recorded: bool = False
-    """Whether the levels were measured, so that the states are only the nearest ones."""
-
-
-def random_days(site: Site, job: Job) -> Days:
-    """They depend on the sky and the seed alone, so every plan meets the same."""
-    states = site.sky.sample(job.settings.paths, job.settings.seed)
-    return Days(states, site.sky.levels_along(states))
+_PILOT_SEED = 2 * 10**9
+_PILOT_DAYS, _MOST_PILOT_STEPS = 2000, 1_000_000
 
 
 def refuse_oversize(site: Site) -> None:
@@ -41,14 +27,15 @@ def refuse_oversize(site: Site) -> None:
 
 def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -> Simulation:
     """Run a plan's policy on these days, or else on `paths` random ones."""
-    site, days = outcome.settled(site), days or random_days(site, job)
+    site = outcome.settled(site)
+    days = days or random_days(site.sky, job.settings.paths, job.settings.seed)
     price = price_of_failing(site)
     if site.sky.count_paths() == 1 and not days.recorded:  # each is the day that was planned for
         plan = outcome.plan
         day = [plan.cost, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours]
-        return summarise(np.outer(day, np.ones(len(days.states))), price)
+        return summarise(np.outer(day, np.ones(len(days.states))), price, days)
 
-    job.say(f"Running the plan on {len(days.states):,} days")
+    job.say(f"Running the plan on {days.paths:,} days")
 
     def prepare() -> Policy:
         with job.budget.abandoning():
@@ -56,15 +43,24 @@ def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -
 
     policy, measured = job.team.apart(prepare), days.levels if days.recorded else None
     books, _ = run_days(policy.decide, policy.cuts, days.states, job, measured)
-    return summarise(books, price)
+    return summarise(books, price, days)
 
 
 def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
-    """Run the site's rule on the same days."""
+    """Run the site's rule on the same days. It is cheap, so pilot days help to fit its control."""
     from stochastic.rules import run_paths
 
-    price, levels = price_of_failing(site), (days or random_days(site, job)).levels
-    return summarise(np.insert(run_paths(site, levels, price), 1, 0.0, axis=0), price)
+    sky, price, seed = site.sky, price_of_failing(site), job.settings.seed
+    days = days or random_days(sky, job.settings.paths, seed)
+    books = np.insert(run_paths(site, days.levels, price), 1, 0.0, axis=0)
+    if days.weights is not None and sky.count_paths() > 1:
+        count = min(_PILOT_DAYS, 1 + _MOST_PILOT_STEPS // sky.steps)
+        pilot = random_days(sky, count, seed + _PILOT_SEED)
+        assert pilot.weights is not None
+        costs = np.append(books[0], run_paths(site, pilot.levels, price)[0])
+        states, weights = np.vstack([days.states, pilot.states]), [days.weights, pilot.weights]
+        books[1] = control_variate(sky, states, costs, np.hstack(weights))[: len(days.states)]
+    return summarise(books, price, days)
 
 
 def price_of_failing(site: Site) -> float:

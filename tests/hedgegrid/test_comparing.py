@@ -15,7 +15,8 @@ from stochastic.dispatch import optimise
 from stochastic.policies.days import run_days
 from stochastic.policies.policy import policy_for
 from stochastic.settings import Job, Settings
-from stochastic.simulate import Days, simulate
+from stochastic.simulate import simulate
+from stochastic.simulation import Days
 
 HUNCH = site(
     1,
