@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from design.case import Case
 from design.seasons import one_horizon, site_of
-from hedgegrid.comparison import POLICIES, Comparison
+from hedgegrid.comparison import ADAPTIVE, POLICIES, Comparison
 from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
 from hedgegrid.readers.options import Files
 from hedgegrid.recorded import recorded_days, was_fitted_on
@@ -31,7 +31,8 @@ def compare(
 
     Left out, the strategies are `rule`, `expected`, `markov`, `ph`, `sddp`, `perfect_foresight`,
     and the `isolated` and `conventional` systems; and, where the case has such devices,
-    `no_demand_response`, `set_point` and `thermostat`. The options are those of `dispatch`.
+    `no_demand_response`, `set_point` and `thermostat`. A rule is adaptive, so a day-ahead case
+    with units to commit also gets `ph_adaptive`. The options are those of `dispatch`.
     """
     from hedgegrid.contest import Contest
 
@@ -42,7 +43,8 @@ def compare(
     planned = _on_equal_terms(case, season)
     names = _checked(strategies, STRATEGIES, planned)
     days = random_days(site_of(planned).sky, job.settings.paths, job.settings.seed)
-    return Contest(planned, case.design.conventional, days, job).run(names)
+    contest = Contest(planned, case.design.conventional, days, job)
+    return contest.run(names if strategies else contest.with_adaptive(names))
 
 
 def backtest_weather(
@@ -75,7 +77,8 @@ def backtest_weather(
     if was_fitted_on(planned.weather, record):
         warn("The chain was fitted on these very days, which flatters it. Replay another year.")
     days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)
-    result = Contest(planned, case.design.conventional, days, job).run(names)
+    contest = Contest(planned, case.design.conventional, days, job)
+    result = contest.run(names if strategies else contest.with_adaptive(names))
     return replace(result, source=record.source, dates=record.dates)
 
 
@@ -88,7 +91,7 @@ def _checked(names: Sequence[str] | None, usual: Sequence[str], case: Case) -> l
     offered = [name for device in case.devices.values() for name in device._baselines()]
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names or (*usual, *offered)))
     for name in names:
-        if name not in (known := (*STRATEGIES, *offered)):
+        if name not in (known := (*STRATEGIES, ADAPTIVE, *offered)):
             hint = suggest(str(name), known)
             raise InputError(f"strategies: there is no {name!r} for this case. {hint}")
     return names

@@ -1,8 +1,8 @@
 """Strategies side by side on the same days, random or recorded."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from markov.arrays import Floats
 from stochastic.errors import InputError, suggest
 from stochastic.record import Record
 from stochastic.settings import Settings
-from stochastic.simulation import Stress, half_width, paired
+from stochastic.simulation import Simulation, Stress, half_width, paired
 
 if TYPE_CHECKING:
     import pandas as pd
 
 POLICIES = ("rule", "expected", "markov", "ph", "sddp")
+ADAPTIVE = "ph_adaptive"
+"""`ph` with adaptive commitment, whatever the case's: the optimiser to set beside a rule."""
+Commitment = Literal["day_ahead", "adaptive"]
 _WEEK, _FEWEST_WEEKS = 7, 5
 
 
@@ -34,7 +37,7 @@ class Strategy(Record):
     promised: float | None
     """Its own expected cost, if it makes a plan."""
     lower_bound: float | None
-    """On its own graph. Only that of `sddp`, or of an exact tree, is of the true problem."""
+    """On its own graph, and for plans that miss nothing."""
     mean: float
     ci95: float
     unserved_kwh: float
@@ -46,6 +49,10 @@ class Strategy(Record):
     """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
     discomfort_degree_hours: float = 0.0
     stress: Stress | None = field(default=None, repr=False)
+    commitment: Commitment | None = None
+    """When it decides which units run. None if it has none to commit, or knows the weather."""
+    exact: bool = False
+    """Whether its bound is of the true problem."""
 
     @property
     def std(self) -> float:
@@ -85,9 +92,8 @@ class Comparison(Shown, Record):
 
     @property
     def best(self) -> str | None:
-        """The cheapest of the strategies that could really run the site."""
-        names = [name for name in POLICIES if name in self.strategies]
-        return min(names, key=lambda name: self.strategies[name].mean, default=None)
+        """The cheapest of the strategies that could really run the site, on the case's terms."""
+        return self._cheapest(self._rivals())
 
     @property
     def value_of_stochastic_solution(self) -> Estimate | None:
@@ -122,15 +128,56 @@ class Comparison(Shown, Record):
         for name, strategy in self.strategies.items():
             extra = self.difference(name, self.best) if self.best else (None, None)
             own = {figure: getattr(strategy, figure) for figure in figures}
-            rows.append({"name": name, **own, "extra": extra[0], "extra_ci95": extra[1]})
+            own |= {"extra": extra[0], "extra_ci95": extra[1], "commitment": strategy.commitment}
+            rows.append({"name": name, **own})
         return rows
 
+    def _policies(self) -> dict[str, Strategy]:
+        """Those that run this very site, from the past alone."""
+        return {n: self.strategies[n] for n in (*POLICIES, ADAPTIVE) if n in self.strategies}
+
+    def _rivals(self) -> list[str]:
+        """The policies that commit as the case asks, or all if none does."""
+        policies, terms = self._policies(), (None, self.case.operation.commitment)
+        return [n for n, own in policies.items() if own.commitment in terms] or list(policies)
+
+    def _unlike(self) -> list[str]:
+        """The policies that are adaptive beside others that are not."""
+        adaptive = [n for n, own in self._policies().items() if own.commitment == "adaptive"]
+        return adaptive * any(own.commitment == "day_ahead" for own in self.strategies.values())
+
+    def _underpaying(self) -> list[str]:
+        """The policies that cost less than a true bound, because their penalty is too low."""
+        policies = {} if self.dates else self._policies()  # recorded days are not the chain's
+        return [
+            name
+            for name, own in policies.items()
+            if any(
+                underpays(own, other.lower_bound)
+                for other in policies.values()
+                # A day-ahead bound does not hold for an adaptive policy. The reverse does.
+                if other.exact and (other.commitment, own.commitment) != ("day_ahead", "adaptive")
+            )
+        ]
+
+    def _cheapest(self, names: Sequence[str]) -> str | None:
+        fair = self.strategies.keys() - self._underpaying()
+        means = {name: self.strategies[name].mean for name in names if name in fair}
+        return min(means, key=means.__getitem__, default=None)
+
     def _against(self, name: str, sign: int) -> Estimate | None:
-        means = {m: self.strategies[m].mean for m in ("sddp", "ph") if m in self.strategies}
-        hedged = min(means, key=means.__getitem__, default=None)
+        hedged = self._cheapest(["sddp", "ph"])
         if hedged is None or name not in self.strategies:
             return None
         return self.difference(*(name, hedged)[::sign])
+
+
+def underpays(run: Strategy | Simulation, bound: float | None) -> bool:
+    """Whether it pays a penalty, if only on stress days, and yet costs less than a bound."""
+    if bound is None:
+        return False
+    rounding = 1e-7 * max(abs(run.mean), abs(bound))
+    return (run.stress or run).penalty > rounding and run.mean < bound - rounding
 
 
 def estimate(days: Floats, recorded: bool, stress: Stress | None = None) -> Estimate:

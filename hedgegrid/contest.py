@@ -11,7 +11,7 @@ from design.case import Case
 from design.farm import Farm
 from design.seasons import site_of
 from design.tables import Conventional
-from hedgegrid.comparison import POLICIES, Comparison, Strategy, estimate
+from hedgegrid.comparison import ADAPTIVE, POLICIES, Commitment, Comparison, Strategy, estimate
 from markov.arrays import Floats
 from markov.graph import NO_STATE, line
 from stochastic.budget import Budget
@@ -24,7 +24,8 @@ from stochastic.foresight import Foresight
 from stochastic.model import compile_stages
 from stochastic.plan import Plan
 from stochastic.regression import control_variate
-from stochastic.rules import plan_by_rule
+from stochastic.response import as_fixed
+from stochastic.rules import can_run, plan_by_rule
 from stochastic.settings import Job, Tick
 from stochastic.simulate import price_of_failing, refuse_oversize, simulate, simulate_rule
 from stochastic.simulation import Days, Simulation, summarise
@@ -41,6 +42,14 @@ class Contest:
         self._site = announced(site, job)
         self._price = price_of_failing(self._site)
         self._as_written: Strategy | None = None
+
+    def with_adaptive(self, names: Sequence[str]) -> list[str]:
+        """A rule is adaptive, so in a day-ahead case it needs an optimiser on the same terms."""
+        site, names = self._site, list(names)
+        day_ahead = site.operation.commitment == "day_ahead"
+        if day_ahead and can_run(site) and self._commitment(site, by_rule=True):
+            names.insert(names.index("rule") + 1, ADAPTIVE)
+        return names
 
     def run(self, names: Sequence[str]) -> Comparison:
         """A strategy that cannot run the site, or that Ctrl-C ends, is left out with a reason."""
@@ -70,6 +79,9 @@ class Contest:
         if name in POLICIES:
             return self._by_rule(site) if name == "rule" else self._optimised(site, name)
         site = replace(site, operation=site.operation.replace(penalty_per_kwh=self._price))
+        if name == ADAPTIVE:
+            operation = site.operation.replace(commitment="adaptive")
+            return self._optimised(replace(site, operation=operation), "ph")
         if name not in ("isolated", "conventional"):
             devices = {n: d._baselines().get(name, d) for n, d in site.devices.items()}
             programme = None if name == NO_DEMAND_RESPONSE else site.demand_response
@@ -89,7 +101,10 @@ class Contest:
         if method == "markov" and not days.recorded:
             self._as_written = self._entry(self._looked_up(outcome.plan), outcome.plan.cost)
         run, seconds = simulate(site, outcome, job, days), job.team.once(lambda: outcome.seconds)
-        return self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
+        entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
+        whole = outcome.plan.graph.count_paths() == site.sky.count_paths()
+        exact = method == "sddp" or (whole and method != "markov")
+        return replace(entry, commitment=self._commitment(site), exact=exact)
 
     def _by_rule(self, site: Site) -> Strategy:
         """A rule that fails on its tree promises nothing, and pays the penalty on the days."""
@@ -98,7 +113,17 @@ class Contest:
         except InfeasibleError as error:
             promised = None
             warn(" ".join(str(error).splitlines()[:2]))
-        return self._entry(simulate_rule(site, self._job, self._days), promised)
+        entry = self._entry(simulate_rule(site, self._job, self._days), promised)
+        return replace(entry, commitment=self._commitment(site, by_rule=True))
+
+    def _commitment(self, site: Site, by_rule: bool = False) -> Commitment | None:
+        """None where it makes no difference: with nothing to commit, or with certain weather."""
+        if site.sky.count_paths() == 1 and not self._days.recorded:
+            return None
+        layout = compile_stages(as_fixed(site) if by_rule else site)[0].layout
+        if not layout.commitment.any():
+            return None
+        return "adaptive" if by_rule else site.operation.commitment
 
     def _foresight(self) -> Simulation:
         job, sky, days = self._job, self._site.sky, self._days

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from design.appraisal import Appraisal
 from design.case import Case
 from design.space import describe
-from hedgegrid.comparison import Comparison
+from hedgegrid.comparison import ADAPTIVE, Comparison, underpays
 from hedgegrid.fitting import WeatherFit
 from hedgegrid.results import Dispatch, Ranking
 from hedgegrid.sweeping import Sweep
@@ -32,7 +32,9 @@ _PLANNING = {
     "markov": "planning on the lattice",
     "extensive": "planning on the whole tree",
     "ph": "hedging",
+    ADAPTIVE: "hedging with adaptive commitment",
 }
+_RAISE_THE_PENALTY = "bounds are of plans that miss nothing, so raise penalty_per_kwh."
 
 
 def dispatch(result: Dispatch) -> str:
@@ -206,6 +208,10 @@ def strategies(result: Comparison) -> list[list[str]]:
         rows.append([name, *costs, ape, money(own.std, usual)])
         rows[-1].append(unserved(own.unserved_kwh, result.case))
         rows[-1].append(f"{own.discomfort_degree_hours:z,.2f}")
+    if result._unlike():
+        terms = ((own.commitment or "").replace("_", "-") for own in result.strategies.values())
+        for row, cell in zip(rows, ("commitment", *terms), strict=True):
+            row.insert(1, cell)
     return rows if any_discomfort else [row[:-1] for row in rows]
 
 
@@ -232,8 +238,36 @@ def verdict(result: Comparison) -> list[str]:
         if value is not None and is_uncertain:
             saved = f"{money(value.mean, usual)} ± {money(value.ci95, usual)}"
             lines.append(f"{sentence} {saved} a day.")
-    if (bound := result.strategies.get("sddp")) and not result.dates:
-        lines.append(f"No policy can cost less than {money(bound.lower_bound, usual)} on average.")
+    bound = result.strategies.get("sddp")
+    if bound and bound.lower_bound is not None and not result.dates:
+        policy = "day-ahead policy" if bound.commitment == "day_ahead" else "policy"
+        lines.append(
+            f"No {policy} can cost less than {money(bound.lower_bound, usual)} on average."
+        )
+    return lines + _unequal_terms(result)
+
+
+def _unequal_terms(result: Comparison) -> list[str]:
+    """Where one strategy's cost may not be set against another's as it stands."""
+    lines = []
+    if unlike := result._unlike():
+        lines.append(
+            f"Under {' and '.join(unlike)}, units start as the day unfolds, so a difference from a "
+            "day-ahead schedule is not like for like."
+        )
+    if unlike == ["rule"]:
+        lines.append(f"Add the strategy {ADAPTIVE} for an optimiser on the rule's terms.")
+    elif "rule" in unlike:
+        more, ci95 = result.difference("rule", ADAPTIVE)
+        lines.append(
+            f"On equal terms, rule costs {money(abs(more))} ± {money(ci95, more)} a day "
+            f"{'more' if more >= 0 else 'less'} than {ADAPTIVE}."
+        )
+    if cheap := result._underpaying():
+        lines.append(
+            f"Passed over for the best, as cheap only by missing hard limits: {', '.join(cheap)}; "
+            + _RAISE_THE_PENALTY
+        )
     return lines
 
 
@@ -425,7 +459,29 @@ def beside(first: Dispatch, second: Dispatch) -> list[str]:
             f"{money(abs(saved.mean()), ours.mean)} ± {money(ci95, ours.mean)}"
             + (f" ({abs(saved.mean() / theirs.mean):.1%} of that)." if theirs.mean else ".")
         )
-    return lines
+    return lines + _unequal_plans(first, second)
+
+
+def _unequal_plans(first: Dispatch, second: Dispatch) -> list[str]:
+    """Why what one plan saves on another may not be taken as it stands."""
+    terms = {
+        plan.method == "rule" or plan.case.operation.commitment == "adaptive"
+        for plan in (first, second)
+        if len(plan.case.weather.levels) > 1
+        and any("units_on" in own for own in plan.plan.decisions.values())
+    }
+    if len(terms) > 1:
+        return [
+            "One starts units as the day unfolds and the other keeps a day-ahead schedule, so they "
+            "are not like for like."
+        ]
+    return [
+        f"{planning(one.method).capitalize()} is cheap only by missing hard limits: "
+        + _RAISE_THE_PENALTY
+        for one, other in ((first, second), (second, first))
+        if one.simulated and other.exact and underpays(one.simulated, other.lower_bound)
+        if one.case == other.case
+    ]
 
 
 def planning(method: str) -> str:

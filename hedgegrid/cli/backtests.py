@@ -12,7 +12,7 @@ from hedgegrid.cli.options import Command, add_archive, add_solving, month_list
 from hedgegrid.cli.policies import named
 from hedgegrid.cli.reading import add_station, reading_of
 from hedgegrid.cli.shared import Answer, archived, options_of, vary_of
-from hedgegrid.comparison import POLICIES
+from hedgegrid.comparison import ADAPTIVE, POLICIES
 from hedgegrid.readers.options import Station
 from markov.forecast import FORECASTERS
 from stochastic.errors import InputError
@@ -74,7 +74,7 @@ def backtest(given: Namespace, progress: Progress) -> Answer:
         return words.comparison(days), json_forms.comparison(days)
 
     flags = {name: "--" + name.replace("_", "-") for name in _FOR_WEATHER}
-    _refuse(given, flags, {*POLICIES}, "needs --weather FILE")
+    _refuse(given, flags, {*POLICIES, ADAPTIVE}, "needs --weather FILE")
     options = those_set(given, *RecordOptions.__annotations__)
     options["published_hours"] = dict(given.published_hours or ())
     if given.uncertain:

@@ -27,8 +27,8 @@ def add_commands(command: Command) -> None:
         "--strategy",
         action="append",
         metavar="NAME",
-        help=f"may be repeated: {', '.join(STRATEGIES)}; and where the devices offer them, "
-        "no_demand_response, set_point, thermostat (default: all)",
+        help=f"may be repeated: {', '.join(STRATEGIES)}, ph_adaptive; and where the devices offer "
+        "them, no_demand_response, set_point, thermostat (default: all that apply)",
     )
     add_season(sub)
     add_solving(sub)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hedgegrid import words
-from hedgegrid.comparison import POLICIES, Comparison
+from hedgegrid.comparison import Comparison
 from hedgegrid.report import colours, drawing
 from hedgegrid.report.page import Block, Chart, Key, Section, Table, unit_of_cost
 
@@ -33,14 +33,15 @@ def _answer(result: Comparison) -> Iterator[str]:
     cost = result.strategies[best].mean
     way = words.planning(best)
     way += f" ({best})" * (not way.endswith(best))
+    way += " on a day-ahead schedule" * (best not in (result._unlike() or [best]))
     yield f"The cheapest way to run the site is {way}, at {words.money(cost)} a day."
-    extras = {name: result.difference(name, best) for name in POLICIES if name in result.strategies}
-    del extras[best]
+    rivals = (name for name in result._rivals() if name not in (best, *result._underpaying()))
+    extras = {name: result.difference(name, best) for name in rivals}
     leads = {name: max(more - ci95, 0) for name, (more, ci95) in extras.items()}
     if ties := [name for name, lead in leads.items() if lead <= _TIE * abs(cost)]:
         yield f"These days cannot tell it apart from {' or '.join(ties)}."
     for name in _methods(result):
-        if name not in (*POLICIES, "perfect_foresight"):  # the site under plainer control
+        if name not in (*result._policies(), "perfect_foresight"):  # under plainer control
             (more, ci95), theirs = result.difference(name, best), result.strategies[name].mean
             yield (
                 f"Against {name} it {'saves' if more >= 0 else 'loses'} "
@@ -67,9 +68,14 @@ def _methods(result: Comparison) -> list[str]:
     return [name for name in result.strategies if name not in _BASELINES] or list(result.strategies)
 
 
+def _label(result: Comparison, name: str) -> str:
+    return name + " (adaptive)" * (name in result._unlike() and not name.endswith("adaptive"))
+
+
 def _costs(result: Comparison) -> Chart:
     names = _methods(result)
-    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", names)
+    labels = [_label(result, name) for name in names]
+    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", labels)
     for row, name in enumerate(names):
         own = result.strategies[name]
         axes.errorbar(own.mean, row, xerr=own.ci95, fmt="o", color=colours.FIRST, capsize=3)
@@ -84,7 +90,8 @@ def _costs(result: Comparison) -> Chart:
 
 def _spread(result: Comparison) -> Chart:
     names = _methods(result)
-    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", names)
+    labels = [_label(result, name) for name in names]
+    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", labels)
     for row, name in enumerate(names):
         low, first, median, third, high = np.quantile(
             result.strategies[name].day_costs, [0.01, 0.25, 0.5, 0.75, 0.99]
@@ -105,7 +112,7 @@ def _running(result: Comparison, best: str) -> Chart:
     for name, colour in zip(others, colours.LINES, strict=False):
         more = result.strategies[name].day_costs - result.strategies[best].day_costs
         axes.plot(np.append(0, more.cumsum()), color=colour)
-        legend.append(Key(name, colour, "line"))
+        legend.append(Key(_label(result, name), colour, "line"))
     axes.axhline(0, color=colours.INK, lw=0.8)
     axes.xaxis.set_major_locator(drawing.whole_numbers())
     note = f"From {result.dates[0]} to {result.dates[-1]}. A jump is a day that went badly."

@@ -1,6 +1,7 @@
 """Strategies on common days, random or recorded."""
 
 import csv
+import re
 
 import numpy as np
 import pvlib
@@ -10,7 +11,9 @@ from sites import COIN, generator, grid, load, plan, pv, site, storage, village
 
 import hedgegrid
 from design.seasons import site_of
+from hedgegrid import words
 from hedgegrid.comparison import POLICIES, estimate
+from hedgegrid.contest import Contest
 from stochastic.dispatch import optimise
 from stochastic.policies.days import run_days
 from stochastic.policies.policy import policy_for
@@ -53,6 +56,67 @@ def test_the_values_of_hedging_and_of_foresight(hunch):
     assert hunch.value_of_perfect_information.mean == pytest.approx(12 - 6)
 
 
+def test_a_rule_is_set_beside_an_optimiser_on_its_own_terms(hunch):
+    """Adaptive units run on the dark days alone, for 6. No day-ahead schedule is under 12."""
+    table = hunch.table()
+    adaptive = table[table.commitment == "adaptive"]
+    assert dict(adaptive["mean"]) == pytest.approx({"rule": 6, "ph_adaptive": 6})
+    assert hunch.strategies[hunch.best].commitment == "day_ahead"
+    assert table.extra["rule"] == pytest.approx(6 - 12)
+    text = words.comparison(hunch)
+    assert re.search(r"rule +adaptive .*\n.*\n +expected +day-ahead", text)
+    assert "not like for like" in text
+    assert "On equal terms, rule costs 0" in text
+    assert "No day-ahead policy can cost less than 12" in text
+
+
+def test_strategies_that_are_named_get_a_label_and_no_company():
+    result = hedgegrid.compare(hedgegrid.Case(**HUNCH), ["rule", "ph"], paths=20)
+    assert (list(result.strategies), result.best) == (["rule", "ph"], "ph")
+    assert "Add the strategy ph_adaptive" in words.comparison(result)
+    ruled, hedged = (plan(HUNCH, method, paths=20) for method in ("rule", "ph"))
+    assert "not like for like" in words.beside(hedged, ruled)[-1]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        HUNCH | {"operation": {"commitment": "adaptive"}},
+        site(1, COIN, utility=grid(4), roof=pv(20, 1), homes=load(10)),
+        {key: table for key, table in HUNCH.items() if key != "weather"},
+    ],
+    ids=["adaptive", "no units", "certain weather"],
+)
+def test_nothing_is_added_where_the_terms_are_equal(case):
+    result = hedgegrid.compare(hedgegrid.Case(**case), paths=4)
+    assert not re.search("adaptive|day-ahead", words.comparison(result))
+
+
+@pytest.mark.parametrize(("dark", "prover"), [(0.5, "sddp"), (0.5, "ph"), (0.001, "ph")])
+def test_missing_a_hard_limit_at_a_low_penalty_does_not_make_the_best(dark, prover):
+    """With no grid the unit must run, for 12. Left off, a dark day's 10 kWh cost 1 each."""
+    devices = {name: keys for name, keys in HUNCH["devices"].items() if name != "utility"}
+    case = site(1, COIN | {"initial": [dark, 1 - dark]}, **devices)
+    case["operation"]["penalty_per_kwh"] = 1
+    result = hedgegrid.compare(hedgegrid.Case(**case), ["expected", "markov", prover], paths=20)
+    assert result.strategies["expected"].mean == pytest.approx(10 * dark)
+    assert result.best == "markov"
+    assert "expected; bounds are of plans that miss nothing" in words.comparison(result)
+    hedged, mean = (plan(case, method, paths=20) for method in ("ph", "expected"))
+    assert "raise penalty_per_kwh" in words.beside(hedged, mean)[-1]
+
+
+def test_a_baseline_is_billed_at_the_penalty_of_the_whole_site():
+    """That is ten times the grid's price of 4, even for the site that has lost its grid."""
+    weather = {"levels": [0, 1], "transitions": [[1, 0], [0, 1]], "initial": [0, 1]}
+    case = site(1, weather, utility=grid(4, max_buy_kw=0), roof=pv(20, 1), homes=load(10))
+    days = Days(np.ones((2, 1), dtype=int), np.array([[0.25], [0.25]]), recorded=True)
+    case = hedgegrid.Case(**case)
+    names = ["rule", "ph", "ph_adaptive", "perfect_foresight", "isolated"]
+    result = Contest(case, case.design.conventional, days, Job()).run(names)
+    assert [own.penalty for own in result.strategies.values()] == pytest.approx([5 * 40] * 5)
+
+
 def test_a_difference_needs_strategies_that_were_run(hunch):
     with pytest.raises(hedgegrid.InputError, match="Did you mean 'sddp'"):
         hunch.difference("sdp", "ph")
@@ -62,7 +126,9 @@ def test_it_survives_the_archive_and_reaches_the_report_and_the_tables(hunch, tm
     hedgegrid.save_archive(hunch, tmp_path / "all.h5")
     assert hedgegrid.load_archive(tmp_path / "all.h5") == hunch
     hedgegrid.write_report(tmp_path / "all.h5", tmp_path / "all.html")
-    assert "saves 8.00 ± 0.00 a day" in (tmp_path / "all.html").read_text(encoding="utf-8")
+    page = (tmp_path / "all.html").read_text(encoding="utf-8")
+    assert "saves 8.00 ± 0.00 a day" in page
+    assert "on a day-ahead schedule, at 12" in page
     hedgegrid.export_tables(tmp_path / "all.h5", tmp_path)
     with (tmp_path / "strategies.csv").open() as file:
         means = {row["name"]: float(row["mean"]) for row in csv.DictReader(file)}
