@@ -18,6 +18,7 @@ from stochastic.budget import Budget
 from stochastic.devices.building import Building
 from stochastic.devices.load import NO_DEMAND_RESPONSE
 from stochastic.devices.mains import is_utility
+from stochastic.devices.pv import PV
 from stochastic.dispatch import announced, graph_for, optimise
 from stochastic.errors import HedgegridError, InfeasibleError, Interrupted, warn
 from stochastic.foresight import Foresight
@@ -92,7 +93,9 @@ class Contest:
             return self._optimised(baselines.isolated(site), "ph")
         plain = baselines.conventional(site, self._conventional)
         if any(isinstance(device, Building) for device in plain.devices.values()):
-            return self._optimised(plain, "expected")  # no rule runs one
+            # No rule runs one. An empty array keeps the sunlit steps that the days were drawn on.
+            devices = {**plain.devices, "(sun)": PV(capacity_kw=0, clear_sky=site.clear_sky)}
+            return self._optimised(replace(plain, devices=devices), "expected")
         return self._by_rule(plain)
 
     def _optimised(self, site: Site, method: str) -> Strategy:

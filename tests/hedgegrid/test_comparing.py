@@ -7,7 +7,7 @@ import numpy as np
 import pvlib
 import pytest
 import reference
-from sites import COIN, generator, grid, load, plan, pv, site, storage, village
+from sites import COIN, converter, generator, grid, load, plan, pv, site, storage, village
 
 import hedgegrid
 from design.seasons import site_of
@@ -243,3 +243,14 @@ def test_each_plainer_strategy_gives_up_only_its_own_flexibility():
     case = hedgegrid.Case(**case, demand_response={"events": 1, "reward": 1})
     result = hedgegrid.compare(case, ["ph", "set_point", "no_demand_response"], gap=0, paths=2)
     assert [own.mean for own in result.strategies.values()] == pytest.approx([4, 4, 9])
+
+
+def test_the_conventional_site_meets_the_same_weather_without_its_array():
+    """Cooling takes 5 kW in each step, and 6 more if the second is clear: an even chance."""
+    hall = {"type": "building", "heat_capacity_kwh_per_k": 1, "conductance_kw_per_k": 1}
+    hall |= {"outdoor_c": 30, "initial_c": 25, "max_c": 25, "max_cooling_kw": 30}
+    devices = {"hall": hall | {"solar_gain_kw": [0, 6, 0]}, "roof": pv(1, 1)}
+    devices |= {"utility": grid(1), "chiller": converter("electricity", "cooling", 1)}
+    case = hedgegrid.Case(**site(3, COIN | {"initial": [0.9, 0.1]}, **devices))
+    found = hedgegrid.compare(case, ["conventional"], paths=20).strategies["conventional"]
+    assert found.mean == pytest.approx(15 + 6 / 2)
