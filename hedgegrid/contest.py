@@ -20,15 +20,16 @@ from stochastic.devices.load import NO_DEMAND_RESPONSE
 from stochastic.devices.mains import is_utility
 from stochastic.devices.pv import PV
 from stochastic.dispatch import announced, graph_for, optimise
-from stochastic.errors import HedgegridError, InfeasibleError, Interrupted, warn
+from stochastic.errors import HedgegridError, InfeasibleError, Interrupted, NoSolutionError, warn
 from stochastic.foresight import Foresight
 from stochastic.model import compile_stages
 from stochastic.plan import Plan
+from stochastic.policies.days import run_days
 from stochastic.regression import control_variate
 from stochastic.response import as_fixed
 from stochastic.rules import can_run, plan_by_rule
 from stochastic.settings import Job, Tick
-from stochastic.simulate import price_of_failing, refuse_oversize, simulate, simulate_rule
+from stochastic.simulate import prepared, price_of_failing, refuse_oversize, simulate, simulate_rule
 from stochastic.simulation import Days, Simulation, summarise
 from stochastic.site import Site
 from stochastic.stage import LEVEL, ONE
@@ -94,7 +95,8 @@ class Contest:
         plain = baselines.conventional(site, self._conventional)
         if any(isinstance(device, Building) for device in plain.devices.values()):
             # No rule runs one. An empty array keeps the sunlit steps that the days were drawn on.
-            devices = {**plain.devices, "(sun)": PV(capacity_kw=0, clear_sky=site.clear_sky)}
+            empty = PV(capacity_kw=0, clear_sky=tuple(site.clear_sky.tolist()))
+            devices = {**plain.devices, "(sun)": empty}
             return self._optimised(replace(plain, devices=devices), "expected")
         return self._by_rule(plain)
 
@@ -146,8 +148,18 @@ class Contest:
             raise Interrupted("Interrupted.")
         rows = np.vstack([books[start] for start in starts])[which].T
         if days.weights is not None:
-            rows[1] = control_variate(sky, days.states, rows[0], days.weights)
+            rows[1] = control_variate(sky, days.states, rows[0], days.weights, self._guide())
         return summarise(rows, self._price, days)
+
+    def _guide(self) -> Floats | None:
+        """Foresight has no cuts. Those of an adaptive policy explain most of its spread."""
+        site = replace(self._site, operation=self._site.operation.replace(commitment="adaptive"))
+        job = replace(self._job, settings=self._job.settings.replace(method="expected"))
+        try:
+            cuts = prepared(site, optimise(site, job), job).cuts
+            return np.asarray(run_days(cuts.decide, cuts, self._days.states, job)[0][1])
+        except (InfeasibleError, NoSolutionError):
+            return None
 
     def _looked_up(self, plan: Plan) -> Simulation:
         """Each day's cost as the sum of the lattice's nodes that it visits."""

@@ -6,19 +6,24 @@ from markov.arrays import Floats, Ints
 from markov.chain import Sky
 
 _MOST_REGRESSORS = 400
-_RIDGES = np.array([1e-9, *np.logspace(-3, 3, 13)])
+_RIDGES = np.array([1e-9, *np.logspace(-3, 4, 15)])
 
 
-def control_variate(sky: Sky, states: Ints, costs: Floats, weights: Floats) -> Floats:
+def control_variate(
+    sky: Sky, states: Ints, costs: Floats, weights: Floats, guide: Floats | None = None
+) -> Floats:
     """The part of each day's cost that a ridge regression on its weather explains.
 
     The regressors have a mean of exactly zero, and each day takes its coefficients from the other
-    days alone, so that the part averages zero however poor the fit.
+    days alone, so that the part averages zero however poor the fit. A `guide` is one more
+    regressor of that kind, such as the control variate of a policy.
     """
     if not np.ptp(costs):
         return np.zeros(len(costs))
     visits = _excess_visits(sky, states)
     share = weights / weights.sum()
+    if guide is not None and (size := np.sqrt(share @ guide**2)):
+        visits = np.column_stack([visits, 100 * guide / size])  # so that the ridge spares it
     centre = share @ visits
     x, y = visits - centre, costs - share @ costs
     scales, axes = np.linalg.eigh(x.T @ (weights[:, np.newaxis] * x))

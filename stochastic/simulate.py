@@ -36,14 +36,19 @@ def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -
         return summarise(np.outer(day, np.ones(len(days.states))), price, days)
 
     job.say(f"Running the plan on {days.paths:,} days")
+    policy, measured = prepared(site, outcome, job), days.levels if days.recorded else None
+    books, _ = run_days(policy.decide, policy.cuts, days.states, job, measured)
+    return summarise(books, price, days)
+
+
+def prepared(site: Site, outcome: Outcome, job: Job) -> Policy:
+    """A plan's policy, on every rank. Ctrl-C abandons its training."""
 
     def prepare() -> Policy:
         with job.budget.abandoning():
             return policy_for(site, outcome.plan, outcome.cuts)
 
-    policy, measured = job.team.apart(prepare), days.levels if days.recorded else None
-    books, _ = run_days(policy.decide, policy.cuts, days.states, job, measured)
-    return summarise(books, price, days)
+    return job.team.apart(prepare)
 
 
 def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sites import THREE_SKIES, grid, load, plan, pv, site, storage
+from sites import COIN, THREE_SKIES, grid, load, plan, pv, site, storage
 
 import hedgegrid
 from design.seasons import site_of
@@ -68,6 +68,13 @@ def test_a_strategys_figures_do_not_depend_on_the_others_or_their_order():
     )
     for name, own in (item for other in others for item in other.items()):
         assert (own.mean, own.ci95) == (first[name].mean, first[name].ci95)
+
+
+def test_the_value_of_foresight_is_sharp_where_a_cost_does_not_add_up_over_the_steps():
+    """Here foresight is worth nothing, and a regression on single steps would leave it at ± 70."""
+    case = hedgegrid.Case(**clinic() | {"weather": COIN})
+    result = hedgegrid.compare(case, ["ph", "perfect_foresight"], paths=100)
+    assert result.value_of_perfect_information == pytest.approx((0, 0), abs=1)
 
 
 def test_stress_days_weigh_a_rare_move_at_its_true_probability():
