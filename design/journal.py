@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
 
 from design.operate import Finding, Kind, Task
 from design.space import Key, Sizes, key_of
@@ -18,10 +19,10 @@ class Journal:
         self._findings: dict[tuple[str, Key], Finding] = {}
         for line in lines:
             entry = json.loads(line)
-            kind, sizes, usage = entry.pop("kind"), entry.pop("sizes"), entry.pop("usage")
-            simulated = entry.pop("simulated")
-            self._findings[kind, key_of(sizes)] = Finding(
-                usage=usage and Usage(**usage), simulated=simulated and tuple(simulated), **entry
+            found = {field.name: entry[field.name] for field in fields(Finding)}
+            usage, simulated = found.pop("usage"), found.pop("simulated")
+            self._findings[entry["kind"], key_of(entry["sizes"])] = Finding(
+                usage=usage and Usage(**usage), simulated=simulated and tuple(simulated), **found
             )
 
     def get(self, kind: Kind, sizes: Sizes) -> Finding | None:

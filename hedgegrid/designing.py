@@ -1,21 +1,22 @@
 """`rank_designs`: what should be built?"""
 
-import hashlib
-import json
 import os
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Unpack
 
 from design.case import Case
-from design.space import Sizes, distinct, grid_of
+from design.space import Key, Sizes, distinct, grid_of, key_of
 from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
+from hedgegrid.fingerprints import Fingerprint, custom_devices, equations_digest, fingerprint
 from hedgegrid.results import Ranking
 from hedgegrid.solar import sun
 from stochastic.errors import InputError
 from stochastic.settings import Job, Method, Progress, Settings
+from stochastic.site import Site
 from stochastic.team import world
 
 
@@ -64,7 +65,7 @@ def search(
 
     from design.journal import Journal
     from design.search import Search
-    from hedgegrid.archive import SearchArchive
+    from hedgegrid.archive.search import SearchArchive
 
     for name, value in (("top", top), ("workers", workers)):
         if value is not None and (type(value) is not int or value < 1):
@@ -72,13 +73,15 @@ def search(
     # The leader's list holds, in case each rank drew its own at random.
     listed = job.team.once(lambda: _listed(case, designs))
 
-    store, journal = None, Journal()
-    if archive is not None:
-        store = SearchArchive(archive, _fingerprint(case, job.settings))
-        journal = Journal(job.team.once(store.resume), store.add)
-    found = Search(case, sun, listed, job, journal, top).run(workers or cpu_count())
-    ranking = Ranking(**vars(found))  # with plots, of which `design` knows nothing
-    if store is not None:
+    def run(journal: Journal) -> Ranking:
+        found = Search(case, sun, listed, job, journal, top).run(workers or cpu_count())
+        return Ranking(**vars(found))  # with plots, of which `design` knows nothing
+
+    if archive is None:
+        return run(Journal())
+    inputs, equations = _inputs(case, job.settings), _equations(case, job.settings)
+    with SearchArchive(archive, inputs, equations) as store:
+        ranking = run(Journal(job.team.once(store.resume), store.add))
         job.team.once(lambda: store.finish(ranking))
     return ranking
 
@@ -96,8 +99,24 @@ def _listed(case: Case, designs: Any) -> list[Sizes]:
     return distinct(designs)
 
 
-def _fingerprint(case: Case, settings: Settings) -> str:
+def _inputs(case: Case, settings: Settings) -> Fingerprint:
     """All that a finding depends on. The sizes to try are not part of it, so a range can grow."""
-    case_json = json.dumps(case.model_dump(exclude={"design": {"sizes"}}))
-    text = "\n".join([version("hedgegrid"), case_json, settings.model_dump_json()])
-    return hashlib.sha256(text.encode()).hexdigest()
+    unsized = dict(case) | {"design": case.design.replace(sizes={})}
+    return fingerprint(
+        {"hedgegrid's version": version("hedgegrid"), **dict(settings), "case": unsized}
+    )
+
+
+def _equations(case: Case, settings: Settings) -> Callable[[Sizes], str]:
+    """The digest of a design's equations. For built-in devices, the version stands for them."""
+    from design.year import Year
+
+    if not custom_devices(case):
+        return lambda _: ""
+    year = Year(case, sun, settings)
+
+    def sites(sizes: Key) -> Iterator[Site]:
+        yield from (part.site for part in year.parts(dict(sizes)))
+
+    digest = cache(lambda sizes: equations_digest(sites(sizes)))
+    return lambda sizes: digest(key_of(sizes))

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 from hedgegrid.archive import ResultOrPath, result_of
@@ -19,18 +20,19 @@ def export_tables(archive: ResultOrPath, folder: str | os.PathLike[str]) -> list
 
     Under `mpiexec` only the first rank writes.
     """
-    return [_write(sheet, Path(folder)) for sheet in sheets_of(result_of(archive))]
+    sheets = {Path(folder, f"{sheet.name}.csv"): sheet for sheet in sheets_of(result_of(archive))}
+    if world().leads:
+        with ExitStack() as drafts:  # all or none, so that tables of two results are never mixed
+            for path, sheet in sheets.items():
+                _write(sheet, drafts.enter_context(replacing(path)))
+    return list(sheets)
 
 
-def _write(sheet: Sheet, folder: Path) -> Path:
-    path = folder / f"{sheet.name}.csv"
-    if not world().leads:
-        return path
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+def _write(sheet: Sheet, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, sheet.header))
         writer.writerows(map(_cell, row) for row in sheet.rows)
-    return path
 
 
 def _cell(value: object) -> object:

@@ -9,6 +9,7 @@ from hedgegrid.cli import json_forms
 from hedgegrid.cli.arguments import parse
 from hedgegrid.cli.console import Console
 from hedgegrid.cli.failure import fail
+from hedgegrid.files import explained
 from stochastic.team import world
 
 
@@ -23,9 +24,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with Console(speaks=team.leads) as console:
             text, data = options.run(options, console.progress)
         if team.leads:
-            print(json_forms.text(data) if options.json else text, flush=True)
-    except BrokenPipeError:  # the reader has seen enough
-        sys.stdout = None
+            _print(json_forms.text(data) if options.json else text)
     except (Exception, KeyboardInterrupt) as error:
         return fail(error)
     return 0
+
+
+def _print(text: str) -> None:
+    with explained("Standard output"):
+        try:
+            print(text, flush=True)
+        except OSError as error:
+            sys.stdout = None  # or Python would flush it again at exit
+            if not isinstance(error, BrokenPipeError):  # which means that the reader has enough
+                raise

@@ -70,7 +70,19 @@ class Console(ExitStack):
     def _say(self, line: str) -> None:
         if self._speaks:
             self._close_bar()
-            print(line, file=sys.stderr, flush=True)
+            tell(line)
+
+
+def tell(line: str) -> None:
+    """Print to standard error. A log that is full, or has no reader, is no reason to fail."""
+    try:
+        print(line, file=sys.stderr, flush=True)
+    except OSError:
+        silence_stderr()
+
+
+def silence_stderr() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
 def _restore_stdout(real: int) -> None:

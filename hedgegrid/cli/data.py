@@ -1,8 +1,8 @@
 """The commands that start a case, and look at what goes into it."""
 
 import shlex
-import shutil
 from argparse import Namespace
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from hedgegrid.cli.options import Command, add_archive, month_list
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
 from hedgegrid.cli.shared import Answer, archived
 from hedgegrid.examples import example_path, example_paths
-from hedgegrid.files import require_writable
+from hedgegrid.files import replacing
 from hedgegrid.inspecting import inspect_file
 from hedgegrid.readers.options import Station
 from hedgegrid.solar import sun
@@ -140,9 +140,9 @@ def _copy_example(name: str, folder: Path) -> Answer:
         for path in files:
             if (folder / path.name).exists():
                 raise InputError(f"{folder / path.name} exists already. Name another folder.")
-        require_writable(folder / "case.toml")
-        for path in files:
-            shutil.copyfile(path, folder / path.name)
+        with ExitStack() as drafts:  # all or none, or half a copy would block the next try
+            for path in files:
+                drafts.enter_context(replacing(folder / path.name)).write_bytes(path.read_bytes())
 
     world().once(copy)
     case = folder / "case.toml"

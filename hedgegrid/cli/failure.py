@@ -1,11 +1,10 @@
 """End in failure with one message and the right exit status, however many ranks there are."""
 
-import os
-import sys
 import time
 import traceback
 from contextlib import suppress
 
+from hedgegrid.cli.console import silence_stderr, tell
 from stochastic.errors import HedgegridError, InfeasibleError, InputError
 from stochastic.team import Team, launched_rank, world
 
@@ -21,16 +20,16 @@ def fail(error: BaseException) -> int:
         team = world()
     if team.size == 1:
         if not launched_rank():
-            print(message, file=sys.stderr, flush=True)
+            tell(message)
         return status
 
     failed = _ranks_that_failed(team)
     if team.rank == min(failed):
-        print(message, file=sys.stderr, flush=True)
+        tell(message)
     if len(failed) < team.size:
         # The others wait for this rank in vain. Give the message time to leave, then end them.
         time.sleep(0.5 if team.rank == min(failed) else 2)
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a report of its own
+        silence_stderr()  # MPI would add a report of its own
         team.comm.Abort(status)
     return status
 

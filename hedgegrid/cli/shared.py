@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from hedgegrid.archive import Result, save_archive
+from hedgegrid.archive import Result, write_archive
 from hedgegrid.dispatching import Options
-from hedgegrid.files import require_writable
+from hedgegrid.files import Writer
 from stochastic.errors import InputError
 from stochastic.team import world
 
@@ -24,10 +24,14 @@ def options_of(given: Namespace) -> Options:
 
 
 def archived(path: Path | None, work: Callable[[], R]) -> R:
+    """The archive is locked first, so that no finished work is refused its place."""
+    if path is None:
+        return work()
     check_archive_path(path)
-    result = work()
-    if path is not None:
-        world().once(lambda: save_archive(result, path))
+    with Writer(path) as writer:
+        world().once(writer.lock)
+        result = work()
+        world().once(lambda: write_archive(result, writer))
     return result
 
 
@@ -38,10 +42,8 @@ def check_suffix(path: Path, what: str, *suffixes: str) -> None:
 
 
 def check_archive_path(path: Path | None) -> None:
-    if path is None:
-        return
-    check_suffix(path, "an archive", ".h5", ".hdf5")
-    world().once(lambda: require_writable(path))
+    if path is not None:
+        check_suffix(path, "an archive", ".h5", ".hdf5")
 
 
 def vary_of(given: Namespace) -> dict[str, list[Any]]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from hedgegrid.files import explained
 from hedgegrid.readers.cells import plain
 from hedgegrid.readers.sources import Source
 from hedgegrid.readers.stamps import read_stamps
@@ -78,7 +79,8 @@ def _tmy2(header: Cells, body: Cells) -> Parsed:
     from pvlib.iotools import read_tmy2
 
     site: Any = re.match(_TMY2_SITE, header[0][0])
-    with tempfile.TemporaryDirectory() as folder:  # pvlib takes a path, and one word as the city
+    # pvlib takes a path, and one word as the city.
+    with explained("A temporary copy in TMPDIR"), tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "copy.tm2")
         lines = [f"{site[1]} - - {site[3]}", *(row[0] for row in body)]
         copy.write_text("".join(f" {line}\n" for line in lines), encoding="ascii")

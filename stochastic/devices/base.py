@@ -30,6 +30,10 @@ def built_in_types() -> dict[str, type["Device"]]:
     return {name: cls for name, cls in TYPES.items() if cls.__module__.startswith("stochastic.")}
 
 
+def is_built_in(device: "Device") -> bool:
+    return type(device) in built_in_types().values()
+
+
 class Costs(Table):
     """What a device costs to own. Only `design` reads it."""
 

@@ -72,15 +72,19 @@ def assert_resumes(case, archive, alone):
     assert len(operated(archive)) == SIZINGS
 
 
-def test_a_killed_search_resumes_and_leaves_no_worker_behind(case, alone, tmp_path):
+def test_a_search_keeps_others_out_until_it_is_killed_and_then_resumes(case, alone, tmp_path):
     archive = tmp_path / "a.h5"
     with searching(case, archive, workers=2) as process:
         wait_for_findings(archive)
+        process.send_signal(signal.SIGSTOP)
+        with pytest.raises(hedgegrid.InputError, match="being written by another run"):
+            hedgegrid.rank_designs(case, archive=archive, **OPTIONS)
         process.kill()
         process.communicate(timeout=30)  # the pipes close when the last worker has gone
     with pytest.raises(hedgegrid.InputError, match="unfinished search"):
         hedgegrid.load_archive(archive)
     assert_resumes(case, archive, alone)
+    assert list(tmp_path.iterdir()) == [archive]
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -118,12 +118,18 @@ def test_a_range_can_grow_without_repeating_work(tmp_path):
     assert grown.designs == rank(shop(), ROOFS).designs
 
 
-@pytest.mark.parametrize(("price", "seed"), [(2, 0), (1, 1)])
-def test_a_changed_case_or_option_is_not_resumed(tmp_path, price, seed):
+@pytest.mark.parametrize(
+    ("price", "seed", "reason"),
+    [
+        (2, 0, "case.devices.utility.buy_price is 1.0 in the archive and 2.0 now"),
+        (1, 1, "seed is 0 in the archive and 1 now"),
+    ],
+)
+def test_a_changed_case_or_option_is_not_resumed(tmp_path, price, seed, reason):
     rank(shop(), ROOFS, archive=tmp_path / "a.h5")
     case = shop()
     case["devices"]["utility"]["buy_price"] = price
-    with pytest.warns(hedgegrid.HedgegridWarning, match="not resumed"):
+    with pytest.warns(hedgegrid.HedgegridWarning, match=f"not resumed: {reason}"):
         ranking = rank(case, ROOFS[:1], archive=tmp_path / "a.h5", seed=seed)
     assert ranking.best.lifetime_cost == pytest.approx(87_600 * price)
     assert operated(tmp_path / "a.h5") == ROOFS[:1]

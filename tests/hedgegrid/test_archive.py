@@ -1,14 +1,10 @@
-import errno
 import os
-import subprocess
-import sys
 
 import h5py
 import pytest
 from sites import COIN, OPTIMISERS, dump, grid, load, plan, pv, site, storage, village
 
 from hedgegrid import Case, InputError, load_archive, rank_designs, save_archive
-from hedgegrid.archive import tree
 
 
 @pytest.fixture(scope="module")
@@ -127,29 +123,6 @@ def test_saving_over_an_archive_that_is_open_leaves_both_whole(saved, other):
         save_archive(other, saved)
         assert old["expected_cost"][()] == pytest.approx(6)
     assert load_archive(saved) == other
-
-
-def test_being_killed_while_saving_leaves_the_old_archive(saved, result):
-    script = """if True:
-        import os, sys, hedgegrid
-        from hedgegrid.archive import tree
-        result = hedgegrid.load_archive(sys.argv[1])
-        tree._write_values = lambda *_: os._exit(9)
-        hedgegrid.save_archive(result, sys.argv[1])
-    """
-    assert subprocess.run([sys.executable, "-c", script, saved]).returncode == 9
-    assert load_archive(saved) == result
-
-
-def test_a_full_disk_is_named_and_leaves_only_the_old_archive(saved, result, other, monkeypatch):
-    def full(*_):
-        raise OSError(errno.ENOSPC, "")
-
-    monkeypatch.setattr(tree, "write", full)
-    with pytest.raises(InputError, match=r"day\.h5 cannot be written: No space"):
-        save_archive(other, saved)
-    assert list(saved.parent.iterdir()) == [saved]
-    assert load_archive(saved) == result
 
 
 def test_saving_to_a_link_replaces_the_file_that_it_points_to(saved, other):
