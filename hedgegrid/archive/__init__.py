@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hedgegrid.archive.unknown import CaseWithUnknownDevices, UnknownDevice, why_unknown
 from hedgegrid.backtests import Backtest
 from hedgegrid.billing import Bill
 from hedgegrid.comparison import Comparison
@@ -78,23 +79,41 @@ def save_archive(result: Result, path: str | os.PathLike[str]) -> None:
 
 def load_archive(path: str | os.PathLike[str]) -> Result:
     """The result that `save_archive` or `-o` wrote."""
-    from hedgegrid.archive import tree
-
-    with reading(Path(path)) as file:
-        if file.attrs["kind"] == "design" and "designs" not in file:
-            raise InputError(f"{path} holds an unfinished search. Run it again, and it resumes.")
-        fields = {name: tree.read(file[name]) for name in file if name != JOURNAL}
-        result: Result = tree.revive(_KINDS[file.attrs["kind"]], fields)
-        return result
+    return _load(Path(path), needs_classes=True)
 
 
 def result_of(given: object) -> Result:
-    """A result as it is, or from the archive that a path names."""
+    """A result to show: as it is, or from an archive, whose custom devices need no class."""
     if isinstance(given, Result):
         return given
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"A {type(given).__name__} is not a result. Give one, or its archive.")
-    return load_archive(given)
+    return _load(Path(given), needs_classes=False)
+
+
+def _load(path: Path, needs_classes: bool) -> Result:
+    from hedgegrid.archive import tree
+
+    with reading(path) as file:
+        if file.attrs["kind"] == "design" and "designs" not in file:
+            raise InputError(f"{path} holds an unfinished search. Run it again, and it resumes.")
+        fields = {name: tree.read(file[name]) for name in file if name != JOURNAL}
+        case = tree.listed(fields.get("case", {"devices": {}}))
+        devices = case["devices"]
+        unknown = {name: why for name, keys in devices.items() if (why := why_unknown(keys))}
+        for name, why in unknown.items():
+            kind = devices[name]["type"]
+            if needs_classes:
+                named = file["case/devices"][tree.escaped(name)].attrs.get("class")
+                whose = f"class {named}" if named else "class"  # the first release kept no name
+                raise InputError(
+                    f"{path}: devices.{name} has the type {kind!r}, whose {whose} {why}"
+                )
+            devices[name] = UnknownDevice(type=kind, saved=devices[name])
+        if unknown:
+            fields["case"] = CaseWithUnknownDevices.model_validate(case)
+        result: Result = tree.revive(_KINDS[file.attrs["kind"]], fields)
+        return result
 
 
 def write_archive(result: Result, writer: Writer) -> None:

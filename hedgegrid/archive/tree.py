@@ -15,16 +15,19 @@ import h5py
 import numpy as np
 
 from hedgegrid.archive.units import Units
+from stochastic.devices.base import Device, is_built_in
 from stochastic.schema import Table
 
 
 def write(group: h5py.Group, record: Any, units: Units | None = None) -> None:
     """Write each field of a record, or each item of a mapping, into a group."""
     units = units or Units.of_result(record)
+    if isinstance(record, Device) and not is_built_in(record):
+        group.attrs["class"] = f"{type(record).__module__}.{type(record).__qualname__}"
     for key, value in _items(record).items():
         if value is None:
             continue
-        name = _escaped(key)
+        name = escaped(key)
         if isinstance(value, Mapping):
             within = units if isinstance(record, Mapping) else units.in_mapping(key)
             write(group.create_group(name, track_order=True), value, within)
@@ -68,7 +71,7 @@ def revive(hint: Any, value: Any) -> Any:
     if origin is Mapping:
         return {key: revive(arguments[1], item) for key, item in value.items()}
     if isinstance(hint, type) and issubclass(hint, Table):
-        return hint.model_validate(_listed(value))
+        return hint.model_validate(listed(value))
     if dataclasses.is_dataclass(hint) or hasattr(hint, "_fields"):
         hints = get_type_hints(hint)
         absent = {name: None for name, field in hints.items() if type(None) in get_args(field)}
@@ -123,12 +126,12 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _listed(item) for key, item in value.items()}
+        return {key: listed(item) for key, item in value.items()}
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _escaped(name: str) -> str:
+def escaped(name: str) -> str:
     """HDF5 gives "/" and "." a meaning, so those are percent-encoded, as in a URL."""
     return "%2E" if name == "." else name.replace("%", "%25").replace("/", "%2F")
