@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +12,7 @@ from typing import Any, Generic, TypeVar
 
 from stochastic.budget import Budget
 from stochastic.errors import Interrupted, NoSolutionError
-from stochastic.team import Team, portable
+from stochastic.team import RANK_VARIABLES, Team, portable
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -126,8 +125,8 @@ def _receive(comm: Any, tag: int) -> Any:
 def _start(work: Any, parent: int) -> None:
     global _work
     _work = work
-    # mpi-sppy would start MPI, which aborts in the child of a lone rank (`srun -n 1`).
-    sys.modules.setdefault("mpi4py.MPI", None)  # type: ignore[arg-type]
+    for name in RANK_VARIABLES:  # a worker is no rank, and MPI would abort if it started as one
+        os.environ.pop(name, None)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
 

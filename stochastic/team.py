@@ -14,7 +14,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
-_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
+RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
 
 _SECONDS_TO_MEET = 3.0
 
@@ -114,8 +114,10 @@ def portable(error: Exception | None, rank: int) -> Exception | None:
 
 def launched_rank() -> int | None:
     """This process's rank, if an MPI launcher started it among others."""
-    rank = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), None)
-    alone = any(os.environ.get(name) == "1" for name in _SIZE_VARIABLES)
+    rank = next((os.environ[name] for name in RANK_VARIABLES if name in os.environ), None)
+    sizes = [os.environ[name] for name in _SIZE_VARIABLES if name in os.environ]
+    # In an interactive shell, `srun` may set a PMIx rank, which comes with no size.
+    alone = "1" in (sizes or [os.environ.get("SLURM_STEP_NUM_TASKS", "")])
     return None if rank is None or alone else int(rank)
 
 

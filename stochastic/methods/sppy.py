@@ -7,8 +7,8 @@ holds only the hedged variables, and the scenario behind them is solved here.
 
 import io
 import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from itertools import compress
 from typing import Any
 
@@ -18,15 +18,29 @@ import pyomo.environ as pyo
 from markov.arrays import Floats
 from stochastic.methods.bundles import Bundle, Cut
 from stochastic.program import Program, Solution
-from stochastic.team import Team
+from stochastic.team import Team, launched_rank
 
-try:
-    import mpi4py.MPI  # noqa: F401
-except (ImportError, RuntimeError):
-    # mpi-sppy can do without mpi4py, but not with one that finds no MPI library.
-    sys.modules["mpi4py.MPI"] = None  # type: ignore[assignment]
 
-with redirect_stdout(io.StringIO()):  # it greets on import
+@contextmanager
+def _mpi_only_if_launched() -> Iterator[None]:
+    """Importing mpi4py.MPI starts MPI, which may abort with no launcher. mpi-sppy can do without.
+
+    It is hidden only during mpi-sppy's import, so the user's own code can still have it.
+    """
+    name = "mpi4py.MPI"
+    if launched_rank() is not None:
+        yield
+        return
+    own = {name: sys.modules[name]} if name in sys.modules else {}
+    sys.modules[name] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules[name]
+        sys.modules.update(own)
+
+
+with _mpi_only_if_launched(), redirect_stdout(io.StringIO()):  # it greets on import
     import mpisppy
     from mpisppy.opt.ph import PH
     from mpisppy.scenario_tree import ScenarioNode
