@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 from typing import NamedTuple
 
 import pytest
@@ -10,6 +11,14 @@ from sites import toml
 from hedgegrid.cli import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, before SciPy loads
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _ctrl_c_is_heard():
+    """A background job starts with SIGINT ignored, and its child processes would inherit that."""
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual)
 
 
 class Run(NamedTuple):
