@@ -59,6 +59,11 @@ class Operator:
 
     def __call__(self, task: Task, budget: Budget | None = None) -> list[Finding]:
         job = Job(self.settings, budget or Budget())
+        if self.settings.method == "rule":
+            return job.interruptible(lambda: self._findings(task, job))
+        return self._findings(task, job)
+
+    def _findings(self, task: Task, job: Job) -> list[Finding]:
         if task.kind == "simulate" and self.settings.method == "rule":
             return self._trial_years(task.designs)
         years = [self.parts(task.kind, sizes) for sizes in task.designs]

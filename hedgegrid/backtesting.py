@@ -12,6 +12,7 @@ from design.seasons import one_horizon
 from hedgegrid.backtests import FORECASTING, STRATEGIES, Backtest, Replaying, Run
 from hedgegrid.dispatching import CaseLike, as_case
 from hedgegrid.forecasting import known_forecasters
+from hedgegrid.ranks import agree, collective
 from hedgegrid.readers.options import checked
 from hedgegrid.solar import sun
 from hedgegrid.varying import Variants, combinations
@@ -40,6 +41,7 @@ class RecordOptions(TypedDict, total=False):
     solver: SolverName
 
 
+@collective
 def backtest(
     case: CaseLike,
     strategies: Sequence[str] | None = None,
@@ -112,7 +114,9 @@ def _variants(
     case: CaseLike, vary: Mapping[str, Iterable[Any]]
 ) -> Iterator[tuple[dict[str, float | str], Case]]:
     variants = Variants(case)
-    for values in combinations(vary).values():
+    points = list(combinations(vary).values())
+    agree(lambda: {"vary": points})  # its values may have come from iterators
+    for values in points:
         plain = {
             key: value if isinstance(value, int | float | str) else json.dumps(value)
             for key, value in values.items()

@@ -8,6 +8,7 @@ from design.case import Case
 from design.seasons import one_horizon, site_of
 from hedgegrid.comparison import ADAPTIVE, POLICIES, Comparison
 from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
+from hedgegrid.ranks import agree, collective
 from hedgegrid.readers.options import Files
 from hedgegrid.recorded import recorded_days, was_fitted_on
 from hedgegrid.solar import sun
@@ -19,6 +20,7 @@ STRATEGIES = (*POLICIES, "perfect_foresight", "isolated", "conventional")
 """Those of every case. Its devices may offer more."""
 
 
+@collective
 def compare(
     case: CaseLike,
     strategies: Sequence[str] | None = None,
@@ -47,6 +49,7 @@ def compare(
     return contest.run(names if strategies else contest.with_adaptive(names))
 
 
+@collective
 def backtest_weather(
     case: CaseLike,
     weather: Files,
@@ -71,7 +74,10 @@ def backtest_weather(
     case = as_case(case)
     planned = _on_equal_terms(case, season)
     names = _checked(strategies, (*POLICIES, "perfect_foresight"), planned)
-    record = recorded_days(weather, planned.weather, planned.horizon, months, **station or {})
+    record = job.team.apart(
+        lambda: recorded_days(weather, planned.weather, planned.horizon, months, **station or {})
+    )
+    agree(lambda: {"the recorded weather": record.levels})
     if len(record.dates) < 2:
         raise InputError(f"{record.source} has only one whole horizon in these months. Add months.")
     if was_fitted_on(planned.weather, record):

@@ -79,7 +79,9 @@ class Contest:
         if name == "perfect_foresight":
             return self._entry(self._foresight())
         if name in POLICIES:
-            return self._by_rule(site) if name == "rule" else self._optimised(site, name)
+            if name == "rule":
+                return self._job.interruptible(lambda: self._by_rule(site))
+            return self._optimised(site, name)
         site = replace(site, operation=site.operation.replace(penalty_per_kwh=self._price))
         if name == ADAPTIVE:
             operation = site.operation.replace(commitment="adaptive")
@@ -98,7 +100,7 @@ class Contest:
             empty = PV(capacity_kw=0, clear_sky=tuple(site.clear_sky.tolist()))
             devices = {**plain.devices, "(sun)": empty}
             return self._optimised(replace(plain, devices=devices), "expected")
-        return self._by_rule(plain)
+        return self._job.interruptible(lambda: self._by_rule(plain))
 
     def _optimised(self, site: Site, method: str) -> Strategy:
         job = replace(self._job, settings=self._job.settings.replace(method=method))

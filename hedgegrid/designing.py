@@ -12,6 +12,7 @@ from design.case import Case
 from design.space import Key, Sizes, distinct, grid_of, key_of
 from hedgegrid.dispatching import CaseLike, Options, as_case, job_of
 from hedgegrid.fingerprints import Fingerprint, custom_devices, equations_digest, fingerprint
+from hedgegrid.ranks import collective
 from hedgegrid.results import Ranking
 from hedgegrid.solar import sun
 from stochastic.errors import InputError
@@ -20,6 +21,7 @@ from stochastic.site import Site
 from stochastic.team import world
 
 
+@collective
 def rank_designs(
     case: CaseLike,
     designs: Iterable[Sizes] | None = None,
@@ -74,7 +76,8 @@ def search(
     listed = job.team.once(lambda: _listed(case, designs))
 
     def run(journal: Journal) -> Ranking:
-        found = Search(case, sun, listed, job, journal, top).run(workers or cpu_count())
+        ready = job.interruptible(lambda: Search(case, sun, listed, job, journal, top))
+        found = ready.run(workers or cpu_count())
         return Ranking(**vars(found))  # with plots, of which `design` knows nothing
 
     if archive is None:

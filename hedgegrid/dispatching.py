@@ -1,18 +1,21 @@
 """`dispatch`: how should the site run?"""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypedDict, Unpack
 
 from design.case import Case
 from design.seasons import one_horizon, site_of
 from hedgegrid.case import load_case
+from hedgegrid.ranks import collective
 from hedgegrid.results import Dispatch
 from hedgegrid.solar import sun
 from stochastic.errors import InputError, Interrupted, suggest, warn
 from stochastic.final_price import priced, settle, unpriced
 from stochastic.plan import Plan
 from stochastic.settings import Job, Method, Progress, Settings, SolverName, silent
+from stochastic.simulation import Simulation
 from stochastic.site import Site
 from stochastic.team import world
 
@@ -37,6 +40,7 @@ _MISPLACED = {
 }
 
 
+@collective
 def dispatch(
     case: CaseLike,
     *,
@@ -98,11 +102,7 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
         cuts=outcome.cuts,
         final_prices=outcome.final_prices,
     )
-    try:
-        return replace(result, simulated=simulate(site, outcome, job)) if settings.paths else result
-    except Interrupted:
-        warn("Interrupted: the best plan so far is kept, and is not simulated.")
-        return result
+    return _with_simulation(result, lambda: simulate(site, outcome, job))
 
 
 def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
@@ -110,10 +110,10 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
     from stochastic.rules import plan_by_rule
     from stochastic.simulate import simulate_rule
 
-    graph, prices = graph_for(site, job.settings), None
+    graph, prices = job.interruptible(lambda: graph_for(site, job.settings)), None
 
     def run(site: Site, job: Job) -> Plan:
-        return job.team.once(lambda: plan_by_rule(site, graph))
+        return job.interruptible(lambda: plan_by_rule(site, graph))
 
     if unpriced(site):
         plan, prices = settle(site, job, run, lambda plan: plan)
@@ -121,7 +121,7 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
     else:
         plan = run(site, job)
     seconds, scenarios = job.team.once(lambda: job.budget.seconds_spent), plan.graph.count_paths()
-    return Dispatch(
+    result = Dispatch(
         case=_as_planned(case, site),
         settings=job.settings,
         status="stopped" if prices and not prices.settled else "solved",
@@ -130,12 +130,21 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
         lower_bound=None,
         scenarios=scenarios,
         exact=scenarios == site.sky.count_paths(),
-        simulated=simulate_rule(site, job) if job.settings.paths else None,
+        simulated=None,
         plan=plan,
         history=(),
         seconds=seconds,
         final_prices=prices,
     )
+    return _with_simulation(result, lambda: job.interruptible(lambda: simulate_rule(site, job)))
+
+
+def _with_simulation(result: Dispatch, simulate: Callable[[], Simulation]) -> Dispatch:
+    try:
+        return replace(result, simulated=simulate()) if result.settings.paths else result
+    except Interrupted:
+        warn("Interrupted: the best plan so far is kept, and is not simulated.")
+        return result
 
 
 def _as_planned(case: Case, site: Site) -> Case:

@@ -30,12 +30,12 @@ def digest(text: str) -> str:
 
 
 def fingerprint(inputs: Mapping[str, Any], prefix: str = "") -> Fingerprint:
-    found = {}
+    found: Fingerprint = {}
     for key, value in inputs.items():
         if isinstance(value, BaseModel | Mapping):
-            found |= fingerprint(dict(value), f"{prefix}{key}.")
+            found |= fingerprint(dict(value), f"{prefix}{key}.") or {f"{prefix}{key}": "empty"}
         elif value is not None:
-            text = json.dumps(value, default=_plain)
+            text = json.dumps(value, default=_plain, ensure_ascii=False)
             found[f"{prefix}{key}"] = _DIGEST + digest(text) if len(text) > _LONGEST_VALUE else text
     return found
 
@@ -88,6 +88,8 @@ def _case_keys(found: Fingerprint) -> list[str]:
 
 def _plain(value: Any) -> Any:
     """What JSON has no form for, without anything that varies from one process to the next."""
+    if isinstance(value, BaseModel):
+        return dict(value)
     if hasattr(value, "tolist"):
         return value.tolist()
     if hasattr(value, "__fspath__"):

@@ -14,6 +14,7 @@ from design.case import Case
 from design.seasons import site_of
 from hedgegrid.archive import load_archive
 from hedgegrid.dispatching import Options, dispatch
+from hedgegrid.ranks import collective
 from hedgegrid.results import Dispatch
 from markov.chain import BRIGHTEST
 from markov.graph import one_node
@@ -24,6 +25,7 @@ from stochastic.measured import State
 from stochastic.plan import Plan, read_plan
 from stochastic.schema import Table, plain_number
 from stochastic.settings import Method, Progress
+from stochastic.team import world
 
 Planned = Dispatch | str | os.PathLike[str]
 T = TypeVar("T", bound=Table)
@@ -152,6 +154,7 @@ class Policy:
         return plan, _at_node(plan, 0)
 
 
+@collective
 def replan(
     planned: Planned,
     state: State,
@@ -166,7 +169,7 @@ def replan(
     The weather goes on from the state nearest to `sun`. The method and the options are the first
     plan's unless given. In the result, the state's step is the first.
     """
-    result = _as_dispatch(planned)
+    result = world().apart(lambda: _as_dispatch(planned))
     state = _complete(result, state)
     steps = result.case.horizon.steps - state.step + 1
     settings: dict[str, Any] = {**result.settings.model_dump(), **options}

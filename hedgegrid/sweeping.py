@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from design.case import Case
 from hedgegrid.designing import search
 from hedgegrid.dispatching import CaseLike, Options, job_of, run_job
+from hedgegrid.ranks import agree, collective
 from hedgegrid.shown import Shown
 from hedgegrid.varying import Index, Variants, combinations
 from stochastic.devices.base import ELECTRICITY
@@ -68,6 +69,7 @@ class Sweep(Shown, Record):
         return pd.DataFrame(rows)
 
 
+@collective
 def sweep(
     case: CaseLike,
     vary: Mapping[str, Iterable[Any]],
@@ -91,8 +93,10 @@ def sweep(
         raise InputError("season: a design is run on every season. Leave it out.")
     if not design and top is not None:
         raise InputError("top: it is for a sweep of designs. Leave it out.")
-    variants, grid = Variants(case), combinations(vary)
-    cases = {at: variants.at(values) for at, values in grid.items()}  # refuse any, then solve
+    variants, grid = job.team.apart(lambda: (Variants(case), combinations(vary)))
+    agree(lambda: {"vary": list(grid.values())})  # its values may have come from iterators
+    # Any point is refused before the first is solved.
+    cases = job.team.apart(lambda: {at: variants.at(values) for at, values in grid.items()})
     if design:
         _refuse_sized(variants.base, vary)
 

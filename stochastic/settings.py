@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
@@ -13,6 +13,7 @@ from stochastic.team import Team
 Method = Literal["rule", "expected", "markov", "extensive", "ph", "sddp"]
 SolverName = Literal["highs", "gurobi", "cplex"]
 Progress = Callable[[str], object]
+R = TypeVar("R")
 
 
 class Settings(Table):
@@ -77,3 +78,12 @@ class Job:
     def say(self, line: str) -> None:
         if self.team.leads:
             self.progress(line)
+
+    def interruptible(self, work: Callable[[], R]) -> R:
+        """Do work that never looks at the budget. Ctrl-C on any rank ends it with `Interrupted`."""
+
+        def attempt() -> R:
+            with self.budget.abandoning():
+                return work()
+
+        return self.team.apart(attempt)

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
 from hedgegrid.cli import json_forms
@@ -10,6 +11,7 @@ from hedgegrid.cli.arguments import parse
 from hedgegrid.cli.console import Console
 from hedgegrid.cli.failure import fail
 from hedgegrid.files import explained
+from hedgegrid.ranks import COMMAND, agree
 from stochastic.team import world
 
 
@@ -20,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         team = world()
-        options = parse(arguments)
+        options = _agreed(arguments)
         with Console(speaks=team.leads) as console:
             text, data = options.run(options, console.progress)
         if team.leads:
@@ -28,6 +30,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (Exception, KeyboardInterrupt) as error:
         return fail(error)
     return 0
+
+
+def _agreed(arguments: Sequence[str] | None) -> Namespace:
+    """The options, once all ranks have the same. A case is compared later, by its content."""
+    try:
+        options = parse(arguments)
+    except SystemExit:
+        agree(lambda: {COMMAND: "--help or --version"})
+        raise
+    given = {
+        (action.option_strings or [action.dest])[-1]: getattr(options, action.dest, None)
+        for action in options.parser._actions
+        if action.dest != "case"
+    }
+    agree(lambda: {COMMAND: options.parser.prog, **given})
+    return options
 
 
 def _print(text: str) -> None:

@@ -79,7 +79,7 @@ def backtest(given: Namespace, progress: Progress) -> Answer:
     options["published_hours"] = dict(given.published_hours or ())
     if given.uncertain:
         options["uncertain"] = dict(text.partition("=")[::2] for text in given.uncertain)
-    vary = vary_of(given)
+    vary = vary_of(given) or None
     result = archived(
         given.output,
         lambda: hedgegrid.backtest(

@@ -17,6 +17,7 @@ from hedgegrid.cli.shared import Answer, archived
 from hedgegrid.examples import example_path, example_paths
 from hedgegrid.files import replacing
 from hedgegrid.inspecting import inspect_file
+from hedgegrid.ranks import agree
 from hedgegrid.readers.options import Station
 from hedgegrid.solar import sun
 from hedgegrid.starting import start_case
@@ -88,6 +89,7 @@ def fit(given: Namespace, progress: Progress) -> Answer:
 def check(given: Namespace, progress: Progress) -> Answer:
     """Validate a case, without solving it."""
     case = hedgegrid.load_case(given.case)
+    agree(lambda: {"case": case})
     for season in case.seasons or [None]:
         one_horizon(case, sun, season)
     counts = {

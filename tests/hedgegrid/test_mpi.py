@@ -21,7 +21,8 @@ MULTISTAGE = village(clear_sky=(0.5, 0.7, 1, 0.6, 0.4), weather=COIN)
 
 def launch(*line, path=None):
     """A run that hangs is ended by `mpiexec`, and fails its test."""
-    env = os.environ | {"MPIEXEC_TIMEOUT": "120"} | ({"PYTHONPATH": str(path)} if path else {})
+    folders = filter(None, (path and str(path), os.environ.get("PYTHONPATH")))
+    env = os.environ | {"MPIEXEC_TIMEOUT": "120", "PYTHONPATH": os.pathsep.join(folders)}
     return subprocess.run(list(map(str, line)), env=env, capture_output=True, text=True)
 
 
@@ -85,6 +86,93 @@ def test_a_file_that_only_one_rank_lacks_gives_one_message_and_ends_all(case_fil
     run = launch(MPIEXEC, *rank, path, ":", *rank, path.with_name("absent.toml"))
     assert (run.returncode, run.stderr.count("absent.toml does not exist")) == (2, 1)
     assert "Traceback" not in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("other", "named"),
+    [
+        (["study", "example:island", "--seed=2"], "--seed is 1 on rank 0 and 2 on rank 1."),
+        (["check", "example:island"], '"hedgegrid study" on rank 0 and "hedgegrid check" on'),
+        (["--version"], '"hedgegrid study" on rank 0 and "--help or --version" on'),
+    ],
+)
+def test_ranks_with_different_command_lines_stop_with_one_message(other, named):
+    rank = "-n", 1, HEDGEGRID
+    run = launch(MPIEXEC, *rank, "study", "example:island", "--seed=1", ":", *rank, *other)
+    assert (run.returncode, len(run.stderr.splitlines())) == (2, 1)
+    assert named in run.stderr
+
+
+def test_every_rank_of_a_script_is_told_what_differs(case_file, tmp_path):
+    (script := tmp_path / "script.py").write_text("""if True:
+        import pathlib, shutil, sys, typing
+        import hedgegrid as hg
+
+        rank, path = int(not hg.is_leader()), sys.argv[1]
+        case = hg.load_case(shutil.copy(path, f"{path}.{rank}"))
+        day = hg.dispatch(f"{path}.{rank}", method="expected", paths=0)  # names may differ
+
+        class Mill(hg.CustomDevice):
+            type: typing.Literal["mill"] = "mill"
+            def equations(self, step):
+                step.supply("electricity", step.variable("kw", upper=1 + rank))
+
+        def having(**devices):
+            return case.replace(devices=case.devices | devices)
+
+        turned = case.replace(devices=dict(list(case.devices.items())[:: 1 - 2 * rank]))
+        prices = {"devices.utility.buy_price": (price for price in (1, 2 + rank))}
+        calls = [
+            ("seed is 0 on rank 0 and 1 on rank 1", lambda: hg.dispatch(case, seed=rank)),
+            ("gap is 0 on rank 0 and -1", lambda: hg.dispatch(case, gap=-rank)),
+            ("the command", lambda: (hg.dispatch, hg.compare)[rank](case)),
+            ("does not exist", lambda: hg.dispatch(path + "x" * rank)),
+            ("case.devices.x.demand_kw", lambda: hg.dispatch(having(x=hg.Load(demand_kw=rank)))),
+            ("order", lambda: hg.dispatch(turned)),
+            ("equations", lambda: hg.dispatch(having(mill=Mill()))),
+            ("strategies", lambda: hg.compare(case, ["ph", "rule"][rank:])),
+            ("top", lambda: hg.rank_designs(case, top=1 + rank)),
+            ("vary", lambda: hg.sweep(case, prices)),
+            ("discount", lambda: hg.backtest(case, discount=rank)),
+            ("months", lambda: hg.backtest_weather(case, "a.epw", months=[1 + rank])),
+            ("state.step", lambda: hg.replan(day, hg.State(step=1 + rank))),
+        ]
+        for named, call in calls:
+            try:
+                call()
+            except hg.InputError as error:
+                assert named in str(error), error
+            else:
+                raise AssertionError(named)
+
+        drawn = [{"roof.capacity_kw": 5 + rank}]
+        case = case.replace(economics={"years": 1})
+        ranking = hg.rank_designs(case, drawn, dispatch="expected", paths=0)
+        assert ranking.best.sizes == {"roof.capacity_kw": 5}
+    """)
+    run = launch(MPIEXEC, "-n", 2, sys.executable, script, case_file(THREE_SCENARIOS))
+    assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize("before", [False, True])
+def test_with_no_launcher_hedging_leaves_mpi_to_the_user(case_file, monkeypatch, before):
+    monkeypatch.setenv("PMIX_RANK", "0")  # as in an interactive shell of `srun`
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "1")
+    script = f"""if True:
+        import os, sys, hedgegrid
+        if {before}:
+            import mpi4py
+            mpi4py.rc.initialize = False
+            from mpi4py import MPI
+        own = sys.modules.get("mpi4py.MPI")
+        hedgegrid.dispatch(sys.argv[1], paths=0)
+        assert "mpisppy" in sys.modules and sys.modules.get("mpi4py.MPI") is own
+        del os.environ["PMIX_RANK"]  # which has no server behind it
+        from mpi4py import MPI
+        assert MPI.Is_initialized() != {before}
+    """
+    run = launch(sys.executable, "-c", script, case_file(MULTISTAGE))
+    assert run.returncode == 0, run.stderr
 
 
 @pytest.mark.parametrize("function", ["solver.run_highs", "bundles.build"])
