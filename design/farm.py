@@ -1,5 +1,6 @@
 """Deal tasks out to whoever is free: MPI ranks, or else the cores of this machine."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -127,6 +128,9 @@ def _start(work: Any, parent: int) -> None:
     _work = work
     for name in RANK_VARIABLES:  # a worker is no rank, and MPI would abort if it started as one
         os.environ.pop(name, None)
+    with suppress(ValueError):  # Windows has neither `fork` nor the fault
+        # Pyomo makes a semaphore. Under other methods, it is reported as leaked if we are killed.
+        multiprocessing.set_start_method("fork", force=True)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
 

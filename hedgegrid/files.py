@@ -18,6 +18,10 @@ _NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP}
 _FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
+class Unwritable(InputError):
+    """The system refused a write."""
+
+
 class Writer(ExitStack):
     """The only writer of a file, from `lock` until it is closed."""
 
@@ -82,7 +86,7 @@ def explained(what: Path | str) -> Iterator[None]:
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
         remedy = "Free some space, or choose" if error.errno in _FULL else "Choose"
-        raise InputError(f"{what} cannot be written: {reason}. {remedy} another place.") from None
+        raise Unwritable(f"{what} cannot be written: {reason}. {remedy} another place.") from None
 
 
 @contextmanager

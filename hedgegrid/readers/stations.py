@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hedgegrid.files import Unwritable
 from hedgegrid.readers.cells import number, plain
 from hedgegrid.readers.formats import Format, Parsed, as_table, format_of
 from hedgegrid.readers.sources import Source
@@ -82,6 +83,8 @@ def read_file(source: Source) -> WeatherFile:
     def attempt(rows: list[Row]) -> Parsed | None:
         try:
             parsed = form.parse([row.cells for row in header], [row.cells for row in rows])
+        except Unwritable:
+            raise
         except InputError as error:
             if str(error).startswith("Location"):
                 raise InputError(f"{path}: the site in its header is impossible. {error}") from None

@@ -96,6 +96,7 @@ def test_ctrl_c_ranks_what_is_finished(case, alone, tmp_path, workers):
         out, err = process.communicate(timeout=30)
     assert process.returncode == 0, err
     assert {design["why"] for design in json.loads(out)["left_out"]} == {"interrupted"}
+    assert "leaked" not in err
     assert_resumes(case, archive, alone)
 
 

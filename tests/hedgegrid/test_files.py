@@ -51,6 +51,7 @@ def disk_of(size):
         ("report", STORED / "bill.h5", "-o", "old.html"),
         ("schema", "-o", "old.json"),
         ("init", "record"),
+        ("inspect", "pvlib:12839.tm2"),  # which is read from a temporary copy
     ],
     ids=lambda line: line[0],
 )
