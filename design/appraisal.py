@@ -32,7 +32,7 @@ class Appraisal:
     """The sum of `costs`, so it includes `reliability_cost`."""
     reliability_cost: float
     lower_bound: float | None
-    """The lifetime cost were each dispatch to reach its bound. A rule has none, nor a failed proof."""
+    """The lifetime cost were each dispatch to reach its bound. A rule has none."""
     status: Literal["solved", "stopped"]
     levelised_cost_per_kwh: float | None
     """Over all load that is served, of every carrier."""

@@ -18,7 +18,7 @@ from stochastic.dispatch import Outcome, graph_for, optimise
 from stochastic.errors import InfeasibleError, Interrupted, NoSolutionError
 from stochastic.final_price import unpriced
 from stochastic.model import build, compile_stages
-from stochastic.policies.policy import penalty_per_kwh
+from stochastic.penalty import penalty_per_kwh
 from stochastic.settings import Job, Settings
 from stochastic.simulate import simulate
 from stochastic.simulation import half_width

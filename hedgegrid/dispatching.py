@@ -11,7 +11,7 @@ from hedgegrid.case import load_case
 from hedgegrid.ranks import collective
 from hedgegrid.results import Dispatch
 from hedgegrid.solar import sun
-from stochastic.errors import InputError, Interrupted, suggest, warn
+from stochastic.errors import InputError, Interrupted, NoSolutionError, suggest, warn
 from stochastic.final_price import priced, settle, unpriced
 from stochastic.plan import Plan
 from stochastic.settings import Job, Method, Progress, Settings, SolverName, silent
@@ -144,7 +144,9 @@ def _with_simulation(result: Dispatch, simulate: Callable[[], Simulation]) -> Di
         return replace(result, simulated=simulate()) if result.settings.paths else result
     except Interrupted:
         warn("Interrupted: the best plan so far is kept, and is not simulated.")
-        return result
+    except NoSolutionError as error:
+        warn(f"The plan is kept, but it could not be simulated. {error}")
+    return result
 
 
 def _as_planned(case: Case, site: Site) -> Case:

@@ -187,18 +187,19 @@ def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
     if search.bound == np.inf and is_priced and search.linear_bound() < np.inf:
         search = Sddp(site, stages, job, hard=False)
         search.run()
-    if search.bound == np.inf and (search.best is None or search.best.stranded):
+    # Only a policy that keeps every limit on every day refutes a proof that there is none.
+    if search.bound == np.inf and (not search.best or search.best.misses or search.best.ci95):
         graph = tree(site.sky, 16 if site.sky.count_paths() > 64 else 64, stakes=site.clear_sky)
         raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
     if search.best is None:
         raise NoSolutionError(_why_no_plan(job))
-    (plan, ci95, stranded), money = search.best, stages[0].layout.money
-    has_failed = search.hard and bool(stranded)
-    if stranded:
+    (plan, ci95, _, misses), money = search.best, stages[0].layout.money
+    has_failed = search.hard and misses
+    if misses:
+        why = "None was found that does not" if has_failed else "No policy can avoid that"
         warn(
-            f"On some days the policy misses a load or a floor, and pays {figure(plan.penalty)}. "
-            + ("It found none that does not. " if has_failed else "No policy could avoid that. ")
-            + "The cost and the bound both allow misses at that price."
+            f"On some days the policy misses a load or a floor. {why}. The cost and the bound both "
+            f"allow for misses, and {figure(plan.penalty, plan.cost)} of the cost is their penalty."
         )
     bound = Sddp(site, stages, job, hard=False).linear_bound() if has_failed else search.bound
     proved = checked(bound, plan.cost, money + plan._turnover, ci95)

@@ -5,8 +5,9 @@ import numpy as np
 from stochastic.dispatch import Outcome
 from stochastic.errors import InputError
 from stochastic.model import compile_stages
+from stochastic.penalty import penalty_per_kwh
 from stochastic.policies.days import run_days
-from stochastic.policies.policy import Policy, fits_a_policy, penalty_per_kwh, policy_for
+from stochastic.policies.policy import Policy, fits_a_policy, policy_for
 from stochastic.regression import control_variate
 from stochastic.settings import Job
 from stochastic.simulation import Days, Simulation, random_days, summarise

@@ -28,7 +28,7 @@ class Operation(Table):
     penalty_per_kwh: PositivePrice | None = None
     """What a simulation charges for each kWh by which it misses a load, a floor or a balance.
 
-    Left out: ten times the highest price per kWh in the case, and at least 100 times the median.
+    Left out: ten times the highest price per kWh in the case.
     """
 
 

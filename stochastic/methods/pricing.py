@@ -14,7 +14,7 @@ from stochastic.policies.cuts import Cuts
 from stochastic.policies.days import run_days, stranded
 from stochastic.policies.training import Trial
 from stochastic.settings import Job
-from stochastic.simulation import half_width
+from stochastic.simulation import Days, Stress, half_width, random_days
 from stochastic.stage import LEVEL
 from stochastic.verify import violations
 
@@ -30,6 +30,8 @@ class Priced(NamedTuple):
     ci95: float
     stranded: list[Trial]
     """The days on which it missed a limit."""
+    misses: bool
+    """Whether it does so on any day, among those or not."""
 
     @property
     def at_most(self) -> float:
@@ -43,37 +45,47 @@ def price(cuts: Cuts, job: Job, seed: int) -> Priced:
         exact = tree(sky, MOST_EXACT)
         days, weights = exact.state[exact.paths].clip(0), exact.probability[exact.paths[:, -1]]
         (costs, *_), values = run_days(cuts.decide, cuts, days, job, keep=True, abandon=False)
-        return Priced(_plan(cuts, days, weights, values, costs), 0.0, stranded(cuts, values))
+        return _priced(cuts, days, weights, values, costs, 0.0)
 
     count = _FEWEST_DAYS // (5 if job.team.any(job.budget.interrupted) else 1)
     while True:
-        days = sky.sample(count, seed)
-        (costs, luck, *_), values = run_days(cuts.decide, cuts, days, job, keep=True, abandon=False)
-        weights, ci95 = _without_luck(costs, luck)
-        too_wide = ci95 / (_PRECISION * max(abs(weights @ costs), least))
+        drawn = random_days(sky, count, seed)
+        books, values = run_days(cuts.decide, cuts, drawn.states, job, keep=True, abandon=False)
+        weights, ci95 = _without_luck(books[0], books[1], drawn)
+        days, costs = drawn.states[:count], books[0, :count]
+        too_wide = ci95 / (_PRECISION * max(abs(float(weights @ costs)), least))
         if too_wide < 1 or count == _MOST_DAYS or job.team.any(job.budget.exhausted):
-            return Priced(_plan(cuts, days, weights, values, costs), ci95, stranded(cuts, values))
+            return _priced(cuts, days, weights, values, costs, ci95)
         count = min(int(1.5 * count * too_wide**2), _MOST_DAYS)
 
 
-def _without_luck(costs: Floats, luck: Floats) -> tuple[Floats, float]:
+def _without_luck(costs: Floats, luck: Floats, days: Days) -> tuple[Floats, float]:
     """Weights under which the days' luck averages zero, and the interval of the cost under them.
 
     This is the control variate as a reweighting, so every flow and cost of the plan gains by it.
     """
-    if not min(-luck.min(), luck.max()) > 1e-11 * abs(costs).max():
-        return np.full(len(costs), 1 / len(costs)), half_width(costs)
-    scaled = luck / luck.std()
-    tilt = optimize.minimize_scalar(lambda t: special.logsumexp(t * scaled), tol=1e-12).x
-    slope = np.cov(costs, luck)[0, 1] / luck.var(ddof=1)
-    return special.softmax(tilt * scaled), half_width(costs - slope * luck)
+    count, ordinary = days.paths, luck[: days.paths]
+    weights, net = np.full(count, 1 / count), costs
+    if min(-ordinary.min(), ordinary.max()) > 1e-11 * abs(costs).max():
+        scaled = ordinary / ordinary.std()
+        tilt = optimize.minimize_scalar(lambda t: special.logsumexp(t * scaled), tol=1e-12).x
+        slope = np.cov(costs[:count], ordinary)[0, 1] / ordinary.var(ddof=1)
+        weights, net = special.softmax(tilt * scaled), costs - slope * luck
+    assert days.weights is not None
+    return weights, half_width(net[:count], Stress(net[count:], days.weights))
 
 
-def _plan(cuts: Cuts, days: Ints, weights: Floats, values: list[Floats], costs: Floats) -> Plan:
+def _priced(
+    cuts: Cuts, days: Ints, weights: Floats, values: list[Floats], costs: Floats, ci95: float
+) -> Priced:
+    """The values may go on past the days, with those of stress days."""
     graph, visitor = tree_of_days(cuts.sky, days, weights)
     at_nodes = np.vstack([values[t][visitor[graph.nodes_at(t)]] for t in range(graph.steps)])
     at_nodes[:, LEVEL] = graph.level  # after dusk all states share a problem, and its level
     cost = float(weights @ costs) / cuts.stages[0].layout.money
     if fault := next(violations(cuts.stages, graph, at_nodes, cost), None):
         raise NoSolutionError(f"The policy's plan failed verification: {fault}.")
-    return read_plan(cuts.stages, graph, at_nodes)
+    missed = stranded(cuts, values)
+    return Priced(
+        read_plan(cuts.stages, graph, at_nodes), ci95, missed, bool(missed) or not cuts.hard
+    )

@@ -18,9 +18,10 @@ from stochastic.cut_table import CutTable
 from stochastic.methods.pooled import pooled
 from stochastic.methods.pricing import Priced, price
 from stochastic.model import Model, build, compile_stages
+from stochastic.penalty import penalty_per_kwh
 from stochastic.plan import Iteration
 from stochastic.policies.cuts import Cuts
-from stochastic.policies.policy import penalty_per_kwh, scheduled
+from stochastic.policies.policy import scheduled
 from stochastic.policies.training import Training
 from stochastic.program import Solution
 from stochastic.settings import Job
@@ -179,7 +180,7 @@ class Sddp:
                 return
 
     def _merit(self, priced: Priced) -> tuple[bool, float]:
-        return self.hard and bool(priced.stranded), priced.at_most
+        return self.hard and priced.misses, priced.at_most
 
     def _record(self) -> None:
         if self.bound < np.inf:

@@ -7,9 +7,10 @@ import numpy as np
 from markov.arrays import Floats
 from stochastic.cut_table import CutTable
 from stochastic.model import Model, compile_stages
+from stochastic.penalty import penalty_per_kwh
 from stochastic.policies.cuts import Cuts
 from stochastic.policies.days import run_days
-from stochastic.policies.policy import penalty_per_kwh, scheduled
+from stochastic.policies.policy import scheduled
 from stochastic.policies.training import trained
 from stochastic.program import Solution
 from stochastic.settings import Job

@@ -43,14 +43,21 @@ class Cuts:
     lets them see whole units, which any one convex function of the states would blur.
 
     The stages are elastic. If `hard`, the cuts are of the problem in which no limit may be missed,
-    and a step misses one only where it has no other way. Otherwise a miss is one more cost.
+    and a step misses one only where it has no other way. Otherwise a miss is one more cost, which
+    counts `steepness` times in a decision.
     """
 
     def __init__(
-        self, stages: Sequence[Stage], sky: Sky, *, hard: bool, by_mode: bool = False
+        self,
+        stages: Sequence[Stage],
+        sky: Sky,
+        *,
+        hard: bool,
+        by_mode: bool = False,
+        steepness: float = 1.0,
     ) -> None:
         self.stages, self.sky, self.hard, layout = stages, sky, hard, stages[0].layout
-        self.solved = as_solved(stages, hard)
+        self.solved = as_solved(stages, hard, steepness)
         self.initial = layout.initial[layout.unscheduled]
         """The states before the first step, without those that the schedule fixes."""
         self.handed_on = layout.after[layout.unscheduled]

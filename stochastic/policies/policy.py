@@ -8,6 +8,7 @@ import numpy as np
 from markov.arrays import Floats
 from stochastic.cut_table import CutTable
 from stochastic.model import compile_stages
+from stochastic.penalty import penalty_per_kwh
 from stochastic.plan import Plan
 from stochastic.policies.cuts import Cuts
 from stochastic.policies.days import Decide
@@ -46,7 +47,9 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
     if table is None:
         cuts = trained(stages, site.sky, exact=True)
     else:
-        cuts = Cuts(stages, site.sky, hard=table.hard, by_mode=True)
+        # Stored cuts may have been trained at another penalty than that which is now billed.
+        steepness = table.penalty_per_kwh / price
+        cuts = Cuts(stages, site.sky, hard=table.hard, by_mode=True, steepness=steepness)
         cuts.load(table)
     return Policy(cuts.decide, cuts, table or cuts.table(price))
 
@@ -59,18 +62,6 @@ def restarted(policy: Policy, site: Site, plan: Plan) -> Policy:
 
 def fits_a_policy(site: Site) -> bool:
     return site.horizon.steps * len(site.chain.levels) <= _MOST_PROBLEMS
-
-
-def penalty_per_kwh(site: Site, strict: Sequence[Stage]) -> float:
-    """The case's own penalty, or one far above its prices, in whatever currency they are."""
-    if site.operation.penalty_per_kwh is not None:
-        return site.operation.penalty_per_kwh
-    layout, per_kwh = strict[0].layout, {"kw": 1 / site.horizon.step_hours, "kwh": 1.0}
-    costs = abs(np.array([stage.cost for stage in strict])) * layout.money / layout.unit
-    prices = costs * [per_kwh.get(column.name.rpartition("_")[2], 0) for column in layout.columns]
-    if not prices.any():
-        return 10 * (float(costs.max()) or 1.0)
-    return float(max(10 * prices.max(), 100 * np.quantile(prices[prices > 0], 0.5, method="lower")))
 
 
 def schedule_of(plan: Plan, stages: Sequence[Stage]) -> Floats:

@@ -54,13 +54,14 @@ def modes_of(stage: Stage) -> list[Mode]:
     return list(product(*(range(int(units) + 1) for units in most)))
 
 
-def as_solved(stages: Sequence[Stage], hard: bool) -> list[Stage]:
+def as_solved(stages: Sequence[Stage], hard: bool, steepness: float) -> list[Stage]:
     """Elastic stages as a policy solves them. If `hard`, their slacks are closed, and steep.
 
     A cut whose slope is a billion times the ordinary prices has lost those to rounding. So the
     highest costs are scaled down, which keeps their order, and keeps every cut a lower bound.
     """
     slack, costs = stages[0].layout.slack, np.array([stage.cost for stage in stages])
+    costs[:, slack] *= steepness
     if hard and costs[0, slack].any():
         costs[:, slack] *= max(_STEEP / np.median(costs[0, slack]), 1.0)
     dear = stages[0].layout.continuous & np.array([s.lower >= 0 for s in stages]) & (costs > _DEAR)

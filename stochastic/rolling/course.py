@@ -10,8 +10,8 @@ from scipy import sparse
 
 from markov.arrays import Bools, Floats
 from stochastic.limits import bound_either_or, refuse_endless_profit
+from stochastic.penalty import penalty_per_kwh
 from stochastic.per_unit import per_unit_layout, rescaled
-from stochastic.policies.policy import penalty_per_kwh
 from stochastic.schema import as_array
 from stochastic.site import Site
 from stochastic.stage import Role, Stage

@@ -25,6 +25,8 @@ from stochastic.stage import Stage
 from stochastic.verify import violations
 
 _HOARDING = 1e-6
+_RELUCTANCE_TO_MISS = 30
+"""The default penalty bills a miss. A plan must not also take it as the cheap way round a start."""
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,8 @@ class Replay:
             price = one.leftover_price_per_kwh * layout.unit[levels] / layout.money
             cost[levels] -= price * (1 - goes_on * (index < one.span[-1]))
         cost[~layout.slack] *= goes_on ** (index - one.span[0])
+        if course.site.operation.penalty_per_kwh is None:
+            cost[layout.slack] *= _RELUCTANCE_TO_MISS
         if one.beliefs:  # what a forecast has no use for is still better kept than spilt
             cost[levels] -= _HOARDING
         return replace(stage, cost=cost + course.thrift)

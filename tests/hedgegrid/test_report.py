@@ -124,7 +124,7 @@ def test_users_text_stays_text(tmp_path):
 
 def test_a_second_plan_of_a_case_is_set_beside_the_first(plan, tmp_path):
     days = plan.simulated
-    dearer = replace(days, mean=15.0, ci95=0.5, day_costs=days.day_costs + 2)
+    dearer = replace(days, mean=15.0, ci95=0.5, day_costs=days.day_costs + 2, stress=None)
     mean = replace(plan, settings=Settings(method="expected"), expected_cost=10, simulated=dearer)
     page = Page([plan, mean], tmp_path)
     assert "mean weather promises 10.00, and really costs 15.00 ± 0.50." in page.text

@@ -100,10 +100,18 @@ def test_a_missed_final_level_pays_the_penalty():
 
 
 @pytest.mark.parametrize("money", [1, 1e-6])
-@pytest.mark.parametrize(("prices", "penalty"), [([2, 2, 70], 10 * 70), ([2, 3, 7], 100 * 3)])
-def test_the_penalty_left_out_goes_by_the_highest_and_the_median_price(prices, penalty, money):
-    utility = grid([money * price for price in prices])
-    case = site(3, COIN, minutes=15, utility=utility, roof=pv(1, 1), homes=load(1))
+@pytest.mark.parametrize(("efficiency", "penalty"), [(0.5, 10 * 7), (0.25, 10 * (2 / 0.25 + 1))])
+def test_the_penalty_left_out_is_ten_times_the_highest_price(efficiency, penalty, money):
+    case = site(
+        2,
+        COIN,
+        minutes=15,
+        utility=grid([2 * money, 7 * money]),
+        gas=grid(2 * money, carrier="gas"),
+        engine=generator(1, fuel="gas", efficiency=efficiency, om_cost_per_kwh=money),
+        roof=pv(1, 1),
+        homes=load(1),
+    )
     days = plan(case, "expected", paths=2).simulated
     assert days.penalty_per_kwh == pytest.approx(money * penalty)
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import reference
 from scipy import sparse
-from sites import OPTIMISERS, cost, generator, grid, load, plan, site, village
+from sites import OPTIMISERS, cost, generator, grid, load, plan, site, storage, village
 
 from hedgegrid import HedgegridWarning, InfeasibleError, InputError, NoSolutionError
-from stochastic import backends, solver
+from stochastic import backends, diagnose, solver
 from stochastic.budget import Budget
 from stochastic.errors import Interrupted
 from stochastic.program import Program
@@ -133,8 +133,45 @@ def test_a_stopped_solve_keeps_its_plan_and_states_its_gap(monkeypatch):
 
 @pytest.mark.parametrize("method", OPTIMISERS)
 def test_no_plan_within_the_limit_is_not_called_infeasible(method):
+    case = village()
+    case["devices"]["battery"]["min_charge_kw"] = 1  # which no rule can run
     with pytest.raises(NoSolutionError, match="time limit"):
-        plan(village(), method, time_limit=1e-9)
+        plan(case, method, time_limit=1e-9)
+
+
+@pytest.mark.parametrize("method", ["expected", "extensive", "ph"])
+def test_a_stopped_search_runs_the_rules_units_at_their_best(method):
+    """The rule runs the engine in the second step. It can then store 4 kWh for the third."""
+    engine = generator(10, min_load=0.5, om_cost_per_kwh=1, no_load_cost_per_hour=2)
+    store, homes = storage(5, initial_soc=0), load([0, 5, 4])
+    case = site(3, utility=grid([9, 9, 1.2]), engine=engine, store=store, homes=homes)
+    assert plan(case, "rule").expected_cost == pytest.approx(2 + 5 + 4 * 1.2)
+    with pytest.warns(HedgegridWarning, match="runs the rule's units"):
+        result = plan(case, method, time_limit=1e-9)
+    assert (result.status, result.expected_cost) == ("stopped", pytest.approx(2 + 9))
+    assert result.lower_bound <= 11
+
+
+def test_a_stopped_search_really_refills_what_the_rule_only_pays_for():
+    """The rule lives off the store, and never starts the engine."""
+    engine = generator(10, om_cost_per_kwh=1, no_load_cost_per_hour=2)
+    case = site(6, engine=engine, store=storage(20), homes=load(1))
+    with pytest.warns(HedgegridWarning, match="runs the rule's units"):
+        assert plan(case, time_limit=1e-9).expected_cost == pytest.approx(2 + 6)
+
+
+def test_a_diagnosis_that_is_cut_short_names_only_a_proved_shortfall(monkeypatch):
+    """The search's best point leaves the engine off, and so misses the first step too."""
+
+    def cut_short(program, *given, **named):
+        if not program.integer.any():
+            return solve(program, *given, **named)
+        return replace(solve(program.fixing(np.flatnonzero(program.integer), 0)), bound=0.0)
+
+    monkeypatch.setattr(diagnose, "solve", cut_short)
+    with pytest.raises(InfeasibleError, match="step 2 of 2, 'electricity' falls 2 kW") as caught:
+        plan(site(2, engine=generator(10), homes=load([4, 12])))
+    assert "step 1" not in str(caught.value)
 
 
 def test_highs_stopped_by_its_clock_gives_a_point_and_a_bound_below_it():

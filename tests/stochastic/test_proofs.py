@@ -1,0 +1,208 @@
+"""Bounds are true, policies keep the limits that a plan can, and the scale changes nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sites import COIN, converter, generator, grid, load, plan, pv, site, storage, village
+
+import hedgegrid
+from design.seasons import site_of
+from markov.graph import line
+from stochastic.model import build, compile_stages
+from stochastic.solver import solve
+
+COMMITMENTS = ("day_ahead", "adaptive")
+METHODS = ("extensive", "ph", "sddp")
+
+
+def with_penalty(case, price):
+    return case | {"operation": case["operation"] | {"penalty_per_kwh": price}}
+
+
+def test_an_average_keeps_only_the_schedule_whole():
+    """Half of the days store 60 kWh of sun, and the others buy it: 30. The engine costs 45."""
+    case = site(
+        2,
+        COIN,
+        utility=grid([4, 1]),
+        roof=pv(60, [1, 0]),
+        engine=generator(60, no_load_cost_per_hour=45),
+        battery=storage(60, initial_soc=0, min_discharge_kw=50),
+        homes=load([0, 60]),
+    )
+    result = plan(case, "sddp")
+    assert (result.expected_cost, result.lower_bound) == pytest.approx((30, 30))
+    assert max(past.lower_bound for past in result.history) <= 30 + 1e-6
+
+
+def test_a_heat_pump_may_be_half_on_in_an_average():
+    """After sun it runs off the battery, and otherwise the boiler burns 8. The engine costs 5."""
+    case = site(
+        2,
+        COIN,
+        roof=pv(4, [1, 0]),
+        battery=storage(4, initial_soc=0),
+        engine=generator(4, no_load_cost_per_hour=5),
+        pump={"type": "heat_pump", "capacity_kw": 8, "heating_cop": 2, "min_load": 1},
+        gas=grid(1, carrier="gas"),
+        boiler=converter("gas", "heat", 1),
+        radiators=load([0, 8], carrier="heat"),
+    )
+    result = plan(case, "sddp")
+    assert (result.expected_cost, result.lower_bound) == pytest.approx((4, 4))
+
+
+@pytest.mark.parametrize("least", [{}, {"min_discharge_kw": 1}])
+def test_a_store_goes_one_way_at_a_time_before_any_either_or_rule(least):
+    """Both ways at once would burn the energy that the site is paid to take."""
+    store = storage(4, initial_soc=1, charge_efficiency=0.5, min_charge_kw=1, **least)
+    place = site_of(hedgegrid.Case(**site(1, utility=grid(-1), store=store)))
+    program = build(compile_stages(place), line(place.sky)).program
+    assert solve(replace(program, pairs=program.pairs[:0], families=None)).cost == pytest.approx(0)
+
+
+def slow_tank(commitment):
+    """Whenever the 9 kWh of heat are made they cost 9, so no price keeps the tank from draining."""
+    return site(
+        3,
+        COIN,
+        commitment,
+        roof=pv(1, [1, 0, 1]),
+        engine=generator(1),
+        gas=grid(1, carrier="gas"),
+        boiler=converter("gas", "heat", 1),
+        tank=storage(20, carrier="heat", max_charge_kw=1),
+        radiators=load(3, carrier="heat"),
+    )
+
+
+def shared_charger(commitment):
+    """Either store alone could be refilled at the end, but not both. So 6 kWh are bought at 9."""
+    stores = {name: storage(10, initial_soc=0.6) for name in ("one", "other")}
+    utility = grid([9, 9, 1], max_buy_kw=6)
+    return site(
+        3, COIN, commitment, utility=utility, roof=pv(0, 1), homes=load([6, 6, 0]), **stores
+    )
+
+
+def hole(commitment):
+    """Selling 2 kWh would pay, but the store takes 4 or nothing, and could never be full again."""
+    return site(
+        2,
+        COIN,
+        commitment,
+        utility=grid(1, sell_price=[5, 0], max_sell_kw=2),
+        roof=pv(0, [1, 0]),
+        store=storage(8, initial_soc=1, min_charge_kw=4),
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("commitment", COMMITMENTS)
+@pytest.mark.parametrize(("make", "due"), [(slow_tank, 9), (shared_charger, 6 * 9 + 6), (hole, 0)])
+def test_a_policy_keeps_its_floors_however_low_the_penalty(make, due, commitment, method):
+    result = plan(with_penalty(make(commitment), 0.01), method, paths=20)
+    assert result.simulated.day_costs == pytest.approx([due] * 20, abs=1e-5)
+    assert result.expected_cost == pytest.approx(due, abs=1e-5)
+    assert result.simulated.penalty == 0
+
+
+def test_a_plan_for_the_mean_is_not_followed_into_a_dead_end():
+    """At the mean, 4 kW of sun refill the store. A black day has only the grid's 2."""
+    utility = grid([5, 1], max_buy_kw=2, sell_price=[5, 0])
+    case = site(2, COIN, "adaptive", utility=utility, roof=pv(8, [0, 1]), store=storage(12))
+    result = plan(case, "expected", paths=40)
+    assert result.expected_cost == pytest.approx(-6 * 5 + 2)
+    assert set(result.simulated.day_costs.round(6)) == {-2 * 5, -2 * 5 + 2}
+
+
+def test_feasibility_cuts_are_stored_with_the_policy(tmp_path):
+    hedgegrid.save_archive(plan(with_penalty(hole("adaptive"), 0.01), "sddp"), tmp_path / "a.h5")
+    action = hedgegrid.Policy(tmp_path / "a.h5").act(sun=1)
+    assert action.state.levels_kwh == {"store": pytest.approx(8)}
+
+
+def dear_start(commitment="day_ahead", **more):
+    """A black step must start the engine for 1 kWh. Missing that would cost only 10."""
+    engine = generator(10, startup_cost=900)
+    case = site(1, COIN, commitment, engine=engine, roof=pv(2, 1), homes=load(1), **more)
+    return with_penalty(case, 10)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("commitment", "due"), [("day_ahead", 900), ("adaptive", 450)])
+def test_the_bound_and_the_simulated_cost_are_of_one_problem(commitment, due, method):
+    result = plan(dear_start(commitment), method, paths=50)
+    days = result.simulated
+    assert (result.expected_cost, result.lower_bound) == pytest.approx((due, due))
+    assert (days.penalty, days.mean) == (0, pytest.approx(due, abs=2 * days.ci95 + 1e-6))
+
+
+def test_foresight_keeps_the_limits_that_it_can():
+    case = hedgegrid.Case(**dear_start())
+    days = hedgegrid.compare(case, ["perfect_foresight"], paths=20).strategies["perfect_foresight"]
+    assert set(days.day_costs.round(6)) == {0, 900}
+
+
+def two_black_steps():
+    """Only after two black steps is the store 1 kWh short, which an average does not show."""
+    store = storage(4, initial_soc=0.25, final_soc=0)
+    return site(3, COIN, roof=pv(2, [1, 1, 0]), store=store, homes=load([0, 0, 2]))
+
+
+def test_a_site_that_fails_on_some_days_is_infeasible_unless_failing_has_a_price():
+    with pytest.raises(hedgegrid.InfeasibleError, match="1 kW short"):
+        plan(two_black_steps(), "sddp")
+    with pytest.warns(hedgegrid.HedgegridWarning, match="No policy can avoid that"):
+        result = plan(with_penalty(two_black_steps(), 8), "sddp", paths=10)
+    assert (result.expected_cost, result.lower_bound) == pytest.approx((8 / 4, 8 / 4))
+    assert result.simulated.penalty_per_kwh == 8
+
+
+@pytest.mark.parametrize("top", [None, 1])
+def test_top_prunes_by_the_cost_that_sddp_ranks_by(top):
+    """Without the array the engine starts every hour. With it, on half of them."""
+    case = dear_start("adaptive")
+    case["devices"]["roof"]["costs"] = {"capital_per_kw": 1e6}
+    case |= {"economics": {"years": 1}, "design": {"sizes": {"roof": {"capacity_kw": [0, 1]}}}}
+    ranking = hedgegrid.rank_designs(hedgegrid.Case(**case), dispatch="sddp", workers=1, top=top)
+    assert ranking.best.lifetime_cost == pytest.approx(1e6 + 450 * 8760)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("commitment", COMMITMENTS)
+def test_a_vast_unserved_cost_acts_as_a_load_that_must_be_served(commitment, method):
+    vast, firm = village(commitment), village(commitment)
+    vast["devices"]["homes"]["unserved_cost_per_kwh"] = 1e9
+    del firm["devices"]["homes"]["unserved_cost_per_kwh"]
+    result, due = plan(vast, method, gap=0.005, paths=50), plan(firm).expected_cost
+    assert (result.expected_cost, result.simulated.mean) == pytest.approx((due, due), rel=0.01)
+    assert result.lower_bound <= due + 1e-6
+
+
+@pytest.mark.parametrize("method", ["expected", "markov", *METHODS])
+@pytest.mark.parametrize(("money", "power"), [(1e-6, 1), (1, 0.1), (1e-6, 0.1), (15_000, 1e5)])
+def test_the_plan_is_the_same_at_any_scale(method, money, power):
+    """The engine's 8.6 beats buying for 9.5, if the store takes its spare kW for the last step."""
+    engine = generator(5 * power, om_cost_per_kwh=money, startup_cost=3 * money * power)
+    case = site(
+        2,
+        utility=grid([2 * money, 1.5 * money]),
+        engine=engine | {"no_load_cost_per_hour": 0.6 * money * power},
+        store=storage(power, initial_soc=0),
+        homes=load([4 * power, power]),
+    )
+    result = plan(case, method, gap=0.005)
+    assert result.expected_cost == pytest.approx((3 + 0.6 + 5) * money * power, rel=1e-9)
+    assert result.plan.decisions["engine"]["output_kw"] == pytest.approx(np.array([5, 0]) * power)
+    assert result.status == "solved"
+
+
+def test_a_stopped_ranking_shows_its_bounds_and_gaps(command, case_file):
+    """The relaxation pays half of the start: 6 an hour, against the plan's 7."""
+    engine = generator(10, om_cost_per_kwh=1, no_load_cost_per_hour=2)
+    case = site(1, engine=engine, homes=load(5)) | {"economics": {"years": 1}}
+    run = command("design", case_file(case), "--dispatch", "extensive", "--time-limit", 1e-9)
+    assert "61,320.00  52,560.00  14.29%" in run.out
+    assert "The widest gap is 14.29%" in run.out
