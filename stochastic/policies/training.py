@@ -32,7 +32,7 @@ _WINDOW = 12
 _SETTLED = 1e-4
 """Training has settled when, over a window of passes, it mends this share of the cost in each."""
 
-_QUIET_PROBES, _MOST_PROBES = 4, 40
+_QUIET_PASSES, _MOST_PROBES = 4, 20
 _REHEARSED_DAYS, _MOST_REHEARSALS = 64, 40
 _LESSONS = 4
 """How many of the days that missed a limit are learnt from at a time."""
@@ -56,6 +56,8 @@ class Training:
         self._rehearsed = _draw(cuts.sky, _SEED - 1, -1)
         self._rng = np.random.default_rng(self._team.rank)
         self._errors: list[float] = []
+        self._quiet_passes = 0
+        """How many have gone by since the last feasibility cut."""
         # Until a step has a cut, the one before it sees no future.
         self._backward([cuts.initial] * cuts.sky.steps, exact=False, check=True)
 
@@ -78,7 +80,8 @@ class Training:
             self.rehearse(give_up)
 
     def one_pass(self, exact: bool) -> None:
-        check = bool(self.cuts.exclusions)  # most sites have none, and are spared the search
+        # The search for feasibility cuts is slow, so it goes on only while it finds some.
+        check = self._quiet_passes < _QUIET_PASSES
         self._errors += self._shared(lambda: [self._forward(exact)], exact, check)
 
     def probe(self, give_up: Callable[[], bool] = never) -> None:
@@ -86,7 +89,7 @@ class Training:
 
         Where cuts are flat, a policy may drift to states that its own passes never met.
         """
-        cuts, quiet, size = self.cuts, 0, self._team.size
+        cuts = self.cuts
 
         def trial() -> list[Trial]:
             states = [cuts.initial]
@@ -96,13 +99,11 @@ class Training:
 
         direction = np.ones(len(cuts.initial))
         for number in range(_MOST_PROBES if len(direction) else 0):
-            if quiet >= _QUIET_PROBES or self._gives_up(give_up):
+            if self._quiet_passes >= _QUIET_PASSES or self._gives_up(give_up):
                 return
             is_fresh = number % 2 == 0 and number + self._team.rank > 0
             direction = self._rng.standard_normal(len(direction)) if is_fresh else -direction
-            known = len(cuts.exclusions)
             self._shared(trial, exact=False, check=True)
-            quiet = quiet + size if len(cuts.exclusions) == known else 0
 
     def rehearse(self, give_up: Callable[[], bool] = never, decide: Decide | None = None) -> bool:
         """Run a policy on days of its own, and learn from its misses. Says if it learnt any."""
@@ -132,11 +133,15 @@ class Training:
         self, trials: Callable[[], Sequence[Trial]], exact: bool, check: bool
     ) -> list[float]:
         """Each rank passes backward along its own trials, and takes the others' cuts."""
+        known = len(self.cuts.exclusions)
         ranks = self._team.each(lambda: [self._backward(t, exact, check) for t in trials()])
         for rank, passes in enumerate(ranks):
             for found, _ in passes if rank != self._team.rank else ():
                 self.cuts.add(found)
-        return [error for passes in ranks for _, error in passes]
+        errors = [error for passes in ranks for _, error in passes]
+        is_quiet = len(self.cuts.exclusions) == known
+        self._quiet_passes = self._quiet_passes + len(errors) if is_quiet else 0
+        return errors
 
     def _forward(self, exact: bool) -> Trial:
         cuts, trial = self.cuts, [self.cuts.initial]
