@@ -161,8 +161,8 @@ class Sddp:
     def _train(self, schedule: Floats, hard: bool) -> None:
         """A schedule is not worth training once its own bound passes the best cost."""
         job, cuts = self.job, Cuts(scheduled(self._stages, schedule), self.site.sky, hard=hard)
-        training = Training(cuts, job.team)
-        training.settle(True, lambda: job.budget.exhausted or cuts.bound() > self._cost)
+        training, budget = Training(cuts, job.team), job.budget.part(0.5)  # another may do better
+        training.settle(True, lambda: budget.exhausted or cuts.bound() > self._cost)
         if job.team.once(cuts.bound) < self._cost:
             self._consider(training)
 

@@ -33,9 +33,9 @@ _SETTLED = 1e-4
 """Training has settled when, over a window of passes, it mends this share of the cost in each."""
 
 _QUIET_PASSES, _MOST_PROBES = 4, 20
-_REHEARSED_DAYS, _MOST_REHEARSALS = 64, 40
-_LESSONS = 4
-"""How many of the days that missed a limit are learnt from at a time."""
+_REHEARSED_DAYS = 64
+_DAYS_PER_LESSON, _MOST_LESSONS = 4, 40
+"""Boxes may close in on a schedule that is barely infeasible without ever proving it."""
 
 
 def never() -> bool:
@@ -56,6 +56,7 @@ class Training:
         self._rehearsed = _draw(cuts.sky, _SEED - 1, -1)
         self._rng = np.random.default_rng(self._team.rank)
         self._errors: list[float] = []
+        self._lessons = 0
         self._quiet_passes = 0
         """How many have gone by since the last feasibility cut."""
         # Until a step has a cut, the one before it sees no future.
@@ -108,7 +109,7 @@ class Training:
     def rehearse(self, give_up: Callable[[], bool] = never, decide: Decide | None = None) -> bool:
         """Run a policy on days of its own, and learn from its misses. Says if it learnt any."""
         cuts, job, known = self.cuts, Job(team=self._team), len(self.cuts.exclusions)
-        for _ in range(_MOST_REHEARSALS if cuts.hard and len(cuts.initial) else 0):
+        while cuts.hard and len(cuts.initial) and self._lessons < _MOST_LESSONS:
             if self._gives_up(give_up):
                 break
             days = self._days_to_rehearse()
@@ -120,10 +121,11 @@ class Training:
     def learn(self, trials: Sequence[Trial]) -> bool:
         """Add cuts along days that missed a limit, and say whether any is a feasibility cut."""
         team, known = self._team, len(self.cuts.exclusions)
-        own = trials[team.rank :: team.size][:_LESSONS]
+        own = trials[team.rank :: team.size][:_DAYS_PER_LESSON]
         self._shared(lambda: own, exact=False, check=True)
         if learnt := len(self.cuts.exclusions) > known:
             self._errors.clear()
+            self._lessons += 1
         return learnt
 
     def _gives_up(self, give_up: Callable[[], bool]) -> bool:
