@@ -27,9 +27,7 @@ def in_per_unit(stages: Sequence[Stage]) -> list[Stage]:
 
 def per_unit_layout(stages: Sequence[Stage]) -> Layout:
     """The layout of these stages, with the bases that suit them."""
-    layout = stages[0].layout
-    is_power = np.array([c.name.endswith(("_kw", "_kwh")) for c in layout.columns])
-    is_power &= layout.continuous
+    layout, is_power = stages[0].layout, stages[0].layout.is_power
     is_money = np.isin(np.arange(len(is_power)), layout.curves.cost)
     power_kw = _power_of_two(_typical_kw(stages, is_power))
     unit = np.where(is_power, power_kw, 1.0)

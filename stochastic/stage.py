@@ -127,6 +127,12 @@ class Layout:
         return ~self.integer & ~self.commitment & ~self.having(Role.GIVEN)
 
     @cached_property
+    def is_power(self) -> Bools:
+        """Which columns are power or energy."""
+        named = [column.name.endswith(("_kw", "_kwh")) for column in self.columns]
+        return np.logical_and(named, self.continuous)
+
+    @cached_property
     def unit(self) -> Floats:
         return np.array([column.unit for column in self.columns])
 

@@ -12,10 +12,11 @@ from scipy import sparse
 
 from markov.arrays import Bools, Floats
 from stochastic.policies.subproblem import Subproblem, linear
-from stochastic.policies.warm import FeasibilityCut, Mode, run
+from stochastic.policies.warm import FeasibilityCut, Mode
 from stochastic.stage import Stage
 
-_ROUNDING = 1e-6
+_ROUNDING, _NARROWEST = 1e-6, 0.05
+_MOST_SHRINKINGS = 24
 
 
 class Feasibility(Subproblem):
@@ -24,6 +25,7 @@ class Feasibility(Subproblem):
     def __init__(self, stage: Stage, level: float, modes: Sequence[Mode] = ()) -> None:
         before = stage.layout.before[stage.layout.unscheduled]
         span = (stage.upper - stage.lower)[before].clip(1.0, 1e6)
+        self._is_energy = stage.layout.is_power[before]
         self._shape = span / span.max(initial=1.0)
         self._first_row = len(stage.row_lower)
         # Each state, less and plus its share of the radius.
@@ -34,7 +36,8 @@ class Feasibility(Subproblem):
             np.ones(1), np.full(1, np.inf), sparse.csr_array(rows), -free, free
         )
         super().__init__(stage, level, program)
-        self._all = np.ones(len(before), dtype=bool)
+        self._all, self._normal = np.ones(len(before), dtype=bool), np.zeros(len(before))
+        """The latter points from the centre to the best state that the last search found."""
 
     def farthest(self, state: Floats, direction: Floats) -> Floats:
         """The outgoing state that goes furthest in a direction, or if there is none, this one."""
@@ -46,51 +49,42 @@ class Feasibility(Subproblem):
     def cut_off(self, state: Floats) -> FeasibilityCut | None:
         """A cut that excludes this state, unless it is feasible.
 
-        It is a half-space where one will do. Whole numbers and either-or rules can leave holes
-        among the feasible states, and a hole gets a box.
+        It is the half-space that touches the nearest feasible state. Whole numbers and either-or
+        rules can bend the edge of the feasible states, or leave holes among them. The half-space
+        then holds only in a box, which shrinks until it leaves out the states that are in the way.
         """
         self._centre(state := self._enter(state), ~self._all)
         if self._branch()[1] is not None:
             return None
-        self._free()
-        self._centre(state, self._all)
-        if _ROUNDING < run(self._highs) < np.inf:
-            duals = self._highs.getSolution().row_dual[self._first_row :][: 2 * len(state)]
-            if cut := self._half_space(state, np.reshape(duals, (2, -1)).sum(axis=0)):
-                return cut
-        radius, nearest = self._nearest(state, self._all)
-        if nearest is None:
-            return FeasibilityCut.half_space(np.append(1.0, 0 * state))  # every state
-        if radius <= _ROUNDING:
-            return None
-        offset = (nearest[self._before] - state) / self._shape
-        for normal in np.diag(np.sign(offset))[abs(offset) > radius - _ROUNDING]:
-            if cut := self._half_space(state, normal):
-                return cut
-        return self._box(state, radius)
+        reach = np.full(len(state), np.inf)
+        for _ in range(_MOST_SHRINKINGS):
+            self._free(state - reach, state + reach)
+            box = state - reach - _ROUNDING, state + reach + _ROUNDING
+            self._centre(state, self._is_energy | np.isinf(reach))
+            radius, x = self._branch()
+            if x is None:
+                return FeasibilityCut(np.append(1.0, np.zeros(len(state))), *box)
+            if radius > _ROUNDING and self._normal.any():
+                normal = self._normal / abs(self._normal).max()
+                self._centre(state, ~self._all)
+                with self._priced(self._before, normal, 0 * normal):
+                    least, x = self._branch()
+                if x is not None and least - normal @ state > _ROUNDING:
+                    return FeasibilityCut(np.append(least, -normal), *box)
+            apart = 0 * state if x is None else abs(x[self._before] - state)
+            if apart.max(initial=0) < _ROUNDING:
+                break
+            # A day hardly moves temperatures or units, so a narrow box in those loses little.
+            if (others := ~self._is_energy & (apart >= _ROUNDING)).any():
+                reach[others] = np.where(apart > _NARROWEST, apart / 20, 0.0)[others]
+            else:
+                farthest = (apart / self._shape).argmax()
+                reach[farthest] = apart[farthest] / 2
+        return None
 
-    def _half_space(self, state: Floats, normal: Floats) -> FeasibilityCut | None:
-        """All that lies beyond the feasible states along a normal, if this state does."""
-        normal = normal / abs(normal).max()
-        self._centre(state, ~self._all)
-        with self._priced(self._before, normal, 0 * normal):
-            least, _ = self._branch()
-        beyond = _ROUNDING < least - normal @ state < np.inf
-        return FeasibilityCut.half_space(np.append(least, -normal)) if beyond else None
-
-    def _box(self, state: Floats, radius: float) -> FeasibilityCut:
-        """It has no walls in those states that have little to do with the hole."""
-        walled = self._all
-        for index in range(len(state)):
-            fewer = walled & (np.arange(len(state)) != index)
-            if (smaller := self._nearest(state, fewer)[0]) > radius / 2:
-                walled, radius = fewer, smaller
-        reach = np.where(walled, radius * self._shape, np.inf)
-        return FeasibilityCut(np.append(1.0, 0 * state), state - reach, state + reach)
-
-    def _nearest(self, state: Floats, walled: Bools) -> tuple[float, Floats | None]:
-        self._centre(state, walled)
-        return self._branch()
+    def _accept(self) -> None:
+        duals = self._highs.getSolution().row_dual[self._first_row :][: 2 * len(self._all)]
+        self._normal = -np.reshape(duals, (2, -1)).sum(axis=0)
 
     def _centre(self, state: Floats, walled: Bools) -> None:
         for row, (value, wall) in enumerate(zip(state, walled, strict=True), start=self._first_row):

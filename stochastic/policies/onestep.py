@@ -130,7 +130,7 @@ class OneStep(Subproblem):
         for column in self._violations:
             highs.changeColCost(column, _LATER * np.median(stage.cost[slack]))
         columns = np.append(slack, self._violations).astype(np.int32)
-        none, boxes, self._boxes = np.zeros(len(columns)), self._boxes, []
+        none, boxes, self._boxes = np.zeros(len(columns)), self._boxes, {}
         highs.changeColsBounds(len(columns), columns, none, none + np.inf)
         yield
         upper = np.append(stage.upper[slack], np.zeros(len(self._violations)))

@@ -31,10 +31,6 @@ class FeasibilityCut(NamedTuple):
     lower: Floats
     upper: Floats
 
-    @classmethod
-    def half_space(cls, plane: Floats) -> "FeasibilityCut":
-        return cls(plane, np.full(len(plane) - 1, -np.inf), np.full(len(plane) - 1, np.inf))
-
     @property
     def is_box(self) -> bool:
         return bool(np.isfinite(self.lower).any())
