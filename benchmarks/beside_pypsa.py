@@ -19,7 +19,7 @@ from measure import BIN, header, process, ratio, row, sites, timed
 from peers import with_pypsa
 
 import hedgegrid
-from design.space import grid_of, resize
+from design.case.sizes import grid_of, resize
 
 GAP, SAMPLE = 0.005, 12
 

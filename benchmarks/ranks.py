@@ -13,17 +13,17 @@ import sys
 from measure import BIN, header, process, ratio, row, timed
 
 import hedgegrid
-from design.seasons import site_of
-from design.space import grid_of
+from design.case.seasons import site_of
+from design.case.sizes import grid_of
 from markov.graph import line
-from stochastic import team
 from stochastic.dispatch import Outcome
-from stochastic.model import build, compile_stages
-from stochastic.policies.days import run_days
-from stochastic.policies.policy import policy_for
-from stochastic.settings import Job, Settings
-from stochastic.simulate import simulate
-from stochastic.solver import solve
+from stochastic.evaluate import simulate
+from stochastic.lp.solver import solve
+from stochastic.model.assemble import build, compile_stages
+from stochastic.policies.from_plan import policy_for
+from stochastic.runtime import communicator as team
+from stochastic.runtime.settings import Job, Settings
+from stochastic.simulation.run import run_days
 
 
 def hedging(size):

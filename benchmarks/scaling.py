@@ -14,7 +14,7 @@ import highspy
 from measure import BIN, header, process, ratio, row, timed
 
 import hedgegrid
-from design.space import grid_of
+from design.case.sizes import grid_of
 
 SMALL_CASE = """
 horizon.steps = 2

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from hedgegrid.json_schema import Schema, case_schema
+from hedgegrid.io.case.schema import Schema, case_schema
 
 PAGE = Path(__file__).with_suffix(".md")
 

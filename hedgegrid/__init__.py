@@ -11,9 +11,8 @@ The names listed here are the whole public interface. Every module, and the pack
 from hedgegrid import _names  # noqa: F401  (first, as it checks that the rest can be imported)
 
 # isort: split
-from design.appraisal import Appraisal
-from design.case import Case
-from design.tables import (
+from design.case.case import Case
+from design.case.schema import (
     Connection,
     Conventional,
     Design,
@@ -23,51 +22,52 @@ from design.tables import (
     Reliability,
     Season,
 )
-from hedgegrid.archive import load_archive, save_archive
-from hedgegrid.backtesting import backtest
-from hedgegrid.backtests import Backtest
-from hedgegrid.billing import Bill, bill
-from hedgegrid.case import load_case
-from hedgegrid.comparing import backtest_weather, compare
-from hedgegrid.comparison import Comparison
-from hedgegrid.designing import is_leader, rank_designs
-from hedgegrid.dispatching import dispatch
-from hedgegrid.export import export_tables
-from hedgegrid.fitting import WeatherFit, fit_weather
-from hedgegrid.forecasting import ForecastScores, score_forecasts
-from hedgegrid.inspecting import Inspection, inspect_file
-from hedgegrid.json_schema import case_schema
-from hedgegrid.operating import Action, Policy, replan
-from hedgegrid.readers.series import read_series
-from hedgegrid.readers.urdb import read_tariff
-from hedgegrid.report import write_report
-from hedgegrid.results import Dispatch, Ranking
-from hedgegrid.starting import start_case
-from hedgegrid.sweeping import Sweep, sweep
-from stochastic.billing.tariff import Tariff
-from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
-from stochastic.devices.building import Building
-from stochastic.devices.custom import CustomDevice, Step
-from stochastic.devices.elastic import ElasticLoad
-from stochastic.devices.flexible import CurtailableLoad, ShiftableLoad
-from stochastic.devices.heat_pump import HeatPump
-from stochastic.devices.pipes import Pipes
-from stochastic.devices.wind import Wind
-from stochastic.errors import (
+from design.economics.appraisal import Appraisal
+from hedgegrid.api.backtest import backtest
+from hedgegrid.api.bill import Bill, bill
+from hedgegrid.api.compare import backtest_weather, compare
+from hedgegrid.api.design import is_leader, rank_designs
+from hedgegrid.api.dispatch import dispatch
+from hedgegrid.api.fit import WeatherFit, fit_weather
+from hedgegrid.api.forecast import ForecastScores, score_forecasts
+from hedgegrid.api.init import start_case
+from hedgegrid.api.inspect import Inspection, inspect_file
+from hedgegrid.api.policy import Action, Policy, replan
+from hedgegrid.api.sweep import Sweep, sweep
+from hedgegrid.io.archive import load_archive, save_archive
+from hedgegrid.io.case.load import load_case
+from hedgegrid.io.case.schema import case_schema
+from hedgegrid.io.series import read_series
+from hedgegrid.io.urdb import read_tariff
+from hedgegrid.output.export import export_tables
+from hedgegrid.output.report import write_report
+from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.comparison import Comparison
+from hedgegrid.results.dispatch import Dispatch, Ranking
+from stochastic.base.errors import (
     HedgegridError,
     HedgegridWarning,
     InfeasibleError,
     InputError,
     NoSolutionError,
 )
-from stochastic.events import DemandResponse
-from stochastic.horizon import Horizon
-from stochastic.measured import State
-from stochastic.plan import Plan
-from stochastic.schema import Series
-from stochastic.simulation import Simulation
-from stochastic.site import Operation
-from stochastic.weather import Location, Weather
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import Series
+from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
+from stochastic.devices.building.device import Building
+from stochastic.devices.custom import CustomDevice, Step
+from stochastic.devices.demand_response.elastic import ElasticLoad
+from stochastic.devices.demand_response.flexible import CurtailableLoad, ShiftableLoad
+from stochastic.devices.demand_response.programme import DemandResponse
+from stochastic.devices.heat_pump import HeatPump
+from stochastic.devices.pipes import Pipes
+from stochastic.devices.wind import Wind
+from stochastic.model.plan import Plan
+from stochastic.simulation.result import Simulation
+from stochastic.site.site import Operation
+from stochastic.site.state import State
+from stochastic.site.weather import Location, Weather
+from stochastic.tariffs.tariff import Tariff
 
 __all__ = [
     "PV",

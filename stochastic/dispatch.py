@@ -9,28 +9,28 @@ import numpy as np
 
 from markov.graph import Graph, lattice, line
 from markov.tree import tree
-from stochastic import risk
-from stochastic.backends import require_solver
-from stochastic.bounds import checked, closes, relative_gap
-from stochastic.budget import Budget
-from stochastic.cut_table import CutTable
-from stochastic.diagnose import explain_infeasible
-from stochastic.digits import figure
-from stochastic.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError, warn
-from stochastic.final_price import FinalPrices, priced, settle, unpriced
+from stochastic.base.digits import figure
+from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError, warn
+from stochastic.lp.backends import require_solver
+from stochastic.lp.gap import checked, closes, relative_gap
+from stochastic.lp.program import Solution
+from stochastic.lp.solver import solve
 from stochastic.methods.from_rule import from_rule
-from stochastic.methods.sddp import Sddp
-from stochastic.methods.selection import select
-from stochastic.model import Model, build, compile_stages, refuse_oversize
-from stochastic.plan import Iteration, Plan, Risk, read_plan
-from stochastic.policies.policy import fits_a_policy
-from stochastic.program import Solution
-from stochastic.settings import Job, Settings
-from stochastic.simulation import cvar
-from stochastic.site import Site
-from stochastic.solver import solve
-from stochastic.stage import Layout, Stage
-from stochastic.verify import violations
+from stochastic.methods.ph.out_of_sample import select
+from stochastic.methods.sddp.search import Sddp
+from stochastic.model import risk
+from stochastic.model.assemble import Model, build, compile_stages, refuse_oversize
+from stochastic.model.plan import Iteration, Plan, Risk, read_plan
+from stochastic.model.stage import Layout, Stage
+from stochastic.model.verify import violations
+from stochastic.policies.cuts.table import CutTable
+from stochastic.policies.from_plan import fits_a_policy
+from stochastic.price_equilibrium import FinalPrices, priced, settle, unpriced
+from stochastic.runtime.deadline import Budget
+from stochastic.runtime.settings import Job, Settings
+from stochastic.simulation.result import cvar
+from stochastic.site.infeasibility import explain_infeasible
+from stochastic.site.site import Site
 
 _PILOT_LEAVES = 64
 
@@ -154,7 +154,7 @@ def _on_a_graph(
 def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration]]:
     settings = job.settings
     if settings.method == "ph":
-        from stochastic.methods.hedging import MOST_LEAVES_WHOLE, hedge  # mpi-sppy is slow
+        from stochastic.methods.ph.hedging import MOST_LEAVES_WHOLE, hedge  # mpi-sppy is slow
 
         if len(model.graph.paths) <= MOST_LEAVES_WHOLE:
             return hedge(model, job)

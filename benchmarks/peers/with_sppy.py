@@ -20,11 +20,11 @@ from mpisppy.spin_the_wheel import WheelSpinner
 from mpisppy.utils import cfg_vanilla, config
 
 import hedgegrid
-from design.seasons import one_horizon, site_of
-from hedgegrid.solar import sun
+from design.case.seasons import one_horizon, site_of
+from hedgegrid.io.weather.clear_sky import sun
 from stochastic.dispatch import graph_for
-from stochastic.model import build, compile_stages
-from stochastic.settings import Settings
+from stochastic.model.assemble import build, compile_stages
+from stochastic.runtime.settings import Settings
 
 
 def unit_by_unit(devices):

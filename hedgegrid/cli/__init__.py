@@ -6,13 +6,13 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
-from hedgegrid.cli import json_forms
+from hedgegrid.api.ranks import COMMAND, agree
 from hedgegrid.cli.arguments import parse
 from hedgegrid.cli.console import Console
 from hedgegrid.cli.failure import fail
-from hedgegrid.files import explained
-from hedgegrid.ranks import COMMAND, agree
-from stochastic.team import world
+from hedgegrid.io.atomic import explained
+from hedgegrid.output import json as json_forms
+from stochastic.runtime.communicator import world
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

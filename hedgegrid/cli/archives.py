@@ -6,8 +6,8 @@ from pathlib import Path
 import hedgegrid
 from hedgegrid.cli.options import Command, add_output
 from hedgegrid.cli.shared import Answer, check_suffix
-from stochastic.settings import Progress
-from stochastic.team import world
+from stochastic.runtime.communicator import world
+from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from hedgegrid.cli import archives, backtests, billing, data, forecasts, planning, policies, schema
-from stochastic.errors import InputError, suggest
+from stochastic.base.errors import InputError, suggest
 
 
 class _Parser(argparse.ArgumentParser):

@@ -4,19 +4,20 @@ from argparse import SUPPRESS, ArgumentParser, Namespace
 from typing import Any
 
 import hedgegrid
-from hedgegrid import backtest_words, words
-from hedgegrid.backtesting import RecordOptions
-from hedgegrid.backtests import STRATEGIES
-from hedgegrid.cli import json_forms
+from hedgegrid.api.backtest import RecordOptions
 from hedgegrid.cli.options import Command, add_archive, add_solving, month_list
 from hedgegrid.cli.policies import named
 from hedgegrid.cli.reading import add_station, reading_of
 from hedgegrid.cli.shared import Answer, archived, options_of, vary_of
-from hedgegrid.comparison import ADAPTIVE, POLICIES
-from hedgegrid.readers.options import Station
+from hedgegrid.io.tables.options import Station
+from hedgegrid.output import json as json_forms
+from hedgegrid.output.text import backtest as backtest_words
+from hedgegrid.output.text import summaries as words
+from hedgegrid.results.backtest import STRATEGIES
+from hedgegrid.results.comparison import ADAPTIVE, POLICIES
 from markov.forecast import FORECASTERS
-from stochastic.errors import InputError
-from stochastic.settings import Progress
+from stochastic.base.errors import InputError
+from stochastic.runtime.settings import Progress
 
 _FOR_WEATHER = ("months", "season", "paths", "seed", *Station.model_fields)
 _SOLVING = {

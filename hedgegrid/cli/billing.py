@@ -4,11 +4,12 @@ from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
 
-from hedgegrid import billing, words
+from hedgegrid.api import bill as billing
 from hedgegrid.cli.options import Command, add_archive
 from hedgegrid.cli.reading import add_reading, reading_of
 from hedgegrid.cli.shared import Answer, archived
-from stochastic.settings import Progress
+from hedgegrid.output.text import summaries as words
+from stochastic.runtime.settings import Progress
 
 _HEADINGS = {
     "days": "Days",

@@ -7,8 +7,8 @@ import warnings
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
-from stochastic.errors import HedgegridWarning
-from stochastic.settings import Tick
+from stochastic.base.errors import HedgegridWarning
+from stochastic.runtime.settings import Tick
 
 _SECONDS_BETWEEN_COUNTS = 10
 

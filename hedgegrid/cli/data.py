@@ -7,23 +7,23 @@ from dataclasses import asdict
 from pathlib import Path
 
 import hedgegrid
-from design.seasons import one_horizon
-from design.space import grid_of
-from hedgegrid import words
-from hedgegrid.cli import json_forms
+from design.case.seasons import one_horizon
+from design.case.sizes import grid_of
+from hedgegrid.api.init import start_case
+from hedgegrid.api.inspect import inspect_file
+from hedgegrid.api.ranks import agree
 from hedgegrid.cli.options import Command, add_archive, month_list
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
 from hedgegrid.cli.shared import Answer, archived
 from hedgegrid.examples import example_path, example_paths
-from hedgegrid.files import replacing
-from hedgegrid.inspecting import inspect_file
-from hedgegrid.ranks import agree
-from hedgegrid.readers.options import Station
-from hedgegrid.solar import sun
-from hedgegrid.starting import start_case
-from stochastic.errors import InputError
-from stochastic.settings import Progress
-from stochastic.team import world
+from hedgegrid.io.atomic import replacing
+from hedgegrid.io.tables.options import Station
+from hedgegrid.io.weather.clear_sky import sun
+from hedgegrid.output import json as json_forms
+from hedgegrid.output.text import summaries as words
+from stochastic.base.errors import InputError
+from stochastic.runtime.communicator import world
+from stochastic.runtime.settings import Progress
 
 _OWN = ("load", "weather", "tariff", "price")
 

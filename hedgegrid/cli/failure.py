@@ -5,8 +5,8 @@ import traceback
 from contextlib import suppress
 
 from hedgegrid.cli.console import silence_stderr, tell
-from stochastic.errors import HedgegridError, InfeasibleError, InputError
-from stochastic.team import Team, launched_rank, world
+from stochastic.base.errors import HedgegridError, InfeasibleError, InputError
+from stochastic.runtime.communicator import Team, launched_rank, world
 
 _FAILED = 911  # a tag that nothing else uses
 _SECONDS_TO_HEAR = 3.0

@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 
-from hedgegrid import backtest_words
+from hedgegrid.api.forecast import score_forecasts
 from hedgegrid.cli.backtests import add_learning, those_set
 from hedgegrid.cli.options import Command, add_archive
 from hedgegrid.cli.reading import add_reading, reading_of
 from hedgegrid.cli.shared import Answer, archived
-from hedgegrid.forecasting import score_forecasts
-from stochastic.settings import Progress
+from hedgegrid.output.text import backtest as backtest_words
+from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:

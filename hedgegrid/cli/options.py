@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol, get_args
 
-from stochastic.settings import Method, Settings, SolverName
+from stochastic.runtime.settings import Method, Settings, SolverName
 
 METHODS = get_args(Method)
 

@@ -4,12 +4,12 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import hedgegrid
-from hedgegrid import words
-from hedgegrid.cli import json_forms
 from hedgegrid.cli.options import METHODS, Command, add_archive, add_output, add_season, add_solving
 from hedgegrid.cli.shared import Answer, archived, check_archive_path, options_of, vary_of
-from stochastic.settings import Progress
-from stochastic.team import world
+from hedgegrid.output import json as json_forms
+from hedgegrid.output.text import summaries as words
+from stochastic.runtime.communicator import world
+from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:

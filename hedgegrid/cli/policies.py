@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import hedgegrid
-from hedgegrid import words
-from hedgegrid.cli import json_forms
+from hedgegrid.api.compare import STRATEGIES
 from hedgegrid.cli.options import (
     METHODS,
     Command,
@@ -17,8 +16,9 @@ from hedgegrid.cli.options import (
     add_solving,
 )
 from hedgegrid.cli.shared import Answer, archived, options_of
-from hedgegrid.comparing import STRATEGIES
-from stochastic.settings import Progress
+from hedgegrid.output import json as json_forms
+from hedgegrid.output.text import summaries as words
+from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:

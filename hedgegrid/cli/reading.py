@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
-from hedgegrid.readers.options import SITE_KEYS, Reading, Station
-from stochastic.schema import Table
+from hedgegrid.io.tables.options import SITE_KEYS, Reading, Station
+from stochastic.base.schema import Table
 
 
 def _condition(text: str) -> tuple[str, str]:

@@ -5,10 +5,10 @@ from argparse import Namespace
 
 from hedgegrid.cli.options import Command, add_output
 from hedgegrid.cli.shared import Answer, check_suffix
-from hedgegrid.files import replacing
-from hedgegrid.json_schema import case_schema
-from stochastic.settings import Progress
-from stochastic.team import world
+from hedgegrid.io.atomic import replacing
+from hedgegrid.io.case.schema import case_schema
+from stochastic.runtime.communicator import world
+from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from hedgegrid.archive import Result, write_archive
-from hedgegrid.dispatching import Options
-from hedgegrid.files import Writer
-from stochastic.errors import InputError
-from stochastic.team import world
+from hedgegrid.api.dispatch import Options
+from hedgegrid.io.archive import Result, write_archive
+from hedgegrid.io.atomic import Writer
+from stochastic.base.errors import InputError
+from stochastic.runtime.communicator import world
 
 Answer = tuple[str, dict[str, Any]]
 """What a command found, twice: in words, and for `--json`."""

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stochastic.errors import InputError, suggest
+from stochastic.base.errors import InputError, suggest
 
 
 def example_paths() -> dict[str, Path]:

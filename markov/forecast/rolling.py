@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.forecast import plain
+from markov.forecast import baselines as plain
 from markov.forecast.combinations import COMBINATIONS, COMMITTEE
 from markov.forecast.learners import LEARNERS
 from markov.forecast.past import Fit, Past, Predict

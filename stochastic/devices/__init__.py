@@ -1,7 +1,7 @@
 """The devices. Each states once what holds in a step, and that serves every method."""
 
 from importlib import import_module
-from pkgutil import iter_modules
+from pkgutil import walk_packages
 
 from stochastic.devices.base import TYPES, Device
 from stochastic.devices.converter import Converter
@@ -13,5 +13,5 @@ from stochastic.devices.storage import Storage
 
 __all__ = ["PV", "TYPES", "Converter", "Device", "Dump", "Generator", "Grid", "Load", "Storage"]
 
-for _module in iter_modules(__path__):
-    import_module(f"{__name__}.{_module.name}")  # a class enters TYPES as it is defined
+for _module in walk_packages(__path__, f"{__name__}."):
+    import_module(_module.name)  # a class enters TYPES as it is defined

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import model_validator
 
 from markov.arrays import Floats
-from stochastic.schema import Amount, Money, Positive, Table
+from stochastic.base.schema import Amount, Money, Positive, Table
 
 if TYPE_CHECKING:
-    from stochastic.horizon import Horizon
-    from stochastic.site import Site
-    from stochastic.step import Step
+    from stochastic.base.horizon import Horizon
+    from stochastic.model.step import Step
+    from stochastic.site.site import Site
 
 ELECTRICITY = "electricity"
 HEAT = "heat"

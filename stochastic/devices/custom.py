@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 from stochastic.devices.base import Device, PowerCosts
 
 if TYPE_CHECKING:
-    from stochastic import step as whole
+    from stochastic.model import step as whole
 
 INITIAL = "initial_"
 
@@ -78,7 +78,7 @@ class CustomDevice(Device):
         return None
 
     def _equations(self, step: "whole.Step") -> None:
-        from stochastic.custom_step import CustomStep  # Pyomo is slow to import
+        from stochastic.devices.custom_step import CustomStep  # Pyomo is slow to import
 
         CustomStep(step, self).write()
 

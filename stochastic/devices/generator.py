@@ -11,10 +11,8 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from markov.arrays import Floats
-from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
-from stochastic.devices.switching import hold, ramp
-from stochastic.errors import InputError
-from stochastic.schema import (
+from stochastic.base.errors import InputError
+from stochastic.base.schema import (
     Amount,
     AmountSeries,
     Count,
@@ -25,9 +23,11 @@ from stochastic.schema import (
     Share,
     listed,
 )
+from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
+from stochastic.devices.unit_commitment import hold, ramp
 
 if TYPE_CHECKING:
-    from stochastic.step import Expression, Step
+    from stochastic.model.step import Expression, Step
 
 _RAMPS = ("ramp_up_kw_per_hour", "ramp_down_kw_per_hour", "startup_kw", "shutdown_kw")
 _MOST_APART = 100

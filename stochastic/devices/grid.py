@@ -10,18 +10,18 @@ import numpy as np
 from pydantic import model_validator
 
 from markov.arrays import Floats
-from stochastic.billing.calendar import Calendar, as_one_month, by_month
-from stochastic.billing.equations import charge
-from stochastic.billing.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
-from stochastic.billing.tariff import Tariff, Tiers
-from stochastic.billing.terms import Terms
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import Amount, Name, Series, as_array
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
-from stochastic.horizon import Horizon
-from stochastic.schema import Amount, Name, Series, as_array
+from stochastic.tariffs.calendar import Calendar, as_one_month, by_month
+from stochastic.tariffs.equations import charge
+from stochastic.tariffs.formulation import Terms
+from stochastic.tariffs.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
+from stochastic.tariffs.tariff import Tariff, Tiers
 
 if TYPE_CHECKING:
-    from stochastic.site import Site
-    from stochastic.step import Step
+    from stochastic.model.step import Step
+    from stochastic.site.site import Site
 
 
 class Grid(Device):
@@ -195,7 +195,7 @@ def _terms(site: "Site", name: str) -> Terms:
 
 def _most_kw(site: "Site", name: str) -> Floats:
     """The most that the site could buy at each step. Monthly charges have no bearing on it."""
-    from stochastic.model import compile_stages
+    from stochastic.model.assemble import compile_stages
 
     devices = dict(site.devices)
     for other, grid in billed_grids(devices).items():

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
+from stochastic.base.schema import Amount, RatioSeries, Share
 from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCosts
-from stochastic.schema import Amount, RatioSeries, Share
 
 if TYPE_CHECKING:
-    from stochastic.step import Step
+    from stochastic.model.step import Step
 
 
 class HeatPump(Device):

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Literal
 
 from markov.arrays import Floats
+from stochastic.base.schema import Amount, AmountSeries, Name
 from stochastic.devices.base import ELECTRICITY, Device
-from stochastic.schema import Amount, AmountSeries, Name
 
 if TYPE_CHECKING:
-    from stochastic.step import Expression, Step
+    from stochastic.model.step import Expression, Step
 
 NO_DEMAND_RESPONSE = "no_demand_response"
 """The strategy under which every load takes just what it asks for."""

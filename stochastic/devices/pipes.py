@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochastic.base.errors import suggest
+from stochastic.base.schema import Amount, Efficiency, Name, Table
 from stochastic.devices.base import HEAT, Device
-from stochastic.errors import suggest
-from stochastic.schema import Amount, Efficiency, Name, Table
 
 if TYPE_CHECKING:
     import networkx as nx
 
-    from stochastic.step import Step
+    from stochastic.model.step import Step
 
 
 class Pipe(Table):

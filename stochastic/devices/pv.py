@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochastic.base.schema import Amount, Efficiency, Name, Number, SunSeries
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
-from stochastic.schema import Amount, Efficiency, Name, Number, SunSeries
 
 if TYPE_CHECKING:
-    from stochastic.step import Step
+    from stochastic.model.step import Step
 
 
 class PV(Device):

@@ -4,11 +4,19 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from stochastic.base.schema import (
+    Amount,
+    Efficiency,
+    Name,
+    Number,
+    Positive,
+    Share,
+    SignedShareSeries,
+)
 from stochastic.devices.base import ELECTRICITY, Costs, Device
-from stochastic.schema import Amount, Efficiency, Name, Number, Positive, Share, SignedShareSeries
 
 if TYPE_CHECKING:
-    from stochastic.step import Expression, Step
+    from stochastic.model.step import Expression, Step
 
 
 class StorageCosts(Costs):

@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from markov.arrays import Floats
-from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
-from stochastic.schema import (
+from stochastic.base.schema import (
     Amount,
     AmountSeries,
     Name,
@@ -17,9 +16,10 @@ from stochastic.schema import (
     Table,
     as_array,
 )
+from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
 
 if TYPE_CHECKING:
-    from stochastic.step import Step
+    from stochastic.model.step import Step
 
 
 class PowerCurve(Table):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from stochastic.budget import Budget
-from stochastic.errors import InfeasibleError
-from stochastic.model import Model
-from stochastic.program import Solution
-from stochastic.rules import can_run, plan_by_rule
-from stochastic.settings import Settings
-from stochastic.site import Site
-from stochastic.solver import settle, solve
+from stochastic.base.errors import InfeasibleError
+from stochastic.lp.program import Solution
+from stochastic.lp.solver import settle, solve
+from stochastic.model.assemble import Model
+from stochastic.policies.rules import can_run, plan_by_rule
+from stochastic.runtime.deadline import Budget
+from stochastic.runtime.settings import Settings
+from stochastic.site.site import Site
 
 _LAST_STEPS = (4, 24, 96)
 _SECONDS = 10.0

@@ -9,7 +9,7 @@ import pytest
 from sites import grid, load, pv, site
 
 import hedgegrid
-from design.operate import Operator
+from design.search.evaluate import Operator
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 HOURS = 8760

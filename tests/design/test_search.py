@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sites import COIN, OPTIMISERS, generator, grid, load, plan, pv, site, village
 
 import hedgegrid
-from design.ranking import cautions
+from design.search.ranking import cautions
 
 CONNECTIONS = {"connections": {"fuse": {"capital_per_kw": 1}, "link": {"capital_per_kw": 9}}}
 ROOFS = [{"roof.capacity_kw": kw} for kw in (0, 10, 20)]

@@ -5,9 +5,9 @@ import pytest
 from sites import COIN, grid, load, pv, site, storage
 
 import hedgegrid
-from design.year import Year
-from hedgegrid.solar import sun
-from stochastic.settings import Settings
+from design.year.periods import Year
+from hedgegrid.io.weather.clear_sky import sun
+from stochastic.runtime.settings import Settings
 
 BOTH_WAYS = pytest.mark.parametrize("method", ["rule", "expected"])
 HALVES = {"early": {"months": [1, 2, 3, 4, 5, 6]}, "late": {"months": [7, 8, 9, 10, 11, 12]}}

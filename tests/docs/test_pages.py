@@ -26,12 +26,14 @@ import stand_ins
 from jsonschema import Draft7Validator, ValidationError
 from pages import PAGES, ROOT, blocks, commands
 
-from design import seasons
-from hedgegrid import InputError, Weather, designing, dispatching, load_case
+from design.case import seasons
+from hedgegrid import InputError, Weather, load_case
+from hedgegrid.api import design as designing
+from hedgegrid.api import dispatch as dispatching
 from hedgegrid.cli.arguments import parse
-from hedgegrid.json_schema import case_schema
-from stochastic.settings import Settings
-from stochastic.site import Site
+from hedgegrid.io.case.schema import case_schema
+from stochastic.runtime.settings import Settings
+from stochastic.site.site import Site
 
 pytestmark = pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
 

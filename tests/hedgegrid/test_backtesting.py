@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from sites import COIN, converter, cost, dump, generator, grid, load, pv, random_site, site, storage
 
 import hedgegrid
-from design.seasons import site_of
-from stochastic.rolling.course import Course, Key
+from design.case.seasons import site_of
+from stochastic.policies.mpc.record_stages import Course, Key
 
 pytestmark = pytest.mark.filterwarnings("error::hedgegrid.HedgegridWarning")
 

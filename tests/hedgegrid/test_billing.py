@@ -12,8 +12,8 @@ from sites import load, site
 
 import hedgegrid
 from hedgegrid import HedgegridWarning, InputError
-from hedgegrid.billing import bill
-from hedgegrid.readers.urdb import read_tariff
+from hedgegrid.api.bill import bill
+from hedgegrid.io.urdb import read_tariff
 
 JANUARY = 31 * 24
 AFTERNOONS, NEVER = [[0] * 12 + [1] * 6 + [0] * 6] * 12, [[0] * 24] * 12

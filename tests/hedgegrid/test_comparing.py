@@ -10,16 +10,16 @@ import reference
 from sites import COIN, converter, generator, grid, load, plan, pv, site, storage, village
 
 import hedgegrid
-from design.seasons import site_of
-from hedgegrid import words
-from hedgegrid.comparison import POLICIES, estimate
-from hedgegrid.contest import Contest
+from design.case.seasons import site_of
+from hedgegrid.api.comparison_run import Contest
+from hedgegrid.output.text import summaries as words
+from hedgegrid.results.comparison import POLICIES, estimate
 from stochastic.dispatch import optimise
-from stochastic.policies.days import run_days
-from stochastic.policies.policy import policy_for
-from stochastic.settings import Job, Settings
-from stochastic.simulate import simulate
-from stochastic.simulation import Days
+from stochastic.evaluate import simulate
+from stochastic.policies.from_plan import policy_for
+from stochastic.runtime.settings import Job, Settings
+from stochastic.simulation.result import Days
+from stochastic.simulation.run import run_days
 
 HUNCH = site(
     1,

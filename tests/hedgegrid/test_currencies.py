@@ -7,8 +7,8 @@ import pytest
 from sites import grid, load, plan, pv, site
 
 import hedgegrid
-from hedgegrid import words
-from stochastic.plan import Iteration
+from hedgegrid.output.text import summaries as words
+from stochastic.model.plan import Iteration
 
 
 def test_a_day_in_millions_keeps_its_digits(command, case_file):

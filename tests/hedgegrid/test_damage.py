@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from sites import grid, load, site
 
 import hedgegrid
-from hedgegrid.inspecting import inspect_file
-from hedgegrid.readers.limits import MB
-from hedgegrid.readers.series import read_series
-from stochastic.errors import InputError
+from hedgegrid.api.inspect import inspect_file
+from hedgegrid.io.series import read_series
+from hedgegrid.io.tables.limits import MB
+from stochastic.base.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import hedgegrid
-from design.ranking import LeftOut
+from design.search.ranking import LeftOut
 from hedgegrid import PV, Case, Grid, Horizon, InputError, Load, Weather, WeatherFit
 from markov.score import Score
-from stochastic.plan import Iteration
+from stochastic.model.plan import Iteration
 
 
 def site(roof="roof", **tables):

@@ -11,7 +11,7 @@ from unittest.mock import patch
 import pytest
 
 import hedgegrid
-from hedgegrid.files import replacing
+from hedgegrid.io.atomic import replacing
 
 fcntl, resource = pytest.importorskip("fcntl"), pytest.importorskip("resource")
 
@@ -111,7 +111,7 @@ def write(name, text):
 def test_what_a_killed_writer_leaves_does_not_block_and_is_removed():
     script = """if True:
         import os, pathlib
-        from hedgegrid.files import replacing
+        from hedgegrid.io.atomic import replacing
         with replacing(pathlib.Path("a")) as a, replacing(pathlib.Path("b")) as b:
             a.write_text("half"), b.write_text("half"), os._exit(9)
     """

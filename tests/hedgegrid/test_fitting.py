@@ -10,13 +10,13 @@ import pandas as pd
 import pvlib
 import pytest
 
-from hedgegrid import words
-from hedgegrid.archive import load_archive, save_archive
-from hedgegrid.cli import json_forms
-from hedgegrid.fitting import at_step, fit_weather
-from hedgegrid.solar import clear_sky
+from hedgegrid.api.fit import at_step, fit_weather
+from hedgegrid.io.archive import load_archive, save_archive
+from hedgegrid.io.weather.clear_sky import clear_sky
+from hedgegrid.output import json as json_forms
+from hedgegrid.output.text import summaries as words
 from markov.chain import Sky
-from stochastic.errors import HedgegridWarning, InputError
+from stochastic.base.errors import HedgegridWarning, InputError
 
 GREENSBORO = "pvlib:723170TYA.CSV"
 

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import hedgegrid
-from hedgegrid import forecasting, score_forecasts
+from hedgegrid import score_forecasts
+from hedgegrid.api import forecast as forecasting
 
 RISING = np.repeat([1.0, 2.0, 4.0, 8.0], 4)
 """Four days of four steps."""

@@ -5,7 +5,7 @@ import signal
 import pytest
 from sites import village
 
-from stochastic.rules.books import Books
+from stochastic.policies.rules.totals import Books
 
 CASE = village() | {"economics": {"years": 1}, "design": {"sizes": {"roof": {"capacity_kw": [9]}}}}
 PRICES = "--vary=devices.utility.buy_price=1,2"

@@ -5,13 +5,13 @@ import pytest
 from sites import COIN, THREE_SKIES, grid, load, plan, pv, site, storage
 
 import hedgegrid
-from design.seasons import site_of
-from hedgegrid import words
+from design.case.seasons import site_of
+from hedgegrid.output.text import summaries as words
 from markov.chain import Chain, Sky
-from stochastic.regression import control_variate
-from stochastic.settings import Job, Settings
-from stochastic.simulate import simulate_rule
-from stochastic.simulation import Stress, half_width, random_days
+from stochastic.evaluate import simulate_rule
+from stochastic.runtime.settings import Job, Settings
+from stochastic.simulation.control_variate import control_variate
+from stochastic.simulation.result import Stress, half_width, random_days
 
 DARK = 0.001
 RARE = {"levels": [0, 1], "transitions": [[0.5, 0.5], [DARK, 1 - DARK]], "initial": [0, 1]}

@@ -8,8 +8,8 @@ import pytest
 from sites import grid, load, site
 
 import hedgegrid
-from hedgegrid.case import case_from, load_case
-from stochastic.errors import HedgegridWarning, InputError
+from hedgegrid.io.case.load import case_from, load_case
+from stochastic.base.errors import HedgegridWarning, InputError
 
 TMY3 = "pvlib:723170TYA.CSV"
 NEW_YORK = "America/New_York"

@@ -44,8 +44,8 @@ def on_rank_1(tmp_path):
         (tmp_path / "sitecustomize.py").write_text(f"""if True:
             import itertools, os, signal
             if os.environ.get("PMI_RANK") == "1":
-                from stochastic import solver
-                from stochastic.methods import bundles
+                from stochastic.lp import solver
+                from stochastic.methods.ph import bundles
                 run, calls = {function}, itertools.count(1)
                 def hooked(*given):
                     if next(calls) == {nth}:

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hedgegrid.fitting import fit_weather
-from hedgegrid.provenance import covers, dated
-from hedgegrid.recorded import recorded_days, was_fitted_on
-from hedgegrid.solar import clear_sky
-from stochastic.errors import HedgegridWarning, InputError
-from stochastic.horizon import Horizon
-from stochastic.weather import Location, Weather
+from hedgegrid.api.fit import fit_weather
+from hedgegrid.io.weather.clear_sky import clear_sky
+from hedgegrid.io.weather.provenance import covers, dated
+from hedgegrid.io.weather.recorded_days import recorded_days, was_fitted_on
+from stochastic.base.errors import HedgegridWarning, InputError
+from stochastic.base.horizon import Horizon
+from stochastic.site.weather import Location, Weather
 
 SITE = Location(latitude_deg=36.1, longitude_deg=-79.95, utc_offset_hours=-5)
 JUNE = Weather(location=SITE, months=(6,))

@@ -12,15 +12,16 @@ import numpy as np
 import pytest
 
 import hedgegrid
-from design.ranking import LeftOut
-from hedgegrid import PV, Case, Generator, Grid, Horizon, InputError, Load, Storage, Weather, words
-from hedgegrid.report import balances, colours, drawing
-from hedgegrid.report.timeline import Timeline, quantile
-from hedgegrid.sweeping import SweepPoint
+from design.search.ranking import LeftOut
+from hedgegrid import PV, Case, Generator, Grid, Horizon, InputError, Load, Storage, Weather
+from hedgegrid.api.sweep import SweepPoint
+from hedgegrid.output.report import balances, colours, drawing
+from hedgegrid.output.report.timeline import Timeline, quantile
+from hedgegrid.output.text import summaries as words
 from markov.graph import Graph
 from markov.score import Score
-from stochastic.plan import Iteration
-from stochastic.settings import Settings
+from stochastic.model.plan import Iteration
+from stochastic.runtime.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,7 +8,7 @@ from jsonschema import Draft7Validator
 
 from hedgegrid import InputError, load_case
 from hedgegrid.examples import example_paths
-from hedgegrid.json_schema import case_schema
+from hedgegrid.io.case.schema import case_schema
 
 SCHEMA = case_schema()
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hedgegrid.readers.series import read_series
-from stochastic.errors import InputError
+from hedgegrid.io.series import read_series
+from stochastic.base.errors import InputError
 
 
 @pytest.fixture

@@ -7,12 +7,12 @@ import pandas as pd
 import pvlib
 import pytest
 
-from hedgegrid.fitting import fit_weather
-from hedgegrid.solar import clear_sky, sun
+from hedgegrid.api.fit import fit_weather
+from hedgegrid.io.weather.clear_sky import clear_sky, sun
 from markov.chain import Sky
+from stochastic.base.horizon import Horizon
 from stochastic.devices import PV
-from stochastic.horizon import Horizon
-from stochastic.weather import Location, Weather
+from stochastic.site.weather import Location, Weather
 
 NORTH = Location(latitude_deg=36.1, longitude_deg=-79.95, utc_offset_hours=-5, altitude_m=273)
 SOUTH = Location(latitude_deg=-33.9, longitude_deg=151.2, utc_offset_hours=10)

@@ -16,8 +16,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hedgegrid.readers.series import read_series
-from stochastic.errors import HedgegridWarning, InputError
+from hedgegrid.io.series import read_series
+from stochastic.base.errors import HedgegridWarning, InputError
 
 NEW_YORK = "America/New_York"
 

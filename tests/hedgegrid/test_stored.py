@@ -13,8 +13,8 @@ import pytest
 
 import hedgegrid
 from hedgegrid import Policy, State, dispatch, load_archive, load_case, save_archive
-from hedgegrid.archive import _KINDS, FORMAT_VERSION
 from hedgegrid.cli.arguments import _parser
+from hedgegrid.io.archive import _KINDS, FORMAT_VERSION
 
 STORED = Path(__file__).parents[1] / "stored"
 FIRST = STORED / "format-1"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from hedgegrid.readers.text import read_text
-from stochastic.errors import HedgegridWarning, InputError
+from hedgegrid.io.tables.text import read_text
+from stochastic.base.errors import HedgegridWarning, InputError
 
 TEXT = 'name = "Café Zürich"\nprice = "5 €"\n'
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pvlib
 import pytest
 
-from hedgegrid.case import load_case
-from hedgegrid.readers.options import Station
-from hedgegrid.readers.series import read_series
-from hedgegrid.readers.weather import read_weather
-from stochastic.errors import HedgegridWarning, InputError
-from stochastic.weather import Location
+from hedgegrid.io.case.load import load_case
+from hedgegrid.io.series import read_series
+from hedgegrid.io.tables.options import Station
+from hedgegrid.io.weather.read import read_weather
+from stochastic.base.errors import HedgegridWarning, InputError
+from stochastic.site.weather import Location
 
 PLACE = Location(latitude_deg=36.1, longitude_deg=-79.95, utc_offset_hours=-5, altitude_m=273)
 

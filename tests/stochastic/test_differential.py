@@ -31,12 +31,12 @@ from random_sites import PEAK_KW, cost_scale, random_case
 from sites import plan, toml
 
 import hedgegrid
-from design.seasons import one_horizon, site_of
-from hedgegrid.dispatching import job_of
-from hedgegrid.json_schema import case_schema
-from hedgegrid.solar import sun
+from design.case.seasons import one_horizon, site_of
+from hedgegrid.api.dispatch import job_of
+from hedgegrid.io.case.schema import case_schema
+from hedgegrid.io.weather.clear_sky import sun
 from stochastic.dispatch import optimise
-from stochastic.simulate import Days, simulate
+from stochastic.evaluate import Days, simulate
 
 GAPS = {"extensive": 0, "ph": 0.005, "sddp": 0.005}
 """The methods on trial, and the gap that each is asked for."""

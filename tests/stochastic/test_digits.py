@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from stochastic.digits import figure, prints_as_zero
+from stochastic.base.digits import figure, prints_as_zero
 
 
 @pytest.mark.parametrize(

@@ -8,14 +8,14 @@ import pytest
 import reference
 from sites import COIN, cost, generator, grid, load, plan, site, village
 
-from design.seasons import site_of
+from design.case.seasons import site_of
 from hedgegrid import PV, Case, HedgegridWarning, InfeasibleError
 from markov.tree import tree
-from stochastic.methods import hedging
-from stochastic.methods.bundles import Cut
-from stochastic.model import build, compile_stages
-from stochastic.settings import Job, Settings
-from stochastic.solver import solve
+from stochastic.lp.solver import solve
+from stochastic.methods.ph import hedging
+from stochastic.methods.ph.bundles import Cut
+from stochastic.model.assemble import build, compile_stages
+from stochastic.runtime.settings import Job, Settings
 
 UNIT = generator(10, min_load=0.5, om_cost_per_kwh=1)
 RARELY_BLACK = {

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from stochastic.errors import InputError
-from stochastic.horizon import Horizon
+from stochastic.base.errors import InputError
+from stochastic.base.horizon import Horizon
 
 
 def clock(horizon):

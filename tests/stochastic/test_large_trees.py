@@ -5,8 +5,9 @@ import pytest
 from sites import COIN, cost, generator, grid, load, plan, pv, random_site, site, village
 
 from hedgegrid import InfeasibleError
-from stochastic import dispatch, model
-from stochastic.methods import hedging
+from stochastic import dispatch
+from stochastic.methods.ph import hedging
+from stochastic.model import assemble as model
 
 
 @pytest.fixture(autouse=True)

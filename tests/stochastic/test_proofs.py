@@ -7,10 +7,10 @@ import pytest
 from sites import COIN, converter, generator, grid, load, plan, pv, site, storage, village
 
 import hedgegrid
-from design.seasons import site_of
+from design.case.seasons import site_of
 from markov.graph import line
-from stochastic.model import build, compile_stages
-from stochastic.solver import solve
+from stochastic.lp.solver import solve
+from stochastic.model.assemble import build, compile_stages
 
 COMMITMENTS = ("day_ahead", "adaptive")
 METHODS = ("extensive", "ph", "sddp")

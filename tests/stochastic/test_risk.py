@@ -5,7 +5,7 @@ import pytest
 from sites import generator, grid, load, plan, pv, site, village
 
 import hedgegrid
-from stochastic.simulation import cvar
+from stochastic.simulation.result import cvar
 
 GAMBLE = site(
     1,

@@ -6,11 +6,11 @@ import pytest
 from markov.chain import Chain
 from markov.graph import lattice, line
 from markov.tree import tree
+from stochastic.base.errors import InfeasibleError, InputError
+from stochastic.base.horizon import Horizon
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
-from stochastic.errors import InfeasibleError, InputError
-from stochastic.horizon import Horizon
-from stochastic.rules import plan_by_rule, run_designs, run_paths
-from stochastic.site import Operation, Site
+from stochastic.policies.rules import plan_by_rule, run_designs, run_paths
+from stochastic.site.site import Operation, Site
 
 CLEAR = Chain(np.ones(1), np.ones((1, 1)), np.ones(1))
 COIN = Chain(np.array([0.0, 1.0]), np.full((2, 2), 0.5), np.full(2, 0.5))

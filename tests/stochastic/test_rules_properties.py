@@ -12,13 +12,13 @@ import hedgegrid
 from markov.chain import Chain
 from markov.graph import line
 from markov.tree import tree
+from stochastic.base.errors import InfeasibleError
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import Table
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
-from stochastic.errors import InfeasibleError
-from stochastic.horizon import Horizon
-from stochastic.rules import plan_by_rule, run_designs, run_paths
-from stochastic.schema import Table
-from stochastic.site import Operation, Site
-from stochastic.usage import usage_of
+from stochastic.policies.rules import plan_by_rule, run_designs, run_paths
+from stochastic.site.site import Operation, Site
+from stochastic.site.totals import usage_of
 
 STEPS = 4
 CERTAIN = Chain(np.array([0.8]), np.ones((1, 1)), np.ones(1))

@@ -12,11 +12,12 @@ from scipy import sparse
 from sites import OPTIMISERS, cost, generator, grid, load, plan, site, storage, village
 
 from hedgegrid import HedgegridWarning, InfeasibleError, InputError, NoSolutionError
-from stochastic import backends, diagnose, solver
-from stochastic.budget import Budget
-from stochastic.errors import Interrupted
-from stochastic.program import Program
-from stochastic.solver import solve
+from stochastic.base.errors import Interrupted
+from stochastic.lp import backends, solver
+from stochastic.lp.program import Program
+from stochastic.lp.solver import solve
+from stochastic.runtime.deadline import Budget
+from stochastic.site import infeasibility as diagnose
 
 
 def program(cost, upper, rows, row_lower, row_upper, integer=False, **more):

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from sites import COIN, generator, grid, load, plan, pv, site, storage
 
-from design.seasons import site_of
+from design.case.seasons import site_of
 from hedgegrid import Case, NoSolutionError
 from markov.graph import lattice
-from stochastic import solver
-from stochastic.model import build, compile_stages
-from stochastic.stage import LEVEL, Role
-from stochastic.verify import violations
+from stochastic.lp import solver
+from stochastic.model.assemble import build, compile_stages
+from stochastic.model.stage import LEVEL, Role
+from stochastic.model.verify import violations
 
 CASE = site(
     2,

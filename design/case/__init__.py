@@ -1,0 +1,1 @@
+"""A case: its tables, its seasons, and the sizes to try."""

@@ -1,0 +1,107 @@
+"""From a case to the site of one horizon: the case's own, or a season's typical day."""
+
+from collections.abc import Callable
+from datetime import timedelta
+
+import numpy as np
+
+from design.case.case import Case
+from design.case.schema import DAYS_IN_MONTH, Design, Season
+from markov.arrays import Ints
+from stochastic.base.errors import InputError, suggest
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import as_array
+from stochastic.devices import PV, Device
+from stochastic.devices.demand_response.programme import DemandResponse
+from stochastic.site.site import Site
+from stochastic.site.weather import Weather
+
+Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
+"""Works out the clear sky of an array that states none."""
+
+
+def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
+    """The case with a season applied and every series filled in: all that a dispatch reads."""
+    horizon, weather, devices = case.horizon, case.weather, dict(case.devices)
+    programme = case.demand_response
+    if season is not None:
+        if season not in case.seasons:
+            cure = suggest(season, case.seasons) if case.seasons else "It has no [seasons]."
+            raise InputError(f"season: the case has none called {season!r}. {cure}")
+        own = case.seasons[season]
+        horizon, weather = case._season_horizon(), own.weather or weather
+        weather = weather.replace(
+            location=weather.location or case.weather.location, months=own.months or weather.months
+        )
+        if own.months:
+            horizon = _on_a_weekday(horizon, own.months[len(own.months) // 2])
+        if case._is_year():
+            weather = weather.replace(forecast=None)  # a typical day is no day that was forecast
+        for name, device in devices.items():
+            typical = _typical_day(device, own, horizon.steps) if case._is_year() else {}
+            devices[name] = device.replace(**(typical | own.devices.get(name, {})))
+        if programme:
+            typical = _typical_day(programme, own, horizon.steps) if case._is_year() else {}
+            programme = programme.replace(**(typical | own.demand_response))
+
+    def light(tilt_deg: float, azimuth_deg: float) -> tuple[float, ...]:
+        if weather.location is None:
+            raise InputError(
+                "solar_gain_kw: it is missing, and the weather has no location to work it out "
+                "from. Add it, or give [weather] a file."
+            )
+        return sun(PV(capacity_kw=1, tilt_deg=tilt_deg, azimuth_deg=azimuth_deg), weather, horizon)
+
+    for name, device in devices.items():
+        if isinstance(device, PV) and device.clear_sky is None:
+            devices[name] = device.replace(clear_sky=sun(device, weather, horizon))
+        try:
+            devices[name] = devices[name]._filled(horizon, light, weather.levels)
+        except InputError as error:
+            raise InputError(f"devices.{name}.{error}") from None
+    return case.replace(
+        horizon=horizon,
+        weather=weather,
+        devices=devices,
+        demand_response=programme,
+        seasons={},
+        design=Design(),
+    )
+
+
+def site_of(case: Case) -> Site:
+    """The site of a case that `one_horizon` made."""
+    carbon_price = case.economics.carbon_price_per_kg
+    return Site(
+        case.horizon,
+        case.operation,
+        case.devices,
+        case.weather.chain(),
+        carbon_price,
+        case.demand_response,
+    )
+
+
+def month_of_each_day(days: int) -> Ints:
+    """For a year of 365 or 366 days that starts on 1 January."""
+    lengths = np.array(DAYS_IN_MONTH)
+    lengths[1] += days == 366
+    return np.repeat(np.arange(1, 13), lengths)
+
+
+def _on_a_weekday(horizon: Horizon, month: int) -> Horizon:
+    """From the same time of day on a Wednesday in mid-month, so that a tariff knows the season."""
+    first = horizon.replace(steps=1)._times()[0].item()
+    middle = first.replace(month=month, day=12)
+    return horizon.replace(start=middle + timedelta(days=(2 - middle.weekday()) % 7))
+
+
+def _typical_day(device: Device | DemandResponse, season: Season, steps: int) -> dict[str, object]:
+    """Each series of a year, as the mean at each time of day over the season's days."""
+    typical: dict[str, object] = {}
+    for key in device._series_keys():
+        if isinstance(series := getattr(device, key), tuple):
+            days = as_array(series).reshape(-1, steps)
+            own = np.isin(month_of_each_day(len(days)), season.months or ())
+            typical[key] = device._typical(key, days[own])
+    return typical

@@ -1,0 +1,191 @@
+"""The lifetime cost of one design, from a year of its operation (Yan et al. 2017, eqs. 18, 21)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from design.economics import reliability
+from design.economics.cash_flow import Payment, annuity, by_year, renewals, yearly
+from markov.arrays import Floats
+from stochastic.devices import PV, Converter, Device, Generator, Grid, Load, Storage
+from stochastic.devices.base import COOLING, ELECTRICITY, HEAT
+from stochastic.devices.building.device import Building
+from stochastic.devices.mains import MAINS, is_utility
+from stochastic.devices.pipes import Pipes
+from stochastic.devices.wind import Wind
+from stochastic.site.totals import Usage
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HEADINGS = {"wear": "om", "startup": "om", "no_load": "om", "minimum": "fixed"}
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """A design, or a baseline, and what it costs. Costs are present values, in today's money."""
+
+    sizes: Mapping[str, int | float]
+    connection: str | None
+    lifetime_cost: float
+    """The sum of `costs`, so it includes `reliability_cost`."""
+    reliability_cost: float
+    lower_bound: float | None
+    """The lifetime cost were each dispatch to reach its bound. A rule has none."""
+    status: Literal["solved", "stopped"]
+    levelised_cost_per_kwh: float | None
+    """Over all load that is served, of every carrier."""
+    co2_kg_per_year: float
+    unserved_kwh_per_year: float
+    renewable_share: float | None
+    """Of the electricity that is generated or bought."""
+    years: int = field(repr=False)
+    real_rate: float = field(repr=False)
+    payments: tuple[Payment, ...] = field(repr=False)
+    payback_years: float | None = None
+    """Against the conventional system, undiscounted. None: never, or there is no such system."""
+    simulated_cost: float | None = None
+    """For the leaders: the lifetime cost with operation priced on simulated days."""
+    simulated_ci95: float | None = None
+
+    @property
+    def costs(self) -> dict[str, dict[str, float]]:
+        """Present values by device and kind."""
+        costs: dict[str, dict[str, float]] = {}
+        for payment in self.payments:
+            kinds = costs.setdefault(payment.device, {})
+            kinds[payment.kind] = kinds.get(payment.kind, 0) + payment.present_value(self.real_rate)
+        return costs
+
+    @property
+    def costs_by_kind(self) -> dict[str, float]:
+        totals: dict[str, float] = {}
+        for payment in self.payments:
+            totals[payment.kind] = totals.get(payment.kind, 0) + payment.present_value(
+                self.real_rate
+            )
+        return totals
+
+    def cash_flow(self) -> "pd.DataFrame":
+        """What is paid in each year (0 is the start) by kind, undiscounted."""
+        import pandas as pd
+
+        table = pd.DataFrame(
+            {
+                kind: by_year((p for p in self.payments if p.kind == kind), self.years)
+                for kind in self.costs_by_kind
+            },
+            index=pd.RangeIndex(self.years + 1, name="year"),
+        )
+        return table.assign(total=table.sum(axis=1))
+
+    def _outlay(self) -> Floats:
+        """By year, without the salvage: a project has not paid back by being sold off."""
+        return by_year((p for p in self.payments if p.kind != "salvage"), self.years)
+
+
+def appraise(
+    devices: Mapping[str, Device],
+    usage: Usage,
+    outages: Sequence[Payment],
+    rate: float,
+    years: int,
+    *,
+    sizes: Mapping[str, int | float],
+    connection: str | None = None,
+    operating_bound: float | None = None,
+    solved: bool = True,
+) -> Appraisal:
+    """Put a year's usage, the plant and its outages together."""
+    every = [*owning(devices, usage, years), *_operating(devices, usage, years), *outages]
+    payments = tuple(payment for payment in every if payment.amount and payment.times)
+    values = [payment.present_value(rate) for payment in payments]
+    total, factor = math.fsum(values), annuity(rate, years)
+
+    loads = (name for name, device in devices.items() if isinstance(device, Load | Building))
+    served_kwh = sum(kwh for name in loads for kwh in usage.drawn_kwh.get(name, {}).values())
+    return Appraisal(
+        sizes=sizes,
+        connection=connection,
+        lifetime_cost=total,
+        reliability_cost=math.fsum(
+            value for p, value in zip(payments, values, strict=True) if p.kind == reliability.KIND
+        ),
+        lower_bound=None
+        if operating_bound is None
+        else total - factor * (usage.cost - operating_bound),
+        status="solved" if solved else "stopped",
+        levelised_cost_per_kwh=total / (factor * served_kwh) if served_kwh > 1e-9 else None,
+        co2_kg_per_year=usage.co2_kg,
+        unserved_kwh_per_year=usage.unserved_kwh,
+        renewable_share=_renewable_share(devices, usage),
+        years=years,
+        real_rate=rate,
+        payments=payments,
+    )
+
+
+def _renewable_share(devices: Mapping[str, Device], usage: Usage) -> float | None:
+    """What feeds an inverter counts as electricity, unless it is bought: then it is a fuel."""
+    converters = [device for device in devices.values() if isinstance(device, Converter)]
+    electric = {ELECTRICITY, MAINS}
+    for _ in converters:
+        electric |= {c.input for c in converters if c.output in electric} - {HEAT, COOLING}
+    renewable_kwh = other_kwh = 0.0
+    for name, device in devices.items():
+        fed_kwh = sum(kwh for c, kwh in usage.fed_kwh.get(name, {}).items() if c in electric)
+        if isinstance(device, PV | Wind):
+            renewable_kwh += fed_kwh
+        elif isinstance(device, Generator) or is_utility(device):
+            other_kwh += fed_kwh
+    total_kwh = renewable_kwh + other_kwh
+    return renewable_kwh / total_kwh if total_kwh > 1e-9 else None
+
+
+def owning(devices: Mapping[str, Device], usage: Usage | None, years: int) -> list[Payment]:
+    """Capital, fixed O&M, replacements and salvage. With no usage, nothing wears out early."""
+    payments = []
+    for name, device in devices.items():
+        if (size := device._size()) == 0:
+            continue  # not built
+        costs, size = device.costs, size or 0.0
+        capital_rate, replacement_rate, om_rate = costs._rates()
+        replacement = costs.capital if costs.replacement is None else costs.replacement
+        replacement += size * (capital_rate if replacement_rate is None else replacement_rate)
+        life_years = costs.lifetime_years or years
+        if usage is not None:
+            life_years = min(life_years, _years_to_wear_out(name, device, usage))
+        kind = "interconnection" if isinstance(device, Grid) else "capital"
+        payments += [
+            Payment(name, kind, costs.capital + size * capital_rate),
+            yearly(name, "om", size * om_rate, years),
+            *renewals(name, replacement, life_years, years),
+        ]
+    return payments
+
+
+def _years_to_wear_out(name: str, device: Device, usage: Usage) -> float:
+    life, used = 1.0, 0.0
+    if isinstance(device, Generator) and device.costs.lifetime_hours:
+        life, used = device.count * device.costs.lifetime_hours, usage.unit_hours.get(name, 0.0)
+    if isinstance(device, Storage) and device.costs.lifetime_cycles:
+        life = 2 * device.capacity_kwh * device.costs.lifetime_cycles
+        used = sum(sum(book.get(name, {}).values()) for book in (usage.fed_kwh, usage.drawn_kwh))
+    return life / used if used else math.inf
+
+
+def _operating(devices: Mapping[str, Device], usage: Usage, years: int) -> list[Payment]:
+    """A year's costs under the planner's headings. What is bought only to be burnt is fuel."""
+    end_uses = {ELECTRICITY, MAINS, HEAT, COOLING}
+    end_uses |= {d.carrier for d in devices.values() if isinstance(d, Load | Pipes)}
+    payments = []
+    for name, kinds in usage.costs.items():
+        device, headings = devices.get(name), dict[str, float]()
+        for kind, cost in kinds.items():
+            if isinstance(device, Grid) and kind in ("purchases", "tiers", "sales"):
+                kind = "grid" if device.carrier in end_uses else "fuel"
+            heading = _HEADINGS.get(kind, kind)
+            headings[heading] = headings.get(heading, 0.0) + cost
+        payments += [yearly(name, heading, cost, years) for heading, cost in headings.items()]
+    return payments

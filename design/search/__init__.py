@@ -1,0 +1,1 @@
+"""Evaluate every design, and rank them."""

@@ -1,0 +1,185 @@
+"""The slow part of a search: running designs for a year. Any process can be handed a task."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from design.case.schema import Conventional
+from design.case.sizes import Sizes
+from design.year import annual_bill as billing
+from design.year import baselines
+from design.year.periods import Year
+from design.year.timeline import Part
+from stochastic.base.errors import InfeasibleError, Interrupted, NoSolutionError
+from stochastic.dispatch import Outcome, graph_for, optimise
+from stochastic.evaluate import simulate
+from stochastic.lp.solver import solve
+from stochastic.model.assemble import build, compile_stages
+from stochastic.policies import rules
+from stochastic.price_equilibrium import unpriced
+from stochastic.runtime.deadline import Budget
+from stochastic.runtime.settings import Job, Settings
+from stochastic.simulation.result import half_width
+from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.totals import Usage, usage_of, weighted_sum
+
+Kind = Literal["operate", "bound", "simulate", "isolated", "conventional"]
+
+_FEWEST_TRIAL_YEARS, _MOST_TRIAL_YEARS = 10, 100
+
+
+class Task(NamedTuple):
+    """One kind of work on some designs. Rules take many at once, and other methods one."""
+
+    kind: Kind
+    designs: Sequence[Sizes]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a task found out about one design. Costs are those of a year's operation."""
+
+    usage: Usage | None = None
+    bound: float | None = None
+    solved: bool = True
+    simulated: tuple[float, float] | None = None
+    """The mean, and the half-width of its 95 % interval."""
+    reason: str = ""
+    """Why there is nothing else to tell."""
+    infeasible: bool = False
+
+
+@dataclass(frozen=True)
+class Operator:
+    year: Year
+    settings: Settings
+    conventional: Conventional
+
+    def __call__(self, task: Task, budget: Budget | None = None) -> list[Finding]:
+        job = Job(self.settings, budget or Budget())
+        if self.settings.method == "rule":
+            return job.interruptible(lambda: self._findings(task, job))
+        return self._findings(task, job)
+
+    def _findings(self, task: Task, job: Job) -> list[Finding]:
+        if task.kind == "simulate" and self.settings.method == "rule":
+            return self._trial_years(task.designs)
+        years = [self.parts(task.kind, sizes) for sizes in task.designs]
+        if task.kind == "conventional":
+            return [self._conventional(sizes, job) for sizes in task.designs]
+        if self.settings.method == "rule":
+            return _by_rule(years)
+        findings = [self._optimised(task.kind, parts, job) for parts in years]
+        if job.budget.interrupted:  # a plan that was cut short must not pass for the design's best
+            raise Interrupted("Interrupted.")
+        return findings
+
+    def parts(self, kind: Kind, sizes: Sizes, in_order: bool = False) -> list[Part]:
+        parts = self.year.parts(sizes, in_order=in_order)
+        if kind == "isolated":
+            return [replace(part, site=baselines.isolated(part.site)) for part in parts]
+        if kind == "conventional":
+            return [
+                replace(p, site=baselines.conventional(p.site, self.conventional)) for p in parts
+            ]
+        return parts
+
+    def _conventional(self, sizes: Sizes, job: Job) -> Finding:
+        """It has nothing to decide, unless it holds something that no rule runs."""
+        parts = self.parts("conventional", sizes)
+        if not rules.can_run(parts[0].site):
+            certain = replace(job, settings=job.settings.replace(method="expected"))
+            return self._optimised("conventional", parts, certain)
+        # A rule bills what it runs, so monthly charges need the days in order.
+        return _by_rule([self.parts("conventional", sizes, parts[0].place is not None)])[0]
+
+    def _optimised(self, kind: Kind, parts: Sequence[Part], job: Job) -> Finding:
+        if kind == "bound":
+            if unpriced(parts[0].site) or not billing.understates(parts[0].site):
+                return Finding()
+            bound = sum(part.repeats * self._relaxed(n, part) for n, part in enumerate(parts))
+            return Finding(bound=bound if math.isfinite(bound) else None)
+        done: list[tuple[Part, Outcome]] = []
+        try:
+            for number, part in enumerate(parts):
+                graph = None if kind == "conventional" else self.year.graph(number, part.site)
+                done.append((part, optimise(part.site, job, graph)))
+        except (InfeasibleError, NoSolutionError) as error:
+            season = parts[len(done)].season
+            lines = str(error).splitlines()
+            reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
+            return Finding(reason=reason, infeasible=isinstance(error, InfeasibleError))
+        plans = [outcome.plan for _, outcome in done]
+        usage = planned = weighted_sum((p.repeats, usage_of(p.site, o.plan)) for p, o in done)
+        if place := parts[0].place:
+            usage = billing.rebilled(planned, parts[0].site, plans, *place, self.settings.seed)
+        unforeseen = usage.cost - planned.cost  # neither a bound nor a simulated day has this
+        if kind == "simulate":
+            try:
+                runs = [(part.repeats, simulate(part.site, outcome, job)) for part, outcome in done]
+            except NoSolutionError as error:
+                return Finding(reason=str(error))
+            # Seasons share their random numbers, so their errors are added as if they moved as one.
+            mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
+            if self.settings.method == "markov":
+                mean += sum(
+                    part.repeats * billing.beyond_own_peaks(part.site, plan, self.settings.seed)
+                    for part, plan in zip(parts, plans, strict=True)
+                )
+            return Finding(simulated=(mean + unforeseen, ci95))
+        # It bounds the year's cost as the optimiser counts it, with the rest of the bills held as
+        # this plan has them. Lives that end by wear are held likewise.
+        bounds = [p.repeats * o.lower_bound for p, o in done if o.lower_bound is not None]
+        return Finding(
+            usage=usage,
+            bound=unforeseen + sum(bounds) if len(bounds) == len(done) else None,
+            solved=all(outcome.status == "solved" for _, outcome in done),
+        )
+
+    def _relaxed(self, number: int, part: Part) -> float:
+        """A bound on the cost by which the method ranks a design, at the price of one LP.
+
+        It is the linear relaxation on the method's own graph. That of `sddp` is the mean weather,
+        which bounds the full chain, as the mean of any policy's days is a point of the relaxation.
+        Its cost may hold penalties, so here the limits may be missed at the same price.
+        """
+        site, stages = part.site, compile_stages(part.site)
+        if self.settings.method == "sddp":
+            stages = compile_stages(site, penalty_per_kwh(site, stages))
+        model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))
+        relaxed = solve(model.program.relaxed(), budget=Budget(self.settings.time_limit))
+        return model.layout.money * relaxed.bound
+
+    def _trial_years(self, designs: Sequence[Sizes]) -> list[Finding]:
+        """A rule's levels carry over, so it is simulated on whole years of fresh weather."""
+        count = math.ceil(self.settings.paths / self.year.horizons)
+        count = min(max(count, _FEWEST_TRIAL_YEARS), _MOST_TRIAL_YEARS)
+        years = _by_rule([self.year.parts(sizes, n) for sizes in designs for n in range(count)])
+        return [_mean_of(years[start : start + count]) for start in range(0, len(years), count)]
+
+
+def _mean_of(years: Sequence[Finding]) -> Finding:
+    if failed := next((year for year in years if year.usage is None), None):
+        return failed
+    costs = np.array([year.usage.cost for year in years if year.usage is not None])
+    return Finding(simulated=(float(costs.mean()), half_width(costs)))
+
+
+def _by_rule(years: Sequence[Sequence[Part]]) -> list[Finding]:
+    """All designs at once, a part of the year at a time."""
+    by_part = [
+        rules.run_designs([part.site for part in parts]) for parts in zip(*years, strict=True)
+    ]
+    findings = []
+    for parts, results in zip(years, zip(*by_part, strict=True), strict=True):
+        if reason := next((result for result in results if isinstance(result, str)), None):
+            findings.append(Finding(reason=reason, infeasible=True))
+        elif len(parts) == 1 and parts[0].repeats == 1:
+            findings.append(Finding(results[0]))
+        else:
+            repeats = (part.repeats for part in parts)
+            findings.append(Finding(weighted_sum(zip(repeats, results, strict=True))))
+    return findings

@@ -1,0 +1,1 @@
+"""The year that a design is run on, and its bills."""

@@ -1,0 +1,81 @@
+"""The two systems that a microgrid is measured against, derived from its own site."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from design.case.schema import Conventional
+from stochastic.devices import Converter, Device, Grid, Load
+from stochastic.devices.base import ELECTRICITY, PowerCosts
+from stochastic.devices.building.device import Building
+from stochastic.devices.mains import MAINS, is_utility
+from stochastic.devices.pipes import Pipes
+from stochastic.site.site import Site
+from stochastic.site.weather import Weather
+
+_USUAL_EFFICIENCY = {"cooling": 3.0}
+
+
+def isolated(site: Site) -> Site:
+    """The same plant, with no electric grid. A schedule and events go with the grid."""
+    devices = {name: device for name, device in site.devices.items() if not is_utility(device)}
+    rule = "load_following" if site.operation.rule == "schedule" else site.operation.rule
+    operation = site.operation.replace(rule=rule)
+    return replace(site, devices=devices, operation=operation, demand_response=None)
+
+
+def conventional(site: Site, settings: Conventional) -> Site:
+    """The same loads, all served on time from the grid, which has no limit. Nothing is built."""
+    users: dict[str, Device] = {}
+    for name, device in site.devices.items():
+        if isinstance(device, Load):
+            users[name] = device._fixed(site.horizon.steps)
+        elif isinstance(device, Building):  # under its set point or thermostat, if it has one
+            users[name] = next(iter(device._baselines().values()), device)
+    own = {
+        device.output: device.efficiency
+        for device in reversed(list(site.devices.values()))
+        if isinstance(device, Converter) and device.input == ELECTRICITY
+    }
+    efficiency = _USUAL_EFFICIENCY | own | settings.efficiency
+    for pipes in (device for device in site.devices.values() if isinstance(device, Pipes)):
+        # With no plant there are no pipes: each building makes its own.
+        efficiency = (
+            dict.fromkeys(pipes._supplies(), efficiency.get(pipes.carrier, 1.0)) | efficiency
+        )
+    converters = {
+        f"(electric {carrier})": Converter(
+            input=ELECTRICITY, output=carrier, efficiency=efficiency.get(carrier, 1.0)
+        )
+        for user in users.values()
+        for carrier in user._draws().values()
+        if carrier != ELECTRICITY
+    }
+    feels_the_sun = any(np.any(user._sunlight()) for user in users.values())
+    return replace(
+        site,
+        devices=_supply(site) | users | converters,
+        operation=site.operation.replace(rule="load_following"),
+        chain=site.chain if feels_the_sun else Weather().chain(),
+        demand_response=None,
+    )
+
+
+def _supply(site: Site) -> dict[str, Device]:
+    """The electric grids, or those behind a transformer and the transformer, free of limits."""
+    grids = {n: d for n, d in site.devices.items() if isinstance(d, Grid) and is_utility(d)}
+    # One that only takes exports has a price for form's sake. A design may also build no grid.
+    grids = (
+        {name: grid for name, grid in grids.items() if grid.max_buy_kw != 0}
+        or {name: grid for name, grid in grids.items() if grid._prices(site.horizon)[0].any()}
+        or grids
+    )
+    mains = {name: grid for name, grid in grids.items() if grid.carrier == MAINS}
+    devices: dict[str, Device] = {
+        name: grid.replace(max_buy_kw=None, sell_price=None, costs=PowerCosts())
+        for name, grid in (mains or grids).items()
+    }
+    for name, device in site.devices.items():
+        if isinstance(device, Converter) and (device.input, device.output) == (MAINS, ELECTRICITY):
+            devices[name] = device.replace(capacity_kw=None, costs=PowerCosts())
+    return devices

@@ -1,0 +1,129 @@
+"""The year that a design is run on: weighted horizons, or one timeline of all of them in turn."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from design.case.case import Case
+from design.case.seasons import Sun, one_horizon, site_of
+from design.case.sizes import Sizes, by_device, resize, resized
+from design.year.timeline import HOURS_PER_YEAR, Part, dated, timeline
+from markov.arrays import Floats
+from markov.graph import Graph
+from markov.tree import draw_paths, tree
+from stochastic.devices import Device
+from stochastic.devices.building.device import Building
+from stochastic.dispatch import graph_for
+from stochastic.runtime.settings import Settings
+from stochastic.site.site import Site
+
+
+class Year:
+    """Builds the sites of any design. All designs meet the same weather."""
+
+    def __init__(self, case: Case, sun: Sun, settings: Settings) -> None:
+        self.is_timeline = case.design.year == "hourly" or settings.method == "rule"
+        """A rule carries its levels from day to day, so it always runs on a timeline."""
+        if not self.is_timeline:  # or each day would live off the heat or cold that it begins with
+            case = case.replace(devices={n: d._compared() for n, d in case.devices.items()})
+        self._case, self._sun, self._settings = case, sun, settings
+        self._shaping_paths = {
+            f"{name}.{key}" for name, device in case.devices.items() for key in _shaping(device)
+        }
+        self._unsized: dict[tuple[object, ...], list[Part]] = {}
+        self._resized: dict[tuple[object, ...], Device] = {}
+
+    def parts(self, sizes: Sizes, trial: int | None = None, in_order: bool = False) -> list[Part]:
+        """The year of one design. Each numbered `trial` is a timeline of fresh random weather."""
+        in_order |= self.is_timeline
+        # Most keys leave the series alone, and then the year need not be put together again.
+        shaping = {path: value for path, value in sizes.items() if path in self._shaping_paths}
+        key = (trial, in_order, *sorted(shaping.items()))
+        if key not in self._unsized:
+            self._unsized[key] = self._assemble(shaping, trial, in_order)
+        plain = by_device({path: value for path, value in sizes.items() if path not in shaping})
+        parts = []
+        for number, part in enumerate(self._unsized[key]):
+            devices = dict(part.site.devices)
+            for name, keys in plain.items():
+                if (own := (key, number, name, *keys.items())) not in self._resized:
+                    self._resized[own] = resized(devices, name, keys)
+                devices[name] = self._resized[own]
+            parts.append(
+                Part(replace(part.site, devices=devices), part.repeats, part.season, part.place)
+            )
+        return parts
+
+    def graph(self, number: int, site: Site) -> Graph | None:
+        """The graph that all designs share for a part, unless this one has other hours of sun."""
+        usual = self.parts({})[number].site
+        return self._graphs[number] if np.array_equal(site.sky.sunlit, usual.sky.sunlit) else None
+
+    @cached_property
+    def is_certain(self) -> bool:
+        """Whether the weather can only turn out one way."""
+        return all(part.site.sky.count_paths() == 1 for part in self._horizons(self._case))
+
+    @cached_property
+    def horizons(self) -> float:
+        """How many horizons go by in a year."""
+        return sum(part.repeats for part in self._horizons(self._case))
+
+    @cached_property
+    def _graphs(self) -> list[Graph]:
+        return [graph_for(part.site, self._settings) for part in self.parts({})]
+
+    def _assemble(self, shaping: Sizes, trial: int | None, in_order: bool) -> list[Part]:
+        case = self._case
+        if shaping:
+            changed = by_device(shaping)  # a design's value holds in every season
+            seasons = {
+                title: season.replace(
+                    devices={
+                        name: {k: v for k, v in keys.items() if k not in changed.get(name, {})}
+                        for name, keys in season.devices.items()
+                    }
+                )
+                for title, season in case.seasons.items()
+            }
+            design = case.design.replace(sizes={})
+            case = case.replace(
+                devices=resize(case.devices, shaping), seasons=seasons, design=design
+            )
+        horizons = self._horizons(case)
+        if not in_order:
+            return dated(case, horizons)
+        usual = self._horizons(self._case) if shaping else horizons
+        rng = np.random.default_rng([self._settings.seed, 0 if trial is None else trial + 1])
+
+        def levels(number: int, count: int) -> Floats:
+            site = usual[number].site
+            if len(site.chain.levels) == 1:
+                return np.full((count, site.horizon.steps), site.chain.levels[0])
+            if trial is not None:
+                return site.sky.levels_along(site.sky.sample(count, int(rng.integers(2**62))))
+            leaves = min(self._settings.scenarios, count)
+            graph = tree(site.sky, leaves, self._settings.seed, stakes=site.clear_sky)
+            return draw_paths(graph, count, rng)
+
+        return dated(case, [timeline(case, horizons, levels, self._settings.seed)], whole=True)
+
+    def _horizons(self, case: Case) -> list[Part]:
+        days: dict[str | None, float] = {name: s._days() for name, s in case.seasons.items()}
+        days = days or {None: 1.0}
+        parts = []
+        for title, length in days.items():
+            site = site_of(one_horizon(case, self._sun, title))
+            site = replace(site, chain=replace(site.chain, forecast=None))  # it is of one day only
+            hours = HOURS_PER_YEAR * length / sum(days.values())
+            parts.append(Part(site, hours / site.horizon.hours, title))
+        return parts
+
+
+def _shaping(device: Device) -> Iterable[str]:
+    """The keys on which a device's series, its calendar or its final condition depend."""
+    if isinstance(device, Building):
+        return Building.model_fields
+    return *device._series_keys(), "tilt_deg", "azimuth_deg", "demand_charge_per_kw"

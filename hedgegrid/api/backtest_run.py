@@ -1,0 +1,146 @@
+"""One case's record, cut into history and replay, and run under any strategy."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from design.case.case import Case
+from design.case.seasons import site_of
+from hedgegrid.api.information_set import Fitted, Outlook
+from hedgegrid.results.backtest import Replaying, Run
+from markov.arrays import Floats
+from stochastic.base.errors import InputError
+from stochastic.base.schema import as_array
+from stochastic.policies.mpc import load_service as service
+from stochastic.policies.mpc.receding_horizon import Replay, Round
+from stochastic.policies.mpc.record_stages import Course
+from stochastic.policies.mpc.strategies import rounds_of, site_under, with_events_announced
+from stochastic.price_equilibrium import unpriced
+from stochastic.runtime.settings import Progress, Settings, Tick
+from stochastic.site.checks import wrong_lengths
+from stochastic.site.load_response import response_of
+from stochastic.site.site import Site
+
+
+class Trial:
+    """Its runs share their compiled stages and their forecasters."""
+
+    def __init__(self, case: Case, settings: Replaying, fitted: Fitted) -> None:
+        horizon = case.horizon
+        if len(case.weather.levels) > 1:
+            raise InputError(
+                "The case's sun is a Markov chain, and no record. Give --weather FILE to replay "
+                "recorded days, or give its PV what it really made as clear_sky, and no [weather]."
+            )
+        self._settings, self._day = settings, 24 / horizon.step_hours
+        history = settings._history(horizon.steps, self._day)
+        if history >= horizon.steps:
+            raise InputError(
+                f"history_days: it is {settings.history_days:g}, and the record has only "
+                f"{horizon.steps / self._day:g}. Leave some to replay."
+            )
+        for fault in wrong_lengths("options", settings._series(), horizon.steps):
+            raise InputError(fault.removeprefix("options."))
+        prices = as_array(settings.leftover_price_per_kwh)
+        self._leftover_prices = np.broadcast_to(prices, horizon.steps)[history:]
+        self.history_days = history / self._day
+        self.outlook = Outlook(case, settings, history, fitted)
+        self._site = _from(with_events_announced(site_of(case)), history)
+        self._window = self._steps("window_hours", settings.window_hours)
+        for name in unpriced(self._site):
+            raise InputError(
+                f"devices.{name}.price: a backtest needs the price that the load was told, since "
+                "its final price would depend on what is yet to come. Add it."
+            )
+        hours = settings.lookahead_hours
+        self._reach = None if hours is None else self._steps("lookahead_hours", hours)
+        self._course: Course | None = None
+
+    def run(self, strategy: str, forecaster: str | None, name: str, progress: Progress) -> Run:
+        settings, steps = self._settings, self._site.horizon.steps
+        rounds = [
+            replace(one, leftover_price_per_kwh=self._leftover_prices[one.span[0]])
+            for one in rounds_of(strategy, steps, self._window, self._reach)
+        ]
+        day_rmse = {}
+        for series in self.outlook.keys if forecaster else ():
+            rounds, day_rmse[series] = self._believing(rounds, series, strategy, str(forecaster))
+
+        began = time.monotonic()
+        replay = Replay(
+            self._course_of(strategy),
+            Settings(gap=settings.gap, time_limit=settings.time_limit, solver=settings.solver),
+            settings.discount if strategy == "adaptive" else 1.0,
+            settings.storage_ahead,
+        )
+        plan, costs, stopped = replay.run(rounds, lambda n: progress(Tick(name, n, len(rounds))))
+        response = response_of(self._site, plan)
+        return Run(
+            strategy=strategy,
+            forecaster=forecaster,
+            values={},
+            utility_lost=service.utility_cost(plan),
+            satisfaction_lost=response.satisfaction_lost,
+            peak_reduction=service.peak_reduction(self._site, response),
+            day_rmse=day_rmse,
+            day_costs=self._by_day(range(steps), costs.tolist()),
+            plan=plan,
+            plans=len(rounds),
+            stopped=stopped,
+            seconds=time.monotonic() - began,
+        )
+
+    def _believing(
+        self, rounds: list[Round], series: str, strategy: str, forecaster: str
+    ) -> tuple[list[Round], Floats]:
+        """The rounds with what each believes of a series, and each day's error in that."""
+        key, settings, adaptive = self.outlook.keys[series], self._settings, strategy == "adaptive"
+        spans, sees = [one.span for one in rounds], adaptive and not settings.storage_ahead
+        rows, errors = zip(*self.outlook.beliefs(series, forecaster, spans, sees), strict=True)
+        rounds = [
+            replace(one, beliefs={**one.beliefs, key: row})
+            for one, row in zip(rounds, rows, strict=True)
+        ]
+        if adaptive and settings.scenarios > 1:
+            rounds = [
+                replace(one, outcomes={**one.outcomes, key: row})
+                for one, row in zip(rounds, self.outlook.outcomes(series, forecaster), strict=True)
+            ]
+        starts = [span[0] for span in spans]
+        squares = self._by_day(starts, [error @ error for error in errors])
+        return rounds, np.sqrt(squares / self._by_day(starts, [*map(len, errors)]).clip(1))
+
+    def _course_of(self, strategy: str) -> Course:
+        if (site := site_under(strategy, self._site)) is not self._site:
+            return Course(site, ())
+        self._course = self._course or Course(site, [*self.outlook.keys.values()])
+        return self._course
+
+    def _by_day(self, steps: Sequence[int], amounts: Sequence[float]) -> Floats:
+        days = (np.append(steps, self._site.horizon.steps - 1) / self._day + 1e-9).astype(int)
+        return np.asarray(np.bincount(days, np.append(amounts, 0.0)), dtype=float)
+
+    def _steps(self, option: str, hours: float) -> int:
+        steps = hours / self._site.horizon.step_hours
+        if not round(steps) or abs(steps - round(steps)) > 1e-6:
+            raise InputError(
+                f"{option}: {hours:g} is no whole number of steps of "
+                f"{self._site.horizon.step_minutes:g} minutes. Give one that is."
+            )
+        return round(steps)
+
+
+def _from(site: Site, step: int) -> Site:
+    """The site from a step on. Its devices' initial states are those at that step."""
+
+    def cut(series: tuple[float, ...]) -> tuple[float, ...]:
+        return series[step:]
+
+    return replace(
+        site,
+        horizon=site.horizon._from(step),
+        devices={name: device._with_series(cut) for name, device in site.devices.items()},
+        demand_response=site.demand_response and site.demand_response._with_series(cut),
+    )

@@ -1,0 +1,151 @@
+"""`bill`: what does a load cost under a tariff?"""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hedgegrid.io.urdb import read_tariff
+from hedgegrid.results.base import Shown
+from markov.arrays import Floats
+from stochastic.base.digits import trimmed
+from stochastic.base.errors import InputError, warn
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import LARGEST
+from stochastic.tariffs.calendar import Calendar, by_month
+from stochastic.tariffs.meter import Account, Meter
+from stochastic.tariffs.tariff import Tariff
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Bill(Shown):
+    """The charges over all months."""
+
+    energy: float
+    demand: float
+    """Flat and time-of-use together."""
+    fixed: float
+    minimum: float
+    """What is added to reach the tariff's minimum charges."""
+    exports: float
+    """The credit for them, which is negative."""
+    total: float
+    months: Mapping[str, Mapping[str, float]] = field(repr=False)
+    """By month, as in "2018-07": what the meter read, and each charge."""
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each month."""
+        import pandas as pd
+
+        return pd.DataFrame(dict(self.months)).T.rename_axis("month")
+
+
+def bill(
+    tariff: Tariff | str | os.PathLike[str],
+    load: "str | os.PathLike[str] | pd.Series[float] | Sequence[float] | Floats",
+    **keys: Any,
+) -> Bill:
+    """Bill a load in kW, month by month. Where it is negative, it is exported.
+
+    The tariff may be a URDB file. The load is one of these:
+
+    - a file, with the keys of a series in a case, such as `column`, `unit` and `year`;
+    - a pandas Series, indexed by the times at which its equal steps begin;
+    - plain numbers, with `year` or `start`, `step_minutes` (60) and `timezone`.
+    """
+    tariff = tariff if isinstance(tariff, Tariff) else read_tariff(tariff)
+    if isinstance(load, str | os.PathLike):
+        load, keys = _read(load, keys), {}
+    load_kw = _checked(load)
+    labels = getattr(getattr(load, "index", None), "inferred_type", "integer")
+    if labels not in ("integer", "datetime64"):
+        raise InputError(f"load: its index holds {labels} values. Make it a DatetimeIndex.")
+    calendar = _of_stamps(load, keys) if labels == "datetime64" else _of_keys(len(load_kw), keys)
+    meter = Meter(Account(tariff, calendar), 1)
+    meter.record(0, load_kw.clip(0)[:, np.newaxis], (-load_kw).clip(0)[:, np.newaxis])
+    if meter.sold_kwh.any() and not tariff._sells:
+        warn(f"The tariff has no export rate, so {trimmed(meter.sold_kwh.sum())} kWh earn nothing.")
+    return _itemised(meter, calendar)
+
+
+def _read(path: str | os.PathLike[str], keys: Mapping[str, Any]) -> "pd.Series[float]":
+    from hedgegrid.io.series import read_series
+
+    series = read_series(path, **keys)
+    if (unit := series.attrs["unit"]) not in ("kW", ""):
+        raise InputError(f"{path}: its values are {unit}. Name a column of power or of energy.")
+    return series
+
+
+def _checked(load: Any) -> Floats:
+    try:
+        load_kw = np.asarray(load, dtype=float)
+    except (TypeError, ValueError):
+        load_kw = np.zeros(0)
+    if load_kw.ndim != 1 or not len(load_kw):
+        raise InputError("load: give a file, a pandas Series, or a list of numbers in kW.")
+    for step in np.flatnonzero(~(abs(load_kw) <= LARGEST)):
+        raise InputError(f"load: value {step + 1} is {load_kw[step]:g}. Give a finite number.")
+    return load_kw
+
+
+def _of_stamps(load: Any, keys: Mapping[str, Any]) -> Calendar:
+    if keys:
+        raise InputError(f"{next(iter(keys))}: the load has its own times. Remove this key.")
+    zone = load.index.tz
+    utc = load.index if zone is None else load.index.tz_convert(None)
+    minutes = np.unique(np.diff(utc.to_numpy()) / np.timedelta64(1, "m"))
+    if len(load) == 1:
+        minutes = np.array([load.attrs.get("step_minutes", 60)])
+    if utc.hasnans or minutes[0] <= 0 or minutes[-1] - minutes[0] > 1 / 60:
+        raise InputError(
+            "load: its times do not rise in equal steps. Resample it; or, if they follow "
+            "daylight saving, give its index a time zone."
+        )
+    return Calendar.lay(utc[0].to_pydatetime(), zone or UTC, len(load), minutes.mean())
+
+
+def _of_keys(steps: int, keys: Mapping[str, Any]) -> Calendar:
+    given = dict(keys)
+    if "year" in given and "start" not in given:
+        given["start"] = f"{given.pop('year')}-01-01"
+    try:
+        return by_month(Horizon(steps=steps, **given))
+    except InputError as error:
+        raise InputError(str(error).replace("Horizon", "load", 1)) from None
+
+
+def _itemised(meter: Meter, calendar: Calendar) -> Bill:
+    items = meter.bill()
+    charges = {
+        "energy": items["purchases"] + items["tiers"],
+        "flat_demand": items["flat_demand"],
+        "time_of_use_demand": items["time_of_use_demand"],
+        "fixed": items["fixed"],
+        "minimum": items["minimum"],
+        "exports": items["sales"],
+        "total": np.sum(list(items.values()), axis=0),
+    }
+    columns = {
+        "days": calendar.days * calendar.covered,
+        "bought_kwh": meter.bought_kwh.sum(axis=0),
+        "sold_kwh": meter.sold_kwh.sum(axis=0),
+        "peak_kw": meter.peak_kw(),
+        "billed_kw": meter.billed_kw(),
+        **charges,
+    }
+    totals = {name: float(amounts.sum()) + 0.0 for name, amounts in charges.items()}
+    return Bill(
+        demand=totals.pop("flat_demand") + totals.pop("time_of_use_demand"),
+        **totals,
+        months={
+            str(month): {name: values.item(row) + 0.0 for name, values in columns.items()}
+            for row, month in enumerate(calendar.months)
+        },
+    )

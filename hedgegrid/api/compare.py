@@ -1,0 +1,103 @@
+"""`compare` and `backtest_weather`: what does each way of running the site really cost?"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+from design.case.case import Case
+from design.case.seasons import one_horizon, site_of
+from hedgegrid.api.dispatch import CaseLike, Options, as_case, job_of
+from hedgegrid.api.ranks import agree, collective
+from hedgegrid.io.tables.options import Files
+from hedgegrid.io.weather.clear_sky import sun
+from hedgegrid.io.weather.recorded_days import recorded_days, was_fitted_on
+from hedgegrid.results.comparison import ADAPTIVE, POLICIES, Comparison
+from stochastic.base.errors import InputError, suggest, warn
+from stochastic.runtime.settings import Progress
+from stochastic.simulation.result import Days, random_days
+
+STRATEGIES = (*POLICIES, "perfect_foresight", "isolated", "conventional")
+"""Those of every case. Its devices may offer more."""
+
+
+@collective
+def compare(
+    case: CaseLike,
+    strategies: Sequence[str] | None = None,
+    *,
+    season: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Plan by each strategy, and run them all on the same `paths` random days.
+
+    Left out, the strategies are `rule`, `expected`, `markov`, `ph`, `sddp`, `perfect_foresight`,
+    and the `isolated` and `conventional` systems; and, where the case has such devices,
+    `no_demand_response`, `set_point` and `thermostat`. A rule is adaptive, so a day-ahead case
+    with units to commit also gets `ph_adaptive`. The options are those of `dispatch`.
+    """
+    from hedgegrid.api.comparison_run import Contest
+
+    job = job_of("ph", options, progress)
+    if not job.settings.paths:
+        raise InputError("paths: a comparison needs days to run on. Give 2 or more.")
+    case = as_case(case)
+    planned = _on_equal_terms(case, season)
+    names = _checked(strategies, STRATEGIES, planned)
+    days = random_days(site_of(planned).sky, job.settings.paths, job.settings.seed)
+    contest = Contest(planned, case.design.conventional, days, job)
+    return contest.run(names if strategies else contest.with_adaptive(names))
+
+
+@collective
+def backtest_weather(
+    case: CaseLike,
+    weather: Files,
+    strategies: Sequence[str] | None = None,
+    *,
+    months: Sequence[int] | None = None,
+    station: Mapping[str, Any] | None = None,
+    season: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Plan by each strategy on the case's chain, and replay the days of a weather file.
+
+    Each step meets its real irradiance, and each day starts from the case's initial state. Left
+    out, `months` are the chain's own, and the strategies those of `compare` without `isolated`
+    and `conventional`. For a plain table, `station` has its other keys of `[weather]`, such as
+    `column`, `timezone` and `latitude_deg`.
+    """
+    from hedgegrid.api.comparison_run import Contest
+
+    job = job_of("ph", options, progress)
+    case = as_case(case)
+    planned = _on_equal_terms(case, season)
+    names = _checked(strategies, (*POLICIES, "perfect_foresight"), planned)
+    record = job.team.apart(
+        lambda: recorded_days(weather, planned.weather, planned.horizon, months, **station or {})
+    )
+    agree(lambda: {"the recorded weather": record.levels})
+    if len(record.dates) < 2:
+        raise InputError(f"{record.source} has only one whole horizon in these months. Add months.")
+    if was_fitted_on(planned.weather, record):
+        warn("The chain was fitted on these very days, which flatters it. Replay another year.")
+    days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)
+    contest = Contest(planned, case.design.conventional, days, job)
+    result = contest.run(names if strategies else contest.with_adaptive(names))
+    return replace(result, source=record.source, dates=record.dates)
+
+
+def _on_equal_terms(case: Case, season: str | None) -> Case:
+    devices = {name: device._compared() for name, device in case.devices.items()}
+    return one_horizon(case.replace(devices=devices), sun, season)
+
+
+def _checked(names: Sequence[str] | None, usual: Sequence[str], case: Case) -> list[str]:
+    offered = [name for device in case.devices.values() for name in device._baselines()]
+    names = [names] if isinstance(names, str) else list(dict.fromkeys(names or (*usual, *offered)))
+    for name in names:
+        if name not in (known := (*STRATEGIES, ADAPTIVE, *offered)):
+            hint = suggest(str(name), known)
+            raise InputError(f"strategies: there is no {name!r} for this case. {hint}")
+    return names

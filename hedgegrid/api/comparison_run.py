@@ -1,0 +1,214 @@
+"""Run strategies on the same days, at the same price for failing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from loky import cpu_count
+
+from design.case.case import Case
+from design.case.schema import Conventional
+from design.case.seasons import site_of
+from design.year import baselines
+from hedgegrid.results.comparison import (
+    ADAPTIVE,
+    POLICIES,
+    Commitment,
+    Comparison,
+    Strategy,
+    estimate,
+)
+from markov.arrays import Floats
+from markov.graph import NO_STATE, line
+from stochastic.base.errors import (
+    HedgegridError,
+    InfeasibleError,
+    Interrupted,
+    NoSolutionError,
+    warn,
+)
+from stochastic.devices.building.device import Building
+from stochastic.devices.load import NO_DEMAND_RESPONSE
+from stochastic.devices.mains import is_utility
+from stochastic.devices.pv import PV
+from stochastic.dispatch import announced, graph_for, optimise
+from stochastic.evaluate import prepared, price_of_failing, refuse_oversize, simulate, simulate_rule
+from stochastic.model.assemble import compile_stages
+from stochastic.model.plan import Plan
+from stochastic.model.stage import LEVEL, ONE
+from stochastic.policies.rules import can_run, plan_by_rule
+from stochastic.runtime.deadline import Budget
+from stochastic.runtime.settings import Job, Tick
+from stochastic.runtime.task_pool import Farm
+from stochastic.simulation.control_variate import control_variate
+from stochastic.simulation.result import Days, Simulation, summarise
+from stochastic.simulation.run import run_days
+from stochastic.simulation.wait_and_see import Foresight
+from stochastic.site.load_response import as_fixed
+from stochastic.site.site import Site
+
+_DAYS_PER_TASK = 20
+
+
+class Contest:
+    def __init__(self, case: Case, conventional: Conventional, days: Days, job: Job) -> None:
+        self._case, self._conventional, self._days, self._job = case, conventional, days, job
+        refuse_oversize(site := site_of(case))
+        self._site = announced(site, job)
+        self._price = price_of_failing(self._site)
+        self._as_written: Strategy | None = None
+
+    def with_adaptive(self, names: Sequence[str]) -> list[str]:
+        """A rule is adaptive, so in a day-ahead case it needs an optimiser on the same terms."""
+        site, names = self._site, list(names)
+        day_ahead = site.operation.commitment == "day_ahead"
+        if day_ahead and can_run(site) and self._commitment(site, by_rule=True):
+            names.insert(names.index("rule") + 1, ADAPTIVE)
+        return names
+
+    def run(self, names: Sequence[str]) -> Comparison:
+        """A strategy that cannot run the site, or that Ctrl-C ends, is left out with a reason."""
+        job, strategies, failures = self._job, {}, dict[str, HedgegridError]()
+        with job.budget.catching_interrupt():
+            for name in names:
+                try:
+                    if job.team.any(job.budget.interrupted):
+                        raise Interrupted("Interrupted.")
+                    job.say(f"[{name}]")
+                    strategies[name] = self._strategy(name)
+                except HedgegridError as error:
+                    failures[name] = error
+        # A fault of the site itself stops every optimiser alike, and is an error, not a footnote.
+        planners = {"expected", "markov", "ph", "sddp"}
+        if not strategies or (planners & set(failures) and not planners & set(strategies)):
+            raise next(
+                (e for n, e in failures.items() if n in planners), next(iter(failures.values()))
+            )
+        left_out = {name: " ".join(str(error).split()) for name, error in failures.items()}
+        return Comparison(self._case, job.settings, strategies, left_out, self._as_written)
+
+    def _strategy(self, name: str) -> Strategy:
+        site = self._site
+        if name == "perfect_foresight":
+            return self._entry(self._foresight())
+        if name in POLICIES:
+            if name == "rule":
+                return self._job.interruptible(lambda: self._by_rule(site))
+            return self._optimised(site, name)
+        site = replace(site, operation=site.operation.replace(penalty_per_kwh=self._price))
+        if name == ADAPTIVE:
+            operation = site.operation.replace(commitment="adaptive")
+            return self._optimised(replace(site, operation=operation), "ph")
+        if name not in ("isolated", "conventional"):
+            devices = {n: d._baselines().get(name, d) for n, d in site.devices.items()}
+            programme = None if name == NO_DEMAND_RESPONSE else site.demand_response
+            return self._optimised(replace(site, devices=devices, demand_response=programme), "ph")
+        if not any(map(is_utility, site.devices.values())):
+            raise InfeasibleError("It does not apply: the site has no electric grid.")
+        if name == "isolated":
+            return self._optimised(baselines.isolated(site), "ph")
+        plain = baselines.conventional(site, self._conventional)
+        if any(isinstance(device, Building) for device in plain.devices.values()):
+            # No rule runs one. An empty array keeps the sunlit steps that the days were drawn on.
+            empty = PV(capacity_kw=0, clear_sky=tuple(site.clear_sky.tolist()))
+            devices = {**plain.devices, "(sun)": empty}
+            return self._optimised(replace(plain, devices=devices), "expected")
+        return self._job.interruptible(lambda: self._by_rule(plain))
+
+    def _optimised(self, site: Site, method: str) -> Strategy:
+        job = replace(self._job, settings=self._job.settings.replace(method=method))
+        outcome, days = optimise(site, job), self._days
+        if method == "markov" and not days.recorded:
+            self._as_written = self._entry(self._looked_up(outcome.plan), outcome.plan.cost)
+        run, seconds = simulate(site, outcome, job, days), job.team.once(lambda: outcome.seconds)
+        entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
+        whole = outcome.plan.graph.count_paths() == site.sky.count_paths()
+        exact = method == "sddp" or (whole and method != "markov")
+        return replace(entry, commitment=self._commitment(site), exact=exact)
+
+    def _by_rule(self, site: Site) -> Strategy:
+        """A rule that fails on its tree promises nothing, and pays the penalty on the days."""
+        try:
+            promised = plan_by_rule(site, graph_for(site, self._job.settings)).cost
+        except InfeasibleError as error:
+            promised = None
+            warn(" ".join(str(error).splitlines()[:2]))
+        entry = self._entry(simulate_rule(site, self._job, self._days), promised)
+        return replace(entry, commitment=self._commitment(site, by_rule=True))
+
+    def _commitment(self, site: Site, by_rule: bool = False) -> Commitment | None:
+        """None where it makes no difference: with nothing to commit, or with certain weather."""
+        if site.sky.count_paths() == 1 and not self._days.recorded:
+            return None
+        layout = compile_stages(as_fixed(site) if by_rule else site)[0].layout
+        if not layout.commitment.any():
+            return None
+        return "adaptive" if by_rule else site.operation.commitment
+
+    def _foresight(self) -> Simulation:
+        job, sky, days = self._job, self._site.sky, self._days
+        levels, which = np.unique(days.levels * sky.sunlit, axis=0, return_inverse=True)
+        work = _Chunks(
+            Foresight(compile_stages(self._site, self._price), line(sky), job.settings), levels
+        )
+        starts, books = range(0, len(levels), _DAYS_PER_TASK), dict[int, Floats]()
+
+        def done(start: int, found: Floats) -> None:
+            books[start] = found
+            job.say(Tick("days", sum(map(len, books.values())), len(levels)))
+
+        with Farm(work, job.team, min(cpu_count(), len(starts) // 4), job.budget) as farm:
+            farm.run(iter(starts), done)
+        if len(books := job.team.once(lambda: books)) < len(starts):
+            raise Interrupted("Interrupted.")
+        rows = np.vstack([books[start] for start in starts])[which].T
+        if days.weights is not None:
+            rows[1] = control_variate(sky, days.states, rows[0], days.weights, self._guide())
+        return summarise(rows, self._price, days)
+
+    def _guide(self) -> Floats | None:
+        """Foresight has no cuts. Those of an adaptive policy explain most of its spread."""
+        site = replace(self._site, operation=self._site.operation.replace(commitment="adaptive"))
+        job = replace(self._job, settings=self._job.settings.replace(method="expected"))
+        try:
+            cuts = prepared(site, optimise(site, job), job).cuts
+            return np.asarray(run_days(cuts.decide, cuts, self._days.states, job)[0][1])
+        except (InfeasibleError, NoSolutionError):
+            return None
+
+    def _looked_up(self, plan: Plan) -> Simulation:
+        """Each day's cost as the sum of the lattice's nodes that it visits."""
+        graph, books = plan.graph, np.zeros((4, len(self._days.states)))
+        for step, stage in enumerate(compile_stages(self._site)):
+            nodes, layout = graph.nodes_at(step), stage.layout
+            values = np.zeros((len(nodes), len(layout.columns)))
+            values[:, ONE], values[:, LEVEL] = 1.0, graph.level[nodes]
+            for index in layout.decisions:
+                column = layout.columns[index]
+                values[:, index] = plan.decisions[column.device][column.name][nodes] / column.unit
+            states = np.where(graph.state[nodes] == NO_STATE, 0, graph.state[nodes])
+            visited = values[np.searchsorted(states, self._days.states[:, step])]
+            books[0] += layout.money * visited @ stage.cost
+            books[2] += visited @ (layout.book("unserved") @ stage.ledger)
+        return summarise(books, self._price, self._days)
+
+    def _entry(
+        self,
+        run: Simulation,
+        promised: float | None = None,
+        bound: float | None = None,
+        seconds: float = 0.0,
+    ) -> Strategy:
+        mean, ci95 = estimate(run.day_costs - run.day_luck, self._days.recorded, run.stress)
+        rest = run.unserved_kwh, run.penalty, seconds, run.day_costs, run.day_luck
+        return Strategy(promised, bound, mean, ci95, *rest, run.discomfort_degree_hours, run.stress)
+
+
+class _Chunks:
+    """A task is where its days start, so that little has to be sent."""
+
+    def __init__(self, foresight: Foresight, levels: Floats) -> None:
+        self._foresight, self._levels = foresight, levels
+
+    def __call__(self, start: int, budget: Budget | None) -> Floats:
+        return self._foresight(self._levels[start : start + _DAYS_PER_TASK], budget)

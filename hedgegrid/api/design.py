@@ -1,0 +1,125 @@
+"""`rank_designs`: what should be built?"""
+
+import os
+import reprlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Unpack
+
+from design.case.case import Case
+from design.case.sizes import Key, Sizes, distinct, grid_of, key_of
+from hedgegrid.api.dispatch import CaseLike, Options, as_case, job_of
+from hedgegrid.api.fingerprints import Fingerprint, custom_devices, equations_digest, fingerprint
+from hedgegrid.api.ranks import collective
+from hedgegrid.io.weather.clear_sky import sun
+from hedgegrid.results.dispatch import Ranking
+from stochastic.base.errors import InputError
+from stochastic.runtime.communicator import world
+from stochastic.runtime.settings import Job, Method, Progress, Settings
+from stochastic.site.site import Site
+
+
+@collective
+def rank_designs(
+    case: CaseLike,
+    designs: Iterable[Sizes] | None = None,
+    *,
+    dispatch: Method = "ph",
+    top: int | None = None,
+    workers: int | None = None,
+    archive: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Ranking:
+    """Rank designs by net present cost plus reliability cost, each operated by `dispatch`.
+
+    A design is a mapping such as `{"roof.capacity_kw": 300}`, or a row of a DataFrame. Left out,
+    they are every combination in the case's `[design.sizes]`. The options are those of `dispatch`.
+
+    With `top`, designs that are proved to miss that many first places are skipped. The work is
+    shared among MPI ranks, or else among `workers` processes (left out: one for each core).
+    Findings go to `archive` as they come, and the same search resumes from it.
+
+    Ctrl-C ranks what is finished. Under `mpiexec` every rank calls this and gets the result.
+    """
+    job, case = job_of(dispatch, options, progress), as_case(case)
+    with job.budget.catching_interrupt():
+        return search(case, designs, job, top, workers, None if archive is None else Path(archive))
+
+
+def is_leader() -> bool:
+    """Whether this process should print: the first rank under `mpiexec`, or one that runs alone."""
+    return world().leads
+
+
+def search(
+    case: Case,
+    designs: Iterable[Sizes] | None,
+    job: Job,
+    top: int | None,
+    workers: int | None,
+    archive: Path | None,
+) -> Ranking:
+    """The ranking, as part of a job that may be larger."""
+    from loky import cpu_count  # it knows the limits of a container
+
+    from design.search.checkpoint import Journal
+    from design.search.exhaustive import Search
+    from hedgegrid.io.archive.search import SearchArchive
+
+    for name, value in (("top", top), ("workers", workers)):
+        if value is not None and (type(value) is not int or value < 1):
+            raise InputError(f"{name}: it is {value!r}. Give a whole number from 1 up.")
+    # The leader's list holds, in case each rank drew its own at random.
+    listed = job.team.once(lambda: _listed(case, designs))
+
+    def run(journal: Journal) -> Ranking:
+        ready = job.interruptible(lambda: Search(case, sun, listed, job, journal, top))
+        found = ready.run(workers or cpu_count())
+        return Ranking(**vars(found))  # with plots, of which `design` knows nothing
+
+    if archive is None:
+        return run(Journal())
+    inputs, equations = _inputs(case, job.settings), _equations(case, job.settings)
+    with SearchArchive(archive, inputs, equations) as store:
+        ranking = run(Journal(job.team.once(store.resume), store.add))
+        job.team.once(lambda: store.finish(ranking))
+    return ranking
+
+
+def _listed(case: Case, designs: Any) -> list[Sizes]:
+    if designs is None:
+        return grid_of(case.design.sizes)
+    if hasattr(designs, "columns"):
+        return distinct(designs.to_dict("records"))
+    if isinstance(designs, str | Mapping) or not isinstance(designs, Iterable):
+        raise InputError(
+            f"designs: it is {reprlib.repr(designs)}. Give a DataFrame or a list of designs, such "
+            'as [{"roof.capacity_kw": 300}].'
+        )
+    return distinct(designs)
+
+
+def _inputs(case: Case, settings: Settings) -> Fingerprint:
+    """All that a finding depends on. The sizes to try are not part of it, so a range can grow."""
+    unsized = dict(case) | {"design": case.design.replace(sizes={})}
+    return fingerprint(
+        {"hedgegrid's version": version("hedgegrid"), **dict(settings), "case": unsized}
+    )
+
+
+def _equations(case: Case, settings: Settings) -> Callable[[Sizes], str]:
+    """The digest of a design's equations. For built-in devices, the version stands for them."""
+    from design.year.periods import Year
+
+    if not custom_devices(case):
+        return lambda _: ""
+    year = Year(case, sun, settings)
+
+    def sites(sizes: Key) -> Iterator[Site]:
+        yield from (part.site for part in year.parts(dict(sizes)))
+
+    digest = cache(lambda sizes: equations_digest(sites(sizes)))
+    return lambda sizes: digest(key_of(sizes))

@@ -1,0 +1,171 @@
+"""`dispatch`: how should the site run?"""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypedDict, Unpack
+
+from design.case.case import Case
+from design.case.seasons import one_horizon, site_of
+from hedgegrid.api.ranks import collective
+from hedgegrid.io.case.load import load_case
+from hedgegrid.io.weather.clear_sky import sun
+from hedgegrid.results.dispatch import Dispatch
+from stochastic.base.errors import InputError, Interrupted, NoSolutionError, suggest, warn
+from stochastic.model.plan import Plan
+from stochastic.price_equilibrium import priced, settle, unpriced
+from stochastic.runtime.communicator import world
+from stochastic.runtime.settings import Job, Method, Progress, Settings, SolverName, silent
+from stochastic.simulation.result import Simulation
+from stochastic.site.site import Site
+
+CaseLike = Case | str | os.PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """How each dispatch is solved. `Settings` has the defaults."""
+
+    scenarios: int
+    gap: float
+    time_limit: float
+    paths: int
+    seed: int
+    solver: SolverName
+
+
+_MISPLACED = {
+    "method": "`rank_designs` calls it `dispatch`, and a comparison takes `strategies`.",
+    "dispatch": "Give `method`, and to sweep designs `design=True`.",
+    **dict.fromkeys(("risk_weight", "risk_level"), "Only `dispatch` and `replan` weigh risk."),
+}
+
+
+@collective
+def dispatch(
+    case: CaseLike,
+    *,
+    method: Method = "ph",
+    season: str | None = None,
+    risk_weight: float = 0.0,
+    risk_level: float = 0.9,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Dispatch:
+    """Plan one horizon of a case, verify the plan, and simulate it on the full chain.
+
+    The options are `scenarios` (64), `gap` (0.005), `time_limit` (120 seconds), `paths` (1,000
+    simulated days; 0 skips them), `seed` (0) and `solver` ("highs"). `season` picks one of the
+    case's typical days. `progress`, such as `print`, is given a line now and then.
+
+    A `risk_weight` puts that share of the objective on the mean cost of the days beyond the
+    quantile `risk_level`: the CVaR of the whole day's cost. Only `extensive` and `ph` take one.
+
+    Ctrl-C keeps the best plan so far. Under `mpiexec` every rank calls this and gets the result.
+    """
+    job = job_of(method, options, progress, risk_weight=risk_weight, risk_level=risk_level)
+    case = as_case(case)
+    with job.budget.catching_interrupt():
+        return run_job(case, season, job)
+
+
+def run_job(case: Case, season: str | None, job: Job) -> Dispatch:
+    """The dispatch, as part of a job that may be larger."""
+    planned = one_horizon(case, sun, season)
+    run = _by_rule if job.settings.method == "rule" else _optimised
+    return run(planned, site_of(planned), job)
+
+
+def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
+    from stochastic.dispatch import optimise
+    from stochastic.evaluate import refuse_oversize, simulate
+
+    settings = job.settings
+    if settings.paths:
+        refuse_oversize(site)
+    outcome = optimise(site, job)
+    every = int(min(site.sky.count_paths(), 2**63 - 1024))
+    scenarios = every if settings.method == "sddp" else outcome.plan.graph.count_paths()
+    result = Dispatch(
+        case=_as_planned(case, outcome.settled(site)),
+        settings=settings,
+        status=outcome.status,
+        expected_cost=outcome.plan.cost,
+        cost_ci95=outcome.cost_ci95,
+        lower_bound=None if outcome.risk else outcome.lower_bound,
+        scenarios=scenarios,
+        exact=outcome.plan.graph.is_tree and scenarios == every,
+        simulated=None,
+        plan=outcome.plan,
+        history=outcome.history,
+        seconds=job.team.once(lambda: outcome.seconds),
+        risk=outcome.risk,
+        cuts=outcome.cuts,
+        final_prices=outcome.final_prices,
+    )
+    return _with_simulation(result, lambda: simulate(site, outcome, job))
+
+
+def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
+    from stochastic.dispatch import graph_for
+    from stochastic.evaluate import simulate_rule
+    from stochastic.policies.rules import plan_by_rule
+
+    graph, prices = job.interruptible(lambda: graph_for(site, job.settings)), None
+
+    def run(site: Site, job: Job) -> Plan:
+        return job.interruptible(lambda: plan_by_rule(site, graph))
+
+    if unpriced(site):
+        plan, prices = settle(site, job, run, lambda plan: plan)
+        site = priced(site, prices.price_per_kwh)
+    else:
+        plan = run(site, job)
+    seconds, scenarios = job.team.once(lambda: job.budget.seconds_spent), plan.graph.count_paths()
+    result = Dispatch(
+        case=_as_planned(case, site),
+        settings=job.settings,
+        status="stopped" if prices and not prices.settled else "solved",
+        expected_cost=plan.cost,
+        cost_ci95=0.0,
+        lower_bound=None,
+        scenarios=scenarios,
+        exact=scenarios == site.sky.count_paths(),
+        simulated=None,
+        plan=plan,
+        history=(),
+        seconds=seconds,
+        final_prices=prices,
+    )
+    return _with_simulation(result, lambda: job.interruptible(lambda: simulate_rule(site, job)))
+
+
+def _with_simulation(result: Dispatch, simulate: Callable[[], Simulation]) -> Dispatch:
+    try:
+        return replace(result, simulated=simulate()) if result.settings.paths else result
+    except Interrupted:
+        warn("Interrupted: the best plan so far is kept, and is not simulated.")
+    except NoSolutionError as error:
+        warn(f"The plan is kept, but it could not be simulated. {error}")
+    return result
+
+
+def _as_planned(case: Case, site: Site) -> Case:
+    """With the prices that were settled, so that its policy meets the same demand."""
+    return case if site.devices is case.devices else case.replace(devices=site.devices)
+
+
+def job_of(method: Method, options: Options, progress: Progress | None, **more: float) -> Job:
+    for key in options.keys() - Options.__annotations__:
+        hint = _MISPLACED.get(key) or suggest(key, Options.__annotations__)
+        raise InputError(f"unknown option {key!r}. {hint}")
+    if progress and not callable(progress):
+        raise InputError(f"progress: it is {progress!r}. Give a function, such as print.")
+    try:
+        settings = Settings(method=method, **options, **more)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("Settings: ")) from None
+    return Job(settings, team=world(), progress=progress or silent)
+
+
+def as_case(case: CaseLike) -> Case:
+    return case if isinstance(case, Case) else load_case(case)

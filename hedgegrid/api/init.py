@@ -1,0 +1,185 @@
+"""A first case from a user's own load, weather and tariff: a site that may add PV and a battery."""
+
+import math
+import os
+import tomllib
+from datetime import datetime, timedelta
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from hedgegrid.io.atomic import replacing
+from hedgegrid.io.case.load import case_from
+from hedgegrid.io.case.write import toml_lines, toml_value
+from hedgegrid.io.series import open_column, prepared, start_of
+from hedgegrid.io.tables.options import SITE_KEYS, File, Files, Reading, checked, paths_of
+from hedgegrid.io.timeseries.recording import DAY, Recording, moment_of
+from stochastic.base.errors import InputError, warn
+from stochastic.runtime.communicator import world
+
+_SEASONS = {
+    "dec_feb": [12, 1, 2],
+    "mar_may": [3, 4, 5],
+    "jun_aug": [6, 7, 8],
+    "sep_nov": [9, 10, 11],
+}
+
+_CASE = Template("""\
+# Your own load, weather and prices, with PV and a battery to size.
+#
+# The plant, its costs and the economics are placeholders. Put in your own.
+format = 1
+name = $name
+
+[horizon]
+$horizon
+
+[economics]
+years = 25
+nominal_discount_rate = 0.07
+inflation_rate = 0.025
+
+[weather]
+$weather
+
+[devices.demand]
+type = "load"
+
+[devices.demand.demand_kw]
+$load
+
+[devices.utility]
+type = "grid"
+$prices
+
+[devices.solar]
+type = "pv"
+capacity_kw = $size
+tilt_deg = 20
+costs = { capital_per_kw = 1600, om_per_kw_year = 20, lifetime_years = 25 }
+
+[devices.battery]
+type = "storage"
+capacity_kwh = $size
+charge_rate_per_hour = 0.5
+discharge_rate_per_hour = 0.5
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
+min_soc = 0.1
+costs = { capital_per_kwh = 450, replacement_per_kwh = 300, lifetime_years = 15 }
+$seasons
+[design.sizes]
+solar.capacity_kw = $pv_sizes
+battery.capacity_kwh = $battery_sizes
+""")
+
+
+def start_case(
+    folder: File,
+    *,
+    load: Files,
+    weather: Files,
+    tariff: File | None = None,
+    price: float | None = None,
+    **keys: Any,
+) -> Path:
+    """Write a `case.toml` that points to these files, once it is known to load.
+
+    Give a URDB `tariff`, or one `price` per kWh. The other keys say how the load is read, and where
+    a plain table of weather was measured. Under `mpiexec` only the first rank does this.
+    """
+    path = paths_of(folder)[0] / "case.toml"
+    if not world().leads:
+        return path
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already. Name another folder.")
+    if (tariff is None) == (price is None):
+        raise InputError("Give either a tariff, or a price per kWh.")
+    site = {key: keys.pop(key) for key in SITE_KEYS if key in keys}
+    if site and "timezone" in keys:
+        site["timezone"] = keys["timezone"]
+    reading = checked(Reading, keys)
+    recording = prepared(open_column(paths_of(load), reading), reading)
+    horizon, joining, months = _period(recording, reading)
+    keys = reading.model_dump(exclude_defaults=True) | joining
+    if recording.heading and not reading.column:
+        keys = {"column": recording.heading} | keys
+
+    def named(files: Files) -> str | list[str]:
+        names = [_from(path.parent, each) for each in paths_of(files)]
+        return names[0] if len(names) == 1 else names
+
+    size = _round(float(np.nanmax(recording.values)))
+    seasons = "".join(f"{name}.months = {own}\n" for name, own in _SEASONS.items())
+    text = _CASE.substitute(
+        name=toml_value(path.resolve().parent.name),
+        horizon=toml_lines(horizon),
+        weather=toml_lines({"file": named(weather), "states": 5} | site | months),
+        load=toml_lines({"file": named(load)} | keys),
+        prices=toml_lines({"tariff": named(tariff)} if tariff else {"buy_price": price}),
+        size=toml_value(size),
+        pv_sizes=toml_value([0, size, 2 * size, 3 * size, 4 * size]),
+        battery_sizes=toml_value([0, size, 2 * size, 4 * size]),
+        seasons="" if months else f"\n[seasons]\n{seasons}",
+    )
+    is_new = not path.parent.exists()
+    try:
+        with replacing(path) as draft:
+            case_from(tomllib.loads(text), path.parent)
+            draft.write_text(text, encoding="utf-8")
+    except InputError:
+        if is_new and path.parent.is_dir():
+            path.parent.rmdir()
+        raise
+    return path
+
+
+def _period(load: Recording, reading: Reading) -> tuple[dict[str, Any], ...]:
+    """The horizon, what the load needs to join it, and the weather's months if it is not a year."""
+    if load.calendar == "none":
+        raise InputError(
+            f"{load.source} has no dates, and its {len(load.values):,} rows are not a year. "
+            "Add stamps, or set row_minutes, and the year on whose first day it begins."
+        )
+    zone = {"timezone": str(load.zone)} if load.zone else {}
+    first = start_of(load, reading.start) if reading.start else load.first
+    begins, ends = load.clock(first), load.clock(load.end)
+    if load.end - first < 365 * DAY:
+        midnight = datetime.combine((begins - timedelta(seconds=1)).date(), datetime.min.time())
+        start = midnight + timedelta(days=1)
+        if (days := (load.end - start_of(load, start.isoformat())) // DAY) < 1:
+            raise InputError(f"{load.source} holds no whole day. Give a longer record.")
+        warn(f"{load.source} has {days} whole days. They will stand for the year, so add more.")
+        months = sorted({(start + timedelta(days=day)).month for day in range(days)})
+        horizon = {"start": start.date(), "steps": 24 * days} | zone
+        return horizon, {"start": start.date()} if reading.start else {}, {"months": months}
+
+    year, joining = ends.year - 1, {}
+    if begins > datetime(year, 1, 1) or load.calendar == "typical":
+        year = moment_of(load.end - 183 * DAY).year
+    is_whole = begins <= datetime(year, 1, 1) and ends >= datetime(year + 1, 1, 1)
+    if load.calendar == "dated" and not is_whole and ends != datetime(year, 12, 31):
+        joining = {"year": "any"}
+        warn(
+            f"{load.source} holds no calendar year, so its last 12 months are laid on {year} by "
+            "date. Those from another year fall on other weekdays."
+        )
+    days = (datetime(year + 1, 1, 1) - datetime(year, 1, 1)).days
+    days -= ends == datetime(year, 12, 31) and days == 366
+    return {"start": datetime(year, 1, 1).date(), "steps": 24 * days} | zone, joining, {}
+
+
+def _from(folder: Path, path: Path) -> str:
+    """A path as the case writes it: from its folder if the two are near each other."""
+    if str(path).startswith("pvlib:"):
+        return str(path)
+    path, folder = path.resolve(), folder.resolve()
+    is_near = path.is_relative_to(folder.parent)
+    return Path(os.path.relpath(path, folder) if is_near else path).as_posix()
+
+
+def _round(peak_kw: float) -> float:
+    """To two digits, so that the sizes to try read well."""
+    return float(f"{peak_kw:.2g}") if 0 < peak_kw < math.inf else 1.0

@@ -1,0 +1,206 @@
+"""What was understood of a data file, and the TOML that reads it the same way in a case."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hedgegrid.io.case.write import toml_lines, toml_value
+from hedgegrid.io.series import doubt_unit, on_year, open_column, start_of
+from hedgegrid.io.tables.options import (
+    SITE_KEYS,
+    Dialect,
+    Files,
+    Reading,
+    Station,
+    checked,
+    paths_of,
+)
+from hedgegrid.io.timeseries.column import Column
+from hedgegrid.io.timeseries.recording import DAY, Recording
+from hedgegrid.io.weather.irradiance import Irradiance
+from stochastic.base.digits import trimmed
+from stochastic.base.errors import InputError
+
+_KEYS = {"per kWh": "buy_price", "kW/kWp": "clear_sky", "°C": "outdoor_c"}
+_YEARS = (2018, 2019, 2025, 2015, 2021, 2022, 2023)
+"""Of 365 days. They begin on Monday to Sunday."""
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """How a file was read. Printing it gives all this in words."""
+
+    source: str
+    format: str
+    column: str
+    unit: str
+    """As the file has it, or `none` if it names none that is converted."""
+    rows: int
+    """The time steps from the first to the last, with gaps."""
+    step_minutes: float
+    missing: int
+    minimum: float
+    mean: float
+    """Of the values as the file has them, as are the least and the greatest."""
+    maximum: float
+    start: str | None
+    """Of the first interval, on the file's clock. A typical year has no year."""
+    end: str | None
+    timezone: str | None
+    toml: str
+    """To paste into a case."""
+    notes: tuple[str, ...]
+    ghi_kwh_per_m2: float | None = None
+    noon_offset_minutes: float | None = None
+    """The sun's mean hour angle, weighted by the GHI. It is near 0 if the clock was understood."""
+
+    def __str__(self) -> str:
+        span = f", from {self.start} to {self.end}" if self.start else ""
+        unit = "no unit to convert" if self.unit == "none" else f"in {self.unit}"
+        lines = [
+            f"{self.source}: {self.format}",
+            f"Column   {self.column or 'the only one'}, {unit}",
+            f"Steps    {self.rows:,} of {self.step_minutes:g} minutes{span}",
+            f"Values   {self.minimum:,.6g} to {self.maximum:,.6g}, mean {self.mean:,.6g}",
+            f"Missing  {self.missing:,}",
+        ]
+        return "\n".join([*lines, "", *self.notes, "", "For a case:", self.toml])
+
+
+def inspect_file(file: Files, **keys: Any) -> Inspection:
+    """Say how a file, folder or zip is read. The keys are those of a series or `[weather]`."""
+    paths = paths_of(file)
+    site = {key: keys.pop(key) for key in SITE_KEYS if key in keys}
+    reading = checked(Reading, keys)
+    column = open_column(paths, reading)
+    own = column.recording(None, reading.row_minutes) if isinstance(column, Column) else column
+    doubt_unit(own, reading)
+    own = on_year(own, reading.year)
+    if reading.start and own.calendar == "dated":
+        own = own.between(start_of(own, reading.start), own.end)
+    if np.isnan(own.values).all():
+        raise InputError(f"{own.source} has no value in that period. Check start and year.")
+    found = _of_series(own, reading, {"file": _written(paths)} | keys)
+    is_weather = isinstance(column, Recording) or bool(site)
+    if not is_weather or (isinstance(column, Recording) and reading.column):
+        found = replace(found, notes=(*found.notes, *_advice(own, reading, is_weather)))
+    if not is_weather:
+        return found
+    from hedgegrid.io.weather.read import read_weather
+
+    dialect = {key: value for key, value in keys.items() if key in Dialect.model_fields}
+    if isinstance(column, Recording) and (reading.column or "").upper() != "P":
+        dialect.pop("column", None)
+    record = read_weather(paths, checked(Station, dialect | site))
+    table = toml_lines({"file": _written(paths)} | dialect | site)
+    as_series = f"\n\n{found.toml}" if isinstance(column, Recording) and reading.column else ""
+    return _with_sun(replace(found, toml=f"[weather]\n{table}{as_series}"), record)
+
+
+def _of_series(own: Recording, reading: Reading, keys: dict[str, Any]) -> Inspection:
+    gaps, notes = np.isnan(own.values), _notes(own, reading)
+    if own.heading and not reading.column:
+        keys = {"file": keys["file"], "column": own.heading} | keys
+    key = _KEYS.get(own.unit.becomes, "demand_kw")
+    toml = f"{key} = {toml_value(keys)}"
+    if gaps.any():
+        notes.append(own.missing(own.starts[gaps], len(gaps)).removeprefix(f"{own.source}: "))
+    start, end = (None if own.calendar == "none" else own.when(t) for t in (own.first, own.end))
+    if own.calendar == "typical" and end == "01-01 00:00":
+        end = "12-31 24:00"
+    return Inspection(
+        source=own.source,
+        format="table",
+        column=own.heading,
+        unit=own.unit.name,
+        rows=len(own.values),
+        step_minutes=own.step / 60,
+        missing=int(gaps.sum()),
+        minimum=float(np.nanmin(own.values)),
+        mean=float(np.nanmean(own.values)),
+        maximum=float(np.nanmax(own.values)),
+        start=start,
+        end=end,
+        timezone=str(own.zone) if own.zone else None,
+        toml=toml,
+        notes=tuple(notes),
+    )
+
+
+def _notes(own: Recording, reading: Reading) -> list[str]:
+    zone = f"in {own.zone}" if own.zone else "on the site's own clock"
+    notes = [f"Stamps mark the {own.marks} of each interval, {zone}."] if own.marks else []
+    if own.calendar == "none":
+        notes = ["It has no dates, so a case takes its rows in order."]
+    if own.calendar == "typical":
+        notes.append("It stands for any year, and joins by month, day and standard time.")
+    values, unit = own.converted(reading).values, own.unit.becomes
+    if unit == "kW":
+        total_kwh = np.nansum(values) * own.step / 3600
+        notes.append(
+            f"It comes to {trimmed(total_kwh)} kWh, with a peak of {np.nanmax(values):,.6g} kW."
+        )
+    elif unit and own.unit.gain(own.step / 3600) * reading.scale != 1:
+        notes.append(f"Converted, its mean is {np.nanmean(values):,.6g} {unit}.")
+    return notes
+
+
+def _advice(own: Recording, reading: Reading, is_weather: bool) -> Iterator[str]:
+    """For a series. A chain leaves gaps out by itself, and takes no `fill`."""
+    if np.isnan(own.values).any() and not reading.fill:
+        yield "A series that reaches them needs fill."
+    if not is_weather and not reading.year and (year := _year_of_its_weekends(own)):
+        yield f"Its quiet days are the weekends of {year}. Under a tariff, choose that year."
+    if is_weather or own.unit.becomes or reading.unit or reading.scale != 1:
+        return
+    if abs(np.nansum(own.values) - 1) < 1e-3:
+        scale = "the kWh of the whole year" + f" times {3600 / own.step:g}" * (own.step != 3600)
+        yield f"Its values sum to 1. For a load, set scale to {scale}."
+    else:
+        yield "It names no unit, so a load is taken as kW and a price as per kWh. If not, set unit."
+
+
+def _year_of_its_weekends(own: Recording) -> int | None:
+    """A year with no dates keeps its weekdays: two days in a row are clearly the lowest."""
+    if own.calendar != "typical" or own.end - own.first != 365 * DAY or own.step > DAY:
+        return None
+    known = ~np.isnan(own.values)
+    day = (own.starts[known] - own.first) // DAY % 7
+    means = np.bincount(day, own.values[known], 7) / np.bincount(day, minlength=7).clip(1)
+    for year in _YEARS:
+        is_weekend = (date(year, 1, 1).weekday() + np.arange(7)) % 7 >= 5
+        working = means[~is_weekend]
+        if working.min() - means[is_weekend].max() > max(np.ptp(working), 0.02 * abs(means.mean())):
+            return year
+    return None
+
+
+def _with_sun(found: Inspection, record: Irradiance) -> Inspection:
+    from hedgegrid.io.weather.plane import sun_at
+
+    site, ghi = record.location, np.nan_to_num(record.ghi_w_per_m2)
+    late_minutes = 60 * (sun_at(record.middles, site)["solar_time"].to_numpy() % 24 - 12)
+    offset = float(late_minutes @ ghi / ghi.sum()) if ghi.any() else None
+    total = float(ghi.sum()) * record.step_minutes / 60 / 1000
+    notes = [
+        f"The site is at latitude {site.latitude_deg:g}, longitude {site.longitude_deg:g}, and "
+        f"its standard time is UTC{site.utc_offset_hours:+g}.",
+        f"The horizontal gets {total:,.1f} kWh/m²"
+        + ("." if offset is None else f", centred {offset:+z.1f} minutes from solar noon."),
+    ]
+    notes += found.notes
+    return replace(
+        found,
+        format=record.format,
+        notes=tuple(notes),
+        ghi_kwh_per_m2=total,
+        noon_offset_minutes=offset,
+    )
+
+
+def _written(paths: list[Path]) -> str | list[str]:
+    return paths[0].as_posix() if len(paths) == 1 else [path.as_posix() for path in paths]

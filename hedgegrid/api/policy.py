@@ -1,0 +1,253 @@
+"""A plan at work: what to do now, and how to plan the rest of the day from here."""
+
+import os
+import reprlib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar, Unpack
+
+import numpy as np
+
+from design.case.case import Case
+from design.case.seasons import site_of
+from hedgegrid.api.dispatch import Options, dispatch
+from hedgegrid.api.ranks import collective
+from hedgegrid.io.archive import load_archive
+from hedgegrid.results.dispatch import Dispatch
+from markov.chain import BRIGHTEST
+from markov.graph import one_node
+from stochastic.base.errors import InputError
+from stochastic.base.schema import Table, plain_number
+from stochastic.devices import Storage
+from stochastic.model.plan import Plan, read_plan
+from stochastic.runtime.communicator import world
+from stochastic.runtime.settings import Method, Progress
+from stochastic.site import state as measured
+from stochastic.site.state import State
+
+Planned = Dispatch | str | os.PathLike[str]
+T = TypeVar("T", bound=Table)
+
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Action:
+    """What to do in one step."""
+
+    decisions: Mapping[str, Mapping[str, float]]
+    """By device and variable, such as `decisions["battery"]["charge_kw"]`."""
+    flows_kw: Mapping[str, Mapping[str, float]]
+    """By device and carrier. What a device feeds in is positive."""
+    cost: float
+    """Of this step."""
+    penalty: float
+    """The part of that which pays for a load, a floor or a balance that cannot be met."""
+    unserved_kwh: float
+    state: State
+    """Where it leaves the site: the state for the next step."""
+
+
+class Policy:
+    """A dispatch, or its archive, as something to ask. It is what the simulation runs."""
+
+    def __init__(self, planned: Planned) -> None:
+        self._result = _as_dispatch(planned)
+        self._site = site_of(self._result.case)
+
+    def act(self, state: State | None = None, *, sun: float | None = None) -> Action:
+        """Decide a step, given its measured `sun` as a share of clear sky.
+
+        Left out of the state, at step 1 everything is the case's own, and later a day-ahead plan's
+        units are its schedule's. In the dark, `sun` is the last that was seen, if any.
+        """
+        site, state = self._site, _complete(self._result, state or State())
+        step, sun = state.step - 1, _checked_sun(sun)
+        if sun is None and site.sky.sunlit[step]:
+            raise InputError(f"sun: step {state.step} is sunlit. Give it as a share of clear sky.")
+        decide = self._by_rule if self._result.method == "rule" else self._optimised
+        plan, ends = decide(state, sun)
+
+        def only(book: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, float]]:
+            return {
+                d: {k: round(float(v[0]), 9) + 0.0 for k, v in own.items()}
+                for d, own in book.items()
+            }
+
+        decisions = only(plan.decisions)
+        units_on = {name: round(ends[f"{name}.units_on"]) for name in state.units_on}
+        levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
+        carried: dict[str, float] = {}
+        for name, device in site.devices.items():
+            if before := measured.carried_by(state, name, device):
+                decided = {key: ends[path] for key in before if (path := f"{name}.{key}") in ends}
+                decided |= decisions.get(name, {})  # under a rule, a flexible load decides nothing
+                after = device._handed_on(before, decided, step, site.horizon)
+                carried |= {f"{name}.{key}": round(v, 9) + 0.0 for key, v in after.items()}
+        hours = site.horizon.step_hours
+        left = measured.after(state, site.devices, units_on, levels_kwh, hours, carried)
+        return Action(
+            decisions, only(plan.flows_kw), plan.cost, plan.penalty, plan.unserved_kwh, left
+        )
+
+    @cached_property
+    def _policy(self) -> Any:
+        from stochastic.policies.from_plan import policy_for
+
+        return policy_for(self._site, self._result.plan, self._result.cuts)
+
+    def _optimised(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
+        """The step as a plan, and the states that it ends with."""
+        site, step, policy = self._site, state.step - 1, self._policy
+        if site.operation.commitment == "day_ahead":
+            due = _scheduled(self._result, state.step)
+            if due.units_on != state.units_on:
+                raise InputError(
+                    f"units_on: the schedule has {due.units_on} before step {state.step}. "
+                    "Plan the rest of the day again, with `replan`."
+                )
+            state = due.replace(levels_kwh=state.levels_kwh, carried=state.carried)
+        if measured.settles_free_output(state, site.devices):
+            from stochastic.policies.from_plan import restarted
+
+            site = measured.with_units_of(state, site)
+            policy = restarted(policy, site, self._result.plan)
+        stage, sky = policy.cuts.stages[step], site.sky
+        carried: dict[str, float] = {}
+        for name, device in site.devices.items():
+            own = device._as_states(measured.carried_by(state, name, device), step, site)
+            carried |= {f"{name}.{key}": value for key, value in own.items()}
+        state = state.replace(carried=carried)
+        known = measured.variables(state, site.devices, site.horizon.step_hours)
+        paths = [column.path for column in stage.layout.columns]
+        incoming = np.array([known.get(paths[i], 0.0) for i in policy.cuts.handed_on], float)
+        unit = stage.layout.unit
+        for index in stage.layout.before[stage.layout.unscheduled]:
+            lowest, highest = stage.lower[index] * unit[index], stage.upper[index] * unit[index]
+            value = state.carried.get(paths[index], lowest)
+            if not abs(value - np.clip(value, lowest, highest)) <= _ROUNDING * max(unit[index], 1):
+                raise InputError(
+                    f"carried: {paths[index]!r} is at {value:g}, and the plan covers {lowest:g} to "
+                    f"{highest:g}. Check the reading, or plan again with `replan`."
+                )
+        likeliest = sky.levels(step)[sky.probabilities[step].argmax()]
+        weather = int(sky.nearest(step, np.array([likeliest if sun is None else sun]))[0])
+        incoming /= unit[policy.cuts.handed_on]
+        values = policy.decide(step, weather, incoming, sun if sky.sunlit[step] else None)
+        plan = read_plan([stage], one_node(sun or 0.0), values[np.newaxis])
+        return plan, {
+            paths[index]: float(values[index] * unit[index]) for index in stage.layout.after
+        }
+
+    def _by_rule(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
+        from stochastic.policies.rules import plan_by_rule
+
+        case = _from_here(self._result.case, state, sun, steps=1)
+        devices = {  # the horizon does not end here, so no store is settled up
+            name: d._open_ended() if isinstance(d, Storage) else d
+            for name, d in case.devices.items()
+        }
+        site = site_of(case.replace(devices=devices))
+        plan = plan_by_rule(site, one_node(sun or 0.0))
+        return plan, _at_node(plan, 0)
+
+
+@collective
+def replan(
+    planned: Planned,
+    state: State,
+    *,
+    sun: float | None = None,
+    method: Method | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Dispatch:
+    """Plan the rest of a dispatch's horizon afresh, the schedule too, from a measured state.
+
+    The weather goes on from the state nearest to `sun`. The method and the options are the first
+    plan's unless given. In the result, the state's step is the first.
+    """
+    result = world().apart(lambda: _as_dispatch(planned))
+    state = _complete(result, state)
+    steps = result.case.horizon.steps - state.step + 1
+    settings: dict[str, Any] = {**result.settings.model_dump(), **options}
+    settings["method"] = method or result.method
+    rest = _from_here(result.case, state, _checked_sun(sun), steps)
+    return dispatch(rest, progress=progress, **settings)
+
+
+def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
+    """The case of so many steps from a state on."""
+    first, hours = state.step - 1, case.horizon.step_hours
+
+    def sliced(table: T) -> T:
+        return table._with_series(lambda series: series[first : first + steps])
+
+    # The forecast is applied again to what remains, so it must not be counted here.
+    sky = site_of(case.replace(weather=case.weather.replace(forecast=None))).sky
+    weather = sliced(case.weather)
+    if sky.sunlit[first] and sun is not None:
+        weather = weather.replace(first_level=sun)
+    elif sky.dawn < first < sky.dusk:
+        initial = sky.probabilities[first + int(sky.sunlit[first:].argmax())]
+        if sun is not None:
+            initial = sky.chain.transitions[sky.nearest(first, np.array([sun]))[0]]
+        weather = weather.replace(first_level=None, initial=initial.clip(0, 1))
+    devices = {
+        name: sliced(measured.starting_from(state, name, device, hours))
+        for name, device in case.devices.items()
+    }
+    return case.replace(
+        horizon=case.horizon._from(first, steps),
+        weather=weather,
+        devices=devices,
+        demand_response=case.demand_response and sliced(case.demand_response),
+    )
+
+
+def _complete(result: Dispatch, state: State) -> State:
+    case = result.case
+    if not isinstance(state, State):
+        raise InputError(f"state: it is {reprlib.repr(state)}. Give a hedgegrid.State.")
+    if state.step > case.horizon.steps:
+        raise InputError(f"step: it is {state.step}. Give one from 1 to {case.horizon.steps}.")
+    known = State()
+    if state.step == 1:
+        known = measured.initial_state(case.devices)
+    elif case.operation.commitment == "day_ahead" and result.method != "rule":
+        known = _scheduled(result, state.step)
+    return measured.completed(state, known, case.devices)
+
+
+def _scheduled(result: Dispatch, step: int) -> State:
+    """The units and their times before a step, if a day-ahead plan was kept to."""
+    case, plan = result.case, result.plan
+    state = measured.initial_state(case.devices)
+    for earlier in range(step - 1):
+        decided = _at_node(plan, plan.graph.nodes_at(earlier)[0])
+        units = {name: round(decided[f"{name}.units_on"]) for name in state.units_on}
+        state = measured.after(state, case.devices, units, {}, case.horizon.step_hours)
+    return state
+
+
+def _at_node(plan: Plan, node: int) -> dict[str, float]:
+    return {f"{d}.{k}": float(v[node]) for d, own in plan.decisions.items() for k, v in own.items()}
+
+
+def _as_dispatch(planned: Planned) -> Dispatch:
+    result = load_archive(planned) if isinstance(planned, str | os.PathLike) else planned
+    if not isinstance(result, Dispatch):
+        what = planned if isinstance(planned, str | os.PathLike) else f"A {type(planned).__name__}"
+        raise InputError(f"{what} holds no plan. Give what `dispatch` wrote or returned.")
+    return result
+
+
+def _checked_sun(sun: object) -> float | None:
+    if sun is None:
+        return None
+    with suppress(ValueError):
+        if 0 <= (level := plain_number(sun)) <= BRIGHTEST:
+            return level
+    raise InputError(f"sun: it is {sun!r}. Give a share of clear sky, such as 0.4 for 40 %.")

@@ -1,0 +1,150 @@
+"""`sweep`: how does the answer change with the case (Yan et al. 2017, Table VIII)?"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+from design.case.case import Case
+from hedgegrid.api.design import search
+from hedgegrid.api.dispatch import CaseLike, Options, job_of, run_job
+from hedgegrid.api.ranks import agree, collective
+from hedgegrid.io.case.overrides import Index, Variants, combinations
+from hedgegrid.results.base import Shown
+from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
+from stochastic.base.record import Record
+from stochastic.devices.base import ELECTRICITY
+from stochastic.runtime.settings import Job, Method, Progress, Settings, Tick, silent
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """The answer at one combination of values."""
+
+    values: Mapping[str, Any]
+    cost: float | None = None
+    """The expected cost of a dispatch, or the lifetime cost of the best design."""
+    lower_bound: float | None = None
+    simulated_cost: float | None = None
+    status: str = "solved"
+    """`solved`, `stopped`, `infeasible` or `unsolved`."""
+    sizes: Mapping[str, int | float] = field(default_factory=dict)
+    """Of the best design."""
+    connection: str | None = None
+    winner_changes: bool = False
+    """Whether the best design differs from that one value earlier, in any key."""
+    reason: str = ""
+    utility_lost: float | None = None
+    """The part of a dispatch's cost that is the flexible loads' weighted loss."""
+    load_factor: float | None = None
+    """Of a dispatch's electric load."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(Shown, Record):
+    case: Case = field(repr=False)
+    """Before any change."""
+    settings: Settings
+    of_designs: bool
+    points: tuple[SweepPoint, ...]
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each point. `change` is its cost against the first point's, as a share."""
+        import pandas as pd
+
+        first, rows = self.points[0].cost, []
+        for point in self.points:
+            row = {**point.values, "cost": point.cost, "change": None}
+            if first and point.cost is not None:
+                row["change"] = (point.cost - first) / abs(first)
+            row |= {k: getattr(point, k) for k in ("lower_bound", "simulated_cost", "status")}
+            if self.of_designs:
+                row |= {**point.sizes, "connection": point.connection}
+                row["winner_changes"] = point.winner_changes
+            else:
+                row |= {"utility_lost": point.utility_lost, "load_factor": point.load_factor}
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+
+@collective
+def sweep(
+    case: CaseLike,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    method: Method = "ph",
+    design: bool = False,
+    season: str | None = None,
+    top: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Sweep:
+    """Repeat a dispatch, or with `design` a ranking, over every combination of the values.
+
+    A key is a path such as `devices.gas.buy_price`, where `*` stands for every device that has the
+    key. A value such as `"x1.1"` scales the case's own. It changes in every season too.
+    `top` and `workers` are those of `rank_designs`. Ctrl-C keeps the points that are finished.
+    """
+    job = job_of(method, options, progress)
+    if design and season is not None:
+        raise InputError("season: a design is run on every season. Leave it out.")
+    if not design and top is not None:
+        raise InputError("top: it is for a sweep of designs. Leave it out.")
+    variants, grid = job.team.apart(lambda: (Variants(case), combinations(vary)))
+    agree(lambda: {"vary": list(grid.values())})  # its values may have come from iterators
+    # Any point is refused before the first is solved.
+    cases = job.team.apart(lambda: {at: variants.at(values) for at, values in grid.items()})
+    if design:
+        _refuse_sized(variants.base, vary)
+
+    def answer(at: Index, quiet: Job) -> SweepPoint:
+        if design:
+            best = search(cases[at], None, quiet, top, workers, None).best
+            figures = best.lifetime_cost, best.lower_bound, best.simulated_cost, best.status
+            return SweepPoint(grid[at], *figures, best.sizes, best.connection)
+        run = run_job(cases[at], season, quiet)
+        mean = run.simulated.mean if run.simulated else None
+        point = SweepPoint(grid[at], run.expected_cost, run.lower_bound, mean, run.status)
+        factor = run.load_factors.get(ELECTRICITY)
+        return replace(point, utility_lost=run.utility_lost, load_factor=factor)
+
+    points = {at: SweepPoint(grid[at], status="unsolved", reason="Interrupted.") for at in grid}
+    with job.budget.catching_interrupt():
+        for done, at in enumerate(grid):
+            job.say(Tick("points", done, len(grid)))
+            try:
+                point = answer(at, replace(job, progress=silent))
+            except (InfeasibleError, NoSolutionError) as error:
+                status = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
+                point = SweepPoint(grid[at], status=status, reason=" ".join(str(error).split()))
+            if job.team.any(job.budget.interrupted):
+                break  # half an answer cannot be set beside whole ones
+            changes = any(_differ(point, points[before]) for before in _one_before(at))
+            points[at] = replace(point, winner_changes=changes)
+        else:
+            job.say(Tick("points", len(grid), len(grid)))
+    return Sweep(variants.base, job.settings, design, tuple(points.values()))
+
+
+def _refuse_sized(case: Case, paths: Iterable[str]) -> None:
+    """Every design would overwrite such a value, and the sweep would show no effect."""
+    for name, keys in case.design.sizes.items():
+        for key in keys:
+            if not {f"devices.{name}.{key}", f"devices.*.{key}"}.isdisjoint(paths):
+                raise InputError(
+                    f"vary: each design sets devices.{name}.{key} itself. "
+                    f"Vary design.sizes.{name}.{key}, as lists."
+                )
+
+
+def _one_before(at: Index) -> Iterator[Index]:
+    yield from ((*at[:n], i - 1, *at[n + 1 :]) for n, i in enumerate(at) if i)
+
+
+def _differ(one: SweepPoint, other: SweepPoint) -> bool:
+    """Whether both have a winner, and it is not the same."""
+    priced = one.cost is not None and other.cost is not None
+    return priced and (one.sizes, one.connection) != (other.sizes, other.connection)

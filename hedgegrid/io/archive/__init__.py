@@ -1,0 +1,170 @@
+"""Results in HDF5 files that h5py alone can read, and that load back as the same objects."""
+
+import errno
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hedgegrid.api.bill import Bill
+from hedgegrid.api.fit import WeatherFit
+from hedgegrid.api.forecast import ForecastScores
+from hedgegrid.api.sweep import Sweep
+from hedgegrid.io.archive.unknown import CaseWithUnknownDevices, UnknownDevice, why_unknown
+from hedgegrid.io.atomic import Writer
+from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.comparison import Comparison
+from hedgegrid.results.dispatch import Dispatch, Ranking
+from stochastic.base.errors import InputError
+from stochastic.runtime.communicator import world
+
+if TYPE_CHECKING:
+    import h5py
+
+FORMAT_VERSION = 1
+JOURNAL = "journal"
+
+Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit | Backtest | ForecastScores | Bill
+ResultOrPath = Result | str | os.PathLike[str]
+
+_KINDS: dict[str, type[Result]] = {
+    "dispatch": Dispatch,
+    "comparison": Comparison,
+    "design": Ranking,
+    "sweep": Sweep,
+    "chain": WeatherFit,
+    "backtest": Backtest,
+    "forecasts": ForecastScores,
+    "bill": Bill,
+}
+_PACKAGES = ("hedgegrid", "highspy", "mpi-sppy", "pyomo", "pvlib", "numpy", "scipy", "h5py")
+_NO_ACCESS: dict[int | None, str] = {
+    errno.EACCES: "permission is denied. Ask its owner for it",
+    errno.EAGAIN: "another program has it open for writing. Close it there",
+    errno.ENOLCK: "its disk gives no locks. Set HDF5_USE_FILE_LOCKING=FALSE in the environment",
+}
+_OF_DAMAGE = (
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    RuntimeError,
+    OverflowError,
+)
+
+
+class Damaged(InputError):
+    """The file holds nothing that any hedgegrid could read."""
+
+
+def save_archive(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write a result. The file is replaced in one step, so it is never half written.
+
+    Under `mpiexec` every rank may call this, and only the first writes.
+    """
+    if not world().leads:
+        return
+    if not isinstance(result, Result):
+        raise InputError(
+            f"A {type(result).__name__} is not a result. Give the result, then the path."
+        )
+    with Writer(Path(path)) as writer:
+        writer.lock()
+        write_archive(result, writer)
+
+
+def load_archive(path: str | os.PathLike[str]) -> Result:
+    """The result that `save_archive` or `-o` wrote."""
+    return _load(Path(path), needs_classes=True)
+
+
+def result_of(given: object) -> Result:
+    """A result to show: as it is, or from an archive, whose custom devices need no class."""
+    if isinstance(given, Result):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"A {type(given).__name__} is not a result. Give one, or its archive.")
+    return _load(Path(given), needs_classes=False)
+
+
+def _load(path: Path, needs_classes: bool) -> Result:
+    from hedgegrid.io.archive import hdf5 as tree
+
+    with reading(path) as file:
+        if file.attrs["kind"] == "design" and "designs" not in file:
+            raise InputError(f"{path} holds an unfinished search. Run it again, and it resumes.")
+        fields = {name: tree.read(file[name]) for name in file if name != JOURNAL}
+        case = tree.listed(fields.get("case", {"devices": {}}))
+        devices = case["devices"]
+        unknown = {name: why for name, keys in devices.items() if (why := why_unknown(keys))}
+        for name, why in unknown.items():
+            kind = devices[name]["type"]
+            if needs_classes:
+                named = file["case/devices"][tree.escaped(name)].attrs.get("class")
+                whose = f"class {named}" if named else "class"  # the first release kept no name
+                raise InputError(
+                    f"{path}: devices.{name} has the type {kind!r}, whose {whose} {why}"
+                )
+            devices[name] = UnknownDevice(type=kind, saved=devices[name])
+        if unknown:
+            fields["case"] = CaseWithUnknownDevices.model_validate(case)
+        result: Result = tree.revive(_KINDS[file.attrs["kind"]], fields)
+        return result
+
+
+def write_archive(result: Result, writer: Writer) -> None:
+    from hedgegrid.io.archive import hdf5 as tree
+
+    kind = next(name for name, kind in _KINDS.items() if isinstance(result, kind))
+    with new_archive(kind) as file:
+        tree.write(file, result)
+        store(file, writer)
+
+
+def new_archive(kind: str) -> "h5py.File":
+    """It is built in memory, because HDF5 crashes when one of its own writes to a disk fails."""
+    import h5py
+
+    file = h5py.File.in_memory(track_order=True)
+    file.attrs.update(format_version=FORMAT_VERSION, kind=kind)
+    file.attrs["version_python"] = platform.python_version()
+    file.attrs.update({f"version_{name}": version(name) for name in _PACKAGES})
+    return file
+
+
+def store(file: "h5py.File", writer: Writer) -> None:
+    """Put an archive that is in memory on the disk."""
+    file.flush()
+    with writer.draft() as draft:
+        draft.write_bytes(file.id.get_file_image())
+
+
+@contextmanager
+def reading(path: Path) -> Iterator["h5py.File"]:
+    import h5py
+
+    from hedgegrid.io.archive.guard import check_archive
+
+    if not os.path.isfile(path):  # noqa: PTH113  (it is false for a name that the system refuses)
+        raise InputError(f"There is no file {path}. Check its name.")
+    try:
+        with h5py.File(path, "r") as file:
+            if (found := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format_version {found}, and this hedgegrid reads up to "
+                    f"{FORMAT_VERSION}. Upgrade hedgegrid."
+                )
+            check_archive(path, file)
+            yield file
+    except InputError:
+        raise
+    except _OF_DAMAGE as error:
+        if isinstance(error, OSError) and error.errno in _NO_ACCESS:
+            raise InputError(f"{path} cannot be read: {_NO_ACCESS[error.errno]}.") from None
+        raise Damaged(
+            f"{path} is not a hedgegrid archive, or it is damaged. Give a file that -o wrote."
+        ) from None

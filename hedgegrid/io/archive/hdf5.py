@@ -1,0 +1,137 @@
+"""Results as a tree of HDF5 groups and datasets, and back. Nothing is pickled.
+
+A record or a mapping is a group, an array or a single value is a dataset, and None is left out. A
+list of records is a group of columns, with JSON text in any column that is not numbers or text.
+"""
+
+import dataclasses
+import json
+import types
+from collections.abc import Mapping
+from typing import Any, get_args, get_origin, get_type_hints
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+
+from hedgegrid.io.archive.units import Units
+from stochastic.base.schema import Table
+from stochastic.devices.base import Device, is_built_in
+
+
+def write(group: h5py.Group, record: Any, units: Units | None = None) -> None:
+    """Write each field of a record, or each item of a mapping, into a group."""
+    units = units or Units.of_result(record)
+    if isinstance(record, Device) and not is_built_in(record):
+        group.attrs["class"] = f"{type(record).__module__}.{type(record).__qualname__}"
+    for key, value in _items(record).items():
+        if value is None:
+            continue
+        name = escaped(key)
+        if isinstance(value, Mapping):
+            within = units if isinstance(record, Mapping) else units.in_mapping(key)
+            write(group.create_group(name, track_order=True), value, within)
+        elif isinstance(value, Table) or _is_record(value):
+            write(group.create_group(name, track_order=True), value, units.in_record(key))
+        elif (
+            isinstance(value, tuple)
+            and value
+            and (_is_record(value[0]) or isinstance(value[0], Table))
+        ):
+            _write_rows(group.create_group(name, track_order=True), value, units)
+        else:
+            _write_values(group, name, value, units.of(key))
+
+
+def read(node: h5py.Group | h5py.Dataset) -> Any:
+    """What was written, as dicts, lists, arrays and plain values."""
+    if isinstance(node, h5py.Dataset):
+        if h5py.check_string_dtype(node.dtype):
+            text = node.asstr()[()]
+            if node.attrs.get("encoding") == "json":
+                return [json.loads(item) for item in text]
+            return text if isinstance(text, str) else text.tolist()
+        return node[()] if node.shape else node[()].item()
+    items = {unquote(name): read(child) for name, child in node.items()}
+    if "rows" not in node.attrs:
+        return items
+    columns = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in items.items()}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def revive(hint: Any, value: Any) -> Any:
+    """What `read` gave, as the type that a hint names."""
+    if value is None or (isinstance(value, float) and np.isnan(value)):
+        return None  # NaN stands for None in a column of numbers
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is types.UnionType and type(None) in arguments:
+        return revive(arguments[0], value)
+    if origin is tuple:
+        return tuple(revive(arguments[0], item) for item in value)
+    if origin is Mapping:
+        return {key: revive(arguments[1], item) for key, item in value.items()}
+    if isinstance(hint, type) and issubclass(hint, Table):
+        return hint.model_validate(listed(value))
+    if dataclasses.is_dataclass(hint) or hasattr(hint, "_fields"):
+        hints = get_type_hints(hint)
+        absent = {name: None for name, field in hints.items() if type(None) in get_args(field)}
+        return hint(**absent | {name: revive(hints[name], item) for name, item in value.items()})
+    return value
+
+
+def _write_rows(group: h5py.Group, rows: tuple[Any, ...], units: Units) -> None:
+    group.attrs["rows"] = len(rows)
+    records = [_items(row) for row in rows]
+    for name in records[0]:
+        column = [record[name] for record in records]
+        if all(isinstance(cell, str) for cell in column):
+            _write_values(group, name, tuple(column))
+        elif all(isinstance(cell, int | float | None) for cell in column):
+            numbers = [np.nan if cell is None else cell for cell in column]
+            _write_values(group, name, np.array(numbers), units.of(name))
+        else:
+            _write_values(group, name, tuple(json.dumps(_plain(cell)) for cell in column))
+            group[name].attrs["encoding"] = "json"
+
+
+def _write_values(group: h5py.Group, name: str, value: Any, unit: str = "1") -> None:
+    if isinstance(value, str) or (isinstance(value, tuple) and value and isinstance(value[0], str)):
+        # A file's name may hold bytes that are no UTF-8.
+        text = np.frompyfunc(lambda own: own.encode(errors="replace"), 1, 1)(value)
+        group.create_dataset(name, data=np.array(text, dtype=h5py.string_dtype()))
+        return
+    array = np.asarray(value)
+    large = array.size > 256
+    dataset = group.create_dataset(name, data=array, compression="gzip" if large else None)
+    dataset.attrs["units"] = unit
+
+
+def _is_record(value: Any) -> bool:
+    return dataclasses.is_dataclass(value) or hasattr(value, "_fields")
+
+
+def _items(record: Any) -> Mapping[str, Any]:
+    if isinstance(record, Mapping):
+        return record
+    if isinstance(record, Table):
+        return dict(record)
+    if dataclasses.is_dataclass(record):
+        return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    return dict(record._asdict())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping | Table) or _is_record(value):
+        return {key: _plain(item) for key, item in _items(value).items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def listed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: listed(item) for key, item in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def escaped(name: str) -> str:
+    """HDF5 gives "/" and "." a meaning, so those are percent-encoded, as in a URL."""
+    return "%2E" if name == "." else name.replace("%", "%25").replace("/", "%2F")

@@ -1,0 +1,63 @@
+"""The `units` of a dataset, from where it stands in a result."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from hedgegrid.io.unit_suffixes import unit_of
+
+_SERIES = "series"
+"""That of whichever series was forecast."""
+_OF_ALL_WITHIN = {
+    "flows_kw": "kW",
+    "costs": "money",
+    "price_per_kwh": "money/kWh",
+    "conductances_kw_per_k": "kW/K",
+    "published_hours": "h",
+    **dict.fromkeys(("elasticity", "efficiency", "peak_reduction"), "1"),
+    **dict.fromkeys(("day_rmse", "inputs"), _SERIES),
+}
+"""Mappings whose keys are users' names, which say nothing of a unit."""
+_UNSTATED = {
+    "risk_weight": "1",
+    "ratchet_months": "month",
+    "first_year": "year",
+    "planes": "mixed",
+    **dict.fromkeys(("money", "amount", "cvar", "objective", "promised"), "money"),
+    **dict.fromkeys(("energy", "demand", "flat_demand", "time_of_use_demand"), "money"),
+    **dict.fromkeys(("fixed", "minimum", "exports", "total"), "money"),
+    **dict.fromkeys(("log_likelihood", "independent_log_likelihood"), "nat"),
+    **dict.fromkeys(("chain", "persistence", "independent"), "nat"),
+    **dict.fromkeys(("actual", "forecasts", "next_day"), _SERIES),
+    **dict.fromkeys(("rmse", "rmse_std", "mae", "bias"), _SERIES),
+}
+"""Names whose ending states no unit, or misleads."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """What holds within one group."""
+
+    of_costs: str = "money"
+    of_all: str | None = None
+
+    @classmethod
+    def of_result(cls, result: Any) -> Self:
+        """A case may have its dispatches count imported energy."""
+        in_kwh = hasattr(result, "case") and result.case.operation.objective != "cost"
+        return cls("kWh" if in_kwh else "money")
+
+    def in_record(self, name: str) -> Self:
+        return type(self)("money" if name == "case" else self.of_costs)
+
+    def in_mapping(self, field: str) -> Self:
+        return replace(self, of_all=_OF_ALL_WITHIN.get(field))
+
+    def of(self, name: str) -> str:
+        unit = self.of_all or _UNSTATED.get(name) or unit_of(name) or _of_a_decision(name)
+        return self.of_costs if unit == "money" and name != "money" else unit
+
+
+def _of_a_decision(name: str) -> str:
+    if name.startswith(("over_tier_", "under_tier_")):
+        return "mixed"  # kW or kWh, as the tier that is settled in that step
+    return "K" if name.endswith("_k") else "1"

@@ -1,0 +1,205 @@
+"""Read a case from TOML, with the series and the weather that it points to."""
+
+import math
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from design.case.case import FORMAT, Case
+from hedgegrid.api.fit import WeatherFit, at_step, fit_record
+from hedgegrid.examples import example_path
+from hedgegrid.io.case.series import Document, with_series
+from hedgegrid.io.error_location import blaming
+from hedgegrid.io.tables.limits import CASE_MB, NESTING
+from hedgegrid.io.tables.options import Station, checked, paths_of
+from hedgegrid.io.tables.text import read_text
+from hedgegrid.io.weather.arguments import check_months, check_states
+from hedgegrid.io.weather.irradiance import Irradiance
+from stochastic.base.errors import InputError, suggest, warn
+from stochastic.base.horizon import Horizon
+from stochastic.site import checks as wiring
+from stochastic.site.weather import Weather
+
+_WITH_A_FILE = ("initial", "first_level", "forecast", "forecast_error")
+
+_ENDLESS_KEY = r"""(?:\. *+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+){100}"""
+
+_SLIPS = (
+    (r'"[^"]*\\', "In a path, write / for \\."),
+    (r"[\u2018-\u201f]", 'Use straight quotes: ".'),
+    (r"[\xa0\u2000-\u200b\u202f\u3000]", "It holds an unusual space. Type the line again."),
+    (r"^[^=]*= *-?\d+,\d+ *$", "Write numbers as 1500.5, and lists in square brackets."),
+    (r"^[^=]*= *-?[\d.]+ *(%|[a-zA-Z]+) *$", "Give the number alone, and 50 % as 0.5."),
+    (r"^[^=]*= *[a-zA-Z][\w ./]*$", "Put text in quotes."),
+)
+"""What people type by mistake, as a pattern for the line, and its cure."""
+
+
+def load_case(path: str | os.PathLike[str]) -> Case:
+    """Read and check a TOML file, or the bundled case `example:NAME`."""
+    document, folder = read_document(path)
+    with blaming(path):
+        case = case_from(document, folder)
+    for doubt in wiring.doubts(case.devices):
+        warn(f"{path}: {doubt}")
+    return case
+
+
+def read_document(source: str | os.PathLike[str]) -> tuple[Document, Path]:
+    """The file's tables as they stand, and the folder that its paths start from."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is not a case. Give a Case, or its TOML file.")
+    name = os.fspath(source)
+    path = (
+        example_path(name.removeprefix("example:")) if name.startswith("example:") else Path(name)
+    )
+    text = read_text(path, CASE_MB)
+    if re.search(_ENDLESS_KEY, text):  # the parser's time grows with the square of its length
+        NESTING.check(source, math.inf)
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source}: its lists or tables are nested too deeply.") from None
+    except ValueError as error:
+        raise InputError(f"{source}: it is not valid TOML. {_syntax(error, text)}") from None
+    NESTING.check(source, _depth(document))
+    return document, path.parent
+
+
+def _depth(document: Document) -> int:
+    level: list[Any] = [document]
+    depth = 0
+    while level:
+        inner = (own.values() if isinstance(own, dict) else own for own in level)
+        level = [value for values in inner for value in values if isinstance(value, dict | list)]
+        depth += 1
+    return depth
+
+
+def _syntax(error: ValueError, text: str) -> str:
+    """The parser's finding, the line that it means, and the likeliest cure."""
+    lines = text.rstrip().split("\n")
+    fault = str(error).replace("at end of document", f"at line {len(lines)}, the end")
+    if not (found := re.search(r"at line (\d+)", fault)):
+        return f"{fault}."
+    line = lines[min(int(found[1]), len(lines)) - 1].strip(" \t")
+    cure = next((cure for slip, cure in _SLIPS if re.search(slip, line.partition("#")[0])), "")
+    return f"{fault}: `{line[:80]}{'…' * (len(line) > 80)}`. {cure}".rstrip()
+
+
+def case_from(document: Mapping[str, Any], folder: Path) -> Case:
+    """Read the files that a document names, and check the whole."""
+    version = document.get("format", FORMAT)
+    if type(version) is not int:
+        raise InputError(f"format: it is {version!r}. Write format = {FORMAT}.")
+    if version != FORMAT:  # before its keys are taken for misspellings
+        raise InputError(
+            f"format: it is {version}, and this hedgegrid reads format {FORMAT}. "
+            "Upgrade hedgegrid, or correct the number."
+        )
+    if not isinstance(document.get("horizon"), dict):
+        return checked(Case, document)
+    keys = with_files_read(document, folder)
+    horizon = Horizon(**keys["horizon"])
+    shared, sky = keys.get("weather", {}), _Sky(folder, horizon)
+    keys["weather"] = sky.weather(shared, "weather")
+    if isinstance(keys.get("seasons"), dict):
+        keys["seasons"] = {
+            name: sky.season(season, shared, f"seasons.{name}")
+            for name, season in keys["seasons"].items()
+        }
+    return checked(Case, keys)
+
+
+def with_files_read(document: Mapping[str, Any], folder: Path) -> Document:
+    """With what its files of series and its tariffs hold, in place of their names."""
+    with blaming("horizon", joint="."):
+        horizon = checked(Horizon, document["horizon"])
+    keys = with_series(dict(document), folder, horizon)
+    if isinstance(keys.get("devices"), dict):
+        keys["devices"] = {
+            name: _with_tariff(device, folder, f"devices.{name}.tariff")
+            for name, device in keys["devices"].items()
+        }
+    return keys
+
+
+def _with_tariff(device: Any, folder: Path, path: str) -> Any:
+    if not isinstance(device, dict) or not isinstance(device.get("tariff"), str):
+        return device
+    from hedgegrid.io.urdb import read_tariff
+
+    with blaming(path):
+        return device | {"tariff": read_tariff(*paths_of(device["tariff"], folder))}
+
+
+class _Sky:
+    """Turns `[weather]` tables that name a file into chains. Each file is read once."""
+
+    def __init__(self, folder: Path, horizon: Horizon) -> None:
+        self._folder, self._horizon = folder, horizon
+        self._records: dict[str, Irradiance] = {}
+
+    def season(self, season: Any, shared: Any, path: str) -> Any:
+        """A season with months gets a chain of its own from the case's weather file."""
+        if not isinstance(season, dict):
+            return season
+        own = season.get("weather")
+        if own is None and "months" in season and isinstance(shared, dict) and "file" in shared:
+            own = None if _is_saved_chain(shared["file"]) else shared | {"months": season["months"]}
+        elif isinstance(own, dict) and "file" in own and not _is_saved_chain(own["file"]):
+            own = {"months": season.get("months")} | own
+        return season if own is None else season | {"weather": self.weather(own, f"{path}.weather")}
+
+    def weather(self, table: Any, path: str) -> Any:
+        if not isinstance(table, dict):
+            return table
+        of_file = ["states", "months", *Station.model_fields]
+        if "file" not in table:
+            for key in table.keys() - Weather.model_fields:
+                hint = suggest(key, ["file", *Weather.model_fields])
+                hint = "It needs a file to fit the chain to." if key in of_file else hint
+                raise InputError(f"{path}: unknown key {key!r}. {hint}")
+            return table
+        keys = dict(table)
+        file = keys.pop("file")
+        fitting = {key: keys.pop(key) for key in of_file if key in keys}
+        for key in keys.keys() - set(_WITH_A_FILE):
+            hint = suggest(key, [*of_file, *_WITH_A_FILE])
+            raise InputError(f"{path}: {key!r} does not go with a file. {hint}")
+        with blaming(path, joint="."):
+            paths, minutes = paths_of(file, self._folder), self._horizon.step_minutes
+            if _is_saved_chain(file):
+                return dict(at_step(_saved_chain(paths[0], fitting), minutes)) | keys
+            states, months = fitting.pop("states", 10), fitting.pop("months", None)
+            check_states(states)
+            check_months(months)
+            record = self._record(paths, checked(Station, fitting))
+            return dict(fit_record(record, paths[0], states, months, minutes).weather) | keys
+
+    def _record(self, paths: list[Path], station: Station) -> Irradiance:
+        from hedgegrid.io.weather.read import read_weather
+
+        if (key := repr((paths, station))) not in self._records:
+            zone = self._horizon._zone() if self._horizon.timezone else None
+            self._records[key] = read_weather(paths, station, zone)
+        return self._records[key]
+
+
+def _is_saved_chain(file: object) -> bool:
+    return str(file).lower().endswith((".h5", ".hdf5"))
+
+
+def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
+    from hedgegrid.io.archive import load_archive
+
+    if fitting:
+        raise InputError(f"{path.name} is fitted already. Remove {' and '.join(fitting)}.")
+    if not isinstance(fit := load_archive(path), WeatherFit):
+        raise InputError(
+            f"{path} holds no chain. Save one with `hedgegrid fit WEATHER -o FILE.h5`."
+        )
+    return fit

@@ -1,0 +1,221 @@
+"""The files that a case's devices point to, joined by time on its horizon."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import Any
+
+from hedgegrid.io.error_location import blaming
+from hedgegrid.io.series import open_column, prepared, start_of
+from hedgegrid.io.tables.options import Reading, checked, paths_of
+from hedgegrid.io.timeseries.column import Column
+from hedgegrid.io.timeseries.recording import DAY, Recording, moment_of, seconds_of
+from stochastic.base.clock import standard_offset
+from stochastic.base.errors import InputError, suggest, warn
+from stochastic.base.horizon import Horizon
+
+Document = dict[str, Any]
+
+_SIGNS = ("file", "column")
+
+
+@dataclass
+class _Link:
+    """A series that is in a file, and the table in which it stands."""
+
+    path: str
+    table: Document
+    key: Any
+    reading: Reading
+    column: Column | Recording
+
+    @property
+    def is_seasonal(self) -> bool:
+        return self.path.startswith("seasons.")
+
+
+def with_series(document: Document, folder: Path, horizon: Horizon) -> Document:
+    """The document with numbers for its file series, and the start and zone that they show."""
+    if not any(_places(document)):
+        return document
+    document = copy.deepcopy(document)
+    links = [_open(*place, folder) for place in _places(document)]
+    horizon = horizon.replace(timezone=horizon.timezone or _shared_zone(links, document))
+    recordings = []
+    for link in links:
+        with blaming(link.path):
+            recordings.append(_recording(link, _own_horizon(link, horizon)))
+    pairs = list(zip(links, recordings, strict=True))
+    if not horizon.start:
+        horizon = _started(horizon, [pair for pair in pairs if not pair[0].is_seasonal])
+    for link, recording in pairs:
+        with blaming(link.path):
+            _check_unit(str(link.key), recording)
+            link.table[link.key] = _values(link, recording, _own_horizon(link, horizon))
+    return document | {"horizon": dict(horizon)}
+
+
+def _places(document: Document) -> Iterator[tuple[str, Document, str]]:
+    """The path, table and key of each series that names a file."""
+
+    def within(table: Any, path: str) -> Iterator[tuple[str, Document, str]]:
+        for key, value in _items(table):
+            if isinstance(value, dict) and any(
+                isinstance(value.get(k), str | list) for k in _SIGNS
+            ):
+                yield f"{path}.{key}", table, key
+            else:
+                yield from within(value, f"{path}.{key}")
+
+    owners = {"": document} | {f"seasons.{k}.": v for k, v in _items(document.get("seasons"))}
+    for prefix, owner in owners.items():
+        tables = dict(_items(owner))
+        for name, device in _items(tables.get("devices")):
+            yield from within(device, f"{prefix}devices.{name}")
+        for name in ("weather", "demand_response"):
+            yield from within(tables.get(name), f"{prefix}{name}")
+
+
+def _items(table: Any) -> list[tuple[Any, Any]]:
+    """Of a table, or of a list of tables."""
+    if isinstance(table, list) and table and isinstance(table[0], dict):
+        return list(enumerate(table))
+    return list(table.items()) if isinstance(table, dict) else []
+
+
+def _open(path: str, table: Document, key: str, folder: Path) -> _Link:
+    keys = dict(table[key])
+    with blaming(path, joint="."):
+        for unknown in keys.keys() - {"file", *Reading.model_fields}:
+            hint = suggest(unknown, ["file", *Reading.model_fields])
+            raise InputError(f"unknown key {unknown!r}. {hint}")
+        if "file" not in keys:
+            raise InputError("file: this key is required. Add it.")
+        paths = paths_of(keys.pop("file"), folder)
+        reading = checked(Reading, keys)
+    with blaming(path):
+        return _Link(path, table, key, reading, open_column(paths, reading))
+
+
+def _shared_zone(links: list[_Link], document: Document) -> str | None:
+    """The site's zone, as its files show it. UTC shows nothing of where a site is."""
+    zones: dict[tzinfo | None, str] = {}
+    for link in links:
+        if isinstance(link.column, Column):
+            with blaming(link.path):
+                zones.setdefault(link.column.zone, link.path)
+    local = [zone for zone in zones if zone not in (None, UTC)]
+    if len(local) == 1:
+        return str(local[0])
+    has_tariff = any("tariff" in dict(_items(keys)) for _, keys in _items(document.get("devices")))
+    if local or (UTC in zones and (None in zones or has_tariff)):
+        found = ", ".join(f"{path} is in {zone}" for zone, path in zones.items() if zone)
+        raise InputError(
+            f"horizon.timezone: {found}, so the site's own clock is in doubt. "
+            'Name its zone, as in timezone = "Europe/Paris".'
+        )
+    return "UTC" if UTC in zones else None
+
+
+def _own_horizon(link: _Link, horizon: Horizon) -> Horizon:
+    """A season of a year has one day."""
+    if link.is_seasonal and horizon.hours in (8760, 8784):
+        return horizon.replace(steps=max(round(24 / horizon.step_hours), 1))
+    return horizon
+
+
+def _recording(link: _Link, horizon: Horizon) -> Recording:
+    column, reading = link.column, link.reading
+    if isinstance(column, Column) and not column.stamps and not reading.row_minutes:
+        # Rows with no stamps are the horizon's steps, unless their count or times tell otherwise.
+        alone = column.recording()
+        fits = len(alone.values) == horizon.steps
+        if not alone.marks and (fits or alone.calendar == "none"):
+            reading = reading.replace(row_minutes=max(horizon.step_minutes, 1 / 60))
+    return prepared(column, reading, horizon._zone() if horizon.timezone else None)
+
+
+def _started(horizon: Horizon, pairs: list[tuple[_Link, Recording]]) -> Horizon:
+    """At a series' own start if all the others have that time, or else once they all have begun."""
+    free = {
+        link.path: own for link, own in pairs if own.calendar == "dated" and not link.reading.start
+    }
+    step = round(60 * horizon.step_minutes)
+
+    def at(recording: Recording, seconds: int) -> Horizon:
+        utc = moment_of(seconds - _shift(recording, horizon))
+        if not horizon.timezone:
+            return horizon.replace(start=utc)
+        return horizon.replace(start=utc.replace(tzinfo=UTC).astimezone(horizon._zone()))
+
+    def first(recording: Recording) -> int:
+        """Weather is stamped at odd minutes, where no horizon would begin."""
+        is_odd = not recording.marks and step > 0
+        return recording.first + (-recording.first % min(step, 3600) if is_odd else 0)
+
+    candidates = []
+    for link, own in pairs:
+        if link.reading.start and own.calendar != "none":
+            with blaming(link.path, joint="."):
+                candidates.append(at(own, start_of(own, link.reading.start)))
+    if free:
+        candidates.append(max((at(own, first(own)) for own in free.values()), key=Horizon._first))
+    for candidate in candidates:
+        if all(own.first <= _begin(own, candidate) < own.end for own in free.values()):
+            return candidate
+    if candidates:
+        spans = (f"{p} {own.when(own.first)} to {own.when(own.end)}" for p, own in free.items())
+        raise InputError(
+            f"horizon.start: the series have no time in common ({'; '.join(spans)}). "
+            'To line one up with another, give it a start of its own, or year = "any".'
+        )
+    return horizon
+
+
+def _shift(recording: Recording, horizon: Horizon) -> int:
+    """From the horizon's UTC to the recording's standard time. With no zone, both are local."""
+    if recording.zone and horizon.timezone:
+        return recording.offset
+    return int(standard_offset(horizon._zone(), horizon._first().year).total_seconds())
+
+
+def _begin(recording: Recording, horizon: Horizon) -> int:
+    return seconds_of(horizon._first()) + _shift(recording, horizon)
+
+
+def _values(link: _Link, recording: Recording, horizon: Horizon) -> list[float]:
+    start, step, steps = link.reading.start, 60 * horizon.step_minutes, horizon.steps
+    if recording.calendar == "none":
+        if start:
+            raise InputError(f"{recording.source} has no dates. Remove start, or add its year.")
+        begin = recording.first
+        if recording.step == max(round(step), 1) and not link.reading.row_minutes:
+            step, steps = recording.step, len(recording.values)  # the case checks how many
+        own = seconds_of(horizon._times()[0].item())
+        has_times = isinstance(link.column, Column) and link.column.entries.stamps
+        if horizon.start and has_times and (begin - own) % DAY not in (0, recording.step):
+            warn(f"{recording.source} has no dates, and begins at another hour than the horizon.")
+    elif start:
+        begin = start_of(recording, start)
+    elif link.is_seasonal:
+        begin = recording.first
+        if recording.end - begin > step * steps:
+            raise InputError(f"{recording.source} is longer than a season's day. Set its start.")
+    else:
+        begin = _begin(recording, horizon)
+    values: list[float] = recording.over(begin, step, steps, link.reading.fill, False).tolist()
+    return values
+
+
+def _check_unit(key: str, recording: Recording) -> None:
+    unit = recording.unit
+    is_price = key.endswith(("price", "_per_kwh"))
+    wanted = "per kWh" if is_price else {"kw": "kW", "c": "°C"}.get(key.rpartition("_")[2])
+    if wanted and unit.becomes not in (wanted, "") and (wanted, unit.becomes) != ("kW", "kW/kWp"):
+        example = "per MWh" if is_price else "kWh" if wanted == "kW" else "degF"
+        raise InputError(
+            f"{recording.source}: {recording.heading!r} is in {unit.name}, which cannot become "
+            f'{wanted}. Choose another column, or state its unit, as in unit = "{example}".'
+        )

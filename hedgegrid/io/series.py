@@ -1,0 +1,137 @@
+"""Any series from any ordinary file: a meter's export, a price download, a column of weather."""
+
+import re
+from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hedgegrid.io.tables.limits import STEPS
+from hedgegrid.io.tables.options import Dialect, Files, Reading, checked, paths_of
+from hedgegrid.io.tables.sources import name_of, read_sources
+from hedgegrid.io.timeseries.column import Column, column_of
+from hedgegrid.io.timeseries.entries import read_entries
+from hedgegrid.io.timeseries.recording import DAY, Recording, seconds_of
+from hedgegrid.io.weather.arguments import check_step
+from hedgegrid.io.weather.formats import is_weather
+from stochastic.base.clock import placed
+from stochastic.base.errors import InputError, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ENERGY = re.compile(r"usage|consum|energ|verbrauch|^value$", re.I)
+
+
+def read_series(
+    file: Files, *, step_minutes: float | None = None, keep_gaps: bool = False, **keys: Any
+) -> "pd.Series[float]":
+    """A column of a file, folder or zip, by the start of each interval, in kW or per kWh.
+
+    The keys are those of a series in a case, such as `column`, `where`, `timezone`, `unit`, `year`
+    and `fill`. With `step_minutes` it is resampled, keeping its energy. A gap is an error unless it
+    is filled, or kept as NaN. The index has a zone if the file's is known. `attrs` holds the `unit`
+    and the `step_minutes`.
+    """
+    import pandas as pd
+
+    if step_minutes is not None:
+        check_step(step_minutes)
+    reading = checked(Reading, keys)
+    recording = prepared(open_column(paths_of(file), reading), reading)
+    if recording.calendar == "none" and not reading.row_minutes and not recording.marks:
+        warn(f"{recording.source} has no stamps, so a row is taken as an hour. Set row_minutes.")
+    if (
+        reading.start
+        and recording.calendar == "typical"
+        and recording.end - recording.first < 365 * DAY
+    ):
+        recording = on_year(recording, int(reading.start[:4]))
+    begin, end = recording.first, recording.end
+    if recording.calendar == "typical" and end - begin >= 365 * DAY:  # it may lag the hour
+        begin, end = begin - begin % DAY, end - begin % DAY
+    if reading.start:
+        begin = start_of(recording, reading.start)
+        end = begin + end - recording.first if recording.calendar == "typical" else end
+    step = 60 * step_minutes if step_minutes else recording.step
+    if step > recording.step and DAY % step == 0 and not reading.start:
+        begin += -begin % round(step)  # so that hours begin on the hour
+    count = int((end - begin) / step + 1e-9)
+    STEPS.check(recording.source, count)
+    if count < 1:
+        raise InputError(f"{recording.source} holds no whole step. Check start and step_minutes.")
+    if (left := recording.end - recording.first - count * step) >= 1 and not reading.start:
+        warn(
+            f"{recording.source}: {left / 60:g} minutes at its ends fill no step, and are left out."
+        )
+    values = recording.over(begin, step, count, reading.fill, keep_gaps)
+    seconds = begin - recording.offset + np.round(step * np.arange(count)).astype(np.int64)
+    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    if recording.zone:
+        index = index.tz_localize(UTC).tz_convert(recording.zone)
+    series = pd.Series(values, index, name=recording.heading)
+    series.attrs = {"unit": recording.unit.becomes, "step_minutes": step / 60}
+    return series
+
+
+def open_column(paths: list[Path], dialect: Dialect) -> Column | Recording:
+    """A table's column, or that of a weather file, whose clock is never in doubt."""
+    sources = read_sources(paths, dialect)
+    first = next(sources)
+    if is_weather(first):
+        from hedgegrid.io.weather.read import weather_column
+
+        return weather_column(name_of(paths), chain([first], sources), dialect)
+    return column_of(read_entries(name_of(paths), chain([first], sources), dialect), dialect)
+
+
+def prepared(column: Column | Recording, reading: Reading, zone: tzinfo | None = None) -> Recording:
+    """In hedgegrid's units, and on the year that is asked for."""
+    recording = (
+        column.recording(zone, reading.row_minutes) if isinstance(column, Column) else column
+    )
+    doubt_unit(recording, reading)
+    return on_year(recording.converted(reading), reading.year)
+
+
+def on_year(recording: Recording, year: int | str | None) -> Recording:
+    if year == "any" and recording.calendar == "dated":
+        return recording.typical()
+    if not isinstance(year, int):
+        return recording
+    begin, end = (seconds_of(datetime(y, 1, 1)) for y in (year, year + 1))
+    if recording.calendar == "none":
+        return replace(recording, first=begin, calendar="dated")
+    if recording.calendar == "typical":
+        laid = recording.between(begin, end)
+        known = np.flatnonzero(~np.isnan(laid.values))
+        if recording.end - recording.first >= 365 * DAY or not known.size:
+            return laid
+        return laid.between(int(laid.starts[known[0]]), int(laid.starts[known[-1]]) + laid.step)
+    part = recording.between(*(start_of(recording, f"{y}-01-01") for y in (year, year + 1)))
+    if not part.values.size:
+        raise InputError(
+            f"{recording.source} runs from {recording.when(recording.first)} to "
+            f"{recording.when(recording.end)}, and has nothing of {year}. Leave year out."
+        )
+    return part
+
+
+def start_of(recording: Recording, moment: str) -> int:
+    try:
+        return seconds_of(placed(moment, recording.zone or UTC)) + recording.offset
+    except ValueError as error:
+        raise InputError(f"start: {error}") from None
+
+
+def doubt_unit(recording: Recording, reading: Reading) -> None:
+    source, heading = recording.source, recording.heading
+    is_unknown = not reading.unit and not recording.unit.becomes
+    if is_unknown and recording.step != 3600 and _ENERGY.search(heading):
+        warn(f'{source}: {heading!r} names no unit, and is taken as kW. If not, set unit = "kWh".')
+    rises = np.diff(recording.values[~np.isnan(recording.values)])
+    if recording.unit.is_total and len(rises) > 47 and rises.min() >= 0 and np.median(rises) > 0:
+        warn(f"{source}: {heading!r} never falls. If it is a meter's count, give its differences.")

@@ -1,0 +1,1 @@
+"""Weather files, and the clear sky that they are measured against."""

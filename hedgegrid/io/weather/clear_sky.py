@@ -1,0 +1,187 @@
+"""The sun under a clear sky: Ineichen's model with pvlib's monthly turbidity, for one usual year.
+
+The fit of a chain and the output of an array draw on the same table, so that a level means the
+same in both.
+"""
+
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markov.arrays import Bools, Floats
+from markov.chain import Sky
+from stochastic.base.horizon import Horizon
+from stochastic.devices import PV
+from stochastic.site.weather import Location, Weather
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Mix = tuple[tuple[float, float], ...]
+"""Levels of the sky, each with the share of the daylight in which it holds."""
+
+DAY_MINUTES = 1440
+DARK_W_PER_M2 = 50.0
+"""Below this clear-sky GHI the model's error rivals its value, and an index would be noise."""
+
+_RATED_W_PER_M2 = 1000.0
+_ALBEDO = 0.2
+_SAMPLE_MINUTES = 5
+_TILT_EVERY_DAYS = 3  # what a tilt gains changes slowly through the year
+# Midway between leap years, so that the sun of any other year is within a day of this one's.
+_DAYS = np.arange("2022-01-01", "2023-01-01", dtype="datetime64[D]")
+
+
+@lru_cache(maxsize=32)
+def clear_sky(
+    location: Location,
+    months: tuple[int, ...],
+    tilt_deg: float | None,
+    azimuth_deg: float | None,
+    steps: int,
+    step_minutes: float,
+    mix: Mix = ((1.0, 1.0),),
+    first_minute: float = 0.0,
+) -> tuple[float, ...]:
+    """An array's output at level 1 as a share of its capacity, on the season's mean day.
+
+    It is the clear-sky GHI over 1,000 W/m², times what the tilt gains under this mix of skies, so
+    that level × clear sky has the right mean. There are no losses. Steps run from `first_minute`
+    after local standard midnight, and dark ones are exactly 0. With no tilt the array leans by the
+    latitude, and with no azimuth it faces the equator.
+    """
+    if tilt_deg is None:
+        tilt_deg = abs(location.latitude_deg)
+    if azimuth_deg is None:
+        azimuth_deg = 180.0 if location.latitude_deg >= 0 else 0.0
+    starts = first_minute + np.arange(steps, dtype=np.float64) * step_minutes
+    ghi = mean_day_ghi_w_per_m2(location, months, starts, step_minutes)
+    shares = np.where(is_sunlit(ghi, step_minutes), ghi / _RATED_W_PER_M2, 0.0)
+    if tilt_deg:
+        mean_days = _expected_w_per_m2(location, months, tilt_deg, azimuth_deg, mix)
+        tilted, flat = (_step_means(day, starts, step_minutes) for day in mean_days)
+        shares *= np.divide(tilted, flat, out=np.ones(steps), where=flat > 0)
+    return tuple(shares.tolist())
+
+
+@lru_cache(maxsize=32)
+def mix_of(weather: Weather, step_minutes: float) -> Mix:
+    """How a day's clear-sky energy divides among the levels of a chain that has a location."""
+    assert weather.location is not None
+    starts = np.arange(math.ceil(DAY_MINUTES / step_minutes), dtype=np.float64) * step_minutes
+    ghi = mean_day_ghi_w_per_m2(weather.location, weather.months, starts, step_minutes)
+    sky = Sky(weather.replace(forecast=None).chain(), is_sunlit(ghi, step_minutes))
+    if not sky.sunlit.any():
+        return ()
+    lit = np.flatnonzero(sky.sunlit)
+    shares = np.average([sky.probabilities[step] for step in lit], axis=0, weights=ghi[lit])
+    return tuple(zip(weather.levels, shares.tolist(), strict=True))
+
+
+def mean_day_ghi_w_per_m2(
+    location: Location,
+    months: tuple[int, ...],
+    starts_minutes: Floats,
+    step_minutes: float | Floats,
+) -> Floats:
+    """The clear-sky GHI of the season's mean day, in the steps that start at these times."""
+    by_day = _clear_year(location)["ghi"].to_numpy().reshape(len(_DAYS), -1)
+    mean_day = by_day[np.isin(month_of(_DAYS), months)].mean(axis=0)
+    return _step_means(mean_day, starts_minutes, step_minutes)
+
+
+def clear_ghi_w_per_m2(
+    location: Location, days: NDArray[np.datetime64], starts_minutes: Floats, step_minutes: float
+) -> Floats:
+    """The mean clear-sky GHI on each day (row) in the steps that start at these times (column)."""
+    first_of_month = np.searchsorted(month_of(_DAYS), month_of(days))
+    day_of_year = first_of_month + (days - days.astype("datetime64[M]")).astype(np.int64)
+    starts = day_of_year[:, np.newaxis] * DAY_MINUTES + starts_minutes
+    return _step_means(_clear_year(location)["ghi"].to_numpy(), starts, step_minutes)
+
+
+def is_sunlit(clear_w_per_m2: Floats, step_minutes: float) -> Bools:
+    """Which steps have sun enough to count. One of over an hour needs only an hour's worth."""
+    return clear_w_per_m2 * max(1, step_minutes / 60) >= DARK_W_PER_M2
+
+
+def month_of(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
+    """The month of each day, from 1 to 12."""
+    return days.astype("datetime64[M]").astype(np.int64) % 12 + 1
+
+
+def _expected_w_per_m2(
+    location: Location, months: tuple[int, ...], tilt_deg: float, azimuth_deg: float, mix: Mix
+) -> tuple[Floats, Floats]:
+    """The mean day's light on the array and on the horizontal, in each of its samples.
+
+    Clouds take the beam first, and the beam is what a tilt gains. So each level's light is split
+    on its own (Maxwell's DISC) before it is turned onto the array (Hay and Davies).
+    """
+    from pvlib import atmosphere, irradiance
+
+    year = _clear_year(location)
+    per_day = DAY_MINUTES // _SAMPLE_MINUTES
+    days = np.flatnonzero(np.isin(month_of(_DAYS), months))[1::_TILT_EVERY_DAYS]
+    day, sample = np.divmod(np.arange(len(year)), per_day)
+    used = np.isin(day, days) & (year["ghi"].to_numpy() > 0)
+    day, sample = day[used], sample[used]
+    clear_ghi, zenith, azimuth, dni_extra = year.to_numpy()[used].T
+    pressure_pa = atmosphere.alt2pres(location.altitude_m)
+
+    tilted, flat = np.zeros((2, len(day)))
+    for level, share in mix:
+        ghi = level * clear_ghi
+        dni = irradiance.disc(ghi, zenith, day + 1, pressure_pa)["dni"]
+        dhi = np.maximum(ghi - dni * np.cos(np.radians(zenith)), 0)
+        sun = zenith, azimuth, dni, ghi, dhi, dni_extra
+        light = irradiance.get_total_irradiance(
+            tilt_deg, azimuth_deg, *sun, albedo=_ALBEDO, model="haydavies"
+        )
+        tilted += share * light["poa_global"]
+        flat += share * ghi
+    on_array, on_ground = (np.bincount(sample, w, per_day) / len(days) for w in (tilted, flat))
+    return on_array, on_ground
+
+
+@lru_cache(maxsize=4)
+def _clear_year(location: Location) -> "pd.DataFrame":
+    """In each sample of the year: the GHI, the sun's zenith and azimuth, and its light in space."""
+    import pandas as pd
+    import pvlib
+
+    minutes = np.arange(_SAMPLE_MINUTES / 2, len(_DAYS) * DAY_MINUTES, _SAMPLE_MINUTES)
+    utc_seconds = np.round(60 * minutes - 3600 * location.utc_offset_hours)
+    times = pd.DatetimeIndex(_DAYS[0] + utc_seconds.astype("timedelta64[s]"), tz="UTC")
+    site = pvlib.location.Location(
+        location.latitude_deg, location.longitude_deg, altitude=location.altitude_m
+    )
+    sun = site.get_solarposition(times, method="ephemeris")  # within 0.01° of SPA, and far faster
+    dni_extra = pvlib.irradiance.get_extra_radiation(times)
+    light: pd.DataFrame = site.get_clearsky(times, solar_position=sun, dni_extra=dni_extra)
+    return light[["ghi"]].assign(
+        solar_zenith=sun["apparent_zenith"], solar_azimuth=sun["azimuth"], dni_extra=dni_extra
+    )
+
+
+def _step_means(samples: Floats, starts_minutes: Floats, step_minutes: float | Floats) -> Floats:
+    """Means of samples that repeat without end, over steps that need not line up with them."""
+    edges_minutes = np.arange(len(samples) + 1) * _SAMPLE_MINUTES
+    integral = np.append(0, samples.cumsum()) * _SAMPLE_MINUTES
+    starts = starts_minutes % edges_minutes[-1]
+    laps, ends = np.divmod(starts + step_minutes, edges_minutes[-1])
+    to_start, to_end = (np.interp(at, edges_minutes, integral) for at in (starts, ends))
+    means: Floats = np.maximum(laps * integral[-1] + to_end - to_start, 0) / step_minutes
+    return means
+
+
+def sun(array: PV, weather: Weather, horizon: Horizon) -> tuple[float, ...]:
+    """The clear sky of an array, from where and when its weather is."""
+    assert weather.location is not None  # a case allows no such array without one
+    facing = array.tilt_deg, array.azimuth_deg
+    steps, mix = (horizon.steps, horizon.step_minutes), mix_of(weather, horizon.step_minutes)
+    first_minute = horizon._first_minute(weather.location.utc_offset_hours)
+    return clear_sky(weather.location, weather.months, *facing, *steps, mix, first_minute)

@@ -1,0 +1,36 @@
+"""The record that every kind of weather file becomes."""
+
+from dataclasses import dataclass
+
+from hedgegrid.io.timeseries.recording import DAY
+from markov.arrays import Floats
+from stochastic.base.clock import Times
+from stochastic.base.errors import InputError
+from stochastic.site.weather import Location
+
+
+@dataclass(frozen=True, eq=False)
+class Irradiance:
+    """The global horizontal irradiance (GHI) that a file records, and what else it has."""
+
+    source: str
+    """The file's name and its station."""
+    location: Location
+    middles: Times
+    """Of each interval, rising, in local standard time. A typical year has months years apart."""
+    ghi_w_per_m2: Floats
+    """NaN where the file marks it as missing, as in the rest."""
+    step_minutes: float
+    format: str = "table"
+    dni_w_per_m2: Floats | None = None
+    dhi_w_per_m2: Floats | None = None
+    air_c: Floats | None = None
+    wind_m_per_s: Floats | None = None
+
+
+def check_rate(name: str, seconds: int) -> None:
+    if seconds > 3 * 3600 or DAY % seconds:
+        raise InputError(
+            f"{name} has steps of {seconds / 60:g} minutes. "
+            "Give a file whose steps divide the day and last at most 3 hours."
+        )

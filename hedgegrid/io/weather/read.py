@@ -1,0 +1,151 @@
+"""A record of the weather: from files in a known format, or a table of irradiance or PV power."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import timedelta, timezone, tzinfo
+from itertools import chain
+
+import numpy as np
+
+from hedgegrid.io.tables.limits import STEPS
+from hedgegrid.io.tables.options import Dialect, Files, Station, paths_of
+from hedgegrid.io.tables.sources import Source, name_of, read_sources
+from hedgegrid.io.tables.units import stated_unit
+from hedgegrid.io.timeseries.recording import DAY, Recording
+from hedgegrid.io.weather.formats import is_weather
+from hedgegrid.io.weather.irradiance import Irradiance, check_rate
+from hedgegrid.io.weather.measurements import from_table, ghi_heading
+from hedgegrid.io.weather.plane import horizontal_w_per_m2
+from hedgegrid.io.weather.stations import WeatherFile, quantity, read_file
+from markov.arrays import Floats, Ints
+from stochastic.base.clock import USUAL_YEAR, Times, standard_offset, zone_of
+from stochastic.base.errors import InputError
+
+_UNITS = {"ghi": "W/m2", "dni": "W/m2", "dhi": "W/m2", "temp_air": "degC", "p": "W"}
+
+
+def read_weather(
+    files: Files, station: Station | None = None, zone: tzinfo | None = None
+) -> Irradiance:
+    """Read and join files of one site. `zone` is that of a plain table which names none."""
+    paths, station = paths_of(files), station or Station()
+    sources = read_sources(paths, station)
+    first, name = next(sources), name_of(paths)
+    if is_weather(first):
+        record = _from_formats(_Joined(name, chain([first], sources), station), station)
+    else:
+        station = station.replace(column=station.column or ghi_heading(first))
+        record = from_table(name, chain([first], sources), station, zone)
+    record.middles.flags.writeable = record.ghi_w_per_m2.flags.writeable = False
+    title = paths[0].name.removeprefix("pvlib:") + name.removeprefix(str(paths[0]))
+    return replace(record, source=f"{title}, {record.source}")
+
+
+def weather_column(name: str, sources: Iterable[Source], dialect: Dialect) -> Recording:
+    """One column of weather files, as a series."""
+    joined, heading = _Joined(name, sources, dialect), dialect.column or "ghi"
+    is_light = quantity(heading) == "ghi"
+    values = _ghi_w_per_m2(joined, Station()) if is_light else joined.numbers(heading)
+    starts, step = joined.middles.astype(np.int64) - joined.step // 2, joined.step
+    unit = stated_unit(dialect.unit or _UNITS.get(quantity(heading), "none"))
+    zone = timezone(timedelta(hours=joined.location.utc_offset_hours))
+    recording = Recording(name, values, int(starts[0]), step, "dated", zone, heading, unit)
+    if all(file.parsed.is_typical for file in joined.files) and len(starts) * step <= 366 * DAY:
+        return recording.typical(_without_stray_leap_day(starts, step))
+    STEPS.check(name, (starts[-1] - starts[0]) / step)
+    regular = np.full((starts[-1] - starts[0]) // step + 1, np.nan)
+    regular[(starts - starts[0]) // step] = values
+    return replace(recording, values=regular)
+
+
+def _without_stray_leap_day(starts: Ints, step: int) -> Ints:
+    """The shift from UTC moves a few hours onto a 29 February that the file does not have."""
+    days = starts.astype("datetime64[s]").astype("datetime64[D]")
+    is_leap = np.char.endswith(np.datetime_as_string(days), "02-29")
+    if is_leap.sum() * step >= DAY:
+        return starts
+    return np.where(is_leap, starts + np.where(starts % DAY < DAY / 2, DAY, -DAY), starts)
+
+
+class _Joined:
+    """Files of one site, as one, in order of time."""
+
+    def __init__(self, name: str, sources: Iterable[Source], dialect: Dialect) -> None:
+        self.files = [read_file(source) for source in sources]
+        first = self.files[0]
+        for key in sorted(Station.model_fields.keys() - {"column", "sheet", "unit", "timezone"}):
+            if getattr(dialect, key, None) not in (None, {}):
+                raise InputError(
+                    f"{name}: {key} is known from its format, {first.format}. Remove it."
+                )
+        self.location = first.parsed.location
+        if dialect.timezone:
+            hours = standard_offset(zone_of(dialect.timezone), USUAL_YEAR) / timedelta(hours=1)
+            self.location = self.location.replace(utc_offset_hours=hours)
+        middles = np.concatenate([self._middles(file) for file in self.files])
+        self._order = np.argsort(middles, kind="stable")
+        self.middles: Times = middles[self._order]
+        self.step = self._step_seconds(name)
+
+    def has(self, heading: str) -> bool:
+        return all(file.has(heading) for file in self.files)
+
+    def numbers(self, heading: str, quiet: bool = False) -> Floats:
+        return np.concatenate([file.numbers(heading, quiet) for file in self.files])[self._order]
+
+    def _middles(self, file: WeatherFile) -> Times:
+        here, own, first = self.location, file.parsed.location, self.files[0]
+        apart_deg = own.latitude_deg - here.latitude_deg, own.longitude_deg - here.longitude_deg
+        if max(map(abs, apart_deg)) > 0.5 or file.parsed.array != first.parsed.array:
+            raise InputError(
+                f"{file.path} is of another site than {first.path}. Join years of one."
+            )
+        shift = np.timedelta64(round(3600 * (here.utc_offset_hours - own.utc_offset_hours)), "s")
+        return file.parsed.middles + shift
+
+    def _step_seconds(self, name: str) -> int:
+        """The usual distance between stamps. Gaps may be longer, by whole steps."""
+        gaps = np.diff(self.middles).astype(np.int64)
+        lengths, counts = np.unique(gaps, return_counts=True)
+        step = int(lengths[counts.argmax()])
+        for i in np.flatnonzero((gaps == 0) | (gaps % max(step, 1) > 0)):
+            rows = [(file.path, line) for file in self.files for line in file.lines]
+            (path, one), (other_path, other) = sorted(rows[n] for n in self._order[i : i + 2])
+            where = f"{path}: lines {one} and {other}"
+            if path is not other_path:
+                where = f"{path}, line {one} and {other_path}, line {other}"
+            fault = "are not whole steps apart" if gaps[i] else "have the same time"
+            raise InputError(f"{where} {fault}. Correct or remove one.")
+        check_rate(name, step)
+        return step
+
+
+def _from_formats(joined: _Joined, station: Station) -> Irradiance:
+    first, others = joined.files[0], ("dni", "dhi", "temp_air", "wind_speed")
+    return Irradiance(
+        first.parsed.station,
+        joined.location,
+        joined.middles,
+        _ghi_w_per_m2(joined, station),
+        joined.step / 60,
+        first.format,
+        *(joined.numbers(name, quiet=True) if joined.has(name) else None for name in others),
+    )
+
+
+def _ghi_w_per_m2(joined: _Joined, station: Station) -> Floats:
+    """PVGIS's hourly files hold the light on a plane, and perhaps an array's power."""
+    first, wanted = joined.files[0], quantity(station.column or "ghi")
+    tilt_deg, azimuth_deg, capacity_kw = first.parsed.array
+    if wanted not in ("ghi", "p"):
+        raise InputError(f"{first.path}: a chain is fitted to its GHI. Remove column.")
+    if first.format != "PVGIS" or joined.has("ghi"):
+        return joined.numbers("GHI" if wanted == "ghi" else "P")
+    if tilt_deg is None or azimuth_deg is None:
+        raise InputError(f"{first.path} states no slope and azimuth. Download a fixed plane's.")
+    if wanted == "p" and capacity_kw:
+        on_plane = joined.numbers("P") / capacity_kw
+    else:
+        parts = ["G(i)"] if joined.has("G(i)") else ["Gb(i)", "Gd(i)", "Gr(i)"]
+        on_plane = np.sum([joined.numbers(part) for part in parts], axis=0)
+    return horizontal_w_per_m2(on_plane, joined.middles, joined.location, tilt_deg, azimuth_deg)

@@ -1,0 +1,46 @@
+"""`export_tables`: a result's tables as CSV files."""
+
+import csv
+import json
+import math
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+from hedgegrid.io.archive import ResultOrPath, result_of
+from hedgegrid.io.atomic import replacing
+from hedgegrid.output.tables import Sheet, sheets_of
+from stochastic.runtime.communicator import world
+
+_FORMULA_SIGNS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
+
+
+def export_tables(archive: ResultOrPath, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write the tables of an archive, or of a result, into a folder. Returns the files.
+
+    Under `mpiexec` only the first rank writes.
+    """
+    sheets = {Path(folder, f"{sheet.name}.csv"): sheet for sheet in sheets_of(result_of(archive))}
+    if world().leads:
+        with ExitStack() as drafts:  # all or none, so that tables of two results are never mixed
+            for path, sheet in sheets.items():
+                _write(sheet, drafts.enter_context(replacing(path)))
+    return list(sheets)
+
+
+def _write(sheet: Sheet, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, sheet.header))
+        writer.writerows(map(_cell, row) for row in sheet.rows)
+
+
+def _cell(value: object) -> object:
+    """A number stays a number, and text that a spreadsheet would run gets an apostrophe."""
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None  # adding 0 turns −0.0 into 0.0
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_SIGNS):
+        return f"'{value}"
+    return value

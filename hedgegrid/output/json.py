@@ -1,0 +1,117 @@
+"""Results as `--json` prints them."""
+
+import json
+from dataclasses import asdict, fields
+from typing import Any
+
+from design.search.ranking import figures_of
+from hedgegrid import (
+    Action,
+    Appraisal,
+    Comparison,
+    Dispatch,
+    Ranking,
+    Simulation,
+    Sweep,
+    WeatherFit,
+)
+
+
+def text(form: dict[str, Any]) -> str:
+    """JSON has no infinity and no NaN, so they are null."""
+    return json.dumps(json.loads(json.dumps(form), parse_constant=lambda _: None))
+
+
+def dispatch(result: Dispatch) -> dict[str, Any]:
+    names = "method status expected_cost cost_ci95 lower_bound gap scenarios exact seconds"
+    return {name: getattr(result, name) for name in names.split()} | {
+        "simulated": simulation(result.simulated),
+        "risk": result.risk and _risk(result),
+        "costs": result.plan.costs,
+        "utility_lost": result.utility_lost,
+        "demand_response": (response := result.demand_response) and asdict(response),
+        "final_prices": _final_prices(result),
+        "load_factors": result.load_factors,
+        "co2_kg": result.plan.co2_kg,
+        "unserved_kwh": result.plan.unserved_kwh,
+        "discomfort_degree_hours": result.plan.discomfort_degree_hours,
+        "money": result.plan.money,
+        "history": [row._asdict() for row in result.history],
+    }
+
+
+def simulation(result: Simulation | None) -> dict[str, Any] | None:
+    names = "mean ci95 paths unserved_kwh discomfort_degree_hours penalty penalty_per_kwh"
+    return None if result is None else {name: getattr(result, name) for name in names.split()}
+
+
+def comparison(result: Comparison) -> dict[str, Any]:
+    written, values = (
+        result.markov_as_written,
+        ("value_of_stochastic_solution", "value_of_perfect_information"),
+    )
+    return {
+        "days": len(next(iter(result.strategies.values())).day_costs),
+        "source": result.source or None,
+        "strategies": result._rows(),
+        "best": result.best,
+        **{name: (value := getattr(result, name)) and value._asdict() for name in values},
+        "markov_as_written": written
+        and {k: getattr(written, k) for k in ("mean", "ci95", "std", "ape")},
+        "left_out": result.left_out,
+    }
+
+
+def action(result: Action) -> dict[str, Any]:
+    return vars(result) | {"state": result.state.model_dump()}
+
+
+def ranking(result: Ranking) -> dict[str, Any]:
+    return {
+        "dispatch": result.settings.method,
+        "designs": [_appraisal(design) for design in result.designs],
+        "isolated": result.isolated and _appraisal(result.isolated),
+        "conventional": result.conventional and _appraisal(result.conventional),
+        "left_out": [asdict(design) for design in result.left_out],
+        "notes": result.notes,
+    }
+
+
+def sweep(result: Sweep) -> dict[str, Any]:
+    return {
+        "method": result.settings.method,
+        "of_designs": result.of_designs,
+        "points": [asdict(point) for point in result.points],
+    }
+
+
+def fit(result: WeatherFit) -> dict[str, Any]:
+    figures = {field.name: getattr(result, field.name) for field in fields(result)}
+    return figures | {
+        "weather": result.weather.model_dump(),
+        "counts": result.counts.tolist(),
+        "scores": [asdict(score) for score in result.scores],
+    }
+
+
+def _final_prices(result: Dispatch) -> dict[str, Any] | None:
+    if (prices := result.final_prices) is None:
+        return None
+    listed = {name: price.tolist() for name, price in prices.price_per_kwh.items()}
+    return vars(prices) | {"price_per_kwh": listed}
+
+
+def _risk(result: Dispatch) -> dict[str, Any]:
+    assert result.risk is not None
+    settings, days = result.settings, result.simulated
+    return {
+        "weight": settings.risk_weight,
+        "level": settings.risk_level,
+        **asdict(result.risk),
+        "gap": result.risk.gap,
+        "simulated_cvar": days and days.cvar(settings.risk_level),
+    }
+
+
+def _appraisal(design: Appraisal) -> dict[str, Any]:
+    return {"sizes": design.sizes, **figures_of(design), "costs": design.costs}

@@ -1,0 +1,39 @@
+"""`write_report`: results as one HTML page that needs no network and no script.
+
+Each kind of result has a module whose `section` turns it into the blocks of `page`. `contents`
+lists those modules, and the templates lay the blocks out.
+"""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from hedgegrid.io.archive import ResultOrPath, result_of
+from hedgegrid.io.atomic import replacing
+from stochastic.base.errors import InputError
+from stochastic.runtime.communicator import world
+
+
+def write_report(
+    archives: ResultOrPath | Sequence[ResultOrPath], path: str | os.PathLike[str]
+) -> None:
+    """Write one page about an archive or a result, or about several, in the order given.
+
+    A dispatch that follows another of the same case is shown briefly, beside that one.
+    Under `mpiexec` only the first rank writes.
+    """
+    if isinstance(archives, str) or not isinstance(archives, Sequence):
+        archives = [archives]
+    if not archives:
+        raise InputError("There is nothing to report. Give at least one archive.")
+    files = [Path(source).resolve() for source in archives if isinstance(source, str | os.PathLike)]
+    if Path(path).resolve() in files:
+        raise InputError(f"{path} would overwrite the archive. Choose another name.")
+    results = [result_of(source) for source in archives]
+    if not world().leads:
+        return
+
+    from hedgegrid.output.report.contents import html  # matplotlib takes a second to import
+
+    with replacing(Path(path)) as draft:
+        draft.write_text(html(results), encoding="utf-8", newline="\n")

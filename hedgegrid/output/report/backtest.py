@@ -1,0 +1,115 @@
+"""The section for a backtest on a record."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hedgegrid.output.report import balances, colours, drawing
+from hedgegrid.output.report.page import (
+    Block,
+    Chart,
+    Key,
+    Section,
+    Table,
+    name_with_unit,
+    unit_of_cost,
+)
+from hedgegrid.output.text import backtest as backtest_words
+from hedgegrid.output.text.summaries import money
+from hedgegrid.results.backtest import FORECASTING, Backtest
+
+_WITH_HINDSIGHT = ("oracle", "perfect_foresight")
+
+
+def section(result: Backtest) -> Section:
+    settings = result.settings
+    return Section(
+        title="Replayed on the record",
+        site=result.case.name,
+        answer=_answer(result),
+        about=(
+            f"{backtest_words.days_of(result)}, in windows of {settings.window_hours:g} h. "
+            "The oracle plans each window as the others do, but knows what will happen in it."
+        ),
+        blocks=_blocks(result),
+        cautions=[
+            f"{name}: {money(run.plan.penalty)} is the penalty for missed loads and limits."
+            for name, run in result.runs.items()
+            if run.plan.penalty
+        ],
+    )
+
+
+def _best(result: Backtest) -> str:
+    """The cheapest run that knew only the past, if there is one."""
+    runs = result.runs
+    return min(runs, key=lambda name: (runs[name].strategy in _WITH_HINDSIGHT, runs[name].cost))
+
+
+def _answer(result: Backtest) -> list[str]:
+    best = _best(result)
+    run, saving, extra = result.runs[best], result.saving(best), result.extra_cost(best)
+    is_real = run.strategy not in _WITH_HINDSIGHT
+    lines = [
+        f"The cheapest run{' without hindsight' * is_real} is {best}. "
+        f"It costs {money(run.cost)} over {len(run.day_costs):,} days."
+    ]
+    if saving:
+        lines.append(
+            f"It pays {abs(saving):.1%} {'less' if saving > 0 else 'more'} than the baseline."
+        )
+    if is_real and extra is not None:
+        way = "less" if extra >= 0 else "more"
+        lines.append(f"With perfect forecasts it would cost {money(abs(extra), run.cost)} {way}.")
+    return lines
+
+
+def _blocks(result: Backtest) -> Iterator[Block]:
+    note = "Utility lost is what users gave up. It is no payment, so the saving leaves it out."
+    note *= any(run.utility_lost for run in result.runs.values())
+    yield Table.of_lines("What each run cost", backtest_words.costs(result), "Run", note)
+    yield _running(result)
+    if not (run := result.runs[best := _best(result)]).values:  # else the case is not the run's
+        for carrier in balances.carriers(run.plan)[:1]:
+            chart = balances.chart(result.case, run.plan, carrier)
+            yield replace(chart, title=f"{chart.title}: {best}")
+    for series in dict.fromkeys(name for run in result.runs.values() for name in run.day_rmse):
+        yield from _error_against_cost(result, series)
+    if len((cuts := backtest_words.service(result))[0]) > 2:
+        note = "By kind of load: the share of its demand in event steps that was cut or put off."
+        yield Table.of_lines("What the users gave up", cuts, "Run", note)
+    if len(errors := backtest_words.errors(result)) > 1:
+        note = "The mean over the days of each day's RMSE, in the unit of the series."
+        yield Table.of_lines("Forecast errors", errors, "Run", note)
+
+
+def _running(result: Backtest) -> Chart:
+    """Against the oracle where there is one, as the totals hide the differences."""
+    oracles = {name: result._beside(run, "oracle") for name, run in result.runs.items()}
+    is_paired = all(oracles.values()) and any(r.strategy != "oracle" for r in result.runs.values())
+    what = "Cost over the oracle" if is_paired else "Cost"
+    axes, legend = drawing.axes("Time (days)", f"{what} ({unit_of_cost(result.case)})"), []
+    shown = {n: r for n, r in result.runs.items() if not (is_paired and r.strategy == "oracle")}
+    for (name, run), hue in zip(shown.items(), colours.LINES, strict=False):
+        oracle = oracles[name] if is_paired else None
+        so_far = np.append(0, np.cumsum(run.day_costs - (oracle.day_costs if oracle else 0)))
+        axes.plot(so_far, color=hue)
+        legend.append(Key(name, hue, "line"))
+    axes.xaxis.set_major_locator(drawing.whole_numbers())
+    note = f"The first {len(legend)} of {len(shown):,} runs." * (len(shown) > len(legend))
+    return Chart(f"{what}, so far", axes, legend, note)
+
+
+def _error_against_cost(result: Backtest, series: str) -> Iterator[Chart]:
+    axes, legend = drawing.axes("", f"Over the oracle ({unit_of_cost(result.case)})"), []
+    correlations = result.correlations()
+    for strategy, hue in zip(FORECASTING, (colours.INK, colours.ACCENT), strict=True):
+        if (r := correlations.get(strategy, {}).get(series)) is not None:
+            errors, extras = result.error_against_cost(series, strategy)
+            axes.plot(errors, extras, "o", color=hue, ms=3.5, alpha=0.7, mew=0)
+            legend.append(Key(f"{strategy} (r = {r:z.2f})", hue, "dot"))
+    if legend:
+        axes.locator_params("x", nbins=5)
+        note, label = "A dot for each day and forecaster.", f"RMSE of {name_with_unit(series)}"
+        yield Chart(f"Cost against the error in {series}", axes, legend, note, label)

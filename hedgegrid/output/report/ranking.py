@@ -1,0 +1,199 @@
+"""The section for a ranking of designs."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from design.case.sizes import describe
+from design.economics.appraisal import Appraisal
+from hedgegrid.output.report import colours, costs, drawing, space
+from hedgegrid.output.report.page import (
+    Block,
+    Chart,
+    Key,
+    Section,
+    Table,
+    kind_of_cost,
+    number,
+    size,
+)
+from hedgegrid.output.text import summaries as words
+from hedgegrid.output.text.summaries import lifetime_money
+from hedgegrid.results.dispatch import Ranking
+from stochastic.base.digits import figure
+from stochastic.devices import Device, Generator
+
+_LEADERS = 10
+_MOST_ROWS = 1000
+
+
+def section(result: Ranking) -> Section:
+    best = result.best
+    return Section(
+        title="What to build",
+        site=result.case.name,
+        answer=_answer(result),
+        cautions=[*result.notes, *_beaten(result)],
+        about=(
+            f"Dispatch method {result.settings.method}. Costs are present values over "
+            f"{words.lifetime(best)}, at a real rate of {best.real_rate:.2%}."
+        ),
+        blocks=_blocks(result),
+    )
+
+
+def _answer(result: Ranking) -> list[str]:
+    by_keys, *rest = words.winner(result)
+    by_device: dict[str, dict[str, float]] = {}
+    for path, value in result.best.sizes.items():
+        name, _, key = path.rpartition(".")
+        by_device.setdefault(name, {})[key] = value
+    if not by_device:
+        return [by_keys, *rest]
+    parts = [_built(name, result.case.devices.get(name), own) for name, own in by_device.items()]
+    parts += [f"the connection {result.best.connection}"] * bool(result.best.connection)
+    listed = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+    return [f"The cheapest of {len(result.designs):,} designs has {listed}.", *rest]
+
+
+def _built(name: str, device: Device | None, sizes: Mapping[str, float]) -> str:
+    """Such as `solar (2,800 kW)`, or `no battery`."""
+    each = " each" * isinstance(device, Generator)
+    units = {"count": "units", "capacity_kw": f"kW{each}", "capacity_kwh": "kWh"}
+    if any(sizes.get(key) == 0 for key in units):
+        return f"no {name}"
+    if sizes.get("count") == 1:
+        units |= {"count": "unit", "capacity_kw": "kW"}
+    told = (f"{size(n)} {units[k]}" if k in units else f"{k} = {size(n)}" for k, n in sizes.items())
+    return f"{name} ({', '.join(told)})"
+
+
+def _beaten(result: Ranking) -> Iterator[str]:
+    if result.isolated and (less := result.best.lifetime_cost - result.isolated.lifetime_cost) > 0:
+        yield f"The same plant with no grid costs {lifetime_money(less, result)} less."
+
+
+def _blocks(result: Ranking) -> Iterator[Block]:
+    places = [(str(place), d) for place, d in enumerate(result.designs[:_MOST_ROWS], start=1)]
+    shown = dict(places[:_LEADERS]) | space.baselines(result)
+    colour = colours.of_kinds(kind for design in shown.values() for kind in design.costs_by_kind)
+
+    yield _table(result, "The leaders", dict(places[:_LEADERS]), "")
+    if space.baselines(result):
+        yield _baselines(result)
+    yield _by_kind(shown, colour)
+    yield _cash_flow(result.best, colour)
+    yield from space.maps(result)
+    yield from space.against_co2(result)
+    devices = colours.of_devices(result.case.devices)
+    yield costs.breakdown("Lifetime cost of the best design", result.best.costs, devices, "")
+    if len(result.designs) > _LEADERS:
+        yield _spread(result)
+    if rest := dict(places[_LEADERS:]):
+        more = "The export has them all." * (len(result.designs) > _MOST_ROWS)
+        yield _table(result, f"Places {_LEADERS + 1} to {len(places):,}", rest, more, folded=True)
+    if result.left_out:
+        yield _left_out(result)
+
+
+def _table(
+    result: Ranking, title: str, designs: Mapping[str, Appraisal], note: str, folded: bool = False
+) -> Table:
+    keys = dict.fromkeys(key for design in designs.values() for key in design.sizes)
+    most_t = max(design.co2_kg_per_year for design in designs.values()) / 1000
+    rows = [
+        {
+            "Place": place,
+            "Lifetime cost": lifetime_money(design.lifetime_cost, result),
+            **{key: size(design.sizes[key]) for key in keys if key in design.sizes},
+            "Connection": design.connection or "",
+            "Reliability cost": lifetime_money(design.reliability_cost or None, result),
+            "Cost in simulation": lifetime_money(design.simulated_cost, result),
+            "Payback (years)": number(design.payback_years, ".1f"),
+            "CO₂ (t/year)": words.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
+            "Renewable": number(design.renewable_share, ".0%"),
+        }
+        for place, design in designs.items()
+    ]
+    return Table(title, rows, note, text=("Place", "Connection"), folded=folded)
+
+
+def _baselines(result: Ranking) -> Table:
+    best = result.best
+    designs = {"the best design": best, **space.baselines(result)}
+    most_t = max(design.co2_kg_per_year for design in designs.values()) / 1000
+    rows = [
+        {
+            "System": name,
+            "Lifetime cost": lifetime_money(design.lifetime_cost, result),
+            "Over the best": lifetime_money(design.lifetime_cost - best.lifetime_cost, result)
+            * (design is not best),
+            "Reliability cost": lifetime_money(design.reliability_cost or None, result),
+            "Levelised (per kWh)": ""
+            if design.levelised_cost_per_kwh is None
+            else figure(design.levelised_cost_per_kwh, best.levelised_cost_per_kwh, decimals=4),
+            "CO₂ (t/year)": words.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
+            "Unserved (kWh/year)": number(round(design.unserved_kwh_per_year) or None, ",.0f"),
+            "Renewable": number(design.renewable_share, ".0%"),
+        }
+        for name, design in designs.items()
+    ]
+    note = "Isolated is the best plant with no grid. " * bool(result.isolated)
+    note += "Conventional buys everything from the grid." * bool(result.conventional)
+    return Table("Against the baselines", rows, note, text=("System",))
+
+
+def _left_out(result: Ranking) -> Table:
+    counts = Counter(design.why.replace("_", " ") for design in result.left_out)
+    rows = [
+        {"Sizes": describe(d.sizes), "Why": d.why.replace("_", " "), "Reason": d.reason}
+        for d in result.left_out[:_MOST_ROWS]
+    ]
+    return Table(
+        "Left out: " + ", ".join(f"{count:,} {why}" for why, count in counts.items()),
+        rows,
+        "The export has them all." * (len(result.left_out) > _MOST_ROWS),
+        text=("Sizes", "Why", "Reason"),
+        folded=len(rows) > _LEADERS,
+    )
+
+
+def _by_kind(designs: Mapping[str, Appraisal], colour: Mapping[str, str]) -> Chart:
+    axes, rows = drawing.axes("Present cost (money)", "Place"), np.arange(len(designs))
+    books = [design.costs_by_kind for design in designs.values()]
+    layers = {kind: np.array([book.get(kind, 0.0) for book in books]) for kind in colour}
+    for (kind, layer), left in zip(layers.items(), drawing.stacked(layers.values()), strict=True):
+        axes.barh(rows, layer, 0.75, left, color=colour[kind])
+    axes.plot([d.lifetime_cost for d in designs.values()], rows, "o", c=colours.INK, mfc="w", ms=5)
+    axes.set_yticks(rows, list(designs))
+    axes.use_sticky_edges = False
+    axes.invert_yaxis()
+    axes.grid(visible=False)
+    axes.locator_params("x", nbins=5)
+    legend = [Key(kind_of_cost(kind), colour[kind]) for kind in layers]
+    legend.append(Key("net", colours.INK, "ring"))
+    return Chart("Lifetime cost by kind", axes, legend)
+
+
+def _cash_flow(best: Appraisal, colour: Mapping[str, str]) -> Chart:
+    axes, paid = drawing.axes("Year", "Paid in the year (money)"), best.cash_flow()
+    layers = {kind: paid[kind].to_numpy() for kind in colour if kind in paid}
+    for (kind, layer), base in zip(layers.items(), drawing.stacked(layers.values()), strict=True):
+        years = np.flatnonzero(layer)
+        axes.bar(years, layer[years], 0.8, base[years], color=colour[kind])
+    axes.use_sticky_edges = False
+    axes.axhline(0, color=colours.INK, lw=0.8)
+    axes.xaxis.set_major_locator(drawing.whole_numbers())
+    legend = [Key(kind_of_cost(kind), colour[kind]) for kind in layers]
+    note = "In today's money, undiscounted. What is below the line comes in."
+    return Chart("Cash flow of the best design", axes, legend, note)
+
+
+def _spread(result: Ranking) -> Chart:
+    axes = drawing.axes("Place", "Lifetime cost (money)")
+    lifetime_costs = [design.lifetime_cost for design in result.designs]
+    axes.plot(range(1, len(lifetime_costs) + 1), lifetime_costs, color=colours.FIRST)
+    axes.xaxis.set_major_locator(drawing.whole_numbers())
+    note = "The flatter it starts, the less the choice among the leaders matters."
+    return Chart("Every design", axes, note=note)

@@ -1,0 +1,66 @@
+"""The weather that a plan was made for: its tree, or its lattice."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from design.case.seasons import site_of
+from hedgegrid.output.report import colours, drawing
+from hedgegrid.output.report.page import Chart
+from hedgegrid.output.report.timeline import Timeline
+from hedgegrid.results.dispatch import Dispatch
+from markov.arrays import Floats
+from markov.graph import Graph
+
+_MOST_LEAVES = 200
+_MOST_EDGES = 10_000
+
+
+def chart(result: Dispatch) -> Iterator[Chart]:
+    if result.scenarios == 1:
+        return
+    graph, horizon = result.plan.graph, result.case.horizon
+    note = "A heavier line is more likely."
+    if graph.is_tree and len(graph.paths) > _MOST_LEAVES:
+        graph = _thinned(graph)
+        note += f" {len(graph.paths):,} of the {result.scenarios:,} scenarios stand for the rest."
+    sun = graph.level * site_of(result.case).clear_sky[graph.step]
+    if graph.is_tree:
+        # Scenarios share their few levels, and would hide each other. Their running totals differ.
+        title, label = "The scenario tree", "Sunshine so far (kWh per kW)"
+        sun[graph.paths] = np.cumsum(sun[graph.paths], axis=1) * horizon.step_hours
+    else:
+        title, label = "The weather lattice", "Sunshine (kW per kW of array)"
+
+    steps = graph.steps
+    if len(graph.child) > _MOST_EDGES:
+        steps = max(int(graph.step[graph.child[_MOST_EDGES]]), 1)
+        note += f" Only the first {steps:,} steps are drawn."
+    time = Timeline(horizon.replace(steps=steps))
+    axes = drawing.axes(time.label, label)
+    axes.add_collection(_branches(graph, sun, time))
+    axes.autoscale_view()
+    time.frame(axes)
+    yield Chart(title, axes, note=note)
+
+
+def _thinned(tree: Graph) -> Graph:
+    """The scenarios at evenly spaced points of the cumulative probability."""
+    cumulative = np.cumsum(tree.probability[tree.paths[:, -1]])
+    picked = np.searchsorted(cumulative, (np.arange(_MOST_LEAVES) + 0.5) / _MOST_LEAVES)
+    return tree.reweighted(np.bincount(picked, minlength=len(cumulative)) / _MOST_LEAVES)[0]
+
+
+def _branches(graph: Graph, height: Floats, time: Timeline) -> LineCollection:
+    ends = np.column_stack([time.at(graph.step + 1), height])
+    points = np.vstack([ends, (0, 0)])  # last, where the parent START = −1 finds it
+    drawn = graph.step[graph.child] < time.horizon.steps
+    weight = np.sqrt(graph.edge_probability[drawn].clip(0, 1))
+    return LineCollection(
+        list(np.stack([points[graph.parent[drawn]], points[graph.child[drawn]]], axis=1)),
+        colors=colours.FIRST,
+        linewidths=0.2 + 2.5 * weight,
+        alpha=np.minimum(0.15 + 3 * weight, 1),
+        rasterized=bool(drawn.sum() > 1000),
+    )

@@ -1,0 +1,101 @@
+"""A horizon as an x axis, and a graph's nodes as values along it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from hedgegrid.output.report.page import Key
+from markov.arrays import Bools, Floats, Ints
+from markov.graph import Graph
+from stochastic.base.horizon import Horizon
+
+_MOST_SPANS = 400  # about one for each pixel
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The steps, pooled into longer spans when there are too many to tell apart."""
+
+    horizon: Horizon
+
+    @property
+    def steps_per_span(self) -> int:
+        """Whole days where that is near, so that day and night do not beat against the spans."""
+        least = math.ceil(self.horizon.steps / _MOST_SPANS)
+        per_day = max(round(24 / self.horizon.step_hours), 1)
+        return least if least <= per_day / 4 else math.ceil(least / per_day) * per_day
+
+    @property
+    def label(self) -> str:
+        unit = "days" if self._in_days else "h"
+        if not self.horizon.start:
+            return f"Time ({unit})"
+        first = self.horizon.replace(steps=1)._times()[0].item()
+        return f"Time ({unit} from {first:%Y-%m-%d %H:%M})".replace(" 00:00", "")
+
+    @property
+    def note(self) -> str:
+        hours = self.steps_per_span * self.horizon.step_hours
+        return f" Steps are averaged over {hours:.3g} h." if self.steps_per_span > 1 else ""
+
+    @property
+    def edges(self) -> Floats:
+        """Where the spans start, and where the last one ends."""
+        return self.at(self._bounds)
+
+    def at(self, steps: Floats | Ints) -> Floats:
+        return steps.astype(np.float64) * (self.horizon.step_hours / (24 if self._in_days else 1))
+
+    def mean(self, by_step: Floats) -> Floats:
+        return np.add.reduceat(by_step, self._bounds[:-1]) / np.diff(self._bounds)
+
+    def pooled(self, extreme: np.ufunc, by_step: Floats | Bools) -> Floats:
+        """The least or the most in each span."""
+        return np.asarray(extreme.reduceat(by_step, self._bounds[:-1]))
+
+    def line(self, axes: Axes, by_step: Floats, key: Key) -> None:
+        look = {"ls": "--", "lw": 1.0, "zorder": 3} if key.shape == "dashed" else {"lw": 1.5}
+        means = self.mean(by_step)
+        axes.stairs(means, self.edges, baseline=None, color=key.colour, **look)
+
+    def pile(self, axes: Axes, layers: Mapping[str, Floats], colour: Mapping[str, str]) -> None:
+        """Areas, each on top of the one before."""
+        base = np.zeros(len(self.edges) - 1)
+        for name, by_step in layers.items():
+            if by_step.any():
+                top = base + self.mean(by_step)
+                axes.stairs(top, self.edges, baseline=base, fill=True, color=colour[name], lw=0)
+                base = top
+        axes.use_sticky_edges = False
+        self.frame(axes)
+
+    def frame(self, axes: Axes) -> None:
+        axes.set_xlim(0, self.edges[-1])
+        if self.horizon.hours >= 12:
+            axes.xaxis.set_major_locator(MaxNLocator(8, steps=(1, 3, 6, 10)))  # a clock's numbers
+
+    @property
+    def _in_days(self) -> bool:
+        return self.horizon.hours > 96
+
+    @property
+    def _bounds(self) -> Ints:
+        return np.append(np.arange(0, self.horizon.steps, self.steps_per_span), self.horizon.steps)
+
+
+def quantile(graph: Graph, values: Floats, share: float) -> Floats:
+    """At each step, the least value with at least this share of the probability at or below it."""
+    order, steps = np.lexsort((values, graph.step)), np.arange(graph.steps)
+    first, last = (
+        np.searchsorted(graph.step, steps),
+        np.searchsorted(graph.step, steps, "right") - 1,
+    )
+    if share in (0, 1):  # an extreme counts even if its probability is lost in rounding
+        return values[order[last if share else first]]
+    # Each step's probabilities sum to 1, so the running sum enters step t at t.
+    found = np.searchsorted(np.cumsum(graph.probability[order]), steps + share - 1e-9)
+    return values[order[np.clip(found, first, last)]]

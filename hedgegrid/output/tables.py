@@ -1,0 +1,266 @@
+"""Each result as tidy tables, with one observation in each row. The first is its main one."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import repeat, zip_longest
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from design.economics.appraisal import Appraisal
+from design.search.ranking import figures_of
+from hedgegrid.api.bill import Bill
+from hedgegrid.api.fit import WeatherFit
+from hedgegrid.api.forecast import ForecastScores
+from hedgegrid.api.sweep import Sweep
+from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.comparison import Comparison
+from hedgegrid.results.dispatch import Dispatch, Ranking
+from markov.arrays import Floats
+from stochastic.base.horizon import Horizon
+from stochastic.model.plan import Iteration, Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = Sequence[object]
+
+
+class Sheet(NamedTuple):
+    name: str
+    header: Sequence[str]
+    rows: Iterable[Row]
+    """Made as they are written, since a large tree has millions."""
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows), columns=list(self.header))
+
+
+def sheets_of(result: object) -> Iterator[Sheet]:
+    return next(make for kind, make in _SHEETS.items() if isinstance(result, kind))(result)
+
+
+def _dispatch(result: Dispatch) -> Iterator[Sheet]:
+    plan, step_hours = result.plan, result.case.horizon.step_hours
+    summary = {
+        **_fields(result, "method", "status", "expected_cost", "cost_ci95", "lower_bound", "gap"),
+        **_fields(result, "scenarios", "exact", "seconds"),
+        **_fields(plan, "co2_kg", "unserved_kwh", "discomfort_degree_hours"),
+        "utility_lost": result.utility_lost,
+    }
+    if plan.money is not None:
+        summary["money"] = plan.money
+    if response := result.demand_response:
+        summary |= _spread({"demand_response": vars(response)})
+    if prices := result.final_prices:
+        summary |= _spread({"final_prices": _fields(prices, "settled", "residual", "rounds")})
+    if result.risk:
+        summary |= {f"risk_{name}": value for name, value in vars(result.risk).items()}
+    if days := result.simulated:
+        simulated = _fields(days, "mean", "ci95", "paths", "unserved_kwh", "penalty")
+        simulated |= _fields(days, "discomfort_degree_hours")
+        summary |= {f"simulated_{name}": value for name, value in simulated.items()}
+    yield _steps(result)
+    yield _records("summary", [summary])
+    yield Sheet("costs", ("device", "kind", "cost"), _flat(plan.costs))
+    yield Sheet(
+        "expected_flows",
+        ("step", "start_hours", "device", "carrier", "flow_kw"),
+        (
+            (step, step * step_hours, device, carrier, mean_kw)
+            for device, carrier, flow_kw in _flat(plan.flows_kw)
+            for step, mean_kw in enumerate(plan.graph.mean(flow_kw).tolist())
+        ),
+    )
+    yield from _nodes(plan)
+    if result.history:
+        rows = ((n, *iteration) for n, iteration in enumerate(result.history))
+        yield Sheet("history", ("iteration", *Iteration._fields), rows)
+    if days:
+        yield _columns(
+            "simulated_days", day=range(days.paths), cost=days.day_costs, luck=days.day_luck
+        )
+
+
+def _steps(result: Dispatch) -> Sheet:
+    columns = _by_step(result.case.horizon, result.plan)
+    if prices := result.final_prices:
+        columns |= {f"{name}.price_per_kwh": own for name, own in prices.price_per_kwh.items()}
+    return _columns("steps", **columns)
+
+
+def _by_step(horizon: Horizon, plan: Plan) -> dict[str, Any]:
+    """A plan's means over the weather. It covers the horizon's last steps, if not all."""
+    steps = range(horizon.steps - plan.graph.steps, horizon.steps)
+    columns: dict[str, Any] = {
+        "step": steps,
+        "start_hours": [t * horizon.step_hours for t in steps],
+    }
+    if horizon.start:
+        columns["time"] = horizon._times()[steps.start :].tolist()
+    for book, ending in ((plan.flows_kw, "_flow_kw"), (plan.decisions, "")):
+        for device, item, values in _flat(book):
+            columns[f"{device}.{item}{ending}"] = plan.graph.mean(values).tolist()
+    return columns
+
+
+def _nodes(plan: Plan) -> Iterator[Sheet]:
+    graph = plan.graph
+    nodes, steps = range(len(graph.step)), graph.step.tolist()
+
+    def rows(book: Mapping[str, Mapping[str, Floats]]) -> Iterator[Row]:
+        for device, item, values in _flat(book):
+            yield from zip(nodes, steps, repeat(device), repeat(item), values.tolist())
+
+    yield _columns("nodes", node=nodes, **_fields(graph, "step", "state", "level", "probability"))
+    yield _columns(
+        "edges", parent=graph.parent, child=graph.child, probability=graph.edge_probability
+    )
+    where = ("node", "step", "device")
+    yield Sheet("node_flows", (*where, "carrier", "flow_kw"), rows(plan.flows_kw))
+    yield Sheet("node_decisions", (*where, "decision", "value"), rows(plan.decisions))
+
+
+def _comparison(result: Comparison) -> Iterator[Sheet]:
+    yield _records("strategies", result._rows())
+    yield Sheet(
+        "days",
+        ("strategy", "day", "cost", "luck"),
+        (
+            (name, result.dates[day] if result.dates else day, cost, luck)
+            for name, own in result.strategies.items()
+            for day, (cost, luck) in enumerate(zip(own.day_costs, own.day_luck, strict=True))
+        ),
+    )
+
+
+def _ranking(result: Ranking) -> Iterator[Sheet]:
+    named = {"isolated": result.isolated, "conventional": result.conventional}
+    baselines = {name: design for name, design in named.items() if design}
+    every: list[tuple[object, Appraisal]] = [*enumerate(result.designs, 1), *baselines.items()]
+    yield _frame("designs", result.table().reset_index())
+    yield Sheet(
+        "design_costs",
+        ("design", "device", "kind", "present_cost"),
+        ((label, *cost) for label, design in every for cost in _flat(design.costs)),
+    )
+    yield _frame("cash_flow", result.best.cash_flow().reset_index())
+    if baselines:
+        yield _records(
+            "baselines", [{"baseline": n, **figures_of(d)} for n, d in baselines.items()]
+        )
+    if result.left_out:
+        left_out = [{**d.sizes, "why": d.why, "reason": d.reason} for d in result.left_out]
+        yield _records("left_out", left_out)
+    if result.notes:
+        yield _columns("notes", note=result.notes)
+
+
+def _sweep(result: Sweep) -> Iterator[Sheet]:
+    yield _frame("sweep", result.table().assign(reason=[p.reason for p in result.points]))
+
+
+def _chain(fit: WeatherFit) -> Iterator[Sheet]:
+    weather, states = fit.weather, range(len(fit.weather.levels))
+    yield _columns("states", state=states, level=weather.levels, initial=weather.initial)
+    yield Sheet(
+        "transitions",
+        ("from_state", "to_state", "probability", "count"),
+        ((i, j, weather.transitions[i][j], fit.counts[i, j]) for i in states for j in states),
+    )
+    scores = [_fields(s, "states", "chain", "persistence", "independent") for s in fit.scores]
+    yield _records("scores", scores)
+    figures = {name: value for name, value in vars(fit).items() if isinstance(value, int | float)}
+    yield _records("fit", [{**_fields(weather, "source", "months"), **figures}])
+
+
+def _backtest(result: Backtest) -> Iterator[Sheet]:
+    runs = result.runs.items()
+    yield _frame("runs", result.table().reset_index())
+    yield Sheet(
+        "costs",
+        ("run", "device", "kind", "cost"),
+        ((name, *cost) for name, run in runs for cost in _flat(run.plan.costs)),
+    )
+    days = {
+        name: {"day": range(len(run.day_costs)), "cost": run.day_costs}
+        | _spread({"rmse": run.day_rmse}, ".")
+        for name, run in runs
+    }
+    yield _stacked("days", "run", days)
+    steps = {name: _by_step(result.case.horizon, run.plan) for name, run in runs}
+    yield _stacked("steps", "run", steps)
+
+
+def _forecasts(result: ForecastScores) -> Iterator[Sheet]:
+    yield _records("scores", result._rows())
+    yield Sheet(
+        "forecasts",
+        ("forecaster", "day", "step", "forecast", "actual"),
+        (
+            (name, day, step, float(forecast), float(result.actual[day, step]))
+            for name, own in result.forecasters.items()
+            for (day, step), forecast in np.ndenumerate(own.forecasts)
+        ),
+    )
+    ahead = {name: own.next_day for name, own in result.forecasters.items()}
+    yield _columns("next_day", step=range(result.actual.shape[1]), **ahead)
+
+
+def _bill(result: Bill) -> Iterator[Sheet]:
+    yield _frame("months", result.table().reset_index())
+    yield _records("summary", [{k: v for k, v in vars(result).items() if k != "months"}])
+
+
+_SHEETS: dict[type, Callable[[Any], Iterator[Sheet]]] = {
+    Dispatch: _dispatch,
+    Comparison: _comparison,
+    Ranking: _ranking,
+    Sweep: _sweep,
+    WeatherFit: _chain,
+    Backtest: _backtest,
+    ForecastScores: _forecasts,
+    Bill: _bill,
+}
+
+
+def _fields(record: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names}
+
+
+def _flat(book: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, str, Any]]:
+    return ((device, item, value) for device, own in book.items() for item, value in own.items())
+
+
+def _spread(tree: Mapping[str, Any], joint: str = "_") -> dict[str, Any]:
+    """Nested mappings as one, by their paths."""
+    flat: dict[str, Any] = {}
+    for name, own in tree.items():
+        inner = _spread(own, joint).items() if isinstance(own, Mapping) else None
+        flat |= {name: own} if inner is None else {name + joint + key: v for key, v in inner}
+    return flat
+
+
+def _stacked(name: str, label: str, parts: Mapping[str, Mapping[str, Any]]) -> Sheet:
+    """Tables one under another. A column that one of them lacks is empty there."""
+    header = list(dict.fromkeys(key for columns in parts.values() for key in columns))
+    rows = (
+        (part, *row)
+        for part, columns in parts.items()
+        for row in zip_longest(*(columns.get(key, ()) for key in header))
+    )
+    return Sheet(name, (label, *header), rows)
+
+
+def _columns(name: str, /, **columns: Iterable[object]) -> Sheet:
+    return Sheet(name, list(columns), zip(*columns.values(), strict=True))
+
+
+def _records(name: str, records: Sequence[Mapping[str, object]]) -> Sheet:
+    header = list(dict.fromkeys(key for record in records for key in record))
+    return Sheet(name, header, ([record.get(key) for key in header] for record in records))
+
+
+def _frame(name: str, frame: "pd.DataFrame") -> Sheet:
+    return Sheet(name, list(frame.columns), frame.itertuples(index=False))

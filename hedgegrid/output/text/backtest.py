@@ -1,0 +1,77 @@
+"""A backtest on a record, and scores of forecasters, in words and tables."""
+
+from hedgegrid.api.forecast import ForecastScores
+from hedgegrid.output.text.summaries import money, table, unserved
+from hedgegrid.results.backtest import Backtest
+from stochastic.site.totals import noise_kw
+
+
+def backtest(result: Backtest) -> str:
+    lines = [f"{result.case.name or 'The site'}: {days_of(result)}", "", table(costs(result))]
+    if len((cuts := service(result))[0]) > 2:
+        lines += ["", "Less load in event steps, and satisfaction lost:", table(cuts)]
+    if len(misses := errors(result)) > 1:
+        lines += ["", "Forecast error (RMSE, the mean over days):", table(misses)]
+    return "\n".join([*lines, *[""] * bool(told := correlations(result)), *told])
+
+
+def days_of(result: Backtest) -> str:
+    history = result.settings.history_days or 0
+    days = result.case.horizon.hours / 24 - history
+    return f"{days:.4g} {'day' if days == 1 else 'days'} replayed, after {history:.4g} of history"
+
+
+def costs(result: Backtest) -> list[list[str]]:
+    """Under a header, as are the tables below."""
+    largest = max(abs(run.cost) for run in result.runs.values())
+    rows = [["", "cost", "of it utility lost", "over oracle", "saved on baseline", "unserved kWh"]]
+    for name, run in result.runs.items():
+        amounts = run.cost, run.utility_lost or None, result.extra_cost(name)
+        is_short = run.plan.unserved_kwh > noise_kw(run.plan)
+        short = unserved(run.plan.unserved_kwh, result.case) * is_short
+        shown = [money(amount, largest) for amount in amounts]
+        rows.append([name, *shown, _percent(result.saving(name)), short])
+    return rows
+
+
+def service(result: Backtest) -> list[list[str]]:
+    kinds = list({kind: None for run in result.runs.values() for kind in run.peak_reduction})
+    rows = [["", *kinds, "satisfaction lost"]]
+    for name, run in result.runs.items():
+        shares = [*map(run.peak_reduction.get, kinds), run.satisfaction_lost]
+        rows.append([name, *map(_percent, shares)])
+    return rows
+
+
+def errors(result: Backtest) -> list[list[str]]:
+    runs = {name: run.rmse for name, run in result.runs.items() if run.rmse}
+    series = list({name: None for rmse in runs.values() for name in rmse})
+    cells = {
+        name: [f"{own[s]:.4g}" if s in own else "" for s in series] for name, own in runs.items()
+    }
+    return [["", *series], *([name, *row] for name, row in cells.items())]
+
+
+def correlations(result: Backtest) -> list[str]:
+    return [
+        f"A day's error against its cost over the oracle, {strategy}: "
+        + ", ".join(f"r = {r:z.2f} for {series}" for series, r in found.items())
+        for strategy, found in result.correlations().items()
+    ]
+
+
+def forecasts(result: ForecastScores) -> str:
+    title = f"{result.source or 'The series'}: the last {len(result.actual):,} days, a day ahead"
+    return "\n".join([title, "", table(scores(result)), "", f"The best is {result.best}."])
+
+
+def scores(result: ForecastScores) -> list[list[str]]:
+    rows = [["", "RMSE", "its spread", "MAE", "bias", "saved on naive"]]
+    for row in result._rows():
+        figures = [f"{row[key]:z#.4g}".rstrip(".") for key in ("rmse", "rmse_std", "mae", "bias")]
+        rows.append([row["name"], *figures, _percent(row["skill"])])
+    return rows
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{100 * share:z.1f} %"

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, checked tables, time, and the printing of numbers."""

@@ -1,0 +1,107 @@
+"""A load that answers to prices (Azimian et al. 2020, eqs. 9 to 11)."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from markov.arrays import Floats
+from stochastic.base.errors import suggest
+from stochastic.base.schema import (
+    Name,
+    Number,
+    PositivePriceSeries,
+    Series,
+    Share,
+    as_array,
+)
+from stochastic.devices.base import Device
+from stochastic.devices.load import NO_DEMAND_RESPONSE, Load
+
+if TYPE_CHECKING:
+    from stochastic.model.step import Step
+
+
+def _listed(names: object) -> object:
+    return [names] if isinstance(names, str) else names
+
+
+class ElasticLoad(Load):
+    """Its users take less when the price is up, and move some of that to cheaper periods.
+
+    With δ the price's relative change from the reference, the demand of a step in period P is
+    scaled by 1 + e(P,P) δ(step) + Σ e(P,Q) mean δ(Q), over the other periods Q, but not below 0.
+    """
+
+    type: Literal["elastic_load"] = "elastic_load"  # type: ignore[assignment]
+    reference_price: PositivePriceSeries
+    """Per kWh: the price at which the demand is `demand_kw`."""
+    price: Series | None = None
+    """Per kWh. Left out: the carrier's expected final energy price, settled with the dispatch."""
+    periods: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)]
+    """A name for each step. A shorter list, as of a day, repeats, and each turn stands alone."""
+    elasticity: dict[Name, dict[Name, Number]] = Field(default_factory=dict)
+    """By the period whose demand changes, and the period whose price does. Left out: 0."""
+    responsive_share: Share = 1.0
+    """Of the demand. The rest ignores the price."""
+
+    @model_validator(mode="after")
+    def _check_periods(self) -> Self:
+        for period, row in self.elasticity.items():
+            for name in (period, *row):
+                if name not in self.periods:
+                    hint = suggest(name, sorted(set(self.periods)))
+                    raise ValueError(f"elasticity names {name!r}, which periods does not. {hint}")
+            if row.get(period, 0) > 0:
+                raise ValueError(
+                    f"elasticity.{period}.{period} is {row[period]:g}, so demand would rise with "
+                    "its own price. Give it a minus sign."
+                )
+        return self
+
+    def _misfits(self, steps: int) -> Iterator[str]:
+        if steps % len(self.periods):
+            yield (
+                f"periods: it has {len(self.periods):,} names, and there are {steps:,} steps. "
+                "Give a name for each step, or for each step of one day."
+            )
+
+    def _equations(self, step: "Step") -> None:
+        demand_kw = float(step.once(lambda: self._answered_kw(step.steps))[step.index])
+        self._serve(step, demand_kw, demand_kw)
+
+    def _answered_kw(self, steps: int) -> Floats:
+        """The demand at its price. Until that is settled, it is the reference."""
+        price = self.reference_price if self.price is None else self.price
+        change = np.broadcast_to(as_array(price) / as_array(self.reference_price) - 1, steps)
+        periods = np.array(self.periods)
+        change = change.reshape(-1, len(periods))  # a row for each turn
+        response = np.zeros(change.shape)
+        for period, row in self.elasticity.items():
+            for other, elasticity in row.items():
+                seen = change[:, periods == other]
+                if other != period:
+                    seen = seen.mean(axis=1, keepdims=True)
+                response[:, periods == period] += elasticity * seen
+        factors = 1 + self.responsive_share * response.clip(-1).ravel()
+        return np.asarray(as_array(self.demand_kw) * factors)
+
+    def _fixed(self, steps: int) -> Load:
+        return self._plain(self._answered_kw(steps))
+
+    def _with_series(self, change: Callable[[tuple[float, ...]], Any]) -> Self:
+        """Its users have answered the prices of the whole horizon, and keep to that in a part."""
+        if self.price is None:
+            return super()._with_series(change)
+        lists = [self.periods, *(v for _, v in self._series() if isinstance(v, tuple))]
+        demand_kw = self._answered_kw(max(map(len, lists)))
+        answered = self.replace(
+            demand_kw=demand_kw if len(demand_kw) > 1 else demand_kw[0],
+            periods="all",
+            elasticity={},
+        )
+        return Load._with_series(answered, change)
+
+    def _baselines(self) -> dict[str, Device]:
+        return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}

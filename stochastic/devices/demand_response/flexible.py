@@ -1,0 +1,176 @@
+"""Loads that give way in a demand-response event (Jin et al. 2017, eqs. 8 to 11)."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator
+
+from markov.arrays import Floats, Ints
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import Amount, Series, Share, as_array
+from stochastic.devices.base import ELECTRICITY, Device
+from stochastic.devices.demand_response.utility_function import Utility
+from stochastic.devices.load import NO_DEMAND_RESPONSE, Load
+
+if TYPE_CHECKING:
+    from stochastic.model.step import Expression, Step
+
+
+def _flags(series: Any) -> Any:
+    flags = as_array(series)
+    for step in np.flatnonzero((flags != 0) & (flags != 1)):
+        which = f"value {step + 1}" if flags.ndim else "it"
+        raise ValueError(f"{which} is {flags.flat[step]:g}. Give 0 or 1 for each step.")
+    return series
+
+
+FlagSeries = Annotated[Series, AfterValidator(_flags)]
+
+
+def usual_flags(days: Floats) -> Floats:
+    """1 at each time of day at which at least half of these days have it."""
+    return np.asarray(1.0 * (days.mean(axis=0) >= 0.5))
+
+
+class FlexibleLoad(Load):
+    """A load that may get less than it asks for, at a loss of utility."""
+
+    type: str  # type: ignore[assignment]
+    utility: Utility = Utility()
+
+    def _baselines(self) -> dict[str, Device]:
+        return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}
+
+    def _fixed(self, steps: int) -> Load:
+        return self._plain(self.demand_kw)
+
+    @abstractmethod
+    def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
+        """What the utility is a function of, for decisions that were taken at these steps."""
+
+    def _deliver(self, step: "Step", served_kw: "Expression", most_kw: float) -> None:
+        self._serve(step, served_kw, most_kw)
+        if self.carrier == ELECTRICITY:
+            demand_kw = step.at(self.demand_kw)
+            step.tally["flexible_kw"] += demand_kw
+            step.tally["reduction_kw"] += demand_kw - served_kw
+            step.tally["catch_up_kw"] += max(most_kw - demand_kw, 0.0)
+
+
+class CurtailableLoad(FlexibleLoad):
+    """Lights, fans, heating or cooling: what is cut in an event is not made up later.
+
+    Its utility goes by the share served of the part that may be cut.
+    """
+
+    type: Literal["curtailable_load"] = "curtailable_load"
+    min_share: Share = 0.0
+    """Of the demand, which is served even in an event."""
+
+    def _equations(self, step: "Step") -> None:
+        demand_kw = step.at(self.demand_kw)
+        optional_kw = (1 - self.min_share) * demand_kw
+        cut_kw = step.variable("cut_kw", upper=optional_kw)
+        step.require("the cut", cut_kw == optional_kw * self.utility._share_lost(step, step.joined))
+        self._deliver(step, demand_kw - cut_kw, demand_kw)
+
+    def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
+        demand_kw = np.broadcast_to(as_array(self.demand_kw), horizon.steps)[index]
+        return _share_left(done["cut_kw"], (1 - self.min_share) * demand_kw)
+
+
+class ShiftableLoad(FlexibleLoad):
+    """Chargers or machines: what is put off in an event is served later, and never early.
+
+    Its utility goes, at each step, by the energy served so far as a share of that demanded so far.
+    """
+
+    type: Literal["shiftable_load"] = "shiftable_load"
+    max_kw: Amount | None = None
+    """The most that it draws, as when it catches up."""
+    deadlines: FlagSeries = 0.0
+    """1 in each step by whose end all is served, and "so far" starts anew. The last step is one."""
+    initial_backlog_kwh: Amount = 0.0
+    """What was put off before the horizon."""
+    initial_served_kwh: Amount = 0.0
+    """What was served before the horizon, since the last deadline."""
+
+    def _equations(self, step: "Step") -> None:
+        demand_kw, asked_kwh = step.at(self.demand_kw), self._asked_kwh(step.index, step.hours)
+        most_kw = asked_kwh / step.hours
+        if self.max_kw is not None:
+            # A case is checked against max_kw, but noise or a forecast may take the demand past it.
+            may_wait = step.tally["events"]
+            most_kw = min(most_kw, self.max_kw if may_wait else max(self.max_kw, demand_kw))
+
+        served_kw = step.variable("served_kw", upper=most_kw)
+        backlog_kwh = step.state("backlog_kwh", self.initial_backlog_kwh, upper=asked_kwh)
+        waiting_kwh = 0.0 if self._start(step.index) == step.index > 0 else backlog_kwh.before
+        step.require("service outside events", served_kw >= (1 - step.joined) * demand_kw)
+        step.require(
+            "the backlog's equation",
+            backlog_kwh.after == waiting_kwh + (demand_kw - served_kw) * step.hours,
+        )
+        step.require("the delay", backlog_kwh.after == asked_kwh * self.utility._share_lost(step))
+        self._deliver(step, served_kw, most_kw)
+
+        so_far_kwh = step.variable("served_so_far_kwh", upper=asked_kwh)
+        step.require("the energy served", so_far_kwh + backlog_kwh.after == asked_kwh)
+        is_due = step.is_last or step.at(self.deadlines)
+        step.floor("deadlines", so_far_kwh, asked_kwh if is_due else 0.0)
+
+    def _start(self, index: int) -> int:
+        """The step after the last deadline before this one."""
+        if not isinstance(self.deadlines, tuple):
+            return index if self.deadlines else 0
+        return int(np.flatnonzero(as_array(self.deadlines)[:index]).max(initial=-1)) + 1
+
+    def _asked_kwh(self, index: int, step_hours: float) -> float:
+        """All that was demanded since the last deadline, up to the end of this step."""
+        start, demand_kw = self._start(index), as_array(self.demand_kw)
+        summed_kw = (
+            demand_kw[start : index + 1].sum()
+            if demand_kw.ndim
+            else demand_kw * (index + 1 - start)
+        )
+        before_kwh = 0.0 if start else self.initial_backlog_kwh + self.initial_served_kwh
+        return before_kwh + float(summed_kw) * step_hours
+
+    def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
+        asked_kwh = np.array([self._asked_kwh(t, horizon.step_hours) for t in range(horizon.steps)])
+        return _share_left(done["backlog_kwh"], asked_kwh[index])
+
+    def _carries(self) -> dict[str, float]:
+        return {"backlog_kwh": self.initial_backlog_kwh}
+
+    def _handed_on(
+        self,
+        carried: Mapping[str, float],
+        decided: Mapping[str, float],
+        index: int,
+        horizon: Horizon,
+    ) -> dict[str, float]:
+        # A rule puts nothing off, and what misses a deadline is paid for and gone.
+        is_due = self._start(index + 1) == index + 1
+        return {"backlog_kwh": 0.0 if is_due else decided.get("backlog_kwh", 0.0)}
+
+    def _typical(self, key: str, days: Floats) -> Floats:
+        return usual_flags(days) if key == "deadlines" else super()._typical(key, days)
+
+    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+        backlog_kwh, served_kwh = round(carried["backlog_kwh"], 9) + 0.0, self.initial_served_kwh
+        if steps_done:
+            is_fresh = self._start(steps_done) == steps_done
+            asked_kwh = 0.0 if is_fresh else self._asked_kwh(steps_done - 1, step_hours)
+            served_kwh = max(asked_kwh - backlog_kwh, 0.0)
+        return self.replace(initial_backlog_kwh=backlog_kwh, initial_served_kwh=served_kwh)
+
+    def _beyond_rules(self) -> str | None:
+        return "initial_backlog_kwh" if self.initial_backlog_kwh else None
+
+
+def _share_left(missing: Floats, whole: Floats) -> Floats:
+    """Where nothing was asked for, nothing is missed."""
+    return np.asarray(1 - missing / np.where(whole > 0, whole, np.inf))

@@ -1,0 +1,1 @@
+"""Mixed-integer linear programs as arrays, and their solvers. It knows no microgrid."""

@@ -1,0 +1,136 @@
+"""Turn what the bundles want into one plan for the whole tree. Their average is not a plan."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from markov.arrays import Floats, Ints
+from stochastic.lp.program import Program, Solution
+from stochastic.lp.solver import NEGLIGIBLE, settle, solve
+from stochastic.methods.ph.sppy import Hedger
+from stochastic.model.assemble import Model
+from stochastic.runtime.settings import Job
+
+_ROUND_UP_FROM = (0.5, 0.25, 0.02)
+"""A unit too few costs more than one too many, so it can pay to side with a dark minority."""
+
+_FINISHING = {"mip_max_nodes": 50}
+
+
+class Vote(NamedTuple):
+    """One bundle's solution, in the columns of the whole tree."""
+
+    probability: float
+    columns: Ints
+    values: Floats
+
+
+class Candidates(ABC):
+    """The best plans so far. Every candidate is priced on the whole tree, or counts as rejected."""
+
+    _most_kept = 12
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._turn = job, 0
+        self._tried: set[bytes] = set()
+        self._kept: list[Solution] = []
+        self.best = Solution()
+        self.rejected = 0
+        """How many candidates could not be carried out in some scenario."""
+
+    @abstractmethod
+    def votes(self) -> list[Vote]:
+        """What the bundles of all ranks want at present."""
+
+    @abstractmethod
+    def round_off(self, votes: Sequence[Vote]) -> None:
+        """Try the integers of the rounded average, and those of one bundle, in turn."""
+
+    def finish(self, votes: Sequence[Vote]) -> None:  # noqa: B027
+        """Search between the votes, where that can be afforded."""
+
+    def _roundings(self, votes: Sequence[Vote], width: int, integers: Ints) -> list[Floats]:
+        mean, weight = np.zeros((2, width))
+        for vote in votes:
+            mean[vote.columns] += vote.probability * vote.values
+            weight[vote.columns] += vote.probability
+        mean /= weight
+
+        candidates = []
+        for threshold in _ROUND_UP_FROM:
+            candidates.append(mean.copy())
+            candidates[-1][integers] = np.floor(mean[integers] + 1 - threshold)
+        # Unlike an average, one bundle's schedule is sure to keep the minimum up and down times.
+        own = sorted(votes, key=lambda vote: -vote.probability)[self._turn % len(votes)]
+        self._turn += 1
+        candidates.append(mean.copy())
+        candidates[-1][own.columns] = own.values
+        return candidates
+
+    def _is_new(self, *parts: Floats) -> bool:
+        key = hashlib.sha256(np.concatenate(parts).astype(np.int64).tobytes()).digest()
+        new = key not in self._tried
+        self._tried.add(key)
+        return new
+
+    def _consider(self, priced: Sequence[Solution]) -> None:
+        if not self._job.team.any(self._job.budget.exhausted):
+            self.rejected += sum(solution.x is None for solution in priced)
+        found = [solution for solution in priced if solution.x is not None]
+        self._kept = sorted(self._kept + found, key=lambda solution: solution.cost)[
+            : self._most_kept
+        ]
+        if self._kept:
+            self.best = replace(self._kept[0], rivals=tuple(self._kept[1:]))
+
+
+class Incumbent(Candidates):
+    """Prices a candidate by the whole tree's linear program, with its integers fixed."""
+
+    def __init__(self, model: Model, ph: Hedger, job: Job) -> None:
+        super().__init__(job)
+        self._program, self._ph = model.program, ph
+        self._integers = np.flatnonzero(model.program.integer)
+        self._places = {name: bundle.places(model) for name, bundle in ph.bundles.items()}
+
+    def votes(self) -> list[Vote]:
+        def vote(name: str) -> Vote:
+            places, x = self._places[name], self._ph.answers[name].x
+            assert x is not None
+            return Vote(self._ph.bundles[name].probability, places, x[: len(places)])
+
+        ranks = self._job.team.each(lambda: [vote(name) for name in self._places])
+        return [vote for votes in ranks for vote in votes]
+
+    def round_off(self, votes: Sequence[Vote]) -> None:
+        candidates = self._roundings(votes, len(self._program.cost), self._integers)
+        fresh = [x for x in candidates if self._is_new(x[self._integers].round(), self._sides(x))]
+        # The first plan is worth running over the time limit for.
+        budget = self._job.budget if self.best.x is not None else None
+        solver = self._job.settings.solver
+        self._consider(
+            self._job.team.map(lambda x: settle(self._program, x, solver, budget), fresh)
+        )
+
+    def finish(self, votes: Sequence[Vote]) -> None:
+        """Fix the integers on which the bundles agree, and search briefly between their others."""
+        lowest, highest = self._program.upper.copy(), self._program.lower.copy()
+        for _, columns, values in votes:
+            lowest[columns] = np.minimum(lowest[columns], values)
+            highest[columns] = np.maximum(highest[columns], values)
+        lowest, highest = lowest[self._integers].round(), highest[self._integers].round()
+        if self._is_new(lowest, highest):
+            narrowed = self._program.within(self._integers, lowest, highest)
+            self._consider([self._job.team.once(lambda: self._search(narrowed))])
+
+    def _search(self, program: Program) -> Solution:
+        settings, budget = self._job.settings, self._job.budget.part(0.25)
+        return solve(program, settings.gap / 5, budget, settings.solver, _FINISHING)
+
+    def _sides(self, x: Floats) -> Floats:
+        flows = x[self._program.pairs]
+        return np.asarray(np.sign(np.round((flows[:, 0] - flows[:, 1]) / NEGLIGIBLE)))

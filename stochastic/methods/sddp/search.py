@@ -1,0 +1,211 @@
+"""A policy for the whole weather process, with a bound that holds for the true problem.
+
+The bound is the best of two: the cuts' own (`Cuts.bound`) under adaptive commitment, and the
+relaxation in `pooled`. Under a day-ahead schedule the cuts bound that one schedule, and no other.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from markov.arrays import Floats
+from markov.graph import Graph
+from markov.history_lattice import remembering_lattice
+from markov.tree import tree
+from stochastic.lp.gap import closes
+from stochastic.lp.program import Solution
+from stochastic.lp.solver import solve
+from stochastic.methods.sddp.aggregated_bound import pooled
+from stochastic.methods.sddp.upper_bound import Priced, price
+from stochastic.model.assemble import Model, build, compile_stages
+from stochastic.model.plan import Iteration
+from stochastic.model.stage import Stage
+from stochastic.policies.cuts.table import CutTable
+from stochastic.policies.cuts.training import Training
+from stochastic.policies.cuts.value_function import Cuts
+from stochastic.policies.from_plan import scheduled
+from stochastic.runtime.settings import Job
+from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.site import Site
+
+_PRICING_SEED = 2**61
+"""Apart from the user's seed, and from training's."""
+
+_RELAXED_PASSES, _FIRST_PASSES = 8, 60
+_CLASSES = (1, 2, 4, 8, 16, 32)
+_MOST_EDGES = 60_000
+_LEAVES = (16, 64)
+_MOST_PRICINGS = 4
+
+
+@dataclass
+class Sddp:
+    """A search that ends with the best policy it priced, and the best bound it proved.
+
+    Both are of the `hard` problem, or else of that in which limits may be missed at the penalty.
+    Costs are in the case's currency.
+    """
+
+    site: Site
+    strict: Sequence[Stage]
+    job: Job
+    hard: bool = True
+    bound: float = -np.inf
+    """Infinite if the site is proved infeasible."""
+    best: Priced | None = None
+    """It misses a hard limit only if no policy was found that keeps them all."""
+    table: CutTable | None = None
+    history: list[Iteration] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._penalty_per_kwh = penalty_per_kwh(self.site, self.strict)
+        self._stages = compile_stages(self.site, self._penalty_per_kwh)
+        self._tried: dict[bytes, Floats] = {}
+
+    def run(self) -> None:
+        if self._stages[0].layout.scheduled.any():
+            self._day_ahead()
+        elif (bound := self.linear_bound()) == np.inf:
+            self.bound = bound
+        else:
+            self._adaptive(bound)
+
+    def linear_bound(self) -> float:
+        """The coarsest relaxation's, with no whole numbers."""
+        model = self._on_a_lattice(1)
+        return self.job.team.once(lambda: model.layout.money * solve(pooled(model).relaxed()).bound)
+
+    def _adaptive(self, bound: float) -> None:
+        """Cuts for each mode, in rounds that grow, until the gap closes or the bound stalls."""
+        job, cuts = self.job, Cuts(self._stages, self.site.sky, hard=self.hard, by_mode=True)
+        training, budget = Training(cuts, job.team), job.budget.part(0.85)  # the rest prices
+        training.probe(lambda: budget.exhausted)
+        for _ in range(_RELAXED_PASSES // job.team.size + 1):  # cuts for all modes, to start from
+            training.one_pass(exact=False)
+        passes, before = _FIRST_PASSES // job.team.size + 1, -np.inf
+        while True:
+            for _ in range(passes):
+                training.one_pass(exact=True)
+                if job.team.any(budget.exhausted or cuts.infeasible):
+                    break
+            training.rehearse(lambda: budget.exhausted)
+            if not cuts.infeasible:
+                self._consider(training)
+            own = max(job.team.each(cuts.bound))
+            self.bound = max(self.bound, bound, own)
+            if self.bound == np.inf:
+                return
+            self._record()
+            stalled = own - before <= 0.03 * (self._cost - self.bound)
+            if self._is_done() or job.team.any(budget.exhausted or (stalled and training.settled)):
+                return
+            passes, before = int(1.5 * passes), own
+
+    def _day_ahead(self) -> None:
+        """Ever finer relaxations each give a bound and a schedule, which is trained and priced."""
+        trees = list(_LEAVES)
+        for classes in self._ladder():
+            for bound, schedule in self.job.team.map(self._relaxation, classes):
+                self.bound = max(self.bound, bound)
+                self._try(schedule)
+            while trees and self._cost == np.inf and not self._is_done():
+                self._try_tree(trees.pop(0))
+            self._record()
+            if self._is_done():
+                break
+        while trees and not self._is_done():
+            self._try_tree(trees.pop(0))
+            self._record()
+        if self.best is None and self._tried and self.bound < np.inf:
+            self._train([*self._tried.values()][-1], hard=False)
+
+    def _ladder(self) -> Iterator[Sequence[int]]:
+        """How many classes of past each relaxation has. Two ranks or more take two at once."""
+        sky, at_once = self.site.sky, min(self.job.team.size, 2)
+        edges, paths = sky.sunlit.sum() * len(sky.chain.levels) ** 2, sky.count_paths()
+        classes = [c for c in _CLASSES if c == 1 or (c * edges <= _MOST_EDGES and c < 2 * paths)]
+        yield from (classes[i : i + at_once] for i in range(0, len(classes), at_once))
+
+    def _on_a_lattice(self, classes: int) -> Model:
+        return self._on(remembering_lattice(self.site.sky, self.site.clear_sky, classes))
+
+    def _on(self, graph: Graph) -> Model:
+        return build(self.strict if self.hard else self._stages, graph)
+
+    def _relaxation(self, classes: int) -> tuple[float, Floats | None]:
+        """A bound, and the schedule that goes with it."""
+        model, settings = self._on_a_lattice(classes), self.job.settings
+        answer = solve(pooled(model), settings.gap / 5, self.job.budget.part(0.7), settings.solver)
+        return model.layout.money * answer.bound, _schedule(model, answer)
+
+    def _try_tree(self, leaves: int) -> None:
+        """An average hides what a schedule does to single days, so try that of a sampled tree.
+
+        The tree's cost proves nothing. But its days can all occur, so its infeasibility does.
+        """
+        site, job, settings = self.site, self.job, self.job.settings
+        model = self._on(tree(site.sky, leaves, settings.seed, stakes=site.clear_sky))
+        answer = job.team.once(
+            lambda: solve(model.program, settings.gap, job.budget.part(0.3), settings.solver)
+        )
+        if answer.infeasible:
+            self.bound = np.inf
+        self._try(_schedule(model, answer))
+
+    def _try(self, schedule: Floats | None) -> None:
+        if schedule is not None and schedule.tobytes() not in self._tried and not self._is_done():
+            self._tried[schedule.tobytes()] = schedule
+            self._train(schedule, self.hard)
+
+    def _train(self, schedule: Floats, hard: bool) -> None:
+        """A schedule is not worth training once its own bound passes the best cost."""
+        job, cuts = self.job, Cuts(scheduled(self._stages, schedule), self.site.sky, hard=hard)
+        training, budget = Training(cuts, job.team), job.budget.part(0.5)  # another may do better
+        training.settle(True, lambda: budget.exhausted or cuts.bound() > self._cost)
+        if job.team.once(cuts.bound) < self._cost:
+            self._consider(training)
+
+    def _consider(self, training: Training) -> None:
+        """Price a policy. If it misses a limit, it learns from that and is priced on new days."""
+        job, cuts = self.job, training.cuts
+        for turn in range(_MOST_PRICINGS):
+            priced = price(cuts, job, _PRICING_SEED + job.settings.seed + (turn << 48))
+            if self.best is None or self._merit(priced) < self._merit(self.best):
+                self.best = priced
+                self.table = job.team.once(lambda: cuts.table(self._penalty_per_kwh))
+            if not (cuts.hard and training.learn(priced.stranded)):
+                return
+            if job.team.any(cuts.infeasible or job.budget.exhausted):
+                return
+
+    def _merit(self, priced: Priced) -> tuple[bool, float]:
+        return self.hard and priced.misses, priced.at_most
+
+    def _record(self) -> None:
+        if self.bound < np.inf:
+            self.history.append(Iteration(self.job.budget.seconds_spent, self._cost, self.bound))
+            self.job.say(f"  round {len(self.history)}: {self.history[-1]}")
+
+    @property
+    def _cost(self) -> float:
+        """Of the best policy that solves the problem."""
+        return np.inf if self.best is None or self._merit(self.best)[0] else self.best.plan.cost
+
+    def _is_done(self) -> bool:
+        bound, money = (
+            self.bound - (self.best.ci95 if self.best else 0),
+            self.strict[0].layout.money,
+        )
+        is_proved = self.bound == np.inf or closes(self._cost, bound, self.job.settings.gap, money)
+        out_of_time = self.job.budget.exhausted and bool(self._tried or self.best)
+        return self.job.team.any(is_proved or out_of_time)
+
+
+def _schedule(model: Model, answer: Solution) -> Floats | None:
+    """The day-ahead integers at each step."""
+    if answer.x is None:
+        return None
+    first = [model.graph.edges_into(step)[0] for step in range(model.graph.steps)]
+    units = model.values(answer.x)[first][:, model.layout.scheduled & model.layout.integer]
+    return np.asarray(units.round() + 0.0)

@@ -1,0 +1,91 @@
+"""Price a policy of cuts on the full chain, and write down what it does as a plan."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from markov.arrays import Floats, Ints
+from markov.tree import tree, tree_of_days
+from stochastic.base.errors import NoSolutionError
+from stochastic.lp.gap import NEGLIGIBLE_COST
+from stochastic.model.plan import Plan, read_plan
+from stochastic.model.stage import LEVEL
+from stochastic.model.verify import violations
+from stochastic.policies.cuts.training import Trial
+from stochastic.policies.cuts.value_function import Cuts
+from stochastic.runtime.settings import Job
+from stochastic.simulation.result import Days, Stress, half_width, random_days
+from stochastic.simulation.run import run_days, stranded
+
+MOST_EXACT = 2000
+"""With no more courses of the weather than this, a policy is priced on every one."""
+
+_FEWEST_DAYS, _MOST_DAYS = 1000, 32_000
+_PRECISION = 0.002
+
+
+class Priced(NamedTuple):
+    plan: Plan
+    ci95: float
+    stranded: list[Trial]
+    """The days on which it missed a limit."""
+    misses: bool
+    """Whether it does so on any day, among those or not."""
+
+    @property
+    def at_most(self) -> float:
+        return self.plan.cost + self.ci95
+
+
+def price(cuts: Cuts, job: Job, seed: int) -> Priced:
+    """Exactly, or on fresh days until the interval is under 0.2 % of the cost."""
+    sky, least = cuts.sky, NEGLIGIBLE_COST * cuts.stages[0].layout.money
+    if sky.count_paths() <= MOST_EXACT:
+        exact = tree(sky, MOST_EXACT)
+        days, weights = exact.state[exact.paths].clip(0), exact.probability[exact.paths[:, -1]]
+        (costs, *_), values = run_days(cuts.decide, cuts, days, job, keep=True, abandon=False)
+        return _priced(cuts, days, weights, values, costs, 0.0)
+
+    count = _FEWEST_DAYS // (5 if job.team.any(job.budget.interrupted) else 1)
+    while True:
+        drawn = random_days(sky, count, seed)
+        books, values = run_days(cuts.decide, cuts, drawn.states, job, keep=True, abandon=False)
+        weights, ci95 = _without_luck(books[0], books[1], drawn)
+        days, costs = drawn.states[:count], books[0, :count]
+        too_wide = ci95 / (_PRECISION * max(abs(float(weights @ costs)), least))
+        if too_wide < 1 or count == _MOST_DAYS or job.team.any(job.budget.exhausted):
+            return _priced(cuts, days, weights, values, costs, ci95)
+        count = min(int(1.5 * count * too_wide**2), _MOST_DAYS)
+
+
+def _without_luck(costs: Floats, luck: Floats, days: Days) -> tuple[Floats, float]:
+    """Weights under which the days' luck averages zero, and the interval of the cost under them.
+
+    This is the control variate as a reweighting, so every flow and cost of the plan gains by it.
+    """
+    count, ordinary = days.paths, luck[: days.paths]
+    weights, net = np.full(count, 1 / count), costs
+    if min(-ordinary.min(), ordinary.max()) > 1e-11 * abs(costs).max():
+        scaled = ordinary / ordinary.std()
+        tilt = optimize.minimize_scalar(lambda t: special.logsumexp(t * scaled), tol=1e-12).x
+        slope = np.cov(costs[:count], ordinary)[0, 1] / ordinary.var(ddof=1)
+        weights, net = special.softmax(tilt * scaled), costs - slope * luck
+    assert days.weights is not None
+    return weights, half_width(net[:count], Stress(net[count:], days.weights))
+
+
+def _priced(
+    cuts: Cuts, days: Ints, weights: Floats, values: list[Floats], costs: Floats, ci95: float
+) -> Priced:
+    """The values may go on past the days, with those of stress days."""
+    graph, visitor = tree_of_days(cuts.sky, days, weights)
+    at_nodes = np.vstack([values[t][visitor[graph.nodes_at(t)]] for t in range(graph.steps)])
+    at_nodes[:, LEVEL] = graph.level  # after dusk all states share a problem, and its level
+    cost = float(weights @ costs) / cuts.stages[0].layout.money
+    if fault := next(violations(cuts.stages, graph, at_nodes, cost), None):
+        raise NoSolutionError(f"The policy's plan failed verification: {fault}.")
+    missed = stranded(cuts, values)
+    return Priced(
+        read_plan(cuts.stages, graph, at_nodes), ci95, missed, bool(missed) or not cuts.hard
+    )

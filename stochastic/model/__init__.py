@@ -1,0 +1,1 @@
+"""From a step, to a stage, to a program on a graph, and back to a verified plan."""

@@ -1,0 +1,211 @@
+"""One step of a site as a sparse linear program. Every method is built from these."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from markov.arrays import Bools, Floats, Ints
+from markov.graph import Graph
+from stochastic.base.errors import InputError
+from stochastic.lp.curves import NO_CURVES, Curves
+
+ONE, LEVEL = 0, 1
+"""The first two columns of every stage: the constant 1, and the weather's level."""
+
+HARDSHIPS = ("unserved", "discomfort", "utility", "penalty")
+"""Kinds of cost that count under any objective, or the least energy would be to serve nobody."""
+
+Derive = Callable[[Graph, Mapping[str, Floats]], Mapping[str, Floats]]
+"""From a plan's graph and a device's decisions at its nodes, to more that the plan should show."""
+
+
+class Role(Enum):
+    """Who sets a column."""
+
+    GIVEN = auto()
+    """The constant, or the weather."""
+    INCOMING = auto()
+    """The step before: it is a state, as that step left it."""
+    NODE = auto()
+    """The node: one value, however the node was reached."""
+    EDGE = auto()
+    """The edge: one value for each way to reach the node."""
+
+
+class Column(NamedTuple):
+    device: str
+    name: str
+    role: Role
+    integer: bool = False
+    commitment: bool = False
+    """It is about which units run."""
+    scheduled: bool = False
+    """Fixed before the day: all nodes of a step share one value."""
+    accounting: bool = False
+    """It keeps count for a risk measure, and is no part of the site."""
+    slack: bool = False
+    """By how much a rule is missed. Only an elastic stage has these."""
+    hidden: bool = False
+    """It only serves the formulation, costs nothing, and is left out of plans."""
+    unit: float = 1.0
+    """What a value of 1 comes to in the case's own units."""
+
+    @property
+    def path(self) -> str:
+        return f"{self.device}.{self.name}"
+
+
+class StateColumns(NamedTuple):
+    before: int
+    after: int
+    initial: float
+    remembers: str | None
+    """The key that makes this state a record of the path taken, which a lattice cannot keep."""
+    worst_case: bool = False
+    """On a lattice, all nodes of a step share one value of it."""
+    drifts: str | None = None
+    """Why the sun moves it beyond all control, if it does. A lattice cannot follow that."""
+
+
+class Entry(NamedTuple):
+    """A line of the books: a device's flow of a carrier in kW, a cost of some kind, and so on."""
+
+    book: Literal["flow", "cost", "co2", "unserved", "discomfort", "money"]
+    device: str
+    item: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the columns and the books mean. It is the same at every step."""
+
+    columns: tuple[Column, ...]
+    states: tuple[StateColumns, ...]
+    either_or: tuple[tuple[int, int], ...]
+    entries: tuple[Entry, ...]
+    squares: tuple[tuple[int, int, int, float], ...] = ()
+    """The fields of `Curves`, a curve at a time."""
+    money: float = 1.0
+    """What a cost of 1 comes to in the case's own currency."""
+
+    def having(self, role: Role) -> Bools:
+        return np.array([column.role is role for column in self.columns])
+
+    def book(self, book: str) -> Bools:
+        return np.array([entry.book == book for entry in self.entries], dtype=bool)
+
+    def misses(self, values: Floats) -> Bools:
+        """For each row of values, whether it breaks a hard limit by more than rounding."""
+        return np.asarray((values[..., self.slack] > 1e-4).any(axis=-1))
+
+    def on_a_lattice(self) -> "Layout":
+        """With each worst-case state shared by the nodes of a step, as if it were scheduled."""
+        for state in self.states:
+            if state.drifts:
+                raise InputError(
+                    f"devices.{self.columns[state.after].device}: {state.drifts}. That has no "
+                    "meaning in `markov`, whose nodes forget how they were reached. "
+                    "Use `ph`, `sddp`, `extensive` or `expected`."
+                )
+        shared = {c for s in self.states if s.worst_case for c in (s.before, s.after)}
+        columns = (
+            c._replace(scheduled=c.scheduled or i in shared) for i, c in enumerate(self.columns)
+        )
+        return replace(self, columns=tuple(columns))
+
+    @cached_property
+    def integer(self) -> Bools:
+        return np.array([column.integer for column in self.columns])
+
+    @cached_property
+    def continuous(self) -> Bools:
+        return ~self.integer & ~self.commitment & ~self.having(Role.GIVEN)
+
+    @cached_property
+    def is_power(self) -> Bools:
+        """Which columns are power or energy."""
+        named = [column.name.endswith(("_kw", "_kwh")) for column in self.columns]
+        return np.logical_and(named, self.continuous)
+
+    @cached_property
+    def unit(self) -> Floats:
+        return np.array([column.unit for column in self.columns])
+
+    @cached_property
+    def commitment(self) -> Bools:
+        return np.array([column.commitment for column in self.columns])
+
+    @cached_property
+    def scheduled(self) -> Bools:
+        return np.array([column.scheduled for column in self.columns])
+
+    @cached_property
+    def slack(self) -> Bools:
+        return np.array([column.slack for column in self.columns])
+
+    @cached_property
+    def hidden(self) -> Bools:
+        return np.array([column.hidden for column in self.columns])
+
+    @cached_property
+    def before(self) -> Ints:
+        return np.array([state.before for state in self.states], dtype=np.int64)
+
+    @cached_property
+    def after(self) -> Ints:
+        return np.array([state.after for state in self.states], dtype=np.int64)
+
+    @cached_property
+    def unscheduled(self) -> Bools:
+        """Which states are left to the day, as opposed to being fixed by its schedule."""
+        return ~self.scheduled[self.after]
+
+    @cached_property
+    def initial(self) -> Floats:
+        return np.array([state.initial for state in self.states], dtype=float)
+
+    @cached_property
+    def decisions(self) -> Ints:
+        """The columns that a plan shows: all that a step decides, but its memory of the past."""
+        memories = [state.after for state in self.states if state.remembers]
+        own = self.having(Role.NODE) | self.having(Role.EDGE)
+        decided = np.flatnonzero(own & ~self.slack & ~self.hidden)
+        return np.setdiff1d(decided, memories).astype(np.int64)
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """The either-or columns, a row for each pair."""
+        return np.array(self.either_or, dtype=np.int64).reshape(-1, 2)
+
+    @cached_property
+    def curves(self) -> Curves:
+        if not self.squares:
+            return NO_CURVES
+        return Curves(*map(np.array, zip(*self.squares, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """`row_lower ≤ matrix @ x ≤ row_upper` and `lower ≤ x ≤ upper`, at the price `cost @ x`."""
+
+    layout: Layout
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    row_names: tuple[str, ...]
+    balances: int
+    """How many of the rows, at the end, are the carriers' balances."""
+    ledger: sparse.csr_array
+    """`ledger @ x` is the value of each of the layout's entries, in the case's own units."""
+    derived: tuple[tuple[str, Derive], ...] = ()
+    """By device."""
+    custom_rules: tuple[int, ...] = ()
+    """The rows that users' devices wrote. They may be all that limits a variable."""

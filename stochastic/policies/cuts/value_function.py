@@ -1,0 +1,225 @@
+"""A policy of cuts: planes under the cost of the future, for each step and weather state."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from markov.arrays import Floats
+from markov.chain import Sky
+from stochastic.model.stage import Stage
+from stochastic.policies.cuts.convex_hull import Envelope
+from stochastic.policies.cuts.decision import OneStep
+from stochastic.policies.cuts.feasibility import Feasibility
+from stochastic.policies.cuts.table import CutTable, FeasibilityTable
+from stochastic.policies.cuts.warm_start import FeasibilityCut, Mode, as_solved, modes_of
+
+T = TypeVar("T")
+Problem = OneStep | Envelope | Feasibility
+P = TypeVar("P", OneStep, Envelope, Feasibility)
+
+
+class Cut(NamedTuple):
+    """For each weather state, a plane under the cost from a step on, in one mode or in all."""
+
+    step: int
+    mode: Mode | None
+    planes: Floats
+
+
+class Exclusion(NamedTuple):
+    """A feasibility cut on the state before a step, should one weather state come."""
+
+    step: int
+    weather: int
+    cut: FeasibilityCut
+
+
+class Cuts:
+    """Decides each step by its own cost plus the expected cost of the future, as the cuts have it.
+
+    With `by_mode`, and few enough ways to commit, each mode can have cuts of its own. That is what
+    lets them see whole units, which any one convex function of the states would blur.
+
+    The stages are elastic. If `hard`, the cuts are of the problem in which no limit may be missed,
+    and a step misses one only where it has no other way. Otherwise a miss is one more cost, which
+    counts `steepness` times in a decision.
+    """
+
+    def __init__(
+        self,
+        stages: Sequence[Stage],
+        sky: Sky,
+        *,
+        hard: bool,
+        by_mode: bool = False,
+        steepness: float = 1.0,
+    ) -> None:
+        self.stages, self.sky, self.hard, layout = stages, sky, hard, stages[0].layout
+        self.solved = as_solved(stages, hard, steepness)
+        self.initial = layout.initial[layout.unscheduled]
+        """The states before the first step, without those that the schedule fixes."""
+        self.handed_on = layout.after[layout.unscheduled]
+        self._in_mode = layout.integer[self.handed_on]
+        self.modes = modes_of(stages[0]) if by_mode else []
+        self.cuts: list[Cut] = []
+        self.exclusions: list[Exclusion] = []
+        self._regions: dict[OneStep, list[FeasibilityCut]] = {}
+        self._planes: dict[tuple[int, Mode | None], Floats] = {}
+        self._takers: list[Sequence[Mapping[int, Problem]]] = []
+        self.problems = self._for_each_state(OneStep)
+        """By step and weather state. After the last sunlit step, all states share one."""
+
+    @cached_property
+    def envelopes(self) -> list[dict[int, Envelope]]:
+        """Likewise. Only training by mode needs them."""
+        return self._for_each_state(Envelope)
+
+    @cached_property
+    def feasibility(self) -> list[dict[int, Feasibility]]:
+        """Likewise. Only training needs them."""
+        return self._for_each_state(Feasibility)
+
+    @property
+    def infeasible(self) -> bool:
+        """Whether it is proved that no policy keeps the limits on every day."""
+        return any(exclusion.step == 0 for exclusion in self.exclusions)
+
+    def allows(self, step: int, weather: int, state: Floats) -> bool:
+        """Whether no feasibility cut forbids a step to end in this state."""
+        if not self.exclusions or step + 1 == self.sky.steps:
+            return True
+        coming = np.flatnonzero(self.sky.moves(step + 1)[weather]).tolist()
+        return not any(self.excludes(step + 1, later, state) for later in coming)
+
+    def excludes(self, step: int, weather: int, state: Floats) -> bool:
+        """Whether a step is known to have no way on from this state, in this weather."""
+        own = self._regions.get(self.problems[step][weather], ())
+        return any(cut.holds(state) for cut in own)
+
+    def decide(self, step: int, weather: int, state: Floats, level: float | None = None) -> Floats:
+        return self.problems[step][weather].decide(state, level)[1]
+
+    def mode(self, state: Floats) -> Mode | None:
+        return tuple(map(round, state[self._in_mode].tolist())) if self.modes else None
+
+    def add(self, cuts: Iterable[Cut | Exclusion]) -> None:
+        for cut in cuts:
+            if isinstance(cut, Exclusion):
+                self.exclusions.append(cut)
+                self._regions.setdefault(self.problems[cut.step][cut.weather], []).append(cut.cut)
+            else:
+                self.cuts.append(cut)
+                known = self._planes.get((cut.step, cut.mode), np.zeros((0, *cut.planes.shape)))
+                self._planes[cut.step, cut.mode] = np.concatenate([known, cut.planes[np.newaxis]])
+            for problems in self._takers:
+                self._hand_back(cut, problems)
+
+    def _for_each_state(self, kind: Callable[[Stage, float, list[Mode]], P]) -> list[dict[int, P]]:
+        problems, sky = [], self.sky
+        for step, stage in enumerate(self.solved):
+            states = sky.reachable(step).tolist()
+            apart = states[:1] if step >= sky.dusk else states
+            own = {state: kind(stage, sky.levels(step)[state], self.modes) for state in apart}
+            problems.append({state: own.get(state, own[apart[0]]) for state in states})
+        self._takers.append(problems)
+        for cut in list[Cut | Exclusion]([*self.cuts, *self.exclusions]):
+            self._hand_back(cut, problems)
+        return problems
+
+    def _hand_back(self, cut: Cut | Exclusion, problems: Sequence[Mapping[int, Problem]]) -> None:
+        """Each state of the step before averages over its own moves, so no cut crosses a zero."""
+        if not cut.step:
+            return
+        moves = self.sky.moves(cut.step)
+        for problem, weather in distinct(problems[cut.step - 1]).items():
+            if isinstance(cut, Exclusion):
+                if moves[weather, cut.weather] > 0 or cut.step >= self.sky.dusk:
+                    problem.exclude(cut.cut)
+            elif not isinstance(problem, Feasibility):
+                problem.add_cut(moves[weather] @ cut.planes, cut.mode)
+
+    def estimate(self, step: int, state: Floats) -> Floats:
+        """The cost from this step on, at least, for each weather state."""
+        return np.asarray(self._heights(step, state).max(axis=0, initial=-np.inf))
+
+    def foreseen(self, step: int, state: Floats) -> Floats:
+        """That cost as each weather state of the step before sees it: by one cut for all moves."""
+        expected = self._heights(step, state) @ self.sky.moves(step).T
+        return np.asarray(expected.max(axis=0, initial=-np.inf))
+
+    def _heights(self, step: int, state: Floats) -> Floats:
+        """Of each cut (row) that holds at a state, for each weather state."""
+        point, heights = np.append(1.0, state), [np.zeros((0, len(self.sky.levels(step))))]
+        for mode in {None, self.mode(state)}:
+            if (planes := self._planes.get((step, mode))) is not None:
+                heights.append(planes @ point)
+        return np.concatenate(heights)
+
+    def bound(self) -> float:
+        """In the case's currency: the expected least cost of the first step, with its cuts.
+
+        They lie under the cost of the future, so no policy costs less on the full chain, under
+        these stages' schedule if they have one. If `hard`, that is of policies that miss no limit.
+        """
+        if self.infeasible:
+            return np.inf
+        first, shares = self.problems[0].items(), self.sky.probabilities[0]
+        least = sum(shares[state] * problem.decide(self.initial)[0] for state, problem in first)
+        return float(self.stages[0].layout.money * least)
+
+    def table(self, penalty_per_kwh: float) -> CutTable:
+        """In the case's own units."""
+        unit, slope_unit = self._units()
+        columns = [self.stages[0].layout.columns[index] for index in self.handed_on]
+        planes = np.zeros((len(self.cuts), len(self.sky.chain.levels), 1 + len(columns)))
+        modes = np.zeros((len(self.cuts), self._in_mode.sum()), dtype=np.int64)
+        for row, cut in enumerate(self.cuts):
+            planes[row, : len(cut.planes)], modes[row] = cut.planes, cut.mode or 0
+        feasibility = None
+        if self.exclusions:
+            steps, weathers, regions = zip(*self.exclusions, strict=True)
+            walls, lower, upper = map(np.array, zip(*regions, strict=True))
+            feasibility = FeasibilityTable(
+                np.array(steps), np.array(weathers), walls * slope_unit, lower * unit, upper * unit
+            )
+        return CutTable(
+            states=tuple(column.path for column in columns),
+            penalty_per_kwh=penalty_per_kwh,
+            step=np.array([cut.step for cut in self.cuts], dtype=np.int64),
+            planes=planes * slope_unit,
+            in_one_mode=np.array([cut.mode is not None for cut in self.cuts], dtype=bool),
+            mode=modes,
+            hard=self.hard,
+            feasibility=feasibility,
+        )
+
+    def load(self, table: CutTable) -> None:
+        unit, slope_unit = self._units()
+        if (own := table.feasibility) is not None:
+            regions = map(
+                FeasibilityCut, own.planes / slope_unit, own.lower / unit, own.upper / unit
+            )
+            self.add(map(Exclusion, own.step.tolist(), own.weather.tolist(), regions))
+        rows = (
+            table.step.tolist(),
+            table.in_one_mode,
+            table.mode.tolist(),
+            table.planes / slope_unit,
+        )
+        self.add(
+            Cut(step, tuple(mode) if in_one else None, planes[: len(self.sky.levels(step))])
+            for step, in_one, mode, planes in zip(*rows, strict=True)
+        )
+
+    def _units(self) -> tuple[Floats, Floats]:
+        """Of each state, and of a plane's height and slopes."""
+        layout = self.stages[0].layout
+        unit = layout.unit[self.handed_on]
+        return unit, layout.money / np.append(1.0, unit)
+
+
+def distinct(problems: Mapping[int, T]) -> dict[T, int]:
+    """Each problem of a step once, with the last weather state that it serves."""
+    return {problem: weather for weather, problem in problems.items()}

@@ -1,0 +1,94 @@
+"""The policy that goes with a plan: how it is carried out on weather that it did not foresee."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markov.arrays import Floats
+from stochastic.lp.program import Program
+from stochastic.lp.solver import solve
+from stochastic.model.assemble import compile_stages
+from stochastic.model.plan import Plan
+from stochastic.model.stage import Stage
+from stochastic.policies.cuts.table import CutTable
+from stochastic.policies.cuts.training import trained
+from stochastic.policies.cuts.value_function import Cuts
+from stochastic.policies.tracking import Guided
+from stochastic.simulation.run import Decide
+from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.site import Site
+
+_MOST_PROBLEMS = 20_000  # each is a HiGHS of its own
+
+
+@dataclass(frozen=True)
+class Policy:
+    decide: Decide
+    cuts: Cuts
+    """They hold the stages, and an estimate of the cost from any state on."""
+    table: CutTable | None
+    """The cuts, if they are all that there is to the policy."""
+
+
+def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
+    """With day-ahead commitment, cuts under the plan's schedule; otherwise the plan as a guide.
+
+    Cuts that were trained already come in `table`, and are then the policy as they stand.
+    """
+    strict = compile_stages(site)
+    price = penalty_per_kwh(site, strict)
+    stages = compile_stages(site, price)
+    if site.operation.commitment == "day_ahead":
+        stages = scheduled(stages, schedule_of(plan, stages))
+    elif table is None:
+        cuts = trained(stages, site.sky, exact=False)
+        return Policy(Guided(cuts, strict, plan).decide, cuts, None)
+    if table is None:
+        cuts = trained(stages, site.sky, exact=True)
+    else:
+        # Stored cuts may have been trained at another penalty than that which is now billed.
+        steepness = table.penalty_per_kwh / price
+        cuts = Cuts(stages, site.sky, hard=table.hard, by_mode=True, steepness=steepness)
+        cuts.load(table)
+    return Policy(cuts.decide, cuts, table or cuts.table(price))
+
+
+def restarted(policy: Policy, site: Site, plan: Plan) -> Policy:
+    """For the same site with other rules in its first step. The cost of the future is as it was."""
+    price = penalty_per_kwh(site, compile_stages(site))
+    return policy_for(site, plan, policy.table or policy.cuts.table(price))
+
+
+def fits_a_policy(site: Site) -> bool:
+    return site.horizon.steps * len(site.chain.levels) <= _MOST_PROBLEMS
+
+
+def schedule_of(plan: Plan, stages: Sequence[Stage]) -> Floats:
+    """The day-ahead integers at each step."""
+    layout, first = stages[0].layout, np.searchsorted(plan.graph.step, np.arange(len(stages)))
+    columns = [layout.columns[index] for index in np.flatnonzero(layout.scheduled & layout.integer)]
+    units = [plan.decisions[column.device][column.name][first] for column in columns]
+    return np.array(units).reshape(len(columns), len(stages)).T.round()
+
+
+def scheduled(stages: Sequence[Stage], schedule: Floats) -> list[Stage]:
+    """The stages with all that a schedule implies held at its values."""
+    layout = stages[0].layout
+    before, after = layout.before[~layout.unscheduled], layout.after[~layout.unscheduled]
+    state, fixed = layout.initial[~layout.unscheduled], []
+    for stage, units in zip(stages, schedule, strict=True):
+        # The stage is elastic, so only the rules on commitment can bind: take the fewest starts.
+        rules = stage.matrix, stage.row_lower, stage.row_upper
+        program = Program(
+            layout.scheduled.astype(float), stage.lower, stage.upper, layout.integer, *rules
+        )
+        integers = np.flatnonzero(layout.scheduled & layout.integer)
+        x = solve(program.relaxed().fixing(before, state).fixing(integers, units)).x
+        assert x is not None, "the schedule breaks a minimum time"
+        lower, upper = (
+            np.where(layout.scheduled, x.round(), end) for end in (stage.lower, stage.upper)
+        )
+        fixed.append(replace(stage, lower=lower, upper=upper))
+        state = x[after].round()
+    return fixed

@@ -1,0 +1,34 @@
+"""Consecutive stages joined into one program, from any state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from markov.arrays import Floats
+from markov.graph import NO_STATE, Graph
+from stochastic.model.assemble import GIVEN, Model
+from stochastic.model.stage import LEVEL, ONE, Stage
+
+
+def line(steps: int, level: float) -> Graph:
+    nodes, certain = np.arange(steps), np.ones(steps)
+    return Graph(
+        nodes, np.full(steps, NO_STATE), level * certain, certain, nodes - 1, nodes, certain
+    )
+
+
+def joined(
+    stages: Sequence[Stage], state: Floats, level: float, side_by_side: bool = False
+) -> Model:
+    """Each stage follows the one before, or if they are `side_by_side`, starts from `state` too."""
+    layout, steps = stages[0].layout, len(stages)
+    own = np.ones(len(layout.columns), dtype=bool)
+    own[[ONE, LEVEL, *layout.before]] = False
+    width = steps * int(own.sum())
+    columns = np.full((steps, len(own)), GIVEN)
+    columns[:, own] = np.arange(width).reshape(steps, -1)
+    given = np.zeros(columns.shape)
+    given[:, ONE], given[:, LEVEL], given[:, layout.before] = 1.0, level, state
+    if not side_by_side:
+        columns[1:, layout.before], given[1:, layout.before] = columns[:-1, layout.after], 0.0
+    return Model(stages, line(steps, level), columns, given)

@@ -1,0 +1,176 @@
+"""Plan, carry out the first steps, hand every state on, and plan again."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from markov.arrays import Floats
+from stochastic.base.errors import InfeasibleError, NoSolutionError
+from stochastic.lp.backends import SMALL_MIP
+from stochastic.lp.gap import closes
+from stochastic.lp.program import Program, Solution
+from stochastic.lp.solver import settle, solve
+from stochastic.model.assemble import Model
+from stochastic.model.plan import Plan, read_plan
+from stochastic.model.stage import Stage
+from stochastic.model.verify import violations
+from stochastic.policies.mpc.line import joined, line
+from stochastic.policies.mpc.record_stages import Course, Key
+from stochastic.policies.mpc.recourse import booked, repair
+from stochastic.policies.mpc.two_stage import hedged
+from stochastic.runtime.deadline import Budget
+from stochastic.runtime.settings import Settings
+
+_HOARDING = 1e-6
+_RELUCTANCE_TO_MISS = 30
+"""The default penalty bills a miss. A plan must not also take it as the cheap way round a start."""
+
+
+@dataclass(frozen=True)
+class Round:
+    """One plan: the steps that it covers, how many it carries out, and what it believes."""
+
+    span: range
+    carried: int
+    ends: bool = True
+    """Whether final levels and backlogs fall due in its last step."""
+    beliefs: Mapping[Key, Floats] = field(default_factory=dict)
+    """Of each uncertain series, over the span. With none, it knows what will come."""
+    outcomes: Mapping[Key, Floats] = field(default_factory=dict)
+    """Equally likely values of each in the first step, if the plan is to hedge against them."""
+    leftover_price_per_kwh: float = 0.0
+    """What it holds stored energy to be worth, if the record goes on after it."""
+
+
+class Replayed(NamedTuple):
+    plan: Plan
+    """What was carried out. It is verified."""
+    step_costs: Floats
+    stopped: int
+    """How many plans the time limit cut short."""
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A way to run a course."""
+
+    course: Course
+    settings: Settings
+    discount: float = 1.0
+    """What a cost counts for, with each hour that it lies ahead (the paper's gamma, in P1)."""
+    storage_ahead: bool = False
+    """Whether stores do as planned, whatever comes."""
+
+    def run(self, rounds: Sequence[Round], tick: Callable[[int], object]) -> Replayed:
+        books, layout = self.course.books, self.course.layout
+        steps: list[Floats] = []
+        stopped = 0
+        for done, one in enumerate(rounds, start=1):
+            state = steps[-1][layout.after] if steps else layout.initial
+            try:
+                draft = self._plan(one, state)
+                steps += self._carry_out(one, draft, state)
+            except (InfeasibleError, NoSolutionError) as error:
+                raise type(error)(f"From step {one.span[0] + 1} of the replay, {error}") from None
+            stopped += not closes(draft.best.cost, draft.best.bound, self.settings.gap + 1e-6)
+            tick(done)
+
+        values, path = np.array(steps), line(len(books), self.course.level)
+        plan = read_plan(books, path, values)
+        costs = np.array([stage.cost @ row for stage, row in zip(books, values, strict=True)])
+        for fault in violations(books, path, values, plan.cost / layout.money):
+            raise NoSolutionError(f"What was carried out fails verification: {fault}.")
+        return Replayed(plan, layout.money * costs, stopped)
+
+    def _plan(self, one: Round, state: Floats) -> "_Draft":
+        course, settings, now = self.course, self.settings, one.span[0]
+        believed = course.believed(one.span, one.beliefs, one.ends)
+        stages = [self._weighed(stage, one, now + k) for k, stage in enumerate(believed)]
+        if one.outcomes:
+            outcomes = course.outcomes(now, len(one.span) == 1, one.outcomes)
+            outcomes = [self._weighed(stage, one, now) for stage in outcomes]
+            ahead = course.of_stores | course.layout.integer
+            model, program = hedged(outcomes, stages[1:], ahead, state, course.level)
+        else:
+            model = joined(stages, state, course.level)
+            program = model.program
+        best = solve(program, settings.gap, Budget(settings.time_limit), settings.solver, SMALL_MIP)
+        if best.infeasible:
+            raise InfeasibleError("the devices' own limits cannot be kept. Ease one of them.")
+        if best.x is None:
+            raise NoSolutionError("no plan was found in time. Raise time_limit.")
+        return _Draft(stages, model, program, best)
+
+    def _carry_out(self, one: Round, draft: "_Draft", state: Floats) -> Iterator[Floats]:
+        course = self.course
+        kept = course.of_stores & self.storage_ahead
+        for k, index in enumerate(one.span[: one.carried]):
+            ends, values = one.ends and index == one.span[-1], draft.values[k]
+            actual = course.actual(index, ends)
+            if one.outcomes or (one.beliefs and not _holds(draft.stages[k], actual, values, state)):
+                values = repair(
+                    course, actual, state, values, draft.prices[k] + course.thrift, kept
+                )
+            values = booked(course, index, values) if ends else values
+            yield values
+            state = values[course.layout.after]
+
+    def _weighed(self, stage: Stage, one: Round, index: int) -> Stage:
+        """At the costs that the plan goes by. However short-sighted, it heeds penalties in full.
+
+        A discount is as if the plan might end at any step, so leftovers count by that chance.
+        """
+        course, layout, cost = self.course, self.course.layout, stage.cost.copy()
+        levels = layout.after[course.of_stores[layout.after]]
+        goes_on = self.discount**course.step_hours
+        if one.ends and index < course.steps - 1:
+            price = one.leftover_price_per_kwh * layout.unit[levels] / layout.money
+            cost[levels] -= price * (1 - goes_on * (index < one.span[-1]))
+        cost[~layout.slack] *= goes_on ** (index - one.span[0])
+        if course.site.operation.penalty_per_kwh is None:
+            cost[layout.slack] *= _RELUCTANCE_TO_MISS
+        if one.beliefs:  # what a forecast has no use for is still better kept than spilt
+            cost[levels] -= _HOARDING
+        return replace(stage, cost=cost + course.thrift)
+
+
+@dataclass(frozen=True)
+class _Draft:
+    """A plan, before it meets what comes."""
+
+    stages: Sequence[Stage]
+    model: Model
+    program: Program
+    best: Solution
+
+    @cached_property
+    def values(self) -> Floats:
+        assert self.best.x is not None
+        return self.model.values(self.best.x)
+
+    @cached_property
+    def prices(self) -> Floats:
+        """Each step's costs, and on its states what they add to those of the later steps."""
+        assert self.best.x is not None
+        duals, layout = self.best.row_duals, self.model.layout
+        if duals is None:  # only HiGHS is asked for them
+            duals = settle(self.program, self.best.x).row_duals
+        assert duals is not None
+        gradients = self.model.gradients(duals[: len(self.model.row_edge)])
+        prices = np.array([stage.cost for stage in self.stages])
+        prices[:-1, layout.after] += gradients[1:, layout.before]
+        return prices
+
+
+def _holds(believed: Stage, actual: Stage, values: Floats, state: Floats) -> bool:
+    """Whether the step came as it was believed, prices aside, and begins where it was to."""
+    limits = ("lower", "upper", "row_lower", "row_upper")
+    return (
+        np.array_equal(values[actual.layout.before], state)
+        and believed.row_names == actual.row_names
+        and all(np.allclose(getattr(believed, n), getattr(actual, n), 1e-9) for n in limits)
+        and np.allclose(believed.matrix.toarray(), actual.matrix.toarray(), 1e-9)
+    )

@@ -1,0 +1,101 @@
+"""The keys of one device across many designs. What they all share stays a single number."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import as_array
+
+Value = Any
+"""A number, or an array with a column for each lane and, in a block, a row for each step."""
+
+When = int | slice
+"""A step, or a block of steps."""
+
+
+def stack(numbers: Sequence[float]) -> Value:
+    array = np.array(numbers, dtype=float)
+    return float(array[0]) if (array == array[0]).all() else array
+
+
+def is_number(value: Value, number: float) -> bool:
+    """Whether it is plainly this in every lane, so that arithmetic with it can be skipped."""
+    return isinstance(value, float) and value == number
+
+
+def plus(one: Value, other: Value) -> Value:
+    return other if is_number(one, 0) else one if is_number(other, 0) else one + other
+
+
+def minus(one: Value, other: Value) -> Value:
+    return one if is_number(other, 0) else one - other
+
+
+def times(one: Value, other: Value) -> Value:
+    if is_number(one, 0) or is_number(other, 0):
+        return 0.0
+    return other if is_number(one, 1) else one if is_number(other, 1) else one * other
+
+
+def least(one: Value, other: Value) -> Value:
+    if is_number(one, np.inf):
+        return other
+    return one if is_number(other, np.inf) else np.minimum(one, other)
+
+
+def positive(value: Value) -> Value:
+    return np.maximum(value, 0.0)
+
+
+class Series:
+    """A series in each lane. Lanes that share one share its memory."""
+
+    def __init__(self, lanes: Sequence[Any], added: Value = 0.0) -> None:
+        distinct = {id(series): series for series in lanes}
+        columns = [plus(as_array(series), added) for series in distinct.values()]
+        self._table: Value = None
+        if not any(column.ndim for column in columns):
+            self._constant = stack(lanes)
+            return
+        self._table = np.column_stack(np.broadcast_arrays(*columns))
+        column = {key: index for index, key in enumerate(distinct)}
+        self._columns = np.array([column[id(series)] for series in lanes])
+
+    def at(self, when: When) -> Value:
+        if self._table is None:
+            return self._constant
+        rows = self._table[when]
+        if rows.shape[-1] > 1:
+            return rows[..., self._columns]
+        return rows if isinstance(when, slice) else float(rows[0])
+
+
+class Keys:
+    """Reads one device of every design."""
+
+    def __init__(self, name: str, devices: Sequence[Any], horizon: Horizon) -> None:
+        self.name, self.horizon = name, horizon
+        self.hours, self.steps = horizon.step_hours, horizon.steps
+        self.first = devices[0]
+        """It speaks for all in what they must share: carriers, and the keys that add a lever."""
+        self.devices = devices
+
+    def each(self, read: Callable[[Any], float]) -> Value:
+        return stack([read(device) for device in self.devices])
+
+    def number(self, key: str, left_out: float = np.inf) -> Value:
+        return stack(self._given(key, left_out))
+
+    def series(self, key: str, added: Value = 0.0) -> Series:
+        return Series(self._given(key, 0.0), added)
+
+    def derived(self, derive: Callable[[Any], Any]) -> Series:
+        """A series that takes work to get, so that is done once for each distinct device."""
+        found = {key: derive(device) for key, device in {id(d): d for d in self.devices}.items()}
+        return Series([found[id(device)] for device in self.devices])
+
+    def _given(self, key: str, left_out: float) -> list[Any]:
+        values = (getattr(device, key) for device in self.devices)
+        return [left_out if value is None else value for value in values]

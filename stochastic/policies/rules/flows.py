@@ -1,0 +1,83 @@
+"""What a rule sees of a device: flows that it can turn up and down, between limits, at a price."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from stochastic.policies.rules.batch import Keys, Value, When
+
+Kind = Literal[
+    "buy",
+    "sell",
+    "generate",
+    "convert",
+    "discharge",
+    "charge",
+    "discharge_off_schedule",
+    "charge_off_schedule",
+    "curtail",
+    "dump",
+    "shed",
+    "demand",
+    "short",
+    "spare",
+]
+"""A `demand` must be served, so it never moves. The last two belong to a carrier: what it still
+lacks, and what nothing has taken yet."""
+
+Label = tuple[str, Kind]
+"""A lever's device, or its carrier, and its kind."""
+
+State = Mapping[str, Value]
+"""What a device carries over, under the names that its equations use."""
+
+Decisions = dict[str, Value]
+"""What a device does in a step, under the names that its equations use."""
+
+
+@dataclass(slots=True)
+class Lever:
+    ports: Mapping[str, Value]
+    """By carrier: the kW that each kW of the lever feeds in (+) or draws (−)."""
+    high_kw: Value = np.inf
+    price: Value = 0.0
+    """Per kWh, without what it draws."""
+    low_kw: Value = 0.0
+    kw: Value = 0.0
+    given_kw: Value = 0.0
+    """The flow that it cancels, and that is there until it does: the sun's, or a load's."""
+
+
+Levers = Mapping[Label, Lever]
+
+
+class Line(NamedTuple):
+    """A line of a device's books, for one step: `rate` times `amount`."""
+
+    book: Literal["cost", "fed", "drawn", "unit_hours", "co2", "unserved"]
+    item: str
+    rate: Value
+    amount: Value
+
+
+class Part(ABC):
+    """One device in every lane."""
+
+    def __init__(self, keys: Keys) -> None:
+        self.name, self.hours = keys.name, keys.hours
+        self.initial: State = {}
+
+    @abstractmethod
+    def levers(self, when: When, level: Value, before: State) -> Levers:
+        """Its levers for a step, each as low as it can go."""
+
+    @abstractmethod
+    def read(self, levers: Levers, before: State) -> Decisions:
+        """What the levers' last positions mean, with the states that it hands on."""
+
+    @abstractmethod
+    def books(self, when: When, done: Decisions) -> Iterator[Line]:
+        """What those decisions come to."""

@@ -1,0 +1,100 @@
+"""Run a rule through a horizon: many designs under one weather, or one design on many days."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from markov.arrays import Floats
+from stochastic.base.errors import InputError
+from stochastic.policies.rules.batch import Value, When, stack
+from stochastic.policies.rules.fast_path import decide_block
+from stochastic.policies.rules.load_following import decide
+from stochastic.policies.rules.system import Plant, wiring
+from stochastic.policies.rules.totals import Books
+from stochastic.site.site import Site
+from stochastic.site.totals import Usage
+
+_BLOCK_VALUES = 64_000  # enough to hide the cost of calling NumPy, and few enough to stay in cache
+
+
+def run_designs(sites: Sequence[Site]) -> list[Usage | str]:
+    """The totals of each sizing of one site, or the reason why its rule cannot run it.
+
+    The weather is certain: it stays at the first level of each site's chain.
+    """
+    groups: defaultdict[Hashable, list[int]] = defaultdict(list)
+    for index, site in enumerate(sites):
+        groups[wiring(site)].append(index)
+    results: dict[int, Usage | str] = {}
+    for indices in groups.values():
+        results.update(zip(indices, _run_alike([sites[i] for i in indices]), strict=True))
+    return [results[index] for index in range(len(sites))]
+
+
+def can_run(site: Site) -> bool:
+    """Whether a rule knows all of a site's devices and keys."""
+    try:
+        Plant([site])
+    except InputError:
+        return False
+    return True
+
+
+def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Floats:
+    """Each day's cost, its unserved kWh, and the penalty within that cost, as three rows.
+
+    `levels` has a row for each day and a column for each step.
+    """
+    by_step = np.ascontiguousarray(levels.T, dtype=float)
+    books = _run(Plant([site]), by_step.__getitem__, len(levels))
+    penalty = penalty_per_kwh * books.total("missed")
+    unserved_kwh = books.total("unserved") + books.totals["missed", "", "short"]
+    return np.array([books.total("cost") + penalty, unserved_kwh, penalty])
+
+
+def _run_alike(sites: Sequence[Site]) -> list[Usage | str]:
+    level = stack([site.chain.levels[0] for site in sites])
+    books = _run(Plant(sites), lambda _: level, len(sites))
+    return [books.faults.get(lane) or _usage(books, lane) for lane in range(len(sites))]
+
+
+def _run(plant: Plant, level_at: Callable[[When], Value], lanes: int) -> Books:
+    """In blocks for as long as that works, and from then on step by step."""
+    books, states = Books(plant, lanes), plant.initial
+    start, rows = 0, max(_BLOCK_VALUES // max(lanes, 1), 1)
+    while start < plant.steps:
+        block = slice(start, min(start + rows, plant.steps))
+        if (outcome := decide_block(plant, block, level_at(block), states, lanes)) is None:
+            break
+        decided, states = outcome
+        books.add(block, decided)
+        start = block.stop
+    for step in range(start, plant.steps):
+        decided = decide(plant, step, level_at(step), states)
+        books.add(step, decided)
+        states = decided.done
+    books.close(states)
+    return books
+
+
+def _usage(books: Books, lane: int) -> Usage:
+    tables: defaultdict[str, dict[str, dict[str, float]]] = defaultdict(dict)
+    for (book, device, item), total in books.totals.items():
+        tables[book].setdefault(device, {})[item] = total.item(lane)
+    # As in a plan's usage, every flow stands in both tables.
+    for one, other in (("fed", "drawn"), ("drawn", "fed")):
+        for device, flows in tables[one].items():
+            tables[other][device] = dict.fromkeys(flows, 0.0) | tables[other].get(device, {})
+    unit_hours, co2_kg, unserved_kwh = (
+        {device: items[""] for device, items in tables[book].items()}
+        for book in ("unit_hours", "co2", "unserved")
+    )
+    return Usage(
+        tables["cost"],
+        tables["fed"],
+        tables["drawn"],
+        unit_hours,
+        sum(co2_kg.values(), 0.0),
+        sum(unserved_kwh.values(), 0.0),
+    )

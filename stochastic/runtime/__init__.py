@@ -1,0 +1,1 @@
+"""What a computation runs under: its options, its deadline and its processes."""

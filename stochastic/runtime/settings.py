@@ -1,0 +1,89 @@
+"""How a dispatch is solved, and what a solve is given to work with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import Field, field_validator, model_validator
+
+from stochastic.base.schema import Count, Number, Positive, Share, Table, Whole
+from stochastic.runtime.communicator import Team
+from stochastic.runtime.deadline import Budget
+
+Method = Literal["rule", "expected", "markov", "extensive", "ph", "sddp"]
+SolverName = Literal["highs", "gurobi", "cplex"]
+Progress = Callable[[str], object]
+R = TypeVar("R")
+
+
+class Settings(Table):
+    """The options of a dispatch."""
+
+    method: Method = "ph"
+    scenarios: Annotated[Whole, Field(ge=1, le=1_000_000)] = 64
+    """The most leaves that a tree may have."""
+    gap: Share = 0.005
+    time_limit: Positive = 120.0
+    """In seconds, of the solve alone."""
+    paths: Annotated[Count, Field(le=1_000_000)] = 1000
+    """How many days are simulated."""
+    seed: Count = 0
+    solver: SolverName = "highs"
+    risk_weight: Annotated[Number, Field(ge=0, le=0.99)] = 0.0
+    """The share of the objective that is the CVaR of the day's cost, and not its mean."""
+    risk_level: Annotated[Number, Field(ge=0, le=0.9999)] = 0.9
+    """The CVaR is the mean cost of the days beyond this quantile."""
+
+    @model_validator(mode="after")
+    def _check_risk(self) -> Self:
+        if self.risk_weight and self.method not in ("extensive", "ph"):
+            raise ValueError(
+                f"risk_weight: `{self.method}` cannot take one. Use `ph` or `extensive`."
+            )
+        return self
+
+    @field_validator("paths")
+    @classmethod
+    def _check_paths(cls, paths: int) -> int:
+        if paths == 1:
+            raise ValueError("one day gives no confidence interval. Give 2 or more, or 0 to skip.")
+        return paths
+
+
+class Tick(str):
+    """A line of progress that also says how far a count has come, for those who draw bars."""
+
+    done: int
+    total: int
+
+    def __new__(cls, what: str, done: int, total: int) -> Self:
+        tick = super().__new__(cls, f"  {what}: {done:,} of {total:,}")
+        tick.done, tick.total = done, total
+        return tick
+
+
+def silent(line: str) -> None:
+    """The progress report of a caller who asked for none."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """The settings, the time, the processes and the listener of one piece of work."""
+
+    settings: Settings = field(default_factory=Settings)
+    budget: Budget = field(default_factory=Budget)
+    team: Team = field(default_factory=Team)
+    progress: Progress = silent
+
+    def say(self, line: str) -> None:
+        if self.team.leads:
+            self.progress(line)
+
+    def interruptible(self, work: Callable[[], R]) -> R:
+        """Do work that never looks at the budget. Ctrl-C on any rank ends it with `Interrupted`."""
+
+        def attempt() -> R:
+            with self.budget.abandoning():
+                return work()
+
+        return self.team.apart(attempt)

@@ -1,0 +1,146 @@
+"""Deal tasks out to whoever is free: MPI ranks, or else the cores of this machine."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
+from itertools import islice
+from typing import Any, Generic, TypeVar
+
+from stochastic.base.errors import Interrupted, NoSolutionError
+from stochastic.runtime.communicator import RANK_VARIABLES, Team, portable
+from stochastic.runtime.deadline import Budget
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_work: Any = None
+"""In a worker process: what it does with each task."""
+
+
+class Farm(ExitStack, Generic[T, R]):
+    """Tasks are drawn one at a time, so the results so far can decide which are still needed.
+
+    Only the leader draws tasks and sees results. Work that Ctrl-C cuts short raises `Interrupted`,
+    and is thrown away.
+    """
+
+    def __init__(
+        self, work: Callable[[T, Budget | None], R], team: Team, workers: int, budget: Budget
+    ) -> None:
+        super().__init__()
+        self._work, self._team, self._workers, self._budget = work, team, workers, budget
+        self._pool: Any = None
+
+    def run(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
+        if self._team.size > 1:
+            self._team.each(lambda: self._on_ranks(tasks, done))
+        elif self._workers > 1:
+            self._on_cores(tasks, done)
+        else:
+            with suppress(Interrupted):
+                while not self._budget.interrupted and (task := next(tasks, None)) is not None:
+                    done(task, self._work(task, self._budget))
+
+    def _on_cores(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
+        running: dict[Future[R], T] = {}
+        try:
+            while not self._budget.interrupted:
+                for task in islice(tasks, self._workers - len(running)):
+                    running[self._started_pool().submit(_do, task)] = task
+                if not running:
+                    return
+                for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    done(running.pop(future), future.result())
+        except BrokenExecutor:
+            if not self._budget.interrupted:  # Ctrl-C ends a worker that is still starting
+                raise NoSolutionError(
+                    "A worker process died, most likely for lack of memory. Use fewer workers."
+                ) from None
+
+    def _started_pool(self) -> Any:
+        if self._pool is None:
+            import loky  # unlike multiprocessing, it needs no `__main__` guard in a user's script
+
+            self._pool = loky.ProcessPoolExecutor(
+                self._workers,
+                initializer=_start,
+                initargs=(self._work, os.getpid()),
+                env=_ONE_THREAD,
+            )
+            self.push(
+                lambda failed, *_: self._pool.shutdown(
+                    kill_workers=failed is not None or self._budget.interrupted
+                )
+            )
+        return self._pool
+
+    def _on_ranks(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
+        """Every rank works. A thread of the leader deals, so that nobody waits for its solve."""
+        comm = self._team.comm.Dup()
+        with ThreadPoolExecutor(1) as thread:
+            dealer = thread.submit(self._deal, comm, tasks, done) if self._team.leads else None
+            comm.send((comm.rank, None, None), dest=0, tag=0)
+            while (task := _receive(comm, tag=1)) is not None:
+                try:
+                    result: Any = self._work(task, self._budget)
+                except Exception as error:
+                    result = portable(error, comm.rank)
+                comm.send((comm.rank, task, result), dest=0, tag=0)
+        comm.Free()
+        if dealer is not None:
+            dealer.result()
+
+    def _deal(self, comm: Any, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
+        working, failure = comm.size, None
+        while working:
+            rank, task, result = _receive(comm, tag=0)
+            following = None
+            try:
+                if isinstance(result, Exception):
+                    raise result
+                if task is not None:
+                    done(task, result)
+                if failure is None and not self._budget.interrupted:
+                    following = next(tasks, None)
+            except Exception as error:  # every rank must still be told to stop
+                failure = failure or error
+            comm.send(following, dest=rank, tag=1)
+            working -= following is None
+        if failure is not None and not isinstance(failure, Interrupted):
+            raise failure
+
+
+def _receive(comm: Any, tag: int) -> Any:
+    while (message := comm.improbe(tag=tag)) is None:
+        time.sleep(0.002)
+    return message.recv()
+
+
+def _start(work: Any, parent: int) -> None:
+    global _work
+    _work = work
+    for name in RANK_VARIABLES:  # a worker is no rank, and MPI would abort if it started as one
+        os.environ.pop(name, None)
+    with suppress(ValueError):  # Windows has neither `fork` nor the fault
+        # Pyomo makes a semaphore. Under other methods, it is reported as leaked if we are killed.
+        multiprocessing.set_start_method("fork", force=True)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+
+
+def _die_with(parent: int) -> None:
+    """A parent that is killed cannot dismiss its workers, who would wait for ever."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _do(task: Any) -> Any:
+    return _work(task, None)

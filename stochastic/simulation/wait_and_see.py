@@ -1,0 +1,49 @@
+"""Perfect foresight: the least that a day could cost, were its weather known the night before."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markov.arrays import Floats
+from markov.graph import Graph
+from stochastic.base.errors import NoSolutionError
+from stochastic.lp.backends import SMALL_MIP
+from stochastic.lp.gap import checked
+from stochastic.lp.solver import solve
+from stochastic.model.assemble import build
+from stochastic.model.plan import read_plan
+from stochastic.model.stage import Stage
+from stochastic.runtime.deadline import Budget
+from stochastic.runtime.settings import Settings
+
+
+@dataclass(frozen=True)
+class Foresight:
+    """Like a policy, it misses a limit only on a day that cannot keep them, at the same penalty."""
+
+    stages: Sequence[Stage]
+    line: Graph
+    settings: Settings
+
+    def __call__(self, levels: Floats, budget: Budget | None = None) -> Floats:
+        """For each row of levels: the cost, no luck, unserved energy, penalty and discomfort.
+
+        The cost is the solver's proved bound for that day. What any policy does on the day is one
+        of its plans, so none is under it, unless by missing a limit that could have been kept.
+        """
+        books, settings, layout = np.zeros((len(levels), 5)), self.settings, self.stages[0].layout
+        for day, sun in zip(books, levels, strict=True):
+            model = build(self.stages, replace(self.line, level=sun))
+            limit = Budget(settings.time_limit, within=budget)
+            for program in (model.program.fixing(model.columns[:, layout.slack], 0), model.program):
+                best = solve(program, settings.gap / 10, limit, settings.solver, SMALL_MIP)
+                if not best.infeasible:
+                    break
+            if best.x is None or best.bound == -np.inf:
+                raise NoSolutionError("A day with perfect foresight was not solved in time.")
+            plan = read_plan(self.stages, model.graph, model.values(best.x))
+            bound = checked(layout.money * best.bound, plan.cost, layout.money + plan._turnover)
+            cost = plan.cost if bound is None else bound
+            day[:] = cost, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours
+        return books

@@ -1,0 +1,1 @@
+"""A whole site: its devices under its weather, compiled to stages."""

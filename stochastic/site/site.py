@@ -1,0 +1,72 @@
+"""A site: its devices, under its weather, over one horizon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from markov.arrays import Floats
+from markov.chain import Chain, Sky
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import PositivePrice, Table, as_array
+from stochastic.devices import PV, Device
+from stochastic.devices.custom import CustomDevice
+from stochastic.devices.demand_response.programme import DemandResponse
+
+
+class Operation(Table):
+    """How the site may be run."""
+
+    commitment: Literal["day_ahead", "adaptive"] = "day_ahead"
+    """Whether the units that run are fixed before the day, or follow the weather."""
+    objective: Literal["cost", "imported_energy"] = "cost"
+    """With `imported_energy`, every cost and bound is in kWh bought from the grids."""
+    rule: Literal["load_following", "cycle_charging", "schedule"] = "load_following"
+    """How the method `rule` runs the site."""
+    penalty_per_kwh: PositivePrice | None = None
+    """What a simulation charges for each kWh by which it misses a load, a floor or a balance.
+
+    Left out: ten times the highest price per kWh in the case.
+    """
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Everything that dispatch needs, with every series given in full."""
+
+    horizon: Horizon
+    operation: Operation
+    devices: Mapping[str, Device]
+    chain: Chain
+    carbon_price_per_kg: float = 0.0
+    demand_response: DemandResponse | None = None
+    folded_levels: Floats | None = None
+    """The level at each step, if it is already in the built-in devices' series. NaN is unknown."""
+
+    @cached_property
+    def clear_sky(self) -> Floats:
+        """The highest clear-sky share of any array or building at each step, whatever its size.
+
+        It is 1 where a custom device depends on the level.
+        """
+        share = np.zeros(self.horizon.steps)
+        for device in self.devices.values():
+            if isinstance(device, PV):
+                share = np.maximum(share, as_array(device.clear_sky or 0.0))
+            share = np.maximum(share, device._sunlight())
+        if any(isinstance(device, CustomDevice) for device in self.devices.values()):
+            from stochastic.devices.custom_step import sunlit_steps  # Pyomo is slow to import
+
+            share = np.maximum(share, sunlit_steps(self))
+        return share
+
+    @cached_property
+    def worked_out(self) -> dict[tuple[str, bool | str], Any]:
+        """What steps share. A device's entry is by its name, and by whether they are elastic."""
+        return {}
+
+    @cached_property
+    def sky(self) -> Sky:
+        return Sky(self.chain, self.clear_sky > 0)

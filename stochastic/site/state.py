@@ -1,0 +1,212 @@
+"""Where a site stands at the start of a step, as its operator measures it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field
+
+from stochastic.base.errors import InputError, suggest
+from stochastic.base.schema import Amount, Count, Name, Number, Table, Whole
+from stochastic.devices import Device, Generator, Storage
+from stochastic.site.site import Site
+
+_ROUNDING_KWH = 1e-6
+
+
+class State(Table):
+    """All that carries over into a step."""
+
+    step: Annotated[Whole, Field(ge=1)] = 1
+    """The step that is about to begin. The first is 1."""
+    levels_kwh: dict[Name, Number] = Field(default_factory=dict)
+    """By store."""
+    units_on: dict[Name, Count] = Field(default_factory=dict)
+    """By generator: how many ran in the step before. Ramping units are "generator.unit_1", …."""
+    hours_on: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict)
+    """By generator: how long each running unit has run. Those left out are free to stop."""
+    hours_off: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict)
+    """By generator: how long each idle unit has stood. Those left out are free to start."""
+    carried: dict[Name, Number] = Field(default_factory=dict)
+    """Every other state, by "device.variable": a temperature, a backlog, the peak so far."""
+
+
+def _banks(devices: Mapping[str, Device]) -> dict[str, Generator]:
+    """Each generator, or each of its units if they must be told apart."""
+    banks: dict[str, Generator] = {}
+    for name, device in devices.items():
+        if isinstance(device, Generator):
+            banks |= {f"{name}.{n}": unit for n, unit in device._apart().items()} or {name: device}
+    return banks
+
+
+def _free_outputs(devices: Mapping[str, Device]) -> dict[str, str]:
+    """The outputs that the case leaves free before the first step, and the bank of each."""
+    return {f"{n}.output_kw": n for n, bank in _banks(devices).items() if bank._starts_free()}
+
+
+def settles_free_output(state: State, devices: Mapping[str, Device]) -> bool:
+    """Whether it knows an output that the case left free, and so ramps bind in the first step."""
+    return state.step == 1 and any(
+        path in state.carried or not state.units_on[name]
+        for path, name in _free_outputs(devices).items()
+    )
+
+
+def initial_state(devices: Mapping[str, Device]) -> State:
+    stores = {name: d for name, d in devices.items() if isinstance(d, Storage)}
+    banks, free = _banks(devices), _free_outputs(devices)
+    carried = {f"{n}.{key}": v for n, d in devices.items() for key, v in d._carries().items()}
+    return State(
+        levels_kwh={name: d.initial_soc * d.capacity_kwh for name, d in stores.items()},
+        units_on={name: d.initial_units_on for name, d in banks.items()},
+        hours_on={name: d.initial_hours_on for name, d in banks.items()},
+        hours_off={name: d.initial_hours_off for name, d in banks.items()},
+        carried={path: value for path, value in carried.items() if path not in free},
+    )
+
+
+def completed(state: State, known: State, devices: Mapping[str, Device]) -> State:
+    """A state with what it leaves out taken from what is `known`, and checked against the site."""
+    every, free = initial_state(devices), _free_outputs(devices)
+    every = every.replace(carried=every.carried | dict.fromkeys(free, 0.0))
+    optional = free if state.step == 1 else {}
+    keys: dict[str, dict[str, object]] = {}
+    for key in ("levels_kwh", "units_on", "hours_on", "hours_off", "carried"):
+        given, names = getattr(state, key), getattr(every, key)
+        for name in given.keys() - names.keys():
+            hint = suggest(name, names) if names else "The case has none."
+            kind = "state" if key == "carried" else "device"
+            raise InputError(f"{key}: {name!r} is no such {kind}. {hint}")
+        keys[key] = getattr(known, key) | given
+        if key.startswith("hours"):  # the known times are of the known units
+            same = {n for n in known.units_on if keys["units_on"][n] == known.units_on[n]}
+            keys[key] = {n: given.get(n, keys[key][n] if n in same else ()) for n in names}
+        if missing := ", ".join(repr(n) for n in names if n not in keys[key] | optional):
+            raise InputError(f"{key}: it is not known for {missing} at step {state.step}. Give it.")
+    whole = state.replace(**keys)
+    for name, level_kwh in whole.levels_kwh.items():
+        store = devices[name]
+        assert isinstance(store, Storage)
+        full_kwh = store.max_soc * store.capacity_kwh
+        if not -_ROUNDING_KWH <= level_kwh <= full_kwh + _ROUNDING_KWH:
+            raise InputError(
+                f"levels_kwh: {name!r} is at {level_kwh:g}, and holds from 0 to {full_kwh:g} kWh. "
+                "Check the reading."
+            )
+    for name, bank in _banks(devices).items():
+        _with_initial(whole, name, bank)
+    return whole
+
+
+def carried_by(state: State, name: str, device: Device) -> dict[str, float]:
+    """An output that is left free has a stand-in, which no equation reads."""
+    return {key: state.carried.get(f"{name}.{key}", v) for key, v in device._carries().items()}
+
+
+def starting_from(state: State, name: str, device: Device, step_hours: float) -> Device:
+    """The device with this state as its initial one. Its aim for the end stays what it was."""
+    first, carried = device._carries(), carried_by(state, name, device)
+    device = _with_initial(state, name, device)
+    if state.step == 1 and carried == first:
+        return device
+    with _blaming(name):
+        return device._resumed(carried, state.step - 1, step_hours)
+
+
+def with_units_of(state: State, site: Site) -> Site:
+    """The site whose generators begin as a state of the first step has them."""
+    banks = {n: d for n, d in site.devices.items() if isinstance(d, Generator)}
+    begun = {name: _with_initial(state, name, bank) for name, bank in banks.items()}
+    return replace(site, devices={**site.devices, **begun})
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"The state of {name!r}: {str(error).partition(': ')[2]}") from None
+
+
+def _with_initial(state: State, name: str, device: Device) -> Device:
+    with _blaming(name):
+        if isinstance(device, Generator):
+            if units := device._apart():
+                return device._together(
+                    [_standing(state, f"{name}.{n}", unit) for n, unit in units.items()]
+                )
+            return _standing(state, name, device)
+        if isinstance(device, Storage) and device.capacity_kwh:
+            soc = state.levels_kwh[name] / device.capacity_kwh
+            nearest = min(max(soc, device.min_soc), device.max_soc)
+            soc = nearest if abs(soc - nearest) * device.capacity_kwh <= _ROUNDING_KWH else soc
+            return device.replace(initial_soc=soc, final_soc=device._final_floor())
+    return device
+
+
+def _standing(state: State, name: str, bank: Generator) -> Generator:
+    output_kw = state.carried.get(f"{name}.output_kw")
+    if state.step == 1 and bank.initial_output_kw is None and not bank.initial_units_on:
+        output_kw = output_kw or None  # the 0 is the case's, whose unit stood still
+    return bank.replace(
+        initial_units_on=state.units_on[name],
+        initial_hours_on=state.hours_on[name],
+        initial_hours_off=state.hours_off[name],
+        initial_output_kw=output_kw and max(output_kw, 0.0),
+    )
+
+
+def after(
+    state: State,
+    devices: Mapping[str, Device],
+    units_on: Mapping[str, int],
+    levels_kwh: Mapping[str, float],
+    step_hours: float,
+    carried: Mapping[str, float] | None = None,
+) -> State:
+    """The state that a step with these units and levels leaves. Only times that still bind stay."""
+    hours_on: dict[str, tuple[float, ...]] = {}
+    hours_off: dict[str, tuple[float, ...]] = {}
+    for name, bank in _banks(devices).items():
+        change = units_on[name] - state.units_on[name]
+        for left, spent, least, switched in (
+            (hours_on, state.hours_on[name], bank.min_up_hours, change),
+            (hours_off, state.hours_off[name], bank.min_down_hours, -change),
+        ):
+            aged = [hours + step_hours for hours in (*spent, *[0.0] * switched)]
+            left[name] = tuple(hours for hours in aged if hours < least - 1e-9)
+    return State(
+        step=state.step + 1,
+        levels_kwh=dict(levels_kwh),
+        units_on=dict(units_on),
+        hours_on=hours_on,
+        hours_off=hours_off,
+        carried=dict(carried or {}),
+    )
+
+
+def variables(state: State, devices: Mapping[str, Device], step_hours: float) -> dict[str, float]:
+    """A state as the devices' own state variables, by "device.variable". Those left out are 0."""
+    values = state.carried | {f"{name}.level_kwh": kwh for name, kwh in state.levels_kwh.items()}
+    for name, bank in _banks(devices).items():
+        values[f"{name}.units_on"] = state.units_on[name]
+        for verb, spent, least in (
+            ("started", state.hours_on[name], bank.min_up_hours),
+            ("stopped", state.hours_off[name], bank.min_down_hours),
+        ):
+            binding = sorted((h for h in spent if h < least - 1e-9), reverse=True)
+            # The oldest switched before the horizon, and are written into the policy's equations.
+            held = bank._still_held(verb, state.step - 1, step_hours)
+            old_enough = sum(h / step_hours + 1e-9 >= state.step - 1 for h in binding)
+            ages = [max(int(h / step_hours + 1e-9), 1) for h in binding[held:]]
+            if old_enough < held or any(ago >= state.step for ago in ages):
+                raise InputError(
+                    f"The times of {name!r} reach back before the horizon, and are not those that "
+                    "the plan began with. Plan the rest of the day again, with `replan`."
+                )
+            for ago in ages:
+                key = f"{name}.{verb}_{ago}_ago"
+                values[key] = values.get(key, 0) + 1
+    return values

@@ -1,0 +1,79 @@
+"""The `[weather]` table: a chain, and the place and season that it describes."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from markov.chain import BRIGHTEST, Chain
+from stochastic.base.schema import Amount, Number, Share, SunSeries, Table, Text, Whole, as_array
+
+_SUM_TOLERANCE = 0.01 + 1e-9  # published matrices are rounded
+
+Month = Annotated[Whole, Field(ge=1, le=12)]
+
+
+class Location(Table):
+    """Where the site is, which fixes the path of the sun."""
+
+    latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
+    longitude_deg: Annotated[Number, Field(ge=-180, le=180)]
+    """East is positive."""
+    utc_offset_hours: Annotated[Number, Field(ge=-12, le=14)]
+    """Of local standard time, by which its days are counted."""
+    altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0.0
+
+
+class Weather(Table):
+    """A Markov chain of the sky. The default is a single clear state."""
+
+    levels: Annotated[tuple[Amount, ...], Field(min_length=1, max_length=200)] = (1.0,)
+    """The share of clear-sky output in each state."""
+    transitions: tuple[tuple[Share, ...], ...] = ((1.0,),)
+    """The probability of going from a state (row) to each state (column) in one sunlit step."""
+    initial: tuple[Share, ...] = (1.0,)
+    """The distribution of the state in the first sunlit step."""
+    first_level: Amount | None = None
+    """A known dawn: the first state is the one nearest to this level, whatever `initial` says."""
+    forecast: SunSeries | None = None
+    """Tomorrow's level at each step. The first state and every transition lean towards it."""
+    forecast_error: Annotated[Number, Field(ge=0.01, le=10)] = 0.2
+    """The standard deviation of the forecast's miss at a step, in levels."""
+    location: Location | None = None
+    """With `months`, it gives the clear sky of PV that states none."""
+    months: Annotated[tuple[Month, ...], Field(min_length=1)] = tuple(range(1, 13))
+    """The season of that clear sky."""
+    source: Text = ""
+    """Where the chain came from, for the record."""
+
+    @model_validator(mode="after")
+    def _check_chain(self) -> Self:
+        states = len(self.levels)
+        for key, level in (("levels", max(self.levels)), ("first_level", self.first_level or 0)):
+            if level > BRIGHTEST:
+                raise ValueError(f"{key} holds {level:g}. Give shares, such as 0.8 for 80 %.")
+        if len(self.transitions) != states:
+            raise ValueError(f"transitions needs a row for each of the {states} levels.")
+        rows = {f"row {i} of transitions": row for i, row in enumerate(self.transitions, start=1)}
+        if self.first_level is None:
+            rows["initial"] = self.initial
+        for name, row in rows.items():
+            if len(row) != states:
+                raise ValueError(f"{name} needs a probability for each of the {states} levels.")
+            if abs(sum(row) - 1) > _SUM_TOLERANCE:
+                raise ValueError(f"{name} sums to {sum(row):g}. Make its probabilities sum to 1.")
+        return self
+
+    def chain(self) -> Chain:
+        """The chain as arrays, with its rows rescaled to sum to 1."""
+        levels, transitions = np.array(self.levels), np.array(self.transitions)
+        initial = np.array(self.initial)
+        if self.first_level is not None:
+            initial = np.eye(len(levels))[abs(levels - self.first_level).argmin()]
+        return Chain(
+            levels,
+            transitions / transitions.sum(axis=1, keepdims=True),
+            initial / initial.sum(),
+            None if self.forecast is None else as_array(self.forecast),
+            self.forecast_error,
+        )

@@ -1,0 +1,70 @@
+"""One step of a tariff's `Terms`, as equations."""
+
+from typing import TYPE_CHECKING
+
+from stochastic.tariffs.formulation import Gauge, Kink, Terms
+
+if TYPE_CHECKING:
+    from stochastic.model.step import Expression, Step
+
+
+def charge(step: "Step", terms: Terms, buy_kw: "Expression") -> None:
+    """Pay for what a purchase adds to the month's peaks and to its tiers."""
+    readings: dict[Gauge, Expression] = {}
+    for name in terms.states:
+        readings |= _follow(step, terms, name, buy_kw)
+    if terms.tier_price.any():
+        step.pay("tiers", terms.tier_price[step.index] * buy_kw)
+    for name, kinks in terms.settled.items():
+        money = _settle(step, terms, name, kinks.get(step.index), readings)
+        step.pay("tiers" if name.endswith("_kwh") else "demand", money)
+
+
+def _follow(
+    step: "Step", terms: Terms, name: str, buy_kw: "Expression"
+) -> dict[Gauge, "Expression"]:
+    """The reading of whichever gauge has a state in this step. It hands the state on empty."""
+    live, earliest = terms.live(name, step.index), terms.states[name][0]
+    adds_up = earliest.adds_up
+    state = step.state(
+        name,
+        earliest.initial,
+        upper=terms.reach(live or earliest)[-1] if terms.kinks else None,
+        remembers="tariff" if adds_up else None,
+        worst_case=not adds_up,
+    )
+    counted = 0.0 if live is None else live.counts[step.index - live.first] * buy_kw
+    if adds_up:
+        reading = state.before + counted
+    else:
+        rise_kw = step.variable(f"{name.removesuffix('_kw')}_rise_kw", upper=None if live else 0)
+        step.pay("demand", (live.price if live else 0.0) * rise_kw)
+        reading = state.before + rise_kw
+        step.require(name, reading >= counted)
+    goes_on = live is not None and (step.index < live.last or step.is_last)
+    step.require(f"the equation of {name}", state.after == (reading if goes_on else 0.0))
+    if live is None:
+        return {}
+    if live.floor > live.initial:
+        step.require("the ratchet", reading >= live.floor)
+    if terms.kinks:  # a policy may be asked about any state between these, and kinks must hold
+        state.before.lb, state.before.ub = live.initial, terms.reach(live)[step.index - live.first]
+    return {live: reading}
+
+
+def _settle(
+    step: "Step", terms: Terms, name: str, kink: Kink | None, readings: dict[Gauge, "Expression"]
+) -> "Expression":
+    """What a kink costs. A reading is over its limit or under it, though both might pay."""
+    most_under, most_over = terms.span(kink) if kink else (0.0, 0.0)
+    over = step.variable(f"over_{name}", upper=most_over)
+    under = step.variable(f"under_{name}", upper=most_under)
+    step.either(over, under)
+    if kink is None:
+        return 0.0
+    gauge, limit, peak = kink
+    scale, first_scale = (readings[peak], peak.initial) if peak else (1.0, 1.0)
+    step.require("a tier", over - under == readings[gauge] - limit * scale)
+    if most_under:  # the convex hull of that rule, for the methods that relax it
+        step.require("a tier", over + most_over / most_under * under <= most_over)
+    return terms.kinks[kink] * (over - max(gauge.initial - limit * first_scale, 0.0))

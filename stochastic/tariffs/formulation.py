@@ -1,0 +1,229 @@
+"""A tariff as an optimiser sees it: states that follow the meter, and prices on them.
+
+A month's charge on an amount x is piecewise linear. Its first slope is paid step by step as x
+grows. Each later change of slope is a `Kink`, which is settled once, in the month's last step.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from markov.arrays import Bools, Floats
+from stochastic.base.errors import InputError
+from stochastic.tariffs.meter import BOUGHT, PEAK, Account, period_peak
+from stochastic.tariffs.tariff import Tiers
+
+
+@dataclass(eq=False)
+class Gauge:
+    """A peak, or a sum of energy, over the steps from `first` to `last`."""
+
+    name: str
+    first: int
+    last: int
+    counts: Floats
+    """By step from the first: the share of the purchase that counts, or for energy its hours."""
+    initial: float
+    floor: float = 0.0
+    """What a ratchet asks on account of the time before the horizon."""
+    price: float = 0.0
+    """Per kW that a peak rises."""
+
+    @property
+    def adds_up(self) -> bool:
+        return self.name.endswith("_kwh")
+
+
+class Kink(NamedTuple):
+    """Where `gauge` passes `limit`, which is per kW of another gauge if it has a `peak`."""
+
+    gauge: Gauge
+    limit: float
+    peak: Gauge | None = None
+
+
+class Terms:
+    """`most_kw` gives the most that could be bought at each step. Only tiers need to know."""
+
+    def __init__(self, account: Account, most_kw: Callable[[], Floats], path: str) -> None:
+        self._account, self._find_most_kw, self._path = account, most_kw, path
+        tariff, calendar = account.tariff, account.calendar
+        self.buy_price, self.sell_price = calendar.prices(tariff)
+        hours = np.bincount(calendar.cycle, calendar.hours, len(calendar.months))
+        fixed_per_hour = calendar.weight * account.fixed() / hours.clip(1e-300)
+        self.fixed = calendar.by_step(calendar.hours * fixed_per_hour[calendar.cycle])
+        self.tier_price = np.zeros(calendar.steps)
+        """Per kW bought in each step, for the tiers that were passed before the horizon."""
+        self.kinks: defaultdict[Kink, float] = defaultdict(float)
+        """By how much the price changes at each."""
+
+        self.reach = cache(self._reach)
+        self._gauges: dict[tuple[object, ...], Gauge] = {}
+        self._periods = calendar.periods(tariff.demand_weekdays, tariff.demand_weekends)
+        for cycle in np.flatnonzero(hours).tolist():
+            self._add_demand(cycle)
+            self._add_energy(cycle)
+        self.states = _sharing(self._needed())
+        """By name: the gauges that take turns in each state."""
+        self.settled = _taking_turns(self.kinks)
+        """By name and step: the kinks that take turns in each pair of variables."""
+
+    def live(self, state: str, index: int) -> Gauge | None:
+        """The gauge that has a state in a step."""
+        return next((g for g in self.states[state] if g.first <= index <= g.last), None)
+
+    def as_states(self, readings: Mapping[str, float], index: int) -> dict[str, float]:
+        """The states before a step, from the meter's readings for the month at hand."""
+        values = dict.fromkeys(self.states, 0.0)
+        for state in self.states:
+            if gauge := self.live(state, index):
+                share = gauge.counts[index - gauge.first] if gauge.name == PEAK else 1.0
+                is_ahead = share < 1 and index == gauge.first  # its ratchet is still to be paid
+                values[state] = 0.0 if is_ahead else share * readings[gauge.name]
+        return values
+
+    def demand(self, buy_kw: Floats) -> Floats:
+        """What the peaks cost from nothing, for purchases with a row for each step."""
+        peaks_kw = {
+            gauge: (gauge.counts[:, np.newaxis] * buy_kw[gauge.first : gauge.last + 1]).max(axis=0)
+            for gauge in self._gauges.values()
+            if not gauge.adds_up
+        }
+        costs = [gauge.price * kw for gauge, kw in peaks_kw.items()]
+        for (gauge, limit, _), change in self.kinks.items():
+            if gauge in peaks_kw:
+                costs.append(change * (peaks_kw[gauge] - limit).clip(0))
+        return sum(costs, np.zeros(buy_kw.shape[1]))
+
+    def _reach(self, gauge: Gauge) -> Floats:
+        """The most that a gauge could read before its first step, and after each."""
+        counted = gauge.counts * self._most_kw[gauge.first : gauge.last + 1]
+        readings = np.append(max(gauge.initial, gauge.floor), counted)
+        return readings.cumsum() if gauge.adds_up else np.full(len(readings), readings.max())
+
+    def span(self, kink: Kink) -> tuple[float, float]:
+        """How far under its limit a gauge could end, and how far over."""
+        gauge, limit, peak = kink
+        low, high = (peak.initial, self.reach(peak)[-1]) if peak else (1.0, 1.0)
+        return max(limit * high - gauge.initial, 0.0), max(self.reach(gauge)[-1] - limit * low, 0.0)
+
+    @cached_property
+    def _most_kw(self) -> Floats:
+        return self._find_most_kw()
+
+    def _add_demand(self, cycle: int) -> None:
+        tariff, calendar = self._account.tariff, self._account.calendar
+        own = calendar.cycle == cycle
+        if any((rate := tariff._flat_rate(calendar.month[cycle])).prices):
+            self._charge(self._billed_demand(cycle), rate, cycle)
+        for period in np.unique(self._periods[own]).tolist():
+            if any((rate := tariff.demand_rates[period]).prices):
+                counts = self._by_step(own & (self._periods == period))
+                gauge = self._gauge(period_peak(period), cycle, counts, *_ends(self._by_step(own)))
+                self._charge(gauge, rate, cycle)
+
+    def _billed_demand(self, cycle: int) -> Gauge:
+        """It follows its own month in full, and each that the ratchet remembers in part."""
+        calendar = self._account.calendar
+        shares = calendar.ratchet(self._account.tariff, cycle)
+        counts = self._by_step(shares[calendar.cycle])
+        gauge = self._gauge(PEAK, cycle, counts, *_ends(counts))
+        gauge.floor = shares[0] * self._account.so_far.get(PEAK, 0.0)
+        return gauge
+
+    def _charge(self, gauge: Gauge, rate: Tiers, cycle: int) -> None:
+        if min(rate.prices) < 0:
+            raise self._rewards_peaks()
+        weight = self._account.calendar.weight[cycle]
+        gauge.price += weight * rate._price_at(gauge.initial)
+        for limit, change in rate._changes():
+            if limit > gauge.initial:
+                self.kinks[Kink(gauge, limit)] += weight * change
+
+    def _add_energy(self, cycle: int) -> None:
+        """Periods that share a month's tiers are weighted by their hours, not by their energy."""
+        tariff, calendar = self._account.tariff, self._account.calendar
+        month, weight = calendar.month[cycle], calendar.weight[cycle]
+        mix = zip(tariff.energy_rates, tariff._energy_mix(month), strict=True)
+        rates = [(rate, share) for rate, share in mix if share and any(rate._changes())]
+        if not rates:
+            return
+        own = calendar.cycle == cycle
+        hours = calendar.by_step(calendar.hours * own) * calendar.stretch[cycle]
+        # A typical day counts its own energy, so that months of any length can share the gauge.
+        times = hours.max() / calendar.step_hours if calendar.recurs else 1.0
+        peak = self._billed_demand(cycle) if any(rate._per_kw for rate, _ in rates) else None
+        during = (peak.first, peak.last) if peak else _ends(hours)
+        gauge, saved_per_kw = self._gauge(BOUGHT, cycle, hours / times, *during), 0.0
+        for rate, share in rates:
+            for limit, change in rate._changes():
+                limit *= rate._days_counted(calendar.days[cycle])
+                if rate._per_kw or limit > gauge.initial:
+                    kink = Kink(gauge, limit / times, peak if rate._per_kw else None)
+                    self.kinks[kink] += weight * times * share * change
+                    saved_per_kw += rate._per_kw * share * max(change, 0) * limit
+                else:
+                    self.tier_price += weight * share * change * hours
+        if saved_per_kw > min(tariff._flat_rate(month).prices):
+            raise self._rewards_peaks()
+
+    def _gauge(self, name: str, cycle: int, counts: Floats, first: int, last: int) -> Gauge:
+        """Cycles that count the same steps alike, as on a typical day, get the same one."""
+        counts = counts[first : last + 1]
+        initial = self._account.so_far.get(name, 0.0) if cycle == 0 else 0.0
+        own = None if self._account.calendar.recurs else cycle
+        key = name, own, first, counts.round(9).tobytes()
+        return self._gauges.setdefault(key, Gauge(name, first, last, counts, initial))
+
+    def _by_step(self, by_slot: Floats | Bools) -> Floats:
+        """The highest among each step's slots."""
+        calendar = self._account.calendar
+        highest = np.zeros(calendar.steps)
+        np.maximum.at(highest, calendar.step, by_slot.astype(float))
+        return highest
+
+    def _needed(self) -> Iterator[Gauge]:
+        """Drop the tiers that are out of reach, and the gauges that then have no use."""
+        for kink in [k for k, change in self.kinks.items() if not (change and self.span(k)[1])]:
+            del self.kinks[kink]
+        used = {gauge for kink in self.kinks for gauge in (kink.gauge, kink.peak)}
+        return (gauge for gauge in self._gauges.values() if gauge.price or gauge in used)
+
+    def _rewards_peaks(self) -> InputError:
+        return InputError(
+            f"{self._path}.tariff: its bill can fall as the peak rises, which no optimising "
+            "method handles. Use `rule`, or remove the credit from the tariff."
+        )
+
+
+def _ends(by_step: Floats) -> tuple[int, int]:
+    steps = np.flatnonzero(by_step)
+    return int(steps[0]), int(steps[-1])
+
+
+def _sharing(gauges: Iterator[Gauge]) -> dict[str, list[Gauge]]:
+    """Gauges of one name share a state if they never run at once. Any others are numbered."""
+    states: dict[str, list[Gauge]] = {}
+    for gauge in gauges:
+        stem, _, unit = gauge.name.rpartition("_")
+        for number in count(1):
+            others = states.setdefault(f"{stem}_{number}_{unit}" if number > 1 else gauge.name, [])
+            if all(other.last < gauge.first or gauge.last < other.first for other in others):
+                others.append(gauge)
+                break
+    return states
+
+
+def _taking_turns(kinks: Iterable[Kink]) -> dict[str, dict[int, Kink]]:
+    pairs: dict[str, dict[int, Kink]] = {}
+    for kink in kinks:
+        step, unit = kink.gauge.last, kink.gauge.name.rpartition("_")[2]
+        names = (f"tier_{number}_{unit}" for number in count(1))
+        name = next(name for name in names if step not in pairs.get(name, ()))
+        pairs.setdefault(name, {})[step] = kink
+    return pairs
