@@ -21,7 +21,7 @@ from stochastic.evaluate import simulate
 from stochastic.lp.solver import solve
 from stochastic.model.assemble import build, compile_stages
 from stochastic.policies.from_plan import policy_for
-from stochastic.runtime import communicator as team
+from stochastic.runtime import communicator
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.run import run_days
 
@@ -39,7 +39,7 @@ def sddp(gap):
 def simulation(paths):
     result = hedgegrid.dispatch(CAMPUS, method="markov", paths=0)
     outcome = Outcome(result.plan, result.lower_bound, result.status, (), 0.0)
-    job = Job(Settings(paths=paths), team=team.world())
+    job = Job(Settings(paths=paths), comm=communicator.world())
     run, seconds = timed(simulate, site_of(result.case), outcome, job)
     return run.mean, seconds
 
@@ -47,7 +47,7 @@ def simulation(paths):
 def days(paths):
     """The simulation without the training of its policy, which every rank does for itself."""
     result = hedgegrid.dispatch(CAMPUS, method="markov", paths=0)
-    site, job = site_of(result.case), Job(team=team.world())
+    site, job = site_of(result.case), Job(comm=communicator.world())
     policy, sampled = policy_for(site, result.plan, None), site.sky.sample(paths, 0)
     ((costs, *_), _), seconds = timed(run_days, policy.decide, policy.cuts, sampled, job)
     return costs.mean(), seconds
@@ -57,7 +57,7 @@ def independent(count):
     """The machine's own limit: solves that are dealt out evenly, with nothing to exchange."""
     site = site_of(hedgegrid.dispatch(CAMPUS, method="expected", paths=0).case)
     program = build(compile_stages(site), line(site.sky)).program
-    costs, seconds = timed(team.world().map, lambda _: solve(program).cost, range(count))
+    costs, seconds = timed(communicator.world().map, lambda _: solve(program).cost, range(count))
     return costs[0], seconds
 
 
@@ -81,7 +81,7 @@ WORK = {
 
 def one_launch(which):
     """Do all the work, counting the exchanges between ranks and the bytes that the first sends."""
-    each, sent = team.Team.each, []
+    each, sent = communicator.Communicator.each, []
 
     def counting(self, work):
         replies = each(self, work)
@@ -89,7 +89,7 @@ def one_launch(which):
             sent.append(len(pickle.dumps(replies[self.rank])))
         return replies
 
-    team.Team.each, found = counting, {}
+    communicator.Communicator.each, found = counting, {}
     hedgegrid.dispatch(ISLAND, scenarios=4, paths=2)  # late imports are done
     for work, sizes in WORK.items():
         sent.clear()

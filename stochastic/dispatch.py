@@ -26,7 +26,7 @@ from stochastic.model.verify import violations
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.from_plan import fits_a_policy
 from stochastic.price_equilibrium import FinalPrices, priced, settle, unpriced
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.result import cvar
 from stochastic.site.infeasibility import explain_infeasible
@@ -74,7 +74,7 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
     """
     if not unpriced(site):
         return _at_given_prices(site, job, graph)
-    clock = Budget()
+    clock = Deadline()
     outcome, prices = settle(site, job, partial(_at_given_prices, graph=graph), lambda o: o.plan)
     status = outcome.status if prices.settled else "stopped"
     return replace(outcome, status=status, seconds=clock.seconds_spent, final_prices=prices)
@@ -91,7 +91,7 @@ def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
     stages = compile_stages(site)
     if settings.method == "sddp":
         return _on_the_chain(
-            site, stages, replace(job, budget=job.budget.within(settings.time_limit))
+            site, stages, replace(job, deadline=job.deadline.within(settings.time_limit))
         )
     selecting = graph is None and settings.method == "ph" and not settings.risk_weight
     if graph is None:
@@ -107,7 +107,7 @@ def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
     selecting &= bool(stages[0].layout.scheduled.any()) and fits_a_policy(site)
     selecting &= graph.count_paths() < site.sky.count_paths()
     job.say(f"Planning by {settings.method} on {_describe(graph)}")
-    job = replace(job, budget=job.budget.within(settings.time_limit))
+    job = replace(job, deadline=job.deadline.within(settings.time_limit))
     return _on_a_graph(site, stages, graph, job, selecting)
 
 
@@ -118,11 +118,11 @@ def _on_a_graph(
     weight, level = settings.risk_weight, settings.risk_level
     model = build(risk.averse(stages, weight, level) if weight else stages, graph)
     best, history = _solve(
-        site, model, replace(job, budget=job.budget.part(0.9)) if selecting else job
+        site, model, replace(job, deadline=job.deadline.part(0.9)) if selecting else job
     )
     if best.infeasible:
-        raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
-    if not weight and not job.team.any(job.budget.interrupted):
+        raise InfeasibleError(job.comm.once(lambda: explain_infeasible(site, graph)))
+    if not weight and not job.comm.any(job.deadline.interrupted):
         best = _no_worse_than_the_rule(site, model, best, job)
     if best.x is None:
         raise NoSolutionError(_why_no_plan(job))
@@ -147,7 +147,7 @@ def _on_a_graph(
     status = _status(objective, proved, settings, money)
     if status != _status(money * best.cost, proved, settings, money) and chosen is not best:
         warn("The schedule that does best on the full chain is outside the gap on the tree.")
-    averse, seconds = Risk(tail, objective, proved) if weight else None, job.budget.seconds_spent
+    averse, seconds = Risk(tail, objective, proved) if weight else None, job.deadline.seconds_spent
     return Outcome(plan, proved, status, tuple(history), seconds, cuts=cuts, risk=averse)
 
 
@@ -160,7 +160,7 @@ def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration
             return hedge(model, job)
         small = tree(site.sky, _PILOT_LEAVES, settings.seed, stakes=site.clear_sky)
         return hedge(model, job, pilot=build(model.stages, small))
-    whole = job.team.once(lambda: solve(model.program, settings.gap, job.budget, settings.solver))
+    whole = job.comm.once(lambda: solve(model.program, settings.gap, job.deadline, settings.solver))
     return whole, []
 
 
@@ -168,7 +168,7 @@ def _no_worse_than_the_rule(site: Site, model: Model, best: Solution, job: Job) 
     """A search that stopped short of its gap may hold a poor plan, or none."""
     if closes(best.cost, best.bound, job.settings.gap) or not model.layout.integer.any():
         return best
-    rival = job.team.once(lambda: from_rule(site, model, job.settings))
+    rival = job.comm.once(lambda: from_rule(site, model, job.settings))
     if rival.cost >= best.cost:
         return best
     warn("The search stopped with no plan as cheap as the rule's, so it runs the rule's units.")
@@ -190,7 +190,7 @@ def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
     # Only a policy that keeps every limit on every day refutes a proof that there is none.
     if search.bound == np.inf and (not search.best or search.best.misses or search.best.ci95):
         graph = tree(site.sky, 16 if site.sky.count_paths() > 64 else 64, stakes=site.clear_sky)
-        raise InfeasibleError(job.team.once(lambda: explain_infeasible(site, graph)))
+        raise InfeasibleError(job.comm.once(lambda: explain_infeasible(site, graph)))
     if search.best is None:
         raise NoSolutionError(_why_no_plan(job))
     (plan, ci95, _, misses), money = search.best, stages[0].layout.money
@@ -204,7 +204,7 @@ def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
     bound = Sddp(site, stages, job, hard=False).linear_bound() if has_failed else search.bound
     proved = checked(bound, plan.cost, money + plan._turnover, ci95)
     status = "stopped" if has_failed else _status(plan.cost, proved, job.settings, money, ci95)
-    history, seconds = tuple(search.history), job.budget.seconds_spent
+    history, seconds = tuple(search.history), job.deadline.seconds_spent
     return Outcome(plan, proved, status, history, seconds, ci95, search.table)
 
 
@@ -240,9 +240,9 @@ def _describe(graph: Graph) -> str:
 
 
 def _why_no_plan(job: Job) -> str:
-    if job.team.any(job.budget.interrupted):
+    if job.comm.any(job.deadline.interrupted):
         return "Interrupted before any plan was found."
-    if job.team.any(job.budget.seconds_spent > 0.5 * job.settings.time_limit):
+    if job.comm.any(job.deadline.seconds_spent > 0.5 * job.settings.time_limit):
         return (
             f"No plan was found within the time limit of {job.settings.time_limit:g} s. "
             "Allow more time, or use fewer scenarios."

@@ -46,10 +46,10 @@ def prepared(site: Site, outcome: Outcome, job: Job) -> Policy:
     """A plan's policy, on every rank. Ctrl-C abandons its training."""
 
     def prepare() -> Policy:
-        with job.budget.abandoning():
+        with job.deadline.abandoning():
             return policy_for(site, outcome.plan, outcome.cuts)
 
-    return job.team.apart(prepare)
+    return job.comm.apart(prepare)
 
 
 def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:

@@ -60,14 +60,14 @@ def settle(
     reference = np.array(
         [np.broadcast_to(as_array(d.reference_price), site.horizon.steps) for d in loads.values()]
     )
-    budget = job.budget.within(job.settings.time_limit)
+    deadline = job.deadline.within(job.settings.time_limit)
     prices, miss, stride = reference, np.zeros(reference.shape), 1.0
     best: tuple[R, FinalPrices] | None = None
     for rounds in range(1, _MOST_ROUNDS + 1):
         trial = prices + stride * miss
         offered = dict(zip(loads, trial, strict=True))
         # One slow round must leave time for others.
-        part = replace(job, budget=budget.part(0.5), progress=silent if best else job.progress)
+        part = replace(job, deadline=deadline.part(0.5), progress=silent if best else job.progress)
         try:
             result = run(priced(site, offered), part)
         except (InfeasibleError, NoSolutionError) as error:
@@ -87,7 +87,7 @@ def settle(
         else:
             stride /= 2
         stalled = rounds - best[1].rounds >= _PATIENCE
-        if job.team.any(best[1].settled or stalled or budget.exhausted):
+        if job.comm.any(best[1].settled or stalled or deadline.exhausted):
             break
     assert best is not None
     if not best[1].settled:

@@ -17,7 +17,7 @@ from stochastic.devices.building.device import Building
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.pipes import Pipes
-from stochastic.site import checks as wiring
+from stochastic.site import checks
 from stochastic.site.site import Operation
 from stochastic.site.weather import Weather
 
@@ -75,17 +75,17 @@ class Case(Table):
 
     def _device_faults(self) -> Iterator[str]:
         for name, device in self.devices.items():
-            yield from wiring.wrong_lengths(f"devices.{name}", device._series(), self.horizon.steps)
+            yield from checks.wrong_lengths(f"devices.{name}", device._series(), self.horizon.steps)
             if isinstance(device, PV) and device.clear_sky is None and not self.weather.location:
                 yield (
                     f"devices.{name}.clear_sky: it is missing, and the weather has no location to "
                     "work it out from. Add it, or give [weather] a file."
                 )
-        yield from wiring.wrong_lengths("weather", self.weather._series(), self.horizon.steps)
-        yield from wiring.unsupplied(self.devices)
+        yield from checks.wrong_lengths("weather", self.weather._series(), self.horizon.steps)
+        yield from checks.unsupplied(self.devices)
 
     def _programme_faults(self) -> Iterator[str]:
-        return wiring.programme_faults(self.demand_response, self.devices, self.horizon)
+        return checks.programme_faults(self.demand_response, self.devices, self.horizon)
 
     def _season_faults(self) -> Iterator[str]:
         if not self.seasons:
@@ -132,7 +132,7 @@ class Case(Table):
             if getattr(table, key) is None:
                 owner = "device" if isinstance(table, Device) else "programme"
                 yield f"{path}.{key}: the {owner} itself has none. Give it one too."
-        yield from wiring.wrong_lengths(path, keys.items(), self._season_horizon().steps)
+        yield from checks.wrong_lengths(path, keys.items(), self._season_horizon().steps)
         try:
             table.replace(**keys)
         except InputError as error:

@@ -14,7 +14,7 @@ from stochastic.devices.building.device import Building
 from stochastic.devices.mains import MAINS, is_utility
 from stochastic.devices.pipes import Pipes
 from stochastic.devices.wind import Wind
-from stochastic.site.totals import Usage
+from stochastic.site.totals import Totals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +87,7 @@ class Appraisal:
 
 def appraise(
     devices: Mapping[str, Device],
-    usage: Usage,
+    usage: Totals,
     outages: Sequence[Payment],
     rate: float,
     years: int,
@@ -126,7 +126,7 @@ def appraise(
     )
 
 
-def _renewable_share(devices: Mapping[str, Device], usage: Usage) -> float | None:
+def _renewable_share(devices: Mapping[str, Device], usage: Totals) -> float | None:
     """What feeds an inverter counts as electricity, unless it is bought: then it is a fuel."""
     converters = [device for device in devices.values() if isinstance(device, Converter)]
     electric = {ELECTRICITY, MAINS}
@@ -143,7 +143,7 @@ def _renewable_share(devices: Mapping[str, Device], usage: Usage) -> float | Non
     return renewable_kwh / total_kwh if total_kwh > 1e-9 else None
 
 
-def owning(devices: Mapping[str, Device], usage: Usage | None, years: int) -> list[Payment]:
+def owning(devices: Mapping[str, Device], usage: Totals | None, years: int) -> list[Payment]:
     """Capital, fixed O&M, replacements and salvage. With no usage, nothing wears out early."""
     payments = []
     for name, device in devices.items():
@@ -165,7 +165,7 @@ def owning(devices: Mapping[str, Device], usage: Usage | None, years: int) -> li
     return payments
 
 
-def _years_to_wear_out(name: str, device: Device, usage: Usage) -> float:
+def _years_to_wear_out(name: str, device: Device, usage: Totals) -> float:
     life, used = 1.0, 0.0
     if isinstance(device, Generator) and device.costs.lifetime_hours:
         life, used = device.count * device.costs.lifetime_hours, usage.unit_hours.get(name, 0.0)
@@ -175,7 +175,7 @@ def _years_to_wear_out(name: str, device: Device, usage: Usage) -> float:
     return life / used if used else math.inf
 
 
-def _operating(devices: Mapping[str, Device], usage: Usage, years: int) -> list[Payment]:
+def _operating(devices: Mapping[str, Device], usage: Totals, years: int) -> list[Payment]:
     """A year's costs under the planner's headings. What is bought only to be burnt is fuel."""
     end_uses = {ELECTRICITY, MAINS, HEAT, COOLING}
     end_uses |= {d.carrier for d in devices.values() if isinstance(d, Load | Pipes)}

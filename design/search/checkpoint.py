@@ -6,10 +6,10 @@ from dataclasses import fields
 
 from design.case.sizes import Key, Sizes, key_of
 from design.search.evaluate import Finding, Kind, Task
-from stochastic.site.totals import Usage
+from stochastic.site.totals import Totals
 
 
-class Journal:
+class Checkpoint:
     """Findings by kind and design. Each is also a line of JSON, which is handed to `keep`."""
 
     def __init__(
@@ -22,7 +22,7 @@ class Journal:
             found = {field.name: entry[field.name] for field in fields(Finding)}
             usage, simulated = found.pop("usage"), found.pop("simulated")
             self._findings[entry["kind"], key_of(entry["sizes"])] = Finding(
-                usage=usage and Usage(**usage), simulated=simulated and tuple(simulated), **found
+                usage=usage and Totals(**usage), simulated=simulated and tuple(simulated), **found
             )
 
     def get(self, kind: Kind, sizes: Sizes) -> Finding | None:

@@ -10,9 +10,9 @@ from design.case.sizes import Sizes
 from design.economics import reliability
 from design.economics.appraisal import Appraisal, appraise, owning
 from design.economics.cash_flow import Payment, annuity, payback_years
-from design.search.checkpoint import Journal
-from design.search.evaluate import Kind, Operator
-from design.year.timeline import HOURS_PER_YEAR, Part
+from design.search.checkpoint import Checkpoint
+from design.search.evaluate import Evaluator, Kind
+from design.year.timeline import HOURS_PER_YEAR, Period
 from stochastic.base.errors import InputError
 from stochastic.base.schema import as_array
 from stochastic.devices import Generator, Load
@@ -22,21 +22,21 @@ from stochastic.devices.mains import is_utility
 _PLAIN = Connection()
 
 
-class Books:
+class Costing:
     """Turns the findings in a journal into appraisals."""
 
-    def __init__(self, case: Case, operator: Operator, journal: Journal) -> None:
+    def __init__(self, case: Case, evaluator: Evaluator, checkpoint: Checkpoint) -> None:
         if case.economics.years is None:
             raise InputError("economics.years: a design needs the project's life. Add it.")
         if case.operation.objective != "cost":
             raise InputError("operation.objective: designs are ranked by cost. Remove this key.")
-        self._case, self._operator, self._journal = case, operator, journal
+        self._case, self._evaluator, self._checkpoint = case, evaluator, checkpoint
         self._rate, self._years = case.economics.real_rate, case.economics.years
         self.has_grid = any(map(is_utility, case.devices.values()))
 
     def appraisals(self, sizes: Sizes) -> list[Appraisal]:
         """One for each connection, or none if the sizing has no plan."""
-        parts = self._operator.parts("operate", sizes)
+        parts = self._evaluator.parts("operate", sizes)
         return [
             appraisal
             for connection, outages in self._outages(parts).items()
@@ -45,7 +45,7 @@ class Books:
 
     def floor(self, sizes: Sizes) -> float:
         """A proved bound on a sizing's lifetime cost, under any connection."""
-        finding, parts = self._journal.get("bound", sizes), self._operator.parts("bound", sizes)
+        finding, parts = self._checkpoint.get("bound", sizes), self._evaluator.parts("bound", sizes)
         devices = parts[0].site.devices
         # Wearing out early can only add to the cost, unless it pays to spend money early.
         wears = any(
@@ -62,19 +62,19 @@ class Books:
         )
 
     def isolated(self, sizes: Sizes) -> Appraisal | None:
-        parts = self._operator.parts("isolated", sizes)
+        parts = self._evaluator.parts("isolated", sizes)
         outages = reliability.isolated(self._case.reliability, self._load_kw(parts), self._years)
         return self._appraise("isolated", sizes, parts, outages)
 
     def conventional(self, sizes: Sizes) -> Appraisal | None:
-        finding = self._journal.get("conventional", sizes)
+        finding = self._checkpoint.get("conventional", sizes)
         if finding is None or finding.usage is None:
             return None
         if (load_kw := self._case.design.conventional.average_load_kw) is None:
             bought_kwh = sum(kwh.get(ELECTRICITY, 0.0) for kwh in finding.usage.fed_kwh.values())
             load_kw = bought_kwh / HOURS_PER_YEAR
         outages = reliability.connected(self._case.reliability, _PLAIN, 0, load_kw, self._years)
-        parts = self._operator.parts("conventional", sizes)
+        parts = self._evaluator.parts("conventional", sizes)
         appraisal = self._appraise("conventional", sizes, parts, outages)
         return appraisal and replace(appraisal, sizes={})
 
@@ -85,8 +85,8 @@ class Books:
         for design in designs:
             if outlay is not None:
                 design = replace(design, payback_years=payback_years(outlay - design._outlay()))
-            planned = self._journal.get("operate", design.sizes)
-            again = self._journal.get("simulate", design.sizes)
+            planned = self._checkpoint.get("operate", design.sizes)
+            again = self._checkpoint.get("simulate", design.sizes)
             if planned and planned.usage and again and again.simulated:
                 mean, ci95 = again.simulated
                 cost = design.lifetime_cost + factor * (mean - planned.usage.cost)
@@ -98,11 +98,11 @@ class Books:
         self,
         kind: Kind,
         sizes: Sizes,
-        parts: Sequence[Part],
+        parts: Sequence[Period],
         outages: list[Payment],
         connection: str | None = None,
     ) -> Appraisal | None:
-        finding = self._journal.get(kind, sizes)
+        finding = self._checkpoint.get(kind, sizes)
         if finding is None or finding.usage is None:
             return None
         return appraise(
@@ -117,7 +117,7 @@ class Books:
             solved=finding.solved,
         )
 
-    def _outages(self, parts: Sequence[Part]) -> dict[str | None, list[Payment]]:
+    def _outages(self, parts: Sequence[Period]) -> dict[str | None, list[Payment]]:
         """The reliability payments under each connection, or under none if the case names none."""
         table, devices = self._case.reliability, parts[0].site.devices.values()
         generators_kw = sum(d.count * d.capacity_kw for d in devices if isinstance(d, Generator))
@@ -131,7 +131,7 @@ class Books:
             for name, connection in connections or [(None, _PLAIN)]
         }
 
-    def _load_kw(self, parts: Sequence[Part]) -> float:
+    def _load_kw(self, parts: Sequence[Period]) -> float:
         if (stated := self._case.reliability.average_load_kw) is not None:
             return stated
         demand_kwh = sum(

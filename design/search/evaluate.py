@@ -9,10 +9,9 @@ import numpy as np
 
 from design.case.schema import Conventional
 from design.case.sizes import Sizes
-from design.year import annual_bill as billing
-from design.year import baselines
+from design.year import annual_bill, baselines
 from design.year.periods import Year
-from design.year.timeline import Part
+from design.year.timeline import Period
 from stochastic.base.errors import InfeasibleError, Interrupted, NoSolutionError
 from stochastic.dispatch import Outcome, graph_for, optimise
 from stochastic.evaluate import simulate
@@ -20,11 +19,11 @@ from stochastic.lp.solver import solve
 from stochastic.model.assemble import build, compile_stages
 from stochastic.policies import rules
 from stochastic.price_equilibrium import unpriced
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.result import half_width
 from stochastic.site.penalty import penalty_per_kwh
-from stochastic.site.totals import Usage, usage_of, weighted_sum
+from stochastic.site.totals import Totals, totals_of, weighted_sum
 
 Kind = Literal["operate", "bound", "simulate", "isolated", "conventional"]
 
@@ -42,7 +41,7 @@ class Task(NamedTuple):
 class Finding:
     """What a task found out about one design. Costs are those of a year's operation."""
 
-    usage: Usage | None = None
+    usage: Totals | None = None
     bound: float | None = None
     solved: bool = True
     simulated: tuple[float, float] | None = None
@@ -53,13 +52,13 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Operator:
+class Evaluator:
     year: Year
     settings: Settings
     conventional: Conventional
 
-    def __call__(self, task: Task, budget: Budget | None = None) -> list[Finding]:
-        job = Job(self.settings, budget or Budget())
+    def __call__(self, task: Task, deadline: Deadline | None = None) -> list[Finding]:
+        job = Job(self.settings, deadline or Deadline())
         if self.settings.method == "rule":
             return job.interruptible(lambda: self._findings(task, job))
         return self._findings(task, job)
@@ -73,11 +72,13 @@ class Operator:
         if self.settings.method == "rule":
             return _by_rule(years)
         findings = [self._optimised(task.kind, parts, job) for parts in years]
-        if job.budget.interrupted:  # a plan that was cut short must not pass for the design's best
+        if (
+            job.deadline.interrupted
+        ):  # a plan that was cut short must not pass for the design's best
             raise Interrupted("Interrupted.")
         return findings
 
-    def parts(self, kind: Kind, sizes: Sizes, in_order: bool = False) -> list[Part]:
+    def parts(self, kind: Kind, sizes: Sizes, in_order: bool = False) -> list[Period]:
         parts = self.year.parts(sizes, in_order=in_order)
         if kind == "isolated":
             return [replace(part, site=baselines.isolated(part.site)) for part in parts]
@@ -96,13 +97,13 @@ class Operator:
         # A rule bills what it runs, so monthly charges need the days in order.
         return _by_rule([self.parts("conventional", sizes, parts[0].place is not None)])[0]
 
-    def _optimised(self, kind: Kind, parts: Sequence[Part], job: Job) -> Finding:
+    def _optimised(self, kind: Kind, parts: Sequence[Period], job: Job) -> Finding:
         if kind == "bound":
-            if unpriced(parts[0].site) or not billing.understates(parts[0].site):
+            if unpriced(parts[0].site) or not annual_bill.understates(parts[0].site):
                 return Finding()
             bound = sum(part.repeats * self._relaxed(n, part) for n, part in enumerate(parts))
             return Finding(bound=bound if math.isfinite(bound) else None)
-        done: list[tuple[Part, Outcome]] = []
+        done: list[tuple[Period, Outcome]] = []
         try:
             for number, part in enumerate(parts):
                 graph = None if kind == "conventional" else self.year.graph(number, part.site)
@@ -113,9 +114,9 @@ class Operator:
             reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
             return Finding(reason=reason, infeasible=isinstance(error, InfeasibleError))
         plans = [outcome.plan for _, outcome in done]
-        usage = planned = weighted_sum((p.repeats, usage_of(p.site, o.plan)) for p, o in done)
+        usage = planned = weighted_sum((p.repeats, totals_of(p.site, o.plan)) for p, o in done)
         if place := parts[0].place:
-            usage = billing.rebilled(planned, parts[0].site, plans, *place, self.settings.seed)
+            usage = annual_bill.rebilled(planned, parts[0].site, plans, *place, self.settings.seed)
         unforeseen = usage.cost - planned.cost  # neither a bound nor a simulated day has this
         if kind == "simulate":
             try:
@@ -126,7 +127,7 @@ class Operator:
             mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
             if self.settings.method == "markov":
                 mean += sum(
-                    part.repeats * billing.beyond_own_peaks(part.site, plan, self.settings.seed)
+                    part.repeats * annual_bill.beyond_own_peaks(part.site, plan, self.settings.seed)
                     for part, plan in zip(parts, plans, strict=True)
                 )
             return Finding(simulated=(mean + unforeseen, ci95))
@@ -139,7 +140,7 @@ class Operator:
             solved=all(outcome.status == "solved" for _, outcome in done),
         )
 
-    def _relaxed(self, number: int, part: Part) -> float:
+    def _relaxed(self, number: int, part: Period) -> float:
         """A bound on the cost by which the method ranks a design, at the price of one LP.
 
         It is the linear relaxation on the method's own graph. That of `sddp` is the mean weather,
@@ -150,7 +151,7 @@ class Operator:
         if self.settings.method == "sddp":
             stages = compile_stages(site, penalty_per_kwh(site, stages))
         model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))
-        relaxed = solve(model.program.relaxed(), budget=Budget(self.settings.time_limit))
+        relaxed = solve(model.program.relaxed(), deadline=Deadline(self.settings.time_limit))
         return model.layout.money * relaxed.bound
 
     def _trial_years(self, designs: Sequence[Sizes]) -> list[Finding]:
@@ -168,7 +169,7 @@ def _mean_of(years: Sequence[Finding]) -> Finding:
     return Finding(simulated=(float(costs.mean()), half_width(costs)))
 
 
-def _by_rule(years: Sequence[Sequence[Part]]) -> list[Finding]:
+def _by_rule(years: Sequence[Sequence[Period]]) -> list[Finding]:
     """All designs at once, a part of the year at a time."""
     by_part = [
         rules.run_designs([part.site for part in parts]) for parts in zip(*years, strict=True)

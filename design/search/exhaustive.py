@@ -8,9 +8,9 @@ from design.case.case import Case
 from design.case.seasons import Sun
 from design.case.sizes import Key, Sizes, describe, key_of
 from design.economics.appraisal import Appraisal
-from design.search.checkpoint import Journal
-from design.search.costing import Books
-from design.search.evaluate import Finding, Kind, Operator, Task
+from design.search.checkpoint import Checkpoint
+from design.search.costing import Costing
+from design.search.evaluate import Evaluator, Finding, Kind, Task
 from design.search.ranking import LeftOut, Ranking, cautions
 from design.year.periods import Year
 from stochastic.base.digits import figure
@@ -19,7 +19,7 @@ from stochastic.devices.grid import billed_grids
 from stochastic.evaluate import refuse_oversize
 from stochastic.lp.backends import require_solver
 from stochastic.runtime.settings import Job, Tick
-from stochastic.runtime.task_pool import Farm
+from stochastic.runtime.task_pool import TaskPool
 
 _LEADERS = 3
 _RULES_AT_ONCE = 1000
@@ -37,15 +37,15 @@ class Search:
         sun: Sun,
         designs: Sequence[Sizes],
         job: Job,
-        journal: Journal,
+        checkpoint: Checkpoint,
         top: int | None,
     ) -> None:
-        self._case, self._designs, self._job, self._journal = case, designs, job, journal
+        self._case, self._designs, self._job, self._checkpoint = case, designs, job, checkpoint
         self._by_rule = job.settings.method == "rule"
         self._top = None if self._by_rule else top  # no bound is known for a rule, and none needed
         year = Year(case, sun, job.settings)
-        self._operator = Operator(year, job.settings, case.design.conventional)
-        self._books = Books(case, self._operator, journal)
+        self._evaluator = Evaluator(year, job.settings, case.design.conventional)
+        self._costing = Costing(case, self._evaluator, checkpoint)
         self._ranked: dict[Key, list[Appraisal]] = {}
         self._cheapest: list[float] = []
         self._ruled_out: dict[Key, float] = {}
@@ -68,17 +68,17 @@ class Search:
         job = self._job
         tasks = len(self._designs) // (_RULES_AT_ONCE if self._by_rule else 1)
         job.say(f"Operating {len(self._designs):,} sizings by {job.settings.method}")
-        with Farm(self._operator, job.team, min(workers, tasks), job.budget) as self._farm:
+        with TaskPool(self._evaluator, job.comm, min(workers, tasks), job.deadline) as self._pool:
             if self._top:
                 self._work("bounds", [Task("bound", [sizes]) for sizes in self._designs])
             self._operate()
             self._work("leaders and baselines", self._last_tasks())
-        return job.team.once(self._ranking)
+        return job.comm.once(self._ranking)
 
     def _work(self, what: str, tasks: Sequence[Task]) -> None:
         """Do what the journal does not hold of the leader's tasks."""
         lacking = (
-            Task(kind, [sizes for sizes in designs if self._journal.get(kind, sizes) is None])
+            Task(kind, [sizes for sizes in designs if self._checkpoint.get(kind, sizes) is None])
             for kind, designs in tasks
         )
         due = [task for task in lacking if task.designs]
@@ -86,32 +86,32 @@ class Search:
 
         def done(task: Task, findings: list[Finding]) -> None:
             nonlocal left
-            self._journal.add(task, findings)
+            self._checkpoint.add(task, findings)
             left -= 1
             self._job.say(Tick(what, len(tasks) - left, len(tasks)))
 
-        self._farm.run(iter(due), done)
+        self._pool.run(iter(due), done)
 
     def _operate(self) -> None:
-        self._price([sizes for sizes in self._designs if self._journal.get("operate", sizes)])
+        self._price([sizes for sizes in self._designs if self._checkpoint.get("operate", sizes)])
         if self._ranked:
             self._job.say(f"Resuming: {len(self._ranked):,} are in the archive already")
         self._tick()
 
         def done(task: Task, findings: list[Finding]) -> None:
-            self._journal.add(task, findings)
+            self._checkpoint.add(task, findings)
             self._price(task.designs)
             self._tick()
 
-        self._farm.run(self._operating_tasks(), done)
+        self._pool.run(self._operating_tasks(), done)
 
     def _operating_tasks(self) -> Iterator[Task]:
         due = [sizes for sizes in self._designs if key_of(sizes) not in self._ranked]
         if self._by_rule:
-            size = min(math.ceil(len(due) / self._job.team.size), _RULES_AT_ONCE) or 1
+            size = min(math.ceil(len(due) / self._job.comm.size), _RULES_AT_ONCE) or 1
             yield from (Task("operate", due[i : i + size]) for i in range(0, len(due), size))
             return
-        floors = [self._books.floor(sizes) if self._top else -math.inf for sizes in due]
+        floors = [self._costing.floor(sizes) if self._top else -math.inf for sizes in due]
         for floor, sizes in sorted(zip(floors, due, strict=True), key=lambda pair: pair[0]):
             if len(self._cheapest) == self._top and floor > self._cheapest[-1]:
                 self._ruled_out[key_of(sizes)] = floor
@@ -121,7 +121,7 @@ class Search:
 
     def _price(self, designs: Sequence[Sizes]) -> None:
         for sizes in designs:
-            appraisals = self._ranked[key_of(sizes)] = self._books.appraisals(sizes)
+            appraisals = self._ranked[key_of(sizes)] = self._costing.appraisals(sizes)
             for appraisal in appraisals:
                 bisect.insort(self._cheapest, appraisal.lifetime_cost)
             del self._cheapest[self._top or 0 :]
@@ -138,7 +138,9 @@ class Search:
 
     def _last_tasks(self) -> list[Task]:
         leaders = list({key_of(d.sizes): d.sizes for d in self._in_order()}.values())[:_LEADERS]
-        kinds: list[Kind] = ["isolated", "conventional"] if self._books.has_grid and leaders else []
+        kinds: list[Kind] = (
+            ["isolated", "conventional"] if self._costing.has_grid and leaders else []
+        )
         batches = [leaders] if self._by_rule else [[sizes] for sizes in leaders]
         simulations = [Task("simulate", batch) for batch in batches if batch and self._simulates]
         return simulations + [Task(kind, leaders[:1]) for kind in kinds]
@@ -153,8 +155,8 @@ class Search:
             lines.insert(0, f"None of the {len(left_out):,} sizings has a plan.")
             raise (InfeasibleError if proved else NoSolutionError)("\n".join(lines))
         best = designs[0].sizes
-        isolated, conventional = self._books.isolated(best), self._books.conventional(best)
-        designs = self._books.completed(designs, conventional)
+        isolated, conventional = self._costing.isolated(best), self._costing.conventional(best)
+        designs = self._costing.completed(designs, conventional)
         notes = (*cautions(designs, self._designs), *self._gaps(left_out), *self._on_peaks())
         settings = self._job.settings
         return Ranking(
@@ -163,7 +165,7 @@ class Search:
 
     def _left_out(self) -> Iterator[LeftOut]:
         for sizes in self._designs:
-            finding = self._journal.get("operate", sizes)
+            finding = self._checkpoint.get("operate", sizes)
             if (floor := self._ruled_out.get(key_of(sizes))) is not None:
                 least = figure(floor, decimals=0, digits=5)
                 yield LeftOut(sizes, "ruled_out", f"It is proved to cost at least {least}.")
@@ -185,7 +187,7 @@ class Search:
                 "Typical days are means, with lower peaks than the recorded year, so demand "
                 'charges come out low. To bill the real peaks, set year = "hourly" under [design].'
             )
-        year = self._operator.year
+        year = self._evaluator.year
         if self._job.settings.method == "expected" and not (year.is_timeline or year.is_certain):
             yield "A month's peak falls on a dark day, which `expected` never meets. Try `ph`."
         if self._by_rule and any(device._is_store for device in case.devices.values()):
@@ -198,7 +200,7 @@ class Search:
         if unknown := sum(design.why in ("unsolved", "interrupted") for design in left_out):
             yield f"{unknown:,} of the sizings were not finished, and one of them may be cheaper."
         last = [(kind, sizes) for kind, designs in self._last_tasks() for sizes in designs]
-        findings = [self._journal.get(kind, sizes) for kind, sizes in last]
+        findings = [self._checkpoint.get(kind, sizes) for kind, sizes in last]
         if None in findings:
             yield "The search was interrupted before the leaders and baselines were all priced."
         for (kind, sizes), finding in zip(last, findings, strict=True):

@@ -13,7 +13,7 @@ from stochastic.devices import Grid
 from stochastic.devices.grid import billed_grids
 from stochastic.model.plan import Plan
 from stochastic.site.site import Site
-from stochastic.site.totals import Usage
+from stochastic.site.totals import Totals
 from stochastic.tariffs.calendar import Calendar
 from stochastic.tariffs.meter import Meter
 
@@ -39,8 +39,8 @@ def on_calendar(site: Site, calendar: Calendar) -> Site:
 
 
 def rebilled(
-    usage: Usage, site: Site, plans: Sequence[Plan], year: Calendar, order: Ints, seed: int
-) -> Usage:
+    usage: Totals, site: Site, plans: Sequence[Plan], year: Calendar, order: Ints, seed: int
+) -> Totals:
     """A year's usage, with the optimiser's monthly charges replaced by the real bills.
 
     The plans take turns in the given order, each time under weather that is drawn afresh. Monthly

@@ -9,7 +9,7 @@ import numpy as np
 from design.case.case import Case
 from design.case.seasons import Sun, one_horizon, site_of
 from design.case.sizes import Sizes, by_device, resize, resized
-from design.year.timeline import HOURS_PER_YEAR, Part, dated, timeline
+from design.year.timeline import HOURS_PER_YEAR, Period, dated, timeline
 from markov.arrays import Floats
 from markov.graph import Graph
 from markov.tree import draw_paths, tree
@@ -32,10 +32,10 @@ class Year:
         self._shaping_paths = {
             f"{name}.{key}" for name, device in case.devices.items() for key in _shaping(device)
         }
-        self._unsized: dict[tuple[object, ...], list[Part]] = {}
+        self._unsized: dict[tuple[object, ...], list[Period]] = {}
         self._resized: dict[tuple[object, ...], Device] = {}
 
-    def parts(self, sizes: Sizes, trial: int | None = None, in_order: bool = False) -> list[Part]:
+    def parts(self, sizes: Sizes, trial: int | None = None, in_order: bool = False) -> list[Period]:
         """The year of one design. Each numbered `trial` is a timeline of fresh random weather."""
         in_order |= self.is_timeline
         # Most keys leave the series alone, and then the year need not be put together again.
@@ -52,7 +52,7 @@ class Year:
                     self._resized[own] = resized(devices, name, keys)
                 devices[name] = self._resized[own]
             parts.append(
-                Part(replace(part.site, devices=devices), part.repeats, part.season, part.place)
+                Period(replace(part.site, devices=devices), part.repeats, part.season, part.place)
             )
         return parts
 
@@ -75,7 +75,7 @@ class Year:
     def _graphs(self) -> list[Graph]:
         return [graph_for(part.site, self._settings) for part in self.parts({})]
 
-    def _assemble(self, shaping: Sizes, trial: int | None, in_order: bool) -> list[Part]:
+    def _assemble(self, shaping: Sizes, trial: int | None, in_order: bool) -> list[Period]:
         case = self._case
         if shaping:
             changed = by_device(shaping)  # a design's value holds in every season
@@ -110,7 +110,7 @@ class Year:
 
         return dated(case, [timeline(case, horizons, levels, self._settings.seed)], whole=True)
 
-    def _horizons(self, case: Case) -> list[Part]:
+    def _horizons(self, case: Case) -> list[Period]:
         days: dict[str | None, float] = {name: s._days() for name, s in case.seasons.items()}
         days = days or {None: 1.0}
         parts = []
@@ -118,7 +118,7 @@ class Year:
             site = site_of(one_horizon(case, self._sun, title))
             site = replace(site, chain=replace(site.chain, forecast=None))  # it is of one day only
             hours = HOURS_PER_YEAR * length / sum(days.values())
-            parts.append(Part(site, hours / site.horizon.hours, title))
+            parts.append(Period(site, hours / site.horizon.hours, title))
         return parts
 
 

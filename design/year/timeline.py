@@ -40,7 +40,7 @@ class Place(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Period:
     """A site, and how many times a year its horizon goes by."""
 
     site: Site
@@ -51,8 +51,8 @@ class Part:
 
 
 def timeline(
-    case: Case, parts: Sequence[Part], levels: Callable[[int, int], Floats], seed: int
-) -> Part:
+    case: Case, parts: Sequence[Period], levels: Callable[[int, int], Floats], seed: int
+) -> Period:
     """The horizons one after another, each with weather drawn for it, as a single certain site."""
     # A year of data is used as it was recorded, unless the case asks for its typical days.
     recorded = case._is_year() and case.design.year == "hourly"
@@ -104,10 +104,10 @@ def timeline(
     # A custom device has no series to fold the level into, so the site holds it.
     drawn = np.array([own.sky.sunlit | (len(own.chain.levels) == 1) for own in sites])[order]
     site = replace(site, folded_levels=np.where(drawn, sun, np.nan).ravel())
-    return Part(site, HOURS_PER_YEAR / long.hours)
+    return Period(site, HOURS_PER_YEAR / long.hours)
 
 
-def dated(case: Case, parts: list[Part], whole: bool = False) -> list[Part]:
+def dated(case: Case, parts: list[Period], whole: bool = False) -> list[Period]:
     """The parts, with each grid that bills by the month told which days their steps stand for."""
     if not billed_grids(case.devices):
         return parts
@@ -130,7 +130,7 @@ def _through_the_year(case: Case, steps: int) -> Horizon:
     return case.horizon.replace(start=first, timezone=None, steps=steps)
 
 
-def _order(case: Case, parts: Sequence[Part], days: int) -> Ints:
+def _order(case: Case, parts: Sequence[Period], days: int) -> Ints:
     """Which part each horizon of the timeline is, from January on."""
     horizon = parts[0].site.horizon
     season_of = {m: n for n, s in enumerate(case.seasons.values()) for m in s.months or ()}

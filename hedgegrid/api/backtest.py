@@ -63,7 +63,7 @@ def backtest(
     `lookahead_hours`, `discount` (1), `storage_ahead`, `scenarios` (1), `leftover_price_per_kwh`,
     `published_hours`, `inputs`, `gap` (0.001), `time_limit` and `solver`.
     """
-    from hedgegrid.api.backtest_run import Trial
+    from hedgegrid.api.backtest_run import BacktestRun
     from hedgegrid.api.information_set import Fitted
     from stochastic.lp.backends import require_solver
 
@@ -76,11 +76,11 @@ def backtest(
     names = _strategies(strategies, whole)
     fitted: Fitted = {}
     trials = [
-        (values, Trial(one_horizon(variant, sun), settings, fitted))
+        (values, BacktestRun(one_horizon(variant, sun), settings, fitted))
         for values, variant in (_variants(case, vary) if vary else [({}, whole)])
     ]
     for _, trial in trials if set(names) & set(FORECASTING) else ():
-        trial.outlook.require(forecasters)
+        trial.information.require(forecasters)
 
     def replay() -> dict[str, Run]:
         runs = {}

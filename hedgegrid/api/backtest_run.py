@@ -8,14 +8,14 @@ import numpy as np
 
 from design.case.case import Case
 from design.case.seasons import site_of
-from hedgegrid.api.information_set import Fitted, Outlook
+from hedgegrid.api.information_set import Fitted, InformationSet
 from hedgegrid.results.backtest import Replaying, Run
 from markov.arrays import Floats
 from stochastic.base.errors import InputError
 from stochastic.base.schema import as_array
-from stochastic.policies.mpc import load_service as service
-from stochastic.policies.mpc.receding_horizon import Replay, Round
-from stochastic.policies.mpc.record_stages import Course
+from stochastic.policies.mpc import load_service
+from stochastic.policies.mpc.receding_horizon import RecedingHorizon, Round
+from stochastic.policies.mpc.record_stages import RecordStages
 from stochastic.policies.mpc.strategies import rounds_of, site_under, with_events_announced
 from stochastic.price_equilibrium import unpriced
 from stochastic.runtime.settings import Progress, Settings, Tick
@@ -24,7 +24,7 @@ from stochastic.site.load_response import response_of
 from stochastic.site.site import Site
 
 
-class Trial:
+class BacktestRun:
     """Its runs share their compiled stages and their forecasters."""
 
     def __init__(self, case: Case, settings: Replaying, fitted: Fitted) -> None:
@@ -46,7 +46,7 @@ class Trial:
         prices = as_array(settings.leftover_price_per_kwh)
         self._leftover_prices = np.broadcast_to(prices, horizon.steps)[history:]
         self.history_days = history / self._day
-        self.outlook = Outlook(case, settings, history, fitted)
+        self.information = InformationSet(case, settings, history, fitted)
         self._site = _from(with_events_announced(site_of(case)), history)
         self._window = self._steps("window_hours", settings.window_hours)
         for name in unpriced(self._site):
@@ -56,7 +56,7 @@ class Trial:
             )
         hours = settings.lookahead_hours
         self._reach = None if hours is None else self._steps("lookahead_hours", hours)
-        self._course: Course | None = None
+        self._course: RecordStages | None = None
 
     def run(self, strategy: str, forecaster: str | None, name: str, progress: Progress) -> Run:
         settings, steps = self._settings, self._site.horizon.steps
@@ -65,11 +65,11 @@ class Trial:
             for one in rounds_of(strategy, steps, self._window, self._reach)
         ]
         day_rmse = {}
-        for series in self.outlook.keys if forecaster else ():
+        for series in self.information.keys if forecaster else ():
             rounds, day_rmse[series] = self._believing(rounds, series, strategy, str(forecaster))
 
         began = time.monotonic()
-        replay = Replay(
+        replay = RecedingHorizon(
             self._course_of(strategy),
             Settings(gap=settings.gap, time_limit=settings.time_limit, solver=settings.solver),
             settings.discount if strategy == "adaptive" else 1.0,
@@ -81,9 +81,9 @@ class Trial:
             strategy=strategy,
             forecaster=forecaster,
             values={},
-            utility_lost=service.utility_cost(plan),
+            utility_lost=load_service.utility_cost(plan),
             satisfaction_lost=response.satisfaction_lost,
-            peak_reduction=service.peak_reduction(self._site, response),
+            peak_reduction=load_service.peak_reduction(self._site, response),
             day_rmse=day_rmse,
             day_costs=self._by_day(range(steps), costs.tolist()),
             plan=plan,
@@ -96,9 +96,13 @@ class Trial:
         self, rounds: list[Round], series: str, strategy: str, forecaster: str
     ) -> tuple[list[Round], Floats]:
         """The rounds with what each believes of a series, and each day's error in that."""
-        key, settings, adaptive = self.outlook.keys[series], self._settings, strategy == "adaptive"
+        key, settings, adaptive = (
+            self.information.keys[series],
+            self._settings,
+            strategy == "adaptive",
+        )
         spans, sees = [one.span for one in rounds], adaptive and not settings.storage_ahead
-        rows, errors = zip(*self.outlook.beliefs(series, forecaster, spans, sees), strict=True)
+        rows, errors = zip(*self.information.beliefs(series, forecaster, spans, sees), strict=True)
         rounds = [
             replace(one, beliefs={**one.beliefs, key: row})
             for one, row in zip(rounds, rows, strict=True)
@@ -106,16 +110,18 @@ class Trial:
         if adaptive and settings.scenarios > 1:
             rounds = [
                 replace(one, outcomes={**one.outcomes, key: row})
-                for one, row in zip(rounds, self.outlook.outcomes(series, forecaster), strict=True)
+                for one, row in zip(
+                    rounds, self.information.outcomes(series, forecaster), strict=True
+                )
             ]
         starts = [span[0] for span in spans]
         squares = self._by_day(starts, [error @ error for error in errors])
         return rounds, np.sqrt(squares / self._by_day(starts, [*map(len, errors)]).clip(1))
 
-    def _course_of(self, strategy: str) -> Course:
+    def _course_of(self, strategy: str) -> RecordStages:
         if (site := site_under(strategy, self._site)) is not self._site:
-            return Course(site, ())
-        self._course = self._course or Course(site, [*self.outlook.keys.values()])
+            return RecordStages(site, ())
+        self._course = self._course or RecordStages(site, [*self.information.keys.values()])
         return self._course
 
     def _by_day(self, steps: Sequence[int], amounts: Sequence[float]) -> Floats:

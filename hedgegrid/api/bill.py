@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hedgegrid.io.urdb import read_tariff
-from hedgegrid.results.base import Shown
+from hedgegrid.results.base import Result
 from markov.arrays import Floats
 from stochastic.base.digits import trimmed
 from stochastic.base.errors import InputError, warn
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Bill(Shown):
+class Bill(Result):
     """The charges over all months."""
 
     energy: float

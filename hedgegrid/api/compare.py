@@ -36,7 +36,7 @@ def compare(
     `no_demand_response`, `set_point` and `thermostat`. A rule is adaptive, so a day-ahead case
     with units to commit also gets `ph_adaptive`. The options are those of `dispatch`.
     """
-    from hedgegrid.api.comparison_run import Contest
+    from hedgegrid.api.comparison_run import ComparisonRun
 
     job = job_of("ph", options, progress)
     if not job.settings.paths:
@@ -45,7 +45,7 @@ def compare(
     planned = _on_equal_terms(case, season)
     names = _checked(strategies, STRATEGIES, planned)
     days = random_days(site_of(planned).sky, job.settings.paths, job.settings.seed)
-    contest = Contest(planned, case.design.conventional, days, job)
+    contest = ComparisonRun(planned, case.design.conventional, days, job)
     return contest.run(names if strategies else contest.with_adaptive(names))
 
 
@@ -68,13 +68,13 @@ def backtest_weather(
     and `conventional`. For a plain table, `station` has its other keys of `[weather]`, such as
     `column`, `timezone` and `latitude_deg`.
     """
-    from hedgegrid.api.comparison_run import Contest
+    from hedgegrid.api.comparison_run import ComparisonRun
 
     job = job_of("ph", options, progress)
     case = as_case(case)
     planned = _on_equal_terms(case, season)
     names = _checked(strategies, (*POLICIES, "perfect_foresight"), planned)
-    record = job.team.apart(
+    record = job.comm.apart(
         lambda: recorded_days(weather, planned.weather, planned.horizon, months, **station or {})
     )
     agree(lambda: {"the recorded weather": record.levels})
@@ -83,7 +83,7 @@ def backtest_weather(
     if was_fitted_on(planned.weather, record):
         warn("The chain was fitted on these very days, which flatters it. Replay another year.")
     days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)
-    contest = Contest(planned, case.design.conventional, days, job)
+    contest = ComparisonRun(planned, case.design.conventional, days, job)
     result = contest.run(names if strategies else contest.with_adaptive(names))
     return replace(result, source=record.source, dates=record.dates)
 

@@ -37,20 +37,20 @@ from stochastic.model.assemble import compile_stages
 from stochastic.model.plan import Plan
 from stochastic.model.stage import LEVEL, ONE
 from stochastic.policies.rules import can_run, plan_by_rule
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Job, Tick
-from stochastic.runtime.task_pool import Farm
+from stochastic.runtime.task_pool import TaskPool
 from stochastic.simulation.control_variate import control_variate
 from stochastic.simulation.result import Days, Simulation, summarise
 from stochastic.simulation.run import run_days
-from stochastic.simulation.wait_and_see import Foresight
+from stochastic.simulation.wait_and_see import WaitAndSee
 from stochastic.site.load_response import as_fixed
 from stochastic.site.site import Site
 
 _DAYS_PER_TASK = 20
 
 
-class Contest:
+class ComparisonRun:
     def __init__(self, case: Case, conventional: Conventional, days: Days, job: Job) -> None:
         self._case, self._conventional, self._days, self._job = case, conventional, days, job
         refuse_oversize(site := site_of(case))
@@ -69,10 +69,10 @@ class Contest:
     def run(self, names: Sequence[str]) -> Comparison:
         """A strategy that cannot run the site, or that Ctrl-C ends, is left out with a reason."""
         job, strategies, failures = self._job, {}, dict[str, HedgegridError]()
-        with job.budget.catching_interrupt():
+        with job.deadline.catching_interrupt():
             for name in names:
                 try:
-                    if job.team.any(job.budget.interrupted):
+                    if job.comm.any(job.deadline.interrupted):
                         raise Interrupted("Interrupted.")
                     job.say(f"[{name}]")
                     strategies[name] = self._strategy(name)
@@ -120,7 +120,7 @@ class Contest:
         outcome, days = optimise(site, job), self._days
         if method == "markov" and not days.recorded:
             self._as_written = self._entry(self._looked_up(outcome.plan), outcome.plan.cost)
-        run, seconds = simulate(site, outcome, job, days), job.team.once(lambda: outcome.seconds)
+        run, seconds = simulate(site, outcome, job, days), job.comm.once(lambda: outcome.seconds)
         entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
         whole = outcome.plan.graph.count_paths() == site.sky.count_paths()
         exact = method == "sddp" or (whole and method != "markov")
@@ -149,7 +149,7 @@ class Contest:
         job, sky, days = self._job, self._site.sky, self._days
         levels, which = np.unique(days.levels * sky.sunlit, axis=0, return_inverse=True)
         work = _Chunks(
-            Foresight(compile_stages(self._site, self._price), line(sky), job.settings), levels
+            WaitAndSee(compile_stages(self._site, self._price), line(sky), job.settings), levels
         )
         starts, books = range(0, len(levels), _DAYS_PER_TASK), dict[int, Floats]()
 
@@ -157,9 +157,9 @@ class Contest:
             books[start] = found
             job.say(Tick("days", sum(map(len, books.values())), len(levels)))
 
-        with Farm(work, job.team, min(cpu_count(), len(starts) // 4), job.budget) as farm:
-            farm.run(iter(starts), done)
-        if len(books := job.team.once(lambda: books)) < len(starts):
+        with TaskPool(work, job.comm, min(cpu_count(), len(starts) // 4), job.deadline) as pool:
+            pool.run(iter(starts), done)
+        if len(books := job.comm.once(lambda: books)) < len(starts):
             raise Interrupted("Interrupted.")
         rows = np.vstack([books[start] for start in starts])[which].T
         if days.weights is not None:
@@ -207,8 +207,8 @@ class Contest:
 class _Chunks:
     """A task is where its days start, so that little has to be sent."""
 
-    def __init__(self, foresight: Foresight, levels: Floats) -> None:
+    def __init__(self, foresight: WaitAndSee, levels: Floats) -> None:
         self._foresight, self._levels = foresight, levels
 
-    def __call__(self, start: int, budget: Budget | None) -> Floats:
-        return self._foresight(self._levels[start : start + _DAYS_PER_TASK], budget)
+    def __call__(self, start: int, deadline: Deadline | None) -> Floats:
+        return self._foresight(self._levels[start : start + _DAYS_PER_TASK], deadline)

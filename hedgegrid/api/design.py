@@ -45,7 +45,7 @@ def rank_designs(
     Ctrl-C ranks what is finished. Under `mpiexec` every rank calls this and gets the result.
     """
     job, case = job_of(dispatch, options, progress), as_case(case)
-    with job.budget.catching_interrupt():
+    with job.deadline.catching_interrupt():
         return search(case, designs, job, top, workers, None if archive is None else Path(archive))
 
 
@@ -65,7 +65,7 @@ def search(
     """The ranking, as part of a job that may be larger."""
     from loky import cpu_count  # it knows the limits of a container
 
-    from design.search.checkpoint import Journal
+    from design.search.checkpoint import Checkpoint
     from design.search.exhaustive import Search
     from hedgegrid.io.archive.search import SearchArchive
 
@@ -73,19 +73,19 @@ def search(
         if value is not None and (type(value) is not int or value < 1):
             raise InputError(f"{name}: it is {value!r}. Give a whole number from 1 up.")
     # The leader's list holds, in case each rank drew its own at random.
-    listed = job.team.once(lambda: _listed(case, designs))
+    listed = job.comm.once(lambda: _listed(case, designs))
 
-    def run(journal: Journal) -> Ranking:
+    def run(journal: Checkpoint) -> Ranking:
         ready = job.interruptible(lambda: Search(case, sun, listed, job, journal, top))
         found = ready.run(workers or cpu_count())
         return Ranking(**vars(found))  # with plots, of which `design` knows nothing
 
     if archive is None:
-        return run(Journal())
+        return run(Checkpoint())
     inputs, equations = _inputs(case, job.settings), _equations(case, job.settings)
     with SearchArchive(archive, inputs, equations) as store:
-        ranking = run(Journal(job.team.once(store.resume), store.add))
-        job.team.once(lambda: store.finish(ranking))
+        ranking = run(Checkpoint(job.comm.once(store.resume), store.add))
+        job.comm.once(lambda: store.finish(ranking))
     return ranking
 
 

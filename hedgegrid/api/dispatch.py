@@ -64,7 +64,7 @@ def dispatch(
     """
     job = job_of(method, options, progress, risk_weight=risk_weight, risk_level=risk_level)
     case = as_case(case)
-    with job.budget.catching_interrupt():
+    with job.deadline.catching_interrupt():
         return run_job(case, season, job)
 
 
@@ -97,7 +97,7 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
         simulated=None,
         plan=outcome.plan,
         history=outcome.history,
-        seconds=job.team.once(lambda: outcome.seconds),
+        seconds=job.comm.once(lambda: outcome.seconds),
         risk=outcome.risk,
         cuts=outcome.cuts,
         final_prices=outcome.final_prices,
@@ -120,7 +120,7 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
         site = priced(site, prices.price_per_kwh)
     else:
         plan = run(site, job)
-    seconds, scenarios = job.team.once(lambda: job.budget.seconds_spent), plan.graph.count_paths()
+    seconds, scenarios = job.comm.once(lambda: job.deadline.seconds_spent), plan.graph.count_paths()
     result = Dispatch(
         case=_as_planned(case, site),
         settings=job.settings,
@@ -164,7 +164,7 @@ def job_of(method: Method, options: Options, progress: Progress | None, **more: 
         settings = Settings(method=method, **options, **more)
     except InputError as error:
         raise InputError(str(error).removeprefix("Settings: ")) from None
-    return Job(settings, team=world(), progress=progress or silent)
+    return Job(settings, comm=world(), progress=progress or silent)
 
 
 def as_case(case: CaseLike) -> Case:

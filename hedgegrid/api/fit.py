@@ -11,7 +11,7 @@ from hedgegrid.io.weather.arguments import check_months, check_states, check_ste
 from hedgegrid.io.weather.clear_sky import DAY_MINUTES, clear_ghi_w_per_m2, is_sunlit, month_of
 from hedgegrid.io.weather.irradiance import Irradiance
 from hedgegrid.io.weather.provenance import Dates, dated
-from hedgegrid.results.base import Shown
+from hedgegrid.results.base import Result
 from markov.arrays import Floats, Ints
 from markov.chain import Chain
 from markov.fit import change_step, daily_moments, fit_chain
@@ -27,7 +27,7 @@ _CLOCK_TOLERANCE_MINUTES = 45  # morning fog shifts a day's light by less, a wro
 
 
 @dataclass(frozen=True, eq=False)
-class WeatherFit(Shown, Record):
+class WeatherFit(Result, Record):
     """A fitted chain, and how it compares with the days that it was fitted to."""
 
     weather: Weather

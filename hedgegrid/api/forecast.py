@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hedgegrid.io.tables.options import checked
-from hedgegrid.results.base import Shown
+from hedgegrid.results.base import Result
 from markov.arrays import Floats
 from markov.forecast import FORECASTERS, NEED_NO_EXTRA, Past, Rolling, least_days
 from stochastic.base.errors import InputError, suggest, warn
@@ -68,7 +68,7 @@ class ForecastScore(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class ForecastScores(Shown, Record):
+class ForecastScores(Result, Record):
     """Day-ahead forecasts of one series, each made from the days before it alone."""
 
     source: str

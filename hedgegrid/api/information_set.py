@@ -29,7 +29,7 @@ Fitted = dict[tuple[str, int, int, bytes], Rolling]
 """Forecasters by the series that they learn, so that cases which share one share its fits."""
 
 
-class Outlook:
+class InformationSet:
     """The uncertain series of a case, as they look from each step after its `history`."""
 
     def __init__(self, case: Case, settings: Replaying, history: int, fitted: Fitted) -> None:

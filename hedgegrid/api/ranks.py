@@ -24,9 +24,9 @@ _NOT_COMPARED = ("progress", "designs", "planned")
 
 def agree(inputs: Callable[[], Mapping[str, Any]]) -> None:
     """Raise an error on every rank, unless all have the same inputs."""
-    if (team := world()).size == 1:
+    if (comm := world()).size == 1:
         return
-    leader, *others = team.each(lambda: fingerprint(inputs()))
+    leader, *others = comm.each(lambda: fingerprint(inputs()))
     for rank, other in enumerate(others, start=1):
         pair = leader, other
         if leader.get(COMMAND) != other.get(COMMAND):  # then their options are beside the point

@@ -9,7 +9,7 @@ from hedgegrid.api.design import search
 from hedgegrid.api.dispatch import CaseLike, Options, job_of, run_job
 from hedgegrid.api.ranks import agree, collective
 from hedgegrid.io.case.overrides import Index, Variants, combinations
-from hedgegrid.results.base import Shown
+from hedgegrid.results.base import Result
 from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
 from stochastic.base.record import Record
 from stochastic.devices.base import ELECTRICITY
@@ -43,7 +43,7 @@ class SweepPoint:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep(Shown, Record):
+class Sweep(Result, Record):
     case: Case = field(repr=False)
     """Before any change."""
     settings: Settings
@@ -93,10 +93,10 @@ def sweep(
         raise InputError("season: a design is run on every season. Leave it out.")
     if not design and top is not None:
         raise InputError("top: it is for a sweep of designs. Leave it out.")
-    variants, grid = job.team.apart(lambda: (Variants(case), combinations(vary)))
+    variants, grid = job.comm.apart(lambda: (Variants(case), combinations(vary)))
     agree(lambda: {"vary": list(grid.values())})  # its values may have come from iterators
     # Any point is refused before the first is solved.
-    cases = job.team.apart(lambda: {at: variants.at(values) for at, values in grid.items()})
+    cases = job.comm.apart(lambda: {at: variants.at(values) for at, values in grid.items()})
     if design:
         _refuse_sized(variants.base, vary)
 
@@ -112,7 +112,7 @@ def sweep(
         return replace(point, utility_lost=run.utility_lost, load_factor=factor)
 
     points = {at: SweepPoint(grid[at], status="unsolved", reason="Interrupted.") for at in grid}
-    with job.budget.catching_interrupt():
+    with job.deadline.catching_interrupt():
         for done, at in enumerate(grid):
             job.say(Tick("points", done, len(grid)))
             try:
@@ -120,7 +120,7 @@ def sweep(
             except (InfeasibleError, NoSolutionError) as error:
                 status = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
                 point = SweepPoint(grid[at], status=status, reason=" ".join(str(error).split()))
-            if job.team.any(job.budget.interrupted):
+            if job.comm.any(job.deadline.interrupted):
                 break  # half an answer cannot be set beside whole ones
             changes = any(_differ(point, points[before]) for before in _one_before(at))
             points[at] = replace(point, winner_changes=changes)

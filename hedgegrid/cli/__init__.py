@@ -21,11 +21,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a sign that it lacks is no reason to fail
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        team = world()
+        comm = world()
         options = _agreed(arguments)
-        with Console(speaks=team.leads) as console:
+        with Console(speaks=comm.leads) as console:
             text, data = options.run(options, console.progress)
-        if team.leads:
+        if comm.leads:
             _print(json_forms.text(data) if options.json else text)
     except (Exception, KeyboardInterrupt) as error:
         return fail(error)

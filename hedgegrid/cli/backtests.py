@@ -12,7 +12,7 @@ from hedgegrid.cli.shared import Answer, archived, options_of, vary_of
 from hedgegrid.io.tables.options import Station
 from hedgegrid.output import json as json_forms
 from hedgegrid.output.text import backtest as backtest_words
-from hedgegrid.output.text import summaries as words
+from hedgegrid.output.text import summaries
 from hedgegrid.results.backtest import STRATEGIES
 from hedgegrid.results.comparison import ADAPTIVE, POLICIES
 from markov.forecast import FORECASTERS
@@ -72,7 +72,7 @@ def backtest(given: Namespace, progress: Progress) -> Answer:
                 **options_of(given),
             ),
         )
-        return words.comparison(days), json_forms.comparison(days)
+        return summaries.comparison(days), json_forms.comparison(days)
 
     flags = {name: "--" + name.replace("_", "-") for name in _FOR_WEATHER}
     _refuse(given, flags, {*POLICIES, ADAPTIVE}, "needs --weather FILE")

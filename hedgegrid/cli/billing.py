@@ -8,7 +8,7 @@ from hedgegrid.api import bill as billing
 from hedgegrid.cli.options import Command, add_archive
 from hedgegrid.cli.reading import add_reading, reading_of
 from hedgegrid.cli.shared import Answer, archived
-from hedgegrid.output.text import summaries as words
+from hedgegrid.output.text import summaries
 from stochastic.runtime.settings import Progress
 
 _HEADINGS = {
@@ -54,6 +54,6 @@ def _in_words(result: billing.Bill) -> str:
         whole = max(values) if key.endswith("_kw") else sum(values)
         if any(values) or key == "total":
             cells.append(
-                [_HEADINGS[key], *(words.billed(result, key, v) for v in (*values, whole))]
+                [_HEADINGS[key], *(summaries.billed(result, key, v) for v in (*values, whole))]
             )
-    return words.table(list(zip(*cells, strict=True)))
+    return summaries.table(list(zip(*cells, strict=True)))

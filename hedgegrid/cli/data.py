@@ -20,7 +20,7 @@ from hedgegrid.io.atomic import replacing
 from hedgegrid.io.tables.options import Station
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.output import json as json_forms
-from hedgegrid.output.text import summaries as words
+from hedgegrid.output.text import summaries
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Progress
@@ -83,7 +83,7 @@ def fit(given: Namespace, progress: Progress) -> Answer:
             **reading_of(given, Station),
         ),
     )
-    return words.fit(result), json_forms.fit(result)
+    return summaries.fit(result), json_forms.fit(result)
 
 
 def check(given: Namespace, progress: Progress) -> Answer:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from hedgegrid.cli.console import silence_stderr, tell
 from stochastic.base.errors import HedgegridError, InfeasibleError, InputError
-from stochastic.runtime.communicator import Team, launched_rank, world
+from stochastic.runtime.communicator import Communicator, launched_rank, world
 
 _FAILED = 911  # a tag that nothing else uses
 _SECONDS_TO_HEAR = 3.0
@@ -15,22 +15,22 @@ _SECONDS_TO_HEAR = 3.0
 def fail(error: BaseException) -> int:
     """Tell the user, and return the exit status."""
     status, message = _verdict(error)
-    team = Team()
+    comm = Communicator()
     with suppress(InputError):  # MPI itself may be what failed
-        team = world()
-    if team.size == 1:
+        comm = world()
+    if comm.size == 1:
         if not launched_rank():
             tell(message)
         return status
 
-    failed = _ranks_that_failed(team)
-    if team.rank == min(failed):
+    failed = _ranks_that_failed(comm)
+    if comm.rank == min(failed):
         tell(message)
-    if len(failed) < team.size:
+    if len(failed) < comm.size:
         # The others wait for this rank in vain. Give the message time to leave, then end them.
-        time.sleep(0.5 if team.rank == min(failed) else 2)
+        time.sleep(0.5 if comm.rank == min(failed) else 2)
         silence_stderr()  # MPI would add a report of its own
-        team.comm.Abort(status)
+        comm.mpi_comm.Abort(status)
     return status
 
 
@@ -48,17 +48,17 @@ def _verdict(error: BaseException) -> tuple[int, str]:
     return 1, f"{report}This is a fault in hedgegrid. Please report it, with the case."
 
 
-def _ranks_that_failed(team: Team) -> set[int]:
+def _ranks_that_failed(comm: Communicator) -> set[int]:
     """Tell every rank of this failure, and listen a while for theirs."""
-    others = set(range(team.size)) - {team.rank}
-    sent = [team.comm.isend(team.rank, dest=rank, tag=_FAILED) for rank in others]
-    failed, deadline = {team.rank}, time.monotonic() + _SECONDS_TO_HEAR
-    while len(failed) < team.size and time.monotonic() < deadline:
-        if (message := team.comm.improbe(tag=_FAILED)) is None:
+    others = set(range(comm.size)) - {comm.rank}
+    sent = [comm.mpi_comm.isend(comm.rank, dest=rank, tag=_FAILED) for rank in others]
+    failed, deadline = {comm.rank}, time.monotonic() + _SECONDS_TO_HEAR
+    while len(failed) < comm.size and time.monotonic() < deadline:
+        if (message := comm.mpi_comm.improbe(tag=_FAILED)) is None:
             time.sleep(0.005)
         else:
             failed.add(message.recv())
-    if len(failed) == team.size:
+    if len(failed) == comm.size:
         for request in sent:
             request.wait()
     return failed

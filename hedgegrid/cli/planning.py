@@ -7,7 +7,7 @@ import hedgegrid
 from hedgegrid.cli.options import METHODS, Command, add_archive, add_output, add_season, add_solving
 from hedgegrid.cli.shared import Answer, archived, check_archive_path, options_of, vary_of
 from hedgegrid.output import json as json_forms
-from hedgegrid.output.text import summaries as words
+from hedgegrid.output.text import summaries
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Progress
 
@@ -87,7 +87,7 @@ def dispatch(given: Namespace, progress: Progress) -> Answer:
             **options,
         ),
     )
-    return words.dispatch(result), json_forms.dispatch(result)
+    return summaries.dispatch(result), json_forms.dispatch(result)
 
 
 def design(given: Namespace, progress: Progress) -> Answer:
@@ -102,7 +102,7 @@ def design(given: Namespace, progress: Progress) -> Answer:
         progress=progress,
         **options_of(given),
     )
-    return words.ranking(ranking), json_forms.ranking(ranking)
+    return summaries.ranking(ranking), json_forms.ranking(ranking)
 
 
 def sweep(given: Namespace, progress: Progress) -> Answer:
@@ -123,7 +123,7 @@ def sweep(given: Namespace, progress: Progress) -> Answer:
             **options_of(given),
         ),
     )
-    return words.sweep(result), json_forms.sweep(result)
+    return summaries.sweep(result), json_forms.sweep(result)
 
 
 def study(given: Namespace, progress: Progress) -> Answer:
@@ -153,4 +153,4 @@ def study(given: Namespace, progress: Progress) -> Answer:
         "mean_weather": json_forms.dispatch(mean),
         "design": ranking and json_forms.ranking(ranking),
     }
-    return words.study(hedged, mean, ranking, folder / "report.html"), data
+    return summaries.study(hedged, mean, ranking, folder / "report.html"), data

@@ -17,7 +17,7 @@ from hedgegrid.cli.options import (
 )
 from hedgegrid.cli.shared import Answer, archived, options_of
 from hedgegrid.output import json as json_forms
-from hedgegrid.output.text import summaries as words
+from hedgegrid.output.text import summaries
 from stochastic.runtime.settings import Progress
 
 
@@ -54,13 +54,13 @@ def compare(given: Namespace, progress: Progress) -> Answer:
             given.case, given.strategy, season=given.season, progress=progress, **options_of(given)
         ),
     )
-    return words.comparison(result), json_forms.comparison(result)
+    return summaries.comparison(result), json_forms.comparison(result)
 
 
 def act(given: Namespace, progress: Progress) -> Answer:
     """Ask a saved plan what to do at a step, with this sun and these levels."""
     action = hedgegrid.Policy(given.archive).act(_state(given), sun=given.sun)
-    return words.action(action), json_forms.action(action)
+    return summaries.action(action), json_forms.action(action)
 
 
 def replan(given: Namespace, progress: Progress) -> Answer:
@@ -76,7 +76,7 @@ def replan(given: Namespace, progress: Progress) -> Answer:
             **options_of(given),
         ),
     )
-    return words.dispatch(result), json_forms.dispatch(result)
+    return summaries.dispatch(result), json_forms.dispatch(result)
 
 
 def _state(given: Namespace) -> hedgegrid.State:

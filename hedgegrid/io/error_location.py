@@ -7,7 +7,7 @@ from stochastic.base.errors import InputError
 
 
 @contextmanager
-def blaming(where: object, joint: str = ": ") -> Iterator[None]:
+def located(where: object, joint: str = ": ") -> Iterator[None]:
     """Begin each line of an input error with where it was met."""
     try:
         yield

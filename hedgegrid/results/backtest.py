@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from design.case.case import Case
 from hedgegrid.api.forecast import Learning
-from hedgegrid.results.base import Shown
+from hedgegrid.results.base import Result
 from markov.arrays import Floats
 from stochastic.model.plan import Plan
 from stochastic.base.record import Record
@@ -104,7 +104,7 @@ class Run(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest(Shown, Record):
+class Backtest(Result, Record):
     """Strategies and forecasters side by side, on the same record."""
 
     case: Case = field(repr=False)

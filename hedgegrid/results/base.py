@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Shown:
+class Result:
     """Every result is one. The tables and the report import the results, so come in late."""
 
     def table(self) -> "pd.DataFrame":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from design.case.case import Case
-from hedgegrid.results.base import Shown
+from hedgegrid.results.base import Result
 from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.record import Record
@@ -68,7 +68,7 @@ class Strategy(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Shown, Record):
+class Comparison(Result, Record):
     case: Case = field(repr=False)
     settings: Settings
     strategies: Mapping[str, Strategy]

@@ -6,7 +6,7 @@ from typing import Literal
 from design.search import ranking
 from design.case.case import Case
 from design.case.seasons import site_of
-from hedgegrid.results.base import Shown
+from hedgegrid.results.base import Result
 from stochastic.lp.gap import relative_gap
 from stochastic.policies.cuts.table import CutTable
 from stochastic.devices.demand_response.utility_function import UTILITY
@@ -19,7 +19,7 @@ from stochastic.simulation.result import Simulation
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch(Shown, Record):
+class Dispatch(Result, Record):
     """A verified plan for one horizon, with its bound and its cost in simulation."""
 
     case: Case = field(repr=False)
@@ -77,5 +77,5 @@ class Dispatch(Shown, Record):
         return load_factors(site_of(self.case), self.plan)
 
 
-class Ranking(ranking.Ranking, Shown):
+class Ranking(ranking.Ranking, Result):
     """Designs, cheapest first."""

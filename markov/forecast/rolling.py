@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.forecast import baselines as plain
+from markov.forecast import baselines
 from markov.forecast.combinations import COMBINATIONS, COMMITTEE
 from markov.forecast.learners import LEARNERS
 from markov.forecast.past import Fit, Past, Predict
@@ -14,9 +14,9 @@ from markov.forecast.past import Fit, Past, Predict
 NEED_NO_EXTRA = ("naive", "median")
 
 _SINGLE: dict[str, Fit] = {
-    "naive": plain.naive,
-    "median": plain.median,
-    "sarima": plain.sarima,
+    "naive": baselines.naive,
+    "median": baselines.median,
+    "sarima": baselines.sarima,
     **LEARNERS,
 }
 FORECASTERS = (*_SINGLE, *COMBINATIONS)

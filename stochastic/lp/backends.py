@@ -15,7 +15,7 @@ from stochastic.base.errors import InputError
 from stochastic.lp.gap import NEGLIGIBLE_COST
 from stochastic.lp.program import Program, Solution
 from stochastic.runtime.communicator import launched_rank
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import SolverName
 
 _Status = highspy.HighsModelStatus
@@ -83,14 +83,16 @@ def run_loaded(highs: Any) -> Any:
     return highs.getModelStatus()
 
 
-def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, Any]) -> Solution:
+def run_highs(
+    program: Program, gap: float, deadline: Deadline, options: dict[str, Any]
+) -> Solution:
     """Without `options`, a quick search that is not enough is followed by a thorough one."""
     if options or program.integer.sum() < _MANY_INTEGERS:
-        return _search(program, gap, budget, options)[0]
-    quick, status = _search(program, gap, budget, {"mip_max_nodes": _QUICK_NODES})
+        return _search(program, gap, deadline, options)[0]
+    quick, status = _search(program, gap, deadline, {"mip_max_nodes": _QUICK_NODES})
     if status != _Status.kSolutionLimit:
         return quick
-    thorough, _ = _search(program, gap, budget, _THOROUGH, start=quick.x)
+    thorough, _ = _search(program, gap, deadline, _THOROUGH, start=quick.x)
     best = min(thorough, quick, key=lambda solution: solution.cost)
     return replace(best, bound=max(quick.bound, thorough.bound))
 
@@ -98,7 +100,7 @@ def run_highs(program: Program, gap: float, budget: Budget, options: dict[str, A
 def _search(
     program: Program,
     gap: float,
-    budget: Budget,
+    deadline: Deadline,
     options: dict[str, Any],
     start: Floats | None = None,
 ) -> tuple[Solution, Any]:
@@ -106,11 +108,11 @@ def _search(
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     gaps = {"mip_rel_gap": gap, "mip_abs_gap": gap * NEGLIGIBLE_COST}
-    for option, value in (gaps | {"time_limit": budget.seconds_left} | options).items():
+    for option, value in (gaps | {"time_limit": deadline.seconds_left} | options).items():
         highs.setOptionValue(option, value)
 
     def poll(event: Any) -> None:  # coming back to Python is what lets a signal's handler run
-        if budget.interrupted:
+        if deadline.interrupted:
             event.interrupt()
 
     mixed = program.integer.any()
@@ -141,7 +143,7 @@ def _solution(highs: Any, status: Any, mixed: bool) -> Solution:
 
 
 def run_pyomo(
-    program: Program, gap: float, budget: Budget, name: SolverName, options: dict[str, Any]
+    program: Program, gap: float, deadline: Deadline, name: SolverName, options: dict[str, Any]
 ) -> Solution:
     """Of the `options`, which are HiGHS's, only the integer tolerance is passed on."""
     import pyomo.environ as pyo
@@ -176,7 +178,7 @@ def run_pyomo(
     solver = _pyomo_solver(name)
     solver.config.load_solution = False
     solver.config.mip_gap = gap
-    solver.config.time_limit = finite(budget.seconds_left)[0]
+    solver.config.time_limit = finite(deadline.seconds_left)[0]
     threads = 0 if launched_rank() is None and name != "highs" else 1  # 0 is every core
     integrality = max(options.get("mip_feasibility_tolerance", 1e-6), 1e-9)
     own = dict(zip(_OPTION_NAMES[name], (threads, gap * NEGLIGIBLE_COST, integrality), strict=True))
@@ -192,7 +194,7 @@ def run_pyomo(
 
     ended, status = appsi.base.TerminationCondition, results.termination_condition
     aborted = name == "cplex" and solver._cplex_model.solution.get_status() in _CPLEX_ABORTED
-    if (status == ended.interrupted or aborted) and not budget.interrupted:
+    if (status == ended.interrupted or aborted) and not deadline.interrupted:
         signal.raise_signal(signal.SIGINT)  # the solver took the Ctrl-C for itself
     if status in (ended.infeasible, ended.infeasibleOrUnbounded):
         return Solution(bound=np.inf)

@@ -10,7 +10,7 @@ from markov.arrays import Bools, Floats
 from stochastic.lp.backends import run_highs, run_pyomo
 from stochastic.lp.gap import closes
 from stochastic.lp.program import Program, Solution
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import SolverName
 
 NEGLIGIBLE = 1e-7
@@ -22,11 +22,11 @@ _MOST_REFINEMENTS = 20  # each takes about three quarters off what the tangents 
 def solve(
     program: Program,
     gap: float = 0.0,
-    budget: Budget | None = None,
+    deadline: Deadline | None = None,
     solver: SolverName = "highs",
     options: dict[str, Any] | None = None,
 ) -> Solution:
-    """The best point within the gap or the budget. Its integers and its zeros are exact.
+    """The best point within the gap or the deadline. Its integers and its zeros are exact.
 
     Most either-or rules hold by themselves, because breaking them wastes energy. So each round
     solves a relaxation, which gives a bound, and settles its answer into a point that keeps every
@@ -36,14 +36,14 @@ def solve(
     The bound is of the program itself: a round only leaves out pairs, and its tangents lie under
     their curves.
     """
-    budget, options = budget or Budget(), options or {}
+    deadline, options = deadline or Deadline(), options or {}
     guarded = _tempting(program)
     best, bound, strict = Solution(), -np.inf, False
     rows, rounds = len(program.row_lower), 0
     asked = 0.8 * gap if len(program.curves.cost) else gap  # the rest is for what tangents miss
-    while not budget.exhausted:
+    while not deadline.exhausted:
         relaxation = _with_binaries(program, guarded)
-        answer = _run(relaxation, asked, budget, solver, options)
+        answer = _run(relaxation, asked, deadline, solver, options)
         bound = max(bound, answer.bound)
         if answer.x is None:
             break
@@ -71,7 +71,7 @@ def solve(
 
 
 def settle(
-    program: Program, x: Floats, solver: SolverName = "highs", budget: Budget | None = None
+    program: Program, x: Floats, solver: SolverName = "highs", deadline: Deadline | None = None
 ) -> Solution:
     """The best point that has the integers of `x`, and takes its side where a pair needs one."""
     integers = np.flatnonzero(program.integer)
@@ -81,7 +81,7 @@ def settle(
     while True:
         lesser = program.pairs[closing, flows[closing].argmin(axis=1)]
         linear = linear.fixing(lesser, 0.0)
-        answer = _run(linear, 0.0, budget or Budget(), solver, {})
+        answer = _run(linear, 0.0, deadline or Deadline(), solver, {})
         if answer.x is None:
             return Solution()
         if not (closing := _broken(program, answer.x)).any():
@@ -101,7 +101,7 @@ def _on_curves(linear: Program, answer: Solution, solver: SolverName) -> Solutio
     if np.maximum(linear.row_lower - sums, sums - linear.row_upper).max() > 10 * NEGLIGIBLE:
         # Other rows count these costs, as a risk measure's do. Outputs and pairs stay put.
         held = np.concatenate([curves.cost, curves.output, linear.pairs.ravel()])
-        return _run(linear.relaxed().fixing(held, x[held]), 0.0, Budget(), solver, {})
+        return _run(linear.relaxed().fixing(held, x[held]), 0.0, Deadline(), solver, {})
     return replace(answer, x=x, cost=float(linear.cost @ x + linear.offset))
 
 
@@ -147,7 +147,7 @@ def _with_binaries(program: Program, guarded: Bools) -> Program:
 
 
 def _run(
-    program: Program, gap: float, budget: Budget, solver: SolverName, options: dict[str, Any]
+    program: Program, gap: float, deadline: Deadline, solver: SolverName, options: dict[str, Any]
 ) -> Solution:
     if not len(program.cost):  # nothing to decide, which solvers take for a mistake
         holds = (program.row_lower <= 1e-9).all() and (program.row_upper >= -1e-9).all()
@@ -155,5 +155,5 @@ def _run(
         nothing = Solution(program.cost, program.offset, program.offset, duals)
         return nothing if holds else Solution(bound=np.inf)
     if solver == "highs":
-        return run_highs(program, gap, budget, options)
-    return run_pyomo(program, gap, budget, solver, options)
+        return run_highs(program, gap, deadline, options)
+    return run_pyomo(program, gap, deadline, solver, options)

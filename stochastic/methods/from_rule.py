@@ -7,7 +7,7 @@ from stochastic.lp.program import Solution
 from stochastic.lp.solver import settle, solve
 from stochastic.model.assemble import Model
 from stochastic.policies.rules import can_run, plan_by_rule
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
 from stochastic.site.site import Site
 
@@ -40,6 +40,6 @@ def from_rule(site: Site, model: Model, settings: Settings) -> Solution:
             break
         early = model.columns[graph.step < graph.steps - last][:, layout.integer].ravel()
         narrowed = program.fixing(early, x[early].round())
-        again = solve(narrowed, 1e-6, Budget(_SECONDS), settings.solver)
+        again = solve(narrowed, 1e-6, Deadline(_SECONDS), settings.solver)
         best = min(best, again, key=lambda solution: solution.cost)
     return Solution(best.x, best.cost)

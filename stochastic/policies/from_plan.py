@@ -14,7 +14,7 @@ from stochastic.model.stage import Stage
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.cuts.training import trained
 from stochastic.policies.cuts.value_function import Cuts
-from stochastic.policies.tracking import Guided
+from stochastic.policies.tracking import Tracking
 from stochastic.simulation.run import Decide
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
@@ -43,7 +43,7 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
         stages = scheduled(stages, schedule_of(plan, stages))
     elif table is None:
         cuts = trained(stages, site.sky, exact=False)
-        return Policy(Guided(cuts, strict, plan).decide, cuts, None)
+        return Policy(Tracking(cuts, strict, plan).decide, cuts, None)
     if table is None:
         cuts = trained(stages, site.sky, exact=True)
     else:

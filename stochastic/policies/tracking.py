@@ -22,7 +22,7 @@ _SUN_WEIGHT = 4.0
 """In the distance to a node, the weather's level counts this many times a state's full range."""
 
 
-class Guided:
+class Tracking:
     """The future costs what the plan's marginal values say, plus any penalty that cuts foresee.
 
     A marginal value holds only near its node. Feasibility cuts keep an early step from spending

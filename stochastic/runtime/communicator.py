@@ -19,17 +19,17 @@ RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PM
 _SECONDS_TO_MEET = 3.0
 
 
-class Team:
-    """Every member calls the same methods in the same order. An error on one is raised on all.
+class Communicator:
+    """Every rank calls the same methods in the same order. An error on one is raised on all.
 
     If the others do not come to hear of an unforeseen error within seconds, it is raised on that
-    member alone, and the job is aborted when that member exits.
+    rank alone, and the job is aborted when that rank exits.
     """
 
-    def __init__(self, comm: Any = None) -> None:
-        self.comm = comm
-        self.size: int = 1 if comm is None else comm.size
-        self.rank: int = 0 if comm is None else comm.rank
+    def __init__(self, mpi_comm: Any = None) -> None:
+        self.mpi_comm = mpi_comm
+        self.size: int = 1 if mpi_comm is None else mpi_comm.size
+        self.rank: int = 0 if mpi_comm is None else mpi_comm.rank
         self._stranded = False
 
     @property
@@ -37,7 +37,7 @@ class Team:
         return self.rank == 0
 
     def each(self, work: Callable[[], R]) -> list[R]:
-        """What the work gives on each member."""
+        """What the work gives on each rank."""
         if self.size == 1:
             return [work()]
         result, failure = None, None
@@ -46,15 +46,15 @@ class Team:
         except Exception as error:
             failure = error
         if failure is None or (isinstance(failure, HedgegridError) and not self._stranded):
-            wait(self.comm.Ibarrier())
-        elif self._stranded or not wait(self.comm.Ibarrier(), _SECONDS_TO_MEET):
-            # Nobody planned for this, and the others may be waiting for this member elsewhere.
+            wait(self.mpi_comm.Ibarrier())
+        elif self._stranded or not wait(self.mpi_comm.Ibarrier(), _SECONDS_TO_MEET):
+            # Nobody planned for this, and the others may be waiting for this rank elsewhere.
             from mpi4py.run import set_abort_status
 
             self._stranded = True
             set_abort_status(1)  # so that they end when this process does
             raise failure
-        replies = self.comm.allgather((result, portable(failure, self.rank)))
+        replies = self.mpi_comm.allgather((result, portable(failure, self.rank)))
         if failure is not None:
             raise failure
         for _, elsewhere in replies:
@@ -63,7 +63,7 @@ class Team:
         return [reply for reply, _ in replies]
 
     def apart(self, work: Callable[[], R]) -> R:
-        """What the work gives on this member. Only errors are shared."""
+        """What the work gives on this rank. Only errors are shared."""
         own: list[R] = []
         self.each(lambda: own.append(work()))
         return own[0]
@@ -81,23 +81,23 @@ class Team:
         return any(self.each(lambda: flag))
 
     @contextmanager
-    def first(self, count: int) -> Iterator["Team | None"]:
-        """The team of the first `count` members, for them, and None for the others."""
+    def first(self, count: int) -> Iterator["Communicator | None"]:
+        """A communicator of the first `count` ranks, for them, and None for the others."""
         if self.size <= count:
             yield self
             return
-        comm = self.comm.Split(color=int(self.rank >= count), key=self.rank)
+        mpi_comm = self.mpi_comm.Split(color=int(self.rank >= count), key=self.rank)
         try:
-            yield Team(comm) if self.rank < count else None
+            yield Communicator(mpi_comm) if self.rank < count else None
         finally:
-            comm.Free()
+            mpi_comm.Free()
 
 
 def wait(request: Any, seconds: float = float("inf")) -> bool:
     """Whether an MPI request ends in time. It sleeps, where MPI would spin on a core."""
-    deadline = time.monotonic() + seconds
+    latest = time.monotonic() + seconds
     while not request.Test():
-        if time.monotonic() > deadline:
+        if time.monotonic() > latest:
             return False
         time.sleep(0.001)
     return True
@@ -122,10 +122,10 @@ def launched_rank() -> int | None:
 
 
 @cache
-def world() -> Team:
+def world() -> Communicator:
     """Everyone who was launched together. MPI is not touched unless there was a launcher."""
     if launched_rank() is None:
-        return Team()
+        return Communicator()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):
@@ -138,4 +138,4 @@ def world() -> Team:
             "The launcher and mpi4py belong to different MPIs, so each rank would run alone. "
             "Use the mpiexec of the MPI that mpi4py loads."
         )
-    return Team(MPI.COMM_WORLD)
+    return Communicator(MPI.COMM_WORLD)

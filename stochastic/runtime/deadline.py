@@ -10,10 +10,10 @@ from contextlib import AbstractContextManager, contextmanager
 from stochastic.base.errors import Interrupted
 
 
-class Budget:
+class Deadline:
     """The time that a solve has left. Long loops look at it, and keep what they have so far."""
 
-    def __init__(self, seconds: float = math.inf, within: "Budget | None" = None) -> None:
+    def __init__(self, seconds: float = math.inf, within: "Deadline | None" = None) -> None:
         self._start = time.monotonic()
         self._seconds = seconds
         self._within = within
@@ -36,16 +36,16 @@ class Budget:
     def exhausted(self) -> bool:
         return self.seconds_left == 0
 
-    def within(self, seconds: float) -> "Budget":
+    def within(self, seconds: float) -> "Deadline":
         """So many seconds from now, or what is left."""
-        return Budget(seconds, within=self)
+        return Deadline(seconds, within=self)
 
-    def part(self, share: float) -> "Budget":
+    def part(self, share: float) -> "Deadline":
         """A share of what is left."""
-        return Budget(share * self.seconds_left, within=self)
+        return Deadline(share * self.seconds_left, within=self)
 
     def catching_interrupt(self) -> AbstractContextManager[None]:
-        """Let the first Ctrl-C use up the budget. A second one interrupts as usual."""
+        """Let the first Ctrl-C bring the deadline to now. A second one interrupts as usual."""
 
         def use_up(*_: object) -> None:
             self._interrupted = True

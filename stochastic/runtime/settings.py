@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import Field, field_validator, model_validator
 
 from stochastic.base.schema import Count, Number, Positive, Share, Table, Whole
-from stochastic.runtime.communicator import Team
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.communicator import Communicator
+from stochastic.runtime.deadline import Deadline
 
 Method = Literal["rule", "expected", "markov", "extensive", "ph", "sddp"]
 SolverName = Literal["highs", "gurobi", "cplex"]
@@ -71,19 +71,19 @@ class Job:
     """The settings, the time, the processes and the listener of one piece of work."""
 
     settings: Settings = field(default_factory=Settings)
-    budget: Budget = field(default_factory=Budget)
-    team: Team = field(default_factory=Team)
+    deadline: Deadline = field(default_factory=Deadline)
+    comm: Communicator = field(default_factory=Communicator)
     progress: Progress = silent
 
     def say(self, line: str) -> None:
-        if self.team.leads:
+        if self.comm.leads:
             self.progress(line)
 
     def interruptible(self, work: Callable[[], R]) -> R:
-        """Do work that never looks at the budget. Ctrl-C on any rank ends it with `Interrupted`."""
+        """Do work that ignores the deadline. Ctrl-C on any rank ends it with `Interrupted`."""
 
         def attempt() -> R:
-            with self.budget.abandoning():
+            with self.deadline.abandoning():
                 return work()
 
-        return self.team.apart(attempt)
+        return self.comm.apart(attempt)

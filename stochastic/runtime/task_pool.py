@@ -12,8 +12,8 @@ from itertools import islice
 from typing import Any, Generic, TypeVar
 
 from stochastic.base.errors import Interrupted, NoSolutionError
-from stochastic.runtime.communicator import RANK_VARIABLES, Team, portable
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.communicator import RANK_VARIABLES, Communicator, portable
+from stochastic.runtime.deadline import Deadline
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,7 +24,7 @@ _work: Any = None
 """In a worker process: what it does with each task."""
 
 
-class Farm(ExitStack, Generic[T, R]):
+class TaskPool(ExitStack, Generic[T, R]):
     """Tasks are drawn one at a time, so the results so far can decide which are still needed.
 
     Only the leader draws tasks and sees results. Work that Ctrl-C cuts short raises `Interrupted`,
@@ -32,26 +32,30 @@ class Farm(ExitStack, Generic[T, R]):
     """
 
     def __init__(
-        self, work: Callable[[T, Budget | None], R], team: Team, workers: int, budget: Budget
+        self,
+        work: Callable[[T, Deadline | None], R],
+        comm: Communicator,
+        workers: int,
+        deadline: Deadline,
     ) -> None:
         super().__init__()
-        self._work, self._team, self._workers, self._budget = work, team, workers, budget
+        self._work, self._comm, self._workers, self._deadline = work, comm, workers, deadline
         self._pool: Any = None
 
     def run(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
-        if self._team.size > 1:
-            self._team.each(lambda: self._on_ranks(tasks, done))
+        if self._comm.size > 1:
+            self._comm.each(lambda: self._on_ranks(tasks, done))
         elif self._workers > 1:
             self._on_cores(tasks, done)
         else:
             with suppress(Interrupted):
-                while not self._budget.interrupted and (task := next(tasks, None)) is not None:
-                    done(task, self._work(task, self._budget))
+                while not self._deadline.interrupted and (task := next(tasks, None)) is not None:
+                    done(task, self._work(task, self._deadline))
 
     def _on_cores(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
         running: dict[Future[R], T] = {}
         try:
-            while not self._budget.interrupted:
+            while not self._deadline.interrupted:
                 for task in islice(tasks, self._workers - len(running)):
                     running[self._started_pool().submit(_do, task)] = task
                 if not running:
@@ -59,7 +63,7 @@ class Farm(ExitStack, Generic[T, R]):
                 for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
                     done(running.pop(future), future.result())
         except BrokenExecutor:
-            if not self._budget.interrupted:  # Ctrl-C ends a worker that is still starting
+            if not self._deadline.interrupted:  # Ctrl-C ends a worker that is still starting
                 raise NoSolutionError(
                     "A worker process died, most likely for lack of memory. Use fewer workers."
                 ) from None
@@ -76,49 +80,49 @@ class Farm(ExitStack, Generic[T, R]):
             )
             self.push(
                 lambda failed, *_: self._pool.shutdown(
-                    kill_workers=failed is not None or self._budget.interrupted
+                    kill_workers=failed is not None or self._deadline.interrupted
                 )
             )
         return self._pool
 
     def _on_ranks(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
         """Every rank works. A thread of the leader deals, so that nobody waits for its solve."""
-        comm = self._team.comm.Dup()
+        mpi_comm = self._comm.mpi_comm.Dup()
         with ThreadPoolExecutor(1) as thread:
-            dealer = thread.submit(self._deal, comm, tasks, done) if self._team.leads else None
-            comm.send((comm.rank, None, None), dest=0, tag=0)
-            while (task := _receive(comm, tag=1)) is not None:
+            dealer = thread.submit(self._deal, mpi_comm, tasks, done) if self._comm.leads else None
+            mpi_comm.send((mpi_comm.rank, None, None), dest=0, tag=0)
+            while (task := _receive(mpi_comm, tag=1)) is not None:
                 try:
-                    result: Any = self._work(task, self._budget)
+                    result: Any = self._work(task, self._deadline)
                 except Exception as error:
-                    result = portable(error, comm.rank)
-                comm.send((comm.rank, task, result), dest=0, tag=0)
-        comm.Free()
+                    result = portable(error, mpi_comm.rank)
+                mpi_comm.send((mpi_comm.rank, task, result), dest=0, tag=0)
+        mpi_comm.Free()
         if dealer is not None:
             dealer.result()
 
-    def _deal(self, comm: Any, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
-        working, failure = comm.size, None
+    def _deal(self, mpi_comm: Any, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
+        working, failure = mpi_comm.size, None
         while working:
-            rank, task, result = _receive(comm, tag=0)
+            rank, task, result = _receive(mpi_comm, tag=0)
             following = None
             try:
                 if isinstance(result, Exception):
                     raise result
                 if task is not None:
                     done(task, result)
-                if failure is None and not self._budget.interrupted:
+                if failure is None and not self._deadline.interrupted:
                     following = next(tasks, None)
             except Exception as error:  # every rank must still be told to stop
                 failure = failure or error
-            comm.send(following, dest=rank, tag=1)
+            mpi_comm.send(following, dest=rank, tag=1)
             working -= following is None
         if failure is not None and not isinstance(failure, Interrupted):
             raise failure
 
 
-def _receive(comm: Any, tag: int) -> Any:
-    while (message := comm.improbe(tag=tag)) is None:
+def _receive(mpi_comm: Any, tag: int) -> Any:
+    while (message := mpi_comm.improbe(tag=tag)) is None:
         time.sleep(0.002)
     return message.recv()
 

@@ -76,14 +76,14 @@ def _decide_all(
     """The values, and the cuts' estimates, at points that the ranks share among them."""
 
     def work() -> list[tuple[Floats, Floats]]:
-        with job.budget.abandoning() if abandon else nullcontext():
+        with job.deadline.abandoning() if abandon else nullcontext():
             return [
                 (
                     decide(step, int(point[0]), point[2:], point[1] if measured else None),
                     cuts.estimate(step, point[2:]),
                 )
-                for point in np.array_split(points, job.team.size)[job.team.rank]
+                for point in np.array_split(points, job.comm.size)[job.comm.rank]
             ]
 
-    values, outlook = zip(*(pair for share in job.team.each(work) for pair in share), strict=True)
+    values, outlook = zip(*(pair for share in job.comm.each(work) for pair in share), strict=True)
     return np.array(values), np.array(outlook)

@@ -14,19 +14,19 @@ from stochastic.lp.solver import solve
 from stochastic.model.assemble import build
 from stochastic.model.plan import read_plan
 from stochastic.model.stage import Stage
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
 
 
 @dataclass(frozen=True)
-class Foresight:
+class WaitAndSee:
     """Like a policy, it misses a limit only on a day that cannot keep them, at the same penalty."""
 
     stages: Sequence[Stage]
     line: Graph
     settings: Settings
 
-    def __call__(self, levels: Floats, budget: Budget | None = None) -> Floats:
+    def __call__(self, levels: Floats, deadline: Deadline | None = None) -> Floats:
         """For each row of levels: the cost, no luck, unserved energy, penalty and discomfort.
 
         The cost is the solver's proved bound for that day. What any policy does on the day is one
@@ -35,7 +35,7 @@ class Foresight:
         books, settings, layout = np.zeros((len(levels), 5)), self.settings, self.stages[0].layout
         for day, sun in zip(books, levels, strict=True):
             model = build(self.stages, replace(self.line, level=sun))
-            limit = Budget(settings.time_limit, within=budget)
+            limit = Deadline(settings.time_limit, within=deadline)
             for program in (model.program.fixing(model.columns[:, layout.slack], 0), model.program):
                 best = solve(program, settings.gap / 10, limit, settings.solver, SMALL_MIP)
                 if not best.infeasible:

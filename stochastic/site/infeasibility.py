@@ -9,7 +9,7 @@ from stochastic.lp.gap import closes
 from stochastic.lp.solver import solve
 from stochastic.model.assemble import Model, build, compile_stages
 from stochastic.model.stage import Column
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.site.site import Site
 
 _SECONDS, _GAP = 20, 1e-4
@@ -34,9 +34,9 @@ def explain_infeasible(site: Site, graph: Graph) -> str:
         cost[model.columns[graph.edges_into(step)][:, slack]] = lateness * weights * prices
     program = replace(model.program, cost=cost, offset=0.0)
 
-    least = solve(program, _GAP, Budget(_SECONDS))
+    least = solve(program, _GAP, Deadline(_SECONDS))
     is_proved = closes(least.cost, least.bound, _GAP)
-    x = least.x if is_proved else solve(program.relaxed(), budget=Budget(_SECONDS)).x
+    x = least.x if is_proved else solve(program.relaxed(), deadline=Deadline(_SECONDS)).x
     lines = [] if x is None else _shortfalls(model, model.values(x))
     if not lines and not is_proved:
         lines = [f"Where it falls short was not found within {_SECONDS} s. Try a shorter horizon."]

@@ -12,7 +12,7 @@ ByDevice = Mapping[str, Mapping[str, float]]
 
 
 @dataclass(frozen=True)
-class Usage:
+class Totals:
     """Expected totals. An entry that is left out is 0."""
 
     costs: ByDevice
@@ -31,7 +31,7 @@ class Usage:
         return sum(cost for kinds in self.costs.values() for cost in kinds.values())
 
 
-def usage_of(site: Site, plan: Plan) -> Usage:
+def totals_of(site: Site, plan: Plan) -> Totals:
     """The totals of one horizon."""
     hours = site.horizon.step_hours * plan.graph.probability
 
@@ -46,7 +46,7 @@ def usage_of(site: Site, plan: Plan) -> Usage:
         for name, device in site.devices.items()
         if isinstance(device, Generator)
     }
-    return Usage(
+    return Totals(
         plan.costs, energy_kwh(1), energy_kwh(-1), unit_hours, plan.co2_kg, plan.unserved_kwh
     )
 
@@ -57,7 +57,7 @@ def noise_kw(plan: Plan) -> float:
     return 1e-8 * max((float(abs(kw).max()) for kw in flows_kw), default=0.0)
 
 
-def weighted_sum(parts: Iterable[tuple[float, Usage]]) -> Usage:
+def weighted_sum(parts: Iterable[tuple[float, Totals]]) -> Totals:
     """The totals of several stretches, each repeated some number of times."""
 
     def add(total: Any, times: float, part: Any) -> Any:
@@ -69,4 +69,4 @@ def weighted_sum(parts: Iterable[tuple[float, Usage]]) -> Usage:
     totals: dict[str, Any] = {}
     for times, usage in parts:
         totals = add(totals, times, {f.name: getattr(usage, f.name) for f in fields(usage)})
-    return Usage(**totals)
+    return Totals(**totals)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from stochastic.tariffs.formulation import Gauge, Kink, Terms
+from stochastic.tariffs.formulation import Breakpoint, Register, Terms
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression, Step
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 def charge(step: "Step", terms: Terms, buy_kw: "Expression") -> None:
     """Pay for what a purchase adds to the month's peaks and to its tiers."""
-    readings: dict[Gauge, Expression] = {}
+    readings: dict[Register, Expression] = {}
     for name in terms.states:
         readings |= _follow(step, terms, name, buy_kw)
     if terms.tier_price.any():
@@ -22,7 +22,7 @@ def charge(step: "Step", terms: Terms, buy_kw: "Expression") -> None:
 
 def _follow(
     step: "Step", terms: Terms, name: str, buy_kw: "Expression"
-) -> dict[Gauge, "Expression"]:
+) -> dict[Register, "Expression"]:
     """The reading of whichever gauge has a state in this step. It hands the state on empty."""
     live, earliest = terms.live(name, step.index), terms.states[name][0]
     adds_up = earliest.adds_up
@@ -53,7 +53,11 @@ def _follow(
 
 
 def _settle(
-    step: "Step", terms: Terms, name: str, kink: Kink | None, readings: dict[Gauge, "Expression"]
+    step: "Step",
+    terms: Terms,
+    name: str,
+    kink: Breakpoint | None,
+    readings: dict[Register, "Expression"],
 ) -> "Expression":
     """What a kink costs. A reading is over its limit or under it, though both might pay."""
     most_under, most_over = terms.span(kink) if kink else (0.0, 0.0)

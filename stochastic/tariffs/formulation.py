@@ -1,7 +1,7 @@
 """A tariff as an optimiser sees it: states that follow the meter, and prices on them.
 
 A month's charge on an amount x is piecewise linear. Its first slope is paid step by step as x
-grows. Each later change of slope is a `Kink`, which is settled once, in the month's last step.
+grows. Each later change of slope is a `Breakpoint`, settled once, in the month's last step.
 """
 
 from collections import defaultdict
@@ -20,7 +20,7 @@ from stochastic.tariffs.tariff import Tiers
 
 
 @dataclass(eq=False)
-class Gauge:
+class Register:
     """A peak, or a sum of energy, over the steps from `first` to `last`."""
 
     name: str
@@ -39,12 +39,12 @@ class Gauge:
         return self.name.endswith("_kwh")
 
 
-class Kink(NamedTuple):
+class Breakpoint(NamedTuple):
     """Where `gauge` passes `limit`, which is per kW of another gauge if it has a `peak`."""
 
-    gauge: Gauge
+    gauge: Register
     limit: float
-    peak: Gauge | None = None
+    peak: Register | None = None
 
 
 class Terms:
@@ -59,11 +59,11 @@ class Terms:
         self.fixed = calendar.by_step(calendar.hours * fixed_per_hour[calendar.cycle])
         self.tier_price = np.zeros(calendar.steps)
         """Per kW bought in each step, for the tiers that were passed before the horizon."""
-        self.kinks: defaultdict[Kink, float] = defaultdict(float)
+        self.kinks: defaultdict[Breakpoint, float] = defaultdict(float)
         """By how much the price changes at each."""
 
         self.reach = cache(self._reach)
-        self._gauges: dict[tuple[object, ...], Gauge] = {}
+        self._gauges: dict[tuple[object, ...], Register] = {}
         self._periods = calendar.periods(tariff.demand_weekdays, tariff.demand_weekends)
         for cycle in np.flatnonzero(hours).tolist():
             self._add_demand(cycle)
@@ -73,7 +73,7 @@ class Terms:
         self.settled = _taking_turns(self.kinks)
         """By name and step: the kinks that take turns in each pair of variables."""
 
-    def live(self, state: str, index: int) -> Gauge | None:
+    def live(self, state: str, index: int) -> Register | None:
         """The gauge that has a state in a step."""
         return next((g for g in self.states[state] if g.first <= index <= g.last), None)
 
@@ -100,13 +100,13 @@ class Terms:
                 costs.append(change * (peaks_kw[gauge] - limit).clip(0))
         return sum(costs, np.zeros(buy_kw.shape[1]))
 
-    def _reach(self, gauge: Gauge) -> Floats:
+    def _reach(self, gauge: Register) -> Floats:
         """The most that a gauge could read before its first step, and after each."""
         counted = gauge.counts * self._most_kw[gauge.first : gauge.last + 1]
         readings = np.append(max(gauge.initial, gauge.floor), counted)
         return readings.cumsum() if gauge.adds_up else np.full(len(readings), readings.max())
 
-    def span(self, kink: Kink) -> tuple[float, float]:
+    def span(self, kink: Breakpoint) -> tuple[float, float]:
         """How far under its limit a gauge could end, and how far over."""
         gauge, limit, peak = kink
         low, high = (peak.initial, self.reach(peak)[-1]) if peak else (1.0, 1.0)
@@ -127,7 +127,7 @@ class Terms:
                 gauge = self._gauge(period_peak(period), cycle, counts, *_ends(self._by_step(own)))
                 self._charge(gauge, rate, cycle)
 
-    def _billed_demand(self, cycle: int) -> Gauge:
+    def _billed_demand(self, cycle: int) -> Register:
         """It follows its own month in full, and each that the ratchet remembers in part."""
         calendar = self._account.calendar
         shares = calendar.ratchet(self._account.tariff, cycle)
@@ -136,14 +136,14 @@ class Terms:
         gauge.floor = shares[0] * self._account.so_far.get(PEAK, 0.0)
         return gauge
 
-    def _charge(self, gauge: Gauge, rate: Tiers, cycle: int) -> None:
+    def _charge(self, gauge: Register, rate: Tiers, cycle: int) -> None:
         if min(rate.prices) < 0:
             raise self._rewards_peaks()
         weight = self._account.calendar.weight[cycle]
         gauge.price += weight * rate._price_at(gauge.initial)
         for limit, change in rate._changes():
             if limit > gauge.initial:
-                self.kinks[Kink(gauge, limit)] += weight * change
+                self.kinks[Breakpoint(gauge, limit)] += weight * change
 
     def _add_energy(self, cycle: int) -> None:
         """Periods that share a month's tiers are weighted by their hours, not by their energy."""
@@ -164,7 +164,7 @@ class Terms:
             for limit, change in rate._changes():
                 limit *= rate._days_counted(calendar.days[cycle])
                 if rate._per_kw or limit > gauge.initial:
-                    kink = Kink(gauge, limit / times, peak if rate._per_kw else None)
+                    kink = Breakpoint(gauge, limit / times, peak if rate._per_kw else None)
                     self.kinks[kink] += weight * times * share * change
                     saved_per_kw += rate._per_kw * share * max(change, 0) * limit
                 else:
@@ -172,13 +172,13 @@ class Terms:
         if saved_per_kw > min(tariff._flat_rate(month).prices):
             raise self._rewards_peaks()
 
-    def _gauge(self, name: str, cycle: int, counts: Floats, first: int, last: int) -> Gauge:
+    def _gauge(self, name: str, cycle: int, counts: Floats, first: int, last: int) -> Register:
         """Cycles that count the same steps alike, as on a typical day, get the same one."""
         counts = counts[first : last + 1]
         initial = self._account.so_far.get(name, 0.0) if cycle == 0 else 0.0
         own = None if self._account.calendar.recurs else cycle
         key = name, own, first, counts.round(9).tobytes()
-        return self._gauges.setdefault(key, Gauge(name, first, last, counts, initial))
+        return self._gauges.setdefault(key, Register(name, first, last, counts, initial))
 
     def _by_step(self, by_slot: Floats | Bools) -> Floats:
         """The highest among each step's slots."""
@@ -187,7 +187,7 @@ class Terms:
         np.maximum.at(highest, calendar.step, by_slot.astype(float))
         return highest
 
-    def _needed(self) -> Iterator[Gauge]:
+    def _needed(self) -> Iterator[Register]:
         """Drop the tiers that are out of reach, and the gauges that then have no use."""
         for kink in [k for k, change in self.kinks.items() if not (change and self.span(k)[1])]:
             del self.kinks[kink]
@@ -206,9 +206,9 @@ def _ends(by_step: Floats) -> tuple[int, int]:
     return int(steps[0]), int(steps[-1])
 
 
-def _sharing(gauges: Iterator[Gauge]) -> dict[str, list[Gauge]]:
+def _sharing(gauges: Iterator[Register]) -> dict[str, list[Register]]:
     """Gauges of one name share a state if they never run at once. Any others are numbered."""
-    states: dict[str, list[Gauge]] = {}
+    states: dict[str, list[Register]] = {}
     for gauge in gauges:
         stem, _, unit = gauge.name.rpartition("_")
         for number in count(1):
@@ -219,8 +219,8 @@ def _sharing(gauges: Iterator[Gauge]) -> dict[str, list[Gauge]]:
     return states
 
 
-def _taking_turns(kinks: Iterable[Kink]) -> dict[str, dict[int, Kink]]:
-    pairs: dict[str, dict[int, Kink]] = {}
+def _taking_turns(kinks: Iterable[Breakpoint]) -> dict[str, dict[int, Breakpoint]]:
+    pairs: dict[str, dict[int, Breakpoint]] = {}
     for kink in kinks:
         step, unit = kink.gauge.last, kink.gauge.name.rpartition("_")[2]
         names = (f"tier_{number}_{unit}" for number in count(1))

@@ -9,7 +9,7 @@ import pytest
 from sites import grid, load, pv, site
 
 import hedgegrid
-from design.search.evaluate import Operator
+from design.search.evaluate import Evaluator
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 HOURS = 8760
@@ -25,13 +25,13 @@ def archive(tmp_path):
 @pytest.fixture
 def operated(monkeypatch):
     """The designs that are operated, as opposed to being read from the journal."""
-    designs, run = [], Operator.__call__
+    designs, run = [], Evaluator.__call__
 
-    def counting(self, task, budget):
+    def counting(self, task, deadline):
         designs.extend(task.designs if task.kind == "operate" else ())
-        return run(self, task, budget)
+        return run(self, task, deadline)
 
-    monkeypatch.setattr(Operator, "__call__", counting)
+    monkeypatch.setattr(Evaluator, "__call__", counting)
     return designs
 
 

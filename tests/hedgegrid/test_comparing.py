@@ -11,8 +11,8 @@ from sites import COIN, converter, generator, grid, load, plan, pv, site, storag
 
 import hedgegrid
 from design.case.seasons import site_of
-from hedgegrid.api.comparison_run import Contest
-from hedgegrid.output.text import summaries as words
+from hedgegrid.api.comparison_run import ComparisonRun
+from hedgegrid.output.text import summaries
 from hedgegrid.results.comparison import POLICIES, estimate
 from stochastic.dispatch import optimise
 from stochastic.evaluate import simulate
@@ -63,7 +63,7 @@ def test_a_rule_is_set_beside_an_optimiser_on_its_own_terms(hunch):
     assert dict(adaptive["mean"]) == pytest.approx({"rule": 6, "ph_adaptive": 6})
     assert hunch.strategies[hunch.best].commitment == "day_ahead"
     assert table.extra["rule"] == pytest.approx(6 - 12)
-    text = words.comparison(hunch)
+    text = summaries.comparison(hunch)
     assert re.search(r"rule +adaptive .*\n.*\n +expected +day-ahead", text)
     assert "not like for like" in text
     assert "On equal terms, rule costs 0" in text
@@ -73,9 +73,9 @@ def test_a_rule_is_set_beside_an_optimiser_on_its_own_terms(hunch):
 def test_strategies_that_are_named_get_a_label_and_no_company():
     result = hedgegrid.compare(hedgegrid.Case(**HUNCH), ["rule", "ph"], paths=20)
     assert (list(result.strategies), result.best) == (["rule", "ph"], "ph")
-    assert "Add the strategy ph_adaptive" in words.comparison(result)
+    assert "Add the strategy ph_adaptive" in summaries.comparison(result)
     ruled, hedged = (plan(HUNCH, method, paths=20) for method in ("rule", "ph"))
-    assert "not like for like" in words.beside(hedged, ruled)[-1]
+    assert "not like for like" in summaries.beside(hedged, ruled)[-1]
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_strategies_that_are_named_get_a_label_and_no_company():
 )
 def test_nothing_is_added_where_the_terms_are_equal(case):
     result = hedgegrid.compare(hedgegrid.Case(**case), paths=4)
-    assert not re.search("adaptive|day-ahead", words.comparison(result))
+    assert not re.search("adaptive|day-ahead", summaries.comparison(result))
 
 
 @pytest.mark.parametrize(("dark", "prover"), [(0.5, "sddp"), (0.5, "ph"), (0.001, "ph")])
@@ -101,9 +101,9 @@ def test_missing_a_hard_limit_at_a_low_penalty_does_not_make_the_best(dark, prov
     result = hedgegrid.compare(hedgegrid.Case(**case), ["expected", "markov", prover], paths=20)
     assert result.strategies["expected"].mean == pytest.approx(10 * dark)
     assert result.best == "markov"
-    assert "expected; bounds are of plans that miss nothing" in words.comparison(result)
+    assert "expected; bounds are of plans that miss nothing" in summaries.comparison(result)
     hedged, mean = (plan(case, method, paths=20) for method in ("ph", "expected"))
-    assert "raise penalty_per_kwh" in words.beside(hedged, mean)[-1]
+    assert "raise penalty_per_kwh" in summaries.beside(hedged, mean)[-1]
 
 
 def test_a_baseline_is_billed_at_the_penalty_of_the_whole_site():
@@ -113,7 +113,7 @@ def test_a_baseline_is_billed_at_the_penalty_of_the_whole_site():
     days = Days(np.ones((2, 1), dtype=int), np.array([[0.25], [0.25]]), recorded=True)
     case = hedgegrid.Case(**case)
     names = ["rule", "ph", "ph_adaptive", "perfect_foresight", "isolated"]
-    result = Contest(case, case.design.conventional, days, Job()).run(names)
+    result = ComparisonRun(case, case.design.conventional, days, Job()).run(names)
     assert [own.penalty for own in result.strategies.values()] == pytest.approx([5 * 40] * 5)
 
 

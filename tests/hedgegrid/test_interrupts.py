@@ -1,4 +1,4 @@
-"""Ctrl-C stops `rule`, which has no solver to look at the budget, wherever it runs."""
+"""Ctrl-C stops `rule`, which has no solver to look at the deadline, wherever it runs."""
 
 import signal
 

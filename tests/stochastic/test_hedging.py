@@ -13,7 +13,7 @@ from hedgegrid import PV, Case, HedgegridWarning, InfeasibleError
 from markov.tree import tree
 from stochastic.lp.solver import solve
 from stochastic.methods.ph import hedging
-from stochastic.methods.ph.bundles import Cut
+from stochastic.methods.ph.bundles import Partition
 from stochastic.model.assemble import build, compile_stages
 from stochastic.runtime.settings import Job, Settings
 
@@ -84,10 +84,10 @@ def test_ph_brackets_the_optimum_of_a_multistage_cut(monkeypatch, case, has_comm
     cuts = []
 
     def spy(model, wanted, common, *more):
-        cuts.append((Cut(model, wanted, common, *more), common))
+        cuts.append((Partition(model, wanted, common, *more), common))
         return cuts[-1][0]
 
-    monkeypatch.setattr(hedging, "Cut", spy)
+    monkeypatch.setattr(hedging, "Partition", spy)
     result, best = plan(case, "ph", gap=0.002), cost(case, "extensive")
     [(cut, common)] = cuts
     assert (len(cut.forks), len(common) > 0) == (2, has_common)
@@ -105,7 +105,7 @@ def test_ph_brackets_the_optimum_of_a_reduced_tree():
 @pytest.mark.parametrize("common", [[], [0], [0, 1, 2, 13]])
 def test_the_bundles_add_up_to_the_tree(common):
     model = model_of(village())
-    cut, chance = Cut(model, 5, np.array(common, dtype=int)), np.zeros(len(model.graph.step))
+    cut, chance = Partition(model, 5, np.array(common, dtype=int)), np.zeros(len(model.graph.step))
     for bundle in map(cut.bundle, range(len(cut))):
         chance[bundle.nodes] += bundle.probability * bundle.model.graph.probability
     assert chance == pytest.approx(model.graph.probability)
@@ -166,9 +166,9 @@ def test_a_bundle_that_proves_nothing_leaves_the_bound_at_that_of_the_relaxation
 def test_bundles_that_use_all_the_time_they_get_still_give_a_plan_and_a_bound(monkeypatch):
     now = [0.0]
 
-    def dawdling(program, gap=0.0, budget=None, *given):
-        answer = solve(program, gap, budget, *given)
-        now[0] += budget.seconds_left * program.integer.any()
+    def dawdling(program, gap=0.0, deadline=None, *given):
+        answer = solve(program, gap, deadline, *given)
+        now[0] += deadline.seconds_left * program.integer.any()
         return answer
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])

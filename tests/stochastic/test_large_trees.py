@@ -7,7 +7,7 @@ from sites import COIN, cost, generator, grid, load, plan, pv, random_site, site
 from hedgegrid import InfeasibleError
 from stochastic import dispatch
 from stochastic.methods.ph import hedging
-from stochastic.model import assemble as model
+from stochastic.model import assemble
 
 
 @pytest.fixture(autouse=True)
@@ -15,13 +15,13 @@ def assembled(monkeypatch):
     """Trees count as large from 9 leaves. This lists the leaves of each program that is built."""
     monkeypatch.setattr(hedging, "MOST_LEAVES_WHOLE", 8)
     monkeypatch.setattr(dispatch, "_PILOT_LEAVES", 4)
-    leaves, assemble = [], model._assemble
+    leaves, real = [], assemble._assemble
 
     def counting(whole):
         leaves.append(whole.graph.count_paths())
-        return assemble(whole)
+        return real(whole)
 
-    monkeypatch.setattr(model, "_assemble", counting)
+    monkeypatch.setattr(assemble, "_assemble", counting)
     return leaves
 
 

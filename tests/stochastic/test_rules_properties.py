@@ -18,7 +18,7 @@ from stochastic.base.schema import Table
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
 from stochastic.policies.rules import plan_by_rule, run_designs, run_paths
 from stochastic.site.site import Operation, Site
-from stochastic.site.totals import usage_of
+from stochastic.site.totals import totals_of
 
 STEPS = 4
 CERTAIN = Chain(np.array([0.8]), np.ones((1, 1)), np.ones(1))
@@ -159,7 +159,7 @@ def test_a_design_totals_what_its_verified_plan_does(rule, seed):
             plan_by_rule(site, line(site.sky))
         assert usage in str(error.value)
     else:
-        assert_same(usage, usage_of(site, plan_by_rule(site, line(site.sky))))
+        assert_same(usage, totals_of(site, plan_by_rule(site, line(site.sky))))
 
 
 @each_rule

@@ -16,8 +16,8 @@ from stochastic.base.errors import Interrupted
 from stochastic.lp import backends, solver
 from stochastic.lp.program import Program
 from stochastic.lp.solver import solve
-from stochastic.runtime.deadline import Budget
-from stochastic.site import infeasibility as diagnose
+from stochastic.runtime.deadline import Deadline
+from stochastic.site import infeasibility
 
 
 def program(cost, upper, rows, row_lower, row_upper, integer=False, **more):
@@ -169,7 +169,7 @@ def test_a_diagnosis_that_is_cut_short_names_only_a_proved_shortfall(monkeypatch
             return solve(program, *given, **named)
         return replace(solve(program.fixing(np.flatnonzero(program.integer), 0)), bound=0.0)
 
-    monkeypatch.setattr(diagnose, "solve", cut_short)
+    monkeypatch.setattr(infeasibility, "solve", cut_short)
     with pytest.raises(InfeasibleError, match="step 2 of 2, 'electricity' falls 2 kW") as caught:
         plan(site(2, engine=generator(10), homes=load([4, 12])))
     assert "step 1" not in str(caught.value)
@@ -180,7 +180,7 @@ def test_highs_stopped_by_its_clock_gives_a_point_and_a_bound_below_it():
     weights = np.random.default_rng(0).integers(0, 100, (6, 50))
     half, rows = weights.sum(axis=1) // 2, np.hstack([weights, np.eye(6), -np.eye(6)])
     split = program([0] * 50 + [1] * 12, [1] * 50 + [1e4] * 12, rows, half, half, integer=True)
-    answer = solve(split, budget=Budget(0.5))
+    answer = solve(split, deadline=Deadline(0.5))
     assert answer.cost == pytest.approx(abs(weights @ answer.x[:50] - half).sum())
     assert 0 <= answer.bound < answer.cost
 
@@ -195,7 +195,7 @@ def test_each_solve_has_a_new_highs_and_frees_it(monkeypatch):
         return highs
 
     monkeypatch.setattr(backends, "load_highs", remembered)
-    assert {solve(KNAPSACK, budget=Budget(60)).cost for _ in range(100)} == {87}
+    assert {solve(KNAPSACK, deadline=Deadline(60)).cost for _ in range(100)} == {87}
     gc.collect()
     assert len(made) >= 100
     assert not any(highs() for highs in made)
@@ -214,9 +214,9 @@ def test_another_highs_may_have_run_first_on_more_threads():
 
 
 def test_the_first_interrupt_uses_up_the_budget_and_the_second_interrupts():
-    budget = Budget()
-    part = budget.part(0.5)
-    with budget.catching_interrupt():
+    deadline = Deadline()
+    part = deadline.part(0.5)
+    with deadline.catching_interrupt():
         signal.raise_signal(signal.SIGINT)
         assert part.interrupted
         assert part.exhausted
@@ -226,7 +226,7 @@ def test_the_first_interrupt_uses_up_the_budget_and_the_second_interrupts():
 
 def test_work_with_nothing_to_keep_is_abandoned_and_the_handler_is_put_back():
     usual = signal.getsignal(signal.SIGINT)
-    with pytest.raises(Interrupted), Budget().abandoning():
+    with pytest.raises(Interrupted), Deadline().abandoning():
         signal.raise_signal(signal.SIGINT)
     assert signal.getsignal(signal.SIGINT) is usual
 

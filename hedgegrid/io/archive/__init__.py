@@ -92,19 +92,19 @@ def result_of(given: object) -> Result:
 
 
 def _load(path: Path, needs_classes: bool) -> Result:
-    from hedgegrid.io.archive import hdf5 as tree
+    from hedgegrid.io.archive import hdf5
 
     with reading(path) as file:
         if file.attrs["kind"] == "design" and "designs" not in file:
             raise InputError(f"{path} holds an unfinished search. Run it again, and it resumes.")
-        fields = {name: tree.read(file[name]) for name in file if name != JOURNAL}
-        case = tree.listed(fields.get("case", {"devices": {}}))
+        fields = {name: hdf5.read(file[name]) for name in file if name != JOURNAL}
+        case = hdf5.listed(fields.get("case", {"devices": {}}))
         devices = case["devices"]
         unknown = {name: why for name, keys in devices.items() if (why := why_unknown(keys))}
         for name, why in unknown.items():
             kind = devices[name]["type"]
             if needs_classes:
-                named = file["case/devices"][tree.escaped(name)].attrs.get("class")
+                named = file["case/devices"][hdf5.escaped(name)].attrs.get("class")
                 whose = f"class {named}" if named else "class"  # the first release kept no name
                 raise InputError(
                     f"{path}: devices.{name} has the type {kind!r}, whose {whose} {why}"
@@ -112,16 +112,16 @@ def _load(path: Path, needs_classes: bool) -> Result:
             devices[name] = UnknownDevice(type=kind, saved=devices[name])
         if unknown:
             fields["case"] = CaseWithUnknownDevices.model_validate(case)
-        result: Result = tree.revive(_KINDS[file.attrs["kind"]], fields)
+        result: Result = hdf5.revive(_KINDS[file.attrs["kind"]], fields)
         return result
 
 
 def write_archive(result: Result, writer: Writer) -> None:
-    from hedgegrid.io.archive import hdf5 as tree
+    from hedgegrid.io.archive import hdf5
 
     kind = next(name for name, kind in _KINDS.items() if isinstance(result, kind))
     with new_archive(kind) as file:
-        tree.write(file, result)
+        hdf5.write(file, result)
         store(file, writer)
 
 

@@ -9,8 +9,7 @@ import h5py
 
 from design.case.sizes import Sizes
 from hedgegrid.api.fingerprints import Fingerprint, differences, digest
-from hedgegrid.io.archive import JOURNAL, Damaged, new_archive, reading, store
-from hedgegrid.io.archive import hdf5 as tree
+from hedgegrid.io.archive import JOURNAL, Damaged, hdf5, new_archive, reading, store
 from hedgegrid.io.atomic import Writer
 from hedgegrid.results.dispatch import Ranking
 from stochastic.base.errors import warn
@@ -49,7 +48,7 @@ class SearchArchive(Writer):
         store(self._file, self)
 
     def finish(self, ranking: Ranking) -> None:
-        tree.write(self._file, ranking)
+        hdf5.write(self._file, ranking)
         store(self._file, self)
 
     def _trusted_lines(self) -> list[str]:

@@ -12,7 +12,7 @@ from design.case.case import FORMAT, Case
 from hedgegrid.api.fit import WeatherFit, at_step, fit_record
 from hedgegrid.examples import example_path
 from hedgegrid.io.case.series import Document, with_series
-from hedgegrid.io.error_location import blaming
+from hedgegrid.io.error_location import located
 from hedgegrid.io.tables.limits import CASE_MB, NESTING
 from hedgegrid.io.tables.options import Station, checked, paths_of
 from hedgegrid.io.tables.text import read_text
@@ -20,7 +20,7 @@ from hedgegrid.io.weather.arguments import check_months, check_states
 from hedgegrid.io.weather.irradiance import Irradiance
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
-from stochastic.site import checks as wiring
+from stochastic.site import checks
 from stochastic.site.weather import Weather
 
 _WITH_A_FILE = ("initial", "first_level", "forecast", "forecast_error")
@@ -41,9 +41,9 @@ _SLIPS = (
 def load_case(path: str | os.PathLike[str]) -> Case:
     """Read and check a TOML file, or the bundled case `example:NAME`."""
     document, folder = read_document(path)
-    with blaming(path):
+    with located(path):
         case = case_from(document, folder)
-    for doubt in wiring.doubts(case.devices):
+    for doubt in checks.doubts(case.devices):
         warn(f"{path}: {doubt}")
     return case
 
@@ -116,7 +116,7 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
 
 def with_files_read(document: Mapping[str, Any], folder: Path) -> Document:
     """With what its files of series and its tariffs hold, in place of their names."""
-    with blaming("horizon", joint="."):
+    with located("horizon", joint="."):
         horizon = checked(Horizon, document["horizon"])
     keys = with_series(dict(document), folder, horizon)
     if isinstance(keys.get("devices"), dict):
@@ -132,7 +132,7 @@ def _with_tariff(device: Any, folder: Path, path: str) -> Any:
         return device
     from hedgegrid.io.urdb import read_tariff
 
-    with blaming(path):
+    with located(path):
         return device | {"tariff": read_tariff(*paths_of(device["tariff"], folder))}
 
 
@@ -170,7 +170,7 @@ class _Sky:
         for key in keys.keys() - set(_WITH_A_FILE):
             hint = suggest(key, [*of_file, *_WITH_A_FILE])
             raise InputError(f"{path}: {key!r} does not go with a file. {hint}")
-        with blaming(path, joint="."):
+        with located(path, joint="."):
             paths, minutes = paths_of(file, self._folder), self._horizon.step_minutes
             if _is_saved_chain(file):
                 return dict(at_step(_saved_chain(paths[0], fitting), minutes)) | keys

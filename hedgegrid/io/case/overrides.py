@@ -13,7 +13,7 @@ from design.case.case import Case
 from hedgegrid.api.dispatch import CaseLike
 from hedgegrid.io.case.load import case_from, read_document, with_files_read
 from hedgegrid.io.case.series import Document
-from hedgegrid.io.error_location import blaming
+from hedgegrid.io.error_location import located
 from stochastic.base.errors import InputError, suggest
 from stochastic.devices.demand_response.programme import PROGRAMME
 
@@ -31,14 +31,14 @@ class Variants:
             self.base = case
         else:
             self._document, self._folder = read_document(case)
-            with blaming(case):
+            with located(case):
                 self.base = case_from(self._document, self._folder)
 
     def at(self, values: Mapping[str, Any]) -> Case:
         """The case with a value, or a factor such as `"x1.1"`, at each path."""
         document, of_files = copy.deepcopy(self._document), {}
         where = ", ".join(f"{path} = {reprlib.repr(value)}" for path, value in values.items())
-        with blaming(f"With {where}"):
+        with located(f"With {where}"):
             for path, value in values.items():
                 if _is_factor(value) and any(map(_is_file, _places(document, path))):
                     of_files[path] = value

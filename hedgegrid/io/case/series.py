@@ -7,7 +7,7 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
-from hedgegrid.io.error_location import blaming
+from hedgegrid.io.error_location import located
 from hedgegrid.io.series import open_column, prepared, start_of
 from hedgegrid.io.tables.options import Reading, checked, paths_of
 from hedgegrid.io.timeseries.column import Column
@@ -45,13 +45,13 @@ def with_series(document: Document, folder: Path, horizon: Horizon) -> Document:
     horizon = horizon.replace(timezone=horizon.timezone or _shared_zone(links, document))
     recordings = []
     for link in links:
-        with blaming(link.path):
+        with located(link.path):
             recordings.append(_recording(link, _own_horizon(link, horizon)))
     pairs = list(zip(links, recordings, strict=True))
     if not horizon.start:
         horizon = _started(horizon, [pair for pair in pairs if not pair[0].is_seasonal])
     for link, recording in pairs:
-        with blaming(link.path):
+        with located(link.path):
             _check_unit(str(link.key), recording)
             link.table[link.key] = _values(link, recording, _own_horizon(link, horizon))
     return document | {"horizon": dict(horizon)}
@@ -87,7 +87,7 @@ def _items(table: Any) -> list[tuple[Any, Any]]:
 
 def _open(path: str, table: Document, key: str, folder: Path) -> _Link:
     keys = dict(table[key])
-    with blaming(path, joint="."):
+    with located(path, joint="."):
         for unknown in keys.keys() - {"file", *Reading.model_fields}:
             hint = suggest(unknown, ["file", *Reading.model_fields])
             raise InputError(f"unknown key {unknown!r}. {hint}")
@@ -95,7 +95,7 @@ def _open(path: str, table: Document, key: str, folder: Path) -> _Link:
             raise InputError("file: this key is required. Add it.")
         paths = paths_of(keys.pop("file"), folder)
         reading = checked(Reading, keys)
-    with blaming(path):
+    with located(path):
         return _Link(path, table, key, reading, open_column(paths, reading))
 
 
@@ -104,7 +104,7 @@ def _shared_zone(links: list[_Link], document: Document) -> str | None:
     zones: dict[tzinfo | None, str] = {}
     for link in links:
         if isinstance(link.column, Column):
-            with blaming(link.path):
+            with located(link.path):
                 zones.setdefault(link.column.zone, link.path)
     local = [zone for zone in zones if zone not in (None, UTC)]
     if len(local) == 1:
@@ -158,7 +158,7 @@ def _started(horizon: Horizon, pairs: list[tuple[_Link, Recording]]) -> Horizon:
     candidates = []
     for link, own in pairs:
         if link.reading.start and own.calendar != "none":
-            with blaming(link.path, joint="."):
+            with located(link.path, joint="."):
                 candidates.append(at(own, start_of(own, link.reading.start)))
     if free:
         candidates.append(max((at(own, first(own)) for own in free.values()), key=Horizon._first))

@@ -11,21 +11,21 @@ from hedgegrid.output.report.timeline import Timeline
 from hedgegrid.output.text.summaries import quantity
 from hedgegrid.results.dispatch import Dispatch
 from stochastic.devices.building.device import Building
-from stochastic.devices.building.dynamics import Course
+from stochastic.devices.building.dynamics import Dynamics
 
 _BAND = "#e4e7ea"
 
 
 def blocks(result: Dispatch) -> Iterator[Block]:
     courses = {
-        name: Course(building, result.case.horizon)
+        name: Dynamics(building, result.case.horizon)
         for name, building in result.case.devices.items()
         if isinstance(building, Building)
     }
-    for name, course in courses.items():
+    for name, dynamics in courses.items():
         # The air, and whatever else has limits, such as a cold store's product.
-        for node in sorted({0, *np.flatnonzero(course.limited.any(axis=0)).tolist()}):
-            yield _temperature(result, name, course, node)
+        for node in sorted({0, *np.flatnonzero(dynamics.limited.any(axis=0)).tolist()}):
+            yield _temperature(result, name, dynamics, node)
     yield from _virtual_stores(result)
     if courses:
         rows = [_row(result, name) for name in courses]
@@ -33,28 +33,28 @@ def blocks(result: Dispatch) -> Iterator[Block]:
         yield Table("The buildings", rows, note, text=("Building",))
 
 
-def _temperature(result: Dispatch, name: str, course: Course, node: int) -> Chart:
-    plan, time, part = result.plan, Timeline(result.case.horizon), course.network.names[node]
+def _temperature(result: Dispatch, name: str, dynamics: Dynamics, node: int) -> Chart:
+    plan, time, part = result.plan, Timeline(result.case.horizon), dynamics.network.names[node]
     colour = colours.of_devices(result.case.devices)[name]
     axes, strip = drawing.axes_with_strip(time.label, "Temperature (°C)", "Outdoors\n(°C)")
-    time.line(strip, course.outdoor_c, Key("", colours.FAINT, "line"))
+    time.line(strip, dynamics.outdoor_c, Key("", colours.FAINT, "line"))
     strip.margins(y=0.15)
 
-    node_c, start_c = plan.decisions[name][f"{part}_c"], float(course.initial_c[node])
+    node_c, start_c = plan.decisions[name][f"{part}_c"], float(dynamics.initial_c[node])
     legend = fan(axes, time, plan.graph, node_c, colour, start=start_c)
-    limits_c = course.limits_c[:, :, node]
+    limits_c = dynamics.limits_c[:, :, node]
     shown_c = np.concatenate([node_c, [start_c], limits_c[np.isfinite(limits_c)]])
     margin_k = max(0.1 * np.ptp(shown_c), 0.25)
     frame_c = shown_c.min() - margin_k, shown_c.max() + margin_k
     axes.set_ylim(*frame_c)
-    if course.limited[:, node].any():
+    if dynamics.limited[:, node].any():
         binds = time.pooled(np.maximum, np.isfinite(limits_c).any(axis=1))
         low_c = time.pooled(np.maximum, limits_c[:, 0]).clip(*frame_c)
         high_c = np.where(binds, time.pooled(np.minimum, limits_c[:, 1]).clip(*frame_c), low_c)
         axes.stairs(high_c, time.edges, baseline=low_c, fill=True, color=_BAND, lw=0, zorder=0)
         legend.append(Key("limits" if node else "comfort band", _BAND))
     note = "At the end of each step."
-    if not node and not course.occupied.all():
+    if not node and not dynamics.occupied.all():
         note += " The band holds only while the building is occupied."
     title = f"Temperature of {name}" + f": {part}" * bool(node)
     return Chart(title, axes, legend, note + time.note)

@@ -18,7 +18,7 @@ from hedgegrid.output.report.page import (
     number,
     size,
 )
-from hedgegrid.output.text import summaries as words
+from hedgegrid.output.text import summaries
 from hedgegrid.output.text.summaries import lifetime_money
 from hedgegrid.results.dispatch import Ranking
 from stochastic.base.digits import figure
@@ -37,14 +37,14 @@ def section(result: Ranking) -> Section:
         cautions=[*result.notes, *_beaten(result)],
         about=(
             f"Dispatch method {result.settings.method}. Costs are present values over "
-            f"{words.lifetime(best)}, at a real rate of {best.real_rate:.2%}."
+            f"{summaries.lifetime(best)}, at a real rate of {best.real_rate:.2%}."
         ),
         blocks=_blocks(result),
     )
 
 
 def _answer(result: Ranking) -> list[str]:
-    by_keys, *rest = words.winner(result)
+    by_keys, *rest = summaries.winner(result)
     by_device: dict[str, dict[str, float]] = {}
     for path, value in result.best.sizes.items():
         name, _, key = path.rpartition(".")
@@ -111,7 +111,7 @@ def _table(
             "Reliability cost": lifetime_money(design.reliability_cost or None, result),
             "Cost in simulation": lifetime_money(design.simulated_cost, result),
             "Payback (years)": number(design.payback_years, ".1f"),
-            "CO₂ (t/year)": words.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
+            "CO₂ (t/year)": summaries.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
             "Renewable": number(design.renewable_share, ".0%"),
         }
         for place, design in designs.items()
@@ -133,7 +133,7 @@ def _baselines(result: Ranking) -> Table:
             "Levelised (per kWh)": ""
             if design.levelised_cost_per_kwh is None
             else figure(design.levelised_cost_per_kwh, best.levelised_cost_per_kwh, decimals=4),
-            "CO₂ (t/year)": words.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
+            "CO₂ (t/year)": summaries.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
             "Unserved (kWh/year)": number(round(design.unserved_kwh_per_year) or None, ",.0f"),
             "Renewable": number(design.renewable_share, ".0%"),
         }

@@ -1,5 +1,5 @@
 """A building as a network of heat capacities and conductances, integrated exactly.
 
-`fabric` and `plant` are what a case says of it, `network` is the mathematics, `course` lays that
-over a horizon, and `equations` writes a step. The device is `stochastic.devices.building`.
+`envelope` and `hvac` are what a case says of it, `network` is the mathematics, `dynamics` lays that
+over a horizon, and `equations` writes a step. `device` has the keys.
 """

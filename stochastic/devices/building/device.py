@@ -24,7 +24,7 @@ from stochastic.base.schema import (
 )
 from stochastic.devices.base import COOLING, HEAT, Device, Light
 from stochastic.devices.building import equations
-from stochastic.devices.building.dynamics import Course, Reach
+from stochastic.devices.building.dynamics import Dynamics, Reach
 from stochastic.devices.building.envelope import (
     AIR_J_PER_KG_K,
     AIR_KG_PER_M3,
@@ -229,8 +229,8 @@ class Building(Device):
             return self
         ends_c = [self._initial_c()]
         if self.final == "baseline" and (control := self._baseline()):
-            course = Course(self.replace(control=control), horizon)
-            ends_c = [course.reach(level, level).temperatures_c[-1, 0] for level in levels]
+            dynamics = Dynamics(self.replace(control=control), horizon)
+            ends_c = [dynamics.reach(level, level).temperatures_c[-1, 0] for level in levels]
         means_c = np.array(ends_c) @ self._network().weights
         return self.replace(
             final=None,
@@ -262,20 +262,22 @@ class Building(Device):
         chain = step.site.chain.levels
         levels = np.array([0.0, BRIGHTEST] if step.is_elastic else [chain.min(), chain.max()])
 
-        def work_out() -> tuple[Course, Reach]:
-            course = Course(self, step.site.horizon)
-            return course, course.reach(levels[0], levels[1], step.is_elastic)
+        def work_out() -> tuple[Dynamics, Reach]:
+            dynamics = Dynamics(self, step.site.horizon)
+            return dynamics, dynamics.reach(levels[0], levels[1], step.is_elastic)
 
-        course, reach = step.once(work_out)
-        path_c = equations.temperatures(step, course, reach)
-        if course.plant:
-            equations.switch(step, course, reach, path_c, levels * bool(course.sun_kw[step.index]))
+        dynamics, reach = step.once(work_out)
+        path_c = equations.temperatures(step, dynamics, reach)
+        if dynamics.plant:
+            equations.switch(
+                step, dynamics, reach, path_c, levels * bool(dynamics.sun_kw[step.index])
+            )
         else:
-            for name, output_kw in equations.modulate(step, course, reach, *path_c).items():
+            for name, output_kw in equations.modulate(step, dynamics, reach, *path_c).items():
                 step.draw(HEAT if name == "heating_kw" else COOLING, output_kw)
-        if self.control != "thermostat" or not course.is_hard:  # its band is only where it trips
-            equations.limit(step, course, reach, path_c[1:], self.discomfort_cost_per_degree_hour)
+        if self.control != "thermostat" or not dynamics.is_hard:  # its band is only where it trips
+            equations.limit(step, dynamics, reach, path_c[1:], self.discomfort_cost_per_degree_hour)
         if self.control == "optimal":
-            equations.finish(step, course, path_c[-1], self.final_min_c, self.final_max_c)
+            equations.finish(step, dynamics, path_c[-1], self.final_min_c, self.final_max_c)
         if step.index == 0 and self._baseline() == "set_point":
-            step.derive(course.virtual_store)
+            step.derive(dynamics.virtual_store)

@@ -27,7 +27,7 @@ class Reach(NamedTuple):
     """In each spell: a pair for the heat in kW (cooling is negative), or for being on."""
 
 
-class Course:
+class Dynamics:
     """A step is one spell, or with on/off plant several. Temperatures may have a row per lane."""
 
     def __init__(self, building: "Building", horizon: Horizon) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from markov.arrays import Floats
-from stochastic.devices.building.dynamics import Course, Reach
+from stochastic.devices.building.dynamics import Dynamics, Reach
 from stochastic.devices.building.network import Response
 
 if TYPE_CHECKING:
@@ -21,16 +21,16 @@ _ROOM = 0.01
 _WIDER_K = np.array([[-_ROOM], [_ROOM]])
 
 
-def temperatures(step: "Step", course: Course, reach: Reach) -> list[Temperatures]:
+def temperatures(step: "Step", dynamics: Dynamics, reach: Reach) -> list[Temperatures]:
     """Of each node, at the step's start and after each spell. The first and the last are states."""
-    first, names = step.index * course.spells, course.network.names
-    bounds = reach.temperatures_c[first : first + course.spells + 1] + _WIDER_K
+    first, names = step.index * dynamics.spells, dynamics.network.names
+    bounds = reach.temperatures_c[first : first + dynamics.spells + 1] + _WIDER_K
     before, *between, after = bounds.transpose(0, 2, 1).tolist()
-    drifts = course.drifts if len(step.site.chain.levels) > 1 else None
+    drifts = dynamics.drifts if len(step.site.chain.levels) > 1 else None
     states = [
         step.state(f"{n}_c", c, lower=low, upper=high, was_within=tuple(was), drifts=drifts)
         for n, c, was, (low, high) in zip(
-            names, course.initial_c.tolist(), before, after, strict=True
+            names, dynamics.initial_c.tolist(), before, after, strict=True
         )
     ]
     within = [
@@ -44,35 +44,35 @@ def temperatures(step: "Step", course: Course, reach: Reach) -> list[Temperature
 
 
 def modulate(
-    step: "Step", course: Course, reach: Reach, start_c: Temperatures, end_c: Temperatures
+    step: "Step", dynamics: Dynamics, reach: Reach, start_c: Temperatures, end_c: Temperatures
 ) -> dict[str, "Expression"]:
     """Plant that gives any output up to its limit (Jin et al. 2016, eq. 2). Returns the outputs."""
     outputs_kw, heat_kw = {}, 0.0
     for name, side, sign in (("cooling_kw", 0, -1), ("heating_kw", 1, 1)):
-        if course.capacity_kw[side]:
+        if dynamics.capacity_kw[side]:
             outputs_kw[name] = step.variable(
-                name, upper=sign * float(course.most_kw[step.index, side])
+                name, upper=sign * float(dynamics.most_kw[step.index, side])
             )
             heat_kw += sign * outputs_kw[name]
     if len(outputs_kw) == 2:
         step.either(*outputs_kw.values())
-    drifted_c = _apply(course, course.off, step, [*start_c, step.level, 1.0])
-    for after_c, free_c, k_per_kw in zip(end_c, drifted_c, course.k_per_kw.tolist(), strict=True):
+    drifted_c = _apply(dynamics, dynamics.off, step, [*start_c, step.level, 1.0])
+    for after_c, free_c, k_per_kw in zip(end_c, drifted_c, dynamics.k_per_kw.tolist(), strict=True):
         step.require("the heat balance", after_c == free_c + k_per_kw * heat_kw)
-    if course.control == "set_point":
-        _hold(step, course, reach, end_c[0], outputs_kw)
+    if dynamics.control == "set_point":
+        _hold(step, dynamics, reach, end_c[0], outputs_kw)
     return outputs_kw
 
 
 def _hold(
     step: "Step",
-    course: Course,
+    dynamics: Dynamics,
     reach: Reach,
     air_c: "Expression",
     outputs_kw: dict[str, "Expression"],
 ) -> None:
     """The air is off its set point only with the plant flat out against that, and no other on."""
-    t, set_point_c = step.index, float(course.set_point_c[step.index])
+    t, set_point_c = step.index, float(dynamics.set_point_c[step.index])
 
     def within(name: str, most: float) -> "Expression":
         return step.variable(name, upper=most + _ROOM if most > 1e-9 else 0.0, hidden=True)
@@ -89,7 +89,7 @@ def _hold(
             (1, below_k, above_k) if name == "heating_kw" else (-1, above_k, below_k)
         )
         least_kw, most_kw = (sign * reach.control[t, ::sign]).clip(0).tolist()
-        full_kw = output_kw.ub * bool(course.occupied[t])
+        full_kw = output_kw.ub * bool(dynamics.occupied[t])
         output_kw.ub = full_kw if most_kw else 0.0
         spare_kw = within(f"spare_{name}", full_kw - least_kw)
         step.require("set_point_c", output_kw + spare_kw == full_kw)
@@ -98,63 +98,65 @@ def _hold(
 
 
 def switch(
-    step: "Step", course: Course, reach: Reach, path_c: Sequence[Temperatures], levels: Floats
+    step: "Step", dynamics: Dynamics, reach: Reach, path_c: Sequence[Temperatures], levels: Floats
 ) -> None:
     """On/off plant, from the temperatures at the start and after each spell.
 
     On and off each have an exact linear response. What the on response is given is the start times
     the binary, and the bounds of that product are the convex hull of the two.
     """
-    plant, t = course.plant, step.index
+    plant, t = dynamics.plant, step.index
     assert plant is not None
     was_on = memory = None
-    if course.control == "thermostat":
+    if dynamics.control == "thermostat":
         memory = step.state("plant_on", float(plant.initially_on), upper=1)
         was_on = memory.before
     spells, lift_k, most_k = [], 0.0, 0.0
     for spell, (start_c, end_c) in enumerate(pairwise(path_c)):
-        index = t * course.spells + spell
+        index = t * dynamics.spells + spell
         least, most = reach.control[index].tolist()
         bounds = np.column_stack([reach.temperatures_c[index] + _WIDER_K, levels])
         on = step.variable(f"on_{spell + 1}", lower=least, upper=most, integer=True)
-        inputs = [*start_c, step.level if course.sun_kw[t] else 0.0]
+        inputs = [*start_c, step.level if dynamics.sun_kw[t] else 0.0]
         while_on = [
             _times(step, f"on_{spell + 1}_times_{number}", on, *pair)
             for number, pair in enumerate(zip(inputs, bounds.T.tolist(), strict=True))
         ]
         while_off = [whole - part for whole, part in zip(inputs, while_on, strict=True)]
-        off_c = _apply(course, course.off, step, [*while_off, 1 - on])
-        on_c = _apply(course, course.on, step, [*while_on, on], course.supply_kw)
+        off_c = _apply(dynamics, dynamics.off, step, [*while_off, 1 - on])
+        on_c = _apply(dynamics, dynamics.on, step, [*while_on, on], dynamics.supply_kw)
         for after_c, *shares_c in zip(end_c, off_c, on_c, strict=True):
             step.require("the heat balance", after_c == sum(shares_c))
-        if least < most and course.keeps_limits and not step.is_elastic:
+        if least < most and dynamics.keeps_limits and not step.is_elastic:
             # The hull is tighter for knowing that on and off must each keep the limits.
-            cold, warm = ((off_c, 1 - on), (on_c, on))[:: course.sign]
+            cold, warm = ((off_c, 1 - on), (on_c, on))[:: dynamics.sign]
             for side, sign, (own_c, weight) in ((0, -1, cold), (1, 1, warm)):
-                for node in np.flatnonzero(np.isfinite(limits_c := course.limits_c[t, side])):
+                for node in np.flatnonzero(np.isfinite(limits_c := dynamics.limits_c[t, side])):
                     over_k = own_c[node] - float(limits_c[node]) * weight
                     step.require("the hull", sign * over_k <= 0)
 
-        mean_c = _apply(course, course.on_mean, step, [*while_on, on], course.supply_kw)[0]
-        lift_k += course.sign * (plant.supply_c * on - mean_c) / course.spells
-        extremes_c = course.on_mean(bounds[:, :-1], course.inflow_kw(t, levels) + course.supply_kw)
+        mean_c = _apply(dynamics, dynamics.on_mean, step, [*while_on, on], dynamics.supply_kw)[0]
+        lift_k += dynamics.sign * (plant.supply_c * on - mean_c) / dynamics.spells
+        extremes_c = dynamics.on_mean(
+            bounds[:, :-1], dynamics.inflow_kw(t, levels) + dynamics.supply_kw
+        )
         most_k = max(most_k, float(abs(plant.supply_c - extremes_c[:, 0]).max()))
         if memory and least < most:
-            calls_k = course.call_k(t, bounds[:: -course.sign, 0], np.array([0.0, 1.0]))
-            call_k = course.call_k(t, start_c[0], was_on)
+            calls_k = dynamics.call_k(t, bounds[:: -dynamics.sign, 0], np.array([0.0, 1.0]))
+            call_k = dynamics.call_k(t, start_c[0], was_on)
             step.require("the thermostat", call_k <= float(calls_k[1]) * on)
             step.require("the thermostat", call_k >= float(calls_k[0]) * (1 - on))
         spells.append(was_on := on)
     if memory:
         step.require("the thermostat", memory.after == was_on)
 
-    count = step.variable("spells_on", upper=course.spells, integer=True)
+    count = step.variable("spells_on", upper=dynamics.spells, integer=True)
     step.require("the count of spells", count == sum(spells))
-    name = "heating_kw" if course.sign > 0 else "cooling_kw"
+    name = "heating_kw" if dynamics.sign > 0 else "cooling_kw"
     output_kw = step.variable(name, upper=plant._kw_per_k() * most_k)
     step.require("the supply air's heat", output_kw == plant._kw_per_k() * lift_k)
-    cop = float(plant._cop(course.outdoor_c[t]))
-    step.draw_in_spells(plant.carrier, output_kw / cop, count, output_kw.ub / cop / course.spells)
+    cop = float(plant._cop(dynamics.outdoor_c[t]))
+    step.draw_in_spells(plant.carrier, output_kw / cop, count, output_kw.ub / cop / dynamics.spells)
 
 
 def _times(
@@ -173,33 +175,37 @@ def _times(
 
 
 def _apply(
-    course: Course,
+    dynamics: Dynamics,
     response: Response,
     step: "Step",
     inputs: Sequence["Expression"],
     supply_kw: Floats | float = 0.0,
 ) -> list["Expression"]:
     """A response to the nodes' temperatures, the level and 1, or to those times a binary."""
-    sun_k = response.gain[:, 0] * course.sun_kw[step.index]
-    rest_k = response.gain @ (course.inflow_kw(step.index, 0.0) + supply_kw)
+    sun_k = response.gain[:, 0] * dynamics.sun_kw[step.index]
+    rest_k = response.gain @ (dynamics.inflow_kw(step.index, 0.0) + supply_kw)
     rows = np.column_stack([response.carry, sun_k, rest_k]).tolist()
     return [sum(a * x for a, x in zip(row, inputs, strict=True) if a) for row in rows]
 
 
 def limit(
-    step: "Step", course: Course, reach: Reach, ends_c: Sequence[Temperatures], price: float | None
+    step: "Step",
+    dynamics: Dynamics,
+    reach: Reach,
+    ends_c: Sequence[Temperatures],
+    price: float | None,
 ) -> None:
     """Each node's limits, after every spell. A step's discomfort is that of its worst spell."""
-    network, first = course.network, step.index * course.spells + 1
-    extremes_c = reach.temperatures_c[first : first + course.spells] + _WIDER_K
+    network, first = dynamics.network, step.index * dynamics.spells + 1
+    extremes_c = reach.temperatures_c[first : first + dynamics.spells] + _WIDER_K
     kwh_per_k = float(
         network.capacity_kwh_per_k.sum() + network.outdoor_kw_per_k.sum() * step.hours
     )
     for node, name in enumerate(network.names):
         for side, key, word, sign in ((0, "min_c", "cold", -1), (1, "max_c", "warm", 1)):
-            if not course.limited[side, node]:
+            if not dynamics.limited[side, node]:
                 continue
-            limit_c = float(course.limits_c[step.index, side, node])
+            limit_c = float(dynamics.limits_c[step.index, side, node])
             if price is None:
                 missed_k = step.slack(f"{name}_too_{word}_k", kwh_per_k)
             else:
@@ -213,10 +219,14 @@ def limit(
 
 
 def finish(
-    step: "Step", course: Course, end_c: Temperatures, least_c: float | None, most_c: float | None
+    step: "Step",
+    dynamics: Dynamics,
+    end_c: Temperatures,
+    least_c: float | None,
+    most_c: float | None,
 ) -> None:
     """Limits on the heat that the last step leaves stored, so that a plan cannot live off it."""
-    shares, kwh_per_k = course.network.weights.tolist(), course.network.capacity_kwh_per_k.sum()
+    shares, kwh_per_k = dynamics.network.weights.tolist(), dynamics.network.capacity_kwh_per_k.sum()
     for key, word, sign, limit_c in (("min_c", "cold", -1, least_c), ("max_c", "warm", 1, most_c)):
         if limit_c is not None:
             missed_k = step.slack(f"_too_{word}_k", float(kwh_per_k))

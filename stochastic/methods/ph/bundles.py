@@ -91,7 +91,7 @@ class Bundle:
         )
 
 
-class Cut:
+class Partition:
     """A tree cut at the first step that has `wanted` nodes, or as many as it will ever have.
 
     The `common` scenarios are taken out first, and every bundle gets its share of each. A rare dark

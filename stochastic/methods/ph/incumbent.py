@@ -21,7 +21,7 @@ _ROUND_UP_FROM = (0.5, 0.25, 0.02)
 _FINISHING = {"mip_max_nodes": 50}
 
 
-class Vote(NamedTuple):
+class BundleSolution(NamedTuple):
     """One bundle's solution, in the columns of the whole tree."""
 
     probability: float
@@ -43,21 +43,23 @@ class Candidates(ABC):
         """How many candidates could not be carried out in some scenario."""
 
     @abstractmethod
-    def votes(self) -> list[Vote]:
+    def solutions(self) -> list[BundleSolution]:
         """What the bundles of all ranks want at present."""
 
     @abstractmethod
-    def round_off(self, votes: Sequence[Vote]) -> None:
+    def round_off(self, solutions: Sequence[BundleSolution]) -> None:
         """Try the integers of the rounded average, and those of one bundle, in turn."""
 
-    def finish(self, votes: Sequence[Vote]) -> None:  # noqa: B027
+    def finish(self, solutions: Sequence[BundleSolution]) -> None:  # noqa: B027
         """Search between the votes, where that can be afforded."""
 
-    def _roundings(self, votes: Sequence[Vote], width: int, integers: Ints) -> list[Floats]:
+    def _roundings(
+        self, solutions: Sequence[BundleSolution], width: int, integers: Ints
+    ) -> list[Floats]:
         mean, weight = np.zeros((2, width))
-        for vote in votes:
-            mean[vote.columns] += vote.probability * vote.values
-            weight[vote.columns] += vote.probability
+        for wanted in solutions:
+            mean[wanted.columns] += wanted.probability * wanted.values
+            weight[wanted.columns] += wanted.probability
         mean /= weight
 
         candidates = []
@@ -65,7 +67,7 @@ class Candidates(ABC):
             candidates.append(mean.copy())
             candidates[-1][integers] = np.floor(mean[integers] + 1 - threshold)
         # Unlike an average, one bundle's schedule is sure to keep the minimum up and down times.
-        own = sorted(votes, key=lambda vote: -vote.probability)[self._turn % len(votes)]
+        own = sorted(solutions, key=lambda wanted: -wanted.probability)[self._turn % len(solutions)]
         self._turn += 1
         candidates.append(mean.copy())
         candidates[-1][own.columns] = own.values
@@ -78,7 +80,7 @@ class Candidates(ABC):
         return new
 
     def _consider(self, priced: Sequence[Solution]) -> None:
-        if not self._job.team.any(self._job.budget.exhausted):
+        if not self._job.comm.any(self._job.deadline.exhausted):
             self.rejected += sum(solution.x is None for solution in priced)
         found = [solution for solution in priced if solution.x is not None]
         self._kept = sorted(self._kept + found, key=lambda solution: solution.cost)[
@@ -97,39 +99,39 @@ class Incumbent(Candidates):
         self._integers = np.flatnonzero(model.program.integer)
         self._places = {name: bundle.places(model) for name, bundle in ph.bundles.items()}
 
-    def votes(self) -> list[Vote]:
-        def vote(name: str) -> Vote:
+    def solutions(self) -> list[BundleSolution]:
+        def wanted(name: str) -> BundleSolution:
             places, x = self._places[name], self._ph.answers[name].x
             assert x is not None
-            return Vote(self._ph.bundles[name].probability, places, x[: len(places)])
+            return BundleSolution(self._ph.bundles[name].probability, places, x[: len(places)])
 
-        ranks = self._job.team.each(lambda: [vote(name) for name in self._places])
-        return [vote for votes in ranks for vote in votes]
+        ranks = self._job.comm.each(lambda: [wanted(name) for name in self._places])
+        return [wanted for solutions in ranks for wanted in solutions]
 
-    def round_off(self, votes: Sequence[Vote]) -> None:
-        candidates = self._roundings(votes, len(self._program.cost), self._integers)
+    def round_off(self, solutions: Sequence[BundleSolution]) -> None:
+        candidates = self._roundings(solutions, len(self._program.cost), self._integers)
         fresh = [x for x in candidates if self._is_new(x[self._integers].round(), self._sides(x))]
         # The first plan is worth running over the time limit for.
-        budget = self._job.budget if self.best.x is not None else None
+        deadline = self._job.deadline if self.best.x is not None else None
         solver = self._job.settings.solver
         self._consider(
-            self._job.team.map(lambda x: settle(self._program, x, solver, budget), fresh)
+            self._job.comm.map(lambda x: settle(self._program, x, solver, deadline), fresh)
         )
 
-    def finish(self, votes: Sequence[Vote]) -> None:
+    def finish(self, solutions: Sequence[BundleSolution]) -> None:
         """Fix the integers on which the bundles agree, and search briefly between their others."""
         lowest, highest = self._program.upper.copy(), self._program.lower.copy()
-        for _, columns, values in votes:
+        for _, columns, values in solutions:
             lowest[columns] = np.minimum(lowest[columns], values)
             highest[columns] = np.maximum(highest[columns], values)
         lowest, highest = lowest[self._integers].round(), highest[self._integers].round()
         if self._is_new(lowest, highest):
             narrowed = self._program.within(self._integers, lowest, highest)
-            self._consider([self._job.team.once(lambda: self._search(narrowed))])
+            self._consider([self._job.comm.once(lambda: self._search(narrowed))])
 
     def _search(self, program: Program) -> Solution:
-        settings, budget = self._job.settings, self._job.budget.part(0.25)
-        return solve(program, settings.gap / 5, budget, settings.solver, _FINISHING)
+        settings, deadline = self._job.settings, self._job.deadline.part(0.25)
+        return solve(program, settings.gap / 5, deadline, settings.solver, _FINISHING)
 
     def _sides(self, x: Floats) -> Floats:
         flows = x[self._program.pairs]

@@ -45,7 +45,7 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
     to_beat = np.inf
 
     def give_up(cuts: Cuts) -> bool:
-        return job.budget.exhausted or (cuts.bound() > to_beat if cuts.hard else to_beat < np.inf)
+        return job.deadline.exhausted or (cuts.bound() > to_beat if cuts.hard else to_beat < np.inf)
 
     def judge(candidate: Solution) -> tuple[Floats, CutTable] | None:
         nonlocal to_beat
@@ -59,7 +59,7 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
         return costs - luck, cuts.table(price)
 
     job.say(f"Trying its {len(candidates)} best schedules on the full chain")
-    verdicts = job.team.map(judge, candidates)
+    verdicts = job.comm.map(judge, candidates)
     if verdicts[0] is None:
         return best, None
     winner, (lowest, table) = best, verdicts[0]

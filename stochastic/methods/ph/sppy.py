@@ -17,8 +17,8 @@ import pyomo.environ as pyo
 
 from markov.arrays import Floats
 from stochastic.lp.program import Program, Solution
-from stochastic.methods.ph.bundles import Bundle, Cut
-from stochastic.runtime.communicator import Team, launched_rank
+from stochastic.methods.ph.bundles import Bundle, Partition
+from stochastic.runtime.communicator import Communicator, launched_rank
 
 
 @contextmanager
@@ -58,23 +58,23 @@ class Hedger(PH):  # type: ignore[misc]
 
     def __init__(
         self,
-        cut: Cut,
-        team: Team,
+        partition: Partition,
+        comm: Communicator,
         solve: Callable[[Program, int], Solution],
         review: Callable[[], bool],
     ) -> None:
-        self.team, self._solve = team, solve
+        self.comm, self._solve = comm, solve
         self.bundles: dict[str, Bundle] = {}
         """Those of this rank."""
         self.answers: dict[str, Solution] = {}
         """The last solution that each of them had."""
-        names = cut.names()
+        names = partition.names()
 
         def create(name: str) -> Any:
-            self.bundles[name] = cut.bundle(int(name))
-            lineage = cut.lineage(int(name))
+            self.bundles[name] = partition.bundle(int(name))
+            lineage = partition.lineage(int(name))
             above = [lineage[: n + 1] for n in range(len(lineage) - 1)]
-            forks = [(names[path], cut.probability(path[-1])) for path in above]
+            forks = [(names[path], partition.probability(path[-1])) for path in above]
             return _host(self.bundles[name], forks)
 
         class Converger:
@@ -93,10 +93,10 @@ class Hedger(PH):  # type: ignore[misc]
         self._timer, mpisppy.tt_timer = mpisppy.tt_timer, _Mute()
         super().__init__(
             options,
-            [str(index) for index in range(len(cut))],
+            [str(index) for index in range(len(partition))],
             create,
-            all_nodenames=list(names.values()) if len(cut.forks) > 1 else None,
-            mpicomm=team.comm or alone,
+            all_nodenames=list(names.values()) if len(partition.forks) > 1 else None,
+            mpicomm=comm.mpi_comm or alone,
             ph_converger=Converger,
         )
         self.PH_Prep(attach_duals=False, attach_prox=False)
@@ -104,9 +104,9 @@ class Hedger(PH):  # type: ignore[misc]
     def close(self) -> None:
         """Give back what is global: MPI has only so many communicators."""
         mpisppy.tt_timer = self._timer
-        for name, comm in self.comms.items():
+        for name, mpi_comm in self.comms.items():
             if name != "ROOT" and mpisppy.haveMPI:
-                comm.Free()
+                mpi_comm.Free()
 
     def read(self, name: str, what: str) -> Floats:
         """A bundle's `W`, `rho` or `xbars`."""
@@ -154,9 +154,9 @@ class Hedger(PH):  # type: ignore[misc]
 
     def solve_loop(self, **options: Any) -> None:
         loop, self._waiting = super().solve_loop, len(self.bundles)
-        self.team.each(lambda: loop(**options))
+        self.comm.each(lambda: loop(**options))
         infeasible = any(answer.infeasible for answer in self.answers.values())
-        if self.team.any(infeasible or any(a.x is None for a in self.answers.values())):
+        if self.comm.any(infeasible or any(a.x is None for a in self.answers.values())):
             raise Abandoned
 
     def solve_one(self, solver_options: Any, name: str, host: Any, **_: Any) -> float:
@@ -183,7 +183,7 @@ class Hedger(PH):  # type: ignore[misc]
             own = np.array([variable.value for variable in self._hedged(name).values()])
             apart = abs(own - self.read(name, "xbars")) / bundle.span
             residual += bundle.probability * apart.sum() / max(len(apart), 1)
-        return float(sum(self.team.each(lambda: residual)))
+        return float(sum(self.comm.each(lambda: residual)))
 
 
 def _host(bundle: Bundle, forks: list[tuple[str, float]]) -> Any:

@@ -17,30 +17,30 @@ _RHO_PER_UNIT, _RHO_PER_RANGE = 0.1, 0.3
 """ρ as a share of what a variable is worth. More brings agreement sooner, and a worse bound."""
 
 
-def level(ph: Hedger, slopes: dict[str, Floats]) -> None:
+def balance(ph: Hedger, slopes: dict[str, Floats]) -> None:
     """Set the weights that give every bundle the mean slope of those under the same forks."""
     for name, mean in ph.average(slopes).items():
         ph.write(name, "W", mean - slopes[name])
 
 
-def level_at(ph: Hedger, plan: Mapping[str, Solution]) -> None:
+def balance_at(ph: Hedger, plan: Mapping[str, Solution]) -> None:
     """Level the slopes at a plan: the duals of its states, and the secants of its schedule."""
     slopes = {name: _duals(bundle, plan[name]) for name, bundle in ph.bundles.items()}
     unweighted = relaxed_bound(ph, plan)
-    level(ph, slopes)
+    balance(ph, slopes)
     if relaxed_bound(ph, plan) < unweighted:  # the plan's states are too far off for their duals
-        level(ph, slopes := {name: 0 * slope for name, slope in slopes.items()})
+        balance(ph, slopes := {name: 0 * slope for name, slope in slopes.items()})
 
     def secants(name: str) -> Floats:
         return _secants(ph.bundles[name], ph.read(name, "W"), plan[name], slopes[name])
 
-    both = ph.team.apart(lambda: {name: secants(name) for name in ph.bundles})
+    both = ph.comm.apart(lambda: {name: secants(name) for name in ph.bundles})
     down, up = (ph.average({name: pair[side] for name, pair in both.items()}) for side in (0, 1))
     for name, (own_down, own_up) in both.items():
         # The mix at which the mean is flat leaves no bundle a gain from one unit more or less.
         share = (up[name] / np.maximum(up[name] - down[name], 1e-9)).clip(0, 1)
         slopes[name] = share * own_down + (1 - share) * own_up
-    level(ph, slopes)
+    balance(ph, slopes)
 
 
 def relaxed_bound(ph: Hedger, plan: Mapping[str, Solution] | None = None) -> float:
@@ -56,7 +56,7 @@ def relaxed_bound(ph: Hedger, plan: Mapping[str, Solution] | None = None) -> flo
             program = program.fixing(bundle.model.schedule, x[bundle.model.schedule])
         return bundle.probability * solve(program).bound
 
-    return sum(ph.team.each(lambda: sum(map(share, ph.bundles))))
+    return sum(ph.comm.each(lambda: sum(map(share, ph.bundles))))
 
 
 def _duals(bundle: Bundle, answer: Solution) -> Floats:

@@ -17,7 +17,7 @@ from stochastic.lp.gap import closes
 from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
 from stochastic.methods.sddp.aggregated_bound import pooled
-from stochastic.methods.sddp.upper_bound import Priced, price
+from stochastic.methods.sddp.upper_bound import Evaluation, evaluate
 from stochastic.model.assemble import Model, build, compile_stages
 from stochastic.model.plan import Iteration
 from stochastic.model.stage import Stage
@@ -53,7 +53,7 @@ class Sddp:
     hard: bool = True
     bound: float = -np.inf
     """Infinite if the site is proved infeasible."""
-    best: Priced | None = None
+    best: Evaluation | None = None
     """It misses a hard limit only if no policy was found that keeps them all."""
     table: CutTable | None = None
     history: list[Iteration] = field(default_factory=list)
@@ -74,31 +74,33 @@ class Sddp:
     def linear_bound(self) -> float:
         """The coarsest relaxation's, with no whole numbers."""
         model = self._on_a_lattice(1)
-        return self.job.team.once(lambda: model.layout.money * solve(pooled(model).relaxed()).bound)
+        return self.job.comm.once(lambda: model.layout.money * solve(pooled(model).relaxed()).bound)
 
     def _adaptive(self, bound: float) -> None:
         """Cuts for each mode, in rounds that grow, until the gap closes or the bound stalls."""
         job, cuts = self.job, Cuts(self._stages, self.site.sky, hard=self.hard, by_mode=True)
-        training, budget = Training(cuts, job.team), job.budget.part(0.85)  # the rest prices
-        training.probe(lambda: budget.exhausted)
-        for _ in range(_RELAXED_PASSES // job.team.size + 1):  # cuts for all modes, to start from
+        training, deadline = Training(cuts, job.comm), job.deadline.part(0.85)  # the rest prices
+        training.probe(lambda: deadline.exhausted)
+        for _ in range(_RELAXED_PASSES // job.comm.size + 1):  # cuts for all modes, to start from
             training.one_pass(exact=False)
-        passes, before = _FIRST_PASSES // job.team.size + 1, -np.inf
+        passes, before = _FIRST_PASSES // job.comm.size + 1, -np.inf
         while True:
             for _ in range(passes):
                 training.one_pass(exact=True)
-                if job.team.any(budget.exhausted or cuts.infeasible):
+                if job.comm.any(deadline.exhausted or cuts.infeasible):
                     break
-            training.rehearse(lambda: budget.exhausted)
+            training.rehearse(lambda: deadline.exhausted)
             if not cuts.infeasible:
                 self._consider(training)
-            own = max(job.team.each(cuts.bound))
+            own = max(job.comm.each(cuts.bound))
             self.bound = max(self.bound, bound, own)
             if self.bound == np.inf:
                 return
             self._record()
             stalled = own - before <= 0.03 * (self._cost - self.bound)
-            if self._is_done() or job.team.any(budget.exhausted or (stalled and training.settled)):
+            if self._is_done() or job.comm.any(
+                deadline.exhausted or (stalled and training.settled)
+            ):
                 return
             passes, before = int(1.5 * passes), own
 
@@ -106,7 +108,7 @@ class Sddp:
         """Ever finer relaxations each give a bound and a schedule, which is trained and priced."""
         trees = list(_LEAVES)
         for classes in self._ladder():
-            for bound, schedule in self.job.team.map(self._relaxation, classes):
+            for bound, schedule in self.job.comm.map(self._relaxation, classes):
                 self.bound = max(self.bound, bound)
                 self._try(schedule)
             while trees and self._cost == np.inf and not self._is_done():
@@ -122,7 +124,7 @@ class Sddp:
 
     def _ladder(self) -> Iterator[Sequence[int]]:
         """How many classes of past each relaxation has. Two ranks or more take two at once."""
-        sky, at_once = self.site.sky, min(self.job.team.size, 2)
+        sky, at_once = self.site.sky, min(self.job.comm.size, 2)
         edges, paths = sky.sunlit.sum() * len(sky.chain.levels) ** 2, sky.count_paths()
         classes = [c for c in _CLASSES if c == 1 or (c * edges <= _MOST_EDGES and c < 2 * paths)]
         yield from (classes[i : i + at_once] for i in range(0, len(classes), at_once))
@@ -136,7 +138,9 @@ class Sddp:
     def _relaxation(self, classes: int) -> tuple[float, Floats | None]:
         """A bound, and the schedule that goes with it."""
         model, settings = self._on_a_lattice(classes), self.job.settings
-        answer = solve(pooled(model), settings.gap / 5, self.job.budget.part(0.7), settings.solver)
+        answer = solve(
+            pooled(model), settings.gap / 5, self.job.deadline.part(0.7), settings.solver
+        )
         return model.layout.money * answer.bound, _schedule(model, answer)
 
     def _try_tree(self, leaves: int) -> None:
@@ -146,8 +150,8 @@ class Sddp:
         """
         site, job, settings = self.site, self.job, self.job.settings
         model = self._on(tree(site.sky, leaves, settings.seed, stakes=site.clear_sky))
-        answer = job.team.once(
-            lambda: solve(model.program, settings.gap, job.budget.part(0.3), settings.solver)
+        answer = job.comm.once(
+            lambda: solve(model.program, settings.gap, job.deadline.part(0.3), settings.solver)
         )
         if answer.infeasible:
             self.bound = np.inf
@@ -161,30 +165,33 @@ class Sddp:
     def _train(self, schedule: Floats, hard: bool) -> None:
         """A schedule is not worth training once its own bound passes the best cost."""
         job, cuts = self.job, Cuts(scheduled(self._stages, schedule), self.site.sky, hard=hard)
-        training, budget = Training(cuts, job.team), job.budget.part(0.5)  # another may do better
-        training.settle(True, lambda: budget.exhausted or cuts.bound() > self._cost)
-        if job.team.once(cuts.bound) < self._cost:
+        training, deadline = (
+            Training(cuts, job.comm),
+            job.deadline.part(0.5),
+        )  # another may do better
+        training.settle(True, lambda: deadline.exhausted or cuts.bound() > self._cost)
+        if job.comm.once(cuts.bound) < self._cost:
             self._consider(training)
 
     def _consider(self, training: Training) -> None:
         """Price a policy. If it misses a limit, it learns from that and is priced on new days."""
         job, cuts = self.job, training.cuts
         for turn in range(_MOST_PRICINGS):
-            priced = price(cuts, job, _PRICING_SEED + job.settings.seed + (turn << 48))
-            if self.best is None or self._merit(priced) < self._merit(self.best):
-                self.best = priced
-                self.table = job.team.once(lambda: cuts.table(self._penalty_per_kwh))
-            if not (cuts.hard and training.learn(priced.stranded)):
+            found = evaluate(cuts, job, _PRICING_SEED + job.settings.seed + (turn << 48))
+            if self.best is None or self._merit(found) < self._merit(self.best):
+                self.best = found
+                self.table = job.comm.once(lambda: cuts.table(self._penalty_per_kwh))
+            if not (cuts.hard and training.learn(found.stranded)):
                 return
-            if job.team.any(cuts.infeasible or job.budget.exhausted):
+            if job.comm.any(cuts.infeasible or job.deadline.exhausted):
                 return
 
-    def _merit(self, priced: Priced) -> tuple[bool, float]:
-        return self.hard and priced.misses, priced.at_most
+    def _merit(self, found: Evaluation) -> tuple[bool, float]:
+        return self.hard and found.misses, found.at_most
 
     def _record(self) -> None:
         if self.bound < np.inf:
-            self.history.append(Iteration(self.job.budget.seconds_spent, self._cost, self.bound))
+            self.history.append(Iteration(self.job.deadline.seconds_spent, self._cost, self.bound))
             self.job.say(f"  round {len(self.history)}: {self.history[-1]}")
 
     @property
@@ -198,8 +205,8 @@ class Sddp:
             self.strict[0].layout.money,
         )
         is_proved = self.bound == np.inf or closes(self._cost, bound, self.job.settings.gap, money)
-        out_of_time = self.job.budget.exhausted and bool(self._tried or self.best)
-        return self.job.team.any(is_proved or out_of_time)
+        out_of_time = self.job.deadline.exhausted and bool(self._tried or self.best)
+        return self.job.comm.any(is_proved or out_of_time)
 
 
 def _schedule(model: Model, answer: Solution) -> Floats | None:

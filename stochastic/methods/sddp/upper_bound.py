@@ -25,7 +25,7 @@ _FEWEST_DAYS, _MOST_DAYS = 1000, 32_000
 _PRECISION = 0.002
 
 
-class Priced(NamedTuple):
+class Evaluation(NamedTuple):
     plan: Plan
     ci95: float
     stranded: list[Trial]
@@ -38,24 +38,24 @@ class Priced(NamedTuple):
         return self.plan.cost + self.ci95
 
 
-def price(cuts: Cuts, job: Job, seed: int) -> Priced:
+def evaluate(cuts: Cuts, job: Job, seed: int) -> Evaluation:
     """Exactly, or on fresh days until the interval is under 0.2 % of the cost."""
     sky, least = cuts.sky, NEGLIGIBLE_COST * cuts.stages[0].layout.money
     if sky.count_paths() <= MOST_EXACT:
         exact = tree(sky, MOST_EXACT)
         days, weights = exact.state[exact.paths].clip(0), exact.probability[exact.paths[:, -1]]
         (costs, *_), values = run_days(cuts.decide, cuts, days, job, keep=True, abandon=False)
-        return _priced(cuts, days, weights, values, costs, 0.0)
+        return _evaluation(cuts, days, weights, values, costs, 0.0)
 
-    count = _FEWEST_DAYS // (5 if job.team.any(job.budget.interrupted) else 1)
+    count = _FEWEST_DAYS // (5 if job.comm.any(job.deadline.interrupted) else 1)
     while True:
         drawn = random_days(sky, count, seed)
         books, values = run_days(cuts.decide, cuts, drawn.states, job, keep=True, abandon=False)
         weights, ci95 = _without_luck(books[0], books[1], drawn)
         days, costs = drawn.states[:count], books[0, :count]
         too_wide = ci95 / (_PRECISION * max(abs(float(weights @ costs)), least))
-        if too_wide < 1 or count == _MOST_DAYS or job.team.any(job.budget.exhausted):
-            return _priced(cuts, days, weights, values, costs, ci95)
+        if too_wide < 1 or count == _MOST_DAYS or job.comm.any(job.deadline.exhausted):
+            return _evaluation(cuts, days, weights, values, costs, ci95)
         count = min(int(1.5 * count * too_wide**2), _MOST_DAYS)
 
 
@@ -75,9 +75,9 @@ def _without_luck(costs: Floats, luck: Floats, days: Days) -> tuple[Floats, floa
     return weights, half_width(net[:count], Stress(net[count:], days.weights))
 
 
-def _priced(
+def _evaluation(
     cuts: Cuts, days: Ints, weights: Floats, values: list[Floats], costs: Floats, ci95: float
-) -> Priced:
+) -> Evaluation:
     """The values may go on past the days, with those of stress days."""
     graph, visitor = tree_of_days(cuts.sky, days, weights)
     at_nodes = np.vstack([values[t][visitor[graph.nodes_at(t)]] for t in range(graph.steps)])
@@ -86,6 +86,6 @@ def _priced(
     if fault := next(violations(cuts.stages, graph, at_nodes, cost), None):
         raise NoSolutionError(f"The policy's plan failed verification: {fault}.")
     missed = stranded(cuts, values)
-    return Priced(
+    return Evaluation(
         read_plan(cuts.stages, graph, at_nodes), ci95, missed, bool(missed) or not cuts.hard
     )

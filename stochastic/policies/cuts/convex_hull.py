@@ -17,7 +17,7 @@ from stochastic.model.stage import LEVEL, ONE, Stage
 from stochastic.policies.cuts.warm_start import FeasibilityCut, Mode, clipped, load, run
 
 
-class Envelope:
+class ConvexHull:
     """Each copy has the stage's columns and one for its future. Its column `ONE` is its weight."""
 
     def __init__(self, stage: Stage, level: float, modes: Sequence[Mode]) -> None:

@@ -19,7 +19,7 @@ _LATER = 0.1
 """Breaking a feasibility cut only risks a miss, so it costs this share of a certain one."""
 
 
-class OneStep(Subproblem):
+class Decision(Subproblem):
     """Given `modes`, it tries each in turn, and each may have cuts on top of the common ones.
 
     From a state with no way on, it is softened: it may then miss limits, at the slacks' cost.

@@ -13,7 +13,7 @@ from stochastic.lp.gap import NEGLIGIBLE_COST
 from stochastic.model.stage import Stage
 from stochastic.policies.cuts.value_function import Cut, Cuts, Exclusion, distinct
 from stochastic.policies.cuts.warm_start import failure
-from stochastic.runtime.communicator import Team
+from stochastic.runtime.communicator import Communicator
 from stochastic.runtime.settings import Job
 from stochastic.simulation.run import Decide, run_days, stranded
 
@@ -43,18 +43,18 @@ def never() -> bool:
 
 
 class Training:
-    """Passes over the full chain. Each rank of the team takes its own days, and shares its cuts.
+    """Passes over the full chain. Each rank takes its own days, and shares its cuts.
 
     An `exact` pass keeps whole numbers and either-or rules, and a relaxed one does not. The cuts of
     both lie under the true cost. Where no such rule binds they converge to it. Without `costs`, it
     adds feasibility cuts alone.
     """
 
-    def __init__(self, cuts: Cuts, team: Team | None = None, costs: bool = True) -> None:
-        self.cuts, self._team, self._costs = cuts, team or Team(), costs
-        self._days = _draw(cuts.sky, _SEED + self._team.rank, self._team.size)
+    def __init__(self, cuts: Cuts, comm: Communicator | None = None, costs: bool = True) -> None:
+        self.cuts, self._comm, self._costs = cuts, comm or Communicator(), costs
+        self._days = _draw(cuts.sky, _SEED + self._comm.rank, self._comm.size)
         self._rehearsed = _draw(cuts.sky, _SEED - 1, -1)
-        self._rng = np.random.default_rng(self._team.rank)
+        self._rng = np.random.default_rng(self._comm.rank)
         self._errors: list[float] = []
         self._lessons = 0
         self._quiet_passes = 0
@@ -71,11 +71,11 @@ class Training:
     def settle(self, exact: bool, give_up: Callable[[], bool] = never) -> None:
         """Probe, train until the cuts stop changing, and if `exact`, until no rehearsal misses."""
         self.probe(give_up)
-        for _ in range(_MOST_PASSES // self._team.size + 1):
+        for _ in range(_MOST_PASSES // self._comm.size + 1):
             self.one_pass(exact)
             if self._gives_up(give_up):
                 return
-            if self._team.any(self.settled) and not (exact and self.rehearse(give_up)):
+            if self._comm.any(self.settled) and not (exact and self.rehearse(give_up)):
                 return
         if exact:
             self.rehearse(give_up)
@@ -102,13 +102,13 @@ class Training:
         for number in range(_MOST_PROBES if len(direction) else 0):
             if self._quiet_passes >= _QUIET_PASSES or self._gives_up(give_up):
                 return
-            is_fresh = number % 2 == 0 and number + self._team.rank > 0
+            is_fresh = number % 2 == 0 and number + self._comm.rank > 0
             direction = self._rng.standard_normal(len(direction)) if is_fresh else -direction
             self._shared(trial, exact=False, check=True)
 
     def rehearse(self, give_up: Callable[[], bool] = never, decide: Decide | None = None) -> bool:
         """Run a policy on days of its own, and learn from its misses. Says if it learnt any."""
-        cuts, job, known = self.cuts, Job(team=self._team), len(self.cuts.exclusions)
+        cuts, job, known = self.cuts, Job(comm=self._comm), len(self.cuts.exclusions)
         while cuts.hard and len(cuts.initial) and self._lessons < _MOST_LESSONS:
             if self._gives_up(give_up):
                 break
@@ -120,8 +120,8 @@ class Training:
 
     def learn(self, trials: Sequence[Trial]) -> bool:
         """Add cuts along days that missed a limit, and say whether any is a feasibility cut."""
-        team, known = self._team, len(self.cuts.exclusions)
-        own = trials[team.rank :: team.size][:_DAYS_PER_LESSON]
+        comm, known = self._comm, len(self.cuts.exclusions)
+        own = trials[comm.rank :: comm.size][:_DAYS_PER_LESSON]
         self._shared(lambda: own, exact=False, check=True)
         if learnt := len(self.cuts.exclusions) > known:
             self._errors.clear()
@@ -129,16 +129,16 @@ class Training:
         return learnt
 
     def _gives_up(self, give_up: Callable[[], bool]) -> bool:
-        return self._team.any(self.cuts.infeasible or give_up())
+        return self._comm.any(self.cuts.infeasible or give_up())
 
     def _shared(
         self, trials: Callable[[], Sequence[Trial]], exact: bool, check: bool
     ) -> list[float]:
         """Each rank passes backward along its own trials, and takes the others' cuts."""
         known = len(self.cuts.exclusions)
-        ranks = self._team.each(lambda: [self._backward(t, exact, check) for t in trials()])
+        ranks = self._comm.each(lambda: [self._backward(t, exact, check) for t in trials()])
         for rank, passes in enumerate(ranks):
-            for found, _ in passes if rank != self._team.rank else ():
+            for found, _ in passes if rank != self._comm.rank else ():
                 self.cuts.add(found)
         errors = [error for passes in ranks for _, error in passes]
         is_quiet = len(self.cuts.exclusions) == known
@@ -152,7 +152,7 @@ class Training:
             if not exact and (relaxed := problem.relax(state)):
                 left = relaxed[1][cuts.handed_on]
             elif cuts.modes and self._rng.random() < _EXPLORE:
-                left = cuts.envelopes[step][weather].follow(state, self._rng.random())
+                left = cuts.convex_hulls[step][weather].follow(state, self._rng.random())
             trial.append(problem.decide(state)[1][cuts.handed_on] if left is None else left)
         return trial
 
@@ -191,7 +191,7 @@ class Training:
         for problem, weather in distinct(cuts.problems[step]).items():
             plane = None
             if exact:
-                plane = (cuts.envelopes[step][weather] if cuts.modes else problem).support(state)
+                plane = (cuts.convex_hulls[step][weather] if cuts.modes else problem).support(state)
             if plane is None and (relaxed := problem.relax(state) or problem.relax(None)):
                 plane = relaxed[0]
             if plane is None:

@@ -9,15 +9,15 @@ import numpy as np
 from markov.arrays import Floats
 from markov.chain import Sky
 from stochastic.model.stage import Stage
-from stochastic.policies.cuts.convex_hull import Envelope
-from stochastic.policies.cuts.decision import OneStep
+from stochastic.policies.cuts.convex_hull import ConvexHull
+from stochastic.policies.cuts.decision import Decision
 from stochastic.policies.cuts.feasibility import Feasibility
 from stochastic.policies.cuts.table import CutTable, FeasibilityTable
 from stochastic.policies.cuts.warm_start import FeasibilityCut, Mode, as_solved, modes_of
 
 T = TypeVar("T")
-Problem = OneStep | Envelope | Feasibility
-P = TypeVar("P", OneStep, Envelope, Feasibility)
+Problem = Decision | ConvexHull | Feasibility
+P = TypeVar("P", Decision, ConvexHull, Feasibility)
 
 
 class Cut(NamedTuple):
@@ -65,16 +65,16 @@ class Cuts:
         self.modes = modes_of(stages[0]) if by_mode else []
         self.cuts: list[Cut] = []
         self.exclusions: list[Exclusion] = []
-        self._regions: dict[OneStep, list[FeasibilityCut]] = {}
+        self._regions: dict[Decision, list[FeasibilityCut]] = {}
         self._planes: dict[tuple[int, Mode | None], Floats] = {}
         self._takers: list[Sequence[Mapping[int, Problem]]] = []
-        self.problems = self._for_each_state(OneStep)
+        self.problems = self._for_each_state(Decision)
         """By step and weather state. After the last sunlit step, all states share one."""
 
     @cached_property
-    def envelopes(self) -> list[dict[int, Envelope]]:
+    def convex_hulls(self) -> list[dict[int, ConvexHull]]:
         """Likewise. Only training by mode needs them."""
-        return self._for_each_state(Envelope)
+        return self._for_each_state(ConvexHull)
 
     @cached_property
     def feasibility(self) -> list[dict[int, Feasibility]]:

@@ -18,10 +18,10 @@ from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import Stage
 from stochastic.model.verify import violations
 from stochastic.policies.mpc.line import joined, line
-from stochastic.policies.mpc.record_stages import Course, Key
+from stochastic.policies.mpc.record_stages import Key, RecordStages
 from stochastic.policies.mpc.recourse import booked, repair
 from stochastic.policies.mpc.two_stage import hedged
-from stochastic.runtime.deadline import Budget
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
 
 _HOARDING = 1e-6
@@ -54,10 +54,10 @@ class Replayed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Replay:
+class RecedingHorizon:
     """A way to run a course."""
 
-    course: Course
+    record: RecordStages
     settings: Settings
     discount: float = 1.0
     """What a cost counts for, with each hour that it lies ahead (the paper's gamma, in P1)."""
@@ -65,7 +65,7 @@ class Replay:
     """Whether stores do as planned, whatever comes."""
 
     def run(self, rounds: Sequence[Round], tick: Callable[[int], object]) -> Replayed:
-        books, layout = self.course.books, self.course.layout
+        books, layout = self.record.books, self.record.layout
         steps: list[Floats] = []
         stopped = 0
         for done, one in enumerate(rounds, start=1):
@@ -78,7 +78,7 @@ class Replay:
             stopped += not closes(draft.best.cost, draft.best.bound, self.settings.gap + 1e-6)
             tick(done)
 
-        values, path = np.array(steps), line(len(books), self.course.level)
+        values, path = np.array(steps), line(len(books), self.record.level)
         plan = read_plan(books, path, values)
         costs = np.array([stage.cost @ row for stage, row in zip(books, values, strict=True)])
         for fault in violations(books, path, values, plan.cost / layout.money):
@@ -86,18 +86,20 @@ class Replay:
         return Replayed(plan, layout.money * costs, stopped)
 
     def _plan(self, one: Round, state: Floats) -> "_Draft":
-        course, settings, now = self.course, self.settings, one.span[0]
-        believed = course.believed(one.span, one.beliefs, one.ends)
+        record, settings, now = self.record, self.settings, one.span[0]
+        believed = record.believed(one.span, one.beliefs, one.ends)
         stages = [self._weighed(stage, one, now + k) for k, stage in enumerate(believed)]
         if one.outcomes:
-            outcomes = course.outcomes(now, len(one.span) == 1, one.outcomes)
+            outcomes = record.outcomes(now, len(one.span) == 1, one.outcomes)
             outcomes = [self._weighed(stage, one, now) for stage in outcomes]
-            ahead = course.of_stores | course.layout.integer
-            model, program = hedged(outcomes, stages[1:], ahead, state, course.level)
+            ahead = record.of_stores | record.layout.integer
+            model, program = hedged(outcomes, stages[1:], ahead, state, record.level)
         else:
-            model = joined(stages, state, course.level)
+            model = joined(stages, state, record.level)
             program = model.program
-        best = solve(program, settings.gap, Budget(settings.time_limit), settings.solver, SMALL_MIP)
+        best = solve(
+            program, settings.gap, Deadline(settings.time_limit), settings.solver, SMALL_MIP
+        )
         if best.infeasible:
             raise InfeasibleError("the devices' own limits cannot be kept. Ease one of them.")
         if best.x is None:
@@ -105,36 +107,36 @@ class Replay:
         return _Draft(stages, model, program, best)
 
     def _carry_out(self, one: Round, draft: "_Draft", state: Floats) -> Iterator[Floats]:
-        course = self.course
-        kept = course.of_stores & self.storage_ahead
+        record = self.record
+        kept = record.of_stores & self.storage_ahead
         for k, index in enumerate(one.span[: one.carried]):
             ends, values = one.ends and index == one.span[-1], draft.values[k]
-            actual = course.actual(index, ends)
+            actual = record.actual(index, ends)
             if one.outcomes or (one.beliefs and not _holds(draft.stages[k], actual, values, state)):
                 values = repair(
-                    course, actual, state, values, draft.prices[k] + course.thrift, kept
+                    record, actual, state, values, draft.prices[k] + record.thrift, kept
                 )
-            values = booked(course, index, values) if ends else values
+            values = booked(record, index, values) if ends else values
             yield values
-            state = values[course.layout.after]
+            state = values[record.layout.after]
 
     def _weighed(self, stage: Stage, one: Round, index: int) -> Stage:
         """At the costs that the plan goes by. However short-sighted, it heeds penalties in full.
 
         A discount is as if the plan might end at any step, so leftovers count by that chance.
         """
-        course, layout, cost = self.course, self.course.layout, stage.cost.copy()
-        levels = layout.after[course.of_stores[layout.after]]
-        goes_on = self.discount**course.step_hours
-        if one.ends and index < course.steps - 1:
+        record, layout, cost = self.record, self.record.layout, stage.cost.copy()
+        levels = layout.after[record.of_stores[layout.after]]
+        goes_on = self.discount**record.step_hours
+        if one.ends and index < record.steps - 1:
             price = one.leftover_price_per_kwh * layout.unit[levels] / layout.money
             cost[levels] -= price * (1 - goes_on * (index < one.span[-1]))
         cost[~layout.slack] *= goes_on ** (index - one.span[0])
-        if course.site.operation.penalty_per_kwh is None:
+        if record.site.operation.penalty_per_kwh is None:
             cost[layout.slack] *= _RELUCTANCE_TO_MISS
         if one.beliefs:  # what a forecast has no use for is still better kept than spilt
             cost[levels] -= _HOARDING
-        return replace(stage, cost=cost + course.thrift)
+        return replace(stage, cost=cost + record.thrift)
 
 
 @dataclass(frozen=True)

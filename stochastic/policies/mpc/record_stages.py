@@ -29,7 +29,7 @@ class Key(NamedTuple):
     name: str
 
 
-class Course:
+class RecordStages:
     """The stages of a site whose series are a record. They are elastic, since forecasts fail.
 
     Most series enter a stage linearly. Then each step is compiled with the `uncertain` ones at a

@@ -14,7 +14,7 @@ from stochastic.model.assemble import GIVEN
 from stochastic.model.stage import Stage
 from stochastic.model.verify import of_stage
 from stochastic.policies.mpc.line import joined
-from stochastic.policies.mpc.record_stages import Course
+from stochastic.policies.mpc.record_stages import RecordStages
 
 _RELUCTANCE = 1e-5
 """The price of a unit of change from the plan: enough to settle ties, and no more."""
@@ -22,7 +22,7 @@ _ROUNDING = 1e-7
 
 
 def repair(
-    course: Course, stage: Stage, state: Floats, planned: Floats, prices: Floats, kept: Bools
+    record: RecordStages, stage: Stage, state: Floats, planned: Floats, prices: Floats, kept: Bools
 ) -> Floats:
     """The planned step, with the error made up by what is cheapest at the plan's own `prices`.
 
@@ -31,17 +31,17 @@ def repair(
     stay as planned. So do backlogs and temperatures, unless the site then falls short, and the
     units that run, unless the step is impossible with them.
     """
-    layout, slack = course.layout, course.layout.slack
+    layout, slack = record.layout, record.layout.slack
     priced = replace(stage, cost=prices)
 
     def attempts() -> Iterator[Floats | None]:
         as_planned = _nearest(
-            course, priced, state, planned, kept | course.of_consumers | layout.integer
+            record, priced, state, planned, kept | record.of_consumers | layout.integer
         )
         if as_planned is not None and (as_planned - planned)[slack].sum() <= _ROUNDING:
             yield as_planned
-        yield _nearest(course, priced, state, planned, kept | (layout.integer & layout.commitment))
-        yield _nearest(course, priced, state, planned, kept)
+        yield _nearest(record, priced, state, planned, kept | (layout.integer & layout.commitment))
+        yield _nearest(record, priced, state, planned, kept)
 
     for values in attempts():
         if values is not None:
@@ -49,25 +49,25 @@ def repair(
     raise NoSolutionError("no repair of the plan keeps the devices' own limits.")
 
 
-def booked(course: Course, index: int, values: Floats) -> Floats:
+def booked(record: RecordStages, index: int, values: Floats) -> Floats:
     """The last step of a plan, with the same flows, as a step of a record that goes on.
 
     A floor that only the plan's end had set is not missed, and a month's end still resets its peak.
     """
-    layout, stage = course.layout, course.books[index]
+    layout, stage = record.layout, record.books[index]
     if values[layout.slack].sum() <= _ROUNDING and not any(of_stage(stage, values[np.newaxis])):
         return values
     flowing = stage.ledger[layout.book("flow")].count_nonzero(axis=0) > 0
     done = (flowing | layout.integer) & ~layout.slack
-    nearest = _nearest(course, stage, values[layout.before], values, done)
+    nearest = _nearest(record, stage, values[layout.before], values, done)
     return values if nearest is None else nearest
 
 
 def _nearest(
-    course: Course, stage: Stage, state: Floats, planned: Floats, fixed: Bools
+    record: RecordStages, stage: Stage, state: Floats, planned: Floats, fixed: Bools
 ) -> Floats | None:
     """The cheapest point with the `fixed` columns as planned, and of those the nearest."""
-    model = joined([stage], state, course.level)
+    model = joined([stage], state, record.level)
     columns = model.columns[0]
     own, fixed = columns != GIVEN, fixed & (columns != GIVEN)
     target = np.empty(own.sum())

@@ -13,12 +13,12 @@ from stochastic.policies.rules.load_following import decide
 from stochastic.policies.rules.system import Plant, wiring
 from stochastic.policies.rules.totals import Books
 from stochastic.site.site import Site
-from stochastic.site.totals import Usage
+from stochastic.site.totals import Totals
 
 _BLOCK_VALUES = 64_000  # enough to hide the cost of calling NumPy, and few enough to stay in cache
 
 
-def run_designs(sites: Sequence[Site]) -> list[Usage | str]:
+def run_designs(sites: Sequence[Site]) -> list[Totals | str]:
     """The totals of each sizing of one site, or the reason why its rule cannot run it.
 
     The weather is certain: it stays at the first level of each site's chain.
@@ -26,7 +26,7 @@ def run_designs(sites: Sequence[Site]) -> list[Usage | str]:
     groups: defaultdict[Hashable, list[int]] = defaultdict(list)
     for index, site in enumerate(sites):
         groups[wiring(site)].append(index)
-    results: dict[int, Usage | str] = {}
+    results: dict[int, Totals | str] = {}
     for indices in groups.values():
         results.update(zip(indices, _run_alike([sites[i] for i in indices]), strict=True))
     return [results[index] for index in range(len(sites))]
@@ -53,7 +53,7 @@ def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Floats:
     return np.array([books.total("cost") + penalty, unserved_kwh, penalty])
 
 
-def _run_alike(sites: Sequence[Site]) -> list[Usage | str]:
+def _run_alike(sites: Sequence[Site]) -> list[Totals | str]:
     level = stack([site.chain.levels[0] for site in sites])
     books = _run(Plant(sites), lambda _: level, len(sites))
     return [books.faults.get(lane) or _usage(books, lane) for lane in range(len(sites))]
@@ -78,7 +78,7 @@ def _run(plant: Plant, level_at: Callable[[When], Value], lanes: int) -> Books:
     return books
 
 
-def _usage(books: Books, lane: int) -> Usage:
+def _usage(books: Books, lane: int) -> Totals:
     tables: defaultdict[str, dict[str, dict[str, float]]] = defaultdict(dict)
     for (book, device, item), total in books.totals.items():
         tables[book].setdefault(device, {})[item] = total.item(lane)
@@ -90,7 +90,7 @@ def _usage(books: Books, lane: int) -> Usage:
         {device: items[""] for device, items in tables[book].items()}
         for book in ("unit_hours", "co2", "unserved")
     )
-    return Usage(
+    return Totals(
         tables["cost"],
         tables["fed"],
         tables["drawn"],
