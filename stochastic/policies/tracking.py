@@ -89,6 +89,10 @@ def _with_marginal_values(model: Model, plan: Plan) -> tuple[Floats, Floats]:
         column = layout.columns[index]
         decided = plan.decisions[column.device][column.name] / column.unit
         x[model.columns[:, index]] = decided[graph.child]
+    if layout.hidden.any():  # a plan leaves them out, and they may be sides of either-or rules
+        shown = np.unique(model.columns[:, layout.decisions])
+        whole = solve(model.program.within(shown, x[shown] - 1e-7, x[shown] + 1e-7), gap=1.0).x
+        x = x if whole is None else whole
     settled = settle(model.program, x)
     if settled.x is None or settled.row_duals is None:
         raise NoSolutionError("The plan does not fit its case, so it cannot guide a policy.")

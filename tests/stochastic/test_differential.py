@@ -21,7 +21,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from pydantic import BaseModel
 
@@ -213,6 +213,9 @@ def every_day(sky):
 
 @settings(derandomize=True, max_examples=30, deadline=None, database=None, phases=[Phase.generate])
 @given(st.integers(0, 9999))
+@example(386)  # a set point bends the edge of the feasible states
+@example(424)  # hidden variables are sides of either-or rules
+@example(459)  # a convex hull is barely infeasible
 def test_every_method_agrees_with_the_optimum_at_any_scale(seed):
     found = examine(seed)
     assert not found.faults, str(found)

@@ -19,6 +19,7 @@ from stochastic.model.stage import Stage
 Mode = tuple[int, ...]
 """The values of a stage's integer states: how many units run."""
 
+_Status = highspy.HighsModelStatus
 _MOST_MODES = 48
 _STEEP, _DEAR, _DEAREST = 1e3, 1e4, 1e6
 """Costs in per-unit: of a miss at least, and between which a policy compresses the highest."""
@@ -91,12 +92,18 @@ def load(program: Program) -> Any:
 
 def run(highs: Any) -> float:
     """The optimal value, which is infinite if there is no solution."""
-    for _ in range(2):
-        if (status := run_loaded(highs)) == highspy.HighsModelStatus.kOptimal:
-            return float(highs.getObjectiveValue())
-        if status == highspy.HighsModelStatus.kInfeasible:
-            return np.inf
-        highs.clearSolver()  # the old basis led it astray
+    status = run_loaded(highs)
+    for presolve in ("off", "on"):
+        if status in (_Status.kOptimal, _Status.kInfeasible):
+            break
+        highs.clearSolver()  # the old basis led it astray, or the program is barely infeasible
+        highs.setOptionValue("presolve", presolve)
+        status = run_loaded(highs)
+        highs.setOptionValue("presolve", "off")
+    if status == _Status.kOptimal:
+        return float(highs.getObjectiveValue())
+    if status == _Status.kInfeasible:
+        return np.inf
     raise failure()
 
 
