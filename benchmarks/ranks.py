@@ -19,11 +19,12 @@ from markov.graph import line
 from stochastic.dispatch import Outcome
 from stochastic.evaluate import simulate
 from stochastic.lp.solver import solve
-from stochastic.model.assemble import build, compile_stages
+from stochastic.model.assemble import build
 from stochastic.policies.from_plan import policy_for
 from stochastic.runtime import communicator
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.run import run_days
+from stochastic.site.compile import compile_stages
 
 
 def hedging(size):

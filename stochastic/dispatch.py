@@ -19,7 +19,7 @@ from stochastic.methods.from_rule import from_rule
 from stochastic.methods.ph.out_of_sample import select
 from stochastic.methods.sddp.search import Sddp
 from stochastic.model import risk
-from stochastic.model.assemble import Model, build, compile_stages, refuse_oversize
+from stochastic.model.assemble import Model, build, refuse_oversize
 from stochastic.model.plan import Iteration, Plan, Risk, read_plan
 from stochastic.model.stage import Layout, Stage
 from stochastic.model.verify import violations
@@ -29,6 +29,7 @@ from stochastic.price_equilibrium import FinalPrices, priced, settle, unpriced
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.result import cvar
+from stochastic.site.compile import compile_stages
 from stochastic.site.infeasibility import explain_infeasible
 from stochastic.site.site import Site
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from stochastic.base.errors import InputError
 from stochastic.dispatch import Outcome
-from stochastic.model.assemble import compile_stages
 from stochastic.policies.from_plan import Policy, fits_a_policy, policy_for
 from stochastic.runtime.settings import Job
 from stochastic.simulation.control_variate import control_variate
 from stochastic.simulation.result import Days, Simulation, random_days, summarise
 from stochastic.simulation.run import run_days
+from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 

@@ -23,8 +23,9 @@ import hedgegrid
 from design.case.seasons import one_horizon, site_of
 from hedgegrid.io.weather.clear_sky import sun
 from stochastic.dispatch import graph_for
-from stochastic.model.assemble import build, compile_stages
+from stochastic.model.assemble import build
 from stochastic.runtime.settings import Settings
+from stochastic.site.compile import compile_stages
 
 
 def unit_by_unit(devices):

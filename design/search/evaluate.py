@@ -16,12 +16,13 @@ from stochastic.base.errors import InfeasibleError, Interrupted, NoSolutionError
 from stochastic.dispatch import Outcome, graph_for, optimise
 from stochastic.evaluate import simulate
 from stochastic.lp.solver import solve
-from stochastic.model.assemble import build, compile_stages
+from stochastic.model.assemble import build
 from stochastic.policies import rules
 from stochastic.price_equilibrium import unpriced
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.result import half_width
+from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.totals import Totals, totals_of, weighted_sum
 

@@ -12,6 +12,7 @@ from stochastic.base.horizon import Horizon
 from stochastic.devices import Grid
 from stochastic.devices.grid import billed_grids
 from stochastic.model.plan import Plan
+from stochastic.site.compile import tariff_terms
 from stochastic.site.site import Site
 from stochastic.site.totals import Totals
 from stochastic.tariffs.calendar import Calendar
@@ -63,9 +64,9 @@ def rebilled(
 def beyond_own_peaks(site: Site, plan: Plan, seed: int) -> float:
     """What a lattice's plan pays for the worst of its nodes, beyond each day's own peaks."""
     surplus, rng = 0.0, np.random.default_rng([seed, 3])
-    for name, grid in billed_grids(site.devices).items():
+    for name in billed_grids(site.devices):
         buy_kw = plan.decisions[name]["buy_kw"][_walk(plan.graph, _DAYS_DRAWN, rng)]
-        own = float(grid._terms_on(site).demand(buy_kw).mean())
+        own = float(tariff_terms(site, name).demand(buy_kw).mean())
         surplus += plan.costs[name].get("demand", 0.0) - own
     return surplus
 

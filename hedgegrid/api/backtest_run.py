@@ -120,8 +120,8 @@ class BacktestRun:
 
     def _course_of(self, strategy: str) -> RecordStages:
         if (site := site_under(strategy, self._site)) is not self._site:
-            return RecordStages(site, ())
-        self._course = self._course or RecordStages(site, [*self.information.keys.values()])
+            return RecordStages(site)
+        self._course = self._course or RecordStages(site)
         return self._course
 
     def _by_day(self, steps: Sequence[int], amounts: Sequence[float]) -> Floats:

@@ -33,7 +33,6 @@ from stochastic.devices.mains import is_utility
 from stochastic.devices.pv import PV
 from stochastic.dispatch import announced, graph_for, optimise
 from stochastic.evaluate import prepared, price_of_failing, refuse_oversize, simulate, simulate_rule
-from stochastic.model.assemble import compile_stages
 from stochastic.model.plan import Plan
 from stochastic.model.stage import LEVEL, ONE
 from stochastic.policies.rules import can_run, plan_by_rule
@@ -44,6 +43,7 @@ from stochastic.simulation.control_variate import control_variate
 from stochastic.simulation.result import Days, Simulation, summarise
 from stochastic.simulation.run import run_days
 from stochastic.simulation.wait_and_see import WaitAndSee
+from stochastic.site.compile import compile_stages
 from stochastic.site.load_response import as_fixed
 from stochastic.site.site import Site
 

@@ -64,7 +64,7 @@ def custom_devices(case: Case) -> list[str]:
 
 def equations_digest(sites: Iterable[Site]) -> str:
     """A digest of what the sites compile to, wherever their code and its constants are defined."""
-    from stochastic.model.assemble import compile_stages
+    from stochastic.site.compile import compile_stages
 
     sha = hashlib.sha256()
     try:

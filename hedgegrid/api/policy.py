@@ -21,10 +21,12 @@ from markov.graph import one_node
 from stochastic.base.errors import InputError
 from stochastic.base.schema import Table, plain_number
 from stochastic.devices import Storage
+from stochastic.devices.grid import billed_grids
 from stochastic.model.plan import Plan, read_plan
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Method, Progress
 from stochastic.site import state as measured
+from stochastic.site.compile import tariff_terms
 from stochastic.site.state import State
 
 Planned = Dispatch | str | os.PathLike[str]
@@ -117,7 +119,9 @@ class Policy:
         stage, sky = policy.cuts.stages[step], site.sky
         carried: dict[str, float] = {}
         for name, device in site.devices.items():
-            own = device._as_states(measured.carried_by(state, name, device), step, site)
+            own = measured.carried_by(state, name, device)
+            if name in billed_grids(site.devices):
+                own = tariff_terms(site, name).as_states(own, step)
             carried |= {f"{name}.{key}": value for key, value in own.items()}
         state = state.replace(carried=carried)
         known = measured.variables(state, site.devices, site.horizon.step_hours)

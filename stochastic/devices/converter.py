@@ -43,5 +43,5 @@ class Converter(Device):
     def _equations(self, step: "Step") -> None:
         output_kw = step.variable("output_kw", upper=self.capacity_kw)
         step.supply(self.output, output_kw)
-        step.draw(self.input, output_kw / step.at(self.efficiency))
+        step.draw(self.input, output_kw / step.parameter("efficiency", self.efficiency))
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)

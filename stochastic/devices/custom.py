@@ -4,12 +4,10 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
-from stochastic.devices.base import Device, PowerCosts
+from stochastic.devices.base import INITIAL, Device, PowerCosts
 
 if TYPE_CHECKING:
     from stochastic.model import step as whole
-
-INITIAL = "initial_"
 
 
 class Step(Protocol):

@@ -5,7 +5,7 @@ import reprlib
 import traceback
 from collections import Counter
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 from pyomo.common.errors import PyomoException
@@ -17,10 +17,10 @@ from pyomo.repn import generate_standard_repn
 from markov.arrays import Bools
 from stochastic.base.errors import InputError, warn
 from stochastic.base.schema import LARGEST
-from stochastic.devices.custom import INITIAL, CustomDevice
+from stochastic.devices.base import INITIAL
+from stochastic.model.context import Context
 from stochastic.model.stage import LEVEL, ONE
 from stochastic.model.step import Expression, State, Step
-from stochastic.site.site import Site
 
 Terms = dict[int, float]
 """The coefficients of an expression that are not 0, by column and without its constant."""
@@ -30,28 +30,34 @@ _PYOMO_ERRORS = (PyomoException, ArithmeticError, RuntimeError, TypeError, Value
 _OWN_VARIABLES = "Use numbers, and what step.variable and step.state return in this same step."
 
 
-def sunlit_steps(site: Site) -> Bools:
-    """The steps in which the equations of some custom device depend on the level."""
-    steps = (_drafted(site, index) for index in range(site.horizon.steps))
-    return np.array([any(own.is_sunlit for own in step.values()) for step in steps])
+class Writer(Protocol):
+    def equations(self, step: Any) -> None: ...
+
+    def _carries(self) -> dict[str, float]: ...
 
 
-def _drafted(site: Site, index: int, is_last: bool | None = None) -> dict[str, "CustomStep"]:
-    """What each custom device writes on a step that is then thrown away."""
-    step, drafts = Step(site, index), {}
-    step.is_last = step.is_last if is_last is None else is_last
-    for name, device in site.devices.items():
-        if isinstance(device, CustomDevice):
-            step.device = name
-            drafts[name] = CustomStep(step, device)
-            drafts[name].draft()
-    return drafts
+def sunlit_steps(context: Context, name: str, device: Writer) -> Bools:
+    """The steps in which a device's equations depend on the level."""
+    steps = context.horizon.steps
+    return np.array(
+        [_drafted(context, name, device, t, t == steps - 1).is_sunlit for t in range(steps)]
+    )
+
+
+def _drafted(
+    context: Context, name: str, device: Writer, index: int, is_last: bool
+) -> "CustomStep":
+    """What a device writes on a step that is then thrown away."""
+    step = Step(context, index, is_last)
+    step.device = name
+    (draft := CustomStep(step, device)).draft()
+    return draft
 
 
 class CustomStep:
     """It implements the public `Step`. Built-in devices write unchecked, since that is faster."""
 
-    def __init__(self, step: Step, device: CustomDevice) -> None:
+    def __init__(self, step: Step, device: Writer) -> None:
         self._step, self._device, self._name = step, device, step.device
         self._title = f"devices.{step.device} ({type(device).__name__})"
         self._decisions: list[Expression] = []
@@ -59,15 +65,18 @@ class CustomStep:
         self._rules: list[Terms] = []
         self._flows: list[Terms] = []
         self._bounds: dict[tuple[str, int], tuple[float, float]]
-        self._bounds = step.site.worked_out.setdefault(("state bounds", step.device), {})
+        self._bounds = step.context.worked_out.setdefault(("state bounds", step.device), {})
         self.is_sunlit = False
 
-        folded = step.site.folded_levels
+        folded = step.context.folded_levels
         self._folded = 1.0 if folded is None else float(folded[step.index])
         self.level = step.level if math.isnan(self._folded) else self._folded * step.level
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._step, name)
+
+    def at(self, series: float | tuple[float, ...]) -> float:
+        return series[self._step.index] if isinstance(series, tuple) else series
 
     def write(self) -> None:
         """Write the device's equations, and check them as a whole."""
@@ -287,7 +296,9 @@ class CustomStep:
                 continue
             # Bounds may change by step, as when they tighten in the last one.
             for index in range(self._step.steps):
-                bounds = _drafted(self._step.site, index, False)[self._name]._bounds[name, index]
+                bounds = _drafted(
+                    self._step.context, self._name, self._device, index, False
+                )._bounds[name, index]
                 lower, upper = min(lower, bounds[0]), max(upper, bounds[1])
             if not lower - _ROUNDING <= initial <= upper + _ROUNDING:
                 self._refuse(

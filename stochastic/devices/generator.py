@@ -1,11 +1,11 @@
 """A bank of identical engines or turbines, with heat recovery (Yan et al. 2017, eqs. 1 to 5).
 
-The fuel curve is that of Jin et al. 2016 (eq. 10). Ramps and minimum times are in `switching`.
+The fuel curve is that of Jin et al. 2016 (eq. 10). `unit_commitment` has ramps and minimum times.
 """
 
 from collections.abc import Mapping, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
@@ -24,7 +24,7 @@ from stochastic.base.schema import (
     listed,
 )
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
-from stochastic.devices.unit_commitment import hold, ramp
+from stochastic.devices.unit_commitment import MinimumTime, Ramps, hold, ramp
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression, Step
@@ -241,22 +241,33 @@ class Generator(Device):
             step.draw(self.fuel, output_kw / self.efficiency)
         step.pay("no_load", self.no_load_cost_per_hour * on.after * step.hours)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
+        each_kw = self.min_load * self.capacity_kw, self.capacity_kw
         if curvature := self.quadratic_cost_per_kw2_hour * step.hours:
-            each_kw = self.min_load * self.capacity_kw, self.capacity_kw
             step.pay("curve", step.square("curve_cost", curvature, output_kw, on.after, each_kw))
 
         starts = step.variable("starts", upper=self.count, per_edge=True, commitment=True)
         stops = starts - (on.after - on.before)
         step.require("the count of starts", stops >= 0)
         step.pay("startup", self.startup_cost * starts)
-        hold(self, step, "min_up_hours", "started", starts, on.after)
-        hold(self, step, "min_down_hours", "stopped", stops, self.count - on.after)
+        for key, verb, switched, held in (
+            ("min_up_hours", "started", starts, on.after),
+            ("min_down_hours", "stopped", stops, self.count - on.after),
+        ):
+            still = step.value(self._still_held(verb, np.arange(step.steps), step.hours))
+            hold(
+                step,
+                MinimumTime(key, verb, getattr(self, key), self.count, still),
+                switched,
+                held,
+            )
         if ramping:
-            ramp(self, step, on, ramping, starts)
+            rates = self.ramp_up_kw_per_hour, self.ramp_down_kw_per_hour
+            edges_kw = self.startup_kw, self.shutdown_kw
+            ramp(step, Ramps(*each_kw, rates, edges_kw, self._starts_free()), on, ramping, starts)
         return on.after, output_kw, starts
 
-    def _still_held(self, verb: str, index: int, step_hours: float) -> int:
-        """How many units that switched before the horizon cannot yet switch back in this step."""
+    def _still_held(self, verb: str, index: Any, step_hours: float) -> Any:
+        """How many units that switched before the horizon cannot yet switch back in these steps."""
         least, spent = (self.min_up_hours, self.initial_hours_on)
         if verb == "stopped":
             least, spent = self.min_down_hours, self.initial_hours_off

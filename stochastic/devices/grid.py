@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -15,13 +14,11 @@ from stochastic.base.schema import Amount, Name, Series, as_array
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
 from stochastic.tariffs.calendar import Calendar, as_one_month, by_month
 from stochastic.tariffs.equations import charge
-from stochastic.tariffs.formulation import Terms
 from stochastic.tariffs.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
 from stochastic.tariffs.tariff import Tariff, Tiers
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
-    from stochastic.site.site import Site
 
 
 class Grid(Device):
@@ -90,15 +87,16 @@ class Grid(Device):
         return (self.carrier,)
 
     def _equations(self, step: "Step") -> None:
-        buy_price, sell_price = step.at(self.buy_price), step.at(self.sell_price or 0.0)
+        buy_price = step.parameter("buy_price", self.buy_price)
+        sell_price = step.parameter("sell_price", self.sell_price or 0.0)
         buy_kw = step.variable("buy_kw", upper=self.max_buy_kw)
         if self._is_billed:
-            terms = self._terms_on(step.site)
-            buy_price += terms.buy_price[step.index]
-            sell_price += terms.sell_price[step.index]
+            terms = step.context.tariffs[step.device]
+            buy_price = buy_price + step.at(terms.buy_price)
+            sell_price = sell_price + step.at(terms.sell_price)
             charge(step, terms, buy_kw)
             if terms.fixed.any() and self._size() != 0:
-                step.pay("fixed", terms.fixed[step.index])
+                step.pay("fixed", step.at(terms.fixed))
         step.supply(self.carrier, buy_kw)
         step.pay("purchases", buy_price * buy_kw * step.hours)
         step.emit(self.co2_kg_per_kwh * buy_kw * step.hours)
@@ -107,9 +105,7 @@ class Grid(Device):
             step.draw(self.carrier, sell_kw)
             step.pay("sales", -sell_price * sell_kw * step.hours)
             step.either(buy_kw, sell_kw)
-
-    def _terms_on(self, site: "Site") -> Terms:
-        return _terms(site, next(name for name, own in site.devices.items() if own is self))
+        step.count_import(buy_kw * step.hours)
 
     def _calendar(self, horizon: Horizon) -> Calendar:
         return as_one_month(horizon) if self.tariff is None else by_month(horizon)
@@ -152,11 +148,6 @@ class Grid(Device):
         known |= {PEAK: self.peak_so_far_kw, BOUGHT: self.energy_so_far_kwh}
         return {name: known.get(name, 0.0) for name in registers(tariff)}
 
-    def _as_states(
-        self, carried: Mapping[str, float], index: int, site: "Site"
-    ) -> dict[str, float]:
-        return self._terms_on(site).as_states(carried, index) if self._is_billed else {}
-
     def _handed_on(
         self,
         carried: Mapping[str, float],
@@ -184,24 +175,3 @@ class Grid(Device):
 
 def billed_grids(devices: Mapping[str, Device]) -> dict[str, Grid]:
     return {name: d for name, d in devices.items() if isinstance(d, Grid) and d._is_billed}
-
-
-@lru_cache(maxsize=16)
-def _terms(site: "Site", name: str) -> Terms:
-    grid = site.devices[name]
-    assert isinstance(grid, Grid)
-    return Terms(grid._account(site.horizon), partial(_most_kw, site, name), f"devices.{name}")
-
-
-def _most_kw(site: "Site", name: str) -> Floats:
-    """The most that the site could buy at each step. Monthly charges have no bearing on it."""
-    from stochastic.model.assemble import compile_stages
-
-    devices = dict(site.devices)
-    for other, grid in billed_grids(devices).items():
-        plain = grid._by_the_kwh(site.horizon)
-        # A purchase gets the tightest bound if it is one side of an either-or rule.
-        devices[other] = plain if plain._sells else plain.replace(sell_price=0, max_sell_kw=0)
-    stages = compile_stages(replace(site, devices=devices))
-    column = [(c.device, c.name) for c in stages[0].layout.columns].index((name, "buy_kw"))
-    return np.array([stage.upper[column] * stage.layout.unit[column] for stage in stages])

@@ -54,7 +54,8 @@ class HeatPump(Device):
         for carrier, cop in self._modes().items():
             output_kw = step.variable(f"{carrier}_kw", upper=self.capacity_kw)
             step.supply(carrier, output_kw)
-            step.draw(ELECTRICITY, output_kw / step.at(cop))
+            key = "heating_cop" if carrier == HEAT else "cooling_cop"
+            step.draw(ELECTRICITY, output_kw / step.parameter(key, cop))
             step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
             outputs_kw.append(output_kw)
             if self.min_load and self.capacity_kw:

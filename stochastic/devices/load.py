@@ -26,7 +26,7 @@ class Load(Device):
         return {"carrier": self.carrier}
 
     def _equations(self, step: "Step") -> None:
-        demand_kw = step.at(self.demand_kw)
+        demand_kw = step.parameter("demand_kw", self.demand_kw)
         self._serve(step, demand_kw, demand_kw)
 
     def _fixed(self, steps: int) -> "Load":
@@ -37,11 +37,11 @@ class Load(Device):
         kept = {key: getattr(self, key) for key in ("carrier", "unserved_cost_per_kwh", "costs")}
         return Load.model_validate(kept | {"demand_kw": demand_kw})
 
-    def _serve(self, step: "Step", wanted_kw: "Expression", most_kw: float) -> None:
+    def _serve(self, step: "Step", wanted_kw: "Expression", most_kw: "Expression") -> None:
         step.draw(self.carrier, wanted_kw)
         if self.unserved_cost_per_kwh is not None:
             unserved_kw = step.variable("unserved_kw", upper=most_kw)
-            if not isinstance(wanted_kw, float):
+            if wanted_kw is not most_kw:
                 step.require("the load that is shed", unserved_kw <= wanted_kw)
             step.supply(self.carrier, unserved_kw)
             step.pay("unserved", self.unserved_cost_per_kwh * unserved_kw * step.hours)

@@ -61,7 +61,7 @@ class PV(Device):
 
     def _equations(self, step: "Step") -> None:
         assert self.clear_sky is not None  # a site accepts no PV without one
-        clear_kw = self._size() * step.at(self.clear_sky)
+        clear_kw = self._size() * step.parameter("clear_sky", self.clear_sky)
         most_kw = clear_kw * step.brightest if self.rated_kw_per_m2 is None else self._rated_kw()
         output_kw = step.variable("output_kw", upper=most_kw)
         curtailed_kw = step.variable("curtailed_kw", upper=clear_kw * step.brightest)

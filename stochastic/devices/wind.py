@@ -104,9 +104,10 @@ class Wind(Device):
 
     def _equations(self, step: "Step") -> None:
         if self.speed_m_per_s is None:
-            most_kw = self.capacity_kw * step.at(self.availability or 0.0)
+            most_kw = self.capacity_kw * step.parameter("availability", self.availability or 0.0)
         else:
-            most_kw = self.capacity_kw * float(self._share_at(step.at(self.speed_m_per_s)))
+            speed_m_per_s = step.parameter("speed_m_per_s", self.speed_m_per_s)
+            most_kw = self.capacity_kw * step.of(self._share_at, speed_m_per_s)
         output_kw = step.variable("output_kw", upper=most_kw)
         curtailed_kw = step.variable("curtailed_kw", upper=most_kw)
         step.require("the wind's limit", output_kw + curtailed_kw == most_kw)

@@ -13,10 +13,7 @@ from markov.graph import START, Graph
 from stochastic.base.errors import InputError
 from stochastic.lp.curves import Curves
 from stochastic.lp.program import Program
-from stochastic.model.implied_bounds import bound_either_or, bound_states, refuse_endless_profit
-from stochastic.model.per_unit import in_per_unit
 from stochastic.model.stage import LEVEL, ONE, Layout, Role, Stage
-from stochastic.site.site import Site
 
 GIVEN = -1
 """In place of a program's column, where the value is known beforehand."""
@@ -25,18 +22,6 @@ SHARED = -1
 """In place of an edge, for a row that is about the day-ahead schedule alone."""
 
 _MOST_VALUES = 30_000_000  # about 10 GB once a solver has its copies
-
-
-def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> list[Stage]:
-    """A stage for each step, in per-unit. With a penalty they are elastic: feasible at a price."""
-    from stochastic.model.step import Step  # Pyomo is slow to import
-
-    stages: list[Stage] = []
-    for index in range(site.horizon.steps):
-        stage = Step(site, index, penalty_per_kwh).compile()
-        refuse_endless_profit(stage, index)
-        stages.append(bound_either_or(stage))
-    return in_per_unit(bound_states(stages, site.horizon.step_hours))
 
 
 class _Assembly(NamedTuple):
@@ -124,65 +109,65 @@ def build(stages: Sequence[Stage], graph: Graph) -> Model:
 def _assemble(model: Model) -> _Assembly:
     stages, graph, layout = model.stages, model.graph, model.layout
     columns, given, width = model.columns, model.given, model.width
+    step, is_first = graph.step[graph.child], np.diff(graph.child, prepend=START) > 0
+
+    def by_edge(name: str) -> Floats:
+        return np.array([getattr(stage, name) for stage in stages])[step]
+
     # One entry more than there are columns: the last takes what is written to GIVEN.
     cost, lower, upper = np.zeros((3, width + 1))
-    integer = np.zeros(width + 1, dtype=bool)
-    own = ~layout.having(Role.INCOMING)
-    along_edge = layout.having(Role.INCOMING) | layout.having(Role.EDGE)
-    varying = ~layout.scheduled & (np.arange(len(own)) != ONE)
+    integer, own = np.zeros(width + 1, dtype=bool), ~layout.having(Role.INCOMING)
+    lower[columns[:, own]], upper[columns[:, own]] = (
+        by_edge(n)[:, own] for n in ("lower", "upper")
+    )
+    integer[columns[:, layout.integer]] = True
+    costs = graph.edge_probability[:, np.newaxis] * by_edge("cost")
+    np.add.at(cost, columns, costs)
 
-    offset, count = 0.0, 0
-    terms, row_lower, row_upper, row_edge, row_number, pairs, families = ([] for _ in range(7))
-    for step, stage in enumerate(stages):
-        edges = graph.edges_into(step)
-        here, known, weight = columns[edges], given[edges], graph.edge_probability[edges]
-        lower[here[:, own]], upper[here[:, own]] = stage.lower[own], stage.upper[own]
-        integer[here[:, layout.integer]] = True
-        np.add.at(cost, here, np.outer(weight, stage.cost))
-        offset += float(weight @ known @ stage.cost)
+    # A row stands once per edge, once per node, or once per step, by what it mentions.
+    stacked, starts = _stacked(stages)
+    along_edge = abs(stacked) @ (layout.having(Role.INCOMING) | layout.having(Role.EDGE)) > 0
+    shared = abs(stacked) @ (~layout.scheduled & (np.arange(len(own)) != ONE)) == 0
+    counts = np.diff(starts)[step]
+    edge = np.repeat(np.arange(len(step)), counts)
+    number = np.arange(len(edge)) - np.repeat(counts.cumsum() - counts, counts)
+    row = starts[step[edge]] + number
+    opens_step = np.diff(step, prepend=-1) > 0
+    needed = np.where(shared[row], opens_step[edge], is_first[edge] | along_edge[row])
+    edge, number, row = edge[needed], number[needed], row[needed]
 
-        # A row stands once per edge, once per node, or once per step, by what it mentions.
-        dense = stage.matrix.toarray()
-        first_into_node = np.diff(graph.child[edges], prepend=START) > 0
-        needed = first_into_node[:, np.newaxis] | dense[:, along_edge].any(axis=1)
-        shared = np.count_nonzero(dense[:, varying], axis=1) == 0
-        needed[1:, shared] = False
-        edge, row = np.nonzero(needed)
-        in_row, in_column = np.nonzero(dense)
-        at_edge, term = np.nonzero(needed[:, in_row])
-        number = count + needed.cumsum().reshape(needed.shape) - 1
-        in_row, in_column, count = in_row[term], in_column[term], count + len(row)
-        placed = number[at_edge, in_row], in_column, here[at_edge, in_column]
-        terms.append((dense[in_row, in_column], *placed))
-        shift = (known @ dense.T)[edge, row]
-        row_lower.append(stage.row_lower[row] - shift)
-        row_upper.append(stage.row_upper[row] - shift)
-        row_number.append(row)
-        row_edge.append(np.where(shared[row], SHARED, edges[edge]))
-
-        kinds = np.arange(len(layout.pairs))
-        pairs.append(here[first_into_node][:, layout.pairs].reshape(-1, 2))
-        families.append(np.tile(step * len(kinds) + kinds, first_into_node.sum()))
-
-    values, rows, in_stage, in_program = map(np.concatenate, zip(*terms, strict=True))
-    kept = in_program != GIVEN
-    at_nodes = np.searchsorted(graph.child, np.arange(len(graph.step)))[:, np.newaxis]
-    z, p, n = (columns[at_nodes, own].ravel() for own in layout.curves[:3])
+    stage_rows = stacked[row]
+    in_row = np.repeat(np.arange(len(row)), np.diff(stage_rows.indptr))
+    place, values = (edge[in_row], stage_rows.indices), stage_rows.data
+    shift, kept = np.bincount(in_row, values * given[place], len(row)), columns[place] != GIVEN
+    entries = values[kept], (in_row[kept], columns[place][kept])
+    at_nodes, kinds = columns[is_first], np.arange(len(layout.pairs))
+    z, p, n = (at_nodes[:, own].ravel() for own in layout.curves[:3])
     program = Program(
         cost=cost[:-1],
         lower=lower[:-1],
         upper=upper[:-1],
         integer=integer[:-1],
-        matrix=sparse.csr_array((values[kept], (rows[kept], in_program[kept])), (count, width)),
-        row_lower=np.concatenate(row_lower),
-        row_upper=np.concatenate(row_upper),
-        offset=offset,
-        pairs=np.concatenate(pairs),
-        families=np.concatenate(families),
+        matrix=sparse.csr_array(entries, (len(row), width)),
+        row_lower=np.concatenate([stage.row_lower for stage in stages])[row] - shift,
+        row_upper=np.concatenate([stage.row_upper for stage in stages])[row] - shift,
+        offset=float((costs * given).sum()),
+        pairs=at_nodes[:, layout.pairs].reshape(-1, 2),
+        families=(graph.step[:, np.newaxis] * len(kinds) + kinds).ravel(),
         curves=Curves(z, p, n, np.tile(layout.curves.curvature, len(at_nodes))),
     )
-    stage_rows = sparse.csr_array((values, (rows, in_stage)), (count, len(layout.columns)))
-    return _Assembly(program, np.concatenate(row_edge), np.concatenate(row_number), stage_rows)
+    return _Assembly(program, np.where(shared[row], SHARED, edge), number, stage_rows)
+
+
+def _stacked(stages: Sequence[Stage]) -> tuple[sparse.csr_array, Ints]:
+    """The stages' matrices, each under the one before, and the row at which each starts."""
+    matrices = [stage.matrix for stage in stages]
+    starts = np.cumsum([0, *(matrix.shape[0] for matrix in matrices)])
+    sizes = np.concatenate([[0], *(m.indptr[1:] - m.indptr[:-1] for m in matrices)])
+    entries = (np.concatenate([getattr(m, name) for m in matrices]) for name in ("data", "indices"))
+    stacked = sparse.csr_array((*entries, sizes.cumsum()), (starts[-1], matrices[0].shape[1]))
+    stacked.eliminate_zeros()
+    return stacked, starts
 
 
 def refuse_oversize(layout: Layout, edges: float) -> None:

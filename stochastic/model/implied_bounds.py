@@ -1,118 +1,136 @@
-"""What a site's own bounds imply for the flows whose limits were left out."""
+"""What a site's own bounds imply for the flows whose limits were left out.
 
+Every array here has a first axis for the steps of a block.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
-from markov.arrays import Floats
+from markov.arrays import Bools, Floats
 from stochastic.base.errors import InputError
 from stochastic.base.schema import LARGEST
 from stochastic.lp.program import Program
 from stochastic.lp.solver import solve
-from stochastic.model.stage import ONE, Column, Stage
+from stochastic.model.block import Block
+from stochastic.model.stage import ONE, Stage
 
-_VAST_KW = 1e5
+VAST_KW = 1e5
 """A limit from here up may only be the user's way to write "unlimited"."""
 
 
-def bound_either_or(stage: Stage) -> Stage:
+def bound_either_or(block: Block) -> Block:
     """Give each either-or flow the most that its carrier could take or give: its big M."""
-    upper = _tightened(stage)
-    if (upper[stage.layout.pairs] >= _VAST_KW).any():
+    upper = _tightened(block)
+    if (is_vast := has_vast_pair(block, upper)).any():
         # A vast M would leak through the integer tolerance. If trade would not pay without the
         # vast limits, then what the site needs without them is enough.
-        rules = stage.matrix.toarray()[: len(stage.row_names) - stage.balances]
-        nominal = (stage.upper >= _VAST_KW) & ~rules.any(axis=0)
-        unlimited = replace(stage, upper=np.where(nominal, np.inf, stage.upper))
-        if not _endless_trade(unlimited):
-            upper = np.minimum(upper, _tightened(unlimited))
-    return replace(stage, upper=upper)
+        rules = block.rows(np.arange(len(block.form.row_names) - block.form.balances))
+        nominal = (block.upper >= VAST_KW) & ~rules.any(axis=1)
+        unlimited = replace(block, upper=np.where(nominal, np.inf, block.upper))
+        needless = is_vast & ~_endless_trade(unlimited).any(axis=1)
+        upper[needless] = np.minimum(upper, _tightened(unlimited))[needless]
+    return replace(block, upper=upper)
 
 
-def _tightened(stage: Stage) -> Floats:
-    limits = _limits(stage)
-    partner = np.arange(len(stage.upper))
-    partner[stage.layout.pairs] = stage.layout.pairs[:, ::-1]
-    paired = stage.layout.pairs.ravel()
+def has_vast_pair(block: Block, upper: Floats) -> Bools:
+    return np.asarray((upper[:, block.layout.pairs.ravel()] >= VAST_KW).any(axis=1))
 
-    most = stage.upper.copy()
-    open_ended = np.flatnonzero(np.isinf(most) & limits.any(axis=0))
-    columns = np.union1d(open_ended, paired)
-    row, own = np.nonzero(limits[:, columns] > 0)
-    own = columns[own]
+
+def _tightened(block: Block) -> Floats:
+    limits, pairs = _limits(block), block.layout.pairs
+    partner = np.arange(block.upper.shape[1])
+    partner[pairs] = pairs[:, ::-1]
+    is_paired = partner != np.arange(len(partner))
+
+    most = block.upper.copy()
+    is_limited = (limits > 0) & (np.isinf(most) | is_paired)[:, np.newaxis]
+    row, own = np.nonzero(is_limited.any(axis=0))
+    applies = is_limited[:, row, own]
     # For each flow of a carrier: what a unit of every opposing flow makes room for.
-    room = (-limits[row] / limits[row, own, np.newaxis]).clip(0)
-    room[np.arange(len(own)), partner[own]] = 0
-    for _ in limits:  # a hop between carriers, or through a custom rule
-        known = most.copy()
-        np.minimum.at(most, own, (room * np.where(room > 0, most, 0)).sum(axis=1))
+    room = (-limits[:, row] / np.where(applies, limits[:, row, own], 1)[..., np.newaxis]).clip(0)
+    room[:, np.arange(len(own)), partner[own]] = 0
+    for _ in range(limits.shape[1]):  # a hop between carriers, or through a custom rule
+        known, is_open = most.copy(), np.isinf(most)
+        reach, endless = np.einsum("skc,nsc->nsk", room, [np.where(is_open, 0, most), is_open])
+        np.minimum.at(most.T, own, np.where(applies & (endless == 0), reach, np.inf).T)
         if (most == known).all():
             break
 
-    upper = stage.upper.copy()
-    upper[paired] = most[paired]
-    if len(endless := paired[np.isinf(most[paired])]):
-        upper[endless] = _ceiling_kw(stage, most)
-    return upper
+    if (is_open := is_paired & np.isinf(most)).any():
+        most = np.where(is_open, _ceiling_kw(block, most)[:, np.newaxis], most)
+    return np.where(is_paired, most, block.upper)
 
 
-def bound_states(stages: list[Stage], step_hours: float) -> list[Stage]:
+def bound_states(blocks: list[Block], step_hours: float) -> list[Block]:
     """Give each state without a limit the most that any flow could bring it to."""
-    layout = stages[0].layout
-    endless = [state for state in layout.states if np.isinf(stages[0].upper[state.after])]
+    layout = blocks[0].layout
+    endless = [state for state in layout.states if np.isinf(blocks[0].upper[0, state.after])]
     if not endless:
-        return stages
-    most_kw = np.array([_ceiling_kw(stage, stage.upper) for stage in stages])
+        return blocks
+    most_kw = np.concatenate([_ceiling_kw(block, block.upper) for block in blocks])
     most = np.full(len(layout.columns), np.inf)
     for state in endless:
         adds_up = layout.columns[state.after].name.endswith("_kwh")
         reach = most_kw.sum() * step_hours if adds_up else most_kw.max()
         most[[state.before, state.after]] = state.initial + reach
-    return [replace(stage, upper=np.minimum(stage.upper, most)) for stage in stages]
+    return [replace(block, upper=np.minimum(block.upper, most)) for block in blocks]
 
 
 def finite_upper(stage: Stage) -> Floats:
     """The most that each column is in size. Where it has no bound, one that no optimum needs."""
-    size = np.maximum(stage.upper, -stage.lower)
-    return np.where(np.isinf(size), _ceiling_kw(stage, stage.upper), size)
+    size, block = np.maximum(stage.upper, -stage.lower), Block.of(stage)
+    return np.where(np.isinf(size), _ceiling_kw(block, block.upper), size)
 
 
-def _ceiling_kw(stage: Stage, upper: Floats) -> float:
+def _ceiling_kw(block: Block, upper: Floats) -> Floats:
     """A flow that no optimum needs, for where a dump or a second market would take any amount.
 
     Unless trade without limit pays, each flow serves something finite, through at most one
     converter for each carrier. A custom rule on an unlimited variable counts as one more carrier.
     """
-    size, finite = abs(_balance(stage)), np.isfinite(upper)
-    for rule in np.unique(abs(_custom_rules(stage)), axis=0) if stage.custom_rules else ():
-        if len(shares := rule[~finite & (rule > 0)]):
-            size = np.vstack([size, rule / shares.min()])
-    ratios = [c.max() / c[c > 0].min() for i, c in enumerate(size.T) if i != ONE and c.any()]
-    gain = np.prod(sorted(ratios)[::-1][: len(size) - 1])
-    return float(gain * (size[:, finite] @ np.maximum(upper, -stage.lower)[finite]).sum())
+    size, finite = abs(_balance(block)), np.isfinite(upper)
+    for rule in np.unique(abs(_custom_rules(block)[0]), axis=0):  # a block's are all alike
+        if len(shares := rule[~finite[0] & (rule > 0)]):
+            size = np.hstack([size, np.tile(rule / shares.min(), (len(size), 1, 1))])
+    ratios = size.max(axis=1, initial=0) / size.min(axis=1, where=size > 0, initial=np.inf)
+    ratios[:, ONE] = 1
+    gain = np.sort(ratios.clip(1))[:, ::-1][:, : size.shape[1] - 1].prod(axis=1)
+    extent = np.where(finite, np.maximum(upper, -block.lower), 0)
+    return np.asarray(gain * (size.sum(axis=1) * extent).sum(axis=1))
 
 
-def refuse_endless_profit(stage: Stage, step: int) -> None:
+def refuse_endless_profit(blocks: Sequence[Block]) -> None:
     """A site that could earn any amount has no best plan."""
-    if columns := _endless_trade(stage):
-        flows = ", ".join(f"{column.name} of {column.device!r}" for column in columns)
+    trades = {
+        int(block.steps[index]): flows[index]
+        for block in blocks
+        for flows in [_endless_trade(block)]
+        for index in np.flatnonzero(flows.any(axis=1))[:1]
+    }
+    if trades:
+        columns = (blocks[0].layout.columns[c] for c in np.flatnonzero(trades[min(trades)]))
+        names = ", ".join(f"{column.name} of {column.device!r}" for column in columns)
         raise InputError(
-            f"In step {step + 1} the site could earn without limit, through {flows}. "
+            f"In step {min(trades) + 1} the site could earn without limit, through {names}. "
             "Limit one of them (max_buy_kw, max_sell_kw or capacity_kw), or check the prices."
         )
 
 
-def _endless_trade(stage: Stage) -> list[Column]:
-    """The flows of a trade that balances, has no limit, and pays, if there is one."""
-    endless = np.isinf(stage.upper) & ~stage.layout.slack
-    if not (stage.cost[endless] < 0).any():
-        return []
-    gains = np.where(endless, stage.cost, 0) / abs(stage.cost[endless]).max()
-    market = np.vstack([gains, endless, _limits(stage) * endless])
-    flows = _paying_flows(market.tobytes(), len(endless), stage.layout.either_or)
-    return [stage.layout.columns[c] for c in flows]
+def _endless_trade(block: Block) -> Bools:
+    """The flows of a trade that balances, has no limit, and pays, where there is one."""
+    endless = np.isinf(block.upper) & ~block.layout.slack
+    costs, flows = np.where(endless, block.cost, 0), np.zeros_like(endless)
+    if len(tempted := np.flatnonzero((costs < 0).any(axis=1))):
+        limits = _limits(block)
+        for step in tempted:
+            gains = costs[step] / abs(costs[step]).max()
+            market = np.vstack([gains, endless[step], limits[step] * endless[step]])
+            flows[step, _paying_flows(market.tobytes(), len(gains), block.layout.either_or)] = True
+    return flows
 
 
 @lru_cache(maxsize=256)  # most steps, and most sizings, have the same prices and wiring
@@ -135,26 +153,26 @@ def _paying_flows(market: bytes, width: int, pairs: tuple[tuple[int, int], ...])
     return np.flatnonzero(trade.x > 1e-9).tolist()
 
 
-def _limits(stage: Stage) -> Floats:
+def _limits(block: Block) -> Floats:
     """Rows with `row @ x.clip(0) ≤ 0`, which the balances and the custom rules imply."""
-    balance = _balance(stage)
-    rows = np.concatenate([balance, -balance, _custom_rules(stage)])
-    if stage.lower.min() < 0:  # a negative value makes room for the others
-        rows[:, ONE] += rows.clip(0) @ stage.lower.clip(-LARGEST, 0)
+    balance = _balance(block)
+    rows = np.hstack([balance, -balance, _custom_rules(block)])
+    if block.lower.min() < 0:  # a negative value makes room for the others
+        rows[..., ONE] += np.einsum("src,sc->sr", rows.clip(0), block.lower.clip(-LARGEST, 0))
     return rows
 
 
-def _custom_rules(stage: Stage) -> Floats:
+def _custom_rules(block: Block) -> Floats:
     """A row for each side of a rule that a user wrote, such that `row @ x ≤ 0`."""
-    if not (own := list(stage.custom_rules)):
-        return np.zeros((0, len(stage.upper)))
-    rules = stage.matrix.toarray()[own]
-    rows = np.vstack([rules, -rules])
-    rows[:, ONE] -= np.append(stage.row_upper[own], -stage.row_lower[own])
-    return np.asarray(rows[np.isfinite(rows[:, ONE])])
+    own = np.array(block.form.custom_rules, dtype=np.int64)
+    rows = np.hstack([rules := block.rows(own), -rules])
+    rows[..., ONE] -= np.hstack([block.row_upper[:, own], -block.row_lower[:, own]])
+    return np.asarray(rows[:, np.isfinite(rows[0, :, ONE])])
 
 
-def _balance(stage: Stage) -> Floats:
-    """The carriers' balances as a dense matrix, without the slack."""
-    rows = stage.matrix.toarray()[len(stage.row_names) - stage.balances :]
-    return np.asarray(np.where(stage.layout.slack, 0.0, rows))
+def _balance(block: Block) -> Floats:
+    """The carriers' balances, without the slack."""
+    count = len(block.form.row_names)
+    return np.asarray(
+        block.rows(np.arange(count - block.form.balances, count)) * ~block.layout.slack
+    )

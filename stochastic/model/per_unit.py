@@ -6,12 +6,13 @@ so converting loses no digit. A stage's ledger converts back: what it gives is i
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
-from scipy import sparse
 
-from markov.arrays import Bools, Floats
-from stochastic.model.stage import HARDSHIPS, ONE, Layout, Role, Stage
+from markov.arrays import Floats
+from stochastic.model.block import Block, filled
+from stochastic.model.stage import HARDSHIPS, ONE, Layout, Role
 
 _PEAK_LOAD = 128.0
 """In per-unit. An ordinary price for one unit of power over one step is about 1."""
@@ -20,20 +21,16 @@ _WIDEST_SPREAD = 1e6
 """A price this far under the highest only breaks ties, and does not set the base."""
 
 
-def in_per_unit(stages: Sequence[Stage]) -> list[Stage]:
-    layout = per_unit_layout(stages)
-    return [rescaled(stage, layout) for stage in stages]
-
-
-def per_unit_layout(stages: Sequence[Stage]) -> Layout:
+def per_unit_layout(blocks: Sequence[Block]) -> Layout:
     """The layout of these stages, with the bases that suit them."""
-    layout, is_power = stages[0].layout, stages[0].layout.is_power
-    is_money = np.isin(np.arange(len(is_power)), layout.curves.cost)
-    power_kw = _power_of_two(_typical_kw(stages, is_power))
-    unit = np.where(is_power, power_kw, 1.0)
+    layout = blocks[0].layout
+    ledgers = (filled(b.form.ledger, abs(b.ledger).max(axis=0)).toarray() for b in blocks)
+    ledger, upper = reduce(np.maximum, ledgers), np.max([b.upper.max(axis=0) for b in blocks], 0)
+    is_money = np.isin(np.arange(len(upper)), layout.curves.cost)
+    unit = np.where(layout.is_power, _power_of_two(_typical_kw(layout, ledger, upper)), 1.0)
     # A start, or any other lump, is shared among the units of the peak load.
-    money = _power_of_two(_typical_price(stages, np.where(is_power, unit, ~is_money / _PEAK_LOAD)))
-    unit[is_money] = money
+    weight = np.where(layout.is_power, unit, ~is_money / _PEAK_LOAD)
+    unit[is_money] = money = _power_of_two(_typical_price(layout, ledger * weight))
     return replace(
         layout,
         columns=tuple(
@@ -45,40 +42,36 @@ def per_unit_layout(stages: Sequence[Stage]) -> Layout:
     )
 
 
-def rescaled(stage: Stage, layout: Layout) -> Stage:
-    """A stage that is in the case's units, in those of a per-unit layout."""
-    unit, row_unit = layout.unit, _row_units(stage.matrix, layout)
+def rescaled(block: Block, layout: Layout) -> Block:
+    """Stages that are in the case's units, in those of a per-unit layout."""
+    form, unit, row_unit = block.form, layout.unit, _row_units(block, layout)
+    by_entry = np.repeat(row_unit, np.diff(form.matrix.indptr), axis=1)
     return replace(
-        stage,
-        layout=layout,
-        cost=stage.cost * unit / layout.money,
-        lower=stage.lower / unit,
-        upper=stage.upper / unit,
-        matrix=_times(stage.matrix, unit, 1 / row_unit),
-        row_lower=stage.row_lower / row_unit,
-        row_upper=stage.row_upper / row_unit,
-        ledger=_times(stage.ledger, unit, np.ones(len(layout.entries))),
+        block,
+        form=replace(form, layout=layout),
+        cost=block.cost * unit / layout.money,
+        lower=block.lower / unit,
+        upper=block.upper / unit,
+        matrix=block.matrix * unit[form.matrix.indices] / by_entry,
+        row_lower=block.row_lower / row_unit,
+        row_upper=block.row_upper / row_unit,
+        ledger=block.ledger * unit[form.ledger.indices],
     )
 
 
-def _typical_kw(stages: Sequence[Stage], is_power: Bools) -> float:
+def _typical_kw(layout: Layout, ledger: Floats, upper: Floats) -> float:
     """The base power. A limit may only mean "unlimited", so it can overrule a load only up to 1."""
-    layout = stages[0].layout
-    flows = layout.book("flow")
-    peak_kw = max(abs(stage.ledger.toarray()[flows, ONE]).max(initial=0) for stage in stages)
-    limits_kw = np.max([stage.upper for stage in stages], axis=0)[is_power]
-    limits_kw = limits_kw[np.isfinite(limits_kw) & (limits_kw > 0)]
+    peak_kw = ledger[layout.book("flow"), ONE].max(initial=0)
+    limits_kw = upper[layout.is_power & np.isfinite(upper) & (upper > 0)]
     if not len(limits_kw):
         return float(peak_kw / _PEAK_LOAD) or 1.0
     least = (peak_kw or limits_kw.min()) / _PEAK_LOAD
     return float(max(least, min(np.median(limits_kw) / _PEAK_LOAD, 1.0)))
 
 
-def _typical_price(stages: Sequence[Stage], weight: Floats) -> float:
-    """The median of the weighted columns' costs. Hardships count only where nothing else costs."""
-    layout = stages[0].layout
-    costs = np.max([abs(stage.ledger.toarray()) for stage in stages], axis=0) * weight
-    costs[:, layout.slack | layout.having(Role.GIVEN)] = 0
+def _typical_price(layout: Layout, ledger: Floats) -> float:
+    """The median of the columns' costs. Hardships count only where nothing else costs."""
+    costs = ledger * ~(layout.slack | layout.having(Role.GIVEN))
     ordinary = np.array([entry.item not in HARDSHIPS for entry in layout.entries], dtype=bool)
     for kinds in (layout.book("cost") & ordinary, layout.book("cost")):
         if len(prices := costs[kinds][costs[kinds] > 0]):
@@ -87,18 +80,15 @@ def _typical_price(stages: Sequence[Stage], weight: Floats) -> float:
     return 1.0
 
 
-def _row_units(matrix: sparse.csr_array, layout: Layout) -> Floats:
+def _row_units(block: Block, layout: Layout) -> Floats:
     """A row has the unit of the variable that it is about: the one whose factor is nearest to 1."""
-    factors = abs(matrix.toarray()) * layout.continuous
+    columns, starts = block.form.matrix.indices, block.form.matrix.indptr  # no row is empty
     with np.errstate(divide="ignore"):
-        distance = abs(np.log(factors))
-    nearest = distance <= distance.min(axis=1, keepdims=True)
-    return np.where(factors.any(axis=1), np.where(nearest, layout.unit, np.inf).min(axis=1), 1.0)
-
-
-def _times(matrix: sparse.csr_array, by_column: Floats, by_row: Floats) -> sparse.csr_array:
-    data = matrix.data * by_column[matrix.indices] * np.repeat(by_row, np.diff(matrix.indptr))
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+        distance = abs(np.log(abs(block.matrix) * layout.continuous[columns]))
+    least = np.minimum.reduceat(distance, starts[:-1], axis=1)
+    is_nearest = distance <= np.repeat(least, np.diff(starts), axis=1)
+    units = np.minimum.reduceat(np.where(is_nearest, layout.unit[columns], np.inf), starts[:-1], 1)
+    return np.where(np.isfinite(least), units, 1.0)
 
 
 def _power_of_two(number: float) -> float:

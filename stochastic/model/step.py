@@ -1,4 +1,4 @@
-"""The page on which devices write one step's equations, in Pyomo, and its compilation."""
+"""One step, on which the devices write their equations in Pyomo, and its compilation."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -6,14 +6,16 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.kernel.constraint import constraint
 from pyomo.core.kernel.variable import variable
 from pyomo.repn import generate_standard_repn
-from scipy import sparse
 
 from markov.chain import BRIGHTEST
-from stochastic.base.errors import InputError
-from stochastic.devices.demand_response.programme import PROGRAMME
+from stochastic.base.schema import as_array
+from stochastic.model.block import filled
+from stochastic.model.context import Context
 from stochastic.model.stage import (
     HARDSHIPS,
     ONE,
@@ -25,12 +27,10 @@ from stochastic.model.stage import (
     Stage,
     StateColumns,
 )
-from stochastic.site.site import Site
+from stochastic.model.template import Expression as Expression
+from stochastic.model.template import Parameters, Template, pattern_of
 
 T = TypeVar("T")
-
-Expression = Any
-"""A number, or a linear Pyomo expression."""
 
 _TANGENTS, _TANGENTS_OF_A_POLICY = 9, 17
 """A solve adds more where it needs them, and a policy cannot."""
@@ -49,17 +49,22 @@ class Step:
     An equation that mentions a state's `before` holds along each edge into a node; any other
     holds at the node. With a `penalty_per_kwh` the step is elastic: balances and floors may then
     be missed, at that price.
+
+    It is written for one step, and serves all that have the same structure. What changes by step
+    comes as a symbol, from `parameter`, `at` or `of`. A device that must branch on it asks for the
+    `value`, and the step then serves only those that have the same.
     """
 
-    def __init__(self, site: Site, index: int, penalty_per_kwh: float | None = None) -> None:
-        self.index = index
-        self.steps = site.horizon.steps
-        self.is_last = index == self.steps - 1
-        self.hours = site.horizon.step_hours
-        self.brightest = float(site.chain.levels.max()) if penalty_per_kwh is None else BRIGHTEST
+    def __init__(
+        self, context: Context, index: int, is_last: bool, penalty_per_kwh: float | None = None
+    ) -> None:
+        self.context, self.is_last, self._index = context, is_last, index
+        self.steps, self.hours = context.horizon.steps, context.horizon.step_hours
+        self._served, self._parameters = np.arange(self.steps), Parameters()
+        most = float(context.clear_sky_indices.max())
+        self.brightest = most if penalty_per_kwh is None else BRIGHTEST
         """The highest level. An elastic step may meet measured sun, which can pass the chain's."""
 
-        self.site = site
         self.tally: defaultdict[str, Expression] = defaultdict(float)
         """Sums that several devices add to, for a rule about all of them."""
 
@@ -78,7 +83,7 @@ class Step:
         self._either_or: list[tuple[int, int]] = []
         self._rows: list[tuple[str, Any]] = []
         self._custom_rules: list[int] = []
-        self._floors: dict[int, tuple[float, str]] = {}
+        self._floors: dict[int, tuple[Expression, str]] = {}
         self._books: defaultdict[Entry, Expression] = defaultdict(float)
 
         self._declare(Column("", "one", Role.GIVEN), 1, 1)
@@ -87,16 +92,55 @@ class Step:
         self.joined: Expression = 0.0
         """1 if this step is a demand-response event that the site joins, and otherwise 0."""
 
-    def at(self, series: float | tuple[float, ...]) -> float:
-        """This step's value of a series."""
-        return series[self.index] if isinstance(series, tuple) else series
+    @property
+    def index(self) -> int:
+        """A device that asks for it has each step compiled apart."""
+        self._served = np.array([self._index])
+        return self._index
+
+    def parameter(self, key: str, series: float | tuple[float, ...]) -> Expression:
+        """A series of the device, which a forecast may replace. It must not be read otherwise."""
+        if not isinstance(series, tuple):
+            return series
+        return self._parameters.add(name=f"{self.device}.{key}", series=as_array(series))
+
+    def at(self, by_step: ArrayLike) -> Expression:
+        """What was worked out for each step."""
+        values = np.asarray(by_step, dtype=float)
+        return self._parameters.add(series=values) if values.ndim else float(values)
+
+    def of(self, function: Callable[..., Any], *arguments: Expression) -> Expression:
+        """A NumPy function of parameters, such as the greater of two."""
+        if not any(map(_is_symbolic, arguments)):
+            return float(function(*arguments))
+        return self._parameters.add(function=function, arguments=arguments)
+
+    def value(self, varying: ArrayLike | Expression) -> float:
+        """This step's value of an array by step, or of an expression in parameters."""
+        if _is_symbolic(varying):
+            [values] = self._parameters.evaluate([varying], self._served, {})
+        elif (values := as_array(cast(Any, varying))).ndim:
+            values = values[self._served]
+        if not np.ndim(values):
+            return float(values)
+        own = values[np.searchsorted(self._served, self._index)]
+        self._served = self._served[(values == own) | (np.isnan(values) & np.isnan(own))]
+        return float(own)
 
     def once(self, work_out: Callable[[], T]) -> T:
         """What this device needs at every step, and works out for the whole horizon."""
-        known, key = self.site.worked_out, (self.device, self.is_elastic)
+        known, key = self.context.worked_out, (self.device, self.is_elastic)
         if key not in known:
             known[key] = work_out()
         return cast(T, known[key])
+
+    @contextmanager
+    def writer(self, device: str) -> Iterator[None]:
+        """Within it, all that is written is this device's."""
+        self.device = device
+        yield
+        for column in [*self._floors]:
+            self.hold_floor(self._variables[column], "below_floor_kwh", 1)
 
     def variable(
         self,
@@ -114,7 +158,7 @@ class Step:
         A `commitment` is made before the day, unless the case is adaptive. A decision `per_edge`
         may differ with the way in which the node was reached, as the number of starts does.
         """
-        scheduled = commitment and self.site.operation.commitment == "day_ahead"
+        scheduled = commitment and self.context.day_ahead
         role = Role.EDGE if per_edge else Role.NODE
         column = Column(
             self.device, self._part + name, role, integer, commitment, scheduled, hidden=hidden
@@ -170,7 +214,7 @@ class Step:
     def floor(self, key: str, level_kwh: Expression, least_kwh: float) -> None:
         """A lower limit on a variable, which bad luck could put out of reach. The highest holds."""
         column = self.position(level_kwh)
-        if column not in self._floors or least_kwh > self._floors[column][0]:
+        if column not in self._floors or self.value(least_kwh - self._floors[column][0]) > 0:
             self._floors[column] = least_kwh, key
 
     def hold_floor(self, own: Expression, slack_name: str, kwh_per_unit: float) -> None:
@@ -183,7 +227,7 @@ class Step:
             else:
                 self.require(key, own + below >= least)
         elif least is not None:
-            own.lb = max(own.lb, least)
+            own.lb = self.of(np.maximum, own.lower, least)
 
     def slack(self, name: str, kwh_per_unit: float) -> Expression:
         """By how much an elastic step misses a rule, at the penalty. In any other it is 0."""
@@ -231,14 +275,14 @@ class Step:
         self._lumps.append((self.device, carrier, flow_kw, spells, each_kw))
 
     def pay(self, kind: str, money: Expression) -> None:
-        if self.site.operation.objective == "cost" or kind in HARDSHIPS:
+        if self.context.minimises_cost or kind in HARDSHIPS:
             self._books[Entry("cost", self.device, kind)] += money
         else:
             self._books[Entry("money", self.device)] += money
 
     def emit(self, co2_kg: Expression) -> None:
         self._books[Entry("co2", self.device)] += co2_kg
-        self.pay("carbon", self.site.carbon_price_per_kg * co2_kg)
+        self.pay("carbon", self.context.carbon_price_per_kg * co2_kg)
 
     def leave_unserved(self, energy_kwh: Expression) -> None:
         self._books[Entry("unserved", self.device)] += energy_kwh
@@ -250,71 +294,50 @@ class Step:
         """Have a plan show more of this device than its decisions."""
         self._derived.append((self.device, figures))
 
-    def compile(self) -> Stage:
-        """Have every device write its equations, balance the carriers, and make a matrix of it."""
-        programme = self.site.demand_response
-        if programme is not None:
-            self.device = PROGRAMME
-            self.joined = programme._join(self)
-        for name, device in self.site.devices.items():
-            self.device = name
-            device._equations(self)
-            for column in [*self._floors]:
-                self.hold_floor(self._variables[column], "below_floor_kwh", 1)
-        if programme is not None:
-            self.device = PROGRAMME
-            programme._settle(self)
-        if self.site.operation.objective == "imported_energy":
-            self._count_imports()
-        balances = self._balance()
+    def count_import(self, energy_kwh: Expression) -> None:
+        """Under that objective, each kWh bought counts as 1 (Morales González et al., eq. 13)."""
+        if not self.context.minimises_cost:
+            self._books[Entry("cost", self.device, "imported_kwh")] += energy_kwh
 
-        rules = [rule for _, rule in self._rows]
-        layout = Layout(
-            columns=tuple(self._columns),
-            states=tuple(self._states),
-            either_or=tuple(self._either_or),
-            entries=tuple(self._books),
-            squares=tuple(self._squares),
+    def template(self) -> Template:
+        """Balance the carriers, and make matrices of all that was written."""
+        balances, rules = self._balance(), [rule for _, rule in self._rows]
+        matrix = [self._terms(rule.body) for rule in rules]
+        ledger = [self._terms(amount) for amount in self._books.values()]
+        parts = (
+            [own.lower for own in self._variables],
+            [np.inf if own.upper is None else own.upper for own in self._variables],
+            [number for row in matrix for number in row.values()],
+            [-np.inf if rule.lower is None else rule.lower for rule in rules],
+            [np.inf if rule.upper is None else rule.upper for rule in rules],
+            [number for row in ledger for number in row.values()],
         )
-        layout = self._as_at_first(layout)
-        ledger = self._matrix(self._books.values())
-        return Stage(
-            layout=layout,
-            cost=layout.book("cost") @ ledger.toarray(),
-            lower=np.array([v.lb for v in self._variables], dtype=float),
-            upper=np.array(
-                [np.inf if v.ub is None else v.ub for v in self._variables], dtype=float
+        numbers = (number for part in parts for number in part)
+        symbolic = {place: n for place, n in enumerate(numbers) if _is_symbolic(n)}
+        lower, upper, entries, row_lower, row_upper, amounts = (
+            np.array([0 if _is_symbolic(n) else n for n in part], dtype=float) for part in parts
+        )
+        form = Stage(
+            layout=Layout(
+                columns=tuple(self._columns),
+                states=tuple(self._states),
+                either_or=tuple(self._either_or),
+                entries=tuple(self._books),
+                squares=tuple(self._squares),
             ),
-            matrix=self._matrix(rule.body for rule in rules),
-            row_lower=np.array([-np.inf if r.lb is None else r.lb for r in rules], dtype=float),
-            row_upper=np.array([np.inf if r.ub is None else r.ub for r in rules], dtype=float),
+            cost=np.zeros(len(lower)),
+            lower=lower,
+            upper=upper,
+            matrix=filled(pattern_of(matrix, len(lower)), entries),
+            row_lower=row_lower,
+            row_upper=row_upper,
             row_names=tuple(name for name, _ in self._rows),
             balances=balances,
-            ledger=ledger,
+            ledger=filled(pattern_of(ledger, len(lower)), amounts),
             derived=tuple(self._derived),
             custom_rules=tuple(self._custom_rules),
         )
-
-    def _as_at_first(self, layout: Layout) -> Layout:
-        """The first step's layout, which all steps share, and with it all that it has cached."""
-        first: Layout = self.site.worked_out.setdefault(("", self.is_elastic), layout)
-        if layout == first:
-            return first
-        old, new = _declared(first), _declared(layout)
-        moved = (a for a, b in zip(old, new, strict=False) if a != b)
-        name, what = min(set(old) ^ set(new) or moved, default=("", "its variables"))
-        device = type(self.site.devices.get(name)).__name__
-        raise InputError(
-            f"devices.{name} ({device}): Step {self.index + 1} differs from the first in {what}. "
-            "Declare the same variables, pairs, flows and costs at every step, in the same order. "
-            "Where one does not apply, make it 0, as in pay(kind, money if is_last else 0)."
-        )
-
-    def _count_imports(self) -> None:
-        """Each kWh that is bought counts as 1 (Morales González et al. 2016, eq. 13)."""
-        for column, flow_kw in zip(self._columns, self._variables, strict=True):
-            if column.name == "buy_kw" and self.site.devices[column.device].type == "grid":
-                self._books[Entry("cost", column.device, "imported_kwh")] += flow_kw * self.hours
+        return Template(form, self._served, self._parameters, symbolic)
 
     def _balance(self) -> int:
         """What goes into each carrier comes out of it (Yan et al. 2017, eqs. 14 and 15)."""
@@ -342,13 +365,15 @@ class Step:
 
         Whole numbers imply this. Without it, a relaxation runs a chiller a little on all the sun.
         """
-        form = generate_standard_repn(net_kw, quadratic=False)
-        if any(flow.lb < 0 for flow in form.linear_vars):  # it may be a source or a use
+        shares = {column: self.value(share) for column, share in self._terms(net_kw).items()}
+        small_kw, large_kw = max(shares.pop(ONE), 0), 0.0
+        flows = {column: self._variables[column] for column, share in shares.items() if share}
+        if any(self.value(flow.lower) < 0 for flow in flows.values()):  # a source or a use
             return
-        small_kw, large_kw = max(form.constant, 0), 0.0
-        for share, source in zip(form.linear_coefs, form.linear_vars, strict=True):
-            if share > 0 and source.ub is not None and share * source.ub < each_kw:
-                small_kw += share * source.ub
+        for column, source in flows.items():
+            share, most = shares[column], np.inf if source.upper is None else source.upper
+            if share > 0 and share * self.value(most) < each_kw:
+                small_kw += share * self.value(most)
             elif share > 0:
                 large_kw += share * source
         if 0 < small_kw < each_kw:
@@ -368,28 +393,13 @@ class Step:
     def column(self, declared: Expression) -> Column:
         return self._columns[self.position(declared)]
 
-    def _matrix(self, expressions: Iterable[Expression]) -> sparse.csr_array:
-        """A row of coefficients for each expression, with its constant in the column `ONE`."""
-        values, columns, starts = [], [], [0]
-        for expression in expressions:
-            form = generate_standard_repn(expression, quadratic=False)
-            assert form.is_linear()
-            values += [form.constant, *form.linear_coefs]
-            columns += [ONE, *map(self.position, form.linear_vars)]
-            starts.append(len(values))
-        shape = (len(starts) - 1, len(self._columns))
-        indices = (np.array(whole, dtype=np.int32) for whole in (columns, starts))
-        matrix = sparse.csr_array((np.array(values, dtype=float), *indices), shape=shape)
-        matrix.eliminate_zeros()
-        return matrix
+    def _terms(self, expression: Expression) -> dict[int, Expression]:
+        """Its coefficients by column, with its constant in the column `ONE`."""
+        form = generate_standard_repn(expression, quadratic=False, compute_values=False)
+        assert form.is_linear()
+        terms = zip(map(self.position, form.linear_vars), form.linear_coefs, strict=True)
+        return {ONE: form.constant, **dict(sorted(terms, key=lambda term: term[0]))}
 
 
-def _declared(layout: Layout) -> list[tuple[str, str]]:
-    """What each device has put in a layout, in words."""
-    columns = layout.columns
-    pairs = ((columns[one], columns[other]) for one, other in layout.either_or)
-    return [
-        *((c.device, f"the {'integer' if c.integer else 'variable'} {c.name!r}") for c in columns),
-        *((a.device, f"the pair {a.name!r} or {b.name!r}") for a, b in pairs),
-        *((e.device, f"the {e.book} {e.item!r}".removesuffix(" ''")) for e in layout.entries),
-    ]
+def _is_symbolic(number: object) -> bool:
+    return isinstance(number, NumericValue)

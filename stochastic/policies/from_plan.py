@@ -8,7 +8,6 @@ import numpy as np
 from markov.arrays import Floats
 from stochastic.lp.program import Program
 from stochastic.lp.solver import solve
-from stochastic.model.assemble import compile_stages
 from stochastic.model.plan import Plan
 from stochastic.model.stage import Stage
 from stochastic.policies.cuts.table import CutTable
@@ -16,6 +15,7 @@ from stochastic.policies.cuts.training import trained
 from stochastic.policies.cuts.value_function import Cuts
 from stochastic.policies.tracking import Tracking
 from stochastic.simulation.run import Decide
+from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 

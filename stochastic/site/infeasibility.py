@@ -7,9 +7,10 @@ import numpy as np
 from markov.graph import NO_STATE, Graph
 from stochastic.lp.gap import closes
 from stochastic.lp.solver import solve
-from stochastic.model.assemble import Model, build, compile_stages
+from stochastic.model.assemble import Model, build
 from stochastic.model.stage import Column
 from stochastic.runtime.deadline import Deadline
+from stochastic.site.compile import compile_stages
 from stochastic.site.site import Site
 
 _SECONDS, _GAP = 20, 1e-4

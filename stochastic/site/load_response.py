@@ -10,7 +10,7 @@ from stochastic.base.schema import as_array
 from stochastic.devices import Load
 from stochastic.devices.base import ELECTRICITY
 from stochastic.devices.demand_response.flexible import FlexibleLoad
-from stochastic.devices.demand_response.programme import PROGRAMME, events_of
+from stochastic.devices.demand_response.programme import PROGRAMME
 from stochastic.model.plan import Plan
 from stochastic.site.site import Site
 from stochastic.site.totals import noise_kw
@@ -34,7 +34,7 @@ class Response:
 
 
 def response_of(site: Site, plan: Plan) -> Response:
-    graph, called = plan.graph, events_of(site)
+    graph, called = plan.graph, site.events
     lost = whole = 0.0
     asked_kw, spared_kw = dict[str, float](), dict[str, float]()
     loads = {name: load for name, load in site.devices.items() if isinstance(load, Load)}

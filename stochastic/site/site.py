@@ -3,17 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from markov.arrays import Floats
+from markov.arrays import Bools, Floats
 from markov.chain import Chain, Sky
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import PositivePrice, Table, as_array
 from stochastic.devices import PV, Device
 from stochastic.devices.custom import CustomDevice
 from stochastic.devices.demand_response.programme import DemandResponse
+from stochastic.model.context import Context
 
 
 class Operation(Table):
@@ -52,20 +53,34 @@ class Site:
         It is 1 where a custom device depends on the level.
         """
         share = np.zeros(self.horizon.steps)
-        for device in self.devices.values():
+        for name, device in self.devices.items():
             if isinstance(device, PV):
                 share = np.maximum(share, as_array(device.clear_sky or 0.0))
             share = np.maximum(share, device._sunlight())
-        if any(isinstance(device, CustomDevice) for device in self.devices.values()):
-            from stochastic.devices.custom_step import sunlit_steps  # Pyomo is slow to import
+            if isinstance(device, CustomDevice):
+                from stochastic.devices.custom_step import sunlit_steps  # Pyomo is slow to import
 
-            share = np.maximum(share, sunlit_steps(self))
+                share = np.maximum(share, sunlit_steps(self.context, name, device))
         return share
 
     @cached_property
-    def worked_out(self) -> dict[tuple[str, bool | str], Any]:
-        """What steps share. A device's entry is by its name, and by whether they are elastic."""
-        return {}
+    def events(self) -> Bools:
+        """Which steps are demand-response events, whether given or called by the price."""
+        programme = self.demand_response or DemandResponse()
+        return programme._called(self.devices.values(), self.horizon)
+
+    @cached_property
+    def context(self) -> Context:
+        return Context(
+            horizon=self.horizon,
+            clear_sky_indices=self.chain.levels,
+            day_ahead=self.operation.commitment == "day_ahead",
+            minimises_cost=self.operation.objective == "cost",
+            carbon_price_per_kg=self.carbon_price_per_kg,
+            events=self.events,
+            utility_weight=(self.demand_response or DemandResponse()).utility_weight,
+            folded_levels=self.folded_levels,
+        )
 
     @cached_property
     def sky(self) -> Sky:

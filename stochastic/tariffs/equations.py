@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from markov.arrays import Floats
 from stochastic.tariffs.formulation import Breakpoint, Register, Terms
 
 if TYPE_CHECKING:
@@ -14,9 +17,11 @@ def charge(step: "Step", terms: Terms, buy_kw: "Expression") -> None:
     for name in terms.states:
         readings |= _follow(step, terms, name, buy_kw)
     if terms.tier_price.any():
-        step.pay("tiers", terms.tier_price[step.index] * buy_kw)
+        step.pay("tiers", step.at(terms.tier_price) * buy_kw)
     for name, kinks in terms.settled.items():
-        money = _settle(step, terms, name, kinks.get(step.index), readings)
+        due = np.full(step.steps, -1)
+        due[list(kinks)] = list(kinks)
+        money = _settle(step, terms, name, kinks.get(int(step.value(due))), readings)
         step.pay("tiers" if name.endswith("_kwh") else "demand", money)
 
 
@@ -24,7 +29,13 @@ def _follow(
     step: "Step", terms: Terms, name: str, buy_kw: "Expression"
 ) -> dict[Register, "Expression"]:
     """The reading of whichever gauge has a state in this step. It hands the state on empty."""
-    live, earliest = terms.live(name, step.index), terms.states[name][0]
+
+    def by_step(values: Floats, register: Register) -> Floats:
+        return np.pad(values, (register.first, step.steps - 1 - register.last))
+
+    registers, earliest = terms.states[name], terms.states[name][0]
+    turn = sum(by_step(np.full(len(r.counts), n), r) for n, r in enumerate(registers, start=1))
+    live = [None, *registers][int(step.value(turn))]
     adds_up = earliest.adds_up
     state = step.state(
         name,
@@ -33,7 +44,7 @@ def _follow(
         remembers="tariff" if adds_up else None,
         worst_case=not adds_up,
     )
-    counted = 0.0 if live is None else live.counts[step.index - live.first] * buy_kw
+    counted = 0.0 if live is None else step.at(by_step(live.counts, live)) * buy_kw
     if adds_up:
         reading = state.before + counted
     else:
@@ -41,14 +52,15 @@ def _follow(
         step.pay("demand", (live.price if live else 0.0) * rise_kw)
         reading = state.before + rise_kw
         step.require(name, reading >= counted)
-    goes_on = live is not None and (step.index < live.last or step.is_last)
+    goes_on = live is not None and (step.is_last or step.value(np.arange(step.steps) < live.last))
     step.require(f"the equation of {name}", state.after == (reading if goes_on else 0.0))
     if live is None:
         return {}
     if live.floor > live.initial:
         step.require("the ratchet", reading >= live.floor)
     if terms.kinks:  # a policy may be asked about any state between these, and kinks must hold
-        state.before.lb, state.before.ub = live.initial, terms.reach(live)[step.index - live.first]
+        state.before.lb = live.initial
+        state.before.ub = step.at(by_step(terms.reach(live)[:-1], live))
     return {live: reading}
 
 

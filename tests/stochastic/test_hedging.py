@@ -14,8 +14,9 @@ from markov.tree import tree
 from stochastic.lp.solver import solve
 from stochastic.methods.ph import hedging
 from stochastic.methods.ph.bundles import Partition
-from stochastic.model.assemble import build, compile_stages
+from stochastic.model.assemble import build
 from stochastic.runtime.settings import Job, Settings
+from stochastic.site.compile import compile_stages
 
 UNIT = generator(10, min_load=0.5, om_cost_per_kwh=1)
 RARELY_BLACK = {

@@ -10,7 +10,8 @@ import hedgegrid
 from design.case.seasons import site_of
 from markov.graph import line
 from stochastic.lp.solver import solve
-from stochastic.model.assemble import build, compile_stages
+from stochastic.model.assemble import build
+from stochastic.site.compile import compile_stages
 
 COMMITMENTS = ("day_ahead", "adaptive")
 METHODS = ("extensive", "ph", "sddp")

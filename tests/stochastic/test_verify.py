@@ -10,9 +10,10 @@ from design.case.seasons import site_of
 from hedgegrid import Case, NoSolutionError
 from markov.graph import lattice
 from stochastic.lp import solver
-from stochastic.model.assemble import build, compile_stages
+from stochastic.model.assemble import build
 from stochastic.model.stage import LEVEL, Role
 from stochastic.model.verify import violations
+from stochastic.site.compile import compile_stages
 
 CASE = site(
     2,

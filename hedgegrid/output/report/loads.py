@@ -17,7 +17,7 @@ from stochastic.base.schema import Series, as_array
 from stochastic.devices import Load
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.demand_response.flexible import FlexibleLoad
-from stochastic.devices.demand_response.programme import PROGRAMME, events_of
+from stochastic.devices.demand_response.programme import PROGRAMME
 from stochastic.devices.demand_response.utility_function import UTILITY
 from stochastic.site.totals import noise_kw
 
@@ -84,7 +84,7 @@ def _service(result: Dispatch, name: str, load: Load) -> Chart:
 
 def _shade_events(axes: Axes, time: Timeline, result: Dispatch) -> Iterator[Key]:
     """From the bottom up, as high as the chance that the site joins."""
-    plan, called = result.plan, events_of(site_of(result.case)).astype(np.float64)
+    plan, called = result.plan, site_of(result.case).events.astype(np.float64)
     joined = plan.graph.mean(plan.decisions.get(PROGRAMME, {}).get("joined", 0 * plan.graph.level))
     for key, low, high in (
         (Key("event, joined", _JOINED), np.zeros_like(called), joined),

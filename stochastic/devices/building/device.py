@@ -259,11 +259,11 @@ class Building(Device):
         return self.replace(initial_c=carried["air_c"], **keys)
 
     def _equations(self, step: "Step") -> None:
-        chain = step.site.chain.levels
+        chain = step.context.clear_sky_indices
         levels = np.array([0.0, BRIGHTEST] if step.is_elastic else [chain.min(), chain.max()])
 
         def work_out() -> tuple[Dynamics, Reach]:
-            dynamics = Dynamics(self, step.site.horizon)
+            dynamics = Dynamics(self, step.context.horizon)
             return dynamics, dynamics.reach(levels[0], levels[1], step.is_elastic)
 
         dynamics, reach = step.once(work_out)

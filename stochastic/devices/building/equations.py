@@ -26,7 +26,7 @@ def temperatures(step: "Step", dynamics: Dynamics, reach: Reach) -> list[Tempera
     first, names = step.index * dynamics.spells, dynamics.network.names
     bounds = reach.temperatures_c[first : first + dynamics.spells + 1] + _WIDER_K
     before, *between, after = bounds.transpose(0, 2, 1).tolist()
-    drifts = dynamics.drifts if len(step.site.chain.levels) > 1 else None
+    drifts = dynamics.drifts if len(step.context.clear_sky_indices) > 1 else None
     states = [
         step.state(f"{n}_c", c, lower=low, upper=high, was_within=tuple(was), drifts=drifts)
         for n, c, was, (low, high) in zip(

@@ -68,7 +68,7 @@ class ElasticLoad(Load):
             )
 
     def _equations(self, step: "Step") -> None:
-        demand_kw = float(step.once(lambda: self._answered_kw(step.steps))[step.index])
+        demand_kw = step.at(step.once(lambda: self._answered_kw(step.steps)))
         self._serve(step, demand_kw, demand_kw)
 
     def _answered_kw(self, steps: int) -> Floats:

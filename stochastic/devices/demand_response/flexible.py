@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator
 
-from markov.arrays import Floats, Ints
+from markov.arrays import Bools, Floats, Ints
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Series, Share, as_array
 from stochastic.devices.base import ELECTRICITY, Device
@@ -50,13 +50,14 @@ class FlexibleLoad(Load):
     def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
         """What the utility is a function of, for decisions that were taken at these steps."""
 
-    def _deliver(self, step: "Step", served_kw: "Expression", most_kw: float) -> None:
+    def _deliver(
+        self, step: "Step", demand_kw: "Expression", served_kw: "Expression", most_kw: "Expression"
+    ) -> None:
         self._serve(step, served_kw, most_kw)
         if self.carrier == ELECTRICITY:
-            demand_kw = step.at(self.demand_kw)
             step.tally["flexible_kw"] += demand_kw
             step.tally["reduction_kw"] += demand_kw - served_kw
-            step.tally["catch_up_kw"] += max(most_kw - demand_kw, 0.0)
+            step.tally["catch_up_kw"] += step.of(np.maximum, most_kw - demand_kw, 0.0)
 
 
 class CurtailableLoad(FlexibleLoad):
@@ -70,11 +71,11 @@ class CurtailableLoad(FlexibleLoad):
     """Of the demand, which is served even in an event."""
 
     def _equations(self, step: "Step") -> None:
-        demand_kw = step.at(self.demand_kw)
+        demand_kw = step.parameter("demand_kw", self.demand_kw)
         optional_kw = (1 - self.min_share) * demand_kw
         cut_kw = step.variable("cut_kw", upper=optional_kw)
         step.require("the cut", cut_kw == optional_kw * self.utility._share_lost(step, step.joined))
-        self._deliver(step, demand_kw - cut_kw, demand_kw)
+        self._deliver(step, demand_kw, demand_kw - cut_kw, demand_kw)
 
     def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
         demand_kw = np.broadcast_to(as_array(self.demand_kw), horizon.steps)[index]
@@ -98,48 +99,46 @@ class ShiftableLoad(FlexibleLoad):
     """What was served before the horizon, since the last deadline."""
 
     def _equations(self, step: "Step") -> None:
-        demand_kw, asked_kwh = step.at(self.demand_kw), self._asked_kwh(step.index, step.hours)
+        demand_kw = step.at(self.demand_kw)
+        asked_kwh = step.at(step.once(lambda: self._asked_kwh(step.steps, step.hours)))
         most_kw = asked_kwh / step.hours
         if self.max_kw is not None:
             # A case is checked against max_kw, but noise or a forecast may take the demand past it.
             may_wait = step.tally["events"]
-            most_kw = min(most_kw, self.max_kw if may_wait else max(self.max_kw, demand_kw))
+            limit_kw = self.max_kw if may_wait else step.of(np.maximum, self.max_kw, demand_kw)
+            most_kw = step.of(np.minimum, most_kw, limit_kw)
 
         served_kw = step.variable("served_kw", upper=most_kw)
         backlog_kwh = step.state("backlog_kwh", self.initial_backlog_kwh, upper=asked_kwh)
-        waiting_kwh = 0.0 if self._start(step.index) == step.index > 0 else backlog_kwh.before
+        waiting_kwh = 0.0 if step.value(self._starts_anew(step.steps)) else backlog_kwh.before
         step.require("service outside events", served_kw >= (1 - step.joined) * demand_kw)
         step.require(
             "the backlog's equation",
             backlog_kwh.after == waiting_kwh + (demand_kw - served_kw) * step.hours,
         )
         step.require("the delay", backlog_kwh.after == asked_kwh * self.utility._share_lost(step))
-        self._deliver(step, served_kw, most_kw)
+        self._deliver(step, demand_kw, served_kw, most_kw)
 
         so_far_kwh = step.variable("served_so_far_kwh", upper=asked_kwh)
         step.require("the energy served", so_far_kwh + backlog_kwh.after == asked_kwh)
-        is_due = step.is_last or step.at(self.deadlines)
+        is_due = step.is_last or step.value(self.deadlines)
         step.floor("deadlines", so_far_kwh, asked_kwh if is_due else 0.0)
 
-    def _start(self, index: int) -> int:
-        """The step after the last deadline before this one."""
-        if not isinstance(self.deadlines, tuple):
-            return index if self.deadlines else 0
-        return int(np.flatnonzero(as_array(self.deadlines)[:index]).max(initial=-1)) + 1
+    def _starts_anew(self, steps: int) -> Bools:
+        """Which of the first steps come just after a deadline."""
+        return np.append(False, np.resize(as_array(self.deadlines), steps - 1) > 0)
 
-    def _asked_kwh(self, index: int, step_hours: float) -> float:
-        """All that was demanded since the last deadline, up to the end of this step."""
-        start, demand_kw = self._start(index), as_array(self.demand_kw)
-        summed_kw = (
-            demand_kw[start : index + 1].sum()
-            if demand_kw.ndim
-            else demand_kw * (index + 1 - start)
+    def _asked_kwh(self, steps: int, step_hours: float) -> Floats:
+        """At the end of each of the first steps: all that was demanded since the last deadline."""
+        runs = np.split(
+            np.resize(as_array(self.demand_kw), steps), np.flatnonzero(self._starts_anew(steps))
         )
-        before_kwh = 0.0 if start else self.initial_backlog_kwh + self.initial_served_kwh
-        return before_kwh + float(summed_kw) * step_hours
+        asked_kwh = [run.cumsum() * step_hours for run in runs]
+        asked_kwh[0] += self.initial_backlog_kwh + self.initial_served_kwh
+        return np.concatenate(asked_kwh)
 
     def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
-        asked_kwh = np.array([self._asked_kwh(t, horizon.step_hours) for t in range(horizon.steps)])
+        asked_kwh = self._asked_kwh(horizon.steps, horizon.step_hours)
         return _share_left(done["backlog_kwh"], asked_kwh[index])
 
     def _carries(self) -> dict[str, float]:
@@ -153,7 +152,7 @@ class ShiftableLoad(FlexibleLoad):
         horizon: Horizon,
     ) -> dict[str, float]:
         # A rule puts nothing off, and what misses a deadline is paid for and gone.
-        is_due = self._start(index + 1) == index + 1
+        is_due = self._starts_anew(index + 2)[-1]
         return {"backlog_kwh": 0.0 if is_due else decided.get("backlog_kwh", 0.0)}
 
     def _typical(self, key: str, days: Floats) -> Floats:
@@ -162,8 +161,8 @@ class ShiftableLoad(FlexibleLoad):
     def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
         backlog_kwh, served_kwh = round(carried["backlog_kwh"], 9) + 0.0, self.initial_served_kwh
         if steps_done:
-            is_fresh = self._start(steps_done) == steps_done
-            asked_kwh = 0.0 if is_fresh else self._asked_kwh(steps_done - 1, step_hours)
+            is_fresh = self._starts_anew(steps_done + 1)[-1]
+            asked_kwh = 0.0 if is_fresh else self._asked_kwh(steps_done, step_hours)[-1]
             served_kwh = max(asked_kwh - backlog_kwh, 0.0)
         return self.replace(initial_backlog_kwh=backlog_kwh, initial_served_kwh=served_kwh)
 

@@ -15,7 +15,6 @@ from stochastic.devices.mains import is_utility
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression, Step
-    from stochastic.site.site import Site
 
 PROGRAMME = "demand_response"
 """In a plan, the programme's decisions and its reward stand under this name, as a device's do."""
@@ -50,7 +49,7 @@ class DemandResponse(Table):
 
     def _join(self, step: "Step") -> "Expression":
         """Written before the devices' equations."""
-        step.tally["events"] = float(step.once(lambda: events_of(step.site))[step.index])
+        step.tally["events"] = step.value(step.context.events)
         joined = step.variable("joined", upper=step.tally["events"], integer=True, commitment=True)
         step.pay("reward", -step.at(self.reward) * joined)
         return joined
@@ -62,8 +61,3 @@ class DemandResponse(Table):
             least_kw = self.min_reduction * tally["flexible_kw"] * joined
             least_kw -= tally["catch_up_kw"] * (1 - joined)
             step.require("min_reduction", tally["reduction_kw"] >= least_kw)
-
-
-def events_of(site: "Site") -> Bools:
-    """Which steps are events, whether given or called by the price."""
-    return (site.demand_response or DemandResponse())._called(site.devices.values(), site.horizon)

@@ -44,9 +44,7 @@ class Utility(Table):
 
     def _share_lost(self, step: "Step", allowed: "Expression" = 1.0) -> "Expression":
         """The share that is not served, paid for. Concavity gives up the cheapest piece first."""
-        programme = step.site.demand_response
-        weight = programme.utility_weight if programme else 0.0
-        pieces = []
+        weight, pieces = step.context.utility_weight, []
         for number, (low, high) in enumerate(pairwise(self.breaks)):
             lost = step.variable(f"lost_share_{number + 1}", upper=high - low)
             step.require("the utility's pieces", lost <= (high - low) * allowed)

@@ -6,7 +6,7 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.lp.program import Solution
-from stochastic.model.assemble import Model, compile_stages
+from stochastic.model.assemble import Model
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.cuts.training import trained
 from stochastic.policies.cuts.value_function import Cuts
@@ -14,6 +14,7 @@ from stochastic.policies.from_plan import scheduled
 from stochastic.runtime.settings import Job
 from stochastic.simulation.result import half_width
 from stochastic.simulation.run import run_days
+from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 

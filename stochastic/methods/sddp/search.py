@@ -18,7 +18,7 @@ from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
 from stochastic.methods.sddp.aggregated_bound import pooled
 from stochastic.methods.sddp.upper_bound import Evaluation, evaluate
-from stochastic.model.assemble import Model, build, compile_stages
+from stochastic.model.assemble import Model, build
 from stochastic.model.plan import Iteration
 from stochastic.model.stage import Stage
 from stochastic.policies.cuts.table import CutTable
@@ -26,6 +26,7 @@ from stochastic.policies.cuts.training import Training
 from stochastic.policies.cuts.value_function import Cuts
 from stochastic.policies.from_plan import scheduled
 from stochastic.runtime.settings import Job
+from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 

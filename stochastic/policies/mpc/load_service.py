@@ -5,7 +5,6 @@ from collections import defaultdict
 from stochastic.base.schema import as_array
 from stochastic.devices import Load
 from stochastic.devices.base import ELECTRICITY
-from stochastic.devices.demand_response.programme import events_of
 from stochastic.devices.demand_response.utility_function import UTILITY
 from stochastic.devices.pipes import Pipes
 from stochastic.model.plan import Plan
@@ -27,7 +26,7 @@ def peak_reduction(site: Site, response: Response) -> dict[str, float]:
         return {}
     pipes = [device for device in site.devices.values() if isinstance(device, Pipes)]
     roots = {outlet: tree.carrier for tree in pipes for outlet in tree._supplies()}
-    events = events_of(site)
+    events = site.events
     asked_kw, spared_kw = defaultdict[str, float](float), defaultdict[str, float](float)
     for name, share in response.reduction_by_load.items():
         load = site.devices[name]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from stochastic.devices import Converter, Device, Generator
 from stochastic.devices.base import COOLING, HEAT
-from stochastic.devices.demand_response.programme import events_of
 from stochastic.policies.mpc.receding_horizon import Round
 from stochastic.site.site import Site
 
@@ -14,7 +13,7 @@ def with_events_announced(site: Site) -> Site:
     """Events follow the real price, and are known ahead even when that price is not."""
     if (programme := site.demand_response) is None:
         return site
-    events = events_of(site).astype(float)
+    events = site.events.astype(float)
     return replace(site, demand_response=programme.replace(events=events, strike_price=None))
 
 

@@ -10,13 +10,13 @@ from markov.graph import NO_STATE, Graph
 from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError
 from stochastic.devices import Storage
 from stochastic.devices.grid import billed_grids
-from stochastic.model.assemble import compile_stages
 from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import LEVEL, ONE, Layout, Role
 from stochastic.model.verify import violations
 from stochastic.policies.rules.load_following import decide
 from stochastic.policies.rules.system import Plant, States
 from stochastic.policies.rules.totals import Books
+from stochastic.site.compile import compile_stages
 from stochastic.site.load_response import as_fixed
 from stochastic.site.site import Site
 

@@ -1,0 +1,27 @@
+"""What a device may know of its site."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from markov.arrays import Bools, Floats
+from stochastic.base.horizon import Horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    horizon: Horizon
+    clear_sky_indices: Floats
+    """Those that the weather can take."""
+    day_ahead: bool = False
+    minimises_cost: bool = True
+    carbon_price_per_kg: float = 0.0
+    events: Bools | None = None
+    """Which steps are demand-response events."""
+    utility_weight: float = 0.0
+    folded_levels: Floats | None = None
+    """The sun of a timeline, which is folded into the built-in devices' series. NaN is unknown."""
+    tariffs: Mapping[str, Any] = field(default_factory=dict)
+    """By grid: its monthly charges, as an optimiser sees them."""
+    worked_out: dict[object, Any] = field(default_factory=dict)
+    """What devices work out once for the whole horizon."""
