@@ -11,7 +11,7 @@ from sites import grid, load, pv, site
 import hedgegrid
 from design.search.evaluate import Evaluator
 
-STORED = Path(__file__).parents[1] / "stored" / "format-1"
+STORED = Path(__file__).parents[2] / "stored" / "format-1"
 HOURS = 8760
 
 pytestmark = pytest.mark.filterwarnings("error::hedgegrid.HedgegridWarning")

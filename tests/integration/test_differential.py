@@ -2,8 +2,8 @@
 
 For a longer run, or to see one site:
 
-    python tests/stochastic/test_differential.py 500 --workers 2
-    python tests/stochastic/test_differential.py 1 --first-seed 17 --show
+    python tests/integration/test_differential.py 500 --workers 2
+    python tests/integration/test_differential.py 1 --first-seed 17 --show
 """
 
 import argparse
@@ -25,7 +25,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pydantic import BaseModel
 
-sys.path.append(str(Path(__file__).parents[1]))  # for a run without pytest
+sys.path.append(str(Path(__file__).parents[1] / "support"))  # for a run without pytest
 
 from random_sites import PEAK_KW, cost_scale, random_case
 from sites import plan, toml
@@ -234,7 +234,7 @@ def test_the_sites_hold_every_key_that_bears_on_dispatch():
     unseen = {f"{name}.{key}" for name in tables for key in tables[name]["properties"]} - seen
     excused = " ".join(BESIDE_THE_POINT.values()).split()
     missing = sorted(key for key in unseen if not any(fnmatchcase(key, x) for x in excused))
-    assert not missing, f"Add these to tests/random_sites.py: {missing}"
+    assert not missing, f"Add these to tests/support/random_sites.py: {missing}"
 
 
 def table(everything):

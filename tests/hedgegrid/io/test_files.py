@@ -15,7 +15,7 @@ from hedgegrid.io.atomic import replacing
 
 fcntl, resource = pytest.importorskip("fcntl"), pytest.importorskip("resource")
 
-STORED = Path(__file__).parents[1] / "stored" / "format-1"
+STORED = Path(__file__).parents[2] / "stored" / "format-1"
 CASE, DAY = STORED / "case.toml", STORED / "dispatch.h5"
 DISPATCH = "dispatch", CASE, "--method=expected", "--paths=0"
 DESIGN = "design", CASE, "--dispatch=rule", "--paths=0"
