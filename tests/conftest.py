@@ -1,14 +1,10 @@
-"""Fixtures for running the command."""
+"""Fixtures for the tests of every layer."""
 
-import json
 import os
 import signal
-from typing import NamedTuple
 
 import pytest
 from sites import toml
-
-from hedgegrid.cli import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, before SciPy loads
 
@@ -19,27 +15,6 @@ def _ctrl_c_is_heard():
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, usual)
-
-
-class Run(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        assert self.status == 0, self.err
-        return json.loads(self.out)
-
-
-@pytest.fixture
-def command(capfd):
-    """Runs `hedgegrid` in this process."""
-
-    def run(*arguments):
-        return Run(main([str(argument) for argument in arguments]), *capfd.readouterr())
-
-    return run
 
 
 @pytest.fixture

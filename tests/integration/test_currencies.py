@@ -4,7 +4,8 @@ import re
 from dataclasses import replace
 
 import pytest
-from sites import grid, load, plan, pv, site
+from front_door import plan
+from sites import grid, load, pv, site
 
 import hedgegrid
 from hedgegrid.output.text import summaries

@@ -27,8 +27,9 @@ from pydantic import BaseModel
 
 sys.path.append(str(Path(__file__).parents[1] / "support"))  # for a run without pytest
 
+from front_door import plan
 from random_sites import PEAK_KW, cost_scale, random_case
-from sites import plan, toml
+from sites import toml
 
 import hedgegrid
 from design.case.seasons import one_horizon, site_of

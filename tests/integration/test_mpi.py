@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 import reference
-from sites import COIN, cost, grid, load, site, village
+from front_door import cost
+from sites import COIN, grid, load, site, village
 
 import hedgegrid
 

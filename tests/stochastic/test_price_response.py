@@ -2,32 +2,10 @@
 
 import numpy as np
 import pytest
+from cases.price_response import PRICE, elastic, homes, served_kw, sunny
+from direct import plan
 from scipy.optimize import brentq
-from sites import COIN, OPTIMISERS, converter, generator, grid, load, plan, pv, site, storage
-
-import hedgegrid
-from hedgegrid import HedgegridWarning, InputError, State
-
-PRICE = [0.05, 0.08, 0.2]
-
-
-def elastic(demand_kw, own=-0.5, **keys):
-    usual = {"reference_price": 0.1, "periods": "all", "elasticity": {"all": {"all": own}}}
-    return {"type": "elastic_load", "demand_kw": demand_kw} | usual | keys
-
-
-def homes(price=PRICE, **keys):
-    elasticity = {"off": {"off": -0.1, "peak": 0.02}, "peak": {"peak": -0.3, "off": 0.04}}
-    return elastic(100, price=price, periods=["off", "off", "peak"], elasticity=elasticity) | keys
-
-
-def served_kw(result, name="homes"):
-    return -result.plan.graph.mean(result.plan.flows_kw[name]["electricity"])
-
-
-def sunny(weather=None):
-    """What the roof gives is free, so the price depends on the demand, which depends on it."""
-    return site(1, weather, utility=grid(0.2), roof=pv(30, 1), homes=elastic(100))
+from sites import COIN, OPTIMISERS, converter, generator, grid, load, pv, site, storage
 
 
 @pytest.mark.parametrize("method", ["rule", *OPTIMISERS, "sddp"])
@@ -45,14 +23,6 @@ def test_each_day_answers_its_own_prices():
 def test_only_the_responsive_share_answers_and_it_never_gives_power_back():
     case = site(1, utility=grid(1), homes=elastic(100, price=0.9, responsive_share=0.3))
     assert served_kw(plan(case)) == pytest.approx([70])
-
-
-def test_cost_and_load_factor_follow_the_responsive_share():
-    case = hedgegrid.Case(**site(3, utility=grid(PRICE), homes=homes(demand_kw=[50, 50, 100])))
-    vary = {"devices.homes.responsive_share": [0, 1]}
-    table = hedgegrid.sweep(case, vary, method="expected", paths=0).table()
-    assert table.cost.tolist() == pytest.approx([26.5, np.dot(PRICE, [53.5, 52, 68.6])])
-    assert table.load_factor.tolist() == pytest.approx([2 / 3, (53.5 + 52 + 68.6) / 3 / 68.6])
 
 
 def test_a_hubs_final_prices_are_the_papers():
@@ -98,48 +68,3 @@ def test_a_round_that_asks_for_more_than_the_site_has_is_taken_back():
     # At 100 kW the price is 0.04, which calls for 130 kW.
     case = site(1, utility=grid(0.2, max_buy_kw=40), roof=pv(80, 1), homes=elastic(100))
     assert served_kw(plan(case, gap=1e-4)) == pytest.approx([25 + np.sqrt(8625)], rel=1e-3)
-
-
-def test_prices_with_no_fixed_point_are_said_not_to_settle(command, case_file):
-    # From 100 kW up the engine runs on dear fuel, and so drives the demand back under 100 kW.
-    engine = generator(200, min_load=0.5, om_cost_per_kwh=0.15)
-    case = site(1, utility=grid(0.05, max_buy_kw=100), engine=engine, homes=elastic(100))
-    with pytest.warns(HedgegridWarning, match="did not settle"):
-        result = plan(case)
-    assert (result.status, result.final_prices.settled) == ("stopped", False)
-    price, kw = result.final_prices.price_per_kwh["homes"][0], served_kw(result)[0]
-    assert result.final_prices.residual == pytest.approx(
-        abs(result.expected_cost / kw - price) / 0.1
-    )
-    assert result.final_prices.residual > 0.1
-    out = command("dispatch", case_file(case), "--method", "expected").out
-    assert "did not settle" in out
-    assert "short of" not in out
-
-
-def test_the_archive_and_the_policy_keep_the_settled_demand(tmp_path):
-    result = plan(sunny())
-    hedgegrid.save_archive(result, tmp_path / "day.h5")
-    assert hedgegrid.load_archive(tmp_path / "day.h5") == result
-    demand_kw = (50 + np.sqrt(50**2 + 4 * 3000)) / 2  # kW = 50 + 3000 / kW
-    action = hedgegrid.Policy(tmp_path / "day.h5").act(sun=0)
-    assert action.cost == pytest.approx(0.2 * demand_kw)
-
-
-def test_a_new_plan_keeps_the_answer_to_the_whole_days_prices():
-    rest = hedgegrid.replan(plan(site(3, utility=grid(PRICE), homes=homes())), State(step=3))
-    assert served_kw(rest) == pytest.approx([68.6])
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"periods": ["off", "peak"]}, "homes.periods: it has 2 names, and there are 3 steps"),
-        ({"elasticity": {"peek": {"off": 1}}}, "'peek', which periods does not. Did you mean"),
-        ({"elasticity": {"peak": {"peak": 0.3}}}, "Give it a minus sign"),
-        ({"reference_price": 0}, "reference_price: it is 0"),
-    ],
-)
-def test_a_bad_elastic_load_is_refused(keys, message):
-    with pytest.raises(InputError, match=message):
-        hedgegrid.Case(**site(3, utility=grid(1), homes=homes(**keys)))

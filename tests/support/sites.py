@@ -1,10 +1,8 @@
-"""Small cases as dicts, the way TOML gives them, and short ways to write and run them."""
+"""Small cases as dicts, the way TOML gives them, and short ways to write them."""
 
 import json
 
 import numpy as np
-
-import hedgegrid
 
 OPTIMISERS = ("expected", "markov", "extensive", "ph")
 
@@ -38,16 +36,6 @@ def site(steps, weather=None, commitment="day_ahead", minutes=60, **devices):
         **({"weather": weather} if weather else {}),
         "devices": devices,
     }
-
-
-def plan(case, method="extensive", **options):
-    """Dispatch to the optimum, with no simulation, unless the options say otherwise."""
-    options = {"gap": 0, "paths": 0, "scenarios": 1000} | options
-    return hedgegrid.dispatch(hedgegrid.Case(**case), method=method, **options)
-
-
-def cost(case, method="extensive", **options):
-    return plan(case, method, **options).expected_cost
 
 
 def toml(case):

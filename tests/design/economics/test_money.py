@@ -1,19 +1,20 @@
 """Lifetime cost, against sums that can be done by hand and HOMER's worked example."""
 
 import pytest
+from direct_design import rank_designs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sites import generator, grid, load, pv, site, storage
 
-import hedgegrid
+from design.case.case import Case
 
 BOTH_WAYS = pytest.mark.parametrize("method", ["rule", "expected"])
 
 
 def rank(case, years, rate=0.0, designs=None, method="expected", **economics):
     economics |= {"years": years, "nominal_discount_rate": rate}
-    case = hedgegrid.Case(**case, economics=economics)
-    return hedgegrid.rank_designs(case, designs, dispatch=method, gap=0, workers=1)
+    case = Case(**case, economics=economics)
+    return rank_designs(case, designs, dispatch=method, gap=0, workers=1)
 
 
 def owning(years, rate=0.0, inflation_rate=0.0, **costs):

@@ -1,17 +1,19 @@
 """Rules on wind, heat pumps, pipes and flexible loads. A search must agree with a checked plan."""
 
 import pytest
-from sites import COIN, converter, cost, grid, load, plan, site, storage
+from direct import cost, plan
+from direct_design import rank_designs
+from sites import COIN, converter, grid, load, site, storage
 
-import hedgegrid
-from hedgegrid import InfeasibleError, InputError
+from design.case.case import Case
+from stochastic.base.errors import InfeasibleError, InputError
 
 PUMP = {"type": "heat_pump", "capacity_kw": 50, "heating_cop": 4, "cooling_cop": 2}
 
 
 def best(case, method="rule", designs=None):
-    case = hedgegrid.Case(economics={"years": 1}, **case)
-    return hedgegrid.rank_designs(case, designs, dispatch=method, workers=1, paths=0, gap=0).best
+    case = Case(economics={"years": 1}, **case)
+    return rank_designs(case, designs, dispatch=method, workers=1, paths=0, gap=0).best
 
 
 def assert_costs(case, money):

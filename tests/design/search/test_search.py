@@ -1,39 +1,32 @@
 """Which designs are operated, in what order they come out, and what is said about them."""
 
-import json
 from dataclasses import replace
 
-import h5py
-import numpy as np
-import pandas as pd
 import pytest
+from direct import plan
+from direct_design import rank_designs
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sites import COIN, OPTIMISERS, generator, grid, load, plan, pv, site, village
+from sites import COIN, OPTIMISERS, generator, grid, load, pv, site, village
 
-import hedgegrid
+from design.case.case import Case
 from design.search.ranking import cautions
+from stochastic.base.errors import InfeasibleError
 
 CONNECTIONS = {"connections": {"fuse": {"capital_per_kw": 1}, "link": {"capital_per_kw": 9}}}
 ROOFS = [{"roof.capacity_kw": kw} for kw in (0, 10, 20)]
 
 
 def rank(case, designs=None, **options):
-    case = hedgegrid.Case(**{"economics": {"years": 1}} | case)
+    case = Case(**{"economics": {"years": 1}} | case)
     options = {"dispatch": "extensive", "gap": 0, "paths": 0, "workers": 1} | options
-    return hedgegrid.rank_designs(case, designs, **options)
+    return rank_designs(case, designs, **options)
 
 
 def shop(capital_per_kw=1000, weather=None):
     """Under a clear sky each kW of PV saves 8,760 a year, up to 10 kW."""
     roof = pv(0, 1.0, costs={"capital_per_kw": capital_per_kw})
     return site(1, weather, utility=grid(1), roof=roof, till=load(10))
-
-
-def operated(archive):
-    with h5py.File(archive) as file:
-        entries = map(json.loads, file["journal"].asstr()[()])
-        return [entry["sizes"] for entry in entries if entry["kind"] == "operate"]
 
 
 def test_the_table_is_cheapest_first():
@@ -53,38 +46,6 @@ def test_a_design_is_operated_as_dispatch_would(method):
     assert best.lifetime_cost == pytest.approx(day * 8760 / 4, rel=1e-6)
 
 
-def test_designs_may_be_a_frame_or_any_iterable():
-    case = site(1, engines=generator(4, costs={"capital_per_kw": 1}), home=load(1))
-    frame = pd.DataFrame({"engines.count": [3.0, 2.0, 2.0]})
-    for designs in (frame, ({"engines.count": n} for n in np.array([3, 2, 2]))):
-        assert [design.lifetime_cost for design in rank(case, designs).designs] == [8, 12]
-
-
-@pytest.mark.parametrize(
-    ("designs", "words"),
-    [
-        ([], "there are none"),
-        ({"roof.capacity_kw": 1}, "list of designs"),
-        ([3], "item 1.*maps device.key"),
-        ([{"capacity_kw": 1}], "names no device"),
-        ([{"rof.capacity_kw": 1}], "Did you mean 'roof'"),
-        ([{"roof.capacity": 1}], "Did you mean 'capacity_kw'"),
-        ([{"roof.capacity_kw": -1}], "cannot be negative"),
-        (pd.DataFrame({"roof.capacity_kw": [1, None]}), "item 2.*roof.capacity_kw: it is nan"),
-    ],
-)
-def test_bad_designs_are_refused(designs, words):
-    with pytest.raises(hedgegrid.InputError, match=words):
-        rank(shop(), designs)
-
-
-def test_connections_share_one_dispatch(tmp_path):
-    ranking = rank(shop() | {"reliability": CONNECTIONS}, ROOFS, archive=tmp_path / "a.h5")
-    assert len(ranking.designs) == 6
-    assert operated(tmp_path / "a.h5") == ROOFS
-    assert hedgegrid.load_archive(tmp_path / "a.h5") == ranking
-
-
 @pytest.mark.parametrize("method", ["rule", "extensive"])
 def test_infeasible_designs_are_listed_with_their_reason(method):
     case = site(2, minutes=720, engine=generator(9), home=load([1, 8]))
@@ -93,7 +54,7 @@ def test_infeasible_designs_are_listed_with_their_reason(method):
     (left,) = ranking.left_out
     assert (ranking.best.sizes, left.sizes, left.why) == (designs[1], designs[0], "infeasible")
     assert all(word in left.reason for word in ("electricity", "step 2", "3 kW"))
-    with pytest.raises(hedgegrid.InfeasibleError, match="capacity_kw = 5"):
+    with pytest.raises(InfeasibleError, match="capacity_kw = 5"):
         rank(case, designs[:1], dispatch=method)
 
 
@@ -109,30 +70,6 @@ def test_top_equals_exhaustive(top, capital_per_kw, lifetime_hours):
     assert pruned.designs[:top] == whole.designs[:top]
     assert {design.why for design in pruned.left_out} == {"ruled_out"}
     assert any(note.startswith(f"Below place {top},") for note in pruned.notes)
-
-
-def test_a_range_can_grow_without_repeating_work(tmp_path):
-    rank(shop(), ROOFS[:2], archive=tmp_path / "a.h5")
-    grown = rank(shop(), ROOFS[::-1], archive=tmp_path / "a.h5")
-    assert operated(tmp_path / "a.h5") == ROOFS
-    assert grown.designs == rank(shop(), ROOFS).designs
-
-
-@pytest.mark.parametrize(
-    ("price", "seed", "reason"),
-    [
-        (2, 0, "case.devices.utility.buy_price is 1.0 in the archive and 2.0 now"),
-        (1, 1, "seed is 0 in the archive and 1 now"),
-    ],
-)
-def test_a_changed_case_or_option_is_not_resumed(tmp_path, price, seed, reason):
-    rank(shop(), ROOFS, archive=tmp_path / "a.h5")
-    case = shop()
-    case["devices"]["utility"]["buy_price"] = price
-    with pytest.warns(hedgegrid.HedgegridWarning, match=f"not resumed: {reason}"):
-        ranking = rank(case, ROOFS[:1], archive=tmp_path / "a.h5", seed=seed)
-    assert ranking.best.lifetime_cost == pytest.approx(87_600 * price)
-    assert operated(tmp_path / "a.h5") == ROOFS[:1]
 
 
 @pytest.mark.parametrize(
@@ -188,12 +125,3 @@ def test_the_first_state_follows_the_number_of_units(sizes, hour):
     engines = generator(10, count=3, initial_units_on=2, om_cost_per_kwh=1, **first, **limits)
     best = rank(site(1, utility=grid(3), engines=engines, home=load(30)), [sizes]).best
     assert best.lifetime_cost == pytest.approx(8760 * hour)
-
-
-@pytest.mark.parametrize(
-    ("option", "words"),
-    [("method", "calls it `dispatch`"), ("risk_weight", "Only `dispatch`"), ("gaps", "'gap'")],
-)
-def test_an_option_of_another_function_is_refused(option, words):
-    with pytest.raises(hedgegrid.InputError, match=words):
-        rank(shop(), ROOFS, **{option: 0.5})

@@ -1,9 +1,10 @@
 """Outages, and the two systems that a ranking is set beside. One year, with no interest."""
 
 import pytest
+from direct_design import rank_designs
 from sites import converter, generator, grid, load, pv, site
 
-import hedgegrid
+from design.case.case import Case
 
 OUTAGES = {
     "interruption_cost_per_kwh": 10,
@@ -15,8 +16,8 @@ OUTAGES = {
 
 
 def rank(case, designs=None, method="expected", **tables):
-    case = hedgegrid.Case(**case, economics={"years": 1}, **tables)
-    return hedgegrid.rank_designs(case, designs, dispatch=method, gap=0, workers=1)
+    case = Case(**case, economics={"years": 1}, **tables)
+    return rank_designs(case, designs, dispatch=method, gap=0, workers=1)
 
 
 def hotel():

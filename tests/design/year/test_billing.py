@@ -2,18 +2,19 @@
 
 import numpy as np
 import pytest
+from direct_design import rank_designs
 from sites import converter, grid, load, pv, site, storage
 
-import hedgegrid
+from design.case.case import Case
 
 AFTERNOONS = [[0] * 12 + [1] * 6 + [0] * 6] * 12
 DAY_KW = [10] * 12 + [30] * 6 + [10] * 6
 
 
 def ranked(case, method, designs=None, **options):
-    case = hedgegrid.Case(economics={"years": 1}, **case)
+    case = Case(economics={"years": 1}, **case)
     options = {"gap": 0, "paths": 0, "workers": 1} | options
-    return hedgegrid.rank_designs(case, designs, dispatch=method, **options)
+    return rank_designs(case, designs, dispatch=method, **options)
 
 
 def utility(tariff, **keys):

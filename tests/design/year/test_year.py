@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from direct_design import no_sun, rank_designs
 from sites import COIN, grid, load, pv, site, storage
 
-import hedgegrid
+from design.case.case import Case
 from design.year.periods import Year
-from hedgegrid.io.weather.clear_sky import sun
+from stochastic.base.errors import InputError
 from stochastic.runtime.settings import Settings
 
 BOTH_WAYS = pytest.mark.parametrize("method", ["rule", "expected"])
@@ -15,12 +16,12 @@ NOISY = {"year": "hourly", "load_noise": {"day_to_day": 0.08, "step_to_step": 0.
 
 
 def made(case, **tables):
-    return hedgegrid.Case(**case, economics={"years": 1}, **tables)
+    return Case(**case, economics={"years": 1}, **tables)
 
 
 def bill(case, method, designs=None, **options):
     options = {"gap": 0, "paths": 0, "workers": 1} | options
-    return hedgegrid.rank_designs(case, designs, dispatch=method, **options).best.lifetime_cost
+    return rank_designs(case, designs, dispatch=method, **options).best.lifetime_cost
 
 
 @BOTH_WAYS
@@ -67,14 +68,14 @@ def test_a_rule_gets_no_free_energy_from_a_full_store():
 
 def test_a_rule_meets_each_weather_as_often_as_is_due():
     case = made(site(2, COIN, minutes=720, utility=grid(1), roof=pv(1, [0, 1]), home=load(1)))
-    best = hedgegrid.rank_designs(case, dispatch="rule").best
+    best = rank_designs(case, dispatch="rule").best
     assert best.lifetime_cost == pytest.approx(0.75 * 8760, abs=6.01)  # 365 days do not halve
     assert best.simulated_cost == pytest.approx(0.75 * 8760, abs=2 * best.simulated_ci95)
 
 
 def test_noise_has_the_stated_spread():
     case = made(site(24, utility=grid(1), home=load(100)), design=NOISY)
-    (part,) = Year(case, sun, Settings()).parts({})
+    (part,) = Year(case, no_sun, Settings()).parts({})
     days = np.reshape(part.site.devices["home"].demand_kw, (365, 24)) / 100
     assert days.mean() == pytest.approx(1, abs=0.015)
     assert days.var(axis=1, ddof=1).mean() == pytest.approx(0.18**2, rel=0.05)
@@ -97,5 +98,5 @@ def test_noise_follows_the_seed_and_is_the_same_for_every_method():
     ],
 )
 def test_a_year_that_makes_no_sense_is_refused(tables, words):
-    with pytest.raises(hedgegrid.InputError, match=words):
+    with pytest.raises(InputError, match=words):
         made(site(1, utility=grid(1), home=load(1)), **tables)

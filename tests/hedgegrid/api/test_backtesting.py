@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from front_door import cost
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sites import COIN, converter, cost, dump, generator, grid, load, pv, random_site, site, storage
+from sites import COIN, converter, dump, generator, grid, load, pv, random_site, site, storage
 
 import hedgegrid
 from design.case.seasons import site_of

@@ -7,7 +7,8 @@ import numpy as np
 import pvlib
 import pytest
 import reference
-from sites import COIN, converter, generator, grid, load, plan, pv, site, storage, village
+from front_door import plan
+from sites import COIN, converter, generator, grid, load, pv, site, storage, village
 
 import hedgegrid
 from design.case.seasons import site_of

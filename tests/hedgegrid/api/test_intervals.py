@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from sites import COIN, THREE_SKIES, grid, load, plan, pv, site, storage
+from front_door import plan
+from sites import COIN, THREE_SKIES, grid, load, pv, site, storage
 
 import hedgegrid
 from design.case.seasons import site_of

@@ -2,20 +2,8 @@
 
 import pytest
 import reference
-from sites import (
-    COIN,
-    OPTIMISERS,
-    cost,
-    dump,
-    generator,
-    grid,
-    load,
-    plan,
-    pv,
-    site,
-    storage,
-    village,
-)
+from front_door import cost, plan
+from sites import COIN, OPTIMISERS, dump, generator, grid, load, pv, site, storage, village
 
 import hedgegrid
 from hedgegrid import Policy, State

@@ -2,7 +2,8 @@ import os
 
 import h5py
 import pytest
-from sites import COIN, OPTIMISERS, dump, grid, load, plan, pv, site, storage, village
+from front_door import plan
+from sites import COIN, OPTIMISERS, dump, grid, load, pv, site, storage, village
 
 from hedgegrid import Case, InputError, load_archive, rank_designs, save_archive
 

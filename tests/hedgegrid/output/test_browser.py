@@ -8,7 +8,8 @@ import shutil
 import subprocess
 
 import pytest
-from sites import COIN, grid, load, plan, pv, site, storage
+from front_door import plan
+from sites import COIN, grid, load, pv, site, storage
 
 import hedgegrid
 

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 import pytest
-from sites import COIN, grid, load, plan, pv, site, storage
+from front_door import plan
+from sites import COIN, grid, load, pv, site, storage
 
 import hedgegrid
 from hedgegrid import Case, Tariff, backtest, bill, score_forecasts

@@ -4,46 +4,12 @@ from typing import Literal
 
 import pyomo.environ as pyo
 import pytest
-from sites import COIN, THREE_SKIES, dump, generator, grid, load, plan, pv, site, storage, toml
+from cases.custom_device import Reservoir, device, panel, tank, twin, unsure, valley
+from direct import plan
+from sites import COIN, dump, grid, load, pv, site
 
-import hedgegrid as hg
-
-
-class Reservoir(hg.CustomDevice):
-    type: Literal["reservoir"] = "reservoir"
-    power_kw: float = 6
-    leak: hg.Series = 0.1
-    initial_water_kwh: float = 0.0
-
-    def equations(self, step):
-        water = step.state("water_kwh", self.initial_water_kwh, upper=8)
-        up_kw, down_kw = (step.variable(f"{way}_kw", upper=self.power_kw) for way in ("up", "down"))
-        kept = (1 - step.at(self.leak)) * water.before
-        step.require("the water", water.after == kept + 0.8 * up_kw - down_kw)
-        step.either(up_kw, down_kw)
-        step.supply("electricity", down_kw - up_kw)
-        step.pay("wear", 0.01 * down_kw)
-
-    def size_kw(self):
-        return self.power_kw
-
-
-def twin(power_kw=6):
-    limits = {"max_charge_kw": power_kw, "max_discharge_kw": power_kw}
-    losses = {"charge_efficiency": 0.8, "self_discharge_per_hour": 0.1}
-    return storage(8, initial_soc=0, wear_cost_per_kwh=0.01, **limits, **losses)
-
-
-def valley(store):
-    return site(
-        3,
-        THREE_SKIES,
-        utility=grid([0.2, 0.5, 1.0]),
-        engine=generator(4, min_load=0.5, om_cost_per_kwh=0.6),
-        roof=pv(12, [0.5, 1, 0.3]),
-        store=store,
-        homes=load([3, 6, 11]),
-    )
+from stochastic.base.errors import HedgegridWarning, InfeasibleError, InputError
+from stochastic.devices.custom import CustomDevice
 
 
 @pytest.mark.parametrize("method", ["expected", "markov", "extensive", "ph", "sddp"])
@@ -52,58 +18,6 @@ def test_every_optimiser_plans_and_simulates_it(method):
     assert own.expected_cost == pytest.approx(known.expected_cost, rel=1e-3)
     assert own.simulated.day_costs == pytest.approx(known.simulated.day_costs, rel=1e-3)
     assert own.plan.costs["store"]["wear"] > 0
-
-
-def test_it_comes_from_a_file_and_an_archive_and_acts_and_replans(tmp_path):
-    text = toml(valley({"type": "reservoir", "leak": [0.1] * 3}))
-    (tmp_path / "case.toml").write_text(text, encoding="utf-8")
-    result = hg.dispatch(tmp_path / "case.toml", method="extensive", gap=0, paths=0)
-    hg.save_archive(result, tmp_path / "day.h5")
-    assert hg.load_archive(tmp_path / "day.h5") == result
-
-    state = hg.State(step=3, carried={"store.water_kwh": 5})
-    action = hg.Policy(tmp_path / "day.h5").act(state, sun=0.1)
-    assert action.decisions["store"]["down_kw"] == pytest.approx(4.5)
-    # Of 11 kW, the sun gives 0.36, the water 4.5 and the engine 4.
-    rest = hg.replan(result, state, sun=0.1)
-    assert rest.expected_cost == pytest.approx(0.01 * 4.5 + 0.6 * 4 + 1.0 * 2.14)
-
-
-def test_design_sizes_it():
-    def ranked(store, designs):
-        case = hg.Case(**valley(store), economics={"years": 1})
-        ranking = hg.rank_designs(case, designs, dispatch="extensive", gap=0, paths=0, workers=1)
-        return [design.lifetime_cost for design in ranking.designs]
-
-    own = ranked(Reservoir(costs={"capital_per_kw": 10}), [{"store.power_kw": 3}])
-    assert own == pytest.approx([ranked(twin(3), [{}])[0] + 30])
-
-
-def device(write, **initial):
-    """A device with these equations, and a state for each initial value."""
-    keys = {f"initial_{name}": float(value) for name, value in initial.items()}
-    body = {"__annotations__": dict.fromkeys(keys, float), "equations": write, **keys}
-    return type("Own", (hg.CustomDevice,), body | {"__module__": __name__})(type="own")
-
-
-def tank(*floors, last=None, lower=0.0, kw=100):
-    """It only fills, up to 100 kWh."""
-
-    def write(self, step):
-        heat = step.state("heat_kwh", self.initial_heat_kwh, lower=lower, upper=100)
-        in_kw = step.variable("in_kw", upper=kw)
-        step.require("the heat", heat.after == 0.5 * heat.before + in_kw)
-        step.draw("electricity", in_kw)
-        for least in [*floors, *[last] * bool(last and step.is_last)]:
-            step.floor("reserve", heat.after, least)
-
-    return device(write, heat_kwh=lower)
-
-
-def unsure(own, prices, commitment="day_ahead", **others):
-    """A site whose weather is uncertain, so that its days are simulated, but of no consequence."""
-    devices = {"utility": grid(prices), "roof": pv(0, 1), "own": own} | others
-    return site(len(prices), COIN, commitment, **devices)
 
 
 def assert_costs(case, method, expected):
@@ -126,27 +40,9 @@ def test_a_floor_may_stand_in_the_last_step_alone(method):
     assert_costs(unsure(tank(last=80, kw=60), [0.1, 1]), method, 56)
 
 
-def test_a_miss_of_two_floors_is_paid_once():
-    """From empty, the last step reaches 60 of 80 kWh. The penalty is 10."""
-    result = plan(unsure(tank(last=80, kw=60), [0.1, 1]))
-    both = plan(unsure(tank(45, last=80, kw=60), [0.1, 1]))
-    empty = hg.State(step=2, carried={"own.heat_kwh": 0})
-    assert hg.Policy(both).act(empty, sun=1).penalty == pytest.approx(200)
-    full = hg.State(step=2, carried={"own.heat_kwh": 100})
-    assert hg.replan(result, full, sun=1).expected_cost == pytest.approx(30)
-
-
-def test_a_backtest_keeps_a_last_floor():
-    case = site(2, minutes=60, utility=grid([0.1, 1]), own=tank(last=80, kw=60))
-    runs = hg.backtest(hg.Case(**case), ["oracle"], history_days=0).runs
-    assert runs["oracle"].plan.cost == pytest.approx(56)
-
-
 @pytest.mark.parametrize(("own", "short"), [(tank(last=80, kw=40), 20), (tank(last=130), 30)])
 def test_a_floor_out_of_reach_is_named(own, short):
-    with pytest.raises(
-        hg.InfeasibleError, match=f"step 2 of 2, heat_kwh of 'own' is {short} below"
-    ):
+    with pytest.raises(InfeasibleError, match=f"step 2 of 2, heat_kwh of 'own' is {short} below"):
         plan(unsure(own, [1, 1]))
 
 
@@ -164,10 +60,6 @@ def test_a_floor_in_kilograms_is_not_cheaper_to_miss(method):
     assert_costs(unsure(device(write, gas_kg=0), [0.5, 1]), method, 55)
 
 
-def panel(kw):
-    return device(lambda _, step: step.supply("electricity", step.at(kw) * step.level))
-
-
 @pytest.mark.parametrize("method", ["expected", "markov", "extensive", "ph", "sddp"])
 @pytest.mark.parametrize("others", [{}, {"roof": pv(0, [0, 1, 0])}])
 def test_the_level_is_the_chains_wherever_it_is_used(method, others):
@@ -181,33 +73,6 @@ def test_the_level_is_the_chains_wherever_it_is_used(method, others):
 def test_a_step_that_multiplies_the_level_by_0_stays_dark():
     case = site(3, COIN, utility=grid(1), own=panel((0, 4, 0)), homes=load(10))
     assert len(plan(case).plan.graph.paths) == 2
-
-
-def test_the_level_reaches_a_backtest():
-    case = site(2, {"levels": [0.5]}, utility=grid(1), own=panel(4), homes=load(10))
-    runs = hg.backtest(hg.Case(**case), ["oracle"], history_days=0).runs
-    assert runs["oracle"].plan.cost == pytest.approx(16)
-
-
-class Panel(hg.CustomDevice):
-    type: Literal["panel"] = "panel"
-    peak_kw: float
-
-    def equations(self, step):
-        step.supply("electricity", self.peak_kw * step.level)
-
-
-def test_the_level_reaches_an_hourly_year():
-    def operating_cost(peak_kw):
-        own = Panel(peak_kw=peak_kw)
-        case = site(1, COIN, minutes=8760 * 60 / 20, utility=grid(1), own=own, homes=load(10))
-        case = hg.Case(**case, economics={"years": 1}, design={"year": "hourly"})
-        ranking = hg.rank_designs(case, [{"own.peak_kw": 4}], dispatch="expected", workers=1)
-        return sum(p.amount for p in ranking.designs[0].payments)
-
-    assert operating_cost(1) == pytest.approx(8 * 8760)
-    with pytest.raises(hg.InputError, match=r"own \(Panel\).*size above 0"):
-        operating_cost(0)
 
 
 @pytest.mark.parametrize("method", ["markov", "extensive", "ph", "sddp"])
@@ -321,18 +186,18 @@ def test_its_mistakes_are_named(mistake, remedy):
         state = step.state("v_kwh", self.initial_v_kwh, lower=-1, upper=1)
         mistake(step, step.variable("x_kw", upper=1), state)
 
-    with pytest.raises(hg.InputError, match=rf"devices.store \(Own\).*{remedy}"):
+    with pytest.raises(InputError, match=rf"devices.store \(Own\).*{remedy}"):
         plan(valley(device(write, v_kwh=0)))
 
 
 def test_a_state_must_start_within_its_bounds():
-    with pytest.raises(hg.InputError, match="starts at 9, outside its bounds of 0 to 8"):
+    with pytest.raises(InputError, match="starts at 9, outside its bounds of 0 to 8"):
         plan(valley(Reservoir(initial_water_kwh=9)))
 
 
 def test_a_state_that_ignores_its_key_is_warned_of():
     own = device(lambda _, step: step.state("v_kwh", 1, upper=1), v_kwh=0)
-    with pytest.warns(hg.HedgegridWarning, match="does not start from initial_v_kwh"):
+    with pytest.warns(HedgegridWarning, match="does not start from initial_v_kwh"):
         plan(valley(own))
 
 
@@ -341,11 +206,11 @@ def test_a_key_that_starts_no_state_is_named():
         type: Literal["leased"] = "leased"
         initial_fee: float = 2
 
-    with pytest.raises(hg.InputError, match="initial_fee would start a state"):
+    with pytest.raises(InputError, match="initial_fee would start a state"):
         plan(valley(Leased()))
 
 
-class Blocks(hg.CustomDevice):
+class Blocks(CustomDevice):
     type: Literal["blocks"] = "blocks"
 
     def equations(self, step):
@@ -371,5 +236,5 @@ def test_only_a_grid_imports():
 
 
 def test_a_rule_refuses_it_by_name():
-    with pytest.raises(hg.InputError, match="no rule runs a 'reservoir'"):
+    with pytest.raises(InputError, match="no rule runs a 'reservoir'"):
         plan(valley(Reservoir()), "rule")

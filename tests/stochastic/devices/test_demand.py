@@ -2,34 +2,16 @@
 
 import numpy as np
 import pytest
+from cases.demand import cars, lights, office, programme
+from direct import cost, plan
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from sites import OPTIMISERS, cost, grid, load, plan, pv, site
+from sites import OPTIMISERS, grid, load, pv, site
 
-import hedgegrid
-from hedgegrid import InfeasibleError, InputError, State
+from stochastic.base.errors import InfeasibleError
 
 every_method = pytest.mark.parametrize("method", [*OPTIMISERS, "sddp"])
-UTILITY = {"breaks": [0, 0.5, 1], "slopes": [1, 0.2]}
-
-
-def lights(demand_kw, **keys):
-    return {"type": "curtailable_load", "demand_kw": demand_kw, "utility": UTILITY} | keys
-
-
-def cars(demand_kw, **keys):
-    return {"type": "shiftable_load", "demand_kw": demand_kw, "utility": UTILITY} | keys
-
-
-def programme(case, events=0, **keys):
-    return case | {"demand_response": {"events": events, **keys}}
-
-
-def office(**keys):
-    """Each kW of the first 20 that are cut loses 0.5 an hour, and each of the next 20 loses 2.5."""
-    case = site(2, minutes=30, utility=grid(1), base=load(20), lights=lights(80, min_share=0.5))
-    return programme(case, [0, 1], **{"utility_weight": 100, "reward": 5} | keys)
 
 
 def depot(commitment="day_ahead", **keys):
@@ -45,24 +27,6 @@ def test_a_load_is_cut_as_far_as_its_utility_is_under_the_price(method):
     assert result.plan.decisions["lights"]["cut_kw"] == pytest.approx([0, 20])
     assert result.utility_lost == pytest.approx(20 * 0.5 / 2)
     assert result.expected_cost == pytest.approx((100 + 80) / 2 + 5 - 5)
-
-
-def test_the_result_tells_what_was_given_up(command, case_file):
-    arguments = "dispatch", case_file(office()), "--method", "expected"
-    told = command(*arguments, "--json").json
-    assert told["utility_lost"] == pytest.approx(5)
-    assert told["load_factors"] == {"electricity": pytest.approx(0.9)}
-    assert told["demand_response"] == {
-        "events": 1,
-        "joined": 1,
-        "reward": 5,
-        "satisfaction_lost": pytest.approx(0.1 / (2 * 0.6)),
-        "peak_reduction": pytest.approx(0.2),
-        "reduction_by_load": {"lights": pytest.approx(0.25)},
-    }
-    assert (
-        "5.00 is utility lost (8.33% of satisfaction), which leaves 85" in command(*arguments).out
-    )
 
 
 @pytest.mark.parametrize(("reward", "expected"), [(9, 100), (11, 99)])
@@ -135,46 +99,6 @@ def test_joining_is_decided_when_commitment_is(method, commitment, expected):
     case = site(1, weather, commitment, utility=grid(0.8), roof=pv(10, 1), lights=lights(10))
     result = plan(programme(case, 1, min_reduction=1, utility_weight=5), method)
     assert result.expected_cost == pytest.approx(expected)
-
-
-def test_a_backlog_is_handed_on_by_act_and_taken_up_by_replan(tmp_path):
-    case = site(4, utility=grid([1, 9, 9, 1]), cars=cars([20, 10, 10, 0]))
-    first = plan(programme(case, [0, 1, 0, 0], utility_weight=10))
-    hedgegrid.save_archive(first, tmp_path / "day.h5")
-    assert hedgegrid.load_archive(tmp_path / "day.h5") == first
-    policy = hedgegrid.Policy(tmp_path / "day.h5")
-    state = policy.act(policy.act().state).state
-    assert state.carried == {"cars.backlog_kwh": 10}
-    # A quarter of the 40 kWh so far is late for one more step.
-    assert hedgegrid.replan(first, state).expected_cost == pytest.approx(90 + 10 + 10 * 0.05)
-    with pytest.raises(InputError, match="backlog_kwh"):
-        hedgegrid.replan(first, State(step=3, carried={"cars.backlog_kwh": -1}))
-
-
-def test_the_weight_can_be_swept():
-    vary = {"demand_response.utility_weight": [0, 100, 1000]}
-    points = hedgegrid.sweep(hedgegrid.Case(**office()), vary, method="expected", paths=0).points
-    assert [p.cost for p in points] == pytest.approx([75, 90, 95])
-    assert [p.utility_lost for p in points] == pytest.approx([0, 5, 0])
-
-
-@pytest.mark.parametrize(
-    ("case", "message"),
-    [
-        (programme(site(2, a=grid(1)), [0, 0.5]), "events: value 2 is 0.5. Give 0 or 1"),
-        (programme(site(2, a=grid(1)), [0, 1, 0]), "demand_response.events: it has 3 values"),
-        (programme(site(2, a=grid(1)), reward=[1]), "demand_response.reward: it has 1 values"),
-        (programme(site(1, a=pv(1, 1)), strike_price=1), "strike_price: no electric grid"),
-        (programme(site(1, demand_response=grid(1))), "Choose another"),
-        (site(2, a=grid(1), b=cars([1, 5], max_kw=4)), "b.max_kw: demand_kw passes it in step 2"),
-        (site(1, a=grid(1), b=cars(1, utility={"breaks": [0, 0.5]})), "must rise from 0 to 1"),
-        (site(1, a=grid(1), b=cars(1, utility={"slopes": [1, 1]})), "2 values for 2 breaks"),
-        (site(1, a=grid(1), b=cars(1, utility=UTILITY | {"slopes": [1, 2]})), "must not rise"),
-    ],
-)
-def test_a_bad_programme_is_refused(case, message):
-    with pytest.raises(InputError, match=message):
-        hedgegrid.Case(**case)
 
 
 def by_the_paper(price, cut_kw, shift_kw, events, reward, least, weight, hours):

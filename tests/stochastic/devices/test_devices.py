@@ -1,23 +1,11 @@
 """One rule of one device at a time, on a few steps that can be checked by eye."""
 
 import pytest
-from sites import (
-    COIN,
-    OPTIMISERS,
-    converter,
-    cost,
-    dump,
-    generator,
-    grid,
-    load,
-    plan,
-    pv,
-    site,
-    storage,
-)
+from direct import cost, plan
+from sites import COIN, OPTIMISERS, converter, dump, generator, grid, load, pv, site, storage
 
-import hedgegrid
-from hedgegrid import InfeasibleError, InputError
+from stochastic.base.errors import InfeasibleError, InputError
+from stochastic.devices import Storage
 
 every_method = pytest.mark.parametrize("method", OPTIMISERS)
 
@@ -29,7 +17,7 @@ def unit(**keys):
 
 def test_a_level_under_its_floor_is_refused_with_both_named():
     with pytest.raises(InputError, match=r"min_soc \(0.2\) is above initial_soc \(0.1\)"):
-        hedgegrid.Storage(capacity_kwh=10, min_soc=0.2, initial_soc=0.1)
+        Storage(capacity_kwh=10, min_soc=0.2, initial_soc=0.1)
 
 
 @every_method

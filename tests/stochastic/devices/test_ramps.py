@@ -4,13 +4,11 @@ from itertools import product
 
 import numpy as np
 import pytest
+from direct import cost, plan
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from sites import COIN, OPTIMISERS, cost, generator, grid, load, plan, pv, site
-
-import hedgegrid
-from hedgegrid import InputError, Policy
+from sites import COIN, OPTIMISERS, generator, grid, load, pv, site
 
 EACH_METHOD = pytest.mark.parametrize("method", [*OPTIMISERS, "sddp"])
 
@@ -66,20 +64,6 @@ def test_two_units_cost_what_the_best_pattern_does(prices, limits, up_hours):
     assert cost(works(prices, 150, **bank)) == pytest.approx(least + 150 * sum(prices))
 
 
-@pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])
-def test_each_units_output_is_handed_on(commitment):
-    keys = {"count": 2, "startup_kw": 30, "ramp_up_kw_per_hour": 20, "min_up_hours": 2}
-    day = plan(works([9, 9], 200, commitment, **keys))
-    state = Policy(day).act().state
-    assert list(state.carried.values()) == [30, 30]
-    state = state.replace(carried=state.carried | {"engines.unit_2.output_kw": 15})
-    assert Policy(day).act(state).decisions["engines"]["output_kw"] == pytest.approx(50 + 35)
-    rest = hedgegrid.replan(day, state).plan.decisions["engines"]
-    assert [*rest["unit_1.output_kw"], *rest["unit_2.output_kw"]] == pytest.approx([50, 35])
-    with pytest.raises(InputError, match="holds 500"):
-        hedgegrid.replan(day, state.replace(carried=dict.fromkeys(state.carried, 500)))
-
-
 @pytest.mark.parametrize("method", OPTIMISERS)
 def test_units_run_up_to_where_the_curve_meets_the_price(method):
     """1 + 2 × 0.01 × p = 2.06 at p = 53 kW each."""
@@ -99,35 +83,3 @@ def test_the_true_curve_is_paid_however_loose_the_gap(method, risk_weight):
     assert found.expected_cost == pytest.approx(0.01 * (47**2 + 17**2) / 2)
     assert (found.lower_bound or 0) <= found.expected_cost
     assert set(found.simulated.day_costs.round(6)) == {22.09, 2.89}
-
-
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({"startup_kw": 5}, "no unit could start"),
-        ({"initial_output_kw": 50}, "no unit runs"),
-        ({"count": 3, "initial_units_on": 1, "initial_output_kw": [50, 0]}, "all 3 units"),
-    ],
-)
-def test_ramps_that_make_no_sense_are_refused(keys, words):
-    with pytest.raises(InputError, match=words):
-        hedgegrid.Case(**works([1], **keys))
-
-
-@pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])
-@pytest.mark.parametrize("measured_kw", [10, 45])  # the minimum load is a reading like any other
-def test_a_measured_output_binds_where_the_case_left_it_free(commitment, measured_kw):
-    keys = {"initial_units_on": 1, "ramp_up_kw_per_hour": 20, "startup_kw": 10}
-    day = plan(works([9, 9], commitment=commitment, **keys))
-    state, policy = hedgegrid.State(carried={"engines.output_kw": measured_kw}), Policy(day)
-    assert policy.act(state).decisions["engines"]["output_kw"] == pytest.approx(measured_kw + 20)
-    assert policy.act().decisions["engines"]["output_kw"] == pytest.approx(100)
-    made_kwh = (measured_kw + 20) + (measured_kw + 40)
-    again = hedgegrid.replan(day, state)
-    assert again.expected_cost == pytest.approx(made_kwh + 9 * (200 - made_kwh))
-
-
-def test_outputs_are_measured_for_all_running_units_or_for_none():
-    day = plan(works([9], count=2, initial_units_on=2, ramp_up_kw_per_hour=20))
-    with pytest.raises(InputError, match="only some running units"):
-        Policy(day).act(hedgegrid.State(carried={"engines.unit_1.output_kw": 45}))

@@ -1,10 +1,8 @@
 """Wind turbines, on values worked out by hand."""
 
-import numpy as np
 import pytest
-from sites import cost, grid, load, plan, site
-
-import hedgegrid
+from direct import cost, plan
+from sites import grid, load, site
 
 CURVE = {"speeds_m_per_s": [3, 13, 25], "shares": [0, 1, 1]}
 
@@ -28,24 +26,3 @@ def test_the_rotor_stands_in_a_calm_and_in_a_storm():
 def test_the_speed_is_taken_up_to_the_hub():
     tall = pool(1, speed_m_per_s=4, power_curve=CURVE, hub_height_m=40, shear_exponent=0.5)
     assert cost(tall) == pytest.approx(50)
-
-
-def test_a_typical_day_has_the_mean_power_and_not_that_of_the_mean_speed():
-    year = pool(365, speed_m_per_s=np.resize([0, 0, 0, 0, 13], 365), power_curve=CURVE)
-    year["horizon"]["step_minutes"] = 1440
-    year["seasons"] = {"all": {"months": list(range(1, 13))}}
-    assert cost(year, season="all") == pytest.approx(24 * 80)
-
-
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({}, "either availability"),
-        ({"speed_m_per_s": 5}, "needs a power_curve"),
-        ({"availability": 1, "power_curve": CURVE}, "does nothing"),
-        ({"speed_m_per_s": 5, "power_curve": CURVE | {"shares": [1]}}, "each of the 3 speeds"),
-    ],
-)
-def test_a_turbine_that_is_half_described_is_refused(keys, words):
-    with pytest.raises(hedgegrid.InputError, match=words):
-        hedgegrid.Case(**pool(1, **keys))

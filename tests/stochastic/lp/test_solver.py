@@ -8,11 +8,17 @@ import highspy
 import numpy as np
 import pytest
 import reference
+from direct import cost, plan
 from scipy import sparse
-from sites import OPTIMISERS, cost, generator, grid, load, plan, site, storage, village
+from sites import OPTIMISERS, generator, grid, load, site, storage, village
 
-from hedgegrid import HedgegridWarning, InfeasibleError, InputError, NoSolutionError
-from stochastic.base.errors import Interrupted
+from stochastic.base.errors import (
+    HedgegridWarning,
+    InfeasibleError,
+    InputError,
+    Interrupted,
+    NoSolutionError,
+)
 from stochastic.lp import backends, solver
 from stochastic.lp.program import Program
 from stochastic.lp.solver import solve

@@ -4,9 +4,10 @@ import math
 
 import pytest
 import reference
-from sites import cost, generator, grid, load, plan, random_site, site
+from direct import cost, plan
+from sites import generator, grid, load, random_site, site
 
-from hedgegrid import InfeasibleError
+from stochastic.base.errors import InfeasibleError
 
 SHAPES = {
     "day-ahead, two units": ("day_ahead", (0, 1, 0.5), 2, 2),

@@ -1,4 +1,3 @@
-import signal
 import time
 from dataclasses import replace
 from itertools import cycle
@@ -6,11 +5,12 @@ from itertools import cycle
 import numpy as np
 import pytest
 import reference
-from sites import COIN, cost, generator, grid, load, plan, site, village
+from direct import cost, plan, site_of
+from sites import COIN, generator, grid, load, site, village
 
-from design.case.seasons import site_of
-from hedgegrid import PV, Case, HedgegridWarning, InfeasibleError
 from markov.tree import tree
+from stochastic.base.errors import InfeasibleError
+from stochastic.devices import PV
 from stochastic.lp.solver import solve
 from stochastic.methods.ph import hedging
 from stochastic.methods.ph.bundles import Partition
@@ -29,7 +29,7 @@ LONG = village(clear_sky=(0.5, 0.7, 1, 0.6, 0.4), weather=COIN)
 
 
 def model_of(case):
-    place = site_of(Case(**case))
+    place = site_of(case)
     return build(compile_stages(place), tree(place.sky, 1000))
 
 
@@ -94,12 +94,6 @@ def test_ph_brackets_the_optimum_of_a_multistage_cut(monkeypatch, case, has_comm
     assert result.status == "solved"
     assert result.lower_bound - 1e-6 <= best <= result.expected_cost + 1e-6
     assert result.expected_cost - result.lower_bound <= 0.002 * result.expected_cost
-
-
-def test_ph_brackets_the_optimum_of_a_reduced_tree():
-    result, best = plan(LONG, "ph", scenarios=12, gap=0.005), cost(LONG, scenarios=12)
-    assert (result.scenarios, result.exact) == (12, False)
-    assert result.lower_bound - 1e-6 <= best <= result.expected_cost + 1e-6
 
 
 @pytest.mark.parametrize("common", [[], [0], [0, 1, 2, 13]])
@@ -180,14 +174,6 @@ def test_bundles_that_use_all_the_time_they_get_still_give_a_plan_and_a_bound(mo
 
 def after_the_first_iteration(act):
     return lambda line: act() if "iteration 0" in line else None
-
-
-def test_ctrl_c_keeps_the_best_plan_so_far():
-    interrupt = after_the_first_iteration(lambda: signal.raise_signal(signal.SIGINT))
-    with pytest.warns(HedgegridWarning, match="best plan so far is kept"):
-        result = plan(LONG, "ph", paths=100, progress=interrupt)
-    assert (result.status, len(result.history), result.simulated) == ("stopped", 1, None)
-    assert result.lower_bound <= cost(LONG) <= result.expected_cost + 1e-6
 
 
 def test_the_time_limit_keeps_the_best_plan_so_far_and_still_simulates_it(monkeypatch):

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from sites import COIN, cost, generator, grid, load, plan, pv, random_site, site, village
+from direct import cost, plan
+from sites import COIN, generator, grid, load, pv, random_site, site, village
 
-from hedgegrid import InfeasibleError
 from stochastic import dispatch
+from stochastic.base.errors import InfeasibleError
 from stochastic.methods.ph import hedging
 from stochastic.model import assemble
 
@@ -36,7 +37,7 @@ def test_bundles_alone_close_in_on_the_optimum(commitment, assembled):
     assert optimum - 1e-6 <= hedged.expected_cost <= 1.01 * optimum
 
 
-@pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
+@pytest.mark.filterwarnings("ignore::stochastic.base.errors.HedgegridWarning")
 @pytest.mark.parametrize("seed", range(8))
 def test_any_site_gets_a_plan_above_the_optimum_and_a_bound_below(seed):
     case = random_site(seed, ("day_ahead", "adaptive")[seed % 2], (0.5, 1, 0.8, 0.4), states=3)

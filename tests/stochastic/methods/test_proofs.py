@@ -4,20 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import COIN, converter, generator, grid, load, plan, pv, site, storage, village
+from cases.proofs import dear_start, hole, with_penalty
+from direct import plan, site_of
+from sites import COIN, converter, generator, grid, load, pv, site, storage, village
 
-import hedgegrid
-from design.case.seasons import site_of
 from markov.graph import line
+from stochastic.base.errors import HedgegridWarning, InfeasibleError
 from stochastic.lp.solver import solve
 from stochastic.model.assemble import build, compile_stages
 
 COMMITMENTS = ("day_ahead", "adaptive")
 METHODS = ("extensive", "ph", "sddp")
-
-
-def with_penalty(case, price):
-    return case | {"operation": case["operation"] | {"penalty_per_kwh": price}}
 
 
 def test_an_average_keeps_only_the_schedule_whole():
@@ -57,7 +54,7 @@ def test_a_heat_pump_may_be_half_on_in_an_average():
 def test_a_store_goes_one_way_at_a_time_before_any_either_or_rule(least):
     """Both ways at once would burn the energy that the site is paid to take."""
     store = storage(4, initial_soc=1, charge_efficiency=0.5, min_charge_kw=1, **least)
-    place = site_of(hedgegrid.Case(**site(1, utility=grid(-1), store=store)))
+    place = site_of(site(1, utility=grid(-1), store=store))
     program = build(compile_stages(place), line(place.sky)).program
     assert solve(replace(program, pairs=program.pairs[:0], families=None)).cost == pytest.approx(0)
 
@@ -86,18 +83,6 @@ def shared_charger(commitment):
     )
 
 
-def hole(commitment):
-    """Selling 2 kWh would pay, but the store takes 4 or nothing, and could never be full again."""
-    return site(
-        2,
-        COIN,
-        commitment,
-        utility=grid(1, sell_price=[5, 0], max_sell_kw=2),
-        roof=pv(0, [1, 0]),
-        store=storage(8, initial_soc=1, min_charge_kw=4),
-    )
-
-
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("commitment", COMMITMENTS)
 @pytest.mark.parametrize(("make", "due"), [(slow_tank, 9), (shared_charger, 6 * 9 + 6), (hole, 0)])
@@ -117,19 +102,6 @@ def test_a_plan_for_the_mean_is_not_followed_into_a_dead_end():
     assert set(result.simulated.day_costs.round(6)) == {-2 * 5, -2 * 5 + 2}
 
 
-def test_feasibility_cuts_are_stored_with_the_policy(tmp_path):
-    hedgegrid.save_archive(plan(with_penalty(hole("adaptive"), 0.01), "sddp"), tmp_path / "a.h5")
-    action = hedgegrid.Policy(tmp_path / "a.h5").act(sun=1)
-    assert action.state.levels_kwh == {"store": pytest.approx(8)}
-
-
-def dear_start(commitment="day_ahead", **more):
-    """A black step must start the engine for 1 kWh. Missing that would cost only 10."""
-    engine = generator(10, startup_cost=900)
-    case = site(1, COIN, commitment, engine=engine, roof=pv(2, 1), homes=load(1), **more)
-    return with_penalty(case, 10)
-
-
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("commitment", "due"), [("day_ahead", 900), ("adaptive", 450)])
 def test_the_bound_and_the_simulated_cost_are_of_one_problem(commitment, due, method):
@@ -139,12 +111,6 @@ def test_the_bound_and_the_simulated_cost_are_of_one_problem(commitment, due, me
     assert (days.penalty, days.mean) == (0, pytest.approx(due, abs=2 * days.ci95 + 1e-6))
 
 
-def test_foresight_keeps_the_limits_that_it_can():
-    case = hedgegrid.Case(**dear_start())
-    days = hedgegrid.compare(case, ["perfect_foresight"], paths=20).strategies["perfect_foresight"]
-    assert set(days.day_costs.round(6)) == {0, 900}
-
-
 def two_black_steps():
     """Only after two black steps is the store 1 kWh short, which an average does not show."""
     store = storage(4, initial_soc=0.25, final_soc=0)
@@ -152,22 +118,12 @@ def two_black_steps():
 
 
 def test_a_site_that_fails_on_some_days_is_infeasible_unless_failing_has_a_price():
-    with pytest.raises(hedgegrid.InfeasibleError, match="1 kW short"):
+    with pytest.raises(InfeasibleError, match="1 kW short"):
         plan(two_black_steps(), "sddp")
-    with pytest.warns(hedgegrid.HedgegridWarning, match="No policy can avoid that"):
+    with pytest.warns(HedgegridWarning, match="No policy can avoid that"):
         result = plan(with_penalty(two_black_steps(), 8), "sddp", paths=10)
     assert (result.expected_cost, result.lower_bound) == pytest.approx((8 / 4, 8 / 4))
     assert result.simulated.penalty_per_kwh == 8
-
-
-@pytest.mark.parametrize("top", [None, 1])
-def test_top_prunes_by_the_cost_that_sddp_ranks_by(top):
-    """Without the array the engine starts every hour. With it, on half of them."""
-    case = dear_start("adaptive")
-    case["devices"]["roof"]["costs"] = {"capital_per_kw": 1e6}
-    case |= {"economics": {"years": 1}, "design": {"sizes": {"roof": {"capacity_kw": [0, 1]}}}}
-    ranking = hedgegrid.rank_designs(hedgegrid.Case(**case), dispatch="sddp", workers=1, top=top)
-    assert ranking.best.lifetime_cost == pytest.approx(1e6 + 450 * 8760)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -197,12 +153,3 @@ def test_the_plan_is_the_same_at_any_scale(method, money, power):
     assert result.expected_cost == pytest.approx((3 + 0.6 + 5) * money * power, rel=1e-9)
     assert result.plan.decisions["engine"]["output_kw"] == pytest.approx(np.array([5, 0]) * power)
     assert result.status == "solved"
-
-
-def test_a_stopped_ranking_shows_its_bounds_and_gaps(command, case_file):
-    """The relaxation pays half of the start: 6 an hour, against the plan's 7."""
-    engine = generator(10, om_cost_per_kwh=1, no_load_cost_per_hour=2)
-    case = site(1, engine=engine, homes=load(5)) | {"economics": {"years": 1}}
-    run = command("design", case_file(case), "--dispatch", "extensive", "--time-limit", 1e-9)
-    assert "61,320.00  52,560.00  14.29%" in run.out
-    assert "The widest gap is 14.29%" in run.out

@@ -1,24 +1,12 @@
 """SDDP against hand calculations, and against the exact tree solved whole."""
 
-import numpy as np
 import pytest
+from direct import plan
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
-from sites import (
-    COIN,
-    THREE_SKIES,
-    generator,
-    grid,
-    load,
-    plan,
-    pv,
-    random_site,
-    site,
-    storage,
-    village,
-)
+from sites import COIN, generator, grid, load, pv, random_site, site, storage, village
 
-import hedgegrid
+from stochastic.base.errors import InfeasibleError
 
 COMMITMENTS = ("day_ahead", "adaptive")
 
@@ -75,18 +63,18 @@ def test_a_unit_that_one_sky_has_no_room_for_stays_off():
 @pytest.mark.parametrize("commitment", COMMITMENTS)
 def test_an_infeasible_site_is_explained(commitment):
     case = site(2, COIN, commitment, unit=generator(3), roof=pv(9, 1), homes=load([1, 5]))
-    with pytest.raises(hedgegrid.InfeasibleError, match=r"step 2 of 2, 'electricity' falls 2 kW"):
+    with pytest.raises(InfeasibleError, match=r"step 2 of 2, 'electricity' falls 2 kW"):
         plan(case, "sddp")
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.sampled_from(COMMITMENTS))
-@pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
+@pytest.mark.filterwarnings("ignore::stochastic.base.errors.HedgegridWarning")
 def test_the_true_optimum_lies_between_its_bound_and_its_cost(seed, commitment):
     case = random_site(seed, commitment, (0.8, 1, 0))
     try:
         optimum = plan(case).expected_cost
-    except hedgegrid.InfeasibleError:
+    except InfeasibleError:
         reject()
     result = plan(case, "sddp", gap=1e-3)
     assert result.cost_ci95 == 0
@@ -102,39 +90,6 @@ def test_two_stores_and_two_units_come_within_a_percent_of_the_whole_tree(commit
     optimum, result = plan(case).expected_cost, plan(case, "sddp", gap=0.002)
     assert optimum - 1e-6 <= result.expected_cost <= 1.01 * optimum
     assert 0.97 * optimum <= result.lower_bound <= optimum + 1e-6
-
-
-def test_a_large_chain_is_priced_by_simulation_to_a_fifth_of_a_percent():
-    """With no store the steps are apart, and the cost is the price of the expected shortfall."""
-    clear_sky = [0.3, 0.6, 0.9, 1, 1, 0.9, 0.6, 0.3]
-    case = site(8, THREE_SKIES, utility=grid(1), roof=pv(10, clear_sky), homes=load(6))
-    shares, exact = np.array(THREE_SKIES["initial"]), 0.0
-    for clear in clear_sky:
-        exact += shares @ np.maximum(6 - 10 * clear * np.array(THREE_SKIES["levels"]), 0)
-        shares = shares @ THREE_SKIES["transitions"]
-    result = plan(case, "sddp", gap=0.005)
-    assert result.scenarios == 3**8
-    assert result.cost_ci95 <= 0.002 * exact
-    assert (result.expected_cost, result.lower_bound) == pytest.approx((exact, exact), rel=1e-6)
-
-
-@pytest.mark.filterwarnings("ignore:On some days the policy misses")
-def test_a_time_limit_keeps_the_policy_with_its_true_gap():
-    result = plan(village("adaptive", (0.4, 0.7, 1, 1, 0.6, 0.2)), "sddp", time_limit=1e-3)
-    assert result.status == "stopped"
-    assert result.gap == pytest.approx(1 - result.lower_bound / result.expected_cost)
-
-
-def test_it_serves_design():
-    """PV at 1,000 per kW saves half of 8,760 kWh at 1, so the larger array wins."""
-    roof = pv(1, 1, costs={"capital_per_kw": 1000})
-    case = site(1, COIN, utility=grid(1), roof=roof, homes=load(2)) | {
-        "economics": {"years": 1},
-        "design": {"sizes": {"roof": {"capacity_kw": [1, 2]}}},
-    }
-    ranking = hedgegrid.rank_designs(hedgegrid.Case(**case), dispatch="sddp", workers=1, top=1)
-    assert ranking.best.sizes == {"roof.capacity_kw": 2}
-    assert ranking.best.lifetime_cost == pytest.approx(2000 + 8760)
 
 
 @pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from sites import generator, grid, load, plan, pv, site, village
+from direct import plan
+from sites import generator, grid, load, pv, site, village
 
-import hedgegrid
+from stochastic.base.errors import InputError
 from stochastic.simulation.result import cvar
 
 GAMBLE = site(
@@ -52,5 +53,5 @@ def test_hedging_brackets_the_risk_averse_optimum(commitment):
 
 @pytest.mark.parametrize("method", ["rule", "expected", "markov", "sddp"])
 def test_a_method_that_cannot_honour_it_refuses(method):
-    with pytest.raises(hedgegrid.InputError, match=f"risk_weight: `{method}`"):
+    with pytest.raises(InputError, match=f"risk_weight: `{method}`"):
         plan(GAMBLE, method, risk_weight=0.5)

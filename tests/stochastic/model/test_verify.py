@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import COIN, generator, grid, load, plan, pv, site, storage
+from direct import plan, site_of
+from sites import COIN, generator, grid, load, pv, site, storage
 
-from design.case.seasons import site_of
-from hedgegrid import Case, NoSolutionError
 from markov.graph import lattice
+from stochastic.base.errors import NoSolutionError
 from stochastic.lp import solver
 from stochastic.model.assemble import build, compile_stages
 from stochastic.model.stage import LEVEL, Role
@@ -31,7 +31,7 @@ DARK_DAWN, LAST = 0, -1  # edges
 @pytest.fixture(scope="module")
 def faults():
     """The faults of the best plan, once these amounts are added to it along one edge."""
-    place = site_of(Case(**CASE))
+    place = site_of(CASE)
     model = build(compile_stages(place), lattice(place.sky))
     best = model.values(solver.solve(model.program).x)
     columns = {

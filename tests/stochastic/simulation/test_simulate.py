@@ -3,19 +3,8 @@
 import numpy as np
 import pytest
 import reference
-from sites import (
-    COIN,
-    OPTIMISERS,
-    THREE_SKIES,
-    generator,
-    grid,
-    load,
-    plan,
-    pv,
-    site,
-    storage,
-    village,
-)
+from direct import plan
+from sites import COIN, OPTIMISERS, THREE_SKIES, generator, grid, load, pv, site, storage, village
 
 UNIT = generator(10, min_load=0.5, om_cost_per_kwh=1)
 

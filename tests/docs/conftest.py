@@ -1,0 +1,3 @@
+"""These tests may run the command."""
+
+from front_door import command  # noqa: F401
