@@ -1,4 +1,4 @@
-"""The exact bill for purchases that are known, for many lanes at once."""
+"""The exact bill for purchases that are known, for a whole batch at once."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -46,11 +46,11 @@ class Account:
 
 
 class Meter:
-    """Its registers, and its bill, have a row for each cycle and a column for each lane."""
+    """Its registers, and its bill, have a row for each cycle and a column for each batch index."""
 
-    def __init__(self, account: Account, lanes: int) -> None:
+    def __init__(self, account: Account, batch_size: int) -> None:
         self._account, tariff, calendar = account, account.tariff, account.calendar
-        shape = len(calendar.months), lanes
+        shape = len(calendar.months), batch_size
         self.bought_kwh, self.sold_kwh = np.zeros((2, len(tariff.energy_rates), *shape))
         """By energy rate."""
         self.period_peaks_kw = np.zeros((len(tariff.demand_rates), *shape))
@@ -99,7 +99,7 @@ class Meter:
         return np.array([(share[:, np.newaxis] * peak_kw).max(axis=0) for share in shares])
 
     def readings(self, before_step: int) -> dict[str, float]:
-        """Those of the first lane, in the cycle in which a step begins."""
+        """Those at batch index 0, in the cycle in which a step begins."""
         calendar = self._account.calendar
         cycle = calendar.cycle[calendar.step.searchsorted(before_step)]
         peaks_kw = enumerate(self.period_peaks_kw[:, cycle, 0].tolist())
@@ -127,7 +127,7 @@ class Meter:
         return items | {"minimum": self._top_up(np.sum(list(items.values()), axis=0))}
 
     def added(self) -> dict[str, Floats]:
-        """By monthly kind and lane: what one pass through the steps adds to the bills."""
+        """By monthly kind and batch index: what one pass through the steps adds to the bills."""
         calendar, bill = self._account.calendar, self.bill()
         for item, owed in Meter(self._account, 1).bill().items():
             bill[item][0] -= owed[0] * (item not in ("fixed", "minimum"))

@@ -5,7 +5,7 @@ import signal
 import pytest
 from sites import village
 
-from stochastic.policies.rules.totals import Books
+from stochastic.policies.rules.totals import BatchTotals
 
 CASE = village() | {"economics": {"years": 1}, "design": {"sizes": {"roof": {"capacity_kw": [9]}}}}
 PRICES = "--vary=devices.utility.buy_price=1,2"
@@ -13,17 +13,17 @@ PRICES = "--vary=devices.utility.buy_price=1,2"
 
 @pytest.fixture
 def ctrl_c_at(monkeypatch):
-    """Presses it as a rule enters a step in its books. Gives the steps that it got through."""
+    """Presses it as a rule enters a step in its totals. Gives the steps that it got through."""
 
     def press(nth):
-        steps, add = [], Books.add
+        steps, add = [], BatchTotals.add
 
         def adding(self, *given):
             if len(steps) + 1 == nth:
                 signal.raise_signal(signal.SIGINT)
             steps.append(add(self, *given))
 
-        monkeypatch.setattr(Books, "add", adding)
+        monkeypatch.setattr(BatchTotals, "add", adding)
         return steps
 
     return press

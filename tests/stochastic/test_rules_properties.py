@@ -169,7 +169,7 @@ def test_a_batch_gives_what_its_members_give_alone(rule, seed):
     first = random_site(rule, seed)
     sites = [first]
     for size_seed in range(1, 6):
-        # Keep the keys that decide the levers, so that the designs do run side by side.
+        # Keep the keys that decide the flows, so that the designs do run side by side.
         devices = dict(random_site(rule, seed, size_seed).devices)
         for name, device in first.devices.items():
             keys = {"sell_price", "heat_to_power", "scheduled_units", "scheduled_charge"}

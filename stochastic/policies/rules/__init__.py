@@ -1,8 +1,8 @@
 """Operation by rule: each step is decided from the present and the past, with no optimisation.
 
-Each device offers `levers`, which `routes` chains across carriers. `rule` says in which order the
-routes are taken, and `board` takes them. All of it works on arrays, whose entries are called
-lanes: the designs of a search, the nodes of a tree, or the days of a simulation.
+Each device's rule offers controllable flows, which `supply_paths` chains across carriers.
+`merit_order` ranks those paths, and `load_following` takes them, keeping the step's `balance`.
+All of it works on a batch: the designs of a search, the nodes of a tree, or simulated days.
 """
 
 from stochastic.policies.rules.plans import plan_by_rule

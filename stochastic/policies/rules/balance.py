@@ -1,4 +1,4 @@
-"""The levers of a whole site in one step, and the moves that keep every carrier's books exact."""
+"""A site's controllable flows in one step, and the moves that keep every carrier in balance."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -6,80 +6,80 @@ from typing import NamedTuple
 import numpy as np
 
 from stochastic.policies.rules.batch import Value, is_number, least, minus, plus, positive, times
-from stochastic.policies.rules.flows import Label, Lever
-from stochastic.policies.rules.supply_paths import Route
+from stochastic.policies.rules.flows import Flow, Label
+from stochastic.policies.rules.supply_paths import SupplyPath
 
 DUST_KW = 1e-9
 """What rounding leaves behind."""
 
 
-class Turn(NamedTuple):
-    """A lever that goes up (+1) or down (−1), by `rate` kW for each kW of a move."""
+class Adjustment(NamedTuple):
+    """A flow that goes up (+1) or down (−1), by `rate` kW for each kW of a move."""
 
-    lever: Lever
+    flow: Flow
     sign: int
     rate: Value
 
 
-Move = list[Turn]
-"""Its first turn is its aim, such as a shortfall that goes down. The others balance that."""
+Move = list[Adjustment]
+"""Its first adjustment is its aim, such as a shortfall that goes down. The others balance that."""
 
 
-class Board:
-    """What a carrier lacks or has left over is a lever too, so each carrier always adds up."""
+class StepBalance:
+    """What a carrier lacks or has left over is a flow too, so each carrier always adds up."""
 
-    def __init__(self, levers: dict[Label, Lever]) -> None:
-        self.levers = levers
+    def __init__(self, flows: dict[Label, Flow]) -> None:
+        self.flows = flows
         self.going_prices: dict[str, Value] = {}
         """By carrier, once they are needed. No move changes them."""
-        for carrier, kw in net_kw(levers.values()).items():
+        for carrier, kw in net_kw(flows.values()).items():
             spare_kw = 0.0 if is_number(kw, 0) else positive(kw)
-            levers[carrier, "spare"] = Lever({carrier: -1.0}, kw=spare_kw)
-            levers[carrier, "short"] = Lever({carrier: 1.0}, kw=spare_kw - kw)
+            flows[carrier, "spare"] = Flow({carrier: -1.0}, kw=spare_kw)
+            flows[carrier, "short"] = Flow({carrier: 1.0}, kw=spare_kw - kw)
 
-    def force(self, lever: Lever, kw: Value) -> None:
-        """Turn one lever up, and leave what it draws short and what it feeds spare."""
-        lever.kw = lever.kw + kw
-        for carrier, share in lever.ports.items():
-            pool = self.levers[carrier, "spare" if np.max(share) > 0 else "short"]
+    def force(self, flow: Flow, kw: Value) -> None:
+        """Raise one flow, and leave what it draws short and what it feeds spare."""
+        flow.kw = flow.kw + kw
+        for carrier, share in flow.ports.items():
+            pool = self.flows[carrier, "spare" if np.max(share) > 0 else "short"]
             pool.kw = plus(pool.kw, abs(share) * kw)
 
-    def move(self, aim: Label, sign: int, route: Route) -> Move:
-        """Turn a lever with one port, and balance it along a route to that port's carrier."""
-        first = self.levers[aim]
-        way = -sign * int(first.ports[route.legs[0].carrier])
-        turns = [Turn(first, sign, 1.0)]
-        for leg in route.legs:
-            cause, lever = turns[-leg.back], self.levers[leg.label]
-            ratio = abs(cause.lever.ports[leg.carrier] / lever.ports[leg.carrier])
-            turns.append(Turn(lever, way * leg.sign, times(cause.rate, ratio)))
-        return _merged(turns) if route.repeats else turns
+    def move(self, aim: Label, sign: int, path: SupplyPath) -> Move:
+        """Adjust a flow with one port, and balance it along a path to that port's carrier."""
+        first = self.flows[aim]
+        way = -sign * int(first.ports[path.legs[0].carrier])
+        adjustments = [Adjustment(first, sign, 1.0)]
+        for leg in path.legs:
+            cause, flow = adjustments[-leg.back], self.flows[leg.label]
+            ratio = abs(cause.flow.ports[leg.carrier] / flow.ports[leg.carrier])
+            adjustments.append(Adjustment(flow, way * leg.sign, times(cause.rate, ratio)))
+        return _merged(adjustments) if path.repeats else adjustments
 
-    def moves(self, aim: Label, sign: int, routes: Sequence[Route]) -> list[Move]:
-        """Likewise for many routes, but for those that would turn down a lever that is at 0."""
-        if not routes:
+    def moves(self, aim: Label, sign: int, paths: Sequence[SupplyPath]) -> list[Move]:
+        """Likewise for many paths, but for those that would lower a flow that is at 0."""
+        if not paths:
             return []
-        way = -sign * int(self.levers[aim].ports[routes[0].legs[0].carrier])
-        idle = {label for label, lever in self.levers.items() if is_number(lever.kw, 0)}
-        return [self.move(aim, sign, r) for r in routes if idle.isdisjoint(r.lowers[way])]
+        way = -sign * int(self.flows[aim].ports[paths[0].legs[0].carrier])
+        idle = {label for label, flow in self.flows.items() if is_number(flow.kw, 0)}
+        return [self.move(aim, sign, r) for r in paths if idle.isdisjoint(r.lowers[way])]
 
 
-def net_kw(levers: Iterable[Lever]) -> dict[str, Value]:
-    """By carrier: what these levers feed in, less what they draw."""
+def net_kw(flows: Iterable[Flow]) -> dict[str, Value]:
+    """By carrier: what these flows feed in, less what they draw."""
     net: dict[str, Value] = {}
-    for lever in levers:
-        for carrier, share in lever.ports.items():
-            kw = plus(times(share, lever.kw), times(-share, lever.given_kw))
+    for flow in flows:
+        for carrier, share in flow.ports.items():
+            kw = plus(times(share, flow.kw), times(-share, flow.given_kw))
             net[carrier] = plus(net.get(carrier, 0.0), kw)
     return net
 
 
-def _merged(turns: Move) -> Move:
-    """A lever that is turned the same way twice has only one room for both."""
-    merged: dict[tuple[int, int], Turn] = {}
-    for lever, sign, rate in turns:
-        earlier = merged.get((id(lever), sign))
-        merged[id(lever), sign] = Turn(lever, sign, rate + earlier.rate if earlier else rate)
+def _merged(adjustments: Move) -> Move:
+    """A flow that is adjusted the same way twice has only one room for both."""
+    merged: dict[tuple[int, int], Adjustment] = {}
+    for flow, sign, rate in adjustments:
+        earlier = merged.get((id(flow), sign))
+        merged[id(flow), sign] = Adjustment(flow, sign, rate + earlier.rate if earlier else rate)
     return list(merged.values())
 
 
@@ -87,16 +87,16 @@ def any_kw(kw: Value) -> bool:
     return bool((kw if isinstance(kw, float) else kw.max()) > DUST_KW)
 
 
-def room_kw(move: Sequence[Turn]) -> Value:
-    """How far a move can go before a lever meets its limit."""
+def room_kw(move: Sequence[Adjustment]) -> Value:
+    """How far a move can go before a flow meets its limit."""
     most_kw = np.inf
-    for lever, sign, rate in move:
+    for flow, sign, rate in move:
         if sign < 0:
-            left_kw = minus(lever.kw, lever.low_kw)
-        elif is_number(lever.high_kw, np.inf):
+            left_kw = minus(flow.kw, flow.low_kw)
+        elif is_number(flow.high_kw, np.inf):
             continue
         else:
-            left_kw = minus(lever.high_kw, lever.kw)
+            left_kw = minus(flow.high_kw, flow.kw)
         most_kw = least(most_kw, left_kw if is_number(rate, 1) else left_kw / rate)
     return most_kw
 
@@ -104,20 +104,20 @@ def room_kw(move: Sequence[Turn]) -> Value:
 def price_of(move: Move) -> Value:
     """Per kWh of its aim. It is negative if the move saves money."""
     price = 0.0
-    for lever, sign, rate in move[1:]:
-        price = plus(price, times(sign * rate, lever.price))
+    for flow, sign, rate in move[1:]:
+        price = plus(price, times(sign * rate, flow.price))
     return price
 
 
 def make(move: Move, where: Value = True) -> bool:
-    """Go as far as the levers allow, in some lanes. Say whether anything changed."""
+    """Go as far as the flows allow, in part of the batch. Say whether anything changed."""
     if where is not True and not np.any(where):
         return False
     kw = room_kw(move) if where is True else np.where(where, room_kw(move), 0.0)
     if not any_kw(kw):
         return False
-    for lever, sign, rate in move:
-        lever.kw = (plus if sign > 0 else minus)(lever.kw, times(rate, kw))
+    for flow, sign, rate in move:
+        flow.kw = (plus if sign > 0 else minus)(flow.kw, times(rate, kw))
     return True
 
 
@@ -130,7 +130,7 @@ def _rounded(price: Value) -> Value:
 def cheapest_first(
     moves: Sequence[Move], price: Callable[[Move], Value] = price_of
 ) -> Iterator[tuple[Move, Value]]:
-    """The merit order, which may differ by lane: each move, and the lanes whose turn it is."""
+    """The merit order, which may differ within the batch: each move, and where it comes next."""
     if len(moves) < 2:
         yield from ((move, True) for move in moves)
         return

@@ -18,16 +18,16 @@ from stochastic.policies.rules.batch import (
     positive,
     times,
 )
-from stochastic.policies.rules.flows import Decisions, Lever, Levers, Line, Part, State
+from stochastic.policies.rules.flows import Decisions, DeviceRule, Entry, Flow, Flows, State
 
 _DUST = 1e-9  # of a unit: rounding must not start one
 
 
 @dataclass(slots=True, kw_only=True)
-class Throttle(Lever):
+class GeneratorFlow(Flow):
     """A bank's output. It moves freely until `commit` settles the whole units that give it."""
 
-    bank: "Bank"
+    bank: "GeneratorRule"
     units: Value
     """Those that run: at first, those that have to."""
 
@@ -44,7 +44,7 @@ class Throttle(Lever):
         self.high_kw = self.units * self.bank.capacity_kw
 
 
-class Bank(Part):
+class GeneratorRule(DeviceRule):
     """A `generator`."""
 
     def __init__(self, keys: Keys, scheduled: bool) -> None:
@@ -63,7 +63,7 @@ class Bank(Part):
         def steps_of(hours: float) -> int:
             return min(math.ceil(hours / keys.hours - 1e-9), keys.steps)
 
-        # For each switch: the states that remember it, and the lanes in which it still binds.
+        # For each switch: the states that remember it, and the designs in which it still binds.
         self.memory = {
             verb: {f"{verb}_{ago}_ago": 1.0 * (ago < steps) for ago in range(1, int(np.max(steps)))}
             for verb, steps in (
@@ -79,15 +79,15 @@ class Bank(Part):
             name: 0.0 for names in self.memory.values() for name in names
         }
 
-    def levers(self, when: When, level: Value, before: State) -> Levers:
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         fewest = self._held("started", when, before)
         most = positive(self.count - self._held("stopped", when, before))
         if self.schedule is not None:
             fewest = most = np.clip(np.floor(self.schedule.at(when) + 0.5), fewest, most)
         low_kw, high_kw = times(fewest, self.min_kw), most * self.capacity_kw
         price = self.om_per_kwh
-        throttle = Throttle(self.ports, high_kw, price, low_kw, low_kw, bank=self, units=fewest)
-        return {(self.name, "generate"): throttle}
+        output = GeneratorFlow(self.ports, high_kw, price, low_kw, low_kw, bank=self, units=fewest)
+        return {(self.name, "generate"): output}
 
     def _held(self, verb: str, when: When, before: State) -> Value:
         """The units that switched too recently to switch back."""
@@ -98,27 +98,27 @@ class Bank(Part):
             units = plus(units, times(binds, before[name]))
         return units
 
-    def read(self, levers: Levers, before: State) -> Decisions:
-        throttle = levers[self.name, "generate"]
-        assert isinstance(throttle, Throttle)
-        change = throttle.units - before["units_on"]
-        done = {"units_on": throttle.units, "output_kw": throttle.kw, "starts": positive(change)}
+    def read(self, flows: Flows, before: State) -> Decisions:
+        output = flows[self.name, "generate"]
+        assert isinstance(output, GeneratorFlow)
+        change = output.units - before["units_on"]
+        done = {"units_on": output.units, "output_kw": output.kw, "starts": positive(change)}
         if self.remembers:
             for verb, switched in (("started", done["starts"]), ("stopped", positive(-change))):
                 for name in self.memory[verb]:
                     done[name], switched = switched, before[name]
         return done
 
-    def books(self, when: When, done: Decisions) -> Iterator[Line]:
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
         hours, output_kw = self.hours, done["output_kw"]
         for carrier, share in self.ports.items():
-            yield Line(
+            yield Entry(
                 "drawn" if carrier == self.fuel else "fed", carrier, hours * abs(share), output_kw
             )
-        yield Line("unit_hours", "", hours, done["units_on"])
-        yield Line("cost", "no_load", hours * self.no_load_per_hour, done["units_on"])
-        yield Line("cost", "om", hours * self.om_per_kwh, output_kw)
-        yield Line("cost", "startup", self.startup_cost, done["starts"])
+        yield Entry("unit_hours", "", hours, done["units_on"])
+        yield Entry("cost", "no_load", hours * self.no_load_per_hour, done["units_on"])
+        yield Entry("cost", "om", hours * self.om_per_kwh, output_kw)
+        yield Entry("cost", "startup", self.startup_cost, done["starts"])
 
     @property
     def has_min_load(self) -> bool:

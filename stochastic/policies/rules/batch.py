@@ -9,7 +9,7 @@ from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
 
 Value = Any
-"""A number, or an array with a column for each lane and, in a block, a row for each step."""
+"""A number, or an array with a column for each batch index and, in a block, a row for each step."""
 
 When = int | slice
 """A step, or a block of steps."""
@@ -21,7 +21,7 @@ def stack(numbers: Sequence[float]) -> Value:
 
 
 def is_number(value: Value, number: float) -> bool:
-    """Whether it is plainly this in every lane, so that arithmetic with it can be skipped."""
+    """Whether it is plainly this in the whole batch, so that arithmetic with it can be skipped."""
     return isinstance(value, float) and value == number
 
 
@@ -50,18 +50,18 @@ def positive(value: Value) -> Value:
 
 
 class Series:
-    """A series in each lane. Lanes that share one share its memory."""
+    """A series for each design. Designs that share one share its memory."""
 
-    def __init__(self, lanes: Sequence[Any], added: Value = 0.0) -> None:
-        distinct = {id(series): series for series in lanes}
+    def __init__(self, batch: Sequence[Any], added: Value = 0.0) -> None:
+        distinct = {id(series): series for series in batch}
         columns = [plus(as_array(series), added) for series in distinct.values()]
         self._table: Value = None
         if not any(column.ndim for column in columns):
-            self._constant = stack(lanes)
+            self._constant = stack(batch)
             return
         self._table = np.column_stack(np.broadcast_arrays(*columns))
         column = {key: index for index, key in enumerate(distinct)}
-        self._columns = np.array([column[id(series)] for series in lanes])
+        self._columns = np.array([column[id(series)] for series in batch])
 
     def at(self, when: When) -> Value:
         if self._table is None:
@@ -79,7 +79,7 @@ class Keys:
         self.name, self.horizon = name, horizon
         self.hours, self.steps = horizon.step_hours, horizon.steps
         self.first = devices[0]
-        """It speaks for all in what they must share: carriers, and the keys that add a lever."""
+        """It speaks for all in what they must share: carriers, and the keys that add a flow."""
         self.devices = devices
 
     def each(self, read: Callable[[Any], float]) -> Value:

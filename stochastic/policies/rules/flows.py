@@ -1,4 +1,4 @@
-"""What a rule sees of a device: flows that it can turn up and down, between limits, at a price."""
+"""What a rule sees of a device: flows that it can raise and lower, between limits, at a price."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -29,7 +29,7 @@ Kind = Literal[
 lacks, and what nothing has taken yet."""
 
 Label = tuple[str, Kind]
-"""A lever's device, or its carrier, and its kind."""
+"""A flow's device, or its carrier, and its kind."""
 
 State = Mapping[str, Value]
 """What a device carries over, under the names that its equations use."""
@@ -39,9 +39,11 @@ Decisions = dict[str, Value]
 
 
 @dataclass(slots=True)
-class Lever:
+class Flow:
+    """A controllable flow."""
+
     ports: Mapping[str, Value]
-    """By carrier: the kW that each kW of the lever feeds in (+) or draws (−)."""
+    """By carrier: the kW that each kW of the flow feeds in (+) or draws (−)."""
     high_kw: Value = np.inf
     price: Value = 0.0
     """Per kWh, without what it draws."""
@@ -51,33 +53,33 @@ class Lever:
     """The flow that it cancels, and that is there until it does: the sun's, or a load's."""
 
 
-Levers = Mapping[Label, Lever]
+Flows = Mapping[Label, Flow]
 
 
-class Line(NamedTuple):
-    """A line of a device's books, for one step: `rate` times `amount`."""
+class Entry(NamedTuple):
+    """What one step adds to one of a device's totals: `rate` times `amount`."""
 
-    book: Literal["cost", "fed", "drawn", "unit_hours", "co2", "unserved"]
+    quantity: Literal["cost", "fed", "drawn", "unit_hours", "co2", "unserved"]
     item: str
     rate: Value
     amount: Value
 
 
-class Part(ABC):
-    """One device in every lane."""
+class DeviceRule(ABC):
+    """How a rule runs one device, for a whole batch."""
 
     def __init__(self, keys: Keys) -> None:
         self.name, self.hours = keys.name, keys.hours
         self.initial: State = {}
 
     @abstractmethod
-    def levers(self, when: When, level: Value, before: State) -> Levers:
-        """Its levers for a step, each as low as it can go."""
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
+        """Its controllable flows for a step, each as low as it can go."""
 
     @abstractmethod
-    def read(self, levers: Levers, before: State) -> Decisions:
-        """What the levers' last positions mean, with the states that it hands on."""
+    def read(self, flows: Flows, before: State) -> Decisions:
+        """What the flows' final values mean, with the states that it hands on."""
 
     @abstractmethod
-    def books(self, when: When, done: Decisions) -> Iterator[Line]:
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
         """What those decisions come to."""

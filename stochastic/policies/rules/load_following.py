@@ -6,12 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochastic.policies.rules.balance import Board, Move, any_kw, cheapest_first, make, price_of
-from stochastic.policies.rules.banks import Throttle
+from stochastic.policies.rules.balance import (
+    Move,
+    StepBalance,
+    any_kw,
+    cheapest_first,
+    make,
+    price_of,
+)
+from stochastic.policies.rules.banks import GeneratorFlow
 from stochastic.policies.rules.batch import Value, When, plus, positive
 from stochastic.policies.rules.flows import Decisions, Kind, Label
 from stochastic.policies.rules.merit_order import Tier, offer_price
-from stochastic.policies.rules.system import Plant, States
+from stochastic.policies.rules.system import States, System
 from stochastic.policies.rules.variants import charge_by_cycle, follow_schedule
 
 TOLERANCE_KW = 1e-7
@@ -27,147 +34,156 @@ class Decided(NamedTuple):
     """By carrier: what had nowhere to go."""
 
 
-def decide(plant: Plant, when: When, level: Value, before: States) -> Decided:
-    """Every lane on its own, from this step's facts and the states before it."""
+def decide(system: System, when: When, clear_sky_index: Value, before: States) -> Decided:
+    """Each batch index on its own, from this step's facts and the states before it."""
 
-    def attempt(closed: Mapping[Label, Value], most_units: Mapping[str, Value]) -> Board:
-        board = plant.board(when, level, before)
-        for label, lanes in closed.items():
-            board.levers[label].high_kw = np.where(lanes, 0.0, board.levers[label].high_kw)
+    def attempt(closed: Mapping[Label, Value], most_units: Mapping[str, Value]) -> StepBalance:
+        balance = system.balance(when, clear_sky_index, before)
+        for label, where in closed.items():
+            balance.flows[label].high_kw = np.where(where, 0.0, balance.flows[label].high_kw)
         for name, units in most_units.items():
-            _throttle(board, name).allow(units)
-        _settle(plant, board, when, before)
-        return board
+            _output(balance, name).allow(units)
+        _settle(system, balance, when, before)
+        return balance
 
-    board = _in_one_mode(plant, lambda closed: _with_fewer_units(plant, partial(attempt, closed)))
+    balance = _in_one_mode(
+        system, lambda closed: _with_fewer_units(system, partial(attempt, closed))
+    )
     return Decided(
-        {name: part.read(board.levers, before[name]) for name, part in plant.parts.items()},
-        {carrier: board.levers[carrier, "short"].kw for carrier in plant.merits},
-        {carrier: board.levers[carrier, "spare"].kw for carrier in plant.merits},
+        {
+            name: rule.read(balance.flows, before[name])
+            for name, rule in system.device_rules.items()
+        },
+        {carrier: balance.flows[carrier, "short"].kw for carrier in system.merits},
+        {carrier: balance.flows[carrier, "spare"].kw for carrier in system.merits},
     )
 
 
-def _settle(plant: Plant, board: Board, when: When, before: States) -> None:
-    _serve(plant, board)
-    throttles = [_throttle(board, bank.name) for bank in plant.banks]
-    for throttle in throttles:
-        throttle.commit()
-        if throttle.bank.has_min_load:
-            board.force(throttle, positive(throttle.low_kw - throttle.kw))
-    _serve(plant, board)  # again, for the fuel of those minimum loads
+def _settle(system: System, balance: StepBalance, when: When, before: States) -> None:
+    _serve(system, balance)
+    outputs = [_output(balance, bank.name) for bank in system.banks]
+    for output in outputs:
+        output.commit()
+        if output.bank.has_min_load:
+            balance.force(output, positive(output.low_kw - output.kw))
+    _serve(system, balance)  # again, for the fuel of those minimum loads
 
     use, waste, force = (
-        {carrier: getattr(merit, tiers) for carrier, merit in plant.merits.items()}
+        {carrier: getattr(merit, tiers) for carrier, merit in system.merits.items()}
         for tiers in ("use", "waste", "force")
     )
-    _place(board, use)
-    if plant.rule != "load_following":
-        if plant.rule == "cycle_charging":
-            charge_by_cycle(plant, board, before)
+    _place(balance, use)
+    if system.rule != "load_following":
+        if system.rule == "cycle_charging":
+            charge_by_cycle(system, balance, before)
         else:
-            follow_schedule(plant, board, when)
+            follow_schedule(system, balance, when)
         # That output made more heat. Using it must not turn the same units down again.
-        lows_kw = [throttle.low_kw for throttle in throttles]
-        for throttle in throttles:
-            throttle.low_kw = throttle.kw
-        _place(board, use)
-        for throttle, low_kw in zip(throttles, lows_kw, strict=True):
-            throttle.low_kw = low_kw
+        lows_kw = [output.low_kw for output in outputs]
+        for output in outputs:
+            output.low_kw = output.kw
+        _place(balance, use)
+        for output, low_kw in zip(outputs, lows_kw, strict=True):
+            output.low_kw = low_kw
     for tiers in (waste, force, waste):  # a unit that is forced down may leave its fuel spare
-        _place(board, tiers)
+        _place(balance, tiers)
 
 
-def _serve(plant: Plant, board: Board) -> None:
-    price = partial(offer_price, board, plant.merits)
-    for carrier, merit in plant.merits.items():
-        _clear(board, (carrier, "short"), merit.serve, price)
+def _serve(system: System, balance: StepBalance) -> None:
+    price = partial(offer_price, balance, system.merits)
+    for carrier, merit in system.merits.items():
+        _clear(balance, (carrier, "short"), merit.serve, price)
 
 
-def _place(board: Board, tiers: Mapping[str, Sequence[Tier]]) -> None:
+def _place(balance: StepBalance, tiers: Mapping[str, Sequence[Tier]]) -> None:
     for carrier, own in tiers.items():
-        _clear(board, (carrier, "spare"), own, price_of)
+        _clear(balance, (carrier, "spare"), own, price_of)
 
 
 def _clear(
-    board: Board, pool: Label, tiers: Sequence[Tier], price: Callable[[Move], Value]
+    balance: StepBalance, pool: Label, tiers: Sequence[Tier], price: Callable[[Move], Value]
 ) -> None:
-    """Take routes, tier by tier, until a carrier's shortfall or surplus is gone in every lane."""
-    left = board.levers[pool]
+    """Take supply paths, tier by tier, until a carrier's shortfall or surplus is all gone."""
+    left = balance.flows[pool]
     if not any_kw(left.kw):
         return
     for tier in tiers:
-        moves = board.moves(pool, -1, tier.routes)
+        moves = balance.moves(pool, -1, tier.paths)
         order = cheapest_first(moves, price) if tier.by_price else ((m, True) for m in moves)
-        for move, lanes in order:
+        for move, where in order:
             if tier.only_free:
                 free = price_of(move) <= 0
-                lanes = free if lanes is True else lanes & free
-            if make(move, lanes) and not any_kw(left.kw):
+                where = free if where is True else where & free
+            if make(move, where) and not any_kw(left.kw):
                 return
 
 
-def _in_one_mode(plant: Plant, attempt: Callable[[Mapping[Label, Value]], Board]) -> Board:
+def _in_one_mode(
+    system: System, attempt: Callable[[Mapping[Label, Value]], StepBalance]
+) -> StepBalance:
     """A heat pump that would heat and cool does what leaves less unmet, or else the greater."""
     closed: dict[Label, Value] = {}
-    board = attempt(closed)
-    for pump in plant.pumps * len(plant.pumps):  # closing one may load another, on either side
+    balance = attempt(closed)
+    for pump in system.pumps * len(system.pumps):  # closing one may load another, on either side
         labels = list(pump.modes.values())
-        one_kw, other_kw = (board.levers[label].kw for label in labels)
+        one_kw, other_kw = (balance.flows[label].kw for label in labels)
         if not np.any(both := np.minimum(one_kw, other_kw) > 0):
             continue
         one, other = (
             _misfit_kw(attempt(closed | {label: closed.get(label, False) | both}))
             for label in labels
         )
-        first = np.where(abs(one - other) > _tie_kw(board), one < other, one_kw < other_kw)
-        for label, lanes in zip(labels, (both & first, both & ~first), strict=True):
-            closed[label] = closed.get(label, False) | lanes
-        board = attempt(closed)
-    return board
+        first = np.where(abs(one - other) > _tie_kw(balance), one < other, one_kw < other_kw)
+        for label, where in zip(labels, (both & first, both & ~first), strict=True):
+            closed[label] = closed.get(label, False) | where
+        balance = attempt(closed)
+    return balance
 
 
-def _with_fewer_units(plant: Plant, attempt: Callable[[Mapping[str, Value]], Board]) -> Board:
+def _with_fewer_units(
+    system: System, attempt: Callable[[Mapping[str, Value]], StepBalance]
+) -> StepBalance:
     """Where minimum loads upset a balance, leave units off, one by one, while that helps."""
-    board = attempt({})
-    banks = [bank for bank in plant.banks if bank.has_min_load]
+    balance = attempt({})
+    banks = [bank for bank in system.banks if bank.has_min_load]
     most_units: dict[str, Value] = {bank.name: bank.count for bank in banks}
     while banks:
-        best, lowest = most_units, _misfit_kw(board)
+        best, lowest = most_units, _misfit_kw(balance)
         for bank in banks:
-            unfuelled_kw = 0.0 if bank.fuel is None else board.levers[bank.fuel, "short"].kw
-            stuck = (_total_kw(board, "spare") + unfuelled_kw > TOLERANCE_KW) & (bank.min_kw > 0)
+            unfuelled_kw = 0.0 if bank.fuel is None else balance.flows[bank.fuel, "short"].kw
+            stuck = (_total_kw(balance, "spare") + unfuelled_kw > TOLERANCE_KW) & (bank.min_kw > 0)
             if not np.any(stuck):
                 continue
-            fewer = most_units | {bank.name: positive(_throttle(board, bank.name).units - 1)}
+            fewer = most_units | {bank.name: positive(_output(balance, bank.name).units - 1)}
             misfit_kw = _misfit_kw(attempt(fewer))
-            if np.any(better := stuck & (misfit_kw < lowest - _tie_kw(board))):
+            if np.any(better := stuck & (misfit_kw < lowest - _tie_kw(balance))):
                 best = {key: np.where(better, fewer[key], best[key]) for key in best}
                 lowest = np.where(better, misfit_kw, lowest)
         if best is most_units:
             break
-        most_units, board = best, attempt(best)
-    return board
+        most_units, balance = best, attempt(best)
+    return balance
 
 
-def _misfit_kw(board: Board) -> Value:
+def _misfit_kw(balance: StepBalance) -> Value:
     """Shedding only breaks ties: it is allowed, and an imbalance is not."""
-    return _total_kw(board, "short", "spare") + 1e-6 * _total_kw(board, "shed")
+    return _total_kw(balance, "short", "spare") + 1e-6 * _total_kw(balance, "shed")
 
 
-def _tie_kw(board: Board) -> Value:
+def _tie_kw(balance: StepBalance) -> Value:
     """Misfits this close differ by rounding. It is relative, so shedding counts on a small site."""
-    return 1e-12 * sum(lever.kw for lever in board.levers.values())
+    return 1e-12 * sum(flow.kw for flow in balance.flows.values())
 
 
-def _total_kw(board: Board, *kinds: Kind) -> Value:
+def _total_kw(balance: StepBalance, *kinds: Kind) -> Value:
     total_kw = 0.0
-    for (_, kind), lever in board.levers.items():
+    for (_, kind), flow in balance.flows.items():
         if kind in kinds:
-            total_kw = plus(total_kw, lever.kw)
+            total_kw = plus(total_kw, flow.kw)
     return total_kw
 
 
-def _throttle(board: Board, name: str) -> Throttle:
-    throttle = board.levers[name, "generate"]
-    assert isinstance(throttle, Throttle)
-    return throttle
+def _output(balance: StepBalance, name: str) -> GeneratorFlow:
+    output = balance.flows[name, "generate"]
+    assert isinstance(output, GeneratorFlow)
+    return output

@@ -1,4 +1,4 @@
-"""The order in which a carrier's routes are taken, and the prices that decide it."""
+"""The order in which a carrier's supply paths are taken, and the prices that decide it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,21 +7,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochastic.devices.base import HEAT
-from stochastic.policies.rules.balance import DUST_KW, Board, Move, price_of, room_kw
-from stochastic.policies.rules.banks import Throttle
+from stochastic.policies.rules.balance import DUST_KW, Move, StepBalance, price_of, room_kw
+from stochastic.policies.rules.banks import GeneratorFlow
 from stochastic.policies.rules.batch import Value, is_number
-from stochastic.policies.rules.flows import Kind, Levers
-from stochastic.policies.rules.supply_paths import Route, routes_to
+from stochastic.policies.rules.flows import Flows, Kind
+from stochastic.policies.rules.supply_paths import SupplyPath, paths_to
 
 
 class Tier(NamedTuple):
-    """Routes that are all tried before any of the next tier."""
+    """Supply paths that are all tried before any of the next tier."""
 
-    routes: list[Route]
+    paths: list[SupplyPath]
     by_price: bool = False
     """Otherwise the shortest goes first."""
     only_free: bool = False
-    """A route is skipped where taking it would cost money."""
+    """A path is skipped where taking it would cost money."""
 
 
 @dataclass(frozen=True)
@@ -36,27 +36,29 @@ class Merit:
     """For what is still spare."""
     force: list[Tier]
     """For what cannot even be thrown away."""
-    sources: list[Route]
+    sources: list[SupplyPath]
     """The grids and generators behind it."""
-    last_resorts: list[Route]
+    last_resorts: list[SupplyPath]
     """Generators that run for their heat alone, and loads that may be shed."""
-    wants: list[Route]
+    wants: list[SupplyPath]
     """Backwards: to the unserved demand on it, or on what is made from it."""
 
     @classmethod
-    def of(cls, carrier: str, levers: Levers) -> Self:
-        routes = routes_to(carrier, levers)
+    def of(cls, carrier: str, flows: Flows) -> Self:
+        paths = paths_to(carrier, flows)
 
-        def ending(*ends: Kind, swaps: bool | None = None, recovers: bool = False) -> list[Route]:
+        def ending(
+            *ends: Kind, swaps: bool | None = None, recovers: bool = False
+        ) -> list[SupplyPath]:
             return [
-                route
-                for route in routes
-                if route.end in ends and swaps in (None, route.swaps) and route.recovers == recovers
+                path
+                for path in paths
+                if path.end in ends and swaps in (None, path.swaps) and path.recovers == recovers
             ]
 
         sources = ending("buy", "generate", swaps=False)
         recovered = ending("spare", swaps=False, recovers=True)
-        heat_led = [route for route in recovered if route.legs[-1].carrier != HEAT]
+        heat_led = [path for path in recovered if path.legs[-1].carrier != HEAT]
         stored: tuple[Kind, ...] = ("discharge", "discharge_off_schedule")
         undone: tuple[Kind, ...] = ("charge", "charge_off_schedule", "sell", "curtail", "dump")
         return cls(
@@ -91,59 +93,59 @@ class Merit:
         )
 
 
-def going_price(board: Board, carrier: str, routes: list[Route]) -> Value:
-    """Per kWh, by the cheapest of these routes that is built, with generators at full load."""
+def going_price(balance: StepBalance, carrier: str, paths: list[SupplyPath]) -> Value:
+    """Per kWh, by the cheapest of these paths that is built, with generators at full load."""
     lowest: Value = np.inf
-    for route in routes:
-        move = board.move((carrier, "short"), -1, route)
+    for path in paths:
+        move = balance.move((carrier, "short"), -1, path)
         price, built = price_of(move), True
-        for lever, sign, rate in move:
-            if isinstance(lever, Throttle):
-                bank = lever.bank
+        for flow, sign, rate in move:
+            if isinstance(flow, GeneratorFlow):
+                bank = flow.bank
                 price = price + rate * bank.no_load_per_hour * bank.units_per_kw
                 built = built & (bank.count > 0)
             elif sign > 0:
-                built = built & (lever.high_kw > 0)
+                built = built & (flow.high_kw > 0)
         lowest = np.minimum(lowest, np.where(built, price, np.inf))
     return lowest
 
 
-def offer_price(board: Board, merits: Mapping[str, Merit], move: Move) -> Value:
+def offer_price(balance: StepBalance, merits: Mapping[str, Merit], move: Move) -> Value:
     """Per kWh of what a carrier lacks right now, which may be too little to load a generator."""
     price = price_of(move)
-    for throttle, sign, rate in move:
-        if not isinstance(throttle, Throttle) or sign < 0:
+    for output, sign, rate in move:
+        if not isinstance(output, GeneratorFlow) or sign < 0:
             continue
-        bank = throttle.bank
-        wanted_kw = np.minimum(rate * move[0].lever.kw, throttle.high_kw - throttle.kw)
+        bank = output.bank
+        wanted_kw = np.minimum(rate * move[0].flow.kw, output.high_kw - output.kw)
         wanted_kw = np.maximum(wanted_kw, DUST_KW)
         running, needed = (
-            throttle.units_for(throttle.kw),
-            throttle.units_for(throttle.kw + wanted_kw),
+            output.units_for(output.kw),
+            output.units_for(output.kw + wanted_kw),
         )
-        made_kw = np.maximum(wanted_kw, needed * bank.min_kw - throttle.kw)
+        made_kw = np.maximum(wanted_kw, needed * bank.min_kw - output.kw)
         hourly = (needed - running) * bank.no_load_per_hour
         if bank.carrier != HEAT and HEAT in bank.ports:
-            hourly = hourly - _worth_of_heat(board, merits, made_kw * bank.ports[HEAT])
+            hourly = hourly - _worth_of_heat(balance, merits, made_kw * bank.ports[HEAT])
         price = price * (made_kw / wanted_kw) + rate * hourly / wanted_kw
     return price
 
 
-def _worth_of_heat(board: Board, merits: Mapping[str, Merit], heat_kw: Value) -> Value:
+def _worth_of_heat(balance: StepBalance, merits: Mapping[str, Merit], heat_kw: Value) -> Value:
     """What other sources would charge, per hour, for the demand that this heat could meet."""
     worth = 0.0
-    unclaimed_kw = board.levers[HEAT, "spare"].kw  # it has the first call on that demand
-    for route in merits[HEAT].wants:
-        carrier = route.legs[-1].carrier
-        if is_number(board.levers[carrier, "short"].kw, 0):
+    unclaimed_kw = balance.flows[HEAT, "spare"].kw  # it has the first call on that demand
+    for path in merits[HEAT].wants:
+        carrier = path.legs[-1].carrier
+        if is_number(balance.flows[carrier, "short"].kw, 0):
             continue
-        move = board.move((HEAT, "spare"), -1, route)
+        move = balance.move((HEAT, "spare"), -1, path)
         wanted_kw = room_kw(move[1:])
         met_kw = np.minimum(unclaimed_kw, wanted_kw)
         used_kw = np.minimum(heat_kw, wanted_kw - met_kw)
-        if carrier not in board.going_prices:
-            price = going_price(board, carrier, merits[carrier].sources)
-            board.going_prices[carrier] = np.where(np.isfinite(price), price, 0.0)
-        worth = worth + used_kw * move[-1].rate * board.going_prices[carrier]
+        if carrier not in balance.going_prices:
+            price = going_price(balance, carrier, merits[carrier].sources)
+            balance.going_prices[carrier] = np.where(np.isfinite(price), price, 0.0)
+        worth = worth + used_kw * move[-1].rate * balance.going_prices[carrier]
         heat_kw, unclaimed_kw = heat_kw - used_kw, unclaimed_kw - met_kw
     return worth

@@ -15,8 +15,8 @@ from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import LEVEL, ONE, Layout, Role
 from stochastic.model.verify import violations
 from stochastic.policies.rules.load_following import decide
-from stochastic.policies.rules.system import Plant, States
-from stochastic.policies.rules.totals import Books
+from stochastic.policies.rules.system import States, System
+from stochastic.policies.rules.totals import BatchTotals
 from stochastic.site.load_response import as_fixed
 from stochastic.site.site import Site
 
@@ -29,7 +29,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
         name: grid._by_the_kwh(site.horizon) for name, grid in billed_grids(site.devices).items()
     }
     plain = replace(site, devices={**site.devices, **by_the_kwh})
-    plant, stages = Plant([plain]), compile_stages(_as_a_rule_runs_it(plain))
+    system, stages = System([plain]), compile_stages(_as_a_rule_runs_it(plain))
     layout = stages[0].layout
     values = np.zeros((len(graph.step), len(layout.columns)))
     values[:, ONE], values[:, LEVEL] = 1.0, graph.level
@@ -39,22 +39,22 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
         nodes = graph.nodes_at(step)
         handed_on = values[np.ix_(graph.parent[nodes], layout.after)] if step else layout.initial
         values[np.ix_(nodes, layout.before)] = handed_on
-        decided = decide(plant, step, graph.level[nodes], _states(plant, layout, values[nodes]))
+        decided = decide(system, step, graph.level[nodes], _states(system, layout, values[nodes]))
         for index, column in enumerate(layout.columns):
             if column.role in (Role.NODE, Role.EDGE):
                 values[nodes, index] = decided.done[column.device][column.name] / column.unit
-        books = Books(plant, len(nodes))
-        books.add(step, decided)
-        cost += float(graph.probability[nodes] @ books.total("cost"))
+        totals = BatchTotals(system, len(nodes))
+        totals.add(step, decided)
+        cost += float(graph.probability[nodes] @ totals.total("cost"))
         if step == graph.steps - 1:
-            books.close(decided.done)
-        _refuse_faults(site, graph, nodes.tolist(), books)
+            totals.close(decided.done)
+        _refuse_faults(site, graph, nodes.tolist(), totals)
 
     if fault := next(violations(stages, graph, values, cost / layout.money), None):
         raise NoSolutionError(f"The rule's plan failed verification: {fault}. {ODD_NUMBERS}")
     plan = read_plan(stages, graph, values)
     costs = {device: dict(kinds) for device, kinds in plan.costs.items()}
-    for (_, device, kind), total in books.totals.items():
+    for (_, device, kind), total in totals.sums.items():
         if kind in ("refill", "final_level"):
             costs[device][kind] = float(graph.probability[nodes] @ total)
     for name, grid in billed_grids(site.devices).items():
@@ -70,18 +70,18 @@ def _as_a_rule_runs_it(site: Site) -> Site:
     return replace(site, operation=site.operation.replace(commitment="adaptive"), devices=devices)
 
 
-def _states(plant: Plant, layout: Layout, values: Floats) -> States:
-    states: dict[str, dict[str, Floats]] = {name: {} for name in plant.parts}
+def _states(system: System, layout: Layout, values: Floats) -> States:
+    states: dict[str, dict[str, Floats]] = {name: {} for name in system.device_rules}
     for index in layout.before:
         column = layout.columns[index]
         states[column.device][column.name] = values[:, index] * column.unit
     return states
 
 
-def _refuse_faults(site: Site, graph: Graph, nodes: Sequence[int], books: Books) -> None:
-    for lane, fault in books.faults.items():
-        node = nodes[lane]
-        if graph.state[node] != NO_STATE and len(books.faults) < len(nodes):
+def _refuse_faults(site: Site, graph: Graph, nodes: Sequence[int], totals: BatchTotals) -> None:
+    for index, fault in totals.faults.items():
+        node = nodes[index]
+        if graph.state[node] != NO_STATE and len(totals.faults) < len(nodes):
             fault = f"{fault[:-1]}, with the sun at {graph.level[node]:.0%} of clear sky."
         raise InfeasibleError(
             f"The rule `{site.operation.rule}` cannot run this site.\n{fault}\n"

@@ -10,8 +10,8 @@ from stochastic.base.errors import InputError
 from stochastic.policies.rules.batch import Value, When, stack
 from stochastic.policies.rules.fast_path import decide_block
 from stochastic.policies.rules.load_following import decide
-from stochastic.policies.rules.system import Plant, wiring
-from stochastic.policies.rules.totals import Books
+from stochastic.policies.rules.system import System, wiring
+from stochastic.policies.rules.totals import BatchTotals
 from stochastic.site.site import Site
 from stochastic.site.totals import Totals
 
@@ -21,7 +21,7 @@ _BLOCK_VALUES = 64_000  # enough to hide the cost of calling NumPy, and few enou
 def run_designs(sites: Sequence[Site]) -> list[Totals | str]:
     """The totals of each sizing of one site, or the reason why its rule cannot run it.
 
-    The weather is certain: it stays at the first level of each site's chain.
+    The weather is certain: it stays at the first clear-sky index of each site's chain.
     """
     groups: defaultdict[Hashable, list[int]] = defaultdict(list)
     for index, site in enumerate(sites):
@@ -35,60 +35,64 @@ def run_designs(sites: Sequence[Site]) -> list[Totals | str]:
 def can_run(site: Site) -> bool:
     """Whether a rule knows all of a site's devices and keys."""
     try:
-        Plant([site])
+        System([site])
     except InputError:
         return False
     return True
 
 
-def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Floats:
+def run_paths(site: Site, clear_sky_indices: Floats, penalty_per_kwh: float) -> Floats:
     """Each day's cost, its unserved kWh, and the penalty within that cost, as three rows.
 
-    `levels` has a row for each day and a column for each step.
+    `clear_sky_indices` has a row for each day and a column for each step.
     """
-    by_step = np.ascontiguousarray(levels.T, dtype=float)
-    books = _run(Plant([site]), by_step.__getitem__, len(levels))
-    penalty = penalty_per_kwh * books.total("missed")
-    unserved_kwh = books.total("unserved") + books.totals["missed", "", "short"]
-    return np.array([books.total("cost") + penalty, unserved_kwh, penalty])
+    by_step = np.ascontiguousarray(clear_sky_indices.T, dtype=float)
+    totals = _run(System([site]), by_step.__getitem__, len(clear_sky_indices))
+    penalty = penalty_per_kwh * totals.total("missed")
+    unserved_kwh = totals.total("unserved") + totals.sums["missed", "", "short"]
+    return np.array([totals.total("cost") + penalty, unserved_kwh, penalty])
 
 
 def _run_alike(sites: Sequence[Site]) -> list[Totals | str]:
-    level = stack([site.chain.levels[0] for site in sites])
-    books = _run(Plant(sites), lambda _: level, len(sites))
-    return [books.faults.get(lane) or _usage(books, lane) for lane in range(len(sites))]
+    clear_sky_index = stack([site.chain.levels[0] for site in sites])
+    totals = _run(System(sites), lambda _: clear_sky_index, len(sites))
+    return [totals.faults.get(index) or _totals_at(totals, index) for index in range(len(sites))]
 
 
-def _run(plant: Plant, level_at: Callable[[When], Value], lanes: int) -> Books:
+def _run(
+    system: System, clear_sky_index_at: Callable[[When], Value], batch_size: int
+) -> BatchTotals:
     """In blocks for as long as that works, and from then on step by step."""
-    books, states = Books(plant, lanes), plant.initial
-    start, rows = 0, max(_BLOCK_VALUES // max(lanes, 1), 1)
-    while start < plant.steps:
-        block = slice(start, min(start + rows, plant.steps))
-        if (outcome := decide_block(plant, block, level_at(block), states, lanes)) is None:
+    totals, states = BatchTotals(system, batch_size), system.initial
+    start, rows = 0, max(_BLOCK_VALUES // max(batch_size, 1), 1)
+    while start < system.steps:
+        block = slice(start, min(start + rows, system.steps))
+        if (
+            outcome := decide_block(system, block, clear_sky_index_at(block), states, batch_size)
+        ) is None:
             break
         decided, states = outcome
-        books.add(block, decided)
+        totals.add(block, decided)
         start = block.stop
-    for step in range(start, plant.steps):
-        decided = decide(plant, step, level_at(step), states)
-        books.add(step, decided)
+    for step in range(start, system.steps):
+        decided = decide(system, step, clear_sky_index_at(step), states)
+        totals.add(step, decided)
         states = decided.done
-    books.close(states)
-    return books
+    totals.close(states)
+    return totals
 
 
-def _usage(books: Books, lane: int) -> Totals:
+def _totals_at(totals: BatchTotals, index: int) -> Totals:
     tables: defaultdict[str, dict[str, dict[str, float]]] = defaultdict(dict)
-    for (book, device, item), total in books.totals.items():
-        tables[book].setdefault(device, {})[item] = total.item(lane)
+    for (quantity, device, item), total in totals.sums.items():
+        tables[quantity].setdefault(device, {})[item] = total.item(index)
     # As in a plan's usage, every flow stands in both tables.
     for one, other in (("fed", "drawn"), ("drawn", "fed")):
         for device, flows in tables[one].items():
             tables[other][device] = dict.fromkeys(flows, 0.0) | tables[other].get(device, {})
     unit_hours, co2_kg, unserved_kwh = (
-        {device: items[""] for device, items in tables[book].items()}
-        for book in ("unit_hours", "co2", "unserved")
+        {device: items[""] for device, items in tables[quantity].items()}
+        for quantity in ("unit_hours", "co2", "unserved")
     )
     return Totals(
         tables["cost"],

@@ -15,11 +15,11 @@ from stochastic.policies.rules.batch import (
     positive,
     times,
 )
-from stochastic.policies.rules.flows import Decisions, Lever, Levers, Line, Part, State
+from stochastic.policies.rules.flows import Decisions, DeviceRule, Entry, Flow, Flows, State
 
 
-class Store(Part):
-    """A `storage`. Under a schedule, the rest of its power is a second pair of levers."""
+class StorageRule(DeviceRule):
+    """A `storage`. Under a schedule, the rest of its power is a second pair of flows."""
 
     def __init__(self, keys: Keys, scheduled: bool) -> None:
         super().__init__(keys)
@@ -52,7 +52,7 @@ class Store(Part):
         self.buy_below = keys.number("grid_charge_below_price", np.inf if scheduled else -np.inf)
         self.sell_above = keys.number("sell_above_price", 0.0 if scheduled else np.inf)
 
-    def levers(self, when: When, level: Value, before: State) -> Levers:
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         kept_kwh = times(self.kept, before["level_kwh"])
         in_kw = np.minimum((self.full_kwh - kept_kwh) / self.gain_h, self.most_in_kw)
         out_kw = np.minimum(minus(kept_kwh, self.empty_kwh) / self.drain_h, self.most_out_kw)
@@ -61,8 +61,8 @@ class Store(Part):
             trickle_kw = np.minimum(positive(self.empty_kwh - kept_kwh) / self.gain_h, in_kw)
             out_kw = positive(out_kw)
         draws, feeds = {self.carrier: -1.0}, {self.carrier: 1.0}
-        charge = Lever(draws, in_kw, low_kw=trickle_kw, kw=trickle_kw)
-        discharge = Lever(feeds, out_kw, self.wear_per_kwh)
+        charge = Flow(draws, in_kw, low_kw=trickle_kw, kw=trickle_kw)
+        discharge = Flow(feeds, out_kw, self.wear_per_kwh)
         if self.schedule is None:
             return {(self.name, "charge"): charge, (self.name, "discharge"): discharge}
         share = self.schedule.at(when)
@@ -71,27 +71,27 @@ class Store(Part):
         return {
             (self.name, "charge"): charge,
             (self.name, "discharge"): discharge,
-            (self.name, "charge_off_schedule"): Lever(draws, in_kw - charge.high_kw),
-            (self.name, "discharge_off_schedule"): Lever(
+            (self.name, "charge_off_schedule"): Flow(draws, in_kw - charge.high_kw),
+            (self.name, "discharge_off_schedule"): Flow(
                 feeds, out_kw - discharge.high_kw, self.wear_per_kwh
             ),
         }
 
-    def read(self, levers: Levers, before: State) -> Decisions:
-        in_kw, out_kw = levers[self.name, "charge"].kw, levers[self.name, "discharge"].kw
+    def read(self, flows: Flows, before: State) -> Decisions:
+        in_kw, out_kw = flows[self.name, "charge"].kw, flows[self.name, "discharge"].kw
         if self.schedule is not None:
-            in_kw = plus(in_kw, levers[self.name, "charge_off_schedule"].kw)
-            out_kw = plus(out_kw, levers[self.name, "discharge_off_schedule"].kw)
+            in_kw = plus(in_kw, flows[self.name, "charge_off_schedule"].kw)
+            out_kw = plus(out_kw, flows[self.name, "discharge_off_schedule"].kw)
         both_kw = np.minimum(in_kw, out_kw)
         in_kw, out_kw = in_kw - both_kw, out_kw - both_kw
         kept_kwh = times(self.kept, before["level_kwh"])
         level_kwh = kept_kwh + self.gain_h * in_kw - self.drain_h * out_kw
         return {"level_kwh": level_kwh, "charge_kw": in_kw, "discharge_kw": out_kw}
 
-    def books(self, when: When, done: Decisions) -> Iterator[Line]:
-        yield Line("drawn", self.carrier, self.hours, done["charge_kw"])
-        yield Line("fed", self.carrier, self.hours, done["discharge_kw"])
-        yield Line("cost", "wear", self.hours * self.wear_per_kwh, done["discharge_kw"])
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
+        yield Entry("drawn", self.carrier, self.hours, done["charge_kw"])
+        yield Entry("fed", self.carrier, self.hours, done["discharge_kw"])
+        yield Entry("cost", "wear", self.hours * self.wear_per_kwh, done["discharge_kw"])
 
     def follow(self, level_kwh: Value, spare_kw: Floats) -> Floats:
         """Its levels around each step of a block, if it takes all spare (+) and lacking (−) kW."""

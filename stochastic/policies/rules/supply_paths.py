@@ -1,7 +1,7 @@
 """Every way to bring a kW to a carrier while all other carriers stay in balance.
 
-For cooling, one route turns up the chiller, the engine behind it, and the purchase of the
-engine's gas. Taken backwards, a route finds a home for a kW instead. The routes depend on the
+For cooling, one supply path raises the chiller, the engine behind it, and the purchase of the
+engine's gas. Taken backwards, a path finds a home for a kW instead. The paths depend on the
 wiring alone, so they are found once.
 """
 
@@ -15,16 +15,16 @@ import numpy as np
 
 from stochastic.base.errors import InputError
 from stochastic.devices.base import HEAT
-from stochastic.policies.rules.banks import Bank, Throttle
-from stochastic.policies.rules.flows import Kind, Label, Lever, Levers
+from stochastic.policies.rules.banks import GeneratorFlow, GeneratorRule
+from stochastic.policies.rules.flows import Flow, Flows, Kind, Label
 
-_MOST_ROUTES = 5_000  # to one carrier
+_MOST_PATHS = 5_000  # to one carrier
 
 _FUEL_SOURCES = ("spare", "discharge", "discharge_off_schedule", "buy", "generate", "shed")
 
 
 class Leg(NamedTuple):
-    """A lever that a route turns, to make up for what an earlier leg did to a carrier."""
+    """A flow that a supply path adjusts, to make up for what an earlier leg did to a carrier."""
 
     label: Label
     sign: int
@@ -34,64 +34,66 @@ class Leg(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Route:
+class SupplyPath:
     legs: tuple[Leg, ...]
     end: Kind
     """Where the energy comes from."""
     swaps: bool = False
-    """It turns a converter down, so that something else must serve that converter's output."""
+    """It lowers a converter, so that something else must serve its output."""
     recovers: bool = False
     """It runs a generator for its heat, or trades that heat against another source's."""
 
     @cached_property
     def lowers(self) -> dict[int, set[Label]]:
-        """The levers that go down when it is taken forwards (+1) or backwards (−1)."""
+        """The flows that go down when it is taken forwards (+1) or backwards (−1)."""
         return {way: {leg.label for leg in self.legs if leg.sign != way} for way in (1, -1)}
 
     @cached_property
     def repeats(self) -> bool:
-        """Whether it turns a lever twice, or touches what its own carrier has spare."""
+        """Whether it adjusts a flow twice, or touches what its own carrier has spare."""
         labels = [(self.legs[0].carrier, "spare"), *(leg.label for leg in self.legs)]
         return len(set(labels)) < len(labels)
 
 
-def routes_to(carrier: str, levers: Levers) -> list[Route]:
+def paths_to(carrier: str, flows: Flows) -> list[SupplyPath]:
     """Shortest first, and then in the order of the devices."""
-    routes = list(islice(_search(levers, 1, (carrier,)), _MOST_ROUTES + 1))
-    if len(routes) > _MOST_ROUTES:
+    paths = list(islice(_search(flows, 1, (carrier,)), _MOST_PATHS + 1))
+    if len(paths) > _MOST_PATHS:
         raise InputError(
-            f"operation.rule: there are over {_MOST_ROUTES:,} ways to supply {carrier!r}, too "
+            f"operation.rule: there are over {_MOST_PATHS:,} ways to supply {carrier!r}, too "
             "many for a rule. Merge converters, or use `expected`, `extensive` or `ph`."
         )
-    return sorted(routes, key=lambda route: len(route.legs))
+    return sorted(paths, key=lambda path: len(path.legs))
 
 
-def _search(levers: Levers, feed: int, path: tuple[str, ...]) -> Iterator[Route]:
-    """The routes that feed (+1) or draw (−1) the last carrier of a path, and avoid the others."""
-    carrier = path[-1]
-    if carrier in path[:-1]:
+def _search(flows: Flows, feed: int, visited: tuple[str, ...]) -> Iterator[SupplyPath]:
+    """The paths that feed (+1) or draw (−1) the last carrier visited, and avoid the others."""
+    carrier = visited[-1]
+    if carrier in visited[:-1]:
         return
-    for label, lever in levers.items():
-        if carrier not in lever.ports:
+    for label, flow in flows.items():
+        if carrier not in flow.ports:
             continue
-        sign = feed * _sign(lever, carrier)
+        sign = feed * _sign(flow, carrier)
         leg = Leg(label, sign, carrier, 1)
-        if isinstance(lever, Throttle):
-            if carrier != lever.bank.fuel:
-                yield from _through_bank(levers, lever.bank, leg, path)
+        if isinstance(flow, GeneratorFlow):
+            if carrier != flow.bank.fuel:
+                yield from _through_bank(flows, flow.bank, leg, visited)
         elif label[1] == "convert":
-            other = next(name for name in lever.ports if name != carrier)
-            for rest in _search(levers, -sign * _sign(lever, other), (*path, other)):
+            other = next(name for name in flow.ports if name != carrier)
+            for rest in _search(flows, -sign * _sign(flow, other), (*visited, other)):
                 yield replace(rest, legs=(leg, *rest.legs), swaps=rest.swaps or sign != feed)
         else:
-            yield Route((leg,), label[1])
+            yield SupplyPath((leg,), label[1])
 
 
-def _through_bank(levers: Levers, bank: Bank, leg: Leg, path: tuple[str, ...]) -> Iterator[Route]:
-    """A generator's route forks: its fuel needs a source, and its other product a home."""
-    fuels = [Route((), "generate")]
+def _through_bank(
+    flows: Flows, bank: GeneratorRule, leg: Leg, visited: tuple[str, ...]
+) -> Iterator[SupplyPath]:
+    """A generator's path forks: its fuel needs a source, and its other product a home."""
+    fuels = [SupplyPath((), "generate")]
     if bank.fuel is not None:
-        found = _search(levers, leg.sign, (*path, bank.fuel))
+        found = _search(flows, leg.sign, (*visited, bank.fuel))
         fuels = [r for r in found if r.end in _FUEL_SOURCES and not (r.swaps or r.recovers)]
     other = next((name for name in bank.ports if name not in (leg.carrier, bank.fuel)), None)
 
@@ -99,16 +101,16 @@ def _through_bank(levers: Levers, bank: Bank, leg: Leg, path: tuple[str, ...]) -
         legs = (leg, *fuel.legs)
         end: Kind = "shed" if fuel.end == "shed" else "generate"
         if other is None:
-            yield Route(legs, end)
+            yield SupplyPath(legs, end)
             continue
         if other == HEAT:  # as a rule the heat is left spare, for whatever comes to want it
-            yield Route((*legs, Leg((HEAT, "spare"), leg.sign, HEAT, len(legs))), end)
-        for rest in _search(levers, -leg.sign, (*path, other)):
+            yield SupplyPath((*legs, Leg((HEAT, "spare"), leg.sign, HEAT, len(legs))), end)
+        for rest in _search(flows, -leg.sign, (*visited, other)):
             # Neither come back to this bank, nor trade its heat for that of another.
             if not {leg.label, (leg.carrier, "spare")} & {x.label for x in rest.legs}:
                 fork = rest.legs[0]._replace(back=len(legs))
                 yield replace(rest, legs=(*legs, fork, *rest.legs[1:]), recovers=True)
 
 
-def _sign(lever: Lever, carrier: str) -> int:
-    return 1 if np.max(lever.ports[carrier]) > 0 else -1
+def _sign(flow: Flow, carrier: str) -> int:
+    return 1 if np.max(flow.ports[carrier]) > 0 else -1

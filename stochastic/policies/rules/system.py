@@ -10,22 +10,28 @@ from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.heat_pump import HeatPump
 from stochastic.devices.pipes import Pipes
 from stochastic.devices.wind import Wind
-from stochastic.policies.rules.balance import Board, net_kw
-from stochastic.policies.rules.banks import Bank
+from stochastic.policies.rules.balance import StepBalance, net_kw
+from stochastic.policies.rules.banks import GeneratorRule
 from stochastic.policies.rules.batch import Keys, Value, When, stack
-from stochastic.policies.rules.branches import Network, Pump
-from stochastic.policies.rules.flows import Part, State
+from stochastic.policies.rules.branches import HeatPumpRule, PipesRule
+from stochastic.policies.rules.flows import DeviceRule, State
 from stochastic.policies.rules.merit_order import Merit
-from stochastic.policies.rules.parts import Conversion, Demand, Market, Renewable, Sink
-from stochastic.policies.rules.stores import Store
+from stochastic.policies.rules.parts import (
+    ConverterRule,
+    DumpRule,
+    GridRule,
+    LoadRule,
+    RenewableRule,
+)
+from stochastic.policies.rules.stores import StorageRule
 from stochastic.site.site import Site
 
 States = Mapping[str, State]
 """By device."""
 
 
-class Plant:
-    """A lane for each site, or any number of lanes for a single one."""
+class System:
+    """A batch with one design for each site, or a batch of any size for a single site."""
 
     def __init__(self, sites: Sequence[Site]) -> None:
         if sites[0].operation.objective != "cost":
@@ -36,43 +42,49 @@ class Plant:
         self.rule, self.steps = sites[0].operation.rule, horizon.steps
         self.hours = horizon.step_hours
         carbon_price_per_kg = stack([site.carbon_price_per_kg for site in sites])
-        self.parts = {
-            name: _part(
+        self.device_rules = {
+            name: _device_rule(
                 Keys(name, [site.devices[name] for site in sites], horizon),
                 carbon_price_per_kg,
                 scheduled=self.rule == "schedule",
             )
             for name in sites[0].devices
         }
-        self.banks = [part for part in self.parts.values() if isinstance(part, Bank)]
-        self.stores = [part for part in self.parts.values() if isinstance(part, Store)]
-        self.pumps = [p for p in self.parts.values() if isinstance(p, Pump) and len(p.modes) > 1]
-        self.initial: States = {name: part.initial for name, part in self.parts.items()}
-        board = self.board(0, 1.0, self.initial)
-        self.merits = {name: Merit.of(name, board.levers) for name in _upstream_first(board)}
+        self.banks = [
+            rule for rule in self.device_rules.values() if isinstance(rule, GeneratorRule)
+        ]
+        self.stores = [rule for rule in self.device_rules.values() if isinstance(rule, StorageRule)]
+        self.pumps = [
+            p
+            for p in self.device_rules.values()
+            if isinstance(p, HeatPumpRule) and len(p.modes) > 1
+        ]
+        self.initial: States = {name: rule.initial for name, rule in self.device_rules.items()}
+        balance = self.balance(0, 1.0, self.initial)
+        self.merits = {name: Merit.of(name, balance.flows) for name in _upstream_first(balance)}
         """By carrier, in the order in which they are served."""
 
-    def board(self, when: When, level: Value, before: States) -> Board:
-        return Board(
+    def balance(self, when: When, clear_sky_index: Value, before: States) -> StepBalance:
+        return StepBalance(
             {
-                label: lever
-                for name, part in self.parts.items()
-                for label, lever in part.levers(when, level, before[name]).items()
+                label: flow
+                for name, rule in self.device_rules.items()
+                for label, flow in rule.flows(when, clear_sky_index, before[name]).items()
             }
         )
 
-    def given_kw(self, when: When, level: Value) -> dict[str, Value]:
+    def given_kw(self, when: When, clear_sky_index: Value) -> dict[str, Value]:
         """By carrier: renewables less loads."""
         return net_kw(
-            lever
-            for part in self.parts.values()
-            if isinstance(part, Renewable | Demand)
-            for lever in part.levers(when, level, {}).values()
+            flow
+            for rule in self.device_rules.values()
+            if isinstance(rule, RenewableRule | LoadRule)
+            for flow in rule.flows(when, clear_sky_index, {}).values()
         )
 
 
 def wiring(site: Site) -> Hashable:
-    """Sizings of a site can share a plant if this is equal: they then have the same levers."""
+    """Sizings of a site can share a system if this is equal: they then have the same flows."""
     return site.operation.rule, *map(_options, site.devices.values())
 
 
@@ -92,49 +104,49 @@ def _options(device: Device) -> Hashable:
     return None
 
 
-def _part(keys: Keys, carbon_price_per_kg: Value, scheduled: bool) -> Part:
+def _device_rule(keys: Keys, carbon_price_per_kg: Value, scheduled: bool) -> DeviceRule:
     if key := next(filter(None, (device._beyond_rules() for device in keys.devices)), None):
         raise InputError(
             f"devices.{keys.name}.{key}: no rule honours it. Use `expected`, `ph` or `sddp`."
         )
     match keys.first:
         case Grid():
-            return Market(keys, carbon_price_per_kg)
+            return GridRule(keys, carbon_price_per_kg)
         case Generator():
-            return Bank(keys, scheduled)
+            return GeneratorRule(keys, scheduled)
         case Storage():
-            return Store(keys, scheduled)
+            return StorageRule(keys, scheduled)
         case Converter():
-            return Conversion(keys)
+            return ConverterRule(keys)
         case HeatPump():
-            return Pump(keys)
+            return HeatPumpRule(keys)
         case Pipes():
-            return Network(keys)
+            return PipesRule(keys)
         case PV() | Wind():
-            return Renewable(keys)
+            return RenewableRule(keys)
         case ElasticLoad(price=None):
             raise InputError(
                 f"devices.{keys.name}.price: a search by rule cannot settle it with the dispatch. "
                 "Give a price, or use `expected`, `ph` or `sddp`."
             )
         case Load():
-            return Demand(keys)
+            return LoadRule(keys)
         case Dump():
-            return Sink(keys)
+            return DumpRule(keys)
     raise InputError(
         f"devices.{keys.name}: no rule runs a {keys.first.type!r}. "
         "Use `expected`, `extensive` or `ph`."
     )
 
 
-def _upstream_first(board: Board) -> list[str]:
+def _upstream_first(balance: StepBalance) -> list[str]:
     """Carriers after all that they are made from. Heat counts as made from the power beside it."""
-    carriers = [name for name, kind in board.levers if kind == "spare"]
+    carriers = [name for name, kind in balance.flows if kind == "spare"]
     feeds = np.eye(len(carriers), dtype=bool)
-    for lever in board.levers.values():
-        own, *others = lever.ports
+    for flow in balance.flows.values():
+        own, *others = flow.ports
         for other in others:
-            source, product = (own, other) if np.max(lever.ports[other]) > 0 else (other, own)
+            source, product = (own, other) if np.max(flow.ports[other]) > 0 else (other, own)
             feeds[carriers.index(source), carriers.index(product)] = True
     upstream = np.linalg.matrix_power(feeds, len(carriers)).sum(axis=0)
     return [carriers[index] for index in np.argsort(upstream, kind="stable")]

@@ -4,62 +4,73 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stochastic.policies.rules.balance import DUST_KW, Board, Move, cheapest_first, make, price_of
-from stochastic.policies.rules.banks import Throttle
+from stochastic.policies.rules.balance import (
+    DUST_KW,
+    Move,
+    StepBalance,
+    cheapest_first,
+    make,
+    price_of,
+)
+from stochastic.policies.rules.banks import GeneratorFlow
 from stochastic.policies.rules.batch import Value, When, positive, times
-from stochastic.policies.rules.parts import Market
-from stochastic.policies.rules.stores import Store
-from stochastic.policies.rules.supply_paths import Leg, Route
-from stochastic.policies.rules.system import Plant, States
+from stochastic.policies.rules.parts import GridRule
+from stochastic.policies.rules.stores import StorageRule
+from stochastic.policies.rules.supply_paths import Leg, SupplyPath
+from stochastic.policies.rules.system import States, System
 
 
-def charge_by_cycle(plant: Plant, board: Board, before: States) -> None:
+def charge_by_cycle(system: System, balance: StepBalance, before: States) -> None:
     """Running units go to full output, as far as that lifts a store towards its stopping level."""
-    for store in plant.stores:
-        routes = [r for r in plant.merits[store.carrier].sources if _starts_at_bank(r)]
-        charge, discharge = (board.levers[store.name, kind] for kind in ("charge", "discharge"))
+    for store in system.stores:
+        paths = [r for r in system.merits[store.carrier].sources if _starts_at_bank(r)]
+        charge, discharge = (balance.flows[store.name, kind] for kind in ("charge", "discharge"))
         under_kwh = store.stop_kwh - times(store.kept, before[store.name]["level_kwh"])
         high_kw = charge.high_kw
         charge.high_kw = np.clip(under_kwh / store.gain_h, charge.kw, high_kw)
         discharge.low_kw = np.minimum(positive(-under_kwh) / store.drain_h, discharge.kw)
-        for move, lanes in _filling(board, store, routes):
-            make(move, lanes)
+        for move, where in _filling(balance, store, paths):
+            make(move, where)
         charge.high_kw, discharge.low_kw = high_kw, 0.0
 
 
-def follow_schedule(plant: Plant, board: Board, when: When) -> None:
+def follow_schedule(system: System, balance: StepBalance, when: When) -> None:
     """Stores charge, scheduled units export, and stores export, each where its price allows."""
-    markets = {name: part for name, part in plant.parts.items() if isinstance(part, Market)}
-    # By lever, since a move names no devices. The limit is on the tariff, without carbon.
-    tariffs = {id(board.levers[name, "buy"]): m.buy_price.at(when) for name, m in markets.items()}
-    for store in plant.stores:
-        sources = plant.merits[store.carrier].sources
-        routes = [r for r in sources if r.end == "buy" or store.schedule is not None]
-        for move, lanes in _filling(board, store, routes):
-            if not any(isinstance(turn.lever, Throttle) for turn in move):
-                lanes = lanes & (tariffs[id(move[-1].lever)] <= store.buy_below)
-            make(move, lanes)
+    grids = {name: rule for name, rule in system.device_rules.items() if isinstance(rule, GridRule)}
+    # By flow, since a move names no devices. The limit is on the tariff, without carbon.
+    tariffs = {id(balance.flows[name, "buy"]): g.buy_price.at(when) for name, g in grids.items()}
+    for store in system.stores:
+        sources = system.merits[store.carrier].sources
+        paths = [r for r in sources if r.end == "buy" or store.schedule is not None]
+        for move, where in _filling(balance, store, paths):
+            if not any(isinstance(each.flow, GeneratorFlow) for each in move):
+                where = where & (tariffs[id(move[-1].flow)] <= store.buy_below)
+            make(move, where)
 
-    scheduled = {(bank.name, "generate") for bank in plant.banks if bank.schedule is not None}
-    for name, market in markets.items():
-        if not market.sells:
+    scheduled = {(bank.name, "generate") for bank in system.banks if bank.schedule is not None}
+    for name, grid in grids.items():
+        if not grid.sells:
             continue
-        merit, price = plant.merits[market.carrier], market.sell_price.at(when)
-        not_buying = board.levers[name, "buy"].kw <= DUST_KW
-        units = [route for route in merit.sources if route.legs[0].label in scheduled]
-        for move, lanes in cheapest_first(board.moves((name, "sell"), 1, units)):
-            make(move, lanes & not_buying & (price_of(move) < price))
-        for store in plant.stores:
-            if store.carrier == market.carrier:
-                route = Route((Leg((store.name, "discharge"), 1, store.carrier, 1),), "discharge")
-                make(board.move((name, "sell"), 1, route), price >= store.sell_above)
+        merit, price = system.merits[grid.carrier], grid.sell_price.at(when)
+        not_buying = balance.flows[name, "buy"].kw <= DUST_KW
+        units = [path for path in merit.sources if path.legs[0].label in scheduled]
+        for move, where in cheapest_first(balance.moves((name, "sell"), 1, units)):
+            make(move, where & not_buying & (price_of(move) < price))
+        for store in system.stores:
+            if store.carrier == grid.carrier:
+                path = SupplyPath(
+                    (Leg((store.name, "discharge"), 1, store.carrier, 1),), "discharge"
+                )
+                make(balance.move((name, "sell"), 1, path), price >= store.sell_above)
 
 
-def _filling(board: Board, store: Store, routes: Sequence[Route]) -> Iterator[tuple[Move, Value]]:
+def _filling(
+    balance: StepBalance, store: StorageRule, paths: Sequence[SupplyPath]
+) -> Iterator[tuple[Move, Value]]:
     """The moves that first relieve a store of its load, and then charge it."""
-    yield from cheapest_first(board.moves((store.name, "discharge"), -1, routes))
-    yield from cheapest_first(board.moves((store.name, "charge"), 1, routes))
+    yield from cheapest_first(balance.moves((store.name, "discharge"), -1, paths))
+    yield from cheapest_first(balance.moves((store.name, "charge"), 1, paths))
 
 
-def _starts_at_bank(route: Route) -> bool:
-    return route.legs[0].label[1] == "generate"
+def _starts_at_bank(path: SupplyPath) -> bool:
+    return path.legs[0].label[1] == "generate"
