@@ -11,7 +11,7 @@ from markov.arrays import Floats
 from stochastic.devices import PV, Converter, Device, Generator, Grid, Load, Storage
 from stochastic.devices.base import COOLING, ELECTRICITY, HEAT
 from stochastic.devices.building.device import Building
-from stochastic.devices.mains import MAINS, is_utility
+from stochastic.devices.grid import MAINS, is_utility
 from stochastic.devices.pipes import Pipes
 from stochastic.devices.wind import Wind
 from stochastic.site.totals import Totals

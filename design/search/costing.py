@@ -17,7 +17,7 @@ from stochastic.base.errors import InputError
 from stochastic.base.schema import as_array
 from stochastic.devices import Generator, Load
 from stochastic.devices.base import ELECTRICITY
-from stochastic.devices.mains import is_utility
+from stochastic.devices.grid import is_utility
 
 _PLAIN = Connection()
 

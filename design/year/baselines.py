@@ -8,7 +8,7 @@ from design.case.schema import Conventional
 from stochastic.devices import Converter, Device, Grid, Load
 from stochastic.devices.base import ELECTRICITY, PowerCosts
 from stochastic.devices.building.device import Building
-from stochastic.devices.mains import MAINS, is_utility
+from stochastic.devices.grid import MAINS, is_utility
 from stochastic.devices.pipes import Pipes
 from stochastic.site.site import Site
 from stochastic.site.weather import Weather

@@ -28,8 +28,8 @@ from stochastic.base.errors import (
     warn,
 )
 from stochastic.devices.building.device import Building
+from stochastic.devices.grid import is_utility
 from stochastic.devices.load import NO_DEMAND_RESPONSE
-from stochastic.devices.mains import is_utility
 from stochastic.devices.pv import PV
 from stochastic.dispatch import announced, graph_for, optimise
 from stochastic.evaluate import prepared, price_of_failing, refuse_oversize, simulate, simulate_rule

@@ -1,11 +1,14 @@
 """A boiler, a chiller or a heat exchanger (Yan et al. 2017, eqs. 6 to 9)."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
 from stochastic.base.schema import Amount, Name, RatioSeries
 from stochastic.devices.base import Device, PowerCosts
+from stochastic.devices.batch import Keys, Value, When
+from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -45,3 +48,26 @@ class Converter(Device):
         step.supply(self.output, output_kw)
         step.draw(self.input, output_kw / step.at(self.efficiency))
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
+
+
+class ConverterRule(DeviceRule):
+    """A `converter`."""
+
+    def __init__(self, keys: Keys) -> None:
+        super().__init__(keys)
+        self.input, self.output = keys.first.input, keys.first.output
+        self.efficiency = keys.series("efficiency")
+        self.capacity_kw = keys.number("capacity_kw")
+        self.om_per_kwh = keys.number("om_cost_per_kwh")
+
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
+        ports = {self.output: 1.0, self.input: -1 / self.efficiency.at(when)}
+        return {(self.name, "convert"): Flow(ports, self.capacity_kw, self.om_per_kwh)}
+
+    def read(self, flows: Flows, before: State) -> Decisions:
+        return {"output_kw": flows[self.name, "convert"].kw}
+
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
+        yield Entry("fed", self.output, self.hours, done["output_kw"])
+        yield Entry("drawn", self.input, self.hours / self.efficiency.at(when), done["output_kw"])
+        yield Entry("cost", "om", self.hours * self.om_per_kwh, done["output_kw"])

@@ -1,7 +1,7 @@
 """A connection to a market: the utility's wires, a gas main, a heat network."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -13,6 +13,8 @@ from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Name, Series, as_array
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
+from stochastic.devices.batch import Keys, Value, When, is_number, minus
+from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 from stochastic.tariffs.calendar import Calendar, as_one_month, by_month
 from stochastic.tariffs.equations import charge
 from stochastic.tariffs.formulation import Terms
@@ -22,6 +24,9 @@ from stochastic.tariffs.tariff import Tariff, Tiers
 if TYPE_CHECKING:
     from stochastic.model.step import Step
     from stochastic.site.site import Site
+
+MAINS = "mains"
+"""The carrier on the utility's side of a transformer, for a site that models one."""
 
 
 class Grid(Device):
@@ -180,6 +185,59 @@ class Grid(Device):
             period_peaks_so_far_kw=[carried.get(period_peak(period), 0.0) for period in periods],
             energy_so_far_kwh=carried.get(BOUGHT, 0.0),
         )
+
+
+class GridRule(DeviceRule):
+    """A `grid`."""
+
+    def __init__(self, keys: Keys, carbon_price_per_kg: Value) -> None:
+        super().__init__(keys)
+        self.carrier, self.sells = keys.first.carrier, keys.first._sells
+        self.account = keys.first._account(keys.horizon) if keys.first._is_billed else None
+        """For its monthly charges, which a rule pays but does not steer by."""
+        self.is_built = keys.each(lambda d: d._size() != 0) if self.account else 1.0
+        buy, sell = (
+            self.account.calendar.prices(self.account.tariff) if self.account else (0.0, 0.0)
+        )
+        self.buy_price, self.sell_price = (
+            keys.series("buy_price", buy),
+            keys.series("sell_price", sell),
+        )
+        self.max_buy_kw, self.max_sell_kw = keys.number("max_buy_kw"), keys.number("max_sell_kw")
+        self.co2_kg_per_kwh = keys.number("co2_kg_per_kwh")
+        self.carbon_per_kwh = carbon_price_per_kg * self.co2_kg_per_kwh
+
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
+        price = self.buy_price.at(when) + self.carbon_per_kwh
+        buy = Flow({self.carrier: 1.0}, self.max_buy_kw, price)
+        sell = Flow({self.carrier: -1.0}, self.max_sell_kw, -self.sell_price.at(when))
+        return (
+            {(self.name, "buy"): buy, (self.name, "sell"): sell}
+            if self.sells
+            else {(self.name, "buy"): buy}
+        )
+
+    def read(self, flows: Flows, before: State) -> Decisions:
+        buy_kw = flows[self.name, "buy"].kw
+        if not self.sells:
+            return {"buy_kw": buy_kw}
+        sell_kw = flows[self.name, "sell"].kw
+        both_kw = 0.0 if is_number(sell_kw, 0) else np.minimum(buy_kw, sell_kw)  # one meter
+        return {"buy_kw": minus(buy_kw, both_kw), "sell_kw": minus(sell_kw, both_kw)}
+
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
+        hours, buy_kw = self.hours, done["buy_kw"]
+        yield Entry("fed", self.carrier, hours, buy_kw)
+        yield Entry("co2", "", hours * self.co2_kg_per_kwh, buy_kw)
+        yield Entry("cost", "purchases", hours * self.buy_price.at(when), buy_kw)
+        yield Entry("cost", "carbon", hours * self.carbon_per_kwh, buy_kw)
+        if self.sells:
+            yield Entry("drawn", self.carrier, hours, done["sell_kw"])
+            yield Entry("cost", "sales", -hours * self.sell_price.at(when), done["sell_kw"])
+
+
+def is_utility(device: Device) -> bool:
+    return isinstance(device, Grid) and device.carrier in (ELECTRICITY, MAINS)
 
 
 def billed_grids(devices: Mapping[str, Device]) -> dict[str, Grid]:

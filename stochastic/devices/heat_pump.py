@@ -1,11 +1,20 @@
 """A reversible heat pump (Jin et al. 2017, eqs. A.14 to A.18)."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
+from stochastic.base.errors import InputError
 from stochastic.base.schema import Amount, RatioSeries, Share
 from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCosts
+from stochastic.devices.batch import (
+    Keys,
+    Series,
+    Value,
+    When,
+)
+from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State, branch
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -66,3 +75,36 @@ class HeatPump(Device):
             step.require("one mode at a time", sum(modes_on) <= 1)
         elif len(outputs_kw) == 2:
             step.either(*outputs_kw)
+
+
+class HeatPumpRule(DeviceRule):
+    """A `heat_pump`. The rule sees to it that only one of its modes runs."""
+
+    def __init__(self, keys: Keys) -> None:
+        super().__init__(keys)
+        if any(device.min_load for device in keys.devices):
+            raise InputError(
+                f"devices.{keys.name}.min_load: no rule honours it. Use `expected`, `ph` or `sddp`."
+            )
+        self.cops = {c: Series([d._modes()[c] for d in keys.devices]) for c in keys.first._modes()}
+        self.modes = {carrier: branch(keys.name, carrier) for carrier in self.cops}
+        self.capacity_kw = keys.number("capacity_kw")
+        self.om_per_kwh = keys.number("om_cost_per_kwh")
+
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
+        return {
+            self.modes[carrier]: Flow(
+                {carrier: 1.0, ELECTRICITY: -1 / cop.at(when)}, self.capacity_kw, self.om_per_kwh
+            )
+            for carrier, cop in self.cops.items()
+        }
+
+    def read(self, flows: Flows, before: State) -> Decisions:
+        return {f"{carrier}_kw": flows[label].kw for carrier, label in self.modes.items()}
+
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
+        for carrier, cop in self.cops.items():
+            output_kw = done[f"{carrier}_kw"]
+            yield Entry("fed", carrier, self.hours, output_kw)
+            yield Entry("drawn", ELECTRICITY, self.hours / cop.at(when), output_kw)
+            yield Entry("cost", "om", self.hours * self.om_per_kwh, output_kw)

@@ -1,10 +1,13 @@
 """Demand, and the dump that takes what nobody wants."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
 from markov.arrays import Floats
 from stochastic.base.schema import Amount, AmountSeries, Name
 from stochastic.devices.base import ELECTRICITY, Device
+from stochastic.devices.batch import Keys, Value, When
+from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression, Step
@@ -59,3 +62,46 @@ class Dump(Device):
 
     def _equations(self, step: "Step") -> None:
         step.draw(self.carrier, step.variable("dumped_kw"))
+
+
+class LoadRule(DeviceRule):
+    """A load of any kind, in full and on time. All its demand is on the bus until some is shed."""
+
+    def __init__(self, keys: Keys) -> None:
+        super().__init__(keys)
+        self.carrier = keys.first.carrier
+        self.demand_kw = keys.derived(lambda d: d._fixed(keys.steps).demand_kw)
+        self.sheddable = keys.first.unserved_cost_per_kwh is not None
+        self.unserved_per_kwh = keys.number("unserved_cost_per_kwh", 0.0)
+
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
+        demand_kw = self.demand_kw.at(when)
+        flow = Flow({self.carrier: 1.0}, demand_kw, self.unserved_per_kwh, given_kw=demand_kw)
+        return {(self.name, "shed"): flow} if self.sheddable else {(self.name, "demand"): flow}
+
+    def read(self, flows: Flows, before: State) -> Decisions:
+        return {"unserved_kw": flows[self.name, "shed"].kw} if self.sheddable else {}
+
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
+        yield Entry("drawn", self.carrier, self.hours, self.demand_kw.at(when))
+        if self.sheddable:
+            yield Entry("drawn", self.carrier, -self.hours, done["unserved_kw"])
+            yield Entry("unserved", "", self.hours, done["unserved_kw"])
+            yield Entry("cost", "unserved", self.hours * self.unserved_per_kwh, done["unserved_kw"])
+
+
+class DumpRule(DeviceRule):
+    """A `dump`."""
+
+    def __init__(self, keys: Keys) -> None:
+        super().__init__(keys)
+        self.carrier = keys.first.carrier
+
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
+        return {(self.name, "dump"): Flow({self.carrier: -1.0})}
+
+    def read(self, flows: Flows, before: State) -> Decisions:
+        return {"dumped_kw": flows[self.name, "dump"].kw}
+
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
+        yield Entry("drawn", self.carrier, self.hours, done["dumped_kw"])

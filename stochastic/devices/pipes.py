@@ -1,6 +1,7 @@
 """A tree of pipes from the plant to its buildings (Jin et al. 2017, eqs. A.3 to A.6)."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -9,6 +10,8 @@ from pydantic import Field, model_validator
 from stochastic.base.errors import suggest
 from stochastic.base.schema import Amount, Efficiency, Name, Table
 from stochastic.devices.base import HEAT, Device
+from stochastic.devices.batch import Keys, Value, When
+from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State, branch
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -96,3 +99,29 @@ class Pipes(Device):
             delivered_kw = step.variable(f"to_{outlet}_kw")
             step.supply(outlet, delivered_kw)
             step.draw(self.carrier, delivered_kw / kept)
+
+
+class PipesRule(DeviceRule):
+    """A `pipes`. Its standing loss is a load that must be served."""
+
+    def __init__(self, keys: Keys) -> None:
+        super().__init__(keys)
+        self.carrier, self.kept = keys.first.carrier, keys.first._outlets()
+        self.loss_kw = float(keys.first._standing_loss_kw())
+
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
+        loss = Flow({self.carrier: 1.0}, self.loss_kw, given_kw=self.loss_kw)
+        branches = {
+            branch(self.name, outlet): Flow({outlet: 1.0, self.carrier: -1 / kept})
+            for outlet, kept in self.kept.items()
+        }
+        return {(self.name, "demand"): loss, **branches}
+
+    def read(self, flows: Flows, before: State) -> Decisions:
+        return {f"to_{end}_kw": flows[branch(self.name, end)].kw for end in self.kept}
+
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
+        yield Entry("drawn", self.carrier, self.hours, self.loss_kw)
+        for outlet, kept in self.kept.items():
+            yield Entry("fed", outlet, self.hours, done[f"to_{outlet}_kw"])
+            yield Entry("drawn", self.carrier, self.hours / kept, done[f"to_{outlet}_kw"])

@@ -12,8 +12,8 @@ from stochastic.devices.base import HEAT
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.demand_response.flexible import ShiftableLoad
 from stochastic.devices.demand_response.programme import PROGRAMME, DemandResponse
+from stochastic.devices.grid import is_utility
 from stochastic.devices.heat_pump import HeatPump
-from stochastic.devices.mains import is_utility
 
 
 def wrong_lengths(path: str, keys: Iterable[tuple[str, object]], steps: int) -> Iterator[str]:

@@ -13,7 +13,7 @@ from markov.arrays import Floats
 from stochastic.base.digits import trimmed
 from stochastic.devices import Grid
 from stochastic.devices.base import ELECTRICITY
-from stochastic.devices.mains import MAINS, is_utility
+from stochastic.devices.grid import MAINS, is_utility
 from stochastic.devices.pipes import Pipes
 from stochastic.model.plan import Plan
 from stochastic.site.totals import noise_kw

@@ -10,8 +10,7 @@ from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Money, Series, Share, Table, as_array
 from stochastic.devices.base import Device
 from stochastic.devices.demand_response.flexible import FlagSeries, usual_flags
-from stochastic.devices.grid import Grid
-from stochastic.devices.mains import is_utility
+from stochastic.devices.grid import Grid, is_utility
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression, Step

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochastic.policies.rules.batch import Value, is_number, least, minus, plus, positive, times
-from stochastic.policies.rules.flows import Flow, Label
+from stochastic.devices.batch import Value, is_number, least, minus, plus, positive, times
+from stochastic.devices.rule import Flow, Label
 from stochastic.policies.rules.supply_paths import SupplyPath
 
 DUST_KW = 1e-9

@@ -7,8 +7,8 @@ levels are a guess, which is kept only if the rule's own decisions reproduce it.
 
 import numpy as np
 
+from stochastic.devices.batch import Value, positive, times
 from stochastic.policies.rules.balance import DUST_KW
-from stochastic.policies.rules.batch import Value, positive, times
 from stochastic.policies.rules.load_following import Decided, decide
 from stochastic.policies.rules.system import States, System
 

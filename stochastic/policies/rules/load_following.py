@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochastic.devices.batch import Value, When, plus, positive
+from stochastic.devices.generator_rule import GeneratorFlow
+from stochastic.devices.rule import Decisions, Kind, Label
 from stochastic.policies.rules.balance import (
     Move,
     StepBalance,
@@ -14,9 +17,6 @@ from stochastic.policies.rules.balance import (
     make,
     price_of,
 )
-from stochastic.policies.rules.banks import GeneratorFlow
-from stochastic.policies.rules.batch import Value, When, plus, positive
-from stochastic.policies.rules.flows import Decisions, Kind, Label
 from stochastic.policies.rules.merit_order import Tier, offer_price
 from stochastic.policies.rules.system import States, System
 from stochastic.policies.rules.variants import charge_by_cycle, follow_schedule

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochastic.devices.base import HEAT
+from stochastic.devices.batch import Value, is_number
+from stochastic.devices.generator_rule import GeneratorFlow
+from stochastic.devices.rule import Flows, Kind
 from stochastic.policies.rules.balance import DUST_KW, Move, StepBalance, price_of, room_kw
-from stochastic.policies.rules.banks import GeneratorFlow
-from stochastic.policies.rules.batch import Value, is_number
-from stochastic.policies.rules.flows import Flows, Kind
 from stochastic.policies.rules.supply_paths import SupplyPath, paths_to
 
 

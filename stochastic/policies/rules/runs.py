@@ -7,7 +7,7 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.base.errors import InputError
-from stochastic.policies.rules.batch import Value, When, stack
+from stochastic.devices.batch import Value, When, stack
 from stochastic.policies.rules.fast_path import decide_block
 from stochastic.policies.rules.load_following import decide
 from stochastic.policies.rules.system import System, wiring

@@ -15,8 +15,8 @@ import numpy as np
 
 from stochastic.base.errors import InputError
 from stochastic.devices.base import HEAT
-from stochastic.policies.rules.banks import GeneratorFlow, GeneratorRule
-from stochastic.policies.rules.flows import Flow, Flows, Kind, Label
+from stochastic.devices.generator_rule import GeneratorFlow, GeneratorRule
+from stochastic.devices.rule import Flow, Flows, Kind, Label
 
 _MOST_PATHS = 5_000  # to one carrier
 

@@ -6,24 +6,19 @@ import numpy as np
 
 from stochastic.base.errors import InputError
 from stochastic.devices import PV, Converter, Device, Dump, Generator, Grid, Load, Storage
+from stochastic.devices.batch import Keys, Value, When, stack
+from stochastic.devices.converter import ConverterRule
 from stochastic.devices.demand_response.elastic import ElasticLoad
-from stochastic.devices.heat_pump import HeatPump
-from stochastic.devices.pipes import Pipes
-from stochastic.devices.wind import Wind
+from stochastic.devices.generator_rule import GeneratorRule
+from stochastic.devices.grid import GridRule
+from stochastic.devices.heat_pump import HeatPump, HeatPumpRule
+from stochastic.devices.load import DumpRule, LoadRule
+from stochastic.devices.pipes import Pipes, PipesRule
+from stochastic.devices.rule import DeviceRule, State
+from stochastic.devices.storage import StorageRule
+from stochastic.devices.wind import RenewableRule, Wind
 from stochastic.policies.rules.balance import StepBalance, net_kw
-from stochastic.policies.rules.banks import GeneratorRule
-from stochastic.policies.rules.batch import Keys, Value, When, stack
-from stochastic.policies.rules.branches import HeatPumpRule, PipesRule
-from stochastic.policies.rules.flows import DeviceRule, State
 from stochastic.policies.rules.merit_order import Merit
-from stochastic.policies.rules.parts import (
-    ConverterRule,
-    DumpRule,
-    GridRule,
-    LoadRule,
-    RenewableRule,
-)
-from stochastic.policies.rules.stores import StorageRule
 from stochastic.site.site import Site
 
 States = Mapping[str, State]

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from markov.arrays import Floats
+from stochastic.devices.batch import Value, When, is_number, positive
+from stochastic.devices.grid import GridRule
+from stochastic.devices.storage import StorageRule
 from stochastic.policies.rules.balance import any_kw
-from stochastic.policies.rules.batch import Value, When, is_number, positive
 from stochastic.policies.rules.load_following import TOLERANCE_KW, Decided
 from stochastic.policies.rules.merit_order import going_price
-from stochastic.policies.rules.parts import GridRule
-from stochastic.policies.rules.stores import StorageRule
 from stochastic.policies.rules.system import States, System
 from stochastic.tariffs.meter import Meter
 

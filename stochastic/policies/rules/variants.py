@@ -4,6 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from stochastic.devices.batch import Value, When, positive, times
+from stochastic.devices.generator_rule import GeneratorFlow
+from stochastic.devices.grid import GridRule
+from stochastic.devices.storage import StorageRule
 from stochastic.policies.rules.balance import (
     DUST_KW,
     Move,
@@ -12,10 +16,6 @@ from stochastic.policies.rules.balance import (
     make,
     price_of,
 )
-from stochastic.policies.rules.banks import GeneratorFlow
-from stochastic.policies.rules.batch import Value, When, positive, times
-from stochastic.policies.rules.parts import GridRule
-from stochastic.policies.rules.stores import StorageRule
 from stochastic.policies.rules.supply_paths import Leg, SupplyPath
 from stochastic.policies.rules.system import States, System
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochastic.base.errors import InputError
 from stochastic.devices.base import HEAT
-from stochastic.policies.rules.batch import (
+from stochastic.devices.batch import (
     Keys,
     Value,
     When,
@@ -18,7 +18,7 @@ from stochastic.policies.rules.batch import (
     positive,
     times,
 )
-from stochastic.policies.rules.flows import Decisions, DeviceRule, Entry, Flow, Flows, State
+from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 
 _DUST = 1e-9  # of a unit: rounding must not start one
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stochastic.policies.rules.batch import Keys, Value, When
+from stochastic.devices.batch import Keys, Value, When
 
 Kind = Literal[
     "buy",
@@ -83,3 +83,7 @@ class DeviceRule(ABC):
     @abstractmethod
     def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
         """What those decisions come to."""
+
+
+def branch(device: str, carrier: str) -> Label:
+    return f"{device}\0{carrier}", "convert"  # no device has a NUL in its name
