@@ -139,10 +139,6 @@ class Device(Table):
         """With whatever it takes for a comparison with those to be fair."""
         return self
 
-    def _beyond_rules(self) -> str | None:
-        """A key of it that only an optimiser can honour, if it has one."""
-        return None
-
     @abstractmethod
     def _equations(self, step: "Step") -> None:
         """Write one step of operation. It declares the same variables at every step."""

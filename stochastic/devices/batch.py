@@ -1,6 +1,7 @@
 """The keys of one device across many designs. What they all share stays a single number."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -72,15 +73,21 @@ class Series:
         return rows if isinstance(when, slice) else float(rows[0])
 
 
+@dataclass
 class Keys:
     """Reads one device of every design."""
 
-    def __init__(self, name: str, devices: Sequence[Any], horizon: Horizon) -> None:
-        self.name, self.horizon = name, horizon
-        self.hours, self.steps = horizon.step_hours, horizon.steps
-        self.first = devices[0]
+    name: str
+    devices: Sequence[Any]
+    horizon: Horizon
+    carbon_price_per_kg: Value
+    scheduled: bool
+    """Whether the rule is `schedule`."""
+
+    def __post_init__(self) -> None:
+        self.hours, self.steps = self.horizon.step_hours, self.horizon.steps
+        self.first = self.devices[0]
         """It speaks for all in what they must share: carriers, and the keys that add a flow."""
-        self.devices = devices
 
     def each(self, read: Callable[[Any], float]) -> Value:
         return stack([read(device) for device in self.devices])

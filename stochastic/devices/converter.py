@@ -50,9 +50,7 @@ class Converter(Device):
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
 
 
-class ConverterRule(DeviceRule):
-    """A `converter`."""
-
+class ConverterRule(DeviceRule, runs=Converter):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.input, self.output = keys.first.input, keys.first.output

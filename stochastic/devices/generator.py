@@ -1,6 +1,7 @@
 """A bank of identical engines or turbines, with heat recovery (Yan et al. 2017, eqs. 1 to 5).
 
-The fuel curve is that of Jin et al. 2016 (eq. 10). Ramps and minimum times are in `switching`.
+The fuel curve is that of Jin et al. 2016 (eq. 10). Ramps and minimum times are in
+`unit_commitment`, and how a rule runs it is in `generator_rule`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,7 +30,7 @@ from stochastic.devices.unit_commitment import hold, ramp
 if TYPE_CHECKING:
     from stochastic.model.step import Expression, Step
 
-_RAMPS = ("ramp_up_kw_per_hour", "ramp_down_kw_per_hour", "startup_kw", "shutdown_kw")
+RAMPS = ("ramp_up_kw_per_hour", "ramp_down_kw_per_hour", "startup_kw", "shutdown_kw")
 _MOST_APART = 100
 _ROUNDING_KW = 1e-6
 
@@ -150,13 +151,9 @@ class Generator(Device):
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier, HEAT) if self.heat_to_power else (self.carrier,)
 
-    def _beyond_rules(self) -> str | None:
-        quadratic = "quadratic_cost_per_kw2_hour" if self.quadratic_cost_per_kw2_hour else None
-        return self._ramps() or quadratic
-
     def _ramps(self) -> str | None:
         """A key that ties a unit's output to that of the step before, if it has one."""
-        return next((key for key in _RAMPS if getattr(self, key) is not None), None)
+        return next((key for key in RAMPS if getattr(self, key) is not None), None)
 
     def _starts_free(self) -> bool:
         """Whether a unit runs before the first step, at an output that ramps would need to know."""
@@ -265,6 +262,7 @@ class Generator(Device):
     def _units_running(self, decisions: Mapping[str, Floats]) -> Floats:
         """The units on, or where idling is free and a solver may leave any on, those needed."""
         binding = self.min_load, self.no_load_cost_per_hour, self.startup_cost, self.min_up_hours
-        if any(binding) or self.scheduled_units is not None or self._beyond_rules():
+        coupled = self._ramps() or self.quadratic_cost_per_kw2_hour
+        if any(binding) or coupled or self.scheduled_units is not None:
             return decisions["units_on"]
         return np.ceil(decisions["output_kw"] / (self.capacity_kw or 1) - 1e-6).clip(0)

@@ -1,23 +1,15 @@
 """A bank of generating units: how many may run, how many do, and what that costs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from stochastic.base.errors import InputError
 from stochastic.devices.base import HEAT
-from stochastic.devices.batch import (
-    Keys,
-    Value,
-    When,
-    is_number,
-    least,
-    plus,
-    positive,
-    times,
-)
+from stochastic.devices.batch import Keys, Value, When, is_number, least, plus, positive, times
+from stochastic.devices.generator import RAMPS, Generator
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 
 _DUST = 1e-9  # of a unit: rounding must not start one
@@ -44,20 +36,21 @@ class GeneratorFlow(Flow):
         self.high_kw = self.units * self.bank.capacity_kw
 
 
-class GeneratorRule(DeviceRule):
-    """A `generator`."""
+class GeneratorRule(DeviceRule, runs=Generator):
+    unsupported = *RAMPS, "quadratic_cost_per_kw2_hour"
 
-    def __init__(self, keys: Keys, scheduled: bool) -> None:
+    def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.carrier, self.fuel, self.ports = keys.first.carrier, keys.first.fuel, _ports(keys)
         self.capacity_kw = keys.number("capacity_kw")
         self.count = keys.each(lambda d: d.count if d.capacity_kw else 0)
         self.units_per_kw = keys.each(lambda d: 1 / (d.capacity_kw or 1))
         self.min_kw = keys.each(lambda d: d.min_load * d.capacity_kw)
+        self.has_min_load = not is_number(self.min_kw, 0)
         self.om_per_kwh = keys.number("om_cost_per_kwh")
         self.no_load_per_hour = keys.number("no_load_cost_per_hour")
         self.startup_cost = keys.number("startup_cost")
-        scheduled &= keys.first.scheduled_units is not None
+        scheduled = keys.scheduled and keys.first.scheduled_units is not None
         self.schedule = keys.series("scheduled_units") if scheduled else None
 
         def steps_of(hours: float) -> int:
@@ -71,13 +64,16 @@ class GeneratorRule(DeviceRule):
                 ("stopped", keys.each(lambda d: steps_of(d.min_down_hours))),
             )
         }
-        self.remembers = any(self.memory.values())
         self._keys = keys
-        self._carries = np.any(keys.each(lambda d: len(d.initial_hours_on + d.initial_hours_off)))
-        self.remembers |= bool(self._carries)
+        self._starts_held = any(d.initial_hours_on or d.initial_hours_off for d in keys.devices)
+        self.remembers = any(self.memory.values()) or self._starts_held
         self.initial = {"units_on": keys.number("initial_units_on")} | {
             name: 0.0 for names in self.memory.values() for name in names
         }
+
+    @staticmethod
+    def structure(device: Generator) -> Hashable:
+        return device.heat_to_power == 0, device.scheduled_units is None, device.fuel
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         fewest = self._held("started", when, before)
@@ -92,7 +88,7 @@ class GeneratorRule(DeviceRule):
     def _held(self, verb: str, when: When, before: State) -> Value:
         """The units that switched too recently to switch back."""
         units: Value = 0.0
-        if self._carries and isinstance(when, int):
+        if self._starts_held and isinstance(when, int):
             units = self._keys.each(lambda d: d._still_held(verb, when, self.hours))
         for name, binds in self.memory[verb].items():
             units = plus(units, times(binds, before[name]))
@@ -119,10 +115,6 @@ class GeneratorRule(DeviceRule):
         yield Entry("cost", "no_load", hours * self.no_load_per_hour, done["units_on"])
         yield Entry("cost", "om", hours * self.om_per_kwh, output_kw)
         yield Entry("cost", "startup", self.startup_cost, done["starts"])
-
-    @property
-    def has_min_load(self) -> bool:
-        return not is_number(self.min_kw, 0)
 
 
 def _ports(keys: Keys) -> dict[str, Value]:

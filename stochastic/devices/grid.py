@@ -1,7 +1,7 @@
 """A connection to a market: the utility's wires, a gas main, a heat network."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -187,10 +187,8 @@ class Grid(Device):
         )
 
 
-class GridRule(DeviceRule):
-    """A `grid`."""
-
-    def __init__(self, keys: Keys, carbon_price_per_kg: Value) -> None:
+class GridRule(DeviceRule, runs=Grid):
+    def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.carrier, self.sells = keys.first.carrier, keys.first._sells
         self.account = keys.first._account(keys.horizon) if keys.first._is_billed else None
@@ -199,23 +197,24 @@ class GridRule(DeviceRule):
         buy, sell = (
             self.account.calendar.prices(self.account.tariff) if self.account else (0.0, 0.0)
         )
-        self.buy_price, self.sell_price = (
-            keys.series("buy_price", buy),
-            keys.series("sell_price", sell),
-        )
+        self.buy_price = keys.series("buy_price", buy)
+        self.sell_price = keys.series("sell_price", sell)
         self.max_buy_kw, self.max_sell_kw = keys.number("max_buy_kw"), keys.number("max_sell_kw")
         self.co2_kg_per_kwh = keys.number("co2_kg_per_kwh")
-        self.carbon_per_kwh = carbon_price_per_kg * self.co2_kg_per_kwh
+        self.carbon_per_kwh = keys.carbon_price_per_kg * self.co2_kg_per_kwh
+
+    @staticmethod
+    def structure(device: Grid) -> Hashable:
+        so_far = tuple(device._carries().values())
+        return device._sells, id(device.tariff), device.demand_charge_per_kw, so_far
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         price = self.buy_price.at(when) + self.carbon_per_kwh
         buy = Flow({self.carrier: 1.0}, self.max_buy_kw, price)
+        if not self.sells:
+            return {(self.name, "buy"): buy}
         sell = Flow({self.carrier: -1.0}, self.max_sell_kw, -self.sell_price.at(when))
-        return (
-            {(self.name, "buy"): buy, (self.name, "sell"): sell}
-            if self.sells
-            else {(self.name, "buy"): buy}
-        )
+        return {(self.name, "buy"): buy, (self.name, "sell"): sell}
 
     def read(self, flows: Flows, before: State) -> Decisions:
         buy_kw = flows[self.name, "buy"].kw

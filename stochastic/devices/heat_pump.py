@@ -1,11 +1,10 @@
 """A reversible heat pump (Jin et al. 2017, eqs. A.14 to A.18)."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
-from stochastic.base.errors import InputError
 from stochastic.base.schema import Amount, RatioSeries, Share
 from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCosts
 from stochastic.devices.batch import (
@@ -77,19 +76,21 @@ class HeatPump(Device):
             step.either(*outputs_kw)
 
 
-class HeatPumpRule(DeviceRule):
-    """A `heat_pump`. The rule sees to it that only one of its modes runs."""
+class HeatPumpRule(DeviceRule, runs=HeatPump):
+    """Each mode is a flow of its own. `load_following` sees to it that only one runs."""
+
+    unsupported = ("min_load",)
 
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
-        if any(device.min_load for device in keys.devices):
-            raise InputError(
-                f"devices.{keys.name}.min_load: no rule honours it. Use `expected`, `ph` or `sddp`."
-            )
         self.cops = {c: Series([d._modes()[c] for d in keys.devices]) for c in keys.first._modes()}
         self.modes = {carrier: branch(keys.name, carrier) for carrier in self.cops}
         self.capacity_kw = keys.number("capacity_kw")
         self.om_per_kwh = keys.number("om_cost_per_kwh")
+
+    @staticmethod
+    def structure(device: HeatPump) -> Hashable:
+        return tuple(device._modes())
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         return {

@@ -1,6 +1,6 @@
 """Demand, and the dump that takes what nobody wants."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Literal
 
 from markov.arrays import Floats
@@ -64,7 +64,7 @@ class Dump(Device):
         step.draw(self.carrier, step.variable("dumped_kw"))
 
 
-class LoadRule(DeviceRule):
+class LoadRule(DeviceRule, runs=Load):
     """A load of any kind, in full and on time. All its demand is on the bus until some is shed."""
 
     def __init__(self, keys: Keys) -> None:
@@ -73,6 +73,10 @@ class LoadRule(DeviceRule):
         self.demand_kw = keys.derived(lambda d: d._fixed(keys.steps).demand_kw)
         self.sheddable = keys.first.unserved_cost_per_kwh is not None
         self.unserved_per_kwh = keys.number("unserved_cost_per_kwh", 0.0)
+
+    @staticmethod
+    def structure(device: Load) -> Hashable:
+        return device.unserved_cost_per_kwh is None
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         demand_kw = self.demand_kw.at(when)
@@ -90,9 +94,7 @@ class LoadRule(DeviceRule):
             yield Entry("cost", "unserved", self.hours * self.unserved_per_kwh, done["unserved_kw"])
 
 
-class DumpRule(DeviceRule):
-    """A `dump`."""
-
+class DumpRule(DeviceRule, runs=Dump):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.carrier = keys.first.carrier

@@ -101,8 +101,8 @@ class Pipes(Device):
             step.draw(self.carrier, delivered_kw / kept)
 
 
-class PipesRule(DeviceRule):
-    """A `pipes`. Its standing loss is a load that must be served."""
+class PipesRule(DeviceRule, runs=Pipes):
+    """Its standing loss is a load that must be served."""
 
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from stochastic.base.schema import Amount, Efficiency, Name, Number, SunSeries
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
+from stochastic.devices.batch import Keys, Value, When, is_number, positive, times
+from stochastic.devices.rule import Flows, RenewableRule, State
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -68,3 +70,15 @@ class PV(Device):
         step.require("the sun's limit", output_kw + curtailed_kw == clear_kw * step.level)
         step.supply(self.carrier, output_kw)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
+
+
+class PVRule(RenewableRule, runs=PV):
+    def __init__(self, keys: Keys) -> None:
+        super().__init__(keys)
+        self.capacity_kw, self.rated_kw = keys.each(PV._size), keys.each(PV._rated_kw)
+        self.clear_sky = keys.series("clear_sky")
+
+    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
+        most_kw = times(self.capacity_kw * clear_sky_index, self.clear_sky.at(when))
+        over_kw = 0.0 if is_number(self.rated_kw, math.inf) else positive(most_kw - self.rated_kw)
+        return self.curtailment(most_kw, least_kw=over_kw)

@@ -1,13 +1,15 @@
 """What a rule sees of a device: flows that it can raise and lower, between limits, at a price."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from stochastic.devices.batch import Keys, Value, When
+from stochastic.base.errors import InputError
+from stochastic.devices.base import Device
+from stochastic.devices.batch import Keys, Value, When, minus
 
 Kind = Literal[
     "buy",
@@ -65,12 +67,33 @@ class Entry(NamedTuple):
     amount: Value
 
 
+RULES: dict[type, type["DeviceRule"]] = {}
+"""Each device rule, by the class that it `runs`."""
+
+
 class DeviceRule(ABC):
     """How a rule runs one device, for a whole batch."""
 
+    unsupported: ClassVar[tuple[str, ...]] = ()
+    """The keys that only an optimiser can honour. They must be left at their defaults."""
+
+    def __init_subclass__(cls, runs: type[Device] | None = None) -> None:
+        if runs:
+            RULES[runs] = cls
+
     def __init__(self, keys: Keys) -> None:
+        defaults = {key: type(keys.first).model_fields[key].default for key in self.unsupported}
+        for key in (k for d in keys.devices for k in defaults if getattr(d, k) != defaults[k]):
+            raise InputError(
+                f"devices.{keys.name}.{key}: no rule honours it. Use `expected`, `ph` or `sddp`."
+            )
         self.name, self.hours = keys.name, keys.hours
         self.initial: State = {}
+
+    @staticmethod
+    def structure(device: Any) -> Hashable:
+        """What the designs of one batch must share, since it decides which flows there are."""
+        return None
 
     @abstractmethod
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
@@ -85,5 +108,34 @@ class DeviceRule(ABC):
         """What those decisions come to."""
 
 
+class RenewableRule(DeviceRule):
+    """All its output is on the bus until some is curtailed."""
+
+    def __init__(self, keys: Keys) -> None:
+        super().__init__(keys)
+        self.carrier, self.om_per_kwh = keys.first.carrier, keys.number("om_cost_per_kwh")
+
+    def curtailment(self, most_kw: Value, least_kw: Value = 0.0) -> Flows:
+        flow = Flow({self.carrier: -1.0}, most_kw, -self.om_per_kwh, least_kw, least_kw, most_kw)
+        return {(self.name, "curtail"): flow}
+
+    def read(self, flows: Flows, before: State) -> Decisions:
+        curtail = flows[self.name, "curtail"]
+        return {"output_kw": minus(curtail.given_kw, curtail.kw), "curtailed_kw": curtail.kw}
+
+    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
+        yield Entry("fed", self.carrier, self.hours, done["output_kw"])
+        yield Entry("cost", "om", self.hours * self.om_per_kwh, done["output_kw"])
+
+
+def rule_for(device: Device) -> type[DeviceRule] | None:
+    """That of its class, or else of the nearest class that it derives from."""
+    for cls in type(device).__mro__:
+        if cls in RULES:
+            return RULES[cls]
+    return None
+
+
 def branch(device: str, carrier: str) -> Label:
+    """To a supply path, each branch of a device that feeds several carriers is a converter."""
     return f"{device}\0{carrier}", "convert"  # no device has a NUL in its name

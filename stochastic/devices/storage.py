@@ -1,6 +1,6 @@
 """A battery or a tank (Yan et al. 2017, eq. 13, with losses)."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
@@ -111,9 +111,6 @@ class Storage(Device):
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
-    def _beyond_rules(self) -> str | None:
-        return next((k for k in ("min_charge_kw", "min_discharge_kw") if getattr(self, k)), None)
-
     def _equations(self, step: "Step") -> None:
         kept = (1 - self.self_discharge_per_hour) ** step.hours
         gain_h = self.charge_efficiency * step.hours
@@ -188,10 +185,12 @@ def _at_least(
     return on
 
 
-class StorageRule(DeviceRule):
-    """A `storage`. Under a schedule, the rest of its power is a second pair of flows."""
+class StorageRule(DeviceRule, runs=Storage):
+    """Under a schedule, the rest of its power is a second pair of flows."""
 
-    def __init__(self, keys: Keys, scheduled: bool) -> None:
+    unsupported = "min_charge_kw", "min_discharge_kw"
+
+    def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.carrier = keys.first.carrier
         self.kept = (1 - keys.number("self_discharge_per_hour")) ** keys.hours
@@ -200,27 +199,25 @@ class StorageRule(DeviceRule):
         self.most_in_kw = keys.each(lambda d: d._power_limits_kw(keys.hours)[0])
         self.most_out_kw = keys.each(lambda d: d._power_limits_kw(keys.hours)[1])
         self.wear_per_kwh = keys.number("wear_cost_per_kwh")
-
-        def level_kwh(*shares: str) -> Value:
-            """At the first of these shares that is given."""
-            return keys.each(
-                lambda d: (
-                    d.capacity_kwh * next(s for k in shares if (s := getattr(d, k)) is not None)
-                )
-            )
-
-        self.empty_kwh, self.full_kwh = level_kwh("min_soc"), level_kwh("max_soc")
+        self.empty_kwh = keys.each(lambda d: d.capacity_kwh * d.min_soc)
+        self.full_kwh = keys.each(lambda d: d.capacity_kwh * d.max_soc)
         self.final_kwh = keys.each(lambda d: d._final_floor() * d.capacity_kwh)
         self.final_price = keys.number("final_price_per_kwh", 0.0)
-        self.stop_kwh = level_kwh("cycle_stop_soc", "max_soc")
-        self.initial = {"level_kwh": level_kwh("initial_soc")}
+        self.stop_kwh = keys.each(
+            lambda d: d.capacity_kwh * (d.max_soc if d.cycle_stop_soc is None else d.cycle_stop_soc)
+        )
+        self.initial = {"level_kwh": keys.each(lambda d: d.capacity_kwh * d.initial_soc)}
         self.leaks_under_floor = bool(np.any((self.kept < 1) & (self.empty_kwh > 0)))
 
-        scheduled &= keys.first.scheduled_charge != 0
+        scheduled = keys.scheduled and keys.first.scheduled_charge != 0
         self.schedule = keys.series("scheduled_charge") if scheduled else None
         # A price limit that is left out does not hold a schedule back, and starts nothing itself.
         self.buy_below = keys.number("grid_charge_below_price", np.inf if scheduled else -np.inf)
         self.sell_above = keys.number("sell_above_price", 0.0 if scheduled else np.inf)
+
+    @staticmethod
+    def structure(device: Storage) -> Hashable:
+        return device.scheduled_charge == 0
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         kept_kwh = times(self.kept, before["level_kwh"])

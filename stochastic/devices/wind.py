@@ -1,6 +1,5 @@
 """Wind turbines, from their availability or from the wind's speed and a power curve."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
@@ -18,9 +17,8 @@ from stochastic.base.schema import (
     as_array,
 )
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
-from stochastic.devices.batch import Keys, Value, When, is_number, minus, positive, times
-from stochastic.devices.pv import PV
-from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
+from stochastic.devices.batch import Keys, Value, When, times
+from stochastic.devices.rule import Flows, RenewableRule, State
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -118,30 +116,10 @@ class Wind(Device):
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
 
 
-class RenewableRule(DeviceRule):
-    """A `pv` or a `wind`. All its output is on the bus until some is curtailed."""
-
+class WindRule(RenewableRule, runs=Wind):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
-        self.carrier, self.is_solar = keys.first.carrier, isinstance(keys.first, PV)
-        self.share = keys.series("clear_sky") if self.is_solar else keys.derived(Wind._shares)
-        self.capacity_kw = keys.each(lambda d: d._size())
-        self.rated_kw = keys.each(PV._rated_kw) if self.is_solar else np.inf
-        self.om_per_kwh = keys.number("om_cost_per_kwh")
+        self.capacity_kw, self.share = keys.number("capacity_kw"), keys.derived(Wind._shares)
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
-        most_kw = times(
-            self.capacity_kw * (clear_sky_index if self.is_solar else 1.0), self.share.at(when)
-        )
-        curtail = Flow({self.carrier: -1.0}, most_kw, -self.om_per_kwh, given_kw=most_kw)
-        if not is_number(self.rated_kw, np.inf):
-            curtail.kw = curtail.low_kw = positive(most_kw - self.rated_kw)
-        return {(self.name, "curtail"): curtail}
-
-    def read(self, flows: Flows, before: State) -> Decisions:
-        curtail = flows[self.name, "curtail"]
-        return {"output_kw": minus(curtail.given_kw, curtail.kw), "curtailed_kw": curtail.kw}
-
-    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
-        yield Entry("fed", self.carrier, self.hours, done["output_kw"])
-        yield Entry("cost", "om", self.hours * self.om_per_kwh, done["output_kw"])
+        return self.curtailment(times(self.capacity_kw, self.share.at(when)))

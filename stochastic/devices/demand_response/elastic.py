@@ -7,17 +7,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from markov.arrays import Floats
-from stochastic.base.errors import suggest
-from stochastic.base.schema import (
-    Name,
-    Number,
-    PositivePriceSeries,
-    Series,
-    Share,
-    as_array,
-)
+from stochastic.base.errors import InputError, suggest
+from stochastic.base.schema import Name, Number, PositivePriceSeries, Series, Share, as_array
 from stochastic.devices.base import Device
-from stochastic.devices.load import NO_DEMAND_RESPONSE, Load
+from stochastic.devices.batch import Keys
+from stochastic.devices.load import NO_DEMAND_RESPONSE, Load, LoadRule
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -105,3 +99,13 @@ class ElasticLoad(Load):
 
     def _baselines(self) -> dict[str, Device]:
         return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}
+
+
+class ElasticLoadRule(LoadRule, runs=ElasticLoad):
+    def __init__(self, keys: Keys) -> None:
+        if keys.first.price is None:
+            raise InputError(
+                f"devices.{keys.name}.price: a search by rule cannot settle it with the dispatch. "
+                "Give a price, or use `expected`, `ph` or `sddp`."
+            )
+        super().__init__(keys)

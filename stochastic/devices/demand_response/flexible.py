@@ -12,7 +12,7 @@ from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Series, Share, as_array
 from stochastic.devices.base import ELECTRICITY, Device
 from stochastic.devices.demand_response.utility_function import Utility
-from stochastic.devices.load import NO_DEMAND_RESPONSE, Load
+from stochastic.devices.load import NO_DEMAND_RESPONSE, Load, LoadRule
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression, Step
@@ -167,8 +167,9 @@ class ShiftableLoad(FlexibleLoad):
             served_kwh = max(asked_kwh - backlog_kwh, 0.0)
         return self.replace(initial_backlog_kwh=backlog_kwh, initial_served_kwh=served_kwh)
 
-    def _beyond_rules(self) -> str | None:
-        return "initial_backlog_kwh" if self.initial_backlog_kwh else None
+
+class ShiftableLoadRule(LoadRule, runs=ShiftableLoad):
+    unsupported = ("initial_backlog_kwh",)
 
 
 def _share_left(missing: Floats, whole: Floats) -> Floats:

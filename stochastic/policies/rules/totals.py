@@ -7,7 +7,6 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.devices.batch import Value, When, is_number, positive
-from stochastic.devices.grid import GridRule
 from stochastic.devices.storage import StorageRule
 from stochastic.policies.rules.balance import any_kw
 from stochastic.policies.rules.load_following import TOLERANCE_KW, Decided
@@ -30,11 +29,7 @@ class BatchTotals:
         self.faults: dict[int, str] = {}
         """The first failure at each batch index that has one."""
         self._first_fault = np.full(batch_size, system.steps + 1)
-        self._meters = {
-            rule: Meter(rule.account, batch_size)
-            for rule in system.device_rules.values()
-            if isinstance(rule, GridRule) and rule.account
-        }
+        self._meters = {g: Meter(g.account, batch_size) for g in system.grids if g.account}
 
     def total(self, quantity: str) -> Floats:
         lines = (total for key, total in self.sums.items() if key[0] == quantity)

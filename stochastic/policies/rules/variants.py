@@ -6,7 +6,6 @@ import numpy as np
 
 from stochastic.devices.batch import Value, When, positive, times
 from stochastic.devices.generator_rule import GeneratorFlow
-from stochastic.devices.grid import GridRule
 from stochastic.devices.storage import StorageRule
 from stochastic.policies.rules.balance import (
     DUST_KW,
@@ -36,9 +35,8 @@ def charge_by_cycle(system: System, balance: StepBalance, before: States) -> Non
 
 def follow_schedule(system: System, balance: StepBalance, when: When) -> None:
     """Stores charge, scheduled units export, and stores export, each where its price allows."""
-    grids = {name: rule for name, rule in system.device_rules.items() if isinstance(rule, GridRule)}
     # By flow, since a move names no devices. The limit is on the tariff, without carbon.
-    tariffs = {id(balance.flows[name, "buy"]): g.buy_price.at(when) for name, g in grids.items()}
+    tariffs = {id(balance.flows[g.name, "buy"]): g.buy_price.at(when) for g in system.grids}
     for store in system.stores:
         sources = system.merits[store.carrier].sources
         paths = [r for r in sources if r.end == "buy" or store.schedule is not None]
@@ -48,20 +46,20 @@ def follow_schedule(system: System, balance: StepBalance, when: When) -> None:
             make(move, where)
 
     scheduled = {(bank.name, "generate") for bank in system.banks if bank.schedule is not None}
-    for name, grid in grids.items():
+    for grid in system.grids:
         if not grid.sells:
             continue
         merit, price = system.merits[grid.carrier], grid.sell_price.at(when)
-        not_buying = balance.flows[name, "buy"].kw <= DUST_KW
+        not_buying = balance.flows[grid.name, "buy"].kw <= DUST_KW
         units = [path for path in merit.sources if path.legs[0].label in scheduled]
-        for move, where in cheapest_first(balance.moves((name, "sell"), 1, units)):
+        for move, where in cheapest_first(balance.moves((grid.name, "sell"), 1, units)):
             make(move, where & not_buying & (price_of(move) < price))
         for store in system.stores:
             if store.carrier == grid.carrier:
                 path = SupplyPath(
                     (Leg((store.name, "discharge"), 1, store.carrier, 1),), "discharge"
                 )
-                make(balance.move((name, "sell"), 1, path), price >= store.sell_above)
+                make(balance.move((grid.name, "sell"), 1, path), price >= store.sell_above)
 
 
 def _filling(
