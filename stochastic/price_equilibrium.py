@@ -10,7 +10,7 @@ from markov.arrays import Floats
 from stochastic.base.errors import InfeasibleError, NoSolutionError, warn
 from stochastic.base.record import Record
 from stochastic.base.schema import as_array
-from stochastic.devices import Dump, Generator, Grid
+from stochastic.devices import Dump, Generator, Grid, Storage
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.model.plan import Plan
 from stochastic.runtime.settings import Job, silent
@@ -121,7 +121,7 @@ def final_prices(site: Site, plan: Plan) -> dict[str, Floats]:
         elif isinstance(device, Generator) and device.fuel is None:  # its O&M stands for its fuel
             fuel = device.om_cost_per_kwh * plan.decisions[name]["output_kw"]
             paid += fuel[:, np.newaxis] * _shares(fed_kw)
-        elif device._supplies() and not device._is_store:
+        elif device._supplies() and not isinstance(device, Storage):
             converted_kw += drawn_kw
             made_kw += fed_kw[:, :, np.newaxis] * _shares(drawn_kw)[:, np.newaxis]
         elif not isinstance(device, Dump):

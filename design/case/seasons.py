@@ -7,12 +7,15 @@ import numpy as np
 
 from design.case.case import Case
 from design.case.schema import DAYS_IN_MONTH, Design, Season
-from markov.arrays import Ints
+from markov.arrays import Floats, Ints
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
 from stochastic.devices import PV, Device
+from stochastic.devices.building.device import Building, filled_in
+from stochastic.devices.demand_response.flexible import ShiftableLoad
 from stochastic.devices.demand_response.programme import DemandResponse
+from stochastic.devices.wind import Wind, typical_speed
 from stochastic.site.site import Site
 from stochastic.site.weather import Weather
 
@@ -55,10 +58,11 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
     for name, device in devices.items():
         if isinstance(device, PV) and device.clear_sky is None:
             devices[name] = device.replace(clear_sky=sun(device, weather, horizon))
-        try:
-            devices[name] = devices[name]._filled(horizon, light, weather.levels)
-        except InputError as error:
-            raise InputError(f"devices.{name}.{error}") from None
+        elif isinstance(device, Building):
+            try:
+                devices[name] = filled_in(device, horizon, light, weather.levels)
+            except InputError as error:
+                raise InputError(f"devices.{name}.{error}") from None
     return case.replace(
         horizon=horizon,
         weather=weather,
@@ -103,5 +107,15 @@ def _typical_day(device: Device | DemandResponse, season: Season, steps: int) ->
         if isinstance(series := getattr(device, key), tuple):
             days = as_array(series).reshape(-1, steps)
             own = np.isin(month_of_each_day(len(days)), season.months or ())
-            typical[key] = device._typical(key, days[own])
+            typical[key] = _typical(device, key, days[own])
     return typical
+
+
+def _typical(device: Device | DemandResponse, key: str, days: Floats) -> Floats:
+    """One day of a series that stands for these, which have a row each."""
+    match device, key:
+        case Wind() as wind, "speed_m_per_s":
+            return typical_speed(wind, days)
+        case (ShiftableLoad(), "deadlines") | (DemandResponse(), "events"):
+            return np.asarray(1.0 * (days.mean(axis=0) >= 0.5))  # on at least half of the days
+    return np.asarray(days.mean(axis=0))

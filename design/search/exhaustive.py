@@ -15,6 +15,7 @@ from design.search.ranking import LeftOut, Ranking, cautions
 from design.year.periods import Year
 from stochastic.base.digits import figure
 from stochastic.base.errors import InfeasibleError, InputError, Interrupted, NoSolutionError
+from stochastic.devices import Storage
 from stochastic.devices.grid import billed_grids
 from stochastic.evaluate import refuse_oversize
 from stochastic.lp.backends import require_solver
@@ -190,7 +191,7 @@ class Search:
         year = self._evaluator.year
         if self._job.settings.method == "expected" and not (year.is_timeline or year.is_certain):
             yield "A month's peak falls on a dark day, which `expected` never meets. Try `ph`."
-        if self._by_rule and any(device._is_store for device in case.devices.values()):
+        if self._by_rule and any(isinstance(device, Storage) for device in case.devices.values()):
             yield "A rule does not save its stores for the peak. An optimiser may value them more."
 
     def _gaps(self, left_out: Sequence[LeftOut]) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The two systems that a microgrid is measured against, derived from its own site."""
+"""The systems and strategies that a microgrid is measured against, derived from its own site."""
 
 from dataclasses import replace
 
@@ -7,8 +7,11 @@ import numpy as np
 from design.case.schema import Conventional
 from stochastic.devices import Converter, Device, Grid, Load
 from stochastic.devices.base import ELECTRICITY, PowerCosts
-from stochastic.devices.building.device import Building
+from stochastic.devices.building.device import Building, plainer_controls, sunlight
+from stochastic.devices.demand_response.elastic import ElasticLoad
+from stochastic.devices.demand_response.flexible import FlexibleLoad
 from stochastic.devices.grid import MAINS, is_utility
+from stochastic.devices.load import NO_DEMAND_RESPONSE, plain_load
 from stochastic.devices.pipes import Pipes
 from stochastic.site.site import Site
 from stochastic.site.weather import Weather
@@ -31,7 +34,7 @@ def conventional(site: Site, settings: Conventional) -> Site:
         if isinstance(device, Load):
             users[name] = device._fixed(site.horizon.steps)
         elif isinstance(device, Building):  # under its set point or thermostat, if it has one
-            users[name] = next(iter(device._baselines().values()), device)
+            users[name] = next(iter(plainer_controls(device).values()), device)
     own = {
         device.output: device.efficiency
         for device in reversed(list(site.devices.values()))
@@ -51,7 +54,7 @@ def conventional(site: Site, settings: Conventional) -> Site:
         for carrier in user._draws().values()
         if carrier != ELECTRICITY
     }
-    feels_the_sun = any(np.any(user._sunlight()) for user in users.values())
+    feels_the_sun = any(np.any(sunlight(user)) for user in users.values())
     return replace(
         site,
         devices=_supply(site) | users | converters,
@@ -59,6 +62,13 @@ def conventional(site: Site, settings: Conventional) -> Site:
         chain=site.chain if feels_the_sun else Weather().chain(),
         demand_response=None,
     )
+
+
+def stand_ins(device: Device) -> dict[str, Device]:
+    """What takes the device's place under each plainer strategy that it adds to a comparison."""
+    if isinstance(device, FlexibleLoad | ElasticLoad):
+        return {NO_DEMAND_RESPONSE: plain_load(device, device.demand_kw)}
+    return plainer_controls(device) if isinstance(device, Building) else {}
 
 
 def _supply(site: Site) -> dict[str, Device]:

@@ -14,7 +14,7 @@ from markov.arrays import Floats
 from markov.graph import Graph
 from markov.tree import draw_paths, tree
 from stochastic.devices import Device
-from stochastic.devices.building.device import Building
+from stochastic.devices.building.device import Building, on_equal_terms
 from stochastic.dispatch import graph_for
 from stochastic.runtime.settings import Settings
 from stochastic.site.site import Site
@@ -27,7 +27,7 @@ class Year:
         self.is_timeline = case.design.year == "hourly" or settings.method == "rule"
         """A rule carries its levels from day to day, so it always runs on a timeline."""
         if not self.is_timeline:  # or each day would live off the heat or cold that it begins with
-            case = case.replace(devices={n: d._compared() for n, d in case.devices.items()})
+            case = case.replace(devices={n: on_equal_terms(d) for n, d in case.devices.items()})
         self._case, self._sun, self._settings = case, sun, settings
         self._shaping_paths = {
             f"{name}.{key}" for name, device in case.devices.items() for key in _shaping(device)

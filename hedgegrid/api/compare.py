@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from design.case.case import Case
 from design.case.seasons import one_horizon, site_of
+from design.year.baselines import stand_ins
 from hedgegrid.api.dispatch import CaseLike, Options, as_case, job_of
 from hedgegrid.api.ranks import agree, collective
 from hedgegrid.io.tables.options import Files
@@ -13,6 +14,7 @@ from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.io.weather.recorded_days import recorded_days, was_fitted_on
 from hedgegrid.results.comparison import ADAPTIVE, POLICIES, Comparison
 from stochastic.base.errors import InputError, suggest, warn
+from stochastic.devices.building.device import on_equal_terms
 from stochastic.runtime.settings import Progress
 from stochastic.simulation.result import Days, random_days
 
@@ -89,12 +91,12 @@ def backtest_weather(
 
 
 def _on_equal_terms(case: Case, season: str | None) -> Case:
-    devices = {name: device._compared() for name, device in case.devices.items()}
+    devices = {name: on_equal_terms(device) for name, device in case.devices.items()}
     return one_horizon(case.replace(devices=devices), sun, season)
 
 
 def _checked(names: Sequence[str] | None, usual: Sequence[str], case: Case) -> list[str]:
-    offered = [name for device in case.devices.values() for name in device._baselines()]
+    offered = [name for device in case.devices.values() for name in stand_ins(device)]
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names or (*usual, *offered)))
     for name in names:
         if name not in (known := (*STRATEGIES, ADAPTIVE, *offered)):

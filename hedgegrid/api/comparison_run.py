@@ -100,7 +100,7 @@ class ComparisonRun:
             operation = site.operation.replace(commitment="adaptive")
             return self._optimised(replace(site, operation=operation), "ph")
         if name not in ("isolated", "conventional"):
-            devices = {n: d._baselines().get(name, d) for n, d in site.devices.items()}
+            devices = {n: baselines.stand_ins(d).get(name, d) for n, d in site.devices.items()}
             programme = None if name == NO_DEMAND_RESPONSE else site.demand_response
             return self._optimised(replace(site, devices=devices, demand_response=programme), "ph")
         if not any(map(is_utility, site.devices.values())):

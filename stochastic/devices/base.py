@@ -1,13 +1,11 @@
 """What every device has in common."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 from pydantic import model_validator
 
-from markov.arrays import Floats
 from stochastic.base.schema import Amount, Money, Positive, Table
 
 if TYPE_CHECKING:
@@ -21,9 +19,6 @@ COOLING = "cooling"
 
 TYPES: dict[str, type["Device"]] = {}
 """Each device by the name that a case gives as its `type`."""
-
-Light = Callable[[float, float], tuple[float, ...]]
-"""From a surface's tilt and azimuth to the kW/m² on it in each step, at a level of 1."""
 
 
 def built_in_types() -> dict[str, type["Device"]]:
@@ -64,9 +59,6 @@ class PowerCosts(Costs):
 class Device(Table):
     """A device states its parameters, the carriers that it touches, and its equations."""
 
-    _is_store: ClassVar[bool] = False
-    """A store gives back only what it was given, so it does not count as a source."""
-
     type: str
     costs: Costs = Costs()
 
@@ -95,18 +87,6 @@ class Device(Table):
         """The carriers that it can feed."""
         return ()
 
-    def _filled(self, horizon: "Horizon", light: Light, levels: tuple[float, ...]) -> Self:
-        """With what it leaves to the calendar and the weather worked out."""
-        return self
-
-    def _sunlight(self) -> Floats | float:
-        """If the sun acts on it in some other way than on panels: how much, from 0 to 1."""
-        return 0.0
-
-    def _typical(self, key: str, days: Floats) -> Floats:
-        """One day of a series that stands for these, which have a row each."""
-        return np.asarray(days.mean(axis=0))
-
     def _carries(self) -> dict[str, float]:
         """The first value of each of its states that is neither a store's level nor units on."""
         return {}
@@ -129,14 +109,6 @@ class Device(Table):
 
     def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
         """The device for the rest of the horizon, from those states. Its series are still whole."""
-        return self
-
-    def _baselines(self) -> dict[str, "Device"]:
-        """What stands in its place under each plainer strategy that `compare` should offer."""
-        return {}
-
-    def _compared(self) -> Self:
-        """With whatever it takes for a comparison with those to be fair."""
         return self
 
     @abstractmethod

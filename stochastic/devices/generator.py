@@ -259,10 +259,11 @@ class Generator(Device):
             least, spent = self.min_down_hours, self.initial_hours_off
         return sum(hours + index * step_hours < least - 1e-9 for hours in spent)
 
-    def _units_running(self, decisions: Mapping[str, Floats]) -> Floats:
-        """The units on, or where idling is free and a solver may leave any on, those needed."""
-        binding = self.min_load, self.no_load_cost_per_hour, self.startup_cost, self.min_up_hours
-        coupled = self._ramps() or self.quadratic_cost_per_kw2_hour
-        if any(binding) or coupled or self.scheduled_units is not None:
-            return decisions["units_on"]
-        return np.ceil(decisions["output_kw"] / (self.capacity_kw or 1) - 1e-6).clip(0)
+
+def units_running(bank: Generator, decisions: Mapping[str, Floats]) -> Floats:
+    """The units on, or where idling is free and a solver may leave any on, those needed."""
+    binding = bank.min_load, bank.no_load_cost_per_hour, bank.startup_cost, bank.min_up_hours
+    coupled = bank._ramps() or bank.quadratic_cost_per_kw2_hour
+    if any(binding) or coupled or bank.scheduled_units is not None:
+        return decisions["units_on"]
+    return np.ceil(decisions["output_kw"] / (bank.capacity_kw or 1) - 1e-6).clip(0)

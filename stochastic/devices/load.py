@@ -36,10 +36,6 @@ class Load(Device):
         """The plain load that it is to a site that joins no event."""
         return self
 
-    def _plain(self, demand_kw: float | tuple[float, ...] | Floats) -> "Load":
-        kept = {key: getattr(self, key) for key in ("carrier", "unserved_cost_per_kwh", "costs")}
-        return Load.model_validate(kept | {"demand_kw": demand_kw})
-
     def _serve(self, step: "Step", wanted_kw: "Expression", most_kw: float) -> None:
         step.draw(self.carrier, wanted_kw)
         if self.unserved_cost_per_kwh is not None:
@@ -49,6 +45,12 @@ class Load(Device):
             step.supply(self.carrier, unserved_kw)
             step.pay("unserved", self.unserved_cost_per_kwh * unserved_kw * step.hours)
             step.leave_unserved(unserved_kw * step.hours)
+
+
+def plain_load(load: Load, demand_kw: float | tuple[float, ...] | Floats) -> Load:
+    """A load that asks for this demand, and does not respond to events or prices."""
+    kept = {key: getattr(load, key) for key in ("carrier", "unserved_cost_per_kwh", "costs")}
+    return Load.model_validate(kept | {"demand_kw": demand_kw})
 
 
 class Dump(Device):

@@ -1,7 +1,7 @@
 """A battery or a tank (Yan et al. 2017, eq. 13, with losses)."""
 
 from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -40,8 +40,6 @@ class StorageCosts(Costs):
 
 class Storage(Device):
     """Carries energy from step to step. It never charges and discharges at once."""
-
-    _is_store: ClassVar[bool] = True
 
     type: Literal["storage"] = "storage"
     carrier: Name = ELECTRICITY

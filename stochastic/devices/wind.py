@@ -94,16 +94,6 @@ class Wind(Device):
         heights = (self.hub_height_m or self.speed_height_m) / self.speed_height_m
         return float(heights**self.shear_exponent)
 
-    def _typical(self, key: str, days: Floats) -> Floats:
-        """The speed that gives the mean power, which the mean speed does not."""
-        if self.power_curve is None:
-            return super()._typical(key, days)
-        shares = np.maximum.accumulate(self.power_curve.shares)
-        rising = slice(shares.argmax() + 1)
-        mean = self._share_at(days).mean(axis=0)
-        at_hub = np.interp(mean, shares[rising], self.power_curve.speeds_m_per_s[rising], 0.0)
-        return np.asarray(at_hub / self._speed_up())
-
     def _equations(self, step: "Step") -> None:
         if self.speed_m_per_s is None:
             most_kw = self.capacity_kw * step.at(self.availability or 0.0)
@@ -114,6 +104,16 @@ class Wind(Device):
         step.require("the wind's limit", output_kw + curtailed_kw == most_kw)
         step.supply(self.carrier, output_kw)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
+
+
+def typical_speed(wind: Wind, days: Floats) -> Floats:
+    """At each time of day, the speed that gives the mean power, which the mean speed does not."""
+    assert wind.power_curve is not None
+    shares = np.maximum.accumulate(wind.power_curve.shares)
+    rising = slice(shares.argmax() + 1)
+    mean = wind._share_at(days).mean(axis=0)
+    at_hub = np.interp(mean, shares[rising], wind.power_curve.speeds_m_per_s[rising], 0.0)
+    return np.asarray(at_hub / wind._speed_up())
 
 
 class WindRule(RenewableRule, runs=Wind):

@@ -7,7 +7,7 @@ import numpy as np
 from stochastic.base.errors import suggest
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
-from stochastic.devices import Device, Generator, Grid
+from stochastic.devices import Device, Generator, Grid, Storage
 from stochastic.devices.base import HEAT
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.demand_response.flexible import ShiftableLoad
@@ -62,7 +62,7 @@ def unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:
     for name, device in devices.items():
         inputs = list(device._draws().values())
         # A store may live off its first level, if anything else is there to use it.
-        if device._is_store and any(
+        if isinstance(device, Storage) and any(
             set(inputs) & set(other._draws().values())
             for other_name, other in devices.items()
             if other_name != name

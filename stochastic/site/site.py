@@ -12,6 +12,7 @@ from markov.chain import Chain, Sky
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import PositivePrice, Table, as_array
 from stochastic.devices import PV, Device
+from stochastic.devices.building.device import sunlight
 from stochastic.devices.custom import CustomDevice
 from stochastic.devices.demand_response.programme import DemandResponse
 
@@ -55,7 +56,7 @@ class Site:
         for device in self.devices.values():
             if isinstance(device, PV):
                 share = np.maximum(share, as_array(device.clear_sky or 0.0))
-            share = np.maximum(share, device._sunlight())
+            share = np.maximum(share, sunlight(device))
         if any(isinstance(device, CustomDevice) for device in self.devices.values()):
             from stochastic.devices.custom_step import sunlit_steps  # Pyomo is slow to import
 

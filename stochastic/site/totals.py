@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from stochastic.devices import Generator
+from stochastic.devices.generator import Generator, units_running
 from stochastic.model.plan import Plan
 from stochastic.site.site import Site
 
@@ -42,7 +42,7 @@ def totals_of(site: Site, plan: Plan) -> Totals:
         }
 
     unit_hours = {
-        name: float(hours @ device._units_running(plan.decisions[name]))
+        name: float(hours @ units_running(device, plan.decisions[name]))
         for name, device in site.devices.items()
         if isinstance(device, Generator)
     }

@@ -11,7 +11,7 @@ from hedgegrid.output.report.page import Chart, Key
 from hedgegrid.output.report.timeline import Timeline
 from markov.arrays import Floats
 from stochastic.base.digits import trimmed
-from stochastic.devices import Grid
+from stochastic.devices import Grid, Storage
 from stochastic.devices.base import ELECTRICITY
 from stochastic.devices.grid import MAINS, is_utility
 from stochastic.devices.pipes import Pipes
@@ -47,7 +47,7 @@ def sources(plan: Plan, case: Case) -> list[str]:
         fed = {
             name: float(plan.graph.probability @ kw.clip(0))
             for name, kw in _flows(plan, carrier).items()
-            if not case.devices[name]._is_store
+            if not isinstance(case.devices[name], Storage)
         }
         total = sum(fed.values())
         if total > noise_kw(plan):

@@ -1,6 +1,6 @@
 """A building whose heat is a store (Jin et al. 2016; Morales González et al. 2016)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -22,7 +22,7 @@ from stochastic.base.schema import (
     ShareSeries,
     as_array,
 )
-from stochastic.devices.base import COOLING, HEAT, Device, Light
+from stochastic.devices.base import COOLING, HEAT, Device
 from stochastic.devices.building import equations
 from stochastic.devices.building.dynamics import Dynamics, Reach
 from stochastic.devices.building.envelope import (
@@ -39,6 +39,9 @@ if TYPE_CHECKING:
     from stochastic.model.step import Step
 
 Hour = Annotated[Number, Field(ge=0, le=24)]
+
+Light = Callable[[float, float], tuple[float, ...]]
+"""From a surface's tilt and azimuth to the kW/m² on it in each step, under a clear sky."""
 
 _MOST_NODES, _MOST_SPELLS = 50, 60
 
@@ -178,65 +181,11 @@ class Building(Device):
         has_aim = (self.set_point_c, self.min_c, self.max_c) != (None, None, None)
         return "set_point" if has_aim and (self.max_heating_kw or self.max_cooling_kw) else None
 
-    def _baselines(self) -> dict[str, Device]:
-        return {name: self.replace(control=name)} if (name := self._baseline()) else {}
-
-    def _compared(self) -> Self:
-        is_open = (self.final, self.final_min_c, self.final_max_c) == (None, None, None)
-        return self.replace(final="baseline") if is_open and self._baseline() else self
-
     def _draws(self) -> dict[str, str]:
         if plant := self.heater or self.chiller:
             return {"heater.carrier" if self.heater else "chiller.carrier": plant.carrier}
         carriers = {"max_heating_kw": HEAT, "max_cooling_kw": COOLING}
         return {key: carrier for key, carrier in carriers.items() if getattr(self, key)}
-
-    def _sunlight(self) -> Floats | float:
-        sun_kw = as_array(self.solar_gain_kw or 0.0)
-        return np.asarray(sun_kw / (sun_kw.max() or 1))
-
-    def _filled(self, horizon: Horizon, light: Light, levels: tuple[float, ...]) -> Self:
-        keys: dict[str, Any] = {}
-        sunlit = [surface for surface in self.surfaces.values() if surface._aperture_m2()]
-        if sunlit and self.solar_gain_kw is None:
-            keys["solar_gain_kw"] = sum(
-                s._aperture_m2() * np.mean([light(s.tilt_deg, a) for a in s.azimuth_deg], axis=0)
-                for s in sunlit
-            )
-        if self.occupied_hours is not None:
-            times = horizon._times()
-            hour = (times - times.astype("datetime64[D]")).astype(float) / 3600
-            hour, occupied = hour + horizon.step_hours / 2, np.zeros(horizon.steps)
-            for begin, end in self.occupied_hours:
-                occupied[
-                    (hour - begin) % 24 < (end - begin if end >= begin else 24 + end - begin)
-                ] = 1
-            keys |= {"occupied": occupied, "occupied_hours": None}
-        filled = self.replace(**keys)
-        for name, plant in (("heater", self.heater), ("chiller", self.chiller)):
-            for key, is_read in (("switch_minutes", False), ("thermostat_minutes", True)):
-                used = not is_read or self.control == "thermostat"
-                if plant and used and plant._spells(horizon.step_minutes, is_read) > _MOST_SPELLS:
-                    raise InputError(
-                        f"{name}.{key}: it cuts a step into over {_MOST_SPELLS} spells. "
-                        "Raise it, or take shorter steps."
-                    )
-        return filled._with_final_limits(horizon, levels)
-
-    def _with_final_limits(self, horizon: Horizon, levels: tuple[float, ...]) -> Self:
-        """A cooled building ends no warmer than `final` says, and a heated one no colder."""
-        if self.final in (None, "free"):
-            return self
-        ends_c = [self._initial_c()]
-        if self.final == "baseline" and (control := self._baseline()):
-            dynamics = Dynamics(self.replace(control=control), horizon)
-            ends_c = [dynamics.reach(level, level).temperatures_c[-1, 0] for level in levels]
-        means_c = np.array(ends_c) @ self._network().weights
-        return self.replace(
-            final=None,
-            final_min_c=means_c.min() if self.heater or self.max_heating_kw else None,
-            final_max_c=means_c.max() if self.chiller or self.max_cooling_kw else None,
-        )
 
     def _carries(self) -> dict[str, float]:
         names = (f"{name}_c" for name in (AIR, *self._bodies()))
@@ -281,3 +230,68 @@ class Building(Device):
             equations.finish(step, dynamics, path_c[-1], self.final_min_c, self.final_max_c)
         if step.index == 0 and self._baseline() == "set_point":
             step.derive(dynamics.virtual_store)
+
+
+def sunlight(device: Device) -> Floats:
+    """How strongly the sun acts on a building in each step, from 0 to 1. It is 0 for the rest."""
+    sun_kw = as_array((device.solar_gain_kw if isinstance(device, Building) else None) or 0.0)
+    return np.asarray(sun_kw / (sun_kw.max() or 1))
+
+
+def plainer_controls(building: Building) -> dict[str, Device]:
+    """The building under its set point or thermostat, if it has one, by that control's name."""
+    return {name: building.replace(control=name)} if (name := building._baseline()) else {}
+
+
+def on_equal_terms(device: Device) -> Device:
+    """A building whose end is left open must end no worse than under its plainer control."""
+    if not isinstance(device, Building) or not device._baseline():
+        return device
+    is_open = (device.final, device.final_min_c, device.final_max_c) == (None, None, None)
+    return device.replace(final="baseline") if is_open else device
+
+
+def filled_in(
+    building: Building, horizon: Horizon, light: Light, suns: Sequence[float]
+) -> Building:
+    """With what it leaves to the calendar and to these clear-sky indices worked out."""
+    keys: dict[str, Any] = {}
+    sunlit = [surface for surface in building.surfaces.values() if surface._aperture_m2()]
+    if sunlit and building.solar_gain_kw is None:
+        keys["solar_gain_kw"] = sum(
+            s._aperture_m2() * np.mean([light(s.tilt_deg, a) for a in s.azimuth_deg], axis=0)
+            for s in sunlit
+        )
+    if building.occupied_hours is not None:
+        times = horizon._times()
+        hour = (times - times.astype("datetime64[D]")).astype(float) / 3600
+        hour, occupied = hour + horizon.step_hours / 2, np.zeros(horizon.steps)
+        for begin, end in building.occupied_hours:
+            occupied[(hour - begin) % 24 < (end - begin if end >= begin else 24 + end - begin)] = 1
+        keys |= {"occupied": occupied, "occupied_hours": None}
+    filled = building.replace(**keys)
+    for name, plant in (("heater", building.heater), ("chiller", building.chiller)):
+        for key, is_read in (("switch_minutes", False), ("thermostat_minutes", True)):
+            used = not is_read or building.control == "thermostat"
+            if plant and used and plant._spells(horizon.step_minutes, is_read) > _MOST_SPELLS:
+                raise InputError(
+                    f"{name}.{key}: it cuts a step into over {_MOST_SPELLS} spells. "
+                    "Raise it, or take shorter steps."
+                )
+    return _with_final_limits(filled, horizon, suns)
+
+
+def _with_final_limits(building: Building, horizon: Horizon, suns: Sequence[float]) -> Building:
+    """A cooled building ends no warmer than `final` says, and a heated one no colder."""
+    if building.final in (None, "free"):
+        return building
+    ends_c = [building._initial_c()]
+    if building.final == "baseline" and (control := building._baseline()):
+        dynamics = Dynamics(building.replace(control=control), horizon)
+        ends_c = [dynamics.reach(sun, sun).temperatures_c[-1, 0] for sun in suns]
+    means_c = np.array(ends_c) @ building._network().weights
+    return building.replace(
+        final=None,
+        final_min_c=means_c.min() if building.heater or building.max_heating_kw else None,
+        final_max_c=means_c.max() if building.chiller or building.max_cooling_kw else None,
+    )

@@ -9,9 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import Name, Number, PositivePriceSeries, Series, Share, as_array
-from stochastic.devices.base import Device
 from stochastic.devices.batch import Keys
-from stochastic.devices.load import NO_DEMAND_RESPONSE, Load, LoadRule
+from stochastic.devices.load import Load, LoadRule, plain_load
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -82,7 +81,7 @@ class ElasticLoad(Load):
         return np.asarray(as_array(self.demand_kw) * factors)
 
     def _fixed(self, steps: int) -> Load:
-        return self._plain(self._answered_kw(steps))
+        return plain_load(self, self._answered_kw(steps))
 
     def _with_series(self, change: Callable[[tuple[float, ...]], Any]) -> Self:
         """Its users have answered the prices of the whole horizon, and keep to that in a part."""
@@ -96,9 +95,6 @@ class ElasticLoad(Load):
             elasticity={},
         )
         return Load._with_series(answered, change)
-
-    def _baselines(self) -> dict[str, Device]:
-        return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}
 
 
 class ElasticLoadRule(LoadRule, runs=ElasticLoad):

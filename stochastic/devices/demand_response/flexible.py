@@ -10,9 +10,9 @@ from pydantic import AfterValidator
 from markov.arrays import Floats, Ints
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Series, Share, as_array
-from stochastic.devices.base import ELECTRICITY, Device
+from stochastic.devices.base import ELECTRICITY
 from stochastic.devices.demand_response.utility_function import Utility
-from stochastic.devices.load import NO_DEMAND_RESPONSE, Load, LoadRule
+from stochastic.devices.load import Load, LoadRule, plain_load
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression, Step
@@ -29,22 +29,14 @@ def _flags(series: Any) -> Any:
 FlagSeries = Annotated[Series, AfterValidator(_flags)]
 
 
-def usual_flags(days: Floats) -> Floats:
-    """1 at each time of day at which at least half of these days have it."""
-    return np.asarray(1.0 * (days.mean(axis=0) >= 0.5))
-
-
 class FlexibleLoad(Load):
     """A load that may get less than it asks for, at a loss of utility."""
 
     type: str  # type: ignore[assignment]
     utility: Utility = Utility()
 
-    def _baselines(self) -> dict[str, Device]:
-        return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}
-
     def _fixed(self, steps: int) -> Load:
-        return self._plain(self.demand_kw)
+        return plain_load(self, self.demand_kw)
 
     @abstractmethod
     def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
@@ -155,9 +147,6 @@ class ShiftableLoad(FlexibleLoad):
         # A rule puts nothing off, and what misses a deadline is paid for and gone.
         is_due = self._start(index + 1) == index + 1
         return {"backlog_kwh": 0.0 if is_due else decided.get("backlog_kwh", 0.0)}
-
-    def _typical(self, key: str, days: Floats) -> Floats:
-        return usual_flags(days) if key == "deadlines" else super()._typical(key, days)
 
     def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
         backlog_kwh, served_kwh = round(carried["backlog_kwh"], 9) + 0.0, self.initial_served_kwh

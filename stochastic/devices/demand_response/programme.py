@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from markov.arrays import Bools, Floats
+from markov.arrays import Bools
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Money, Series, Share, Table, as_array
 from stochastic.devices.base import Device
-from stochastic.devices.demand_response.flexible import FlagSeries, usual_flags
+from stochastic.devices.demand_response.flexible import FlagSeries
 from stochastic.devices.grid import Grid, is_utility
 
 if TYPE_CHECKING:
@@ -42,10 +42,6 @@ class DemandResponse(Table):
             prices = [grid._prices(horizon)[0] for grid in grids]
             called = called | (np.min(prices, axis=0) > as_array(self.strike_price))
         return np.broadcast_to(called, horizon.steps)
-
-    def _typical(self, key: str, days: Floats) -> Floats:
-        """One day of a series that stands for these, which have a row each."""
-        return usual_flags(days) if key == "events" else np.asarray(days.mean(axis=0))
 
     def _join(self, step: "Step") -> "Expression":
         """Written before the devices' equations."""

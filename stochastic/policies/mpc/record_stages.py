@@ -10,6 +10,7 @@ from scipy import sparse
 
 from markov.arrays import Bools, Floats
 from stochastic.base.schema import as_array
+from stochastic.devices import Storage
 from stochastic.model.implied_bounds import bound_either_or, refuse_endless_profit
 from stochastic.model.per_unit import per_unit_layout, rescaled
 from stochastic.model.stage import Role, Stage
@@ -92,7 +93,7 @@ class RecordStages:
     @cached_property
     def of_stores(self) -> Bools:
         """Which columns are the decisions of stores."""
-        stores = {name for name, device in self.site.devices.items() if device._is_store}
+        stores = {name for name, d in self.site.devices.items() if isinstance(d, Storage)}
         return np.array([c.device in stores and not c.slack for c in self.layout.columns])
 
     @cached_property

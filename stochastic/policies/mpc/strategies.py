@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from stochastic.devices import Converter, Device, Generator
+from stochastic.devices import Converter, Device, Generator, Storage
 from stochastic.devices.base import COOLING, HEAT
 from stochastic.devices.demand_response.programme import events_of
 from stochastic.policies.mpc.receding_horizon import Round
@@ -44,4 +44,4 @@ def _is_plain(device: Device) -> bool:
     """The paper's baseline has no storage, no CHP and no absorption chiller (section 7)."""
     chp = isinstance(device, Generator) and device.heat_to_power > 0
     absorbs = isinstance(device, Converter) and (device.input, device.output) == (HEAT, COOLING)
-    return not (device._is_store or chp or absorbs)
+    return not (isinstance(device, Storage) or chp or absorbs)
