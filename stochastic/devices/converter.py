@@ -7,8 +7,8 @@ from pydantic import model_validator
 
 from stochastic.base.schema import Amount, Name, RatioSeries
 from stochastic.devices.base import Device, PowerCosts
-from stochastic.devices.batch import Keys, Value, When
-from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
+from stochastic.devices.batch import Keys, Series, Value, When
+from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -53,19 +53,27 @@ class Converter(Device):
 class ConverterRule(DeviceRule, runs=Converter):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
-        self.input, self.output = keys.first.input, keys.first.output
-        self.efficiency = keys.series("efficiency")
+        (self.input,) = keys.first._draws().values()
         self.capacity_kw = keys.number("capacity_kw")
         self.om_per_kwh = keys.number("om_cost_per_kwh")
+        self.modes = self.modes_of(keys)
+
+    def modes_of(self, keys: Keys) -> dict[Label, tuple[str, str, Series]]:
+        """For each flow: the name of its decision, the carrier that it feeds, and its ratio."""
+        return {(self.name, "convert"): ("output_kw", keys.first.output, keys.series("efficiency"))}
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
-        ports = {self.output: 1.0, self.input: -1 / self.efficiency.at(when)}
-        return {(self.name, "convert"): Flow(ports, self.capacity_kw, self.om_per_kwh)}
+        limit_kw, price = self.capacity_kw, self.om_per_kwh
+        return {
+            label: Flow({output: 1.0, self.input: -1 / ratio.at(when)}, limit_kw, price)
+            for label, (_, output, ratio) in self.modes.items()
+        }
 
     def read(self, flows: Flows, before: State) -> Decisions:
-        return {"output_kw": flows[self.name, "convert"].kw}
+        return {name: flows[label].kw for label, (name, _, _) in self.modes.items()}
 
     def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
-        yield Entry("fed", self.output, self.hours, done["output_kw"])
-        yield Entry("drawn", self.input, self.hours / self.efficiency.at(when), done["output_kw"])
-        yield Entry("cost", "om", self.hours * self.om_per_kwh, done["output_kw"])
+        for name, output, ratio in self.modes.values():
+            yield Entry("fed", output, self.hours, done[name])
+            yield Entry("drawn", self.input, self.hours / ratio.at(when), done[name])
+            yield Entry("cost", "om", self.hours * self.om_per_kwh, done[name])

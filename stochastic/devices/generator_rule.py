@@ -94,9 +94,13 @@ class GeneratorRule(DeviceRule, runs=Generator):
             units = plus(units, times(binds, before[name]))
         return units
 
-    def read(self, flows: Flows, before: State) -> Decisions:
+    def output(self, flows: Flows) -> GeneratorFlow:
         output = flows[self.name, "generate"]
         assert isinstance(output, GeneratorFlow)
+        return output
+
+    def read(self, flows: Flows, before: State) -> Decisions:
+        output = self.output(flows)
         change = output.units - before["units_on"]
         done = {"units_on": output.units, "output_kw": output.kw, "starts": positive(change)}
         if self.remembers:

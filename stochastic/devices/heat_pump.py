@@ -1,6 +1,6 @@
 """A reversible heat pump (Jin et al. 2017, eqs. A.14 to A.18)."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
@@ -10,10 +10,9 @@ from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCos
 from stochastic.devices.batch import (
     Keys,
     Series,
-    Value,
-    When,
 )
-from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State, branch
+from stochastic.devices.converter import ConverterRule
+from stochastic.devices.rule import Label, branch
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -76,36 +75,15 @@ class HeatPump(Device):
             step.either(*outputs_kw)
 
 
-class HeatPumpRule(DeviceRule, runs=HeatPump):
+class HeatPumpRule(ConverterRule, runs=HeatPump):
     """Each mode is a flow of its own. `load_following` sees to it that only one runs."""
 
     unsupported = ("min_load",)
-
-    def __init__(self, keys: Keys) -> None:
-        super().__init__(keys)
-        self.cops = {c: Series([d._modes()[c] for d in keys.devices]) for c in keys.first._modes()}
-        self.modes = {carrier: branch(keys.name, carrier) for carrier in self.cops}
-        self.capacity_kw = keys.number("capacity_kw")
-        self.om_per_kwh = keys.number("om_cost_per_kwh")
 
     @staticmethod
     def structure(device: HeatPump) -> Hashable:
         return tuple(device._modes())
 
-    def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
-        return {
-            self.modes[carrier]: Flow(
-                {carrier: 1.0, ELECTRICITY: -1 / cop.at(when)}, self.capacity_kw, self.om_per_kwh
-            )
-            for carrier, cop in self.cops.items()
-        }
-
-    def read(self, flows: Flows, before: State) -> Decisions:
-        return {f"{carrier}_kw": flows[label].kw for carrier, label in self.modes.items()}
-
-    def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
-        for carrier, cop in self.cops.items():
-            output_kw = done[f"{carrier}_kw"]
-            yield Entry("fed", carrier, self.hours, output_kw)
-            yield Entry("drawn", ELECTRICITY, self.hours / cop.at(when), output_kw)
-            yield Entry("cost", "om", self.hours * self.om_per_kwh, output_kw)
+    def modes_of(self, keys: Keys) -> dict[Label, tuple[str, str, Series]]:
+        cops = {c: Series([d._modes()[c] for d in keys.devices]) for c in keys.first._modes()}
+        return {branch(self.name, c): (f"{c}_kw", c, cop) for c, cop in cops.items()}

@@ -26,9 +26,8 @@ def decide_block(
     spare_kw = system.given_kw(block, clear_sky_index)
     for index, store in enumerate(system.stores, start=1):
         offered_kw = np.broadcast_to(spare_kw.get(store.carrier, 0.0), shape)
-        stored_kwh = levels_kwh[store.name] = store.follow(
-            before[store.name]["level_kwh"], offered_kw
-        )
+        stored_kwh = store.follow(before[store.name]["level_kwh"], offered_kw)
+        levels_kwh[store.name] = stored_kwh
         if any(other.carrier == store.carrier for other in system.stores[index:]):
             change_kwh = stored_kwh[1:] - times(store.kept, stored_kwh[:-1])
             taken_kw = np.maximum(change_kwh / store.gain_h, change_kwh / store.drain_h)

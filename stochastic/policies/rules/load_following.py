@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochastic.devices.batch import Value, When, plus, positive
-from stochastic.devices.generator_rule import GeneratorFlow
+from stochastic.devices.generator_rule import GeneratorRule
 from stochastic.devices.rule import Decisions, Kind, Label
 from stochastic.policies.rules.balance import (
     Move,
@@ -24,6 +24,9 @@ from stochastic.policies.rules.variants import charge_by_cycle, follow_schedule
 TOLERANCE_KW = 1e-7
 """A smaller imbalance is rounding."""
 
+_Closed = dict[Label, Value]  # where in the batch a flow may not run
+_MostUnits = dict[GeneratorRule, Value]
+
 
 class Decided(NamedTuple):
     done: dict[str, Decisions]
@@ -37,31 +40,26 @@ class Decided(NamedTuple):
 def decide(system: System, when: When, clear_sky_index: Value, before: States) -> Decided:
     """Each batch index on its own, from this step's facts and the states before it."""
 
-    def attempt(closed: Mapping[Label, Value], most_units: Mapping[str, Value]) -> StepBalance:
+    def attempt(closed: _Closed, most_units: _MostUnits) -> StepBalance:
         balance = system.balance(when, clear_sky_index, before)
         for label, where in closed.items():
             balance.flows[label].high_kw = np.where(where, 0.0, balance.flows[label].high_kw)
-        for name, units in most_units.items():
-            _output(balance, name).allow(units)
+        for bank, units in most_units.items():
+            bank.output(balance.flows).allow(units)
         _settle(system, balance, when, before)
         return balance
 
-    balance = _in_one_mode(
-        system, lambda closed: _with_fewer_units(system, partial(attempt, closed))
-    )
+    best = _in_one_mode(system, lambda closed: _with_fewer_units(system, partial(attempt, closed)))
     return Decided(
-        {
-            name: rule.read(balance.flows, before[name])
-            for name, rule in system.device_rules.items()
-        },
-        {carrier: balance.flows[carrier, "short"].kw for carrier in system.merits},
-        {carrier: balance.flows[carrier, "spare"].kw for carrier in system.merits},
+        {name: rule.read(best.flows, before[name]) for name, rule in system.device_rules.items()},
+        {carrier: best.flows[carrier, "short"].kw for carrier in system.merits},
+        {carrier: best.flows[carrier, "spare"].kw for carrier in system.merits},
     )
 
 
 def _settle(system: System, balance: StepBalance, when: When, before: States) -> None:
     _serve(system, balance)
-    outputs = [_output(balance, bank.name) for bank in system.banks]
+    outputs = [bank.output(balance.flows) for bank in system.banks]
     for output in outputs:
         output.commit()
         if output.bank.has_min_load:
@@ -118,14 +116,12 @@ def _clear(
                 return
 
 
-def _in_one_mode(
-    system: System, attempt: Callable[[Mapping[Label, Value]], StepBalance]
-) -> StepBalance:
+def _in_one_mode(system: System, attempt: Callable[[_Closed], StepBalance]) -> StepBalance:
     """A heat pump that would heat and cool does what leaves less unmet, or else the greater."""
-    closed: dict[Label, Value] = {}
+    closed: _Closed = {}
     balance = attempt(closed)
     for pump in system.pumps * len(system.pumps):  # closing one may load another, on either side
-        labels = list(pump.modes.values())
+        labels = list(pump.modes)
         one_kw, other_kw = (balance.flows[label].kw for label in labels)
         if not np.any(both := np.minimum(one_kw, other_kw) > 0):
             continue
@@ -140,13 +136,11 @@ def _in_one_mode(
     return balance
 
 
-def _with_fewer_units(
-    system: System, attempt: Callable[[Mapping[str, Value]], StepBalance]
-) -> StepBalance:
+def _with_fewer_units(system: System, attempt: Callable[[_MostUnits], StepBalance]) -> StepBalance:
     """Where minimum loads upset a balance, leave units off, one by one, while that helps."""
     balance = attempt({})
     banks = [bank for bank in system.banks if bank.has_min_load]
-    most_units: dict[str, Value] = {bank.name: bank.count for bank in banks}
+    most_units: _MostUnits = {bank: bank.count for bank in banks}
     while banks:
         best, lowest = most_units, _misfit_kw(balance)
         for bank in banks:
@@ -154,7 +148,7 @@ def _with_fewer_units(
             stuck = (_total_kw(balance, "spare") + unfuelled_kw > TOLERANCE_KW) & (bank.min_kw > 0)
             if not np.any(stuck):
                 continue
-            fewer = most_units | {bank.name: positive(_output(balance, bank.name).units - 1)}
+            fewer = most_units | {bank: positive(bank.output(balance.flows).units - 1)}
             misfit_kw = _misfit_kw(attempt(fewer))
             if np.any(better := stuck & (misfit_kw < lowest - _tie_kw(balance))):
                 best = {key: np.where(better, fewer[key], best[key]) for key in best}
@@ -181,9 +175,3 @@ def _total_kw(balance: StepBalance, *kinds: Kind) -> Value:
         if kind in kinds:
             total_kw = plus(total_kw, flow.kw)
     return total_kw
-
-
-def _output(balance: StepBalance, name: str) -> GeneratorFlow:
-    output = balance.flows[name, "generate"]
-    assert isinstance(output, GeneratorFlow)
-    return output

@@ -59,23 +59,19 @@ def _run_alike(sites: Sequence[Site]) -> list[Totals | str]:
     return [totals.faults.get(index) or _totals_at(totals, index) for index in range(len(sites))]
 
 
-def _run(
-    system: System, clear_sky_index_at: Callable[[When], Value], batch_size: int
-) -> BatchTotals:
+def _run(system: System, sun_at: Callable[[When], Value], batch_size: int) -> BatchTotals:
     """In blocks for as long as that works, and from then on step by step."""
     totals, states = BatchTotals(system, batch_size), system.initial
     start, rows = 0, max(_BLOCK_VALUES // max(batch_size, 1), 1)
     while start < system.steps:
         block = slice(start, min(start + rows, system.steps))
-        if (
-            outcome := decide_block(system, block, clear_sky_index_at(block), states, batch_size)
-        ) is None:
+        if (outcome := decide_block(system, block, sun_at(block), states, batch_size)) is None:
             break
         decided, states = outcome
         totals.add(block, decided)
         start = block.stop
     for step in range(start, system.steps):
-        decided = decide(system, step, clear_sky_index_at(step), states)
+        decided = decide(system, step, sun_at(step), states)
         totals.add(step, decided)
         states = decided.done
     totals.close(states)

@@ -32,8 +32,8 @@ class BatchTotals:
         self._meters = {g: Meter(g.account, batch_size) for g in system.grids if g.account}
 
     def total(self, quantity: str) -> Floats:
-        lines = (total for key, total in self.sums.items() if key[0] == quantity)
-        return sum(lines, np.zeros(self.batch_size))
+        totals = (total for key, total in self.sums.items() if key[0] == quantity)
+        return sum(totals, np.zeros(self.batch_size))
 
     def add(self, when: When, decided: Decided) -> None:
         rows = when.stop - when.start if isinstance(when, slice) else 1
@@ -58,13 +58,8 @@ class BatchTotals:
             meter.record(first, *(np.broadcast_to(kw, (rows, self.batch_size)) for kw in flows_kw))
         for what, text, amount, kwh_per_unit in _misses(self._system, decided):
             if any_kw(amount):
-                self._miss(
-                    what,
-                    text,
-                    first,
-                    np.broadcast_to(amount, (rows, self.batch_size)),
-                    kwh_per_unit,
-                )
+                amounts = np.broadcast_to(amount, (rows, self.batch_size))
+                self._miss(what, text, first, amounts, kwh_per_unit)
 
     def close(self, last: States) -> None:
         """Pay to bring each store up to its final floor, and pay the monthly charges."""
@@ -126,9 +121,8 @@ def refill_price(system: System, store: StorageRule, batch_size: int) -> Value:
         balance = system.balance(slice(start, stop), 0.0, system.initial)
         price = going_price(balance, store.carrier, merit.sources)
         if np.isinf(price).any():
-            price = np.where(
-                np.isinf(price), going_price(balance, store.carrier, merit.last_resorts), price
-            )
+            last_resort = going_price(balance, store.carrier, merit.last_resorts)
+            price = np.where(np.isinf(price), last_resort, price)
         finite = np.isfinite(price)
         total += _over_steps(np.where(finite, price, 0.0), stop - start)
         priced += _over_steps(finite, stop - start)

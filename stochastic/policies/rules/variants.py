@@ -22,7 +22,8 @@ from stochastic.policies.rules.system import States, System
 def charge_by_cycle(system: System, balance: StepBalance, before: States) -> None:
     """Running units go to full output, as far as that lifts a store towards its stopping level."""
     for store in system.stores:
-        paths = [r for r in system.merits[store.carrier].sources if _starts_at_bank(r)]
+        sources = system.merits[store.carrier].sources
+        paths = [p for p in sources if p.legs[0].label[1] == "generate"]
         charge, discharge = (balance.flows[store.name, kind] for kind in ("charge", "discharge"))
         under_kwh = store.stop_kwh - times(store.kept, before[store.name]["level_kwh"])
         high_kw = charge.high_kw
@@ -39,7 +40,7 @@ def follow_schedule(system: System, balance: StepBalance, when: When) -> None:
     tariffs = {id(balance.flows[g.name, "buy"]): g.buy_price.at(when) for g in system.grids}
     for store in system.stores:
         sources = system.merits[store.carrier].sources
-        paths = [r for r in sources if r.end == "buy" or store.schedule is not None]
+        paths = [p for p in sources if p.end == "buy" or store.schedule is not None]
         for move, where in _filling(balance, store, paths):
             if not any(isinstance(each.flow, GeneratorFlow) for each in move):
                 where = where & (tariffs[id(move[-1].flow)] <= store.buy_below)
@@ -56,9 +57,8 @@ def follow_schedule(system: System, balance: StepBalance, when: When) -> None:
             make(move, where & not_buying & (price_of(move) < price))
         for store in system.stores:
             if store.carrier == grid.carrier:
-                path = SupplyPath(
-                    (Leg((store.name, "discharge"), 1, store.carrier, 1),), "discharge"
-                )
+                leg = Leg((store.name, "discharge"), 1, store.carrier, 1)
+                path = SupplyPath((leg,), "discharge")
                 make(balance.move((grid.name, "sell"), 1, path), price >= store.sell_above)
 
 
@@ -68,7 +68,3 @@ def _filling(
     """The moves that first relieve a store of its load, and then charge it."""
     yield from cheapest_first(balance.moves((store.name, "discharge"), -1, paths))
     yield from cheapest_first(balance.moves((store.name, "charge"), 1, paths))
-
-
-def _starts_at_bank(path: SupplyPath) -> bool:
-    return path.legs[0].label[1] == "generate"
