@@ -1,11 +1,18 @@
 """A reversible heat pump (Jin et al. 2017, eqs. A.14 to A.18)."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
 from stochastic.base.schema import Amount, RatioSeries, Share
 from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCosts
+from stochastic.devices.batch import (
+    Keys,
+    Series,
+)
+from stochastic.devices.converter import ConverterRule
+from stochastic.devices.rule import Label, branch
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -67,3 +74,17 @@ class HeatPump(Device):
             step.require("one mode at a time", sum(modes_on) <= 1)
         elif len(outputs_kw) == 2:
             step.either(*outputs_kw)
+
+
+class HeatPumpRule(ConverterRule, runs=HeatPump):
+    """Each mode is a flow of its own. `load_following` sees to it that only one runs."""
+
+    unsupported = ("min_load",)
+
+    @staticmethod
+    def structure(device: HeatPump) -> Hashable:
+        return tuple(device._modes())
+
+    def modes_of(self, keys: Keys) -> dict[Label, tuple[str, str, Series]]:
+        cops = {c: Series([d._modes()[c] for d in keys.devices]) for c in keys.first._modes()}
+        return {branch(self.name, c): (f"{c}_kw", c, cop) for c, cop in cops.items()}

@@ -7,17 +7,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from markov.arrays import Floats
-from stochastic.base.errors import suggest
-from stochastic.base.schema import (
-    Name,
-    Number,
-    PositivePriceSeries,
-    Series,
-    Share,
-    as_array,
-)
-from stochastic.devices.base import Device
-from stochastic.devices.load import NO_DEMAND_RESPONSE, Load
+from stochastic.base.errors import InputError, suggest
+from stochastic.base.schema import Name, Number, PositivePriceSeries, Series, Share, as_array
+from stochastic.devices.batch import Keys
+from stochastic.devices.load import Load, LoadRule, plain_load
 
 if TYPE_CHECKING:
     from stochastic.model.step import Step
@@ -88,7 +81,7 @@ class ElasticLoad(Load):
         return np.asarray(as_array(self.demand_kw) * factors)
 
     def _fixed(self, steps: int) -> Load:
-        return self._plain(self._answered_kw(steps))
+        return plain_load(self, self._answered_kw(steps))
 
     def _with_series(self, change: Callable[[tuple[float, ...]], Any]) -> Self:
         """Its users have answered the prices of the whole horizon, and keep to that in a part."""
@@ -103,5 +96,12 @@ class ElasticLoad(Load):
         )
         return Load._with_series(answered, change)
 
-    def _baselines(self) -> dict[str, Device]:
-        return {NO_DEMAND_RESPONSE: self._plain(self.demand_kw)}
+
+class ElasticLoadRule(LoadRule, runs=ElasticLoad):
+    def __init__(self, keys: Keys) -> None:
+        if keys.first.price is None:
+            raise InputError(
+                f"devices.{keys.name}.price: a search by rule cannot settle it with the dispatch. "
+                "Give a price, or use `expected`, `ph` or `sddp`."
+            )
+        super().__init__(keys)

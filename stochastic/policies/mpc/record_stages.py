@@ -9,6 +9,7 @@ import numpy as np
 
 from markov.arrays import Bools, Floats, Ints
 from stochastic.base.schema import as_array
+from stochastic.devices import Storage
 from stochastic.model.block import Block, in_order
 from stochastic.model.implied_bounds import bound_either_or, has_vast_pair, refuse_endless_profit
 from stochastic.model.per_unit import per_unit_layout, rescaled
@@ -86,7 +87,7 @@ class RecordStages:
     @cached_property
     def of_stores(self) -> Bools:
         """Which columns are the decisions of stores."""
-        stores = {name for name, device in self.site.devices.items() if device._is_store}
+        stores = {name for name, d in self.site.devices.items() if isinstance(d, Storage)}
         return np.array([c.device in stores and not c.slack for c in self.layout.columns])
 
     @cached_property
