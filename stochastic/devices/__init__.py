@@ -1,10 +1,10 @@
-"""The devices. Each states once what holds in a step, and that serves every method."""
+"""The devices. Each states once what holds in a step, and how a rule runs it."""
 
-from importlib import import_module
-from pkgutil import walk_packages
-
+from stochastic.devices import generator_rule, heat_pump, pipes, wind  # noqa: F401
 from stochastic.devices.base import TYPES, Device
+from stochastic.devices.building import device  # noqa: F401  (a class enters TYPES as it is defined)
 from stochastic.devices.converter import Converter
+from stochastic.devices.demand_response import elastic, flexible  # noqa: F401
 from stochastic.devices.generator import Generator
 from stochastic.devices.grid import Grid
 from stochastic.devices.load import Dump, Load
@@ -12,6 +12,3 @@ from stochastic.devices.pv import PV
 from stochastic.devices.storage import Storage
 
 __all__ = ["PV", "TYPES", "Converter", "Device", "Dump", "Generator", "Grid", "Load", "Storage"]
-
-for _module in walk_packages(__path__, f"{__name__}."):
-    import_module(_module.name)  # a class enters TYPES as it is defined

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from markov.arrays import Floats
 from markov.graph import Graph
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
-
-if TYPE_CHECKING:
-    from stochastic.devices.building.device import Building
+from stochastic.devices.building.keys import BuildingKeys
 
 _MARGIN_K = 15.0
 """A policy answers for temperatures this far beyond any that its case mentions."""
@@ -30,7 +28,7 @@ class Reach(NamedTuple):
 class Dynamics:
     """A step is one spell, or with on/off plant several. Temperatures may have a row per lane."""
 
-    def __init__(self, building: "Building", horizon: Horizon) -> None:
+    def __init__(self, building: BuildingKeys, horizon: Horizon) -> None:
         def full(series: float | tuple[float, ...] | None, default: float = 0.0) -> Floats:
             return np.broadcast_to(as_array(default if series is None else series), horizon.steps)
 
