@@ -6,19 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from markov.arrays import Bools, Floats, Ints
+from markov.process import SUN, Process
 
 BRIGHTEST = 2.0
 """No level is higher. The edges of clouds can take the sun well past its clear-sky value."""
-
-_LEAST_CHANCE = 1e-200
-_JOLTS = 2.5
-"""How many moves of a stress day are drawn uniformly, on average. A battery may ride out one."""
-
-
-def joint(shares: Floats, moves: Floats) -> Floats:
-    """The probability of each state (row) and move from it. None that can occur underflows to 0."""
-    before = shares[:, np.newaxis]
-    return np.where((before > 0) & (moves > 0), np.maximum(before * moves, _LEAST_CHANCE), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +28,7 @@ class Chain:
 
 
 @dataclass(frozen=True, eq=False)
-class Sky:
+class Sky(Process):
     """A chain laid over a horizon.
 
     Before dawn nothing is known, so those steps have a single state, numbered 0. The chain starts
@@ -47,26 +38,32 @@ class Sky:
     chain: Chain
     sunlit: Bools
 
+    names = (SUN,)
+
     @property
-    def steps(self) -> int:
-        return len(self.sunlit)
+    def uncertain(self) -> Bools:
+        return self.sunlit
 
     @cached_property
     def dawn(self) -> int:
         """The first sunlit step, or the number of steps if there is none."""
-        return int(self.sunlit.argmax()) if self.sunlit.any() else self.steps
+        return self.span.start
 
     @cached_property
     def dusk(self) -> int:
         """The step from which on it stays dark."""
-        return self.steps - int(self.sunlit[::-1].argmax()) if self.sunlit.any() else 0
+        return self.span.stop
 
-    def levels(self, step: int) -> Floats:
-        """The level of each state of this step."""
-        return np.zeros(1) if step < self.dawn else self.chain.levels
+    def values(self, step: int) -> Floats:
+        return np.zeros((1, 1)) if step < self.dawn else self.chain.levels[:, np.newaxis]
+
+    def favour(self, step: int) -> Floats:
+        return self.levels(step)
+
+    def count_paths(self) -> float:
+        return 1.0 if len(self.chain.levels) == 1 else super().count_paths()
 
     def moves(self, step: int) -> Floats:
-        """The probability of each state of this step (column), given the one before it (row)."""
         if self.chain.forecast is None or not self.sunlit[step]:
             return self._usual_moves(step)
         moves = self._usual_moves(step) * self._evidence[step]
@@ -95,60 +92,6 @@ class Sky:
             evidence[step] = (np.exp(-(miss**2) / 2) + 1e-3) * (later / later.max()).clip(1e-30)
             later = chain.transitions @ evidence[step]
         return evidence
-
-    @cached_property
-    def probabilities(self) -> list[Floats]:
-        """The distribution of the state at each step (eq. 12)."""
-        shares = [np.ones(1)]
-        for step in range(self.steps):
-            shares.append(joint(shares[-1], self.moves(step)).sum(axis=0))
-        return shares[1:]
-
-    def reachable(self, step: int) -> Ints:
-        """The states that can occur at this step."""
-        return np.flatnonzero(self.probabilities[step])
-
-    def count_paths(self) -> float:
-        """How many courses the weather can take. It is exact up to 2⁵³, and never overflows."""
-        paths = np.ones(1)
-        if len(self.chain.levels) == 1:
-            return 1.0
-        for step in range(self.steps):
-            paths = np.minimum(paths @ (self.moves(step) > 0), 1e300)
-        return float(paths.sum())
-
-    def sample(self, paths: int, seed: int, dark_bias: float = 0.0, stress: bool = False) -> Ints:
-        """Random days, as a state per path and step. Asking for more keeps the first ones.
-
-        A `dark_bias` of b makes a move to level 0 e^b times as likely, against one to level 1.
-        Under `stress`, a move now and then is uniform over the possible ones, however rare.
-        """
-        draws = np.random.default_rng(seed).random((paths, self.steps))
-        states = np.zeros((paths, self.steps), dtype=np.int64)
-        before = np.zeros(paths, dtype=np.int64)
-        for step in range(self.steps):
-            moves = self._stressed_moves(step) if stress else self.moves(step)
-            cumulative = (moves * np.exp(-dark_bias * self.levels(step))).cumsum(axis=1)
-            cumulative /= cumulative[:, -1:]  # rounding must not leave room past the last state
-            before = states[:, step] = (draws[:, [step]] >= cumulative[before]).sum(axis=1)
-        return states
-
-    def log_stress_ratio(self, days: Ints) -> Floats:
-        """The log-likelihood ratio of each day: under `stress`, against the chain."""
-        ratio = np.zeros(len(days))
-        for step in np.flatnonzero(self.sunlit).tolist():
-            move = days[:, step - 1] if step else 0, days[:, step]
-            ratio += np.log(self._stressed_moves(step)[move]) - np.log(self.moves(step)[move])
-        return ratio
-
-    def _stressed_moves(self, step: int) -> Floats:
-        moves, share = self.moves(step), _JOLTS / max(self._sunlit_steps, _JOLTS)
-        uniform = (moves > 0) / (moves > 0).sum(axis=1, keepdims=True)
-        return np.asarray((1 - share) * moves + share * uniform)
-
-    @cached_property
-    def _sunlit_steps(self) -> int:
-        return int(self.sunlit.sum())
 
     def levels_along(self, days: Ints) -> Floats:
         """The level at each step of days such as `sample` gives."""

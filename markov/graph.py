@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky, joint
+from markov.process import Process, joint
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -115,17 +115,19 @@ class Layer(NamedTuple):
     edge_probability: Floats
 
 
-def from_layers(sky: Sky, layers: Sequence[Layer]) -> Graph:
-    """Join a layer for each step of the sky into a graph."""
+def from_layers(process: Process, layers: Sequence[Layer]) -> Graph:
+    """Join a layer for each step of the process into a graph."""
     sizes = [len(layer.state) for layer in layers]
     first = np.cumsum([START, 1, *sizes])  # the number of each layer's first node, after START's
-    step = np.repeat(np.arange(sky.steps), sizes)
+    step = np.repeat(np.arange(process.steps), sizes)
     child = np.concatenate([first[t + 1] + layer.child for t, layer in enumerate(layers)])
     edge_probability = np.concatenate([layer.edge_probability for layer in layers])
     return Graph(
         step=step,
-        state=np.where(step < sky.dawn, NO_STATE, np.concatenate([x.state for x in layers])),
-        level=np.concatenate([sky.levels(t)[layer.state] for t, layer in enumerate(layers)]),
+        state=np.where(
+            step < process.span.start, NO_STATE, np.concatenate([x.state for x in layers])
+        ),
+        level=np.concatenate([process.levels(t)[layer.state] for t, layer in enumerate(layers)]),
         probability=np.asarray(np.bincount(child, edge_probability), dtype=float),
         parent=np.concatenate([first[t] + layer.parent for t, layer in enumerate(layers)]),
         child=child,
@@ -133,9 +135,11 @@ def from_layers(sky: Sky, layers: Sequence[Layer]) -> Graph:
     )
 
 
-def line(sky: Sky) -> Graph:
+def line(process: Process) -> Graph:
     """One path, at the mean level of each step."""
-    return _path(np.array([sky.probabilities[t] @ sky.levels(t) for t in range(sky.steps)]))
+    return _path(
+        np.array([process.probabilities[t] @ process.levels(t) for t in range(process.steps)])
+    )
 
 
 def one_node(level: float) -> Graph:
@@ -148,14 +152,14 @@ def _path(level: Floats) -> Graph:
     return Graph(nodes, np.full(len(level), NO_STATE), level, certain, nodes - 1, nodes, certain)
 
 
-def lattice(sky: Sky) -> Graph:
+def lattice(process: Process) -> Graph:
     """Yan's graph: a node for each step and reachable state, and an edge for each possible move."""
     layers = []
     before, shares = np.zeros(1, dtype=np.int64), np.ones(1)
-    for step in range(sky.steps):
-        states = sky.reachable(step)
-        flow = joint(shares, sky.moves(step)[np.ix_(before, states)])
+    for step in range(process.steps):
+        states = process.reachable(step)
+        flow = joint(shares, process.moves(step)[np.ix_(before, states)])
         child, parent = np.nonzero(flow.T)
         layers.append(Layer(states, parent, child, flow[parent, child]))
-        before, shares = states, sky.probabilities[step][states]
-    return from_layers(sky, layers)
+        before, shares = states, process.probabilities[step][states]
+    return from_layers(process, layers)

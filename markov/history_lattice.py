@@ -3,14 +3,14 @@
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky, joint
 from markov.graph import Graph, Layer, from_layers
+from markov.process import Process, joint
 
 _FADE = 0.6
 """How much of the memory is left after a step with the highest stakes."""
 
 
-def remembering_lattice(sky: Sky, stakes: Floats, classes: int) -> Graph:
+def remembering_lattice(process: Process, stakes: Floats, classes: int) -> Graph:
     """Each node is a state and a class of like pasts, with about `classes` for each state.
 
     A node follows from its parent and the new state alone. So every course of the weather takes
@@ -18,13 +18,13 @@ def remembering_lattice(sky: Sky, stakes: Floats, classes: int) -> Graph:
     """
     layers = []
     state, share, sun = np.zeros(1, dtype=np.int64), np.ones(1), np.zeros(1)
-    for step in range(sky.steps):
-        flow = joint(share, sky.moves(step)[state])
+    for step in range(process.steps):
+        flow = joint(share, process.moves(step)[state])
         parent, to = np.nonzero(flow)
         mass = flow[parent, to]
-        so_far = _FADE ** stakes[step] * sun[parent] + stakes[step] * sky.levels(step)[to]
+        so_far = _FADE ** stakes[step] * sun[parent] + stakes[step] * process.favour(step)[to]
         # When the sun has gone for good, the state tells nothing more.
-        kind = to if step < sky.dusk else np.zeros_like(to)
+        kind = to if step < process.span.stop else np.zeros_like(to)
         label = np.zeros(len(to), dtype=np.int64)
         for alike in (kind == k for k in np.unique(kind)):
             label[alike] = label.max() + 1 + _classes(so_far[alike], mass[alike], classes)
@@ -33,7 +33,7 @@ def remembering_lattice(sky: Sky, stakes: Floats, classes: int) -> Graph:
         layers.append(Layer(to[first], parent[order], child[order], mass[order]))
         state, share = to[first], np.asarray(np.bincount(child, mass), dtype=float)
         sun = np.bincount(child, mass * so_far) / share
-    return from_layers(sky, layers)
+    return from_layers(process, layers)
 
 
 def _classes(values: Floats, mass: Floats, count: int) -> Ints:

@@ -11,29 +11,31 @@ import numpy as np
 from scipy import optimize, sparse, special
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky, joint
 from markov.graph import Graph, Layer, from_layers
+from markov.process import Process, joint
 
 _GOLDEN = (5**0.5 - 1) / 2
 
-_DARK_BIAS = 2.0
-"""A state at level 0 is e² times as eager to get a node as one at level 1, at a lower weight."""
+_BIAS = 2.0
+"""A state whose favour is 0 is e² times as eager to get a node as one at 1, at a lower weight."""
 
-_FEWEST_FOR_DARKEST_DAY = 8
+_FEWEST_FOR_WORST_DAY = 8
 """With fewer leaves than this, none can be spared for a day of next to no probability."""
 
 
-def tree(sky: Sky, leaves: int, seed: int = 0, stakes: Floats | None = None) -> Graph:
+def tree(process: Process, leaves: int, seed: int = 0, stakes: Floats | None = None) -> Graph:
     """A tree of at most `leaves` scenarios.
 
     `stakes` says how much the weather matters at each step, such as the clear-sky output. A
     reduced tree spends its branches, and matches the chain most closely, where they are high.
     """
-    if sky.count_paths() <= leaves:
-        return from_layers(sky, _exact(sky))
-    stakes = sky.sunlit * (1.0 if stakes is None or not stakes.any() else stakes / stakes.max())
-    layers = _grow(sky, leaves, stakes, np.random.default_rng(seed))
-    return from_layers(sky, _calibrate(sky, layers, stakes))
+    if process.count_paths() <= leaves:
+        return from_layers(process, _exact(process))
+    stakes = process.uncertain * (
+        1.0 if stakes is None or not stakes.any() else stakes / stakes.max()
+    )
+    layers = _grow(process, leaves, stakes, np.random.default_rng(seed))
+    return from_layers(process, _calibrate(process, layers, stakes))
 
 
 def draw_paths(graph: Graph, count: int, rng: np.random.Generator) -> Floats:
@@ -43,7 +45,7 @@ def draw_paths(graph: Graph, count: int, rng: np.random.Generator) -> Floats:
     return np.asarray(graph.level[graph.paths[rng.permutation(picks)]])
 
 
-def tree_of_days(sky: Sky, days: Ints, weights: Floats) -> tuple[Graph, Ints]:
+def tree_of_days(process: Process, days: Ints, weights: Floats) -> tuple[Graph, Ints]:
     """The tree in which days share a node for as long as they agree, and a day for each node."""
     layers, visitors, node = [], [], np.zeros(len(days), dtype=np.int64)
     for states in days.T:
@@ -53,7 +55,7 @@ def tree_of_days(sky: Sky, days: Ints, weights: Floats) -> tuple[Graph, Ints]:
             _layer(unique[:, 1], unique[:, 0], np.asarray(np.bincount(node, weights), dtype=float))
         )
         visitors.append(first)
-    return from_layers(sky, layers), np.concatenate(visitors)
+    return from_layers(process, layers), np.concatenate(visitors)
 
 
 def _layer(state: Ints, parent: Ints, probability: Floats) -> Layer:
@@ -74,50 +76,50 @@ def _branching(last: Layer, shares: Floats) -> Layer:
     return _layer(state, parent, probability.ravel())
 
 
-def _exact(sky: Sky) -> list[Layer]:
+def _exact(process: Process) -> list[Layer]:
     layers = [_ROOT]
-    for step in range(sky.steps):
-        layers.append(_every_move(layers[-1], sky.moves(step)))
+    for step in range(process.steps):
+        layers.append(_every_move(layers[-1], process.moves(step)))
     return layers[1:]
 
 
-def _grow(sky: Sky, leaves: int, stakes: Floats, rng: np.random.Generator) -> list[Layer]:
+def _grow(process: Process, leaves: int, stakes: Floats, rng: np.random.Generator) -> list[Layer]:
     """Widen the tree in step with the stakes so far, so that it keeps branching all day."""
     widths = np.ceil(leaves * stakes.cumsum() / stakes.sum()).clip(1, leaves).astype(int)
-    darkest = 0 if leaves >= _FEWEST_FOR_DARKEST_DAY else None  # the node on the darkest day
+    worst = 0 if leaves >= _FEWEST_FOR_WORST_DAY else None  # the node on the worst day
     layers = [_ROOT]
-    for step in range(sky.steps):
-        last, moves, levels = layers[-1], sky.moves(step), sky.levels(step)
-        if not sky.sunlit[step]:
+    for step in range(process.steps):
+        last, moves, favour = layers[-1], process.moves(step), process.favour(step)
+        if not process.uncertain[step]:
             layers.append(_every_move(last, moves))
             continue
         odds = moves[last.state]
-        eager = odds * np.exp(-_DARK_BIAS * levels)
+        eager = odds * np.exp(-_BIAS * favour)
         claims = last.edge_probability * eager.sum(axis=1)
-        width = max(widths[step], 1 if darkest is None else 2)
-        counts = _share_out(width, claims, np.count_nonzero(odds, axis=1), darkest)
+        width = max(widths[step], 1 if worst is None else 2)
+        counts = _share_out(width, claims, np.count_nonzero(odds, axis=1), worst)
         # Like parents get evenly spread offsets, so that between them they follow the chain.
-        order = np.lexsort((-last.edge_probability, odds @ levels))
+        order = np.lexsort((-last.edge_probability, odds @ favour))
         offsets = np.empty(len(order))
         offsets[order] = (rng.random() + _GOLDEN * np.arange(len(order))) % 1
 
-        by_level = np.argsort(levels, kind="stable")
+        by_favour = np.argsort(favour, kind="stable")
         shares = np.zeros_like(odds)
         for node, count in enumerate(counts):
-            shares[node, by_level] = _children(
-                odds[node, by_level], eager[node, by_level], count, offsets[node], node == darkest
+            shares[node, by_favour] = _children(
+                odds[node, by_favour], eager[node, by_favour], count, offsets[node], node == worst
             )
         layers.append(new := _branching(last, shares))
-        if darkest is not None:
-            darkest = int(np.where(new.parent == darkest, levels[new.state], np.inf).argmin())
+        if worst is not None:
+            worst = int(np.where(new.parent == worst, favour[new.state], np.inf).argmin())
     return layers[1:]
 
 
-def _share_out(width: int, claims: Floats, most: Ints, darkest: int | None) -> Ints:
+def _share_out(width: int, claims: Floats, most: Ints, worst: int | None) -> Ints:
     """How many children each node gets: one, and the rest by the highest claim per child."""
     counts = np.ones(len(claims), dtype=np.int64)
     queue = [
-        (-np.inf if node == darkest and claims[node] > claims.mean() / 4 else -claims[node], node)
+        (-np.inf if node == worst and claims[node] > claims.mean() / 4 else -claims[node], node)
         for node in np.flatnonzero(most > 1).tolist()
     ]
     heapq.heapify(queue)
@@ -131,14 +133,14 @@ def _share_out(width: int, claims: Floats, most: Ints, darkest: int | None) -> I
     return counts
 
 
-def _children(odds: Floats, eager: Floats, count: int, offset: float, darkest: bool) -> Floats:
-    """Stand in for a distribution over states, darkest first, with `count` of them.
+def _children(odds: Floats, eager: Floats, count: int, offset: float, worst: bool) -> Floats:
+    """Stand in for a distribution over states, worst first, with `count` of them.
 
     This is systematic sampling without replacement. Each chosen state is weighted by its
-    probability over its chance of being chosen, so a bias towards the dark costs no accuracy.
+    probability over its chance of being chosen, so a bias towards the worst costs no accuracy.
     """
     chance = np.zeros(len(odds))
-    if darkest:
+    if worst:
         chance[np.flatnonzero(odds)[0]] = 1
     pull = eager if count > 1 else odds  # an only child has no sibling to make up for a bias
     while (left := count - chance.sum()) > 0:
@@ -155,24 +157,24 @@ def _children(odds: Floats, eager: Floats, count: int, offset: float, darkest: b
     return np.asarray(shares / shares.sum())
 
 
-def _calibrate(sky: Sky, layers: Sequence[Layer], stakes: Floats) -> list[Layer]:
+def _calibrate(process: Process, layers: Sequence[Layer], stakes: Floats) -> list[Layer]:
     """Tilt the leaves' weights, by the least relative entropy, towards the chain's distributions.
 
-    The targets are each step's mean level and the chance of each level or a darker one. They are
+    The targets are each step's mean favour and the chance of each state or a worse one. They are
     soft, because a small tree cannot meet them all.
     """
     prior = layers[-1].edge_probability
     ancestor = np.arange(len(prior))
     visits, tests, targets = [], [], []
-    for step in reversed(range(sky.steps)):
-        if sky.sunlit[step]:
-            levels, shares = sky.levels(step), sky.probabilities[step]
-            darker = levels[:, np.newaxis] <= np.sort(levels)[:-1]
-            tails = shares @ darker
+    for step in reversed(range(process.steps)):
+        if process.uncertain[step]:
+            favour, shares = process.favour(step), process.probabilities[step]
+            worse = favour[:, np.newaxis] <= np.sort(favour)[:-1]
+            tails = shares @ worse
             # A miss counts for more in a thin tail, down to what one leaf can resolve.
             spread = np.sqrt(tails * (1 - tails) + 0.1 / len(prior))
-            test = np.column_stack([20 * levels, darker / spread]) * np.sqrt(stakes[step])
-            visits.append(sparse.eye_array(len(levels), format="csr")[layers[step].state[ancestor]])
+            test = np.column_stack([20 * favour, worse / spread]) * np.sqrt(stakes[step])
+            visits.append(sparse.eye_array(len(favour), format="csr")[layers[step].state[ancestor]])
             tests.append(test)
             targets.append(shares @ test)
         ancestor = layers[step].parent[ancestor]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from stochastic.base.horizon import Horizon
 from stochastic.devices import TYPES
+from stochastic.devices.building.device import Building, filled_in
 from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.demand_response.utility_function import UTILITY
 from stochastic.dispatch import graph_for, optimise
@@ -65,7 +66,7 @@ def site_of(case):
     assert case.keys() <= _TABLES, "This case needs `front_door`."
     horizon, weather = _table(Horizon, case["horizon"]), _table(Weather, case.get("weather", {}))
     devices = {
-        name: _device(keys)._filled(horizon, _no_light, weather.levels)
+        name: _filled(_device(keys), horizon, weather.levels)
         for name, keys in case["devices"].items()
     }
     programme = case.get("demand_response")
@@ -99,6 +100,10 @@ def _table(kind, keys):
 
 def _device(keys):
     return TYPES[keys["type"]](**keys) if isinstance(keys, dict) else keys
+
+
+def _filled(device, horizon, levels):
+    return filled_in(device, horizon, _no_light, levels) if isinstance(device, Building) else device
 
 
 def _no_light(tilt_deg, azimuth_deg):

@@ -224,5 +224,5 @@ def _draw(sky: Sky, seed: int, stride: int) -> Iterator[Ints]:
     """Ordinary days, in turn with far darker ones, which are rare but dear."""
     for own in count(seed, stride):
         days = sky.sample(64, own)
-        days[1::2] = sky.sample(64, own, dark_bias=_DARK_BIAS)[1::2]
+        days[1::2] = sky.sample(64, own, bias=_DARK_BIAS)[1::2]
         yield from days

@@ -1,0 +1,39 @@
+"""Graphs and samples come from any process, and not only from the sky."""
+
+import numpy as np
+import pytest
+
+from markov.graph import lattice, line
+from markov.process import Process
+from markov.tree import tree
+
+
+class Haze(Process):
+    """It may come in any step, ever less likely, and then stays."""
+
+    names = ("price", "sun")
+    uncertain = np.ones(4, dtype=bool)
+
+    def values(self, step):
+        return np.array([[1.0, 1.0], [3.0, 0.5]])
+
+    def moves(self, step):
+        comes = 1 / (step + 2)
+        return np.array([[1 - comes, comes], [0, 1]])[: 2 if step else 1]
+
+    def favour(self, step):
+        return np.array([1.0, 0.0])
+
+
+CLEAR = np.array([1 / 2, 1 / 3, 1 / 4, 1 / 5])
+
+
+@pytest.mark.parametrize("make", [line, lattice, lambda process: tree(process, 5)])
+def test_a_graph_has_the_mean_of_its_process(make):
+    graph = make(Haze())
+    assert graph.mean(graph.level) == pytest.approx(0.5 + 0.5 * CLEAR)
+
+
+def test_paths_are_counted_and_drawn_by_its_moves():
+    assert Haze().count_paths() == 5
+    assert (Haze().sample(20_000, seed=0) == 0).mean(axis=0) == pytest.approx(CLEAR, abs=0.01)
