@@ -11,7 +11,6 @@ from design.case.case import Case
 from hedgegrid.api.forecast import Learning
 from hedgegrid.results.base import Result
 from markov.arrays import Floats
-from stochastic.model.plan import Plan
 from stochastic.base.record import Record
 from stochastic.base.schema import (
     Amount,
@@ -24,6 +23,7 @@ from stochastic.base.schema import (
     Whole,
     as_array,
 )
+from stochastic.model.plan import Plan
 from stochastic.runtime.settings import SolverName
 
 if TYPE_CHECKING:

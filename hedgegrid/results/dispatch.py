@@ -3,19 +3,19 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from design.search import ranking
 from design.case.case import Case
 from design.case.seasons import site_of
+from design.search import ranking
 from hedgegrid.results.base import Result
-from stochastic.lp.gap import relative_gap
-from stochastic.policies.cuts.table import CutTable
-from stochastic.devices.demand_response.utility_function import UTILITY
-from stochastic.price_equilibrium import FinalPrices
-from stochastic.model.plan import Iteration, Plan, Risk
 from stochastic.base.record import Record
-from stochastic.site.load_response import Response, load_factors, response_of
+from stochastic.devices.demand_response.utility_function import UTILITY
+from stochastic.lp.gap import relative_gap
+from stochastic.model.plan import Iteration, Plan, Risk
+from stochastic.policies.cuts.table import CutTable
+from stochastic.price_equilibrium import FinalPrices
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Simulation
+from stochastic.site.load_response import Response, load_factors, response_of
 
 
 @dataclass(frozen=True, eq=False)
