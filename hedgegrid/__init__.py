@@ -24,16 +24,16 @@ from design.case.schema import (
 )
 from design.economics.appraisal import Appraisal
 from hedgegrid.api.backtest import backtest
-from hedgegrid.api.bill import Bill, bill
+from hedgegrid.api.bill import bill
 from hedgegrid.api.compare import backtest_weather, compare
 from hedgegrid.api.design import is_leader, rank_designs
 from hedgegrid.api.dispatch import dispatch
-from hedgegrid.api.fit import WeatherFit, fit_weather
-from hedgegrid.api.forecast import ForecastScores, score_forecasts
+from hedgegrid.api.fit import fit_weather
+from hedgegrid.api.forecast import score_forecasts
 from hedgegrid.api.init import start_case
-from hedgegrid.api.inspect import Inspection, inspect_file
-from hedgegrid.api.policy import Action, Policy, replan
-from hedgegrid.api.sweep import Sweep, sweep
+from hedgegrid.api.inspect import inspect_file
+from hedgegrid.api.policy import Policy, replan
+from hedgegrid.api.sweep import sweep
 from hedgegrid.io.archive import load_archive, save_archive
 from hedgegrid.io.case.load import load_case
 from hedgegrid.io.case.schema import case_schema
@@ -41,9 +41,16 @@ from hedgegrid.io.series import read_series
 from hedgegrid.io.urdb import read_tariff
 from hedgegrid.output.export import export_tables
 from hedgegrid.output.report import write_report
+from hedgegrid.results.action import Action
 from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
-from hedgegrid.results.dispatch import Dispatch, Ranking
+from hedgegrid.results.dispatch import Dispatch
+from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.forecast import ForecastScores
+from hedgegrid.results.inspection import Inspection
+from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.sweep import Sweep
 from stochastic.base.errors import (
     HedgegridError,
     HedgegridWarning,

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from design.case.case import Case
 from design.case.seasons import one_horizon
-from hedgegrid.api.dispatch import CaseLike, as_case
 from hedgegrid.api.forecast import known_forecasters
-from hedgegrid.api.ranks import agree, collective
+from hedgegrid.api.mpi import agree, collective
+from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.case.overrides import Variants, combinations
 from hedgegrid.io.tables.options import checked
 from hedgegrid.io.weather.clear_sky import sun

@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import UTC
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hedgegrid.io.urdb import read_tariff
-from hedgegrid.results.base import Result
+from hedgegrid.results.bill import Bill
 from markov.arrays import Floats
 from stochastic.base.digits import trimmed
 from stochastic.base.errors import InputError, warn
@@ -21,29 +20,6 @@ from stochastic.tariffs.tariff import Tariff
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True)
-class Bill(Result):
-    """The charges over all months."""
-
-    energy: float
-    demand: float
-    """Flat and time-of-use together."""
-    fixed: float
-    minimum: float
-    """What is added to reach the tariff's minimum charges."""
-    exports: float
-    """The credit for them, which is negative."""
-    total: float
-    months: Mapping[str, Mapping[str, float]] = field(repr=False)
-    """By month, as in "2018-07": what the meter read, and each charge."""
-
-    def table(self) -> "pd.DataFrame":
-        """A row for each month."""
-        import pandas as pd
-
-        return pd.DataFrame(dict(self.months)).T.rename_axis("month")
 
 
 def bill(

@@ -6,8 +6,9 @@ from typing import Any, Unpack
 
 from design.case.case import Case
 from design.case.seasons import one_horizon, site_of
-from hedgegrid.api.dispatch import CaseLike, Options, as_case, job_of
-from hedgegrid.api.ranks import agree, collective
+from hedgegrid.api.dispatch import Options, job_of
+from hedgegrid.api.mpi import agree, collective
+from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.tables.options import Files
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.io.weather.recorded_days import recorded_days, was_fitted_on

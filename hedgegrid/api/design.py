@@ -10,11 +10,12 @@ from typing import Any, Unpack
 
 from design.case.case import Case
 from design.case.sizes import Key, Sizes, distinct, grid_of, key_of
-from hedgegrid.api.dispatch import CaseLike, Options, as_case, job_of
-from hedgegrid.api.fingerprints import Fingerprint, custom_devices, equations_digest, fingerprint
-from hedgegrid.api.ranks import collective
+from hedgegrid.api.dispatch import Options, job_of
+from hedgegrid.api.mpi import collective
+from hedgegrid.io.case.load import CaseLike, as_case
+from hedgegrid.io.fingerprints import Fingerprint, custom_devices, equations_digest, fingerprint
 from hedgegrid.io.weather.clear_sky import sun
-from hedgegrid.results.dispatch import Ranking
+from hedgegrid.results.ranking import Ranking
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Job, Method, Progress, Settings

@@ -1,14 +1,13 @@
 """`dispatch`: how should the site run?"""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypedDict, Unpack
 
 from design.case.case import Case
 from design.case.seasons import one_horizon, site_of
-from hedgegrid.api.ranks import collective
-from hedgegrid.io.case.load import load_case
+from hedgegrid.api.mpi import collective
+from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.results.dispatch import Dispatch
 from stochastic.base.errors import InputError, Interrupted, NoSolutionError, suggest, warn
@@ -18,8 +17,6 @@ from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Job, Method, Progress, Settings, SolverName, silent
 from stochastic.simulation.result import Simulation
 from stochastic.site.site import Site
-
-CaseLike = Case | str | os.PathLike[str]
 
 
 class Options(TypedDict, total=False):
@@ -165,7 +162,3 @@ def job_of(method: Method, options: Options, progress: Progress | None, **more: 
     except InputError as error:
         raise InputError(str(error).removeprefix("Settings: ")) from None
     return Job(settings, comm=world(), progress=progress or silent)
-
-
-def as_case(case: CaseLike) -> Case:
-    return case if isinstance(case, Case) else load_case(case)

@@ -4,7 +4,6 @@ import os
 import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar, Unpack
 
@@ -13,8 +12,9 @@ import numpy as np
 from design.case.case import Case
 from design.case.seasons import site_of
 from hedgegrid.api.dispatch import Options, dispatch
-from hedgegrid.api.ranks import collective
+from hedgegrid.api.mpi import collective
 from hedgegrid.io.archive import load_archive
+from hedgegrid.results.action import Action
 from hedgegrid.results.dispatch import Dispatch
 from markov.chain import BRIGHTEST
 from markov.graph import one_node
@@ -31,23 +31,6 @@ Planned = Dispatch | str | os.PathLike[str]
 T = TypeVar("T", bound=Table)
 
 _ROUNDING = 1e-6
-
-
-@dataclass(frozen=True)
-class Action:
-    """What to do in one step."""
-
-    decisions: Mapping[str, Mapping[str, float]]
-    """By device and variable, such as `decisions["battery"]["charge_kw"]`."""
-    flows_kw: Mapping[str, Mapping[str, float]]
-    """By device and carrier. What a device feeds in is positive."""
-    cost: float
-    """Of this step."""
-    penalty: float
-    """The part of that which pays for a load, a floor or a balance that cannot be met."""
-    unserved_kwh: float
-    state: State
-    """Where it leaves the site: the state for the next step."""
 
 
 class Policy:

@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
-from hedgegrid.api.ranks import COMMAND, agree
+from hedgegrid.api.mpi import COMMAND, agree
 from hedgegrid.cli.arguments import parse
 from hedgegrid.cli.console import Console
 from hedgegrid.cli.failure import fail

@@ -9,6 +9,7 @@ from hedgegrid.cli.options import Command, add_archive
 from hedgegrid.cli.reading import add_reading, reading_of
 from hedgegrid.cli.shared import Answer, archived
 from hedgegrid.output.text import summaries
+from hedgegrid.results.bill import Bill
 from stochastic.runtime.settings import Progress
 
 _HEADINGS = {
@@ -44,7 +45,7 @@ def bill(given: Namespace, progress: Progress) -> Answer:
     return _in_words(result), asdict(result) | {"months": months}
 
 
-def _in_words(result: billing.Bill) -> str:
+def _in_words(result: Bill) -> str:
     """Columns that hold nothing, or nothing new, are left out."""
     columns = {key: [month[key] for month in result.months.values()] for key in _HEADINGS}
     if columns["billed_kw"] == columns["peak_kw"]:

@@ -11,7 +11,7 @@ from design.case.seasons import one_horizon
 from design.case.sizes import grid_of
 from hedgegrid.api.init import start_case
 from hedgegrid.api.inspect import inspect_file
-from hedgegrid.api.ranks import agree
+from hedgegrid.api.mpi import agree
 from hedgegrid.cli.options import Command, add_archive, month_list
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
 from hedgegrid.cli.shared import Answer, archived

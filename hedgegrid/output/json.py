@@ -4,17 +4,15 @@ import json
 from dataclasses import asdict, fields
 from typing import Any
 
+from design.economics.appraisal import Appraisal
 from design.search.ranking import figures_of
-from hedgegrid import (
-    Action,
-    Appraisal,
-    Comparison,
-    Dispatch,
-    Ranking,
-    Simulation,
-    Sweep,
-    WeatherFit,
-)
+from hedgegrid.results.action import Action
+from hedgegrid.results.comparison import Comparison
+from hedgegrid.results.dispatch import Dispatch
+from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.sweep import Sweep
+from stochastic.simulation.result import Simulation
 
 
 def text(form: dict[str, Any]) -> str:

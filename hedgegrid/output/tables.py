@@ -8,13 +8,14 @@ import numpy as np
 
 from design.economics.appraisal import Appraisal
 from design.search.ranking import figures_of
-from hedgegrid.api.bill import Bill
-from hedgegrid.api.fit import WeatherFit
-from hedgegrid.api.forecast import ForecastScores
-from hedgegrid.api.sweep import Sweep
 from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
-from hedgegrid.results.dispatch import Dispatch, Ranking
+from hedgegrid.results.dispatch import Dispatch
+from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.forecast import ForecastScores
+from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.sweep import Sweep
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.model.plan import Iteration, Plan

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from design.case.case import Case
-from hedgegrid.api.forecast import Learning
 from hedgegrid.results.base import Result
+from hedgegrid.results.forecast import Learning
 from markov.arrays import Floats
 from stochastic.base.record import Record
 from stochastic.base.schema import (

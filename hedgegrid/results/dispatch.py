@@ -1,11 +1,10 @@
-"""The results of a dispatch and of a search."""
+"""The result of `dispatch` and `replan`: a plan, its bound and its simulated cost."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
 from design.case.case import Case
 from design.case.seasons import site_of
-from design.search import ranking
 from hedgegrid.results.base import Result
 from stochastic.base.record import Record
 from stochastic.devices.demand_response.utility_function import UTILITY
@@ -75,7 +74,3 @@ class Dispatch(Result, Record):
     def load_factors(self) -> dict[str, float]:
         """By carrier: the mean over the peak of the expected load that is served."""
         return load_factors(site_of(self.case), self.plan)
-
-
-class Ranking(ranking.Ranking, Result):
-    """Designs, cheapest first."""

@@ -10,9 +10,10 @@ import pandas as pd
 import pvlib
 import pytest
 
-from hedgegrid.api.fit import at_step, fit_weather
+from hedgegrid.api.fit import fit_weather
 from hedgegrid.io.archive import load_archive, save_archive
 from hedgegrid.io.weather.clear_sky import clear_sky
+from hedgegrid.io.weather.fit import at_step
 from hedgegrid.output import json as json_forms
 from hedgegrid.output.text import summaries
 from markov.chain import Sky

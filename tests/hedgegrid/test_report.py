@@ -14,10 +14,10 @@ import pytest
 import hedgegrid
 from design.search.ranking import LeftOut
 from hedgegrid import PV, Case, Generator, Grid, Horizon, InputError, Load, Storage, Weather
-from hedgegrid.api.sweep import SweepPoint
 from hedgegrid.output.report import balances, colours, drawing
 from hedgegrid.output.report.timeline import Timeline, quantile
 from hedgegrid.output.text import summaries
+from hedgegrid.results.sweep import SweepPoint
 from markov.graph import Graph
 from markov.score import Score
 from stochastic.model.plan import Iteration

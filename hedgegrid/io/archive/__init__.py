@@ -9,15 +9,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hedgegrid.api.bill import Bill
-from hedgegrid.api.fit import WeatherFit
-from hedgegrid.api.forecast import ForecastScores
-from hedgegrid.api.sweep import Sweep
 from hedgegrid.io.archive.unknown import CaseWithUnknownDevices, UnknownDevice, why_unknown
 from hedgegrid.io.atomic import Writer
 from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
-from hedgegrid.results.dispatch import Dispatch, Ranking
+from hedgegrid.results.dispatch import Dispatch
+from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.forecast import ForecastScores
+from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.sweep import Sweep
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import h5py
 
 from design.case.sizes import Sizes
-from hedgegrid.api.fingerprints import Fingerprint, differences, digest
 from hedgegrid.io.archive import JOURNAL, Damaged, hdf5, new_archive, reading, store
 from hedgegrid.io.atomic import Writer
-from hedgegrid.results.dispatch import Ranking
+from hedgegrid.io.fingerprints import Fingerprint, differences, digest
+from hedgegrid.results.ranking import Ranking
 from stochastic.base.errors import warn
 
 _CHECKSUM = ', "checksum": '

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from design.case.case import FORMAT, Case
-from hedgegrid.api.fit import WeatherFit, at_step, fit_record
 from hedgegrid.examples import example_path
 from hedgegrid.io.case.series import Document, with_series
 from hedgegrid.io.error_location import located
@@ -17,11 +16,15 @@ from hedgegrid.io.tables.limits import CASE_MB, NESTING
 from hedgegrid.io.tables.options import Station, checked, paths_of
 from hedgegrid.io.tables.text import read_text
 from hedgegrid.io.weather.arguments import check_months, check_states
+from hedgegrid.io.weather.fit import at_step, fit_record
 from hedgegrid.io.weather.irradiance import Irradiance
+from hedgegrid.results.fit import WeatherFit
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
 from stochastic.site import checks
 from stochastic.site.weather import Weather
+
+CaseLike = Case | str | os.PathLike[str]
 
 _WITH_A_FILE = ("initial", "first_level", "forecast", "forecast_error")
 
@@ -203,3 +206,7 @@ def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
             f"{path} holds no chain. Save one with `hedgegrid fit WEATHER -o FILE.h5`."
         )
     return fit
+
+
+def as_case(case: CaseLike) -> Case:
+    return case if isinstance(case, Case) else load_case(case)

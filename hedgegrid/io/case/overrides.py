@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from design.case.case import Case
-from hedgegrid.api.dispatch import CaseLike
-from hedgegrid.io.case.load import case_from, read_document, with_files_read
+from hedgegrid.io.case.load import CaseLike, case_from, read_document, with_files_read
 from hedgegrid.io.case.series import Document
 from hedgegrid.io.error_location import located
 from stochastic.base.errors import InputError, suggest

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from hedgegrid.api.bill import Bill
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table, kind_of_cost
 from hedgegrid.output.text.summaries import billed, money
+from hedgegrid.results.bill import Bill
 from markov.arrays import Floats
 
 _CHARGES = ("energy", "flat_demand", "time_of_use_demand", "fixed", "minimum", "exports")

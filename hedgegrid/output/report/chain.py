@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hedgegrid.api.fit import WeatherFit
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Bar, Chart, Section, Table, number
+from hedgegrid.results.fit import WeatherFit
 from stochastic.site.weather import Weather
 
 _MOST_LABELS = 10

@@ -8,10 +8,6 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from hedgegrid.api.bill import Bill
-from hedgegrid.api.fit import WeatherFit
-from hedgegrid.api.forecast import ForecastScores
-from hedgegrid.api.sweep import Sweep
 from hedgegrid.output.report import (
     backtest,
     beside,
@@ -27,8 +23,13 @@ from hedgegrid.output.report import (
 from hedgegrid.output.report.page import Chart, Section
 from hedgegrid.output.report.standalone import standalone
 from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
-from hedgegrid.results.dispatch import Dispatch, Ranking
+from hedgegrid.results.dispatch import Dispatch
+from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.forecast import ForecastScores
+from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.sweep import Sweep
 
 _SECTIONS: dict[type, Callable[[Any], Section]] = {
     Dispatch: dispatch.section,

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hedgegrid.api.forecast import ForecastScores
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
 from hedgegrid.output.text import backtest as backtest_words
+from hedgegrid.results.forecast import ForecastScores
 
 _WEEK = 7
 _UNIT = "unit of the series"

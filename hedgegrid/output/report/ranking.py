@@ -20,7 +20,7 @@ from hedgegrid.output.report.page import (
 )
 from hedgegrid.output.text import summaries
 from hedgegrid.output.text.summaries import lifetime_money
-from hedgegrid.results.dispatch import Ranking
+from hedgegrid.results.ranking import Ranking
 from stochastic.base.digits import figure
 from stochastic.devices import Device, Generator
 

@@ -10,7 +10,7 @@ from matplotlib.colors import PowerNorm
 from design.economics.appraisal import Appraisal
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Chart, Key, name_with_unit, size
-from hedgegrid.results.dispatch import Ranking
+from hedgegrid.results.ranking import Ranking
 from markov.arrays import Floats, Ints
 
 _MOST_TICKS, _MOST_NUMBERED = 8, 8

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from design.case.sizes import describe
-from hedgegrid.api.sweep import Sweep, SweepPoint
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import (
     Chart,
@@ -21,6 +20,7 @@ from hedgegrid.output.report.page import (
     unit_of_cost,
 )
 from hedgegrid.output.text.summaries import swept_money
+from hedgegrid.results.sweep import Sweep, SweepPoint
 
 _MOST_OPEN_ROWS = 40
 

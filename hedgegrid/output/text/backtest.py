@@ -1,8 +1,8 @@
 """A backtest on a record, and scores of forecasters, in words and tables."""
 
-from hedgegrid.api.forecast import ForecastScores
 from hedgegrid.output.text.summaries import money, table, unserved
 from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.forecast import ForecastScores
 from stochastic.site.totals import noise_kw
 
 

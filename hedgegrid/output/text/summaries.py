@@ -3,24 +3,22 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from design.case.case import Case
 from design.case.sizes import describe
 from design.economics.appraisal import Appraisal
-from hedgegrid.api.fit import WeatherFit
-from hedgegrid.api.sweep import Sweep
+from hedgegrid.results.action import Action
+from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import ADAPTIVE, Comparison, underpays
-from hedgegrid.results.dispatch import Dispatch, Ranking
+from hedgegrid.results.dispatch import Dispatch
+from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.sweep import Sweep
 from stochastic.base.digits import figure, prints_as_zero
 from stochastic.base.schema import as_array
 from stochastic.devices import Load
 from stochastic.devices.grid import billed_grids
 from stochastic.simulation.result import half_width, paired
-
-if TYPE_CHECKING:
-    from hedgegrid.api.bill import Bill
-    from hedgegrid.api.policy import Action
 
 _DESIGNS_SHOWN = 10
 _DIGITS_OF_A_LIFETIME = 5  # the leading designs often agree in their first three
@@ -281,7 +279,7 @@ def as_written(result: Comparison) -> list[str]:
     ]
 
 
-def action(result: "Action") -> str:
+def action(result: Action) -> str:
     lines = [f"In step {result.state.step - 1}:"]
     for device, own in result.decisions.items():
         # An idle device needs no line, but a level or a count of units always matters.
@@ -336,7 +334,7 @@ def unserved(kwh: float, case: Case) -> str:
     return figure(kwh, mean_kw * case.horizon.hours or math.inf, decimals=1, digits=4)
 
 
-def billed(bill: "Bill", key: str, amount: float) -> str:
+def billed(bill: Bill, key: str, amount: float) -> str:
     """A cell of a bill's table, by the key of its column."""
     if key == "days":
         return f"{amount:,.1f}"

@@ -7,8 +7,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from design.case.case import Case
 from design.case.seasons import one_horizon, site_of
-from hedgegrid.api.fingerprints import custom_devices, differences, equations_digest, fingerprint
 from hedgegrid.io.case.load import load_case
+from hedgegrid.io.fingerprints import custom_devices, differences, equations_digest, fingerprint
 from hedgegrid.io.weather.clear_sky import sun
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
