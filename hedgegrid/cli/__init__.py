@@ -11,7 +11,7 @@ from hedgegrid.cli.arguments import parse
 from hedgegrid.cli.console import Console
 from hedgegrid.cli.failure import fail
 from hedgegrid.io.atomic import explained
-from hedgegrid.output import json as json_forms
+from hedgegrid.output import json
 from stochastic.runtime.communicator import world
 
 
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with Console(speaks=comm.leads) as console:
             text, data = options.run(options, console.progress)
         if comm.leads:
-            _print(json_forms.text(data) if options.json else text)
+            _print(json.text(data) if options.json else text)
     except (Exception, KeyboardInterrupt) as error:
         return fail(error)
     return 0

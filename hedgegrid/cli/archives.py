@@ -1,11 +1,11 @@
-"""The commands that make pages and tables from archives."""
+"""The commands `report` and `export`, which make pages and tables from archives."""
 
 from argparse import Namespace
 from pathlib import Path
 
 import hedgegrid
-from hedgegrid.cli.options import Command, add_output
-from hedgegrid.cli.shared import Answer, check_suffix
+from hedgegrid.cli.command import Answer, Command, check_suffix
+from hedgegrid.cli.options import add_output
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Progress
 

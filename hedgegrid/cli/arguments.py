@@ -1,11 +1,27 @@
-"""The commands and their options."""
+"""Parse the command line, with the commands in the order that `--help` lists them."""
 
 import argparse
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from hedgegrid.cli import archives, backtests, billing, data, forecasts, planning, policies, schema
+from hedgegrid.cli import (
+    archives,
+    backtest,
+    bill,
+    check,
+    compare,
+    design,
+    dispatch,
+    fit,
+    forecast,
+    init,
+    inspect,
+    policy,
+    schema,
+    study,
+    sweep,
+)
 from stochastic.base.errors import InputError, suggest
 
 
@@ -60,8 +76,9 @@ def _parser() -> _Parser:
             sub.add_argument("case", metavar="CASE", help="a TOML file, or example:NAME")
         return sub
 
-    for group in (planning, policies, backtests, forecasts, data, billing, archives, schema):
-        group.add_commands(command)
+    solving = dispatch, design, sweep, study, compare, policy, backtest, forecast
+    for module in (*solving, inspect, fit, check, init, bill, archives, schema):
+        module.add_commands(command)
     return parser
 
 

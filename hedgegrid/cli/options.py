@@ -1,21 +1,18 @@
 """The options that several commands take."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+import tomllib
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol, get_args
+from typing import Any, cast, get_args
 
+from hedgegrid.api.dispatch import Options
+from markov.forecast import FORECASTERS
+from stochastic.base.errors import InputError
 from stochastic.runtime.settings import Method, Settings, SolverName
 
 METHODS = get_args(Method)
-
-
-class Command(Protocol):
-    """Makes a function the command of its name, with its docstring as the help."""
-
-    def __call__(
-        self, run: Callable[..., Any], example: str, *, case: bool = True
-    ) -> ArgumentParser: ...
 
 
 def add_solving(parser: ArgumentParser) -> None:
@@ -53,3 +50,71 @@ def month_list(text: str) -> list[int]:
         return [int(month) for month in text.split(",")]
     except ValueError:
         raise ArgumentTypeError(f"it is {text!r}. Give numbers, such as 6,7,8") from None
+
+
+def add_search(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--top", type=int, metavar="K", help="skip what is proved to miss the first K"
+    )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="processes, without MPI (default: all cores)"
+    )
+
+
+def add_learning(parser: Any, default: str) -> None:
+    parser.add_argument(
+        "--forecaster",
+        action="append",
+        choices=FORECASTERS,
+        metavar="NAME",
+        help=f"may be repeated: {', '.join(FORECASTERS)} (default: {default})",
+    )
+    parser.add_argument(
+        "--training-days", type=float, metavar="N", help="what each fit learns from (default: 28)"
+    )
+    parser.add_argument("--refit-days", type=float, metavar="N", help="between fits (default: 7)")
+
+
+def those_set(given: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(given, name, None)) is not None}
+
+
+def named(kind: Callable[[str], Any], form: str) -> Callable[[str], tuple[str, Any]]:
+    def parsed(text: str) -> tuple[str, Any]:
+        name, _, value = text.rpartition("=")
+        with suppress(ValueError):
+            if name:
+                return name, kind(value)
+        raise ArgumentTypeError(f"write it as {form}, not {text!r}")
+
+    return parsed
+
+
+def options_of(given: Namespace) -> Options:
+    named = {name: getattr(given, name) for name in Options.__annotations__}
+    return cast(Options, {name: value for name, value in named.items() if value is not None})
+
+
+def vary_of(given: Namespace) -> dict[str, list[Any]]:
+    vary = {}
+    for key, values in map(_key_and_values, given.vary or ()):
+        if key in vary:
+            raise InputError(f"--vary {key} is given twice. List all its values once.")
+        vary[key] = values
+    return vary
+
+
+def _key_and_values(text: str) -> tuple[str, list[Any]]:
+    """`KEY=A,B` with values as in TOML, where plain words need no quotes."""
+    key, _, listed = text.partition("=")
+    if not key.strip() or not listed.strip():
+        raise InputError(f"--vary {text}: write it as KEY=A,B, such as economics.years=15,25.")
+
+    def parsed(values: str) -> list[Any] | None:
+        try:
+            return list(tomllib.loads(f"values = [{values}]")["values"])
+        except tomllib.TOMLDecodeError:
+            return None
+
+    words = [word.strip() for word in listed.split(",")]
+    return key.strip(), parsed(listed) or [(parsed(word) or [word])[0] for word in words]

@@ -1,10 +1,10 @@
-"""The command that describes the case file to an editor."""
+"""The command `schema`, which describes the case file to an editor."""
 
 import json
 from argparse import Namespace
 
-from hedgegrid.cli.options import Command, add_output
-from hedgegrid.cli.shared import Answer, check_suffix
+from hedgegrid.cli.command import Answer, Command, check_suffix
+from hedgegrid.cli.options import add_output
 from hedgegrid.io.atomic import replacing
 from hedgegrid.io.case.schema import case_schema
 from stochastic.runtime.communicator import world

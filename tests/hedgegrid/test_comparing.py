@@ -12,7 +12,8 @@ from sites import COIN, converter, generator, grid, load, plan, pv, site, storag
 import hedgegrid
 from design.case.seasons import site_of
 from hedgegrid.api.comparison_run import ComparisonRun
-from hedgegrid.output.text import summaries
+from hedgegrid.output.text.comparison import comparison_text
+from hedgegrid.output.text.dispatch import beside
 from hedgegrid.results.comparison import POLICIES, estimate
 from stochastic.dispatch import optimise
 from stochastic.evaluate import simulate
@@ -63,7 +64,7 @@ def test_a_rule_is_set_beside_an_optimiser_on_its_own_terms(hunch):
     assert dict(adaptive["mean"]) == pytest.approx({"rule": 6, "ph_adaptive": 6})
     assert hunch.strategies[hunch.best].commitment == "day_ahead"
     assert table.extra["rule"] == pytest.approx(6 - 12)
-    text = summaries.comparison(hunch)
+    text = comparison_text(hunch)
     assert re.search(r"rule +adaptive .*\n.*\n +expected +day-ahead", text)
     assert "not like for like" in text
     assert "On equal terms, rule costs 0" in text
@@ -73,9 +74,9 @@ def test_a_rule_is_set_beside_an_optimiser_on_its_own_terms(hunch):
 def test_strategies_that_are_named_get_a_label_and_no_company():
     result = hedgegrid.compare(hedgegrid.Case(**HUNCH), ["rule", "ph"], paths=20)
     assert (list(result.strategies), result.best) == (["rule", "ph"], "ph")
-    assert "Add the strategy ph_adaptive" in summaries.comparison(result)
+    assert "Add the strategy ph_adaptive" in comparison_text(result)
     ruled, hedged = (plan(HUNCH, method, paths=20) for method in ("rule", "ph"))
-    assert "not like for like" in summaries.beside(hedged, ruled)[-1]
+    assert "not like for like" in beside(hedged, ruled)[-1]
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_strategies_that_are_named_get_a_label_and_no_company():
 )
 def test_nothing_is_added_where_the_terms_are_equal(case):
     result = hedgegrid.compare(hedgegrid.Case(**case), paths=4)
-    assert not re.search("adaptive|day-ahead", summaries.comparison(result))
+    assert not re.search("adaptive|day-ahead", comparison_text(result))
 
 
 @pytest.mark.parametrize(("dark", "prover"), [(0.5, "sddp"), (0.5, "ph"), (0.001, "ph")])
@@ -101,9 +102,9 @@ def test_missing_a_hard_limit_at_a_low_penalty_does_not_make_the_best(dark, prov
     result = hedgegrid.compare(hedgegrid.Case(**case), ["expected", "markov", prover], paths=20)
     assert result.strategies["expected"].mean == pytest.approx(10 * dark)
     assert result.best == "markov"
-    assert "expected; bounds are of plans that miss nothing" in summaries.comparison(result)
+    assert "expected; bounds are of plans that miss nothing" in comparison_text(result)
     hedged, mean = (plan(case, method, paths=20) for method in ("ph", "expected"))
-    assert "raise penalty_per_kwh" in summaries.beside(hedged, mean)[-1]
+    assert "raise penalty_per_kwh" in beside(hedged, mean)[-1]
 
 
 def test_a_baseline_is_billed_at_the_penalty_of_the_whole_site():

@@ -7,7 +7,8 @@ import pytest
 from sites import grid, load, plan, pv, site
 
 import hedgegrid
-from hedgegrid.output.text import summaries
+from hedgegrid.output.text.dispatch import cautions, dispatch_text
+from hedgegrid.output.text.ranking import ranking_text
 from stochastic.model.plan import Iteration
 
 
@@ -23,13 +24,13 @@ def test_a_progress_line_keeps_its_digits():
 def test_the_gap_in_text_is_a_share_of_a_small_cost():
     result = plan(site(1, utility=grid(2e-7), homes=load(100)))
     result = replace(result, lower_bound=1.5e-5)
-    assert "less than 0.0000150: a gap of 25.00%." in summaries.dispatch(result)
+    assert "less than 0.0000150: a gap of 25.00%." in dispatch_text(result)
     assert result.gap == pytest.approx(5e-6)
 
 
 def test_demand_charges_in_millions_are_pointed_out():
     case = site(1, utility=grid(2e-7, demand_charge_per_kw=1e-5), homes=load(10))
-    assert summaries.cautions(plan(case, "rule"))[0].startswith("0.000100 of the cost")
+    assert cautions(plan(case, "rule"))[0].startswith("0.000100 of the cost")
 
 
 def test_the_report_of_a_small_site_shows_its_energy(tmp_path):
@@ -47,9 +48,7 @@ def test_designs_in_millions_can_be_told_apart():
     case = site(1, minutes=525_600, utility=grid(2e-7), roof=roof, homes=load(1000))
     sizes = [{"roof.capacity_kw": kw} for kw in (0, 1000)]
     case = hedgegrid.Case(**case, economics={"years": 1})
-    text = summaries.ranking(
-        hedgegrid.rank_designs(case, sizes, dispatch="rule", paths=0, workers=1)
-    )
+    text = ranking_text(hedgegrid.rank_designs(case, sizes, dispatch="rule", paths=0, workers=1))
     assert re.findall(r"1\.75\d*", text)[:2] == ["1.7510", "1.7520"]  # 8,760 MWh at 2e-4
 
 
@@ -70,4 +69,4 @@ def test_a_large_plant_may_be_priced_in_rupiah():
     case = site(1, minutes=525_600, utility=grid(0, costs={"capital": 1.1e13}), homes=load(5e5))
     case = hedgegrid.Case(**case, economics={"years": 1})
     ranking = hedgegrid.rank_designs(case, [{}], dispatch="rule", paths=0, workers=1)
-    assert "costs 11,000,000,000,000." in summaries.ranking(ranking)
+    assert "costs 11,000,000,000,000." in ranking_text(ranking)

@@ -15,7 +15,7 @@ from hedgegrid.io.archive import load_archive, save_archive
 from hedgegrid.io.weather.clear_sky import clear_sky
 from hedgegrid.io.weather.fit import at_step
 from hedgegrid.output import json as json_forms
-from hedgegrid.output.text import summaries
+from hedgegrid.output.text.fit import fit_text
 from markov.chain import Sky
 from stochastic.base.errors import HedgegridWarning, InputError
 
@@ -63,7 +63,7 @@ def test_a_case_gets_the_energy_of_the_file(summer):
 def test_scores_are_shown_and_saved(summer, tmp_path):
     (own,) = (score for score in summer.scores if score.states == 10)
     assert summer.log_likelihood == own.chain > own.persistence > own.independent
-    assert summaries.fit(summer).count("this fit") == 1
+    assert fit_text(summer).count("this fit") == 1
     assert vars(own) in json.loads(json.dumps(json_forms.fit(summer)))["scores"]
     save_archive(summer, tmp_path / "chain.h5")
     assert load_archive(tmp_path / "chain.h5").scores == summer.scores
@@ -75,7 +75,7 @@ def test_a_steady_haze_is_one_state(tmp_path):
     assert fit.weather.initial == (0, 1)
     assert fit.weather.months == (6,)
     assert fit.weather.source == "hazy.csv, NSRDB 1 (2020-06)"
-    assert summaries.fit(fit).count("never occurs") == 1
+    assert fit_text(fit).count("never occurs") == 1
 
 
 @pytest.mark.parametrize(("step", "counted"), [(15, 30), (45, 30), (60, 60), (1440, 180)])

@@ -6,7 +6,8 @@ from sites import COIN, THREE_SKIES, grid, load, plan, pv, site, storage
 
 import hedgegrid
 from design.case.seasons import site_of
-from hedgegrid.output.text import summaries
+from hedgegrid.output.text.dispatch import beside
+from hedgegrid.output.text.formats import money
 from markov.chain import Chain, Sky
 from stochastic.evaluate import simulate_rule
 from stochastic.runtime.settings import Job, Settings
@@ -55,8 +56,8 @@ def test_strategies_and_their_differences_cover_on_days_that_are_all_clear():
 def test_a_saving_between_two_dispatches_has_the_comparisons_interval():
     ruled, planned = (plan(clinic(), method, paths=100) for method in ("rule", "expected"))
     result = hedgegrid.compare(hedgegrid.Case(**clinic()), ["rule", "expected"], paths=100)
-    ci95 = summaries.money(result.difference("rule", "expected").ci95, planned.simulated.mean)
-    assert f"± {ci95}" in summaries.beside(planned, ruled)[1]
+    ci95 = money(result.difference("rule", "expected").ci95, planned.simulated.mean)
+    assert f"± {ci95}" in beside(planned, ruled)[1]
 
 
 def test_a_strategys_figures_do_not_depend_on_the_others_or_their_order():

@@ -16,7 +16,7 @@ from design.search.ranking import LeftOut
 from hedgegrid import PV, Case, Generator, Grid, Horizon, InputError, Load, Storage, Weather
 from hedgegrid.output.report import balances, colours, drawing
 from hedgegrid.output.report.timeline import Timeline, quantile
-from hedgegrid.output.text import summaries
+from hedgegrid.output.text.dispatch import dispatch_text
 from hedgegrid.results.sweep import SweepPoint
 from markov.graph import Graph
 from markov.score import Score
@@ -234,7 +234,7 @@ def test_the_best_design_is_told_in_words():
 def test_a_day_that_bears_a_months_demand_charge_says_so(peak_so_far_kw, is_told):
     grid = Grid(buy_price=1, demand_charge_per_kw=7, peak_so_far_kw=peak_so_far_kw)
     plan = hedgegrid.dispatch(site(devices=site().devices | {"grid": grid}), method="rule", paths=0)
-    for text in (summaries.dispatch(plan), plan._repr_html_()):
+    for text in (dispatch_text(plan), plan._repr_html_()):
         assert ("700.00 of the cost is grid" in text) == ("once a month" in text) == is_told
 
 

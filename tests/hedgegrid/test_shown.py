@@ -10,7 +10,7 @@ from sites import COIN, grid, load, plan, pv, site, storage
 
 import hedgegrid
 from hedgegrid import Case, Tariff, backtest, bill, score_forecasts
-from hedgegrid.output.report.space import cleanest_for_the_money
+from hedgegrid.output.report.design_space import cleanest_for_the_money
 from markov.score import Score
 
 pytestmark = pytest.mark.filterwarnings("error")

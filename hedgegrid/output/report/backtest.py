@@ -15,8 +15,8 @@ from hedgegrid.output.report.page import (
     name_with_unit,
     unit_of_cost,
 )
-from hedgegrid.output.text import backtest as backtest_words
-from hedgegrid.output.text.summaries import money
+from hedgegrid.output.text.backtest import cost_rows, days_of, error_rows, service_rows
+from hedgegrid.output.text.formats import money
 from hedgegrid.results.backtest import FORECASTING, Backtest
 
 _WITH_HINDSIGHT = ("oracle", "perfect_foresight")
@@ -29,7 +29,7 @@ def section(result: Backtest) -> Section:
         site=result.case.name,
         answer=_answer(result),
         about=(
-            f"{backtest_words.days_of(result)}, in windows of {settings.window_hours:g} h. "
+            f"{days_of(result)}, in windows of {settings.window_hours:g} h. "
             "The oracle plans each window as the others do, but knows what will happen in it."
         ),
         blocks=_blocks(result),
@@ -68,7 +68,7 @@ def _answer(result: Backtest) -> list[str]:
 def _blocks(result: Backtest) -> Iterator[Block]:
     note = "Utility lost is what users gave up. It is no payment, so the saving leaves it out."
     note *= any(run.utility_lost for run in result.runs.values())
-    yield Table.of_lines("What each run cost", backtest_words.costs(result), "Run", note)
+    yield Table.of_lines("What each run cost", cost_rows(result), "Run", note)
     yield _running(result)
     if not (run := result.runs[best := _best(result)]).values:  # else the case is not the run's
         for carrier in balances.carriers(run.plan)[:1]:
@@ -76,10 +76,10 @@ def _blocks(result: Backtest) -> Iterator[Block]:
             yield replace(chart, title=f"{chart.title}: {best}")
     for series in dict.fromkeys(name for run in result.runs.values() for name in run.day_rmse):
         yield from _error_against_cost(result, series)
-    if len((cuts := backtest_words.service(result))[0]) > 2:
+    if len((cuts := service_rows(result))[0]) > 2:
         note = "By kind of load: the share of its demand in event steps that was cut or put off."
         yield Table.of_lines("What the users gave up", cuts, "Run", note)
-    if len(errors := backtest_words.errors(result)) > 1:
+    if len(errors := error_rows(result)) > 1:
         note = "The mean over the days of each day's RMSE, in the unit of the series."
         yield Table.of_lines("Forecast errors", errors, "Run", note)
 

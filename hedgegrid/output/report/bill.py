@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table, kind_of_cost
-from hedgegrid.output.text.summaries import billed, money
+from hedgegrid.output.text.bill import billed
+from hedgegrid.output.text.formats import money
 from hedgegrid.results.bill import Bill
 from markov.arrays import Floats
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table, unit_of_cost
-from hedgegrid.output.text import summaries
+from hedgegrid.output.text.comparison import as_written, days_of, strategy_rows, verdict
+from hedgegrid.output.text.dispatch import planning
+from hedgegrid.output.text.formats import money
 from hedgegrid.results.comparison import Comparison
 
 _BASELINES = ("isolated", "conventional")
@@ -21,8 +23,8 @@ def section(result: Comparison) -> Section:
     return Section(
         title="On recorded days" if result.dates else "The methods side by side",
         site=result.case.name,
-        answer=[*_answer(result), *summaries.verdict(result)],
-        about=f"Every strategy was run on {summaries.days_of(result)}.",
+        answer=[*_answer(result), *verdict(result)],
+        about=f"Every strategy was run on {days_of(result)}.",
         blocks=_blocks(result),
     )
 
@@ -31,10 +33,10 @@ def _answer(result: Comparison) -> Iterator[str]:
     if not (best := result.best):
         return
     cost = result.strategies[best].mean
-    way = summaries.planning(best)
+    way = planning(best)
     way += f" ({best})" * (not way.endswith(best))
     way += " on a day-ahead schedule" * (best not in (result._unlike() or [best]))
-    yield f"The cheapest way to run the site is {way}, at {summaries.money(cost)} a day."
+    yield f"The cheapest way to run the site is {way}, at {money(cost)} a day."
     rivals = (name for name in result._rivals() if name not in (best, *result._underpaying()))
     extras = {name: result.difference(name, best) for name in rivals}
     leads = {name: max(more - ci95, 0) for name, (more, ci95) in extras.items()}
@@ -45,15 +47,15 @@ def _answer(result: Comparison) -> Iterator[str]:
             (more, ci95), theirs = result.difference(name, best), result.strategies[name].mean
             yield (
                 f"Against {name} it {'saves' if more >= 0 else 'loses'} "
-                f"{summaries.money(abs(more), cost)}"
-                + f" ± {summaries.money(ci95, cost)}" * bool(ci95)
+                f"{money(abs(more), cost)}"
+                + f" ± {money(ci95, cost)}" * bool(ci95)
                 + (f" ({abs(more / theirs):.1%})." if theirs else ".")
             )
 
 
 def _blocks(result: Comparison) -> Iterator[Block]:
-    note = " ".join([_COLUMNS, *summaries.as_written(result)])
-    yield Table.of_lines("Promise and real cost", summaries.strategies(result), "Strategy", note)
+    note = " ".join([_COLUMNS, *as_written(result)])
+    yield Table.of_lines("Promise and real cost", strategy_rows(result), "Strategy", note)
     yield _costs(result)
     if any(own.std > 1e-9 * abs(own.mean) for own in result.strategies.values()):
         yield _spread(result)

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 
 from hedgegrid.output.report import (
     backtest,
-    beside,
     bill,
-    chain,
     comparison,
     dispatch,
     drawing,
-    forecasts,
+    fit,
+    forecast,
     ranking,
+    second_plan,
     sweep,
 )
 from hedgegrid.output.report.page import Chart, Section
@@ -36,9 +36,9 @@ _SECTIONS: dict[type, Callable[[Any], Section]] = {
     Comparison: comparison.section,
     Ranking: ranking.section,
     Sweep: sweep.section,
-    WeatherFit: chain.section,
+    WeatherFit: fit.section,
     Backtest: backtest.section,
-    ForecastScores: forecasts.section,
+    ForecastScores: forecast.section,
     Bill: bill.section,
 }
 
@@ -78,7 +78,7 @@ def _sections(results: Sequence[object]) -> Iterator[Section]:
     for result in results:
         if isinstance(result, Dispatch):
             if shown and shown.case == result.case:
-                yield beside.section(shown, result)
+                yield second_plan.section(shown, result)
                 continue
             shown = result
         yield _section(result)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Bar, Chart, Key, Table, kind_of_cost
-from hedgegrid.output.text.summaries import money
+from hedgegrid.output.text.formats import money
 from stochastic.base.digits import prints_as_zero
 from stochastic.simulation.result import Simulation
 

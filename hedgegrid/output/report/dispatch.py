@@ -8,16 +8,17 @@ import numpy as np
 from hedgegrid.output.report import (
     balances,
     buildings,
-    chain,
     colours,
     costs,
     drawing,
+    fit,
     loads,
     operation,
     scenarios,
 )
 from hedgegrid.output.report.page import Block, Chart, Key, Section, unit_of_cost
-from hedgegrid.output.text import summaries
+from hedgegrid.output.text.dispatch import cautions, plan_lines, planning
+from hedgegrid.output.text.formats import money, quantity, unserved
 from hedgegrid.results.dispatch import Dispatch
 from stochastic.simulation.result import Simulation
 
@@ -33,12 +34,12 @@ def section(result: Dispatch) -> Section:
             f"Horizon: {horizon.steps:,} × {horizon.step_minutes:g} minutes. Seed {settings.seed}."
         ),
         blocks=_blocks(result),
-        cautions=summaries.cautions(result),
+        cautions=cautions(result),
     )
 
 
 def _answer(result: Dispatch) -> list[str]:
-    expected, *rest = summaries.plan(result)
+    expected, *rest = plan_lines(result)
     adds_nothing = result.exact and result.scenarios == 1
     sources = balances.sources(result.plan, result.case)
     return [_in_short(result), *sources, *[expected] * (not adds_nothing), *rest]
@@ -49,21 +50,21 @@ def _title(result: Dispatch) -> str:
         return "The plan"  # nothing is uncertain
     if result.method == "ph":
         return "The hedged plan"
-    return summaries.planning(result.method).capitalize()
+    return planning(result.method).capitalize()
 
 
 def _in_short(result: Dispatch) -> str:
     """Simulated days are nearer the truth than the method's own graph, unless that is exact."""
     hours, days = result.case.horizon.hours, result.simulated
     span = f"{hours / 24:,.4g} days" if hours > 48 else f"{hours:.4g} hour{'s' * (hours != 1)}"
-    cost = summaries.money(days.mean if days and not result.exact else result.expected_cost)
+    cost = money(days.mean if days and not result.exact else result.expected_cost)
     what = f"costs {cost}" if result.plan.money is None else f"imports {cost} kWh"
     is_certain = len(result.case.weather.levels) == 1
     if not (days or result.exact):
         return f"Running the site for {span} {what}, in the weather that was planned for."
     sentence = f"Running the site for {span} {what}{' on average' * (not is_certain)}."
     if days and days.paths >= 20 and not is_certain:
-        dear = summaries.money(float(np.quantile(days.day_costs, 0.95)))
+        dear = money(float(np.quantile(days.day_costs, 0.95)))
         sentence += f" One time in 20 it is {dear} or more."
     return sentence
 
@@ -77,7 +78,7 @@ def _blocks(result: Dispatch) -> Iterator[Block]:
     yield from buildings.blocks(result)
     yield from loads.blocks(result)
     if len(result.case.weather.levels) > 1:
-        yield chain.matrix(result.case.weather)
+        yield fit.matrix(result.case.weather)
     yield from scenarios.chart(result)
     if result.history:
         yield _bounds(result)
@@ -87,8 +88,8 @@ def _blocks(result: Dispatch) -> Iterator[Block]:
         "Expected cost",
         plan.costs,
         colours.of_devices(result.case.devices),
-        f"The plan emits {summaries.quantity(plan.co2_kg)} kg of CO₂. " * bool(plan.co2_kg)
-        + f"It leaves {summaries.unserved(plan.unserved_kwh, result.case)} kWh unserved.",
+        f"The plan emits {quantity(plan.co2_kg)} kg of CO₂. " * bool(plan.co2_kg)
+        + f"It leaves {unserved(plan.unserved_kwh, result.case)} kWh unserved.",
     )
 
 
@@ -99,7 +100,7 @@ def _days(result: Dispatch, days: Simulation) -> Chart:
         level = result.settings.risk_level
         cvar = days.cvar(level)
         chart.axes.axvline(cvar, color=colours.SECOND)
-        label = f"mean of the dearest {100 * (1 - level):.4g}% (CVaR): {summaries.money(cvar)}"
+        label = f"mean of the dearest {100 * (1 - level):.4g}% (CVaR): {money(cvar)}"
         legend.append(Key(label, colours.SECOND, "line"))
     return replace(chart, legend=legend)
 

@@ -8,7 +8,7 @@ from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.fans import fan
 from hedgegrid.output.report.page import Chart, Key
 from hedgegrid.output.report.timeline import Timeline
-from hedgegrid.output.text.summaries import money, quantity
+from hedgegrid.output.text.formats import money, quantity
 from hedgegrid.results.dispatch import Dispatch
 from markov.arrays import Floats
 from stochastic.devices import Storage

@@ -7,7 +7,7 @@ import numpy as np
 
 from design.case.sizes import describe
 from design.economics.appraisal import Appraisal
-from hedgegrid.output.report import colours, costs, drawing, space
+from hedgegrid.output.report import colours, costs, design_space, drawing
 from hedgegrid.output.report.page import (
     Block,
     Chart,
@@ -18,8 +18,8 @@ from hedgegrid.output.report.page import (
     number,
     size,
 )
-from hedgegrid.output.text import summaries
-from hedgegrid.output.text.summaries import lifetime_money
+from hedgegrid.output.text.formats import lifetime_money, quantity
+from hedgegrid.output.text.ranking import lifetime, winner
 from hedgegrid.results.ranking import Ranking
 from stochastic.base.digits import figure
 from stochastic.devices import Device, Generator
@@ -37,14 +37,14 @@ def section(result: Ranking) -> Section:
         cautions=[*result.notes, *_beaten(result)],
         about=(
             f"Dispatch method {result.settings.method}. Costs are present values over "
-            f"{summaries.lifetime(best)}, at a real rate of {best.real_rate:.2%}."
+            f"{lifetime(best)}, at a real rate of {best.real_rate:.2%}."
         ),
         blocks=_blocks(result),
     )
 
 
 def _answer(result: Ranking) -> list[str]:
-    by_keys, *rest = summaries.winner(result)
+    by_keys, *rest = winner(result)
     by_device: dict[str, dict[str, float]] = {}
     for path, value in result.best.sizes.items():
         name, _, key = path.rpartition(".")
@@ -76,16 +76,16 @@ def _beaten(result: Ranking) -> Iterator[str]:
 
 def _blocks(result: Ranking) -> Iterator[Block]:
     places = [(str(place), d) for place, d in enumerate(result.designs[:_MOST_ROWS], start=1)]
-    shown = dict(places[:_LEADERS]) | space.baselines(result)
+    shown = dict(places[:_LEADERS]) | design_space.baselines(result)
     colour = colours.of_kinds(kind for design in shown.values() for kind in design.costs_by_kind)
 
     yield _table(result, "The leaders", dict(places[:_LEADERS]), "")
-    if space.baselines(result):
+    if design_space.baselines(result):
         yield _baselines(result)
     yield _by_kind(shown, colour)
     yield _cash_flow(result.best, colour)
-    yield from space.maps(result)
-    yield from space.against_co2(result)
+    yield from design_space.maps(result)
+    yield from design_space.against_co2(result)
     devices = colours.of_devices(result.case.devices)
     yield costs.breakdown("Lifetime cost of the best design", result.best.costs, devices, "")
     if len(result.designs) > _LEADERS:
@@ -111,7 +111,7 @@ def _table(
             "Reliability cost": lifetime_money(design.reliability_cost or None, result),
             "Cost in simulation": lifetime_money(design.simulated_cost, result),
             "Payback (years)": number(design.payback_years, ".1f"),
-            "CO₂ (t/year)": summaries.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
+            "CO₂ (t/year)": quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
             "Renewable": number(design.renewable_share, ".0%"),
         }
         for place, design in designs.items()
@@ -121,7 +121,7 @@ def _table(
 
 def _baselines(result: Ranking) -> Table:
     best = result.best
-    designs = {"the best design": best, **space.baselines(result)}
+    designs = {"the best design": best, **design_space.baselines(result)}
     most_t = max(design.co2_kg_per_year for design in designs.values()) / 1000
     rows = [
         {
@@ -133,7 +133,7 @@ def _baselines(result: Ranking) -> Table:
             "Levelised (per kWh)": ""
             if design.levelised_cost_per_kwh is None
             else figure(design.levelised_cost_per_kwh, best.levelised_cost_per_kwh, decimals=4),
-            "CO₂ (t/year)": summaries.quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
+            "CO₂ (t/year)": quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
             "Unserved (kWh/year)": number(round(design.unserved_kwh_per_year) or None, ",.0f"),
             "Renewable": number(design.renewable_share, ".0%"),
         }

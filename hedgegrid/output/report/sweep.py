@@ -19,7 +19,7 @@ from hedgegrid.output.report.page import (
     size,
     unit_of_cost,
 )
-from hedgegrid.output.text.summaries import swept_money
+from hedgegrid.output.text.formats import swept_money
 from hedgegrid.results.sweep import Sweep, SweepPoint
 
 _MOST_OPEN_ROWS = 40

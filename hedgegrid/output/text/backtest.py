@@ -1,16 +1,15 @@
-"""A backtest on a record, and scores of forecasters, in words and tables."""
+"""A backtest on a record as text."""
 
-from hedgegrid.output.text.summaries import money, table, unserved
+from hedgegrid.output.text.formats import money, percent, table, unserved
 from hedgegrid.results.backtest import Backtest
-from hedgegrid.results.forecast import ForecastScores
 from stochastic.site.totals import noise_kw
 
 
-def backtest(result: Backtest) -> str:
-    lines = [f"{result.case.name or 'The site'}: {days_of(result)}", "", table(costs(result))]
-    if len((cuts := service(result))[0]) > 2:
+def backtest_text(result: Backtest) -> str:
+    lines = [f"{result.case.name or 'The site'}: {days_of(result)}", "", table(cost_rows(result))]
+    if len((cuts := service_rows(result))[0]) > 2:
         lines += ["", "Less load in event steps, and satisfaction lost:", table(cuts)]
-    if len(misses := errors(result)) > 1:
+    if len(misses := error_rows(result)) > 1:
         lines += ["", "Forecast error (RMSE, the mean over days):", table(misses)]
     return "\n".join([*lines, *[""] * bool(told := correlations(result)), *told])
 
@@ -21,7 +20,7 @@ def days_of(result: Backtest) -> str:
     return f"{days:.4g} {'day' if days == 1 else 'days'} replayed, after {history:.4g} of history"
 
 
-def costs(result: Backtest) -> list[list[str]]:
+def cost_rows(result: Backtest) -> list[list[str]]:
     """Under a header, as are the tables below."""
     largest = max(abs(run.cost) for run in result.runs.values())
     rows = [["", "cost", "of it utility lost", "over oracle", "saved on baseline", "unserved kWh"]]
@@ -30,20 +29,20 @@ def costs(result: Backtest) -> list[list[str]]:
         is_short = run.plan.unserved_kwh > noise_kw(run.plan)
         short = unserved(run.plan.unserved_kwh, result.case) * is_short
         shown = [money(amount, largest) for amount in amounts]
-        rows.append([name, *shown, _percent(result.saving(name)), short])
+        rows.append([name, *shown, percent(result.saving(name)), short])
     return rows
 
 
-def service(result: Backtest) -> list[list[str]]:
+def service_rows(result: Backtest) -> list[list[str]]:
     kinds = list({kind: None for run in result.runs.values() for kind in run.peak_reduction})
     rows = [["", *kinds, "satisfaction lost"]]
     for name, run in result.runs.items():
         shares = [*map(run.peak_reduction.get, kinds), run.satisfaction_lost]
-        rows.append([name, *map(_percent, shares)])
+        rows.append([name, *map(percent, shares)])
     return rows
 
 
-def errors(result: Backtest) -> list[list[str]]:
+def error_rows(result: Backtest) -> list[list[str]]:
     runs = {name: run.rmse for name, run in result.runs.items() if run.rmse}
     series = list({name: None for rmse in runs.values() for name in rmse})
     cells = {
@@ -58,20 +57,3 @@ def correlations(result: Backtest) -> list[str]:
         + ", ".join(f"r = {r:z.2f} for {series}" for series, r in found.items())
         for strategy, found in result.correlations().items()
     ]
-
-
-def forecasts(result: ForecastScores) -> str:
-    title = f"{result.source or 'The series'}: the last {len(result.actual):,} days, a day ahead"
-    return "\n".join([title, "", table(scores(result)), "", f"The best is {result.best}."])
-
-
-def scores(result: ForecastScores) -> list[list[str]]:
-    rows = [["", "RMSE", "its spread", "MAE", "bias", "saved on naive"]]
-    for row in result._rows():
-        figures = [f"{row[key]:z#.4g}".rstrip(".") for key in ("rmse", "rmse_std", "mae", "bias")]
-        rows.append([row["name"], *figures, _percent(row["skill"])])
-    return rows
-
-
-def _percent(share: float | None) -> str:
-    return "" if share is None else f"{100 * share:z.1f} %"

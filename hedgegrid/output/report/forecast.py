@@ -6,7 +6,7 @@ import numpy as np
 
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
-from hedgegrid.output.text import backtest as backtest_words
+from hedgegrid.output.text.forecast import score_rows
 from hedgegrid.results.forecast import ForecastScores
 
 _WEEK = 7
@@ -32,7 +32,7 @@ def section(result: ForecastScores) -> Section:
 
 def _blocks(result: ForecastScores) -> Iterator[Block]:
     note = "In the unit of the series. The bias is above 0 where forecasts are too high."
-    yield Table.of_lines("The scores", backtest_words.scores(result), "Forecaster", note)
+    yield Table.of_lines("The scores", score_rows(result), "Forecaster", note)
     rivals = {"naive": colours.SECOND, result.best: colours.FIRST}
     keys = [Key(name, colour, "line") for name, colour in rivals.items()]
     yield _last_days(result, keys)

@@ -1,26 +1,16 @@
-"""The commands that start a case, and look at what goes into it."""
+"""The commands `examples` and `init`, which start a case."""
 
 import shlex
 from argparse import Namespace
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 
-import hedgegrid
-from design.case.seasons import one_horizon
-from design.case.sizes import grid_of
 from hedgegrid.api.init import start_case
-from hedgegrid.api.inspect import inspect_file
-from hedgegrid.api.mpi import agree
-from hedgegrid.cli.options import Command, add_archive, month_list
+from hedgegrid.cli.command import Answer, Command
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
-from hedgegrid.cli.shared import Answer, archived
 from hedgegrid.examples import example_path, example_paths
 from hedgegrid.io.atomic import replacing
 from hedgegrid.io.tables.options import Station
-from hedgegrid.io.weather.clear_sky import sun
-from hedgegrid.output import json as json_forms
-from hedgegrid.output.text import summaries
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Progress
@@ -29,25 +19,6 @@ _OWN = ("load", "weather", "tariff", "price")
 
 
 def add_commands(command: Command) -> None:
-    sub = command(inspect, 'meter.csv --column "USAGE (kWh)" --timezone US/Pacific', case=False)
-    sub.add_argument("file", metavar="FILE", nargs="+", help="a data file, folder or zip")
-    add_reading(sub)
-    add_station(sub, with_dialect=False)
-
-    sub = command(fit, "pvlib:723170TYA.CSV --months 6,7,8 -o summer.h5", case=False)
-    sub.add_argument(
-        "weather",
-        metavar="WEATHER",
-        nargs="+",
-        help="files of one site, a folder, a zip, or pvlib:NAME",
-    )
-    sub.add_argument("--states", type=int, default=10, metavar="N", help="(default: 10)")
-    sub.add_argument("--months", type=month_list, metavar="M,M,…", help="the season (default: all)")
-    sub.add_argument("--step-minutes", type=float, default=60, metavar="N", help="(default: 60)")
-    add_archive(sub, "save the chain, for `file` under [weather]")
-    add_station(sub)
-
-    command(check, "case.toml")
     command(examples, "", case=False)
     sub = command(
         init, "my-site --load meter.csv --weather city.epw --tariff rate.json", case=False
@@ -63,44 +34,6 @@ def add_commands(command: Command) -> None:
     own.add_argument("--price", metavar="X", type=float, help="per kWh, in place of a tariff")
     add_reading(sub)
     add_station(sub, with_dialect=False)
-
-
-def inspect(given: Namespace, progress: Progress) -> Answer:
-    """Show how a data file is understood, and the TOML that puts it in a case."""
-    found = inspect_file(given.file, **reading_of(given) | reading_of(given, Station))
-    return str(found), asdict(found)
-
-
-def fit(given: Namespace, progress: Progress) -> Answer:
-    """Fit a Markov chain to a weather file, and show how well it fits."""
-    result = archived(
-        given.output,
-        lambda: hedgegrid.fit_weather(
-            given.weather,
-            states=given.states,
-            months=given.months,
-            step_minutes=given.step_minutes,
-            **reading_of(given, Station),
-        ),
-    )
-    return summaries.fit(result), json_forms.fit(result)
-
-
-def check(given: Namespace, progress: Progress) -> Answer:
-    """Validate a case, without solving it."""
-    case = hedgegrid.load_case(given.case)
-    agree(lambda: {"case": case})
-    for season in case.seasons or [None]:
-        one_horizon(case, sun, season)
-    counts = {
-        "steps": case.horizon.steps,
-        "devices": len(case.devices),
-        "weather_states": len(case.weather.levels),
-        "seasons": len(case.seasons),
-        "sizings": len(grid_of(case.design.sizes)) if case.design.sizes else 0,
-    }
-    listed = ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in counts.items() if n)
-    return f"{given.case} is valid: {listed}.", {"valid": True, **counts}
 
 
 def examples(given: Namespace, progress: Progress) -> Answer:

@@ -1,21 +1,27 @@
 """The command `backtest`, in both its forms."""
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
-from typing import Any
 
 import hedgegrid
 from hedgegrid.api.backtest import RecordOptions
-from hedgegrid.cli.options import Command, add_archive, add_solving, month_list
-from hedgegrid.cli.policies import named
+from hedgegrid.cli.command import Answer, Command, archived
+from hedgegrid.cli.options import (
+    add_archive,
+    add_learning,
+    add_solving,
+    month_list,
+    named,
+    options_of,
+    those_set,
+    vary_of,
+)
 from hedgegrid.cli.reading import add_station, reading_of
-from hedgegrid.cli.shared import Answer, archived, options_of, vary_of
 from hedgegrid.io.tables.options import Station
-from hedgegrid.output import json as json_forms
-from hedgegrid.output.text import backtest as backtest_words
-from hedgegrid.output.text import summaries
+from hedgegrid.output import json
+from hedgegrid.output.text.backtest import backtest_text
+from hedgegrid.output.text.comparison import comparison_text
 from hedgegrid.results.backtest import STRATEGIES
 from hedgegrid.results.comparison import ADAPTIVE, POLICIES
-from markov.forecast import FORECASTERS
 from stochastic.base.errors import InputError
 from stochastic.runtime.settings import Progress
 
@@ -72,7 +78,7 @@ def backtest(given: Namespace, progress: Progress) -> Answer:
                 **options_of(given),
             ),
         )
-        return summaries.comparison(days), json_forms.comparison(days)
+        return comparison_text(days), json.comparison(days)
 
     flags = {name: "--" + name.replace("_", "-") for name in _FOR_WEATHER}
     _refuse(given, flags, {*POLICIES, ADAPTIVE}, "needs --weather FILE")
@@ -87,26 +93,12 @@ def backtest(given: Namespace, progress: Progress) -> Answer:
             given.case, given.strategy, given.forecaster, vary=vary, progress=progress, **options
         ),
     )
-    return backtest_words.backtest(result), {
+    return backtest_text(result), {
         "history_days": result.settings.history_days,
         "days": len(next(iter(result.runs.values())).day_costs),
         "runs": result._rows(),
         "correlations": result.correlations(),
     }
-
-
-def add_learning(parser: Any, default: str) -> None:
-    parser.add_argument(
-        "--forecaster",
-        action="append",
-        choices=FORECASTERS,
-        metavar="NAME",
-        help=f"may be repeated: {', '.join(FORECASTERS)} (default: {default})",
-    )
-    parser.add_argument(
-        "--training-days", type=float, metavar="N", help="what each fit learns from (default: 28)"
-    )
-    parser.add_argument("--refit-days", type=float, metavar="N", help="between fits (default: 7)")
 
 
 def _add_record(parser: ArgumentParser) -> dict[str, str]:
@@ -148,10 +140,6 @@ def _add_record(parser: ArgumentParser) -> dict[str, str]:
         "--vary", action="append", metavar="KEY=A,B,…", help="repeat it over values, as in sweep"
     )
     return {action.dest: action.option_strings[0] for action in group._group_actions}
-
-
-def those_set(given: Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(given, name, None)) is not None}
 
 
 def _refuse(given: Namespace, flags: dict[str, str], strategies: set[str], why: str) -> None:

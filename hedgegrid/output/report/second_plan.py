@@ -7,21 +7,22 @@ import numpy as np
 from hedgegrid.output.report import colours, costs, drawing, operation
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table, number, unit_of_cost
 from hedgegrid.output.report.timeline import Timeline
-from hedgegrid.output.text import summaries
+from hedgegrid.output.text.dispatch import beside, planning
+from hedgegrid.output.text.formats import money, unserved
 from hedgegrid.results.dispatch import Dispatch
 
 Plans = Sequence[tuple[Key, Dispatch]]
 
 
 def section(first: Dispatch, second: Dispatch) -> Section:
-    names = [summaries.planning(first.method), summaries.planning(second.method)]
+    names = [planning(first.method), planning(second.method)]
     if first.method == second.method:
         names = [f"{names[0]}, first plan", f"{names[1]}, second plan"]
     plans = (Key(names[0], colours.FIRST), first), (Key(names[1], colours.SECOND), second)
     return Section(
         title=f"Beside {names[1]}",
         site=second.case.name,
-        answer=summaries.beside(first, second),
+        answer=beside(first, second),
         about="A promise holds for the weather that was planned for. A simulation meets all of it.",
         blocks=_blocks(plans),
     )
@@ -36,13 +37,13 @@ def _blocks(plans: Plans) -> Iterator[Block]:
 
 
 def _row(key: Key, plan: Dispatch) -> dict[str, str]:
-    row = {"Plan": key.label, "Promised": summaries.money(plan.expected_cost)}
+    row = {"Plan": key.label, "Promised": money(plan.expected_cost)}
     if days := plan.simulated:
         row |= {
-            "Simulated": f"{summaries.money(days.mean)} ± {summaries.money(days.ci95, days.mean)}",
-            "1 day in 20 exceeds": summaries.money(float(np.quantile(days.day_costs, 0.95))),
-            "Dearest day": summaries.money(days.day_costs.max()),
-            "Unserved (kWh a day)": summaries.unserved(days.unserved_kwh, plan.case),
+            "Simulated": f"{money(days.mean)} ± {money(days.ci95, days.mean)}",
+            "1 day in 20 exceeds": money(float(np.quantile(days.day_costs, 0.95))),
+            "Dearest day": money(days.day_costs.max()),
+            "Unserved (kWh a day)": unserved(days.unserved_kwh, plan.case),
             "Discomfort (K·h a day)": number(
                 round(days.discomfort_degree_hours, 2) or None, ",.2f"
             ),

@@ -1,13 +1,12 @@
-"""The command `forecast`."""
+"""The command `forecast`, which scores forecasters."""
 
 from argparse import Namespace
 
 from hedgegrid.api.forecast import score_forecasts
-from hedgegrid.cli.backtests import add_learning, those_set
-from hedgegrid.cli.options import Command, add_archive
+from hedgegrid.cli.command import Answer, Command, archived
+from hedgegrid.cli.options import add_archive, add_learning, those_set
 from hedgegrid.cli.reading import add_reading, reading_of
-from hedgegrid.cli.shared import Answer, archived
-from hedgegrid.output.text import backtest as backtest_words
+from hedgegrid.output.text.forecast import forecast_text
 from stochastic.runtime.settings import Progress
 
 
@@ -32,7 +31,7 @@ def forecast(given: Namespace, progress: Progress) -> Answer:
         given.output,
         lambda: score_forecasts(given.file, given.forecaster, progress=progress, **options),
     )
-    return backtest_words.forecasts(result), {
+    return forecast_text(result), {
         "days": len(result.actual),
         "step_minutes": result.step_minutes,
         "forecasters": [

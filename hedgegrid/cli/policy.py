@@ -1,39 +1,19 @@
-"""The commands that put plans to work: on other days, and in the control room."""
+"""The commands `act` and `replan`, which put a saved plan to work."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
-from contextlib import suppress
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 import hedgegrid
-from hedgegrid.api.compare import STRATEGIES
-from hedgegrid.cli.options import (
-    METHODS,
-    Command,
-    add_archive,
-    add_season,
-    add_solving,
-)
-from hedgegrid.cli.shared import Answer, archived, options_of
-from hedgegrid.output import json as json_forms
-from hedgegrid.output.text import summaries
+from hedgegrid.cli.command import Answer, Command, archived
+from hedgegrid.cli.options import METHODS, add_archive, add_solving, named, options_of
+from hedgegrid.output import json
+from hedgegrid.output.text.action import action_text
+from hedgegrid.output.text.dispatch import dispatch_text
 from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
-    sub = command(compare, "example:campus --strategy expected --strategy ph")
-    sub.add_argument(
-        "--strategy",
-        action="append",
-        metavar="NAME",
-        help=f"may be repeated: {', '.join(STRATEGIES)}, ph_adaptive; and where the devices offer "
-        "them, no_demand_response, set_point, thermostat (default: all that apply)",
-    )
-    add_season(sub)
-    add_solving(sub)
-    add_archive(sub)
-
     sub = command(act, "day.h5 --step 13 --sun 0.4 --level battery=1200", case=False)
     _add_state(sub)
 
@@ -46,21 +26,10 @@ def add_commands(command: Command) -> None:
     add_archive(sub)
 
 
-def compare(given: Namespace, progress: Progress) -> Answer:
-    """Run the methods and the baselines on the same simulated days."""
-    result = archived(
-        given.output,
-        lambda: hedgegrid.compare(
-            given.case, given.strategy, season=given.season, progress=progress, **options_of(given)
-        ),
-    )
-    return summaries.comparison(result), json_forms.comparison(result)
-
-
 def act(given: Namespace, progress: Progress) -> Answer:
     """Ask a saved plan what to do at a step, with this sun and these levels."""
     action = hedgegrid.Policy(given.archive).act(_state(given), sun=given.sun)
-    return summaries.action(action), json_forms.action(action)
+    return action_text(action), json.action(action)
 
 
 def replan(given: Namespace, progress: Progress) -> Answer:
@@ -76,7 +45,7 @@ def replan(given: Namespace, progress: Progress) -> Answer:
             **options_of(given),
         ),
     )
-    return summaries.dispatch(result), json_forms.dispatch(result)
+    return dispatch_text(result), json.dispatch(result)
 
 
 def _state(given: Namespace) -> hedgegrid.State:
@@ -124,17 +93,6 @@ def _add_state(parser: ArgumentParser) -> None:
             metavar=metavar,
             help=meaning,
         )
-
-
-def named(kind: Callable[[str], Any], form: str) -> Callable[[str], tuple[str, Any]]:
-    def parsed(text: str) -> tuple[str, Any]:
-        name, _, value = text.rpartition("=")
-        with suppress(ValueError):
-            if name:
-                return name, kind(value)
-        raise ArgumentTypeError(f"write it as {form}, not {text!r}")
-
-    return parsed
 
 
 def _hours(text: str) -> list[float]:

@@ -1,0 +1,119 @@
+"""A comparison of strategies as text."""
+
+from hedgegrid.output.text.dispatch import IN_KWH, RAISE_THE_PENALTY
+from hedgegrid.output.text.formats import money, table, unserved
+from hedgegrid.results.comparison import ADAPTIVE, Comparison
+
+
+def comparison_text(result: Comparison) -> str:
+    title = f"{result.case.name or 'The site'}, on {days_of(result)}"
+    left_out = [f"Left out, {name}: {why}" for name, why in result.left_out.items()]
+    findings = [*verdict(result), *as_written(result), *left_out]
+    return "\n".join([title, "", table(strategy_rows(result)), "", *findings])
+
+
+def days_of(result: Comparison) -> str:
+    count = len(next(iter(result.strategies.values())).day_costs)
+    return (
+        f"{count:,} recorded days of {result.source}"
+        if result.dates
+        else f"the same {count:,} simulated days"
+    )
+
+
+def strategy_rows(result: Comparison) -> list[list[str]]:
+    """A header, and a row for each strategy."""
+    best, usual = result.best, usual_cost(result)
+    rows = [
+        [
+            "strategy",
+            "promised",
+            "real cost",
+            "±",
+            f"over {best}",
+            "paired ±",
+            "APE",
+            "std",
+            "unserved kWh",
+            "discomfort K·h",
+        ]
+    ]
+    any_discomfort = any(own.discomfort_degree_hours >= 0.005 for own in result.strategies.values())
+    for name, own in result.strategies.items():
+        extra = result.difference(name, best) if best else (None, None)
+        ape = "" if own.ape is None else f"{own.ape:.2%}"
+        costs = [money(cost, usual) for cost in (own.promised, own.mean, own.ci95, *extra)]
+        rows.append([name, *costs, ape, money(own.std, usual)])
+        rows[-1].append(unserved(own.unserved_kwh, result.case))
+        rows[-1].append(f"{own.discomfort_degree_hours:z,.2f}")
+    if result._unlike():
+        terms = ((own.commitment or "").replace("_", "-") for own in result.strategies.values())
+        for row, cell in zip(rows, ("commitment", *terms), strict=True):
+            row.insert(1, cell)
+    return rows if any_discomfort else [row[:-1] for row in rows]
+
+
+def usual_cost(result: Comparison) -> float:
+    """What a comparison's figures are set beside."""
+    return result.strategies[result.best or next(iter(result.strategies))].mean
+
+
+def verdict(result: Comparison) -> list[str]:
+    """What planning for the weather is worth, and what knowing it would be."""
+    lines = [IN_KWH] * (result.case.operation.objective != "cost")
+    usual = usual_cost(result)
+    is_uncertain = len(result.case.weather.levels) > 1 or result.dates
+    for value, sentence in (
+        (
+            result.value_of_stochastic_solution,
+            "Planning for uncertain weather, not the mean, saves",
+        ),
+        (
+            result.value_of_perfect_information,
+            "Knowing the weather beforehand would save a further",
+        ),
+    ):
+        if value is not None and is_uncertain:
+            saved = f"{money(value.mean, usual)} ± {money(value.ci95, usual)}"
+            lines.append(f"{sentence} {saved} a day.")
+    bound = result.strategies.get("sddp")
+    if bound and bound.lower_bound is not None and not result.dates:
+        policy = "day-ahead policy" if bound.commitment == "day_ahead" else "policy"
+        lines.append(
+            f"No {policy} can cost less than {money(bound.lower_bound, usual)} on average."
+        )
+    return lines + _unequal_terms(result)
+
+
+def _unequal_terms(result: Comparison) -> list[str]:
+    """Where one strategy's cost may not be set against another's as it stands."""
+    lines = []
+    if unlike := result._unlike():
+        lines.append(
+            f"Under {' and '.join(unlike)}, units start as the day unfolds, so a difference from a "
+            "day-ahead schedule is not like for like."
+        )
+    if unlike == ["rule"]:
+        lines.append(f"Add the strategy {ADAPTIVE} for an optimiser on the rule's terms.")
+    elif "rule" in unlike:
+        more, ci95 = result.difference("rule", ADAPTIVE)
+        lines.append(
+            f"On equal terms, rule costs {money(abs(more))} ± {money(ci95, more)} a day "
+            f"{'more' if more >= 0 else 'less'} than {ADAPTIVE}."
+        )
+    if cheap := result._underpaying():
+        lines.append(
+            f"Passed over for the best, as cheap only by missing hard limits: {', '.join(cheap)}; "
+            + RAISE_THE_PENALTY
+        )
+    return lines
+
+
+def as_written(result: Comparison) -> list[str]:
+    """The lattice's decisions, simulated as the paper does."""
+    if not (written := result.markov_as_written) or written.ape is None:
+        return []
+    return [
+        f"Run as written, the lattice's decisions cost {money(written.mean)}: an APE of "
+        f"{written.ape:.2%}, with a standard deviation of {money(written.std, written.mean)}."
+    ]

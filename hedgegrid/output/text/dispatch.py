@@ -1,0 +1,187 @@
+"""A dispatch as text, alone or beside a second plan of the same case."""
+
+from pathlib import Path
+
+from hedgegrid.output.text.formats import gap_of, money, unserved
+from hedgegrid.output.text.ranking import winner
+from hedgegrid.results.comparison import ADAPTIVE, underpays
+from hedgegrid.results.dispatch import Dispatch
+from hedgegrid.results.ranking import Ranking
+from stochastic.base.digits import prints_as_zero
+from stochastic.devices.grid import billed_grids
+from stochastic.simulation.result import half_width, paired
+
+_HOURS_OF_A_SHORT_MONTH = 28 * 24
+IN_KWH = "The objective is imported energy, so costs and bounds are in kWh."
+_PLANNING = {
+    "rule": "running by rule",
+    "expected": "planning on the mean weather",
+    "markov": "planning on the lattice",
+    "extensive": "planning on the whole tree",
+    "ph": "hedging",
+    ADAPTIVE: "hedging with adaptive commitment",
+}
+RAISE_THE_PENALTY = "bounds are of plans that miss nothing, so raise penalty_per_kwh."
+
+
+def dispatch_text(result: Dispatch) -> str:
+    title = f"{result.case.name or 'The site'}, by {result.method}: {result.status}"
+    lines = [f"{title} in {result.seconds:.1f} s", *plan_lines(result)]
+    lines += [
+        f"Units on, {name}: "
+        + " ".join(f"{round(n, 1):g}" for n in result.plan.graph.mean(own["units_on"]))
+        for name, own in result.plan.decisions.items()
+        if "units_on" in own and result.case.horizon.steps <= 48
+    ]
+    return "\n".join(lines + [f"Note: {note}" for note in cautions(result)])
+
+
+def cautions(result: Dispatch) -> list[str]:
+    """A day that starts from no peak bears a month's demand charges, and looks far too dear."""
+    cost = result.expected_cost
+    return [
+        f"{money(charges, cost)} of the cost is {name}'s demand charges, which fall once a month. "
+        f"Set its peak_so_far_kw{' and period_peaks_so_far_kw' * bool(grid.tariff)} to count only "
+        "what this plan adds."
+        for name, grid in billed_grids(result.case.devices).items()
+        if (charges := result.plan.costs.get(name, {}).get("demand", 0)) > 0
+        and not prints_as_zero(charges, cost)
+        and not (grid.peak_so_far_kw or grid.period_peaks_so_far_kw)
+        and result.case.horizon.hours < _HOURS_OF_A_SHORT_MONTH
+    ]
+
+
+def study_text(hedged: Dispatch, mean: Dispatch, designs: Ranking | None, page: Path) -> str:
+    lines = ["", f"{hedged.case.name or 'The site'}: the hedged plan", *plan_lines(hedged)]
+    lines += beside(hedged, mean)
+    if designs:
+        lines += ["", *winner(designs), *(f"Note: {note}" for note in designs.notes)]
+    return "\n".join([*lines, "", f"The plots are in {page}, beside the archives."])
+
+
+def plan_lines(result: Dispatch) -> list[str]:
+    """A plan's cost, its bound, and what it costs in simulation."""
+    graph = {"expected": "at the mean weather", "markov": "on the lattice"}.get(
+        result.method, f"on a tree of {result.scenarios:,} scenarios"
+    )
+    where = "over all weather" if result.exact else graph
+    cost = result.expected_cost
+    spread = f" ± {money(result.cost_ci95, cost)}" if result.cost_ci95 else ""
+    lines = [f"Expected cost {money(cost)}{spread}, {where}."]
+    if result.plan.money is not None:
+        lines.append(f"{IN_KWH} In money the plan comes to {money(result.plan.money)}.")
+    if result.lower_bound is not None:
+        there = "" if result.exact else " there"
+        there += " for this demand" * (result.final_prices is not None)
+        gap = gap_of(cost, result.lower_bound - result.cost_ci95)
+        is_short = result.status == "stopped" and gap > result.settings.gap
+        short = f", short of the {result.settings.gap:.2%} asked for" * is_short
+        bound = money(result.lower_bound, cost)
+        lines.append(f"No plan costs less than {bound}{there}: a gap of {gap:.2%}{short}.")
+    elif result.method != "rule" and not (result.risk and result.risk.lower_bound is not None):
+        lines.append("It has no lower bound, because the proof failed.")
+    if risk := result.risk:
+        weight, level = result.settings.risk_weight, result.settings.risk_level
+        tail = f"{100 * (1 - level):.4g}%"
+        lines.append(f"The dearest {tail} of those days cost {money(risk.cvar)} on average (CVaR).")
+        proof = ""
+        if risk.lower_bound is not None:
+            bound, gap = (
+                money(risk.lower_bound, risk.objective),
+                gap_of(risk.objective, risk.lower_bound),
+            )
+            proof = f", and its bound {bound}: a gap of {gap:.2%}"
+        lines.append(
+            f"With a weight of {weight:g} on that, the objective is {money(risk.objective)}{proof}."
+        )
+    lines += _loads(result)
+    if days := result.simulated:
+        lines.append(
+            f"On {days.paths:,} simulated days it costs {money(days.mean)} ± "
+            f"{money(days.ci95, days.mean)}, with {unserved(days.unserved_kwh, result.case)} kWh "
+            "a day unserved."
+        )
+        if days.discomfort_degree_hours >= 0.005:
+            lines.append(f"Their discomfort is {days.discomfort_degree_hours:,.2f} K·h a day.")
+        if not prints_as_zero(days.penalty, days.mean):
+            lines.append(
+                f"Of that, {money(days.penalty, days.mean)} is the penalty for missed loads, "
+                f"levels and balances, at {days.penalty_per_kwh:g} per kWh."
+            )
+    return lines
+
+
+def _loads(result: Dispatch) -> list[str]:
+    """What is asked of the users, and how their loads answer to events and to prices."""
+    lines, cost = [], result.expected_cost
+    if (discomfort := result.plan.discomfort_degree_hours) >= 0.005:
+        lines.append(f"Buildings are outside their limits for {discomfort:,.2f} K·h.")
+    if (response := result.demand_response) and not response.events:
+        lines.append("No step is a demand-response event.")
+    elif response and not (response.joined or result.utility_lost):
+        lines.append(f"It joins none of {response.events:,} event steps.")
+    elif response:
+        lines.append(
+            f"It joins {round(response.joined, 1):g} of {response.events:,} event steps, for a "
+            f"reward of {money(response.reward, cost)}, and takes {response.peak_reduction:z.1%} "
+            "less electricity in events."
+        )
+        lines.append(
+            f"Of the cost, {money(result.utility_lost, cost)} is utility lost "
+            f"({response.satisfaction_lost:z.2%} of satisfaction), which leaves "
+            f"{money(cost - result.utility_lost, cost)}."
+        )
+    if prices := result.final_prices:
+        lines.append(
+            f"The final energy prices {'settled' if prices.settled else 'did not settle'} in "
+            f"{prices.rounds} rounds, with a residual of {100 * prices.residual:.2g}%."
+        )
+    return lines
+
+
+def beside(first: Dispatch, second: Dispatch) -> list[str]:
+    """What a second plan of the same case promises and costs, and what the first saves on it."""
+    ours, theirs = first.simulated, second.simulated
+    promise = f"{planning(second.method).capitalize()} promises {money(second.expected_cost)}"
+    if theirs is None:
+        return [f"{promise}."]
+    lines = [
+        f"{promise}, and really costs {money(theirs.mean)} ± {money(theirs.ci95, theirs.mean)}."
+    ]
+    if ours and (ours.paths, first.settings.seed) == (theirs.paths, second.settings.seed):
+        saved = (theirs.day_costs - theirs.day_luck) - (ours.day_costs - ours.day_luck)
+        ci95 = half_width(saved, paired(theirs.stress, ours.stress))
+        does = "saves" if saved.mean() >= 0 else "loses"
+        lines.append(
+            f"On the same days, {planning(first.method)} {does} "
+            f"{money(abs(saved.mean()), ours.mean)} ± {money(ci95, ours.mean)}"
+            + (f" ({abs(saved.mean() / theirs.mean):.1%} of that)." if theirs.mean else ".")
+        )
+    return lines + _unequal_plans(first, second)
+
+
+def _unequal_plans(first: Dispatch, second: Dispatch) -> list[str]:
+    """Why what one plan saves on another may not be taken as it stands."""
+    terms = {
+        plan.method == "rule" or plan.case.operation.commitment == "adaptive"
+        for plan in (first, second)
+        if len(plan.case.weather.levels) > 1
+        and any("units_on" in own for own in plan.plan.decisions.values())
+    }
+    if len(terms) > 1:
+        return [
+            "One starts units as the day unfolds and the other keeps a day-ahead schedule, so they "
+            "are not like for like."
+        ]
+    return [
+        f"{planning(one.method).capitalize()} is cheap only by missing hard limits: "
+        + RAISE_THE_PENALTY
+        for one, other in ((first, second), (second, first))
+        if one.simulated and other.exact and underpays(one.simulated, other.lower_bound)
+        if one.case == other.case
+    ]
+
+
+def planning(method: str) -> str:
+    """How a plan was made, as the subject of a sentence."""
+    return _PLANNING.get(method, f"planning by {method}")

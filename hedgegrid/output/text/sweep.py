@@ -1,0 +1,34 @@
+"""A sweep as text."""
+
+from design.case.sizes import describe
+from hedgegrid.output.text.formats import swept_money, table
+from hedgegrid.results.sweep import Sweep
+
+
+def sweep_text(result: Sweep) -> str:
+    cost = "lifetime cost" if result.of_designs else "expected cost"
+    figures = [cost, "change", "simulated", "of it utility lost", "load factor"]
+    rows = [[*result.points[0].values, *figures, "status", "best design", ""]]
+    loses = any(point.utility_lost for point in result.points)
+    reshapes = len({round(p.load_factor, 6) for p in result.points if p.load_factor}) > 1
+    first = result.points[0].cost
+    for point in result.points:
+        change = (
+            f"{(point.cost - first) / abs(first):+.2%}" if first and point.cost is not None else ""
+        )
+        best = f"{describe(point.sizes)}, {point.connection or ''}".rstrip(", ")
+        rows.append(
+            [
+                *map(str, point.values.values()),
+                swept_money(point.cost, result),
+                change,
+                swept_money(point.simulated_cost, result),
+                swept_money(point.utility_lost, result) * loses,
+                f"{point.load_factor:.2%}" if reshapes and point.load_factor else "",
+                point.status,
+                best if result.of_designs and point.cost is not None else "",
+                "<- the winner changes" * point.winner_changes,
+            ]
+        )
+    reasons = [f"{point.values}: {point.reason}" for point in result.points if point.reason]
+    return "\n".join([table(rows), *reasons[:3]])
