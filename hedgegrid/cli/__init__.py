@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         comm = world()
         options = _agreed(arguments)
         with Console(speaks=comm.leads) as console:
-            text, data = options.run(options, console.progress)
+            options.progress = console.progress
+            text, data = options.run(options)
         if comm.leads:
             _print(json.text(data) if options.json else text)
     except (Exception, KeyboardInterrupt) as error:

@@ -7,7 +7,6 @@ import hedgegrid
 from hedgegrid.cli.command import Answer, Command, check_suffix
 from hedgegrid.cli.options import add_output
 from stochastic.runtime.communicator import world
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -20,7 +19,7 @@ def add_commands(command: Command) -> None:
     add_output(sub, "FOLDER", "(default: named after the archive)")
 
 
-def report(given: Namespace, progress: Progress) -> Answer:
+def report(given: Namespace) -> Answer:
     """Make an HTML page of plots from archives."""
     path = given.output or given.archives[0].with_suffix(".html")
     check_suffix(path, "a report", ".html", ".htm")
@@ -28,7 +27,7 @@ def report(given: Namespace, progress: Progress) -> Answer:
     return f"Wrote {path}", {"files": [str(path)]}
 
 
-def export(given: Namespace, progress: Progress) -> Answer:
+def export(given: Namespace) -> Answer:
     """Write an archive's tables as CSV."""
     folder = given.output or given.archive.with_name(given.archive.stem + "-tables")
     paths = world().once(lambda: hedgegrid.export_tables(given.archive, folder))

@@ -3,26 +3,13 @@
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any, NoReturn
 
-from hedgegrid.cli import (
-    archives,
-    backtest,
-    bill,
-    check,
-    compare,
-    design,
-    dispatch,
-    fit,
-    forecast,
-    init,
-    inspect,
-    policy,
-    schema,
-    study,
-    sweep,
-)
 from stochastic.base.errors import InputError, suggest
+
+_SOLVING = ("dispatch", "design", "sweep", "study", "compare", "policy", "backtest", "forecast")
+_MODULES = (*_SOLVING, "inspect", "fit", "check", "init", "bill", "archives", "schema")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -76,9 +63,8 @@ def _parser() -> _Parser:
             sub.add_argument("case", metavar="CASE", help="a TOML file, or example:NAME")
         return sub
 
-    solving = dispatch, design, sweep, study, compare, policy, backtest, forecast
-    for module in (*solving, inspect, fit, check, init, bill, archives, schema):
-        module.add_commands(command)
+    for module in _MODULES:
+        import_module(f"hedgegrid.cli.{module}").add_commands(command)
     return parser
 
 

@@ -23,7 +23,6 @@ from hedgegrid.output.text.comparison import comparison_text
 from hedgegrid.results.backtest import STRATEGIES
 from hedgegrid.results.comparison import ADAPTIVE, POLICIES
 from stochastic.base.errors import InputError
-from stochastic.runtime.settings import Progress
 
 _FOR_WEATHER = ("months", "season", "paths", "seed", *Station.model_fields)
 _SOLVING = {
@@ -61,38 +60,24 @@ def add_commands(command: Command) -> None:
     add_station(sub)
 
 
-def backtest(given: Namespace, progress: Progress) -> Answer:
+def backtest(given: Namespace) -> Answer:
     """Replay a record under a strategy and a forecaster, or a day on the sun of a weather file."""
     if given.weather is not None:
         _refuse(given, given.for_a_record, {*STRATEGIES} - _OF_BOTH, "does not go with --weather")
-        days = archived(
-            given.output,
-            lambda: hedgegrid.backtest_weather(
-                given.case,
-                given.weather,
-                given.strategy,
-                months=given.months,
-                station=reading_of(given, Station),
-                season=given.season,
-                progress=progress,
-                **options_of(given),
-            ),
-        )
+        options = options_of(given, "weather", "months", "season")
+        options |= {"strategies": given.strategy, "station": reading_of(given, Station)}
+        days = archived(given.output, hedgegrid.backtest_weather, given.case, **options)
         return comparison_text(days), json.comparison(days)
 
     flags = {name: "--" + name.replace("_", "-") for name in _FOR_WEATHER}
     _refuse(given, flags, {*POLICIES, ADAPTIVE}, "needs --weather FILE")
-    options = those_set(given, *RecordOptions.__annotations__)
+    options = those_set(given, "progress", *RecordOptions.__annotations__)
     options["published_hours"] = dict(given.published_hours or ())
     if given.uncertain:
         options["uncertain"] = dict(text.partition("=")[::2] for text in given.uncertain)
-    vary = vary_of(given) or None
-    result = archived(
-        given.output,
-        lambda: hedgegrid.backtest(
-            given.case, given.strategy, given.forecaster, vary=vary, progress=progress, **options
-        ),
-    )
+    inputs = given.case, given.strategy, given.forecaster
+    options["vary"] = vary_of(given) or None
+    result = archived(given.output, hedgegrid.backtest, *inputs, **options)
     return backtest_text(result), {
         "history_days": result.settings.history_days,
         "days": len(next(iter(result.runs.values())).day_costs),

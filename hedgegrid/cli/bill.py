@@ -9,7 +9,6 @@ from hedgegrid.cli.command import Answer, Command, archived
 from hedgegrid.cli.options import add_archive
 from hedgegrid.cli.reading import add_reading, reading_of
 from hedgegrid.output.text.bill import bill_text
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -20,10 +19,8 @@ def add_commands(command: Command) -> None:
     add_archive(sub)
 
 
-def bill(given: Namespace, progress: Progress) -> Answer:
+def bill(given: Namespace) -> Answer:
     """Bill a load under a utility's tariff, month by month."""
-    result = archived(
-        given.output, lambda: hedgegrid.bill(given.tariff, given.load, **reading_of(given))
-    )
+    result = archived(given.output, hedgegrid.bill, given.tariff, given.load, **reading_of(given))
     months = [{"month": month, **items} for month, items in result.months.items()]
     return bill_text(result), asdict(result) | {"months": months}

@@ -8,14 +8,13 @@ from design.case.sizes import grid_of
 from hedgegrid.api.mpi import agree
 from hedgegrid.cli.command import Answer, Command
 from hedgegrid.io.weather.clear_sky import sun
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
     command(check, "case.toml")
 
 
-def check(given: Namespace, progress: Progress) -> Answer:
+def check(given: Namespace) -> Answer:
     """Validate a case, without solving it."""
     case = hedgegrid.load_case(given.case)
     agree(lambda: {"case": case})

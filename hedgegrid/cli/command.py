@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 from hedgegrid.io.archive import Result, write_archive
 from hedgegrid.io.atomic import Writer
@@ -11,19 +11,20 @@ from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 
 Answer = tuple[str, dict[str, Any]]
-"""What a command found, twice: in words, and for `--json`."""
+"""What a command found, twice: as text, and for `--json`."""
 
+P = ParamSpec("P")
 R = TypeVar("R", bound=Result)
 
 
-def archived(path: Path | None, work: Callable[[], R]) -> R:
+def archived(path: Path | None, work: Callable[P, R], /, *args: P.args, **keys: P.kwargs) -> R:
     """The archive is locked first, so that no finished work is refused its place."""
     if path is None:
-        return work()
+        return work(*args, **keys)
     check_archive_path(path)
     with Writer(path) as writer:
         world().once(writer.lock)
-        result = work()
+        result = work(*args, **keys)
         world().once(lambda: write_archive(result, writer))
     return result
 

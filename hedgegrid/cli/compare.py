@@ -5,10 +5,9 @@ from argparse import Namespace
 import hedgegrid
 from hedgegrid.api.compare import STRATEGIES
 from hedgegrid.cli.command import Answer, Command, archived
-from hedgegrid.cli.options import add_archive, add_season, add_solving, options_of
+from hedgegrid.cli.options import add_planning, options_of
 from hedgegrid.output import json
 from hedgegrid.output.text.comparison import comparison_text
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -20,17 +19,11 @@ def add_commands(command: Command) -> None:
         help=f"may be repeated: {', '.join(STRATEGIES)}, ph_adaptive; and where the devices offer "
         "them, no_demand_response, set_point, thermostat (default: all that apply)",
     )
-    add_season(sub)
-    add_solving(sub)
-    add_archive(sub)
+    add_planning(sub)
 
 
-def compare(given: Namespace, progress: Progress) -> Answer:
+def compare(given: Namespace) -> Answer:
     """Run the methods and the baselines on the same simulated days."""
-    result = archived(
-        given.output,
-        lambda: hedgegrid.compare(
-            given.case, given.strategy, season=given.season, progress=progress, **options_of(given)
-        ),
-    )
+    options = options_of(given, "season")
+    result = archived(given.output, hedgegrid.compare, given.case, given.strategy, **options)
     return comparison_text(result), json.comparison(result)

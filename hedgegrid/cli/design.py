@@ -7,7 +7,6 @@ from hedgegrid.cli.command import Answer, Command, check_archive_path
 from hedgegrid.cli.options import METHODS, add_archive, add_search, add_solving, options_of
 from hedgegrid.output import json
 from hedgegrid.output.text.ranking import ranking_text
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -20,16 +19,9 @@ def add_commands(command: Command) -> None:
     add_archive(sub, "write an archive as results come, and resume from it")
 
 
-def design(given: Namespace, progress: Progress) -> Answer:
+def design(given: Namespace) -> Answer:
     """Rank every sizing by its lifetime cost."""
     check_archive_path(given.output)
-    ranking = hedgegrid.rank_designs(
-        given.case,
-        dispatch=given.dispatch,
-        top=given.top,
-        workers=given.workers,
-        archive=given.output,
-        progress=progress,
-        **options_of(given),
-    )
+    options = options_of(given, "dispatch", "top", "workers")
+    ranking = hedgegrid.rank_designs(given.case, archive=given.output, **options)
     return ranking_text(ranking), json.ranking(ranking)

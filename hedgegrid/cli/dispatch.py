@@ -4,10 +4,9 @@ from argparse import Namespace
 
 import hedgegrid
 from hedgegrid.cli.command import Answer, Command, archived
-from hedgegrid.cli.options import METHODS, add_archive, add_season, add_solving, options_of
+from hedgegrid.cli.options import METHODS, add_planning, options_of
 from hedgegrid.output import json
 from hedgegrid.output.text.dispatch import dispatch_text
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -27,24 +26,11 @@ def add_commands(command: Command) -> None:
         metavar="Q",
         help="that CVaR is the mean beyond this quantile (default: 0.9)",
     )
-    add_season(sub)
-    add_solving(sub)
-    add_archive(sub)
+    add_planning(sub)
 
 
-def dispatch(given: Namespace, progress: Progress) -> Answer:
+def dispatch(given: Namespace) -> Answer:
     """Plan one horizon, and simulate the plan."""
-    options = options_of(given)
-    result = archived(
-        given.output,
-        lambda: hedgegrid.dispatch(
-            given.case,
-            method=given.method,
-            season=given.season,
-            risk_weight=given.risk_weight,
-            risk_level=given.risk_level,
-            progress=progress,
-            **options,
-        ),
-    )
+    options = options_of(given, "method", "season", "risk_weight", "risk_level")
+    result = archived(given.output, hedgegrid.dispatch, given.case, **options)
     return dispatch_text(result), json.dispatch(result)

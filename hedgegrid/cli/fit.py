@@ -4,12 +4,11 @@ from argparse import Namespace
 
 import hedgegrid
 from hedgegrid.cli.command import Answer, Command, archived
-from hedgegrid.cli.options import add_archive, month_list
+from hedgegrid.cli.options import add_archive, month_list, those_set
 from hedgegrid.cli.reading import add_station, reading_of
 from hedgegrid.io.tables.options import Station
 from hedgegrid.output import json
 from hedgegrid.output.text.fit import fit_text
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -27,16 +26,8 @@ def add_commands(command: Command) -> None:
     add_station(sub)
 
 
-def fit(given: Namespace, progress: Progress) -> Answer:
+def fit(given: Namespace) -> Answer:
     """Fit a Markov chain to a weather file, and show how well it fits."""
-    result = archived(
-        given.output,
-        lambda: hedgegrid.fit_weather(
-            given.weather,
-            states=given.states,
-            months=given.months,
-            step_minutes=given.step_minutes,
-            **reading_of(given, Station),
-        ),
-    )
+    options = those_set(given, "states", "months", "step_minutes") | reading_of(given, Station)
+    result = archived(given.output, hedgegrid.fit_weather, given.weather, **options)
     return fit_text(result), json.fit(result)

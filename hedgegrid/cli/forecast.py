@@ -7,7 +7,6 @@ from hedgegrid.cli.command import Answer, Command, archived
 from hedgegrid.cli.options import add_archive, add_learning, those_set
 from hedgegrid.cli.reading import add_reading, reading_of
 from hedgegrid.output.text.forecast import forecast_text
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -22,15 +21,11 @@ def add_commands(command: Command) -> None:
     add_archive(sub)
 
 
-def forecast(given: Namespace, progress: Progress) -> Answer:
+def forecast(given: Namespace) -> Answer:
     """Score forecasters on a series, each day from the days before it."""
-    options = those_set(given, "days", "step_minutes", "training_days", "refit_days") | reading_of(
-        given
-    )
-    result = archived(
-        given.output,
-        lambda: score_forecasts(given.file, given.forecaster, progress=progress, **options),
-    )
+    options = those_set(given, "days", "step_minutes", "training_days", "refit_days", "progress")
+    options |= reading_of(given)
+    result = archived(given.output, score_forecasts, given.file, given.forecaster, **options)
     return forecast_text(result), {
         "days": len(result.actual),
         "step_minutes": result.step_minutes,

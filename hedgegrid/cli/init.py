@@ -7,15 +7,13 @@ from pathlib import Path
 
 from hedgegrid.api.init import start_case
 from hedgegrid.cli.command import Answer, Command
+from hedgegrid.cli.options import those_set
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
 from hedgegrid.examples import example_path, example_paths
 from hedgegrid.io.atomic import replacing
 from hedgegrid.io.tables.options import Station
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
-from stochastic.runtime.settings import Progress
-
-_OWN = ("load", "weather", "tariff", "price")
 
 
 def add_commands(command: Command) -> None:
@@ -36,7 +34,7 @@ def add_commands(command: Command) -> None:
     add_station(sub, with_dialect=False)
 
 
-def examples(given: Namespace, progress: Progress) -> Answer:
+def examples(given: Namespace) -> Answer:
     """List the bundled cases."""
     about = {
         name: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
@@ -46,10 +44,10 @@ def examples(given: Namespace, progress: Progress) -> Answer:
     return "\n".join(f"{name:{width}}  {line}" for name, line in about.items()), {"examples": about}
 
 
-def init(given: Namespace, progress: Progress) -> Answer:
+def init(given: Namespace) -> Answer:
     """Start a case.toml, from a bundled case or from your own files."""
     keys = reading_of(given) | reading_of(given, Station)
-    keys |= {key: value for key in _OWN if (value := getattr(given, key)) is not None}
+    keys |= those_set(given, "load", "weather", "tariff", "price")
     if not keys:
         if not given.name:
             raise InputError("Name one of `hedgegrid examples`, or give --load and --weather.")

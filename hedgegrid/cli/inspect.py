@@ -7,7 +7,6 @@ from hedgegrid.api.inspect import inspect_file
 from hedgegrid.cli.command import Answer, Command
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
 from hedgegrid.io.tables.options import Station
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -17,7 +16,7 @@ def add_commands(command: Command) -> None:
     add_station(sub, with_dialect=False)
 
 
-def inspect(given: Namespace, progress: Progress) -> Answer:
+def inspect(given: Namespace) -> Answer:
     """Show how a data file is understood, and the TOML that puts it in a case."""
     found = inspect_file(given.file, **reading_of(given) | reading_of(given, Station))
     return str(found), asdict(found)

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import Any, get_args
 
 from hedgegrid.api.dispatch import Options
 from markov.forecast import FORECASTERS
@@ -33,6 +33,13 @@ def add_solving(parser: ArgumentParser) -> None:
 
 def add_season(parser: ArgumentParser) -> None:
     parser.add_argument("--season", metavar="NAME", help="plan this one of the case's typical days")
+
+
+def add_planning(parser: ArgumentParser) -> None:
+    """The options of a command that plans one horizon and may archive the result."""
+    add_season(parser)
+    add_solving(parser)
+    add_archive(parser)
 
 
 def add_archive(parser: ArgumentParser, meaning: str = "write an archive") -> None:
@@ -90,9 +97,9 @@ def named(kind: Callable[[str], Any], form: str) -> Callable[[str], tuple[str, A
     return parsed
 
 
-def options_of(given: Namespace) -> Options:
-    named = {name: getattr(given, name) for name in Options.__annotations__}
-    return cast(Options, {name: value for name, value in named.items() if value is not None})
+def options_of(given: Namespace, *names: str) -> dict[str, Any]:
+    """The keywords of a function that solves: its options, `progress`, and these others."""
+    return those_set(given, *Options.__annotations__, "progress", *names)
 
 
 def vary_of(given: Namespace) -> dict[str, list[Any]]:

@@ -10,7 +10,6 @@ from hedgegrid.cli.options import METHODS, add_archive, add_solving, named, opti
 from hedgegrid.output import json
 from hedgegrid.output.text.action import action_text
 from hedgegrid.output.text.dispatch import dispatch_text
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -26,24 +25,17 @@ def add_commands(command: Command) -> None:
     add_archive(sub)
 
 
-def act(given: Namespace, progress: Progress) -> Answer:
+def act(given: Namespace) -> Answer:
     """Ask a saved plan what to do at a step, with this sun and these levels."""
     action = hedgegrid.Policy(given.archive).act(_state(given), sun=given.sun)
     return action_text(action), json.action(action)
 
 
-def replan(given: Namespace, progress: Progress) -> Answer:
+def replan(given: Namespace) -> Answer:
     """Plan the rest of a saved plan's day again, from a measured state."""
+    options = options_of(given, "sun", "method")
     result = archived(
-        given.output,
-        lambda: hedgegrid.replan(
-            given.archive,
-            _state(given),
-            sun=given.sun,
-            method=given.method,
-            progress=progress,
-            **options_of(given),
-        ),
+        given.output, lambda: hedgegrid.replan(given.archive, _state(given), **options)
     )
     return dispatch_text(result), json.dispatch(result)
 

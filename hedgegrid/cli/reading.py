@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
+from hedgegrid.cli.options import those_set
 from hedgegrid.io.tables.options import SITE_KEYS, Reading, Station
 from stochastic.base.schema import Table
 
@@ -57,8 +58,8 @@ def add_station(parser: ArgumentParser, *, with_dialect: bool = True) -> None:
 
 def reading_of(given: Namespace, table: type[Table] = Reading) -> dict[str, Any]:
     """The options that were given, as keys of a series, or of a `Station`."""
-    keys = {key: getattr(given, key, None) for key in table.model_fields}
-    return {k: dict(v) if k == "where" else v for k, v in keys.items() if v is not None}
+    keys = those_set(given, *table.model_fields)
+    return {key: dict(value) if key == "where" else value for key, value in keys.items()}
 
 
 def _add(parser: ArgumentParser, title: str, keys: list[str]) -> None:

@@ -8,7 +8,6 @@ from hedgegrid.cli.options import add_output
 from hedgegrid.io.atomic import replacing
 from hedgegrid.io.case.schema import case_schema
 from stochastic.runtime.communicator import world
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -16,7 +15,7 @@ def add_commands(command: Command) -> None:
     add_output(sub, "FILE.json", "(default: print it)")
 
 
-def schema(given: Namespace, progress: Progress) -> Answer:
+def schema(given: Namespace) -> Answer:
     """Give the JSON Schema of a case file, for completion in an editor."""
     path, found = given.output, case_schema()
     text = json.dumps(found, indent=2)

@@ -9,7 +9,6 @@ from hedgegrid.cli.options import add_output, add_season, add_solving, options_o
 from hedgegrid.output import json
 from hedgegrid.output.text.dispatch import study_text
 from stochastic.runtime.communicator import world
-from stochastic.runtime.settings import Progress
 
 
 def add_commands(command: Command) -> None:
@@ -19,19 +18,17 @@ def add_commands(command: Command) -> None:
     add_output(sub, "FOLDER", "where the archives and the page go (default: results)", "results")
 
 
-def study(given: Namespace, progress: Progress) -> Answer:
+def study(given: Namespace) -> Answer:
     """Hedge a day, set it beside planning on the mean weather, rank the sizings, and plot."""
     case, folder, options = hedgegrid.load_case(given.case), given.output, options_of(given)
     if case.weather.source:
-        progress(f"Weather: {len(case.weather.levels)} states, fitted to {case.weather.source}")
-
-    def plan(method: Any, name: str) -> hedgegrid.Dispatch:
-        return archived(
-            folder / name,
-            lambda: hedgegrid.dispatch(
-                case, method=method, season=given.season, progress=progress, **options
-            ),
+        given.progress(
+            f"Weather: {len(case.weather.levels)} states, fitted to {case.weather.source}"
         )
+
+    def plan(method: str, name: str) -> hedgegrid.Dispatch:
+        keys: dict[str, Any] = options | {"method": method, "season": given.season}
+        return archived(folder / name, hedgegrid.dispatch, case, **keys)
 
     hedged, mean = plan("ph", "hedged.h5"), plan("expected", "mean-weather.h5")
     archives, ranking = [folder / "hedged.h5", folder / "mean-weather.h5"], None
@@ -39,7 +36,7 @@ def study(given: Namespace, progress: Progress) -> Answer:
         # A small tree is enough to rank by, since the leaders are simulated on the full chain.
         options = {"scenarios": 16, **options}
         archives.append(folder / "design.h5")
-        ranking = hedgegrid.rank_designs(case, archive=archives[-1], progress=progress, **options)
+        ranking = hedgegrid.rank_designs(case, archive=archives[-1], **options)
     world().once(lambda: hedgegrid.write_report(archives, folder / "report.html"))
     data = {
         "hedged": json.dispatch(hedged),
