@@ -6,17 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hedgegrid.output.report import balances, colours, drawing
-from hedgegrid.output.report.page import (
-    Block,
-    Chart,
-    Key,
-    Section,
-    Table,
-    name_with_unit,
-    unit_of_cost,
-)
+from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
 from hedgegrid.output.text.backtest import cost_rows, days_of, error_rows, service_rows
-from hedgegrid.output.text.formats import money
+from hedgegrid.output.text.formats import money, name_with_unit, unit_of_cost
 from hedgegrid.results.backtest import FORECASTING, Backtest
 
 _WITH_HINDSIGHT = ("oracle", "perfect_foresight")

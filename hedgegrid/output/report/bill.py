@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import Block, Chart, Key, Section, Table, kind_of_cost
+from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
 from hedgegrid.output.text.bill import billed
-from hedgegrid.output.text.formats import money
+from hedgegrid.output.text.formats import kind_of_cost, money
 from hedgegrid.results.bill import Bill
 from markov.arrays import Floats
 

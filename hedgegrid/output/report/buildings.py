@@ -6,9 +6,9 @@ import numpy as np
 
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.fans import fan
-from hedgegrid.output.report.page import Block, Chart, Key, Table, number
+from hedgegrid.output.report.page import Block, Chart, Key, Table
 from hedgegrid.output.report.timeline import Timeline
-from hedgegrid.output.text.formats import quantity
+from hedgegrid.output.text.formats import number, quantity
 from hedgegrid.results.dispatch import Dispatch
 from stochastic.devices.building.device import Building
 from stochastic.devices.building.dynamics import Dynamics

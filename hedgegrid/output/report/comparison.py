@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import Block, Chart, Key, Section, Table, unit_of_cost
+from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
 from hedgegrid.output.text.comparison import as_written, days_of, strategy_rows, verdict
 from hedgegrid.output.text.dispatch import planning
-from hedgegrid.output.text.formats import money
+from hedgegrid.output.text.formats import money, unit_of_cost
 from hedgegrid.results.comparison import Comparison
 
 _BASELINES = ("isolated", "conventional")

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import Bar, Chart, Key, Table, kind_of_cost
-from hedgegrid.output.text.formats import money
+from hedgegrid.output.report.page import Bar, Chart, Key, Table
+from hedgegrid.output.text.formats import kind_of_cost, money
 from stochastic.base.digits import prints_as_zero
 from stochastic.simulation.result import Simulation
 

@@ -9,7 +9,8 @@ from matplotlib.colors import PowerNorm
 
 from design.economics.appraisal import Appraisal
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import Chart, Key, name_with_unit, size
+from hedgegrid.output.report.page import Chart, Key
+from hedgegrid.output.text.formats import name_with_unit, size
 from hedgegrid.results.ranking import Ranking
 from markov.arrays import Floats, Ints
 

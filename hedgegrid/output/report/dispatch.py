@@ -16,9 +16,9 @@ from hedgegrid.output.report import (
     operation,
     scenarios,
 )
-from hedgegrid.output.report.page import Block, Chart, Key, Section, unit_of_cost
+from hedgegrid.output.report.page import Block, Chart, Key, Section
 from hedgegrid.output.text.dispatch import cautions, plan_lines, planning
-from hedgegrid.output.text.formats import money, quantity, unserved
+from hedgegrid.output.text.formats import money, quantity, unit_of_cost, unserved
 from hedgegrid.results.dispatch import Dispatch
 from stochastic.simulation.result import Simulation
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import Bar, Chart, Section, Table, number
+from hedgegrid.output.report.page import Bar, Chart, Section, Table
+from hedgegrid.output.text.formats import number
 from hedgegrid.results.fit import WeatherFit
 from stochastic.site.weather import Weather
 

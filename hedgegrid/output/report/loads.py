@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from design.case.seasons import site_of
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.fans import fan
-from hedgegrid.output.report.page import Block, Chart, Key, Table, number
+from hedgegrid.output.report.page import Block, Chart, Key, Table
 from hedgegrid.output.report.timeline import Timeline
-from hedgegrid.output.text.formats import money, quantity, unserved
+from hedgegrid.output.text.formats import money, number, quantity, unserved
 from hedgegrid.results.dispatch import Dispatch
 from markov.arrays import Floats
 from stochastic.base.schema import Series, as_array

@@ -6,19 +6,6 @@ from typing import ClassVar, NamedTuple, Self
 
 from matplotlib.axes import Axes
 
-from design.case.case import Case
-from hedgegrid.io.unit_suffixes import unit_of
-
-_KINDS = {
-    "om": "O&M",
-    "curve": "cost curve",
-    "demand": "demand charges",
-    "fixed": "fixed charges",
-    "imported_kwh": "imports (kWh)",
-    "tiers": "tariff tiers",
-    "utility": "utility lost",
-}
-
 
 class Key(NamedTuple):
     """An entry of a legend."""
@@ -106,28 +93,3 @@ class Section:
 def _as_heading(words: str) -> str:
     """A path such as roof.clear_sky is the user's, and stays as it is."""
     return words if "." in words else words[:1].upper() + words[1:]
-
-
-def number(value: float | None, form: str) -> str:
-    """Empty for None, and never −0."""
-    return "" if value is None else format(value, f"z{form}")
-
-
-def size(value: float) -> str:
-    return f"{value:,.10g}"
-
-
-def kind_of_cost(kind: str) -> str:
-    return _KINDS.get(kind, kind.replace("_", " "))
-
-
-def name_with_unit(path: str) -> str:
-    """For an axis: a key of the case, with its unit if it has one."""
-    key = path.rpartition(".")[2]
-    unit = unit_of(key)
-    return f"{path} ({unit.replace('degC', '°C')})" if unit else path
-
-
-def unit_of_cost(case: Case) -> str:
-    """A case may count imported energy in place of money."""
-    return "money" if case.operation.objective == "cost" else "kWh imported"

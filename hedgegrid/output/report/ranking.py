@@ -8,17 +8,8 @@ import numpy as np
 from design.case.sizes import describe
 from design.economics.appraisal import Appraisal
 from hedgegrid.output.report import colours, costs, design_space, drawing
-from hedgegrid.output.report.page import (
-    Block,
-    Chart,
-    Key,
-    Section,
-    Table,
-    kind_of_cost,
-    number,
-    size,
-)
-from hedgegrid.output.text.formats import lifetime_money, quantity
+from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
+from hedgegrid.output.text.formats import kind_of_cost, lifetime_money, number, quantity, size
 from hedgegrid.output.text.ranking import lifetime, winner
 from hedgegrid.results.ranking import Ranking
 from stochastic.base.digits import figure

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hedgegrid.output.report import colours, costs, drawing, operation
-from hedgegrid.output.report.page import Block, Chart, Key, Section, Table, number, unit_of_cost
+from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
 from hedgegrid.output.report.timeline import Timeline
 from hedgegrid.output.text.dispatch import beside, planning
-from hedgegrid.output.text.formats import money, unserved
+from hedgegrid.output.text.formats import money, number, unit_of_cost, unserved
 from hedgegrid.results.dispatch import Dispatch
 
 Plans = Sequence[tuple[Key, Dispatch]]

@@ -9,17 +9,8 @@ import numpy as np
 
 from design.case.sizes import describe
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import (
-    Chart,
-    Key,
-    Section,
-    Table,
-    name_with_unit,
-    number,
-    size,
-    unit_of_cost,
-)
-from hedgegrid.output.text.formats import swept_money
+from hedgegrid.output.report.page import Chart, Key, Section, Table
+from hedgegrid.output.text.formats import name_with_unit, number, size, swept_money, unit_of_cost
 from hedgegrid.results.sweep import Sweep, SweepPoint
 
 _MOST_OPEN_ROWS = 40

@@ -1,9 +1,10 @@
-"""How numbers and tables are written, in the terminal and the report alike."""
+"""How numbers, units and tables are written, in the terminal and the report alike."""
 
 import math
 from collections.abc import Sequence
 
 from design.case.case import Case
+from hedgegrid.io.unit_suffixes import unit_of
 from hedgegrid.results.ranking import Ranking
 from hedgegrid.results.sweep import Sweep
 from stochastic.base.digits import figure, prints_as_zero
@@ -11,6 +12,15 @@ from stochastic.base.schema import as_array
 from stochastic.devices import Load
 
 _DIGITS_OF_A_LIFETIME = 5  # the leading designs often agree in their first three
+_KINDS = {
+    "om": "O&M",
+    "curve": "cost curve",
+    "demand": "demand charges",
+    "fixed": "fixed charges",
+    "imported_kwh": "imports (kWh)",
+    "tiers": "tariff tiers",
+    "utility": "utility lost",
+}
 
 
 def money(amount: float | None, like: float | None = None, digits: int = 3) -> str:
@@ -57,3 +67,28 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 def percent(share: float | None) -> str:
     return "" if share is None else f"{100 * share:z.1f} %"
+
+
+def number(value: float | None, form: str) -> str:
+    """Empty for None, and never −0."""
+    return "" if value is None else format(value, f"z{form}")
+
+
+def size(value: float) -> str:
+    return f"{value:,.10g}"
+
+
+def kind_of_cost(kind: str) -> str:
+    return _KINDS.get(kind, kind.replace("_", " "))
+
+
+def name_with_unit(path: str) -> str:
+    """For an axis: a key of the case, with its unit if it has one."""
+    key = path.rpartition(".")[2]
+    unit = unit_of(key)
+    return f"{path} ({unit.replace('degC', '°C')})" if unit else path
+
+
+def unit_of_cost(case: Case) -> str:
+    """A case may count imported energy in place of money."""
+    return "money" if case.operation.objective == "cost" else "kWh imported"
