@@ -57,6 +57,10 @@ class Ranking(Record):
     def best(self) -> Appraisal:
         return self.designs[0]
 
+    def _baselines(self) -> dict[str, Appraisal]:
+        named = {"isolated": self.isolated, "conventional": self.conventional}
+        return {name: design for name, design in named.items() if design}
+
     def table(self) -> "pd.DataFrame":
         """A row for each design: its sizes, its figures, and its cost by kind."""
         import pandas as pd

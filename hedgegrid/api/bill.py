@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hedgegrid.io.series import read_series
 from hedgegrid.io.urdb import read_tariff
 from hedgegrid.results.bill import Bill
 from markov.arrays import Floats
@@ -51,8 +52,6 @@ def bill(
 
 
 def _read(path: str | os.PathLike[str], keys: Mapping[str, Any]) -> "pd.Series[float]":
-    from hedgegrid.io.series import read_series
-
     series = read_series(path, **keys)
     if (unit := series.attrs["unit"]) not in ("kW", ""):
         raise InputError(f"{path}: its values are {unit}. Name a column of power or of energy.")

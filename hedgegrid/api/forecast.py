@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hedgegrid.io.series import read_series
 from hedgegrid.io.tables.options import checked
 from hedgegrid.results.forecast import ForecastScore, ForecastScores, Learning
 from markov.arrays import Floats
@@ -121,8 +122,6 @@ def _values(
     import pandas as pd
 
     if isinstance(series, str | os.PathLike):
-        from hedgegrid.io.series import read_series
-
         read = read_series(series, step_minutes=step_minutes, **reading)
         return Path(series).name, np.array(read, dtype=float), float(read.attrs["step_minutes"])
     for key in reading:

@@ -22,5 +22,4 @@ def add_commands(command: Command) -> None:
 def bill(given: Namespace) -> Answer:
     """Bill a load under a utility's tariff, month by month."""
     result = archived(given.output, hedgegrid.bill, given.tariff, given.load, **reading_of(given))
-    months = [{"month": month, **items} for month, items in result.months.items()]
-    return bill_text(result), asdict(result) | {"months": months}
+    return bill_text(result), asdict(result) | {"months": result._rows()}

@@ -7,7 +7,8 @@ import hedgegrid
 from hedgegrid.cli.command import Answer, Command, archived
 from hedgegrid.cli.options import add_output, add_season, add_solving, options_of
 from hedgegrid.output import json
-from hedgegrid.output.text.dispatch import study_text
+from hedgegrid.output.text.dispatch import beside, plan_lines
+from hedgegrid.output.text.ranking import winner
 from stochastic.runtime.communicator import world
 
 
@@ -43,4 +44,9 @@ def study(given: Namespace) -> Answer:
         "mean_weather": json.dispatch(mean),
         "design": ranking and json.ranking(ranking),
     }
-    return study_text(hedged, mean, ranking, folder / "report.html"), data
+    lines = ["", f"{hedged.case.name or 'The site'}: the hedged plan", *plan_lines(hedged)]
+    lines += beside(hedged, mean)
+    if ranking:
+        lines += ["", *winner(ranking), *(f"Note: {note}" for note in ranking.notes)]
+    lines += ["", f"The plots are in {folder / 'report.html'}, beside the archives."]
+    return "\n".join(lines), data

@@ -44,10 +44,8 @@ def simulation(result: Simulation | None) -> dict[str, Any] | None:
 
 
 def comparison(result: Comparison) -> dict[str, Any]:
-    written, values = (
-        result.markov_as_written,
-        ("value_of_stochastic_solution", "value_of_perfect_information"),
-    )
+    written = result.markov_as_written
+    values = ("value_of_stochastic_solution", "value_of_perfect_information")
     return {
         "days": len(next(iter(result.strategies.values())).day_costs),
         "source": result.source or None,

@@ -137,8 +137,7 @@ def _comparison(result: Comparison) -> Iterator[Sheet]:
 
 
 def _ranking(result: Ranking) -> Iterator[Sheet]:
-    named = {"isolated": result.isolated, "conventional": result.conventional}
-    baselines = {name: design for name, design in named.items() if design}
+    baselines = result._baselines()
     every: list[tuple[object, Appraisal]] = [*enumerate(result.designs, 1), *baselines.items()]
     yield _frame("designs", result.table().reset_index())
     yield Sheet(
@@ -210,7 +209,7 @@ def _forecasts(result: ForecastScores) -> Iterator[Sheet]:
 
 
 def _bill(result: Bill) -> Iterator[Sheet]:
-    yield _frame("months", result.table().reset_index())
+    yield _records("months", result._rows())
     yield _records("summary", [{k: v for k, v in vars(result).items() if k != "months"}])
 
 

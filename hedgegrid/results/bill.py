@@ -2,12 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from hedgegrid.results.base import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -26,8 +22,5 @@ class Bill(Result):
     months: Mapping[str, Mapping[str, float]] = field(repr=False)
     """By month, as in "2018-07": what the meter read, and each charge."""
 
-    def table(self) -> "pd.DataFrame":
-        """A row for each month."""
-        import pandas as pd
-
-        return pd.DataFrame(dict(self.months)).T.rename_axis("month")
+    def _rows(self) -> list[dict[str, object]]:
+        return [{"month": month, **items} for month, items in self.months.items()]

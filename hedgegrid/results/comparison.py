@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from stochastic.base.errors import InputError, suggest
 from stochastic.base.record import Record
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Simulation, Stress, half_width, paired
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 POLICIES = ("rule", "expected", "markov", "ph", "sddp")
 ADAPTIVE = "ph_adaptive"
@@ -69,6 +66,8 @@ class Strategy(Record):
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Result, Record):
+    """Its `table` has a row for each strategy, where `extra` is the paired cost over the best."""
+
     case: Case = field(repr=False)
     settings: Settings
     strategies: Mapping[str, Strategy]
@@ -104,12 +103,6 @@ class Comparison(Result, Record):
     def value_of_perfect_information(self) -> Estimate | None:
         """What knowing the day's weather would save against the cheaper of `sddp` and `ph`."""
         return self._against("perfect_foresight", -1)
-
-    def table(self) -> "pd.DataFrame":
-        """A row for each strategy. `extra` is its paired cost over the best."""
-        import pandas as pd
-
-        return pd.DataFrame(self._rows()).set_index("name")
 
     def _rows(self) -> list[dict[str, object]]:
         figures = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from markov.forecast import Past, Rolling
 from stochastic.base.errors import InputError
 from stochastic.base.record import Record
 from stochastic.base.schema import Amount, Positive, Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Learning(Table):
@@ -71,13 +68,8 @@ class ForecastScores(Result, Record):
     def best(self) -> str:
         return min(self.forecasters, key=lambda name: self.forecasters[name].rmse)
 
-    def table(self) -> "pd.DataFrame":
-        """A row for each forecaster. `skill` is the share of the naive RMSE that it saves."""
-        import pandas as pd
-
-        return pd.DataFrame(self._rows()).set_index("name")
-
     def _rows(self) -> list[dict[str, Any]]:
+        """Those of `table`. `skill` is the share of the naive RMSE that a forecaster saves."""
         naive = self.forecasters["naive"].rmse
         return [
             {

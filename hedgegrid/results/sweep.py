@@ -44,15 +44,17 @@ class Sweep(Result, Record):
     of_designs: bool
     points: tuple[SweepPoint, ...]
 
+    def _change(self, point: SweepPoint) -> float | None:
+        first = self.points[0].cost
+        return (point.cost - first) / abs(first) if first and point.cost is not None else None
+
     def table(self) -> "pd.DataFrame":
         """A row for each point. `change` is its cost against the first point's, as a share."""
         import pandas as pd
 
-        first, rows = self.points[0].cost, []
+        rows = []
         for point in self.points:
-            row = {**point.values, "cost": point.cost, "change": None}
-            if first and point.cost is not None:
-                row["change"] = (point.cost - first) / abs(first)
+            row = {**point.values, "cost": point.cost, "change": self._change(point)}
             row |= {k: getattr(point, k) for k in ("lower_bound", "simulated_cost", "status")}
             if self.of_designs:
                 row |= {**point.sizes, "connection": point.connection}

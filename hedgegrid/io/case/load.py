@@ -10,11 +10,13 @@ from typing import Any
 
 from design.case.case import FORMAT, Case
 from hedgegrid.examples import example_path
+from hedgegrid.io.archive import load_archive
 from hedgegrid.io.case.series import Document, with_series
 from hedgegrid.io.error_location import located
 from hedgegrid.io.tables.limits import CASE_MB, NESTING
 from hedgegrid.io.tables.options import Station, checked, paths_of
 from hedgegrid.io.tables.text import read_text
+from hedgegrid.io.urdb import read_tariff
 from hedgegrid.io.weather.arguments import check_months, check_states
 from hedgegrid.io.weather.fit import at_step, fit_record
 from hedgegrid.io.weather.irradiance import Irradiance
@@ -133,8 +135,6 @@ def with_files_read(document: Mapping[str, Any], folder: Path) -> Document:
 def _with_tariff(device: Any, folder: Path, path: str) -> Any:
     if not isinstance(device, dict) or not isinstance(device.get("tariff"), str):
         return device
-    from hedgegrid.io.urdb import read_tariff
-
     with located(path):
         return device | {"tariff": read_tariff(*paths_of(device["tariff"], folder))}
 
@@ -197,8 +197,6 @@ def _is_saved_chain(file: object) -> bool:
 
 
 def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
-    from hedgegrid.io.archive import load_archive
-
     if fitting:
         raise InputError(f"{path.name} is fitted already. Remove {' and '.join(fitting)}.")
     if not isinstance(fit := load_archive(path), WeatherFit):

@@ -64,10 +64,8 @@ def _virtual_stores(result: Dispatch) -> Iterator[Chart]:
     plan, time = result.plan, Timeline(result.case.horizon)
     if not (stores := {n: own for n, own in plan.decisions.items() if "virtual_charge_kw" in own}):
         return
-    axes, colour = (
-        drawing.axes(time.label, "Thermal power (kW)"),
-        colours.of_devices(result.case.devices),
-    )
+    axes = drawing.axes(time.label, "Thermal power (kW)")
+    colour = colours.of_devices(result.case.devices)
     for key, sign in (("virtual_discharge_kw", 1), ("virtual_charge_kw", -1)):
         time.pile(axes, {n: sign * plan.graph.mean(own[key]) for n, own in stores.items()}, colour)
     axes.axhline(0, color=colours.INK, lw=0.8)

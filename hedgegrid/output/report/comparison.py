@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
@@ -75,12 +76,14 @@ def _label(result: Comparison, name: str) -> str:
     return name + " (adaptive)" * (name in result._unlike() and not name.endswith("adaptive"))
 
 
+def _cost_axes(result: Comparison) -> Axes:
+    labels = [_label(result, name) for name in _methods(result)]
+    return drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", labels)
+
+
 def _costs(result: Comparison) -> Chart:
-    names = _methods(result)
-    labels = [_label(result, name) for name in names]
-    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", labels)
-    for row, name in enumerate(names):
-        own = result.strategies[name]
+    axes = _cost_axes(result)
+    for row, own in enumerate(result.strategies[name] for name in _methods(result)):
         axes.errorbar(own.mean, row, xerr=own.ci95, fmt="o", color=colours.FIRST, capsize=3)
         if own.promised is not None:
             axes.plot(own.promised, row, "o", color=colours.INK, mfc="none", ms=10)
@@ -92,13 +95,9 @@ def _costs(result: Comparison) -> Chart:
 
 
 def _spread(result: Comparison) -> Chart:
-    names = _methods(result)
-    labels = [_label(result, name) for name in names]
-    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", labels)
-    for row, name in enumerate(names):
-        low, first, median, third, high = np.quantile(
-            result.strategies[name].day_costs, [0.01, 0.25, 0.5, 0.75, 0.99]
-        )
+    axes = _cost_axes(result)
+    for row, own in enumerate(result.strategies[name] for name in _methods(result)):
+        low, first, median, third, high = np.quantile(own.day_costs, [0.01, 0.25, 0.5, 0.75, 0.99])
         axes.plot([low, high], [row, row], color=colours.FIRST, lw=1)
         axes.plot([first, third], [row, row], color=colours.FIRST, lw=8, solid_capstyle="butt")
         axes.plot(median, row, "|", color=colours.INK, ms=14)
@@ -107,10 +106,8 @@ def _spread(result: Comparison) -> Chart:
 
 
 def _running(result: Comparison, best: str) -> Chart:
-    axes, legend = (
-        drawing.axes("Time (recorded days)", f"Extra cost ({unit_of_cost(result.case)})"),
-        [],
-    )
+    axes = drawing.axes("Time (recorded days)", f"Extra cost ({unit_of_cost(result.case)})")
+    legend = []
     others = (name for name in _methods(result) if name != best)
     for name, colour in zip(others, colours.LINES, strict=False):
         more = result.strategies[name].day_costs - result.strategies[best].day_costs

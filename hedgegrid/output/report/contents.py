@@ -1,9 +1,9 @@
 """Which section each result gets, and what is made of it: a page, a notebook's cell, figures."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import singledispatch
 from importlib.metadata import version
 from itertools import islice
-from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
@@ -22,25 +22,16 @@ from hedgegrid.output.report import (
 )
 from hedgegrid.output.report.page import Chart, Section
 from hedgegrid.output.report.standalone import standalone
-from hedgegrid.results.backtest import Backtest
-from hedgegrid.results.bill import Bill
-from hedgegrid.results.comparison import Comparison
 from hedgegrid.results.dispatch import Dispatch
-from hedgegrid.results.fit import WeatherFit
-from hedgegrid.results.forecast import ForecastScores
-from hedgegrid.results.ranking import Ranking
-from hedgegrid.results.sweep import Sweep
 
-_SECTIONS: dict[type, Callable[[Any], Section]] = {
-    Dispatch: dispatch.section,
-    Comparison: comparison.section,
-    Ranking: ranking.section,
-    Sweep: sweep.section,
-    WeatherFit: fit.section,
-    Backtest: backtest.section,
-    ForecastScores: forecast.section,
-    Bill: bill.section,
-}
+
+@singledispatch
+def _section(result: object) -> Section:
+    raise TypeError(f"A {type(result).__name__} has no section.")
+
+
+for _module in (dispatch, comparison, ranking, sweep, fit, backtest, forecast, bill):
+    _section.register(_module.section)
 
 
 def html(results: Sequence[object]) -> str:
@@ -67,10 +58,6 @@ def figures(result: object) -> dict[str, Figure]:
     with drawing.style():
         charts = (block for block in _section(result).blocks if isinstance(block, Chart))
         return {chart.title: standalone(chart) for chart in charts}
-
-
-def _section(result: object) -> Section:
-    return next(make for kind, make in _SECTIONS.items() if isinstance(result, kind))(result)
 
 
 def _sections(results: Sequence[object]) -> Iterator[Section]:

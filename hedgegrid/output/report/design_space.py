@@ -43,7 +43,7 @@ def against_co2(result: Ranking) -> Iterator[Chart]:
     axes.plot(co2_t[front], cost[front], "o-", c=colours.FIRST, ms=4)
     axes.plot(co2_t[0], cost[0], "o", c=_BEST.colour, mfc="none", ms=11, mew=1.5)
     # No emissions at all means that the case gives no figure for the grid's.
-    for name, design in ((n, d) for n, d in baselines(result).items() if d.co2_kg_per_year):
+    for name, design in ((n, d) for n, d in result._baselines().items() if d.co2_kg_per_year):
         place = design.co2_kg_per_year / 1000, design.lifetime_cost
         axes.plot(*place, "D", c=colours.INK, ms=5)
         side = 1 if place[0] < np.mean(axes.get_xlim()) else -1
@@ -63,11 +63,6 @@ def cleanest_for_the_money(co2: Floats) -> Ints:
     """Of designs in order of cost, the places of those that emit less than every cheaper one."""
     cleanest_before = np.minimum.accumulate(np.append(np.inf, co2[:-1]))
     return np.flatnonzero(co2 < cleanest_before * (1 - 1e-9))
-
-
-def baselines(result: Ranking) -> dict[str, Appraisal]:
-    named = {"isolated": result.isolated, "conventional": result.conventional}
-    return {name: design for name, design in named.items() if design}
 
 
 def _tried(designs: Sequence[Appraisal], key: str) -> list[float]:

@@ -41,10 +41,8 @@ def _blocks(result: ForecastScores) -> Iterator[Block]:
 
 
 def _last_days(result: ForecastScores, keys: list[Key]) -> Chart:
-    axes, actual = (
-        drawing.axes("Time from the series' end (days)", f"Value ({_UNIT})"),
-        result.actual,
-    )
+    axes = drawing.axes("Time from the series' end (days)", f"Value ({_UNIT})")
+    actual = result.actual
     days = (np.arange(actual[-_WEEK:].size + actual.shape[1]) + 0.5) / actual.shape[1]
     days -= len(actual[-_WEEK:])
     axes.plot(days[days < 0], actual[-_WEEK:].ravel(), color=colours.INK, lw=1.6)

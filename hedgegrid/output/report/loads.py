@@ -102,10 +102,8 @@ def _shade_events(axes: Axes, time: Timeline, result: Dispatch) -> Iterator[Key]
 def _row(result: Dispatch, name: str, load: Load) -> dict[str, str]:
     plan, hours, response = result.plan, result.case.horizon.step_hours, result.demand_response
     served_kwh = -hours * float(plan.graph.probability @ plan.flows_kw[name][load.carrier])
-    asked_kwh, short_kwh = (
-        hours * _by_step(result, load.demand_kw).sum(),
-        _unserved_kwh(result, name),
-    )
+    asked_kwh = hours * _by_step(result, load.demand_kw).sum()
+    short_kwh = _unserved_kwh(result, name)
     return {
         "Load": name,
         "Demanded (kWh)": quantity(asked_kwh),

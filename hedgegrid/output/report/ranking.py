@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from design.case.sizes import describe
+from design.case.sizes import by_device, describe
 from design.economics.appraisal import Appraisal
 from hedgegrid.output.report import colours, costs, design_space, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
@@ -36,13 +36,9 @@ def section(result: Ranking) -> Section:
 
 def _answer(result: Ranking) -> list[str]:
     by_keys, *rest = winner(result)
-    by_device: dict[str, dict[str, float]] = {}
-    for path, value in result.best.sizes.items():
-        name, _, key = path.rpartition(".")
-        by_device.setdefault(name, {})[key] = value
-    if not by_device:
+    if not (devices := by_device(result.best.sizes)):
         return [by_keys, *rest]
-    parts = [_built(name, result.case.devices.get(name), own) for name, own in by_device.items()]
+    parts = [_built(name, result.case.devices.get(name), own) for name, own in devices.items()]
     parts += [f"the connection {result.best.connection}"] * bool(result.best.connection)
     listed = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
     return [f"The cheapest of {len(result.designs):,} designs has {listed}.", *rest]
@@ -67,11 +63,11 @@ def _beaten(result: Ranking) -> Iterator[str]:
 
 def _blocks(result: Ranking) -> Iterator[Block]:
     places = [(str(place), d) for place, d in enumerate(result.designs[:_MOST_ROWS], start=1)]
-    shown = dict(places[:_LEADERS]) | design_space.baselines(result)
+    shown = dict(places[:_LEADERS]) | result._baselines()
     colour = colours.of_kinds(kind for design in shown.values() for kind in design.costs_by_kind)
 
     yield _table(result, "The leaders", dict(places[:_LEADERS]), "")
-    if design_space.baselines(result):
+    if result._baselines():
         yield _baselines(result)
     yield _by_kind(shown, colour)
     yield _cash_flow(result.best, colour)
@@ -112,7 +108,7 @@ def _table(
 
 def _baselines(result: Ranking) -> Table:
     best = result.best
-    designs = {"the best design": best, **design_space.baselines(result)}
+    designs = {"the best design": best, **result._baselines()}
     most_t = max(design.co2_kg_per_year for design in designs.values()) / 1000
     rows = [
         {

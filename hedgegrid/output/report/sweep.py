@@ -49,16 +49,12 @@ def _answer(result: Sweep) -> list[str]:
 
 
 def _table(result: Sweep) -> Table:
-    first = result.points[0].cost
     reshapes = len({round(p.load_factor, 6) for p in result.points if p.load_factor}) > 1
     rows = [
         {
             **{key: _shown(value) for key, value in point.values.items()},
             _cost_name(result): swept_money(point.cost, result),
-            "Change": number(
-                (point.cost - first) / abs(first) if first and point.cost is not None else None,
-                ".2%",
-            ),
+            "Change": number(result._change(point), ".2%"),
             "Bound": swept_money(point.lower_bound, result),
             "Simulated": swept_money(point.simulated_cost, result),
             "Utility lost": swept_money(point.utility_lost or None, result),

@@ -90,10 +90,8 @@ class Timeline:
 def quantile(graph: Graph, values: Floats, share: float) -> Floats:
     """At each step, the least value with at least this share of the probability at or below it."""
     order, steps = np.lexsort((values, graph.step)), np.arange(graph.steps)
-    first, last = (
-        np.searchsorted(graph.step, steps),
-        np.searchsorted(graph.step, steps, "right") - 1,
-    )
+    first = np.searchsorted(graph.step, steps)
+    last = np.searchsorted(graph.step, steps, "right") - 1
     if share in (0, 1):  # an extreme counts even if its probability is lost in rounding
         return values[order[last if share else first]]
     # Each step's probabilities sum to 1, so the running sum enters step t at t.

@@ -1,12 +1,8 @@
 """A dispatch as text, alone or beside a second plan of the same case."""
 
-from pathlib import Path
-
 from hedgegrid.output.text.formats import gap_of, money, unserved
-from hedgegrid.output.text.ranking import winner
 from hedgegrid.results.comparison import ADAPTIVE, underpays
 from hedgegrid.results.dispatch import Dispatch
-from hedgegrid.results.ranking import Ranking
 from stochastic.base.digits import prints_as_zero
 from stochastic.devices.grid import billed_grids
 from stochastic.simulation.result import half_width, paired
@@ -51,14 +47,6 @@ def cautions(result: Dispatch) -> list[str]:
     ]
 
 
-def study_text(hedged: Dispatch, mean: Dispatch, designs: Ranking | None, page: Path) -> str:
-    lines = ["", f"{hedged.case.name or 'The site'}: the hedged plan", *plan_lines(hedged)]
-    lines += beside(hedged, mean)
-    if designs:
-        lines += ["", *winner(designs), *(f"Note: {note}" for note in designs.notes)]
-    return "\n".join([*lines, "", f"The plots are in {page}, beside the archives."])
-
-
 def plan_lines(result: Dispatch) -> list[str]:
     """A plan's cost, its bound, and what it costs in simulation."""
     graph = {"expected": "at the mean weather", "markov": "on the lattice"}.get(
@@ -86,10 +74,8 @@ def plan_lines(result: Dispatch) -> list[str]:
         lines.append(f"The dearest {tail} of those days cost {money(risk.cvar)} on average (CVaR).")
         proof = ""
         if risk.lower_bound is not None:
-            bound, gap = (
-                money(risk.lower_bound, risk.objective),
-                gap_of(risk.objective, risk.lower_bound),
-            )
+            bound = money(risk.lower_bound, risk.objective)
+            gap = gap_of(risk.objective, risk.lower_bound)
             proof = f", and its bound {bound}: a gap of {gap:.2%}"
         lines.append(
             f"With a weight of {weight:g} on that, the objective is {money(risk.objective)}{proof}."

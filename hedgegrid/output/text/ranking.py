@@ -26,8 +26,7 @@ def ranking_text(result: Ranking) -> str:
         return [label, *sizes, design.connection or "", *amounts, payback, *proof]
 
     rows += [row(str(place), design) for place, design in enumerate(shown, start=1)]
-    baselines = {"isolated": result.isolated, "conventional": result.conventional}
-    rows += [row(name, design) for name, design in baselines.items() if design]
+    rows += [row(name, design) for name, design in result._baselines().items()]
     title = f"{result.case.name or 'The site'}, run by {result.settings.method}"
     lines = [
         f"{title}: the best {len(shown)} of {len(result.designs):,} designs",

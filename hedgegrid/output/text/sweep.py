@@ -11,17 +11,14 @@ def sweep_text(result: Sweep) -> str:
     rows = [[*result.points[0].values, *figures, "status", "best design", ""]]
     loses = any(point.utility_lost for point in result.points)
     reshapes = len({round(p.load_factor, 6) for p in result.points if p.load_factor}) > 1
-    first = result.points[0].cost
     for point in result.points:
-        change = (
-            f"{(point.cost - first) / abs(first):+.2%}" if first and point.cost is not None else ""
-        )
+        change = result._change(point)
         best = f"{describe(point.sizes)}, {point.connection or ''}".rstrip(", ")
         rows.append(
             [
                 *map(str, point.values.values()),
                 swept_money(point.cost, result),
-                change,
+                "" if change is None else f"{change:+.2%}",
                 swept_money(point.simulated_cost, result),
                 swept_money(point.utility_lost, result) * loses,
                 f"{point.load_factor:.2%}" if reshapes and point.load_factor else "",
