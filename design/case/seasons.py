@@ -26,8 +26,8 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
     programme = case.demand_response
     if season is not None:
         if season not in case.seasons:
-            cure = suggest(season, case.seasons) if case.seasons else "It has no [seasons]."
-            raise InputError(f"season: the case has none called {season!r}. {cure}")
+            remedy = suggest(season, case.seasons) if case.seasons else "It has no [seasons]."
+            raise InputError(f"season: the case has none called {season!r}. {remedy}")
         own = case.seasons[season]
         horizon, weather = case._season_horizon(), own.weather or weather
         weather = weather.replace(

@@ -1,4 +1,4 @@
-"""The findings of a search so far, in a form that survives it."""
+"""The checkpoint of a search: its findings so far, from which it can resume."""
 
 import json
 from collections.abc import Callable, Iterable, Sequence

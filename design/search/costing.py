@@ -1,4 +1,4 @@
-"""Price what a search has found: each sizing under every connection, and the two baselines."""
+"""Appraise what a search has found: each sizing under every connection, and the two baselines."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _PLAIN = Connection()
 
 
 class Costing:
-    """Turns the findings in a journal into appraisals."""
+    """Turns the findings in a checkpoint into appraisals."""
 
     def __init__(self, case: Case, evaluator: Evaluator, checkpoint: Checkpoint) -> None:
         if case.economics.years is None:
@@ -36,17 +36,20 @@ class Costing:
 
     def appraisals(self, sizes: Sizes) -> list[Appraisal]:
         """One for each connection, or none if the sizing has no plan."""
-        parts = self._evaluator.parts("operate", sizes)
+        periods = self._evaluator.parts("operate", sizes)
         return [
             appraisal
-            for connection, outages in self._outages(parts).items()
-            if (appraisal := self._appraise("operate", sizes, parts, outages, connection))
+            for connection, outages in self._outages(periods).items()
+            if (appraisal := self._appraise("operate", sizes, periods, outages, connection))
         ]
 
     def floor(self, sizes: Sizes) -> float:
         """A proved bound on a sizing's lifetime cost, under any connection."""
-        finding, parts = self._checkpoint.get("bound", sizes), self._evaluator.parts("bound", sizes)
-        devices = parts[0].site.devices
+        finding, periods = (
+            self._checkpoint.get("bound", sizes),
+            self._evaluator.parts("bound", sizes),
+        )
+        devices = periods[0].site.devices
         # Wearing out early can only add to the cost, unless it pays to spend money early.
         wears = any(
             getattr(device.costs, key, None)
@@ -58,13 +61,13 @@ class Costing:
         plant = owning(devices, None, self._years)
         return finding.bound * annuity(self._rate, self._years) + min(
             sum(payment.present_value(self._rate) for payment in plant + outages)
-            for outages in self._outages(parts).values()
+            for outages in self._outages(periods).values()
         )
 
     def isolated(self, sizes: Sizes) -> Appraisal | None:
-        parts = self._evaluator.parts("isolated", sizes)
-        outages = reliability.isolated(self._case.reliability, self._load_kw(parts), self._years)
-        return self._appraise("isolated", sizes, parts, outages)
+        periods = self._evaluator.parts("isolated", sizes)
+        outages = reliability.isolated(self._case.reliability, self._load_kw(periods), self._years)
+        return self._appraise("isolated", sizes, periods, outages)
 
     def conventional(self, sizes: Sizes) -> Appraisal | None:
         finding = self._checkpoint.get("conventional", sizes)
@@ -74,8 +77,8 @@ class Costing:
             bought_kwh = sum(kwh.get(ELECTRICITY, 0.0) for kwh in finding.usage.fed_kwh.values())
             load_kw = bought_kwh / HOURS_PER_YEAR
         outages = reliability.connected(self._case.reliability, _PLAIN, 0, load_kw, self._years)
-        parts = self._evaluator.parts("conventional", sizes)
-        appraisal = self._appraise("conventional", sizes, parts, outages)
+        periods = self._evaluator.parts("conventional", sizes)
+        appraisal = self._appraise("conventional", sizes, periods, outages)
         return appraisal and replace(appraisal, sizes={})
 
     def completed(self, designs: Sequence[Appraisal], usual: Appraisal | None) -> list[Appraisal]:
@@ -98,7 +101,7 @@ class Costing:
         self,
         kind: Kind,
         sizes: Sizes,
-        parts: Sequence[Period],
+        periods: Sequence[Period],
         outages: list[Payment],
         connection: str | None = None,
     ) -> Appraisal | None:
@@ -106,7 +109,7 @@ class Costing:
         if finding is None or finding.usage is None:
             return None
         return appraise(
-            parts[0].site.devices,
+            periods[0].site.devices,
             finding.usage,
             outages,
             self._rate,
@@ -117,11 +120,11 @@ class Costing:
             solved=finding.solved,
         )
 
-    def _outages(self, parts: Sequence[Period]) -> dict[str | None, list[Payment]]:
+    def _outages(self, periods: Sequence[Period]) -> dict[str | None, list[Payment]]:
         """The reliability payments under each connection, or under none if the case names none."""
-        table, devices = self._case.reliability, parts[0].site.devices.values()
+        table, devices = self._case.reliability, periods[0].site.devices.values()
         generators_kw = sum(d.count * d.capacity_kw for d in devices if isinstance(d, Generator))
-        load_kw = self._load_kw(parts) if table.interruption_cost_per_kwh else 0.0
+        load_kw = self._load_kw(periods) if table.interruption_cost_per_kwh else 0.0
         unbuilt = all(device._size() == 0 for device in devices if is_utility(device))
         if unbuilt and (self.has_grid or not table.connections):  # it is an isolated system
             return {None: reliability.isolated(table, load_kw, self._years)}
@@ -131,13 +134,13 @@ class Costing:
             for name, connection in connections or [(None, _PLAIN)]
         }
 
-    def _load_kw(self, parts: Sequence[Period]) -> float:
+    def _load_kw(self, periods: Sequence[Period]) -> float:
         if (stated := self._case.reliability.average_load_kw) is not None:
             return stated
         demand_kwh = sum(
-            part.repeats * part.site.horizon.hours * float(as_array(device.demand_kw).mean())
-            for part in parts
-            for device in part.site.devices.values()
+            period.repeats * period.site.horizon.hours * float(as_array(device.demand_kw).mean())
+            for period in periods
+            for device in period.site.devices.values()
             if isinstance(device, Load) and device.carrier == ELECTRICITY
         )
         return demand_kwh / HOURS_PER_YEAR

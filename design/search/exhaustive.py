@@ -26,7 +26,7 @@ _RULES_AT_ONCE = 1000
 
 
 class Search:
-    """Every rank makes one and calls `run`. All do the work, and the leader keeps the books.
+    """Every rank makes one and calls `run`. All do the work, and the leader records the findings.
 
     With `top`, a sizing is skipped if a proved bound keeps it out of that many cheapest designs.
     """
@@ -76,7 +76,7 @@ class Search:
         return job.comm.once(self._ranking)
 
     def _work(self, what: str, tasks: Sequence[Task]) -> None:
-        """Do what the journal does not hold of the leader's tasks."""
+        """Do what the checkpoint does not hold of the leader's tasks."""
         lacking = (
             Task(kind, [sizes for sizes in designs if self._checkpoint.get(kind, sizes) is None])
             for kind, designs in tasks
@@ -93,14 +93,14 @@ class Search:
         self._pool.run(iter(due), done)
 
     def _operate(self) -> None:
-        self._price([sizes for sizes in self._designs if self._checkpoint.get("operate", sizes)])
+        self._appraise([sizes for sizes in self._designs if self._checkpoint.get("operate", sizes)])
         if self._ranked:
             self._job.say(f"Resuming: {len(self._ranked):,} are in the archive already")
         self._tick()
 
         def done(task: Task, findings: list[Finding]) -> None:
             self._checkpoint.add(task, findings)
-            self._price(task.designs)
+            self._appraise(task.designs)
             self._tick()
 
         self._pool.run(self._operating_tasks(), done)
@@ -119,7 +119,7 @@ class Search:
             else:
                 yield Task("operate", [sizes])
 
-    def _price(self, designs: Sequence[Sizes]) -> None:
+    def _appraise(self, designs: Sequence[Sizes]) -> None:
         for sizes in designs:
             appraisals = self._ranked[key_of(sizes)] = self._costing.appraisals(sizes)
             for appraisal in appraisals:

@@ -102,9 +102,9 @@ def cautions(designs: Sequence[Appraisal], tried: Sequence[Sizes]) -> Iterator[s
             edge, beyond = ("smallest", "less") if value == min(values) else ("largest", "more")
             yield f"The best {path} is the {edge} that was tried ({value:g}). Try {beyond}."
 
-    rivals = [design for design in designs if design.sizes != best.sizes]
+    others = [design for design in designs if design.sizes != best.sizes]
     to_beat = best.lifetime_cost - 1e-9 * abs(best.lifetime_cost)
-    close = [d for d in rivals if d.lower_bound is not None and d.lower_bound < to_beat]
+    close = [d for d in others if d.lower_bound is not None and d.lower_bound < to_beat]
     if close:
         yield (
             f"The best design leads by less than the solver's gap: {describe(close[0].sizes)} "

@@ -35,47 +35,54 @@ class Year:
         self._unsized: dict[tuple[object, ...], list[Period]] = {}
         self._resized: dict[tuple[object, ...], Device] = {}
 
-    def parts(self, sizes: Sizes, trial: int | None = None, in_order: bool = False) -> list[Period]:
-        """The year of one design. Each numbered `trial` is a timeline of fresh random weather."""
+    def parts(
+        self, sizes: Sizes, replication: int | None = None, in_order: bool = False
+    ) -> list[Period]:
+        """The periods of one design's year. Each `replication` has fresh random weather."""
         in_order |= self.is_timeline
         # Most keys leave the series alone, and then the year need not be put together again.
         shaping = {path: value for path, value in sizes.items() if path in self._shaping_paths}
-        key = (trial, in_order, *sorted(shaping.items()))
+        key = (replication, in_order, *sorted(shaping.items()))
         if key not in self._unsized:
-            self._unsized[key] = self._assemble(shaping, trial, in_order)
+            self._unsized[key] = self._assemble(shaping, replication, in_order)
         plain = by_device({path: value for path, value in sizes.items() if path not in shaping})
-        parts = []
-        for number, part in enumerate(self._unsized[key]):
-            devices = dict(part.site.devices)
+        periods = []
+        for number, period in enumerate(self._unsized[key]):
+            devices = dict(period.site.devices)
             for name, keys in plain.items():
                 if (own := (key, number, name, *keys.items())) not in self._resized:
                     self._resized[own] = resized(devices, name, keys)
                 devices[name] = self._resized[own]
-            parts.append(
-                Period(replace(part.site, devices=devices), part.repeats, part.season, part.place)
+            periods.append(
+                Period(
+                    replace(period.site, devices=devices),
+                    period.repeats,
+                    period.season,
+                    period.place,
+                )
             )
-        return parts
+        return periods
 
     def graph(self, number: int, site: Site) -> Graph | None:
-        """The graph that all designs share for a part, unless this one has other hours of sun."""
+        """The graph that all designs share for a period, unless this one has other hours of sun."""
         usual = self.parts({})[number].site
         return self._graphs[number] if np.array_equal(site.sky.sunlit, usual.sky.sunlit) else None
 
     @cached_property
     def is_certain(self) -> bool:
         """Whether the weather can only turn out one way."""
-        return all(part.site.sky.count_paths() == 1 for part in self._horizons(self._case))
+        return all(period.site.sky.count_paths() == 1 for period in self._horizons(self._case))
 
     @cached_property
     def horizons(self) -> float:
         """How many horizons go by in a year."""
-        return sum(part.repeats for part in self._horizons(self._case))
+        return sum(period.repeats for period in self._horizons(self._case))
 
     @cached_property
     def _graphs(self) -> list[Graph]:
-        return [graph_for(part.site, self._settings) for part in self.parts({})]
+        return [graph_for(period.site, self._settings) for period in self.parts({})]
 
-    def _assemble(self, shaping: Sizes, trial: int | None, in_order: bool) -> list[Period]:
+    def _assemble(self, shaping: Sizes, replication: int | None, in_order: bool) -> list[Period]:
         case = self._case
         if shaping:
             changed = by_device(shaping)  # a design's value holds in every season
@@ -96,13 +103,15 @@ class Year:
         if not in_order:
             return dated(case, horizons)
         usual = self._horizons(self._case) if shaping else horizons
-        rng = np.random.default_rng([self._settings.seed, 0 if trial is None else trial + 1])
+        rng = np.random.default_rng(
+            [self._settings.seed, 0 if replication is None else replication + 1]
+        )
 
         def levels(number: int, count: int) -> Floats:
             site = usual[number].site
             if len(site.chain.levels) == 1:
                 return np.full((count, site.horizon.steps), site.chain.levels[0])
-            if trial is not None:
+            if replication is not None:
                 return site.sky.levels_along(site.sky.sample(count, int(rng.integers(2**62))))
             leaves = min(self._settings.scenarios, count)
             graph = tree(site.sky, leaves, self._settings.seed, stakes=site.clear_sky)
@@ -113,13 +122,13 @@ class Year:
     def _horizons(self, case: Case) -> list[Period]:
         days: dict[str | None, float] = {name: s._days() for name, s in case.seasons.items()}
         days = days or {None: 1.0}
-        parts = []
+        periods = []
         for title, length in days.items():
             site = site_of(one_horizon(case, self._sun, title))
             site = replace(site, chain=replace(site.chain, forecast=None))  # it is of one day only
             hours = HOURS_PER_YEAR * length / sum(days.values())
-            parts.append(Period(site, hours / site.horizon.hours, title))
-        return parts
+            periods.append(Period(site, hours / site.horizon.hours, title))
+        return periods
 
 
 def _shaping(device: Device) -> Iterable[str]:

@@ -32,11 +32,11 @@ _MOST_REPEATED_STEPS = 40_000
 
 
 class Place(NamedTuple):
-    """How the parts make up a year."""
+    """How the periods make up a year."""
 
     calendar: Calendar
     order: Ints
-    """Which part each horizon is."""
+    """Which period each horizon is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +51,23 @@ class Period:
 
 
 def timeline(
-    case: Case, parts: Sequence[Period], levels: Callable[[int, int], Floats], seed: int
+    case: Case, periods: Sequence[Period], levels: Callable[[int, int], Floats], seed: int
 ) -> Period:
     """The horizons one after another, each with weather drawn for it, as a single certain site."""
     # A year of data is used as it was recorded, unless the case asks for its typical days.
     recorded = case._is_year() and case.design.year == "hourly"
-    order = _order(case, parts, days=round(case.horizon.hours / 24) if recorded else 365)
-    sites, seasons = [part.site for part in parts], case.seasons.values()
+    order = _order(case, periods, days=round(case.horizon.hours / 24) if recorded else 365)
+    sites, seasons = [period.site for period in periods], case.seasons.values()
     horizon = sites[0].horizon
     sun = np.zeros((len(order), horizon.steps))
     for number in np.unique(order).tolist():
         sun[order == number] = levels(number, int((order == number).sum()))
 
     def laid_out(tables: Sequence[T], own: Table, stated: list[Mapping[str, Any]]) -> T:
-        """From each part's table, the case's own, and the keys that each season states."""
-        by_part, days = [dict(table._series()) for table in tables], {}
+        """From each period's table, the case's own, and the keys that each season states."""
+        by_period, days = [dict(table._series()) for table in tables], {}
         for key, whole in own._series():
-            values = [series[key] for series in by_part]
+            values = [series[key] for series in by_period]
             if len(set(values)) > 1 or isinstance(values[0], tuple):
                 typical = [np.broadcast_to(as_array(value), horizon.steps) for value in values]
                 days[key] = np.array(typical)[order]
@@ -107,17 +107,19 @@ def timeline(
     return Period(site, HOURS_PER_YEAR / long.hours)
 
 
-def dated(case: Case, parts: list[Period], whole: bool = False) -> list[Period]:
-    """The parts, with each grid that bills by the month told which days their steps stand for."""
+def dated(case: Case, periods: list[Period], whole: bool = False) -> list[Period]:
+    """The periods, with each grid that bills by the month told which days their steps stand for."""
     if not billed_grids(case.devices):
-        return parts
-    order = np.zeros(1, dtype=np.int64) if whole else _order(case, parts, days=365)
-    horizon = parts[0].site.horizon
+        return periods
+    order = np.zeros(1, dtype=np.int64) if whole else _order(case, periods, days=365)
+    horizon = periods[0].site.horizon
     year = by_month(_through_the_year(case, len(order) * horizon.steps)).recurring()
     found = []
-    for number, part in enumerate(parts):
-        own = year.folded(order[year.step // horizon.steps] == number, horizon.steps, part.repeats)
-        found.append(replace(part, site=on_calendar(part.site, own), place=Place(year, order)))
+    for number, period in enumerate(periods):
+        own = year.folded(
+            order[year.step // horizon.steps] == number, horizon.steps, period.repeats
+        )
+        found.append(replace(period, site=on_calendar(period.site, own), place=Place(year, order)))
     return found
 
 
@@ -130,15 +132,15 @@ def _through_the_year(case: Case, steps: int) -> Horizon:
     return case.horizon.replace(start=first, timezone=None, steps=steps)
 
 
-def _order(case: Case, parts: Sequence[Period], days: int) -> Ints:
-    """Which part each horizon of the timeline is, from January on."""
-    horizon = parts[0].site.horizon
+def _order(case: Case, periods: Sequence[Period], days: int) -> Ints:
+    """Which period each horizon of the timeline is, from January on."""
+    horizon = periods[0].site.horizon
     season_of = {m: n for n, s in enumerate(case.seasons.values()) for m in s.months or ()}
     if season_of:
         runs = groupby(season_of[month] for month in month_of_each_day(days).tolist())
         spans = [(number, len(list(run)) * 24 / horizon.hours) for number, run in runs]
     else:
-        spans = [(number, part.repeats) for number, part in enumerate(parts)]
+        spans = [(number, period.repeats) for number, period in enumerate(periods)]
     steps = horizon.steps * sum(count for _, count in spans)
     if (billed := billed_grids(case.devices)) and horizon.step_minutes < 1:
         raise InputError(

@@ -75,25 +75,25 @@ def backtest(
     whole = as_case(case)
     names = _strategies(strategies, whole)
     fitted: Fitted = {}
-    trials = [
+    pending = [
         (values, BacktestRun(one_horizon(variant, sun), settings, fitted))
         for values, variant in (_variants(case, vary) if vary else [({}, whole)])
     ]
-    for _, trial in trials if set(names) & set(FORECASTING) else ():
-        trial.information.require(forecasters)
+    for _, backtest_run in pending if set(names) & set(FORECASTING) else ():
+        backtest_run.information.require(forecasters)
 
     def replay() -> dict[str, Run]:
         runs = {}
-        while trials:  # each is let go with its stages
-            values, trial = trials.pop(0)
+        while pending:  # each is let go with its stages
+            values, backtest_run = pending.pop(0)
             for strategy in names:
                 for forecaster in forecasters if strategy in FORECASTING else [None]:
                     name = ", ".join(filter(None, (strategy, forecaster, _where(values))))
-                    run = trial.run(strategy, forecaster, name, progress or silent)
+                    run = backtest_run.run(strategy, forecaster, name, progress or silent)
                     runs[name] = replace(run, values=values)
         return runs
 
-    result = Backtest(whole, settings.replace(history_days=trials[0][1].history_days), {})
+    result = Backtest(whole, settings.replace(history_days=pending[0][1].history_days), {})
     result = replace(result, runs=world().once(replay))
     _warn_of_failures(result)
     return result

@@ -46,8 +46,8 @@ def compare(
     planned = _on_equal_terms(case, season)
     names = _checked(strategies, STRATEGIES, planned)
     days = random_days(site_of(planned).sky, job.settings.paths, job.settings.seed)
-    contest = ComparisonRun(planned, case.design.conventional, days, job)
-    return contest.run(names if strategies else contest.with_adaptive(names))
+    comparison = ComparisonRun(planned, case.design.conventional, days, job)
+    return comparison.run(names if strategies else comparison.with_adaptive(names))
 
 
 @collective
@@ -84,8 +84,8 @@ def backtest_weather(
     if was_fitted_on(planned.weather, record):
         warn("The chain was fitted on these very days, which flatters it. Replay another year.")
     days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)
-    contest = ComparisonRun(planned, case.design.conventional, days, job)
-    result = contest.run(names if strategies else contest.with_adaptive(names))
+    comparison = ComparisonRun(planned, case.design.conventional, days, job)
+    result = comparison.run(names if strategies else comparison.with_adaptive(names))
     return replace(result, source=record.source, dates=record.dates)
 
 

@@ -76,8 +76,8 @@ def search(
     # The leader's list holds, in case each rank drew its own at random.
     listed = job.comm.once(lambda: _listed(case, designs))
 
-    def run(journal: Checkpoint) -> Ranking:
-        ready = job.interruptible(lambda: Search(case, sun, listed, job, journal, top))
+    def run(checkpoint: Checkpoint) -> Ranking:
+        ready = job.interruptible(lambda: Search(case, sun, listed, job, checkpoint, top))
         found = ready.run(workers or cpu_count())
         return Ranking(**vars(found))  # with plots, of which `design` knows nothing
 

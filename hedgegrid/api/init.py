@@ -1,4 +1,4 @@
-"""A first case from a user's own load, weather and tariff: a site that may add PV and a battery."""
+"""`start_case`: a first case, with PV and a battery, from a user's load, weather and tariff."""
 
 import math
 import os

@@ -1,4 +1,4 @@
-"""What was understood of a data file, and the TOML that reads it the same way in a case."""
+"""`inspect_file`: how is a data file read, and what TOML reads it that way in a case?"""
 
 from collections.abc import Iterator
 from dataclasses import replace

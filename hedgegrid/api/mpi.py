@@ -1,4 +1,4 @@
-"""Ranks that were given different work would wait for each other for ever, so they compare it."""
+"""Check that all MPI ranks were given the same work, or they would wait for ever."""
 
 import inspect
 from collections.abc import Callable, Mapping

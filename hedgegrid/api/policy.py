@@ -1,4 +1,4 @@
-"""A plan at work: what to do now, and how to plan the rest of the day from here."""
+"""`Policy` and `replan`: what should be done now, and for the rest of the day?"""
 
 import os
 import reprlib

@@ -1,4 +1,4 @@
-"""Any series from any ordinary file: a meter's export, a price download, a column of weather."""
+"""`read_series`: a series from any ordinary file, such as a meter's export or a price download."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""A tariff from OpenEI's Utility Rate Database, from its API or its bulk download."""
+"""`read_tariff`: a tariff from OpenEI's Utility Rate Database, by its API or its bulk download."""
 
 import json
 import os

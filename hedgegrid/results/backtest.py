@@ -140,13 +140,13 @@ class Backtest(Result, Record):
     def correlations(self) -> dict[str, dict[str, float]]:
         """By strategy and series: Pearson's r of `error_against_cost`, wherever it has one."""
         found: dict[str, dict[str, float]] = {}
-        dearest = max(abs(run.day_costs).max() for run in self.runs.values())
+        largest_cost = max(abs(run.day_costs).max() for run in self.runs.values())
         for strategy, series in {
             (r.strategy, s): 0 for r in self.runs.values() for s in r.day_rmse
         }:
             days = np.array(self.error_against_cost(series, strategy))
             name, _, key = series.rpartition(".")
-            sizes = abs(as_array(getattr(self.case.devices[name], key) or 0)).max(), dearest
+            sizes = abs(as_array(getattr(self.case.devices[name], key) or 0)).max(), largest_cost
             if days.shape[1] > 2 and (np.ptp(days, axis=1) > 1e-9 * np.array(sizes)).all():
                 found.setdefault(strategy, {})[series] = float(np.asarray(np.corrcoef(days))[0, 1])
         return found

@@ -1,4 +1,4 @@
-"""Strategies side by side on the same days, random or recorded."""
+"""The result of `compare`: strategies side by side on the same days, random or recorded."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -43,7 +43,7 @@ class Strategy(Record):
     """To plan."""
     day_costs: Floats = field(repr=False)
     day_luck: Floats = field(repr=False)
-    """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
+    """The control variate: what each day's weather added to its cost. `mean` leaves it out."""
     discomfort_degree_hours: float = 0.0
     stress: Stress | None = field(default=None, repr=False)
     commitment: Commitment | None = None
@@ -92,7 +92,7 @@ class Comparison(Result, Record):
     @property
     def best(self) -> str | None:
         """The cheapest of the strategies that could really run the site, on the case's terms."""
-        return self._cheapest(self._rivals())
+        return self._cheapest(self._eligible())
 
     @property
     def value_of_stochastic_solution(self) -> Estimate | None:
@@ -129,7 +129,7 @@ class Comparison(Result, Record):
         """Those that run this very site, from the past alone."""
         return {n: self.strategies[n] for n in (*POLICIES, ADAPTIVE) if n in self.strategies}
 
-    def _rivals(self) -> list[str]:
+    def _eligible(self) -> list[str]:
         """The policies that commit as the case asks, or all if none does."""
         policies, terms = self._policies(), (None, self.case.operation.commitment)
         return [n for n, own in policies.items() if own.commitment in terms] or list(policies)

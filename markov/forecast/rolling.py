@@ -22,7 +22,7 @@ _SINGLE: dict[str, Fit] = {
 FORECASTERS = (*_SINGLE, *COMBINATIONS)
 
 _DAYS_TO_LEARN, _DAYS_TO_COMBINE = 4, 7
-_DAYS_OF_TRIALS, _TRIALS_A_DAY = 14, 24
+_VALIDATION_DAYS, _ORIGINS_A_DAY = 14, 24
 _STEADY_DAYS = 7
 
 
@@ -70,13 +70,13 @@ class Rolling:
     def _combined(self, name: str, step: int, steps: int) -> Predict:
         """Weights for each lead, from the committee's own forecasts of the days before `step`."""
         day = self.series.day
-        first = max(step - _DAYS_OF_TRIALS * day, _DAYS_TO_LEARN * day)
-        trials = np.arange(first, step, max(day // _TRIALS_A_DAY, 1))
-        tried, actual = self._committee(trials, min(steps, day)), self.series.until(step).values
+        first = max(step - _VALIDATION_DAYS * day, _DAYS_TO_LEARN * day)
+        earlier = np.arange(first, step, max(day // _ORIGINS_A_DAY, 1))
+        tried, actual = self._committee(earlier, min(steps, day)), self.series.until(step).values
         weights = []
         for lead in range(min(steps, day)):
-            over = trials + lead < step
-            weights.append(COMBINATIONS[name](tried[over, lead], actual[trials[over] + lead]))
+            over = earlier + lead < step
+            weights.append(COMBINATIONS[name](tried[over, lead], actual[earlier[over] + lead]))
         by_lead = np.array(weights)[np.arange(steps).clip(max=day - 1)]
         return lambda _, origins, steps: np.asarray(
             by_lead[:, 0] + (self._committee(origins, steps) * by_lead[:, 1:]).sum(axis=-1)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import h5py
 
 FORMAT_VERSION = 1
-JOURNAL = "journal"
+CHECKPOINT = "journal"  # the name that stored archives give its dataset
 
 Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit | Backtest | ForecastScores | Bill
 ResultOrPath = Result | str | os.PathLike[str]
@@ -98,7 +98,7 @@ def _load(path: Path, needs_classes: bool) -> Result:
     with reading(path) as file:
         if file.attrs["kind"] == "design" and "designs" not in file:
             raise InputError(f"{path} holds an unfinished search. Run it again, and it resumes.")
-        fields = {name: hdf5.read(file[name]) for name in file if name != JOURNAL}
+        fields = {name: hdf5.read(file[name]) for name in file if name != CHECKPOINT}
         case = hdf5.listed(fields.get("case", {"devices": {}}))
         devices = case["devices"]
         unknown = {name: why for name, keys in devices.items() if (why := why_unknown(keys))}

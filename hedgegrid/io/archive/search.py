@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 
 from design.case.sizes import Sizes
-from hedgegrid.io.archive import JOURNAL, Damaged, hdf5, new_archive, reading, store
+from hedgegrid.io.archive import CHECKPOINT, Damaged, hdf5, new_archive, reading, store
 from hedgegrid.io.atomic import Writer
 from hedgegrid.io.fingerprints import Fingerprint, differences, digest
 from hedgegrid.results.ranking import Ranking
@@ -20,7 +20,7 @@ _CHECKSUM = ', "checksum": '
 class SearchArchive(Writer):
     """Whenever the search is killed, the file holds what was found.
 
-    Each line of the journal ends in a checksum of itself and of the search's `inputs`. It also has
+    Each line of the checkpoint ends in a checksum of itself and of the search's `inputs`. It has
     the digest of its design's `equations`, since a change may show at some sizes and not at others.
     """
 
@@ -53,14 +53,14 @@ class SearchArchive(Writer):
 
     def _trusted_lines(self) -> list[str]:
         with reading(self.path) as file:
-            if JOURNAL not in file:
+            if CHECKPOINT not in file:
                 return self._afresh("it holds a result, but not the journal of a search")
-            if "inputs" not in file[JOURNAL].attrs:
+            if "inputs" not in file[CHECKPOINT].attrs:
                 return self._afresh("an earlier release wrote it, whose costs and bounds differ")
-            before = json.loads(file[JOURNAL].attrs["inputs"])
+            before = json.loads(file[CHECKPOINT].attrs["inputs"])
             if changed := differences(before, self._inputs, "in the archive", "now"):
                 return self._afresh(changed)
-            lines = file[JOURNAL].asstr(errors="replace")[()].tolist()
+            lines = file[CHECKPOINT].asstr(errors="replace")[()].tolist()
             own = [x for x in lines if x == self._with_checksum(x.rpartition(_CHECKSUM)[0])]
         for entry in map(json.loads, own):
             if entry["equations"] != self._equations(entry["sizes"]):
@@ -81,15 +81,15 @@ class SearchArchive(Writer):
 
     def _append(self, lines: Sequence[str]) -> None:
         if lines:
-            journal = self._file[JOURNAL]
-            journal.resize((len(journal) + len(lines),))
-            journal[-len(lines) :] = lines
+            dataset = self._file[CHECKPOINT]
+            dataset.resize((len(dataset) + len(lines),))
+            dataset[-len(lines) :] = lines
 
     @cached_property
     def _file(self) -> h5py.File:
         file = self.enter_context(new_archive("design"))
-        journal = file.create_dataset(JOURNAL, (0,), h5py.string_dtype(), maxshape=(None,))
-        journal.attrs.update(
+        dataset = file.create_dataset(CHECKPOINT, (0,), h5py.string_dtype(), maxshape=(None,))
+        dataset.attrs.update(
             fingerprint=self._fingerprint, inputs=json.dumps(self._inputs), encoding="json"
         )
         return file

@@ -1,4 +1,4 @@
-"""Read a case from TOML, with the series and the weather that it points to."""
+"""`load_case`: read a case from TOML, with the series and the weather that it points to."""
 
 import math
 import os
@@ -40,7 +40,7 @@ _SLIPS = (
     (r"^[^=]*= *-?[\d.]+ *(%|[a-zA-Z]+) *$", "Give the number alone, and 50 % as 0.5."),
     (r"^[^=]*= *[a-zA-Z][\w ./]*$", "Put text in quotes."),
 )
-"""What people type by mistake, as a pattern for the line, and its cure."""
+"""What people type by mistake, as a pattern for the line, and its remedy."""
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
@@ -85,14 +85,16 @@ def _depth(document: Document) -> int:
 
 
 def _syntax(error: ValueError, text: str) -> str:
-    """The parser's finding, the line that it means, and the likeliest cure."""
+    """The parser's finding, the line that it means, and the likeliest remedy."""
     lines = text.rstrip().split("\n")
     fault = str(error).replace("at end of document", f"at line {len(lines)}, the end")
     if not (found := re.search(r"at line (\d+)", fault)):
         return f"{fault}."
     line = lines[min(int(found[1]), len(lines)) - 1].strip(" \t")
-    cure = next((cure for slip, cure in _SLIPS if re.search(slip, line.partition("#")[0])), "")
-    return f"{fault}: `{line[:80]}{'…' * (len(line) > 80)}`. {cure}".rstrip()
+    remedy = next(
+        (remedy for slip, remedy in _SLIPS if re.search(slip, line.partition("#")[0])), ""
+    )
+    return f"{fault}: `{line[:80]}{'…' * (len(line) > 80)}`. {remedy}".rstrip()
 
 
 def case_from(document: Mapping[str, Any], folder: Path) -> Case:

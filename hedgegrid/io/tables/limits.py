@@ -8,11 +8,13 @@ from stochastic.base.errors import InputError
 class Limit(NamedTuple):
     most: int
     of: str
-    cure: str
+    remedy: str
 
     def check(self, source: object, count: float) -> None:
         if count > self.most:
-            raise InputError(f"{source} is past the limit of {self.most:,} {self.of}. {self.cure}")
+            raise InputError(
+                f"{source} is past the limit of {self.most:,} {self.of}. {self.remedy}"
+            )
 
 
 MB = 2**20

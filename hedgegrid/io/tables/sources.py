@@ -158,8 +158,8 @@ def _sheet(path: Path, data: bytes, dialect: Dialect) -> str:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = [s for s in book.worksheets if plain(dialect.sheet or s.title) == plain(s.title)]
         if not sheets:
-            cure = suggest(dialect.sheet or "", book.sheetnames)
-            raise InputError(f"{path} has no sheet {dialect.sheet!r}. {cure}")
+            remedy = suggest(dialect.sheet or "", book.sheetnames)
+            raise InputError(f"{path} has no sheet {dialect.sheet!r}. {remedy}")
 
         def merit(rows: list[list[str]]) -> tuple[bool, bool]:
             named = any(plain(cell) == plain(dialect.column or "?") for r in rows for cell in r)

@@ -125,11 +125,11 @@ def find_column(path: Path, table: Layout, column: str | None, taken: Collection
     if len(matches) > 1:
         raise InputError(f"{path} has {len(matches)} columns named {column!r}. Rename all but one.")
     if not matches:
-        cure = "It has no header: add one, or leave out column."
+        remedy = "It has no header: add one, or leave out column."
         if names:
             longer = [name for name in names if plain(column) in plain(name)]
-            cure = suggest(column, longer or filter(None, names))
-        raise InputError(f"{path} has no column {column!r}. {cure}")
+            remedy = suggest(column, longer or filter(None, names))
+        raise InputError(f"{path} has no column {column!r}. {remedy}")
     return matches[0]
 
 
@@ -149,8 +149,8 @@ def _only_numeric(path: Path, names: list[str], body: list[Row], taken: Collecti
         raise InputError(f"{path} has no column of numbers. Its data begin on line {body[0].line}.")
     headings = ", ".join(repr(names[i]) for i in found[:20] if i < len(names))
     headings += f", or {len(found) - 20:,} more" * (len(found) > 20 and bool(headings))
-    cure = f"Set column to one of {headings}." if headings else "Add a header, and set column."
-    raise InputError(f"{path} has {len(found)} columns of numbers. {cure}")
+    remedy = f"Set column to one of {headings}." if headings else "Add a header, and set column."
+    raise InputError(f"{path} has {len(found)} columns of numbers. {remedy}")
 
 
 def check_rows(path: Path, table: Layout, position: int) -> None:

@@ -101,8 +101,8 @@ def read_bytes(path: Path, limit: Limit = FILE_MB) -> bytes:
         return data
     except FileNotFoundError:
         beside = sorted(other.name for other in path.parent.glob("*") if other.is_file())
-        cure = suggest(path.name, beside) if beside else "Check the path."
-        raise InputError(f"{path} does not exist. {cure}") from None
+        remedy = suggest(path.name, beside) if beside else "Check the path."
+        raise InputError(f"{path} does not exist. {remedy}") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 

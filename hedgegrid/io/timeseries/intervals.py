@@ -106,7 +106,7 @@ def _step_seconds(entries: Entries, clock: Ints, lengths: Ints | None) -> int:
     gaps, counts = np.unique(np.diff(np.unique(clock)), return_counts=True)
     if not gaps.size:
         if len(clock) > 2:
-            raise InputError(f"{entries.source}: all rows have one time. {_cure(entries)}")
+            raise InputError(f"{entries.source}: all rows have one time. {_remedy(entries)}")
         return 3600 if lengths is None else int(lengths.max())
     stated = gaps[np.isin(gaps, lengths)] if lengths is not None else gaps[:0]
     step = int(stated[0] if stated.size else gaps[counts.argmax()])
@@ -194,15 +194,15 @@ def _without_copies(entries: Entries, order: Ints, starts: Ints, lacks_zone: boo
             dropped.append(i - 1)
             continue
         is_autumn = len(again) < len(order) / 3 and starts[one] % DAY <= 4 * 3600
-        cure = _NAME_THE_ZONE if lacks_zone and is_autumn else _cure(entries)
+        remedy = _NAME_THE_ZONE if lacks_zone and is_autumn else _remedy(entries)
         raise InputError(
             f"{entries.where(other)}: {entries.stamps[other]!r} is also the time of "
-            f"{entries.where(one).removeprefix(f'{entries.paths[other]}, ')}. {cure}"
+            f"{entries.where(one).removeprefix(f'{entries.paths[other]}, ')}. {remedy}"
         )
     return np.delete(order, dropped)
 
 
-def _cure(entries: Entries) -> str:
+def _remedy(entries: Entries) -> str:
     for name, held in entries.labels.items():
         return (
             f"If the file holds several series, choose one with where: {name} has "

@@ -33,5 +33,5 @@ def _is_whole(value: object, most: int) -> bool:
     return isinstance(value, int | np.integer) and value is not True and 1 <= int(value) <= most
 
 
-def _wrong(name: str, value: object, cure: str) -> InputError:
-    return InputError(f"{name}: it is {reprlib.repr(value)}. {cure}")
+def _wrong(name: str, value: object, remedy: str) -> InputError:
+    return InputError(f"{name}: it is {reprlib.repr(value)}. {remedy}")

@@ -117,8 +117,10 @@ def _with_chain(weather: Weather, chain: Chain) -> Weather:
 def _season(source: object, months: Sequence[int] | None, covered: set[int]) -> tuple[int, ...]:
     season = covered if months is None else set(map(int, months))
     if lacking := season - covered:
-        cure = f"Choose months from {_listed(sorted(covered))}." if covered else "Use another file."
-        raise InputError(f"{source} has no daylight in month {_listed(sorted(lacking))}. {cure}")
+        remedy = (
+            f"Choose months from {_listed(sorted(covered))}." if covered else "Use another file."
+        )
+        raise InputError(f"{source} has no daylight in month {_listed(sorted(lacking))}. {remedy}")
     return tuple(sorted(season))
 
 

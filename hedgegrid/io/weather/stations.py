@@ -50,8 +50,8 @@ class WeatherFile:
                 name if name in _ALIASES else own
                 for name, own in zip(names, self.parsed.names, strict=True)
             )
-            cure = suggest(heading, filter(None, offered))
-            raise InputError(f"{self.path} has no column {heading!r}. {cure}")
+            remedy = suggest(heading, filter(None, offered))
+            raise InputError(f"{self.path} has no column {heading!r}. {remedy}")
         at = names.index(wanted)
         cells = [row[at] if at < len(row) else "" for row in self.parsed.cells]
         values = np.array([number(cell, ".") for cell in cells], dtype=np.float64)

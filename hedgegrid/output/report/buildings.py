@@ -17,18 +17,18 @@ _BAND = "#e4e7ea"
 
 
 def blocks(result: Dispatch) -> Iterator[Block]:
-    courses = {
+    by_building = {
         name: Dynamics(building, result.case.horizon)
         for name, building in result.case.devices.items()
         if isinstance(building, Building)
     }
-    for name, dynamics in courses.items():
+    for name, dynamics in by_building.items():
         # The air, and whatever else has limits, such as a cold store's product.
         for node in sorted({0, *np.flatnonzero(dynamics.limited.any(axis=0)).tolist()}):
             yield _temperature(result, name, dynamics, node)
     yield from _virtual_stores(result)
-    if courses:
-        rows = [_row(result, name) for name in courses]
+    if by_building:
+        rows = [_row(result, name) for name in by_building]
         note = "Temperatures count empty hours too. The rest are means over the weather."
         yield Table("The buildings", rows, note, text=("Building",))
 

@@ -38,8 +38,8 @@ def _answer(result: Comparison) -> Iterator[str]:
     way += f" ({best})" * (not way.endswith(best))
     way += " on a day-ahead schedule" * (best not in (result._unlike() or [best]))
     yield f"The cheapest way to run the site is {way}, at {money(cost)} a day."
-    rivals = (name for name in result._rivals() if name not in (best, *result._underpaying()))
-    extras = {name: result.difference(name, best) for name in rivals}
+    others = (name for name in result._eligible() if name not in (best, *result._underpaying()))
+    extras = {name: result.difference(name, best) for name in others}
     leads = {name: max(more - ci95, 0) for name, (more, ci95) in extras.items()}
     if ties := [name for name, lead in leads.items() if lead <= _TIE * abs(cost)]:
         yield f"These days cannot tell it apart from {' or '.join(ties)}."

@@ -41,7 +41,7 @@ def breakdown(
 
 
 def distribution(title: str, plans: Sequence[tuple[Key, Simulation]], unit: str) -> Chart:
-    """Histograms of day costs on the same bins. The dearest days are pooled in the last one."""
+    """Histograms of day costs on the same bins. The last bin pools the most expensive days."""
     every = np.concatenate([days.day_costs for _, days in plans])
     least, most = every.min(), every.max()
     # One ruinous day would squeeze all the others into one bin, so the axis stops short of it.

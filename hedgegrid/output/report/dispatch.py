@@ -64,8 +64,8 @@ def _in_short(result: Dispatch) -> str:
         return f"Running the site for {span} {what}, in the weather that was planned for."
     sentence = f"Running the site for {span} {what}{' on average' * (not is_certain)}."
     if days and days.paths >= 20 and not is_certain:
-        dear = money(float(np.quantile(days.day_costs, 0.95)))
-        sentence += f" One time in 20 it is {dear} or more."
+        quantile_95 = money(float(np.quantile(days.day_costs, 0.95)))
+        sentence += f" One time in 20 it is {quantile_95} or more."
     return sentence
 
 

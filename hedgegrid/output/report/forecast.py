@@ -33,10 +33,10 @@ def section(result: ForecastScores) -> Section:
 def _blocks(result: ForecastScores) -> Iterator[Block]:
     note = "In the unit of the series. The bias is above 0 where forecasts are too high."
     yield Table.of_lines("The scores", score_rows(result), "Forecaster", note)
-    rivals = {"naive": colours.SECOND, result.best: colours.FIRST}
-    keys = [Key(name, colour, "line") for name, colour in rivals.items()]
+    compared = {"naive": colours.SECOND, result.best: colours.FIRST}
+    keys = [Key(name, colour, "line") for name, colour in compared.items()]
     yield _last_days(result, keys)
-    yield _errors(result, rivals)
+    yield _errors(result, compared)
     yield _by_lead(result, keys)
 
 

@@ -33,7 +33,7 @@ def dispatch_text(result: Dispatch) -> str:
 
 
 def cautions(result: Dispatch) -> list[str]:
-    """A day that starts from no peak bears a month's demand charges, and looks far too dear."""
+    """A day that starts from no peak bears a month's demand charges, and looks too expensive."""
     cost = result.expected_cost
     return [
         f"{money(charges, cost)} of the cost is {name}'s demand charges, which fall once a month. "
