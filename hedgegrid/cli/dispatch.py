@@ -12,20 +12,12 @@ from hedgegrid.output.text.dispatch import dispatch_text
 def add_commands(command: Command) -> None:
     sub = command(dispatch, "example:campus --method markov -o day.h5")
     sub.add_argument("--method", choices=METHODS, default="ph", help="(default: ph)")
-    sub.add_argument(
-        "--risk-weight",
-        type=float,
-        default=0,
-        metavar="W",
-        help="the share of the objective that is the CVaR of the day's cost (default: 0)",
-    )
-    sub.add_argument(
-        "--risk-level",
-        type=float,
-        default=0.9,
-        metavar="Q",
-        help="that CVaR is the mean beyond this quantile (default: 0.9)",
-    )
+    for flag, default, metavar, meaning in (
+        ("--risk-weight", 0, "W", "the share of the objective that is the CVaR of the day's cost"),
+        ("--risk-level", 0.9, "Q", "that CVaR is the mean beyond this quantile"),
+    ):
+        meaning += f" (default: {default})"
+        sub.add_argument(flag, type=float, default=default, metavar=metavar, help=meaning)
     add_planning(sub)
 
 

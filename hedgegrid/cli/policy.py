@@ -58,17 +58,12 @@ def _add_state(parser: ArgumentParser) -> None:
         help="the one about to begin (default: 1, the first)",
     )
     parser.add_argument("--sun", type=float, metavar="LEVEL", help="as a share of clear sky")
-    for flag, name, kind, metavar, meaning in (
+    each = "GENERATOR=H,H,…"
+    for flag, name, kind, form, meaning in (
         ("--level", "levels_kwh", float, "STORE=KWH", "a store's level"),
         ("--units-on", "units_on", int, "GENERATOR=N", "how many units ran in the step before"),
-        ("--hours-on", "hours_on", _hours, "GENERATOR=H,H,…", "how long each has run"),
-        (
-            "--hours-off",
-            "hours_off",
-            _hours,
-            "GENERATOR=H,H,…",
-            "how long each idle unit has stood",
-        ),
+        ("--hours-on", "hours_on", _hours, each, "how long each has run"),
+        ("--hours-off", "hours_off", _hours, each, "how long each idle unit has stood"),
         (
             "--carried",
             "carried",
@@ -77,14 +72,8 @@ def _add_state(parser: ArgumentParser) -> None:
             "any other state: a temperature, a backlog, the peak so far",
         ),
     ):
-        parser.add_argument(
-            flag,
-            dest=name,
-            action="append",
-            type=named(kind, metavar),
-            metavar=metavar,
-            help=meaning,
-        )
+        read = named(kind, form)
+        parser.add_argument(flag, dest=name, action="append", type=read, metavar=form, help=meaning)
 
 
 def _hours(text: str) -> list[float]:

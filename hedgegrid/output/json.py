@@ -12,7 +12,6 @@ from hedgegrid.results.dispatch import Dispatch
 from hedgegrid.results.fit import WeatherFit
 from hedgegrid.results.ranking import Ranking
 from hedgegrid.results.sweep import Sweep
-from stochastic.simulation.result import Simulation
 
 
 def text(form: dict[str, Any]) -> str:
@@ -22,8 +21,9 @@ def text(form: dict[str, Any]) -> str:
 
 def dispatch(result: Dispatch) -> dict[str, Any]:
     names = "method status expected_cost cost_ci95 lower_bound gap scenarios exact seconds"
+    simulated = "mean ci95 paths unserved_kwh discomfort_degree_hours penalty penalty_per_kwh"
     return {name: getattr(result, name) for name in names.split()} | {
-        "simulated": simulation(result.simulated),
+        "simulated": _fields(result.simulated, simulated),
         "risk": result.risk and _risk(result),
         "costs": result.plan.costs,
         "utility_lost": result.utility_lost,
@@ -38,13 +38,7 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
     }
 
 
-def simulation(result: Simulation | None) -> dict[str, Any] | None:
-    names = "mean ci95 paths unserved_kwh discomfort_degree_hours penalty penalty_per_kwh"
-    return None if result is None else {name: getattr(result, name) for name in names.split()}
-
-
 def comparison(result: Comparison) -> dict[str, Any]:
-    written = result.markov_as_written
     values = ("value_of_stochastic_solution", "value_of_perfect_information")
     return {
         "days": len(next(iter(result.strategies.values())).day_costs),
@@ -52,8 +46,7 @@ def comparison(result: Comparison) -> dict[str, Any]:
         "strategies": result._rows(),
         "best": result.best,
         **{name: (value := getattr(result, name)) and value._asdict() for name in values},
-        "markov_as_written": written
-        and {k: getattr(written, k) for k in ("mean", "ci95", "std", "ape")},
+        "markov_as_written": _fields(result.markov_as_written, "mean ci95 std ape"),
         "left_out": result.left_out,
     }
 
@@ -88,6 +81,10 @@ def fit(result: WeatherFit) -> dict[str, Any]:
         "counts": result.counts.tolist(),
         "scores": [asdict(score) for score in result.scores],
     }
+
+
+def _fields(record: object, names: str) -> dict[str, Any] | None:
+    return None if record is None else {name: getattr(record, name) for name in names.split()}
 
 
 def _final_prices(result: Dispatch) -> dict[str, Any] | None:

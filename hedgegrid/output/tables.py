@@ -1,6 +1,7 @@
 """Each result as tidy tables, with one observation in each row. The first is its main one."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import singledispatch
 from itertools import repeat, zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -38,10 +39,12 @@ class Sheet(NamedTuple):
         return pd.DataFrame(list(self.rows), columns=list(self.header))
 
 
+@singledispatch
 def sheets_of(result: object) -> Iterator[Sheet]:
-    return next(make for kind, make in _SHEETS.items() if isinstance(result, kind))(result)
+    raise TypeError(f"A {type(result).__name__} has no tables.")
 
 
+@sheets_of.register
 def _dispatch(result: Dispatch) -> Iterator[Sheet]:
     plan, step_hours = result.plan, result.case.horizon.step_hours
     summary = {
@@ -123,6 +126,7 @@ def _nodes(plan: Plan) -> Iterator[Sheet]:
     yield Sheet("node_decisions", (*where, "decision", "value"), rows(plan.decisions))
 
 
+@sheets_of.register
 def _comparison(result: Comparison) -> Iterator[Sheet]:
     yield _records("strategies", result._rows())
     yield Sheet(
@@ -136,6 +140,7 @@ def _comparison(result: Comparison) -> Iterator[Sheet]:
     )
 
 
+@sheets_of.register
 def _ranking(result: Ranking) -> Iterator[Sheet]:
     baselines = result._baselines()
     every: list[tuple[object, Appraisal]] = [*enumerate(result.designs, 1), *baselines.items()]
@@ -157,10 +162,12 @@ def _ranking(result: Ranking) -> Iterator[Sheet]:
         yield _columns("notes", note=result.notes)
 
 
+@sheets_of.register
 def _sweep(result: Sweep) -> Iterator[Sheet]:
     yield _frame("sweep", result.table().assign(reason=[p.reason for p in result.points]))
 
 
+@sheets_of.register
 def _chain(fit: WeatherFit) -> Iterator[Sheet]:
     weather, states = fit.weather, range(len(fit.weather.levels))
     yield _columns("states", state=states, level=weather.levels, initial=weather.initial)
@@ -175,6 +182,7 @@ def _chain(fit: WeatherFit) -> Iterator[Sheet]:
     yield _records("fit", [{**_fields(weather, "source", "months"), **figures}])
 
 
+@sheets_of.register
 def _backtest(result: Backtest) -> Iterator[Sheet]:
     runs = result.runs.items()
     yield _frame("runs", result.table().reset_index())
@@ -193,6 +201,7 @@ def _backtest(result: Backtest) -> Iterator[Sheet]:
     yield _stacked("steps", "run", steps)
 
 
+@sheets_of.register
 def _forecasts(result: ForecastScores) -> Iterator[Sheet]:
     yield _records("scores", result._rows())
     yield Sheet(
@@ -208,21 +217,10 @@ def _forecasts(result: ForecastScores) -> Iterator[Sheet]:
     yield _columns("next_day", step=range(result.actual.shape[1]), **ahead)
 
 
+@sheets_of.register
 def _bill(result: Bill) -> Iterator[Sheet]:
     yield _records("months", result._rows())
     yield _records("summary", [{k: v for k, v in vars(result).items() if k != "months"}])
-
-
-_SHEETS: dict[type, Callable[[Any], Iterator[Sheet]]] = {
-    Dispatch: _dispatch,
-    Comparison: _comparison,
-    Ranking: _ranking,
-    Sweep: _sweep,
-    WeatherFit: _chain,
-    Backtest: _backtest,
-    ForecastScores: _forecasts,
-    Bill: _bill,
-}
 
 
 def _fields(record: object, *names: str) -> dict[str, Any]:

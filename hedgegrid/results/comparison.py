@@ -105,18 +105,8 @@ class Comparison(Result, Record):
         return self._against("perfect_foresight", -1)
 
     def _rows(self) -> list[dict[str, object]]:
-        figures = [
-            "promised",
-            "lower_bound",
-            "mean",
-            "ci95",
-            "std",
-            "ape",
-            "unserved_kwh",
-            "penalty",
-            "seconds",
-            "discomfort_degree_hours",
-        ]
+        figures = ["promised", "lower_bound", "mean", "ci95", "std", "ape", "unserved_kwh"]
+        figures += ["penalty", "seconds", "discomfort_degree_hours"]
         rows = []
         for name, strategy in self.strategies.items():
             extra = self.difference(name, self.best) if self.best else (None, None)

@@ -24,20 +24,8 @@ def days_of(result: Comparison) -> str:
 def strategy_rows(result: Comparison) -> list[list[str]]:
     """A header, and a row for each strategy."""
     best, usual = result.best, usual_cost(result)
-    rows = [
-        [
-            "strategy",
-            "promised",
-            "real cost",
-            "±",
-            f"over {best}",
-            "paired ±",
-            "APE",
-            "std",
-            "unserved kWh",
-            "discomfort K·h",
-        ]
-    ]
+    header = ["strategy", "promised", "real cost", "±", f"over {best}", "paired ±", "APE", "std"]
+    rows = [[*header, "unserved kWh", "discomfort K·h"]]
     any_discomfort = any(own.discomfort_degree_hours >= 0.005 for own in result.strategies.values())
     for name, own in result.strategies.items():
         extra = result.difference(name, best) if best else (None, None)
