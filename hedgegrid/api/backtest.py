@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from design.case.case import Case
 from design.case.seasons import one_horizon
-from hedgegrid.api.dispatch import CaseLike, as_case
 from hedgegrid.api.forecast import known_forecasters
-from hedgegrid.api.ranks import agree, collective
+from hedgegrid.api.mpi import agree, collective
+from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.case.overrides import Variants, combinations
 from hedgegrid.io.tables.options import checked
 from hedgegrid.io.weather.clear_sky import sun
@@ -75,25 +75,25 @@ def backtest(
     whole = as_case(case)
     names = _strategies(strategies, whole)
     fitted: Fitted = {}
-    trials = [
+    pending = [
         (values, BacktestRun(one_horizon(variant, sun), settings, fitted))
         for values, variant in (_variants(case, vary) if vary else [({}, whole)])
     ]
-    for _, trial in trials if set(names) & set(FORECASTING) else ():
-        trial.information.require(forecasters)
+    for _, backtest_run in pending if set(names) & set(FORECASTING) else ():
+        backtest_run.information.require(forecasters)
 
     def replay() -> dict[str, Run]:
         runs = {}
-        while trials:  # each is let go with its stages
-            values, trial = trials.pop(0)
+        while pending:  # each is let go with its stages
+            values, backtest_run = pending.pop(0)
             for strategy in names:
                 for forecaster in forecasters if strategy in FORECASTING else [None]:
                     name = ", ".join(filter(None, (strategy, forecaster, _where(values))))
-                    run = trial.run(strategy, forecaster, name, progress or silent)
+                    run = backtest_run.run(strategy, forecaster, name, progress or silent)
                     runs[name] = replace(run, values=values)
         return runs
 
-    result = Backtest(whole, settings.replace(history_days=trials[0][1].history_days), {})
+    result = Backtest(whole, settings.replace(history_days=pending[0][1].history_days), {})
     result = replace(result, runs=world().once(replay))
     _warn_of_failures(result)
     return result

@@ -7,8 +7,9 @@ from typing import Any, Unpack
 from design.case.case import Case
 from design.case.seasons import one_horizon, site_of
 from design.year.baselines import stand_ins
-from hedgegrid.api.dispatch import CaseLike, Options, as_case, job_of
-from hedgegrid.api.ranks import agree, collective
+from hedgegrid.api.dispatch import Options, job_of
+from hedgegrid.api.mpi import agree, collective
+from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.tables.options import Files
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.io.weather.recorded_days import recorded_days, was_fitted_on
@@ -47,8 +48,8 @@ def compare(
     planned = _on_equal_terms(case, season)
     names = _checked(strategies, STRATEGIES, planned)
     days = random_days(site_of(planned).sky, job.settings.paths, job.settings.seed)
-    contest = ComparisonRun(planned, case.design.conventional, days, job)
-    return contest.run(names if strategies else contest.with_adaptive(names))
+    comparison = ComparisonRun(planned, case.design.conventional, days, job)
+    return comparison.run(names if strategies else comparison.with_adaptive(names))
 
 
 @collective
@@ -85,8 +86,8 @@ def backtest_weather(
     if was_fitted_on(planned.weather, record):
         warn("The chain was fitted on these very days, which flatters it. Replay another year.")
     days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)
-    contest = ComparisonRun(planned, case.design.conventional, days, job)
-    result = contest.run(names if strategies else contest.with_adaptive(names))
+    comparison = ComparisonRun(planned, case.design.conventional, days, job)
+    result = comparison.run(names if strategies else comparison.with_adaptive(names))
     return replace(result, source=record.source, dates=record.dates)
 
 

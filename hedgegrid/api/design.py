@@ -10,11 +10,12 @@ from typing import Any, Unpack
 
 from design.case.case import Case
 from design.case.sizes import Key, Sizes, distinct, grid_of, key_of
-from hedgegrid.api.dispatch import CaseLike, Options, as_case, job_of
-from hedgegrid.api.fingerprints import Fingerprint, custom_devices, equations_digest, fingerprint
-from hedgegrid.api.ranks import collective
+from hedgegrid.api.dispatch import Options, job_of
+from hedgegrid.api.mpi import collective
+from hedgegrid.io.case.load import CaseLike, as_case
+from hedgegrid.io.fingerprints import Fingerprint, custom_devices, equations_digest, fingerprint
 from hedgegrid.io.weather.clear_sky import sun
-from hedgegrid.results.dispatch import Ranking
+from hedgegrid.results.ranking import Ranking
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Job, Method, Progress, Settings
@@ -75,8 +76,8 @@ def search(
     # The leader's list holds, in case each rank drew its own at random.
     listed = job.comm.once(lambda: _listed(case, designs))
 
-    def run(journal: Checkpoint) -> Ranking:
-        ready = job.interruptible(lambda: Search(case, sun, listed, job, journal, top))
+    def run(checkpoint: Checkpoint) -> Ranking:
+        ready = job.interruptible(lambda: Search(case, sun, listed, job, checkpoint, top))
         found = ready.run(workers or cpu_count())
         return Ranking(**vars(found))  # with plots, of which `design` knows nothing
 
@@ -119,7 +120,7 @@ def _equations(case: Case, settings: Settings) -> Callable[[Sizes], str]:
     year = Year(case, sun, settings)
 
     def sites(sizes: Key) -> Iterator[Site]:
-        yield from (part.site for part in year.parts(dict(sizes)))
+        yield from (period.site for period in year.parts(dict(sizes)))
 
     digest = cache(lambda sizes: equations_digest(sites(sizes)))
     return lambda sizes: digest(key_of(sizes))

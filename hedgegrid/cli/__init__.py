@@ -6,12 +6,12 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
-from hedgegrid.api.ranks import COMMAND, agree
+from hedgegrid.api.mpi import COMMAND, agree
 from hedgegrid.cli.arguments import parse
 from hedgegrid.cli.console import Console
 from hedgegrid.cli.failure import fail
 from hedgegrid.io.atomic import explained
-from hedgegrid.output import json as json_forms
+from hedgegrid.output import json
 from stochastic.runtime.communicator import world
 
 
@@ -24,9 +24,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         comm = world()
         options = _agreed(arguments)
         with Console(speaks=comm.leads) as console:
-            text, data = options.run(options, console.progress)
+            options.progress = console.progress
+            text, data = options.run(options)
         if comm.leads:
-            _print(json_forms.text(data) if options.json else text)
+            _print(json.text(data) if options.json else text)
     except (Exception, KeyboardInterrupt) as error:
         return fail(error)
     return 0

@@ -1,12 +1,15 @@
-"""The commands and their options."""
+"""Parse the command line, with the commands in the order that `--help` lists them."""
 
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any, NoReturn
 
-from hedgegrid.cli import archives, backtests, billing, data, forecasts, planning, policies, schema
 from stochastic.base.errors import InputError, suggest
+
+_SOLVING = ("dispatch", "design", "sweep", "study", "compare", "policy", "backtest", "forecast")
+_MODULES = (*_SOLVING, "inspect", "fit", "check", "init", "bill", "archives", "schema")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -60,8 +63,8 @@ def _parser() -> _Parser:
             sub.add_argument("case", metavar="CASE", help="a TOML file, or example:NAME")
         return sub
 
-    for group in (planning, policies, backtests, forecasts, data, billing, archives, schema):
-        group.add_commands(command)
+    for module in _MODULES:
+        import_module(f"hedgegrid.cli.{module}").add_commands(command)
     return parser
 
 

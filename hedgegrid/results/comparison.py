@@ -1,8 +1,8 @@
-"""Strategies side by side on the same days, random or recorded."""
+"""The result of `compare`: strategies side by side on the same days, random or recorded."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from stochastic.base.errors import InputError, suggest
 from stochastic.base.record import Record
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Simulation, Stress, half_width, paired
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 POLICIES = ("rule", "expected", "markov", "ph", "sddp")
 ADAPTIVE = "ph_adaptive"
@@ -46,7 +43,7 @@ class Strategy(Record):
     """To plan."""
     day_costs: Floats = field(repr=False)
     day_luck: Floats = field(repr=False)
-    """What each day's weather added to its cost. It averages zero, so `mean` leaves it out."""
+    """The control variate: what each day's weather added to its cost. `mean` leaves it out."""
     discomfort_degree_hours: float = 0.0
     stress: Stress | None = field(default=None, repr=False)
     commitment: Commitment | None = None
@@ -69,6 +66,8 @@ class Strategy(Record):
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Result, Record):
+    """Its `table` has a row for each strategy, where `extra` is the paired cost over the best."""
+
     case: Case = field(repr=False)
     settings: Settings
     strategies: Mapping[str, Strategy]
@@ -93,7 +92,7 @@ class Comparison(Result, Record):
     @property
     def best(self) -> str | None:
         """The cheapest of the strategies that could really run the site, on the case's terms."""
-        return self._cheapest(self._rivals())
+        return self._cheapest(self._eligible())
 
     @property
     def value_of_stochastic_solution(self) -> Estimate | None:
@@ -105,25 +104,9 @@ class Comparison(Result, Record):
         """What knowing the day's weather would save against the cheaper of `sddp` and `ph`."""
         return self._against("perfect_foresight", -1)
 
-    def table(self) -> "pd.DataFrame":
-        """A row for each strategy. `extra` is its paired cost over the best."""
-        import pandas as pd
-
-        return pd.DataFrame(self._rows()).set_index("name")
-
     def _rows(self) -> list[dict[str, object]]:
-        figures = [
-            "promised",
-            "lower_bound",
-            "mean",
-            "ci95",
-            "std",
-            "ape",
-            "unserved_kwh",
-            "penalty",
-            "seconds",
-            "discomfort_degree_hours",
-        ]
+        figures = ["promised", "lower_bound", "mean", "ci95", "std", "ape", "unserved_kwh"]
+        figures += ["penalty", "seconds", "discomfort_degree_hours"]
         rows = []
         for name, strategy in self.strategies.items():
             extra = self.difference(name, self.best) if self.best else (None, None)
@@ -136,7 +119,7 @@ class Comparison(Result, Record):
         """Those that run this very site, from the past alone."""
         return {n: self.strategies[n] for n in (*POLICIES, ADAPTIVE) if n in self.strategies}
 
-    def _rivals(self) -> list[str]:
+    def _eligible(self) -> list[str]:
         """The policies that commit as the case asks, or all if none does."""
         policies, terms = self._policies(), (None, self.case.operation.commitment)
         return [n for n, own in policies.items() if own.commitment in terms] or list(policies)

@@ -1,21 +1,20 @@
-"""The results of a dispatch and of a search."""
+"""The result of `dispatch` and `replan`: a plan, its bound and its simulated cost."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
-from design.search import ranking
 from design.case.case import Case
 from design.case.seasons import site_of
 from hedgegrid.results.base import Result
-from stochastic.lp.gap import relative_gap
-from stochastic.policies.cuts.table import CutTable
-from stochastic.devices.demand_response.utility_function import UTILITY
-from stochastic.price_equilibrium import FinalPrices
-from stochastic.model.plan import Iteration, Plan, Risk
 from stochastic.base.record import Record
-from stochastic.site.load_response import Response, load_factors, response_of
+from stochastic.devices.demand_response.utility_function import UTILITY
+from stochastic.lp.gap import relative_gap
+from stochastic.model.plan import Iteration, Plan, Risk
+from stochastic.policies.cuts.table import CutTable
+from stochastic.price_equilibrium import FinalPrices
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Simulation
+from stochastic.site.load_response import Response, load_factors, response_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +74,3 @@ class Dispatch(Result, Record):
     def load_factors(self) -> dict[str, float]:
         """By carrier: the mean over the peak of the expected load that is served."""
         return load_factors(site_of(self.case), self.plan)
-
-
-class Ranking(ranking.Ranking, Result):
-    """Designs, cheapest first."""

@@ -9,15 +9,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hedgegrid.api.bill import Bill
-from hedgegrid.api.fit import WeatherFit
-from hedgegrid.api.forecast import ForecastScores
-from hedgegrid.api.sweep import Sweep
 from hedgegrid.io.archive.unknown import CaseWithUnknownDevices, UnknownDevice, why_unknown
 from hedgegrid.io.atomic import Writer
 from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
-from hedgegrid.results.dispatch import Dispatch, Ranking
+from hedgegrid.results.dispatch import Dispatch
+from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.forecast import ForecastScores
+from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.sweep import Sweep
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import h5py
 
 FORMAT_VERSION = 1
-JOURNAL = "journal"
+CHECKPOINT = "journal"  # the name that stored archives give its dataset
 
 Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit | Backtest | ForecastScores | Bill
 ResultOrPath = Result | str | os.PathLike[str]
@@ -97,7 +98,7 @@ def _load(path: Path, needs_classes: bool) -> Result:
     with reading(path) as file:
         if file.attrs["kind"] == "design" and "designs" not in file:
             raise InputError(f"{path} holds an unfinished search. Run it again, and it resumes.")
-        fields = {name: hdf5.read(file[name]) for name in file if name != JOURNAL}
+        fields = {name: hdf5.read(file[name]) for name in file if name != CHECKPOINT}
         case = hdf5.listed(fields.get("case", {"devices": {}}))
         devices = case["devices"]
         unknown = {name: why for name, keys in devices.items() if (why := why_unknown(keys))}

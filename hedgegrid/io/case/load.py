@@ -1,4 +1,4 @@
-"""Read a case from TOML, with the series and the weather that it points to."""
+"""`load_case`: read a case from TOML, with the series and the weather that it points to."""
 
 import math
 import os
@@ -9,19 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from design.case.case import FORMAT, Case
-from hedgegrid.api.fit import WeatherFit, at_step, fit_record
 from hedgegrid.examples import example_path
+from hedgegrid.io.archive import load_archive
 from hedgegrid.io.case.series import Document, with_series
 from hedgegrid.io.error_location import located
 from hedgegrid.io.tables.limits import CASE_MB, NESTING
 from hedgegrid.io.tables.options import Station, checked, paths_of
 from hedgegrid.io.tables.text import read_text
+from hedgegrid.io.urdb import read_tariff
 from hedgegrid.io.weather.arguments import check_months, check_states
+from hedgegrid.io.weather.fit import at_step, fit_record
 from hedgegrid.io.weather.irradiance import Irradiance
+from hedgegrid.results.fit import WeatherFit
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
 from stochastic.site import checks
 from stochastic.site.weather import Weather
+
+CaseLike = Case | str | os.PathLike[str]
 
 _WITH_A_FILE = ("initial", "first_level", "forecast", "forecast_error")
 
@@ -35,7 +40,7 @@ _SLIPS = (
     (r"^[^=]*= *-?[\d.]+ *(%|[a-zA-Z]+) *$", "Give the number alone, and 50 % as 0.5."),
     (r"^[^=]*= *[a-zA-Z][\w ./]*$", "Put text in quotes."),
 )
-"""What people type by mistake, as a pattern for the line, and its cure."""
+"""What people type by mistake, as a pattern for the line, and its remedy."""
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
@@ -80,14 +85,16 @@ def _depth(document: Document) -> int:
 
 
 def _syntax(error: ValueError, text: str) -> str:
-    """The parser's finding, the line that it means, and the likeliest cure."""
+    """The parser's finding, the line that it means, and the likeliest remedy."""
     lines = text.rstrip().split("\n")
     fault = str(error).replace("at end of document", f"at line {len(lines)}, the end")
     if not (found := re.search(r"at line (\d+)", fault)):
         return f"{fault}."
     line = lines[min(int(found[1]), len(lines)) - 1].strip(" \t")
-    cure = next((cure for slip, cure in _SLIPS if re.search(slip, line.partition("#")[0])), "")
-    return f"{fault}: `{line[:80]}{'…' * (len(line) > 80)}`. {cure}".rstrip()
+    remedy = next(
+        (remedy for slip, remedy in _SLIPS if re.search(slip, line.partition("#")[0])), ""
+    )
+    return f"{fault}: `{line[:80]}{'…' * (len(line) > 80)}`. {remedy}".rstrip()
 
 
 def case_from(document: Mapping[str, Any], folder: Path) -> Case:
@@ -130,8 +137,6 @@ def with_files_read(document: Mapping[str, Any], folder: Path) -> Document:
 def _with_tariff(device: Any, folder: Path, path: str) -> Any:
     if not isinstance(device, dict) or not isinstance(device.get("tariff"), str):
         return device
-    from hedgegrid.io.urdb import read_tariff
-
     with located(path):
         return device | {"tariff": read_tariff(*paths_of(device["tariff"], folder))}
 
@@ -194,8 +199,6 @@ def _is_saved_chain(file: object) -> bool:
 
 
 def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
-    from hedgegrid.io.archive import load_archive
-
     if fitting:
         raise InputError(f"{path.name} is fitted already. Remove {' and '.join(fitting)}.")
     if not isinstance(fit := load_archive(path), WeatherFit):
@@ -203,3 +206,7 @@ def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
             f"{path} holds no chain. Save one with `hedgegrid fit WEATHER -o FILE.h5`."
         )
     return fit
+
+
+def as_case(case: CaseLike) -> Case:
+    return case if isinstance(case, Case) else load_case(case)

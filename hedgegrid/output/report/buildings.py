@@ -6,9 +6,9 @@ import numpy as np
 
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.fans import fan
-from hedgegrid.output.report.page import Block, Chart, Key, Table, number
+from hedgegrid.output.report.page import Block, Chart, Key, Table
 from hedgegrid.output.report.timeline import Timeline
-from hedgegrid.output.text.summaries import quantity
+from hedgegrid.output.text.formats import number, quantity
 from hedgegrid.results.dispatch import Dispatch
 from stochastic.devices.building.device import Building
 from stochastic.devices.building.dynamics import Dynamics
@@ -17,18 +17,18 @@ _BAND = "#e4e7ea"
 
 
 def blocks(result: Dispatch) -> Iterator[Block]:
-    courses = {
+    by_building = {
         name: Dynamics(building, result.case.horizon)
         for name, building in result.case.devices.items()
         if isinstance(building, Building)
     }
-    for name, dynamics in courses.items():
+    for name, dynamics in by_building.items():
         # The air, and whatever else has limits, such as a cold store's product.
         for node in sorted({0, *np.flatnonzero(dynamics.limited.any(axis=0)).tolist()}):
             yield _temperature(result, name, dynamics, node)
     yield from _virtual_stores(result)
-    if courses:
-        rows = [_row(result, name) for name in courses]
+    if by_building:
+        rows = [_row(result, name) for name in by_building]
         note = "Temperatures count empty hours too. The rest are means over the weather."
         yield Table("The buildings", rows, note, text=("Building",))
 
@@ -64,10 +64,8 @@ def _virtual_stores(result: Dispatch) -> Iterator[Chart]:
     plan, time = result.plan, Timeline(result.case.horizon)
     if not (stores := {n: own for n, own in plan.decisions.items() if "virtual_charge_kw" in own}):
         return
-    axes, colour = (
-        drawing.axes(time.label, "Thermal power (kW)"),
-        colours.of_devices(result.case.devices),
-    )
+    axes = drawing.axes(time.label, "Thermal power (kW)")
+    colour = colours.of_devices(result.case.devices)
     for key, sign in (("virtual_discharge_kw", 1), ("virtual_charge_kw", -1)):
         time.pile(axes, {n: sign * plan.graph.mean(own[key]) for n, own in stores.items()}, colour)
     axes.axhline(0, color=colours.INK, lw=0.8)

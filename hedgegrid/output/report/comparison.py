@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import Block, Chart, Key, Section, Table, unit_of_cost
-from hedgegrid.output.text import summaries
+from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
+from hedgegrid.output.text.comparison import as_written, days_of, strategy_rows, verdict
+from hedgegrid.output.text.dispatch import planning
+from hedgegrid.output.text.formats import money, unit_of_cost
 from hedgegrid.results.comparison import Comparison
 
 _BASELINES = ("isolated", "conventional")
@@ -21,8 +24,8 @@ def section(result: Comparison) -> Section:
     return Section(
         title="On recorded days" if result.dates else "The methods side by side",
         site=result.case.name,
-        answer=[*_answer(result), *summaries.verdict(result)],
-        about=f"Every strategy was run on {summaries.days_of(result)}.",
+        answer=[*_answer(result), *verdict(result)],
+        about=f"Every strategy was run on {days_of(result)}.",
         blocks=_blocks(result),
     )
 
@@ -31,12 +34,12 @@ def _answer(result: Comparison) -> Iterator[str]:
     if not (best := result.best):
         return
     cost = result.strategies[best].mean
-    way = summaries.planning(best)
+    way = planning(best)
     way += f" ({best})" * (not way.endswith(best))
     way += " on a day-ahead schedule" * (best not in (result._unlike() or [best]))
-    yield f"The cheapest way to run the site is {way}, at {summaries.money(cost)} a day."
-    rivals = (name for name in result._rivals() if name not in (best, *result._underpaying()))
-    extras = {name: result.difference(name, best) for name in rivals}
+    yield f"The cheapest way to run the site is {way}, at {money(cost)} a day."
+    others = (name for name in result._eligible() if name not in (best, *result._underpaying()))
+    extras = {name: result.difference(name, best) for name in others}
     leads = {name: max(more - ci95, 0) for name, (more, ci95) in extras.items()}
     if ties := [name for name, lead in leads.items() if lead <= _TIE * abs(cost)]:
         yield f"These days cannot tell it apart from {' or '.join(ties)}."
@@ -45,15 +48,15 @@ def _answer(result: Comparison) -> Iterator[str]:
             (more, ci95), theirs = result.difference(name, best), result.strategies[name].mean
             yield (
                 f"Against {name} it {'saves' if more >= 0 else 'loses'} "
-                f"{summaries.money(abs(more), cost)}"
-                + f" ± {summaries.money(ci95, cost)}" * bool(ci95)
+                f"{money(abs(more), cost)}"
+                + f" ± {money(ci95, cost)}" * bool(ci95)
                 + (f" ({abs(more / theirs):.1%})." if theirs else ".")
             )
 
 
 def _blocks(result: Comparison) -> Iterator[Block]:
-    note = " ".join([_COLUMNS, *summaries.as_written(result)])
-    yield Table.of_lines("Promise and real cost", summaries.strategies(result), "Strategy", note)
+    note = " ".join([_COLUMNS, *as_written(result)])
+    yield Table.of_lines("Promise and real cost", strategy_rows(result), "Strategy", note)
     yield _costs(result)
     if any(own.std > 1e-9 * abs(own.mean) for own in result.strategies.values()):
         yield _spread(result)
@@ -73,12 +76,14 @@ def _label(result: Comparison, name: str) -> str:
     return name + " (adaptive)" * (name in result._unlike() and not name.endswith("adaptive"))
 
 
+def _cost_axes(result: Comparison) -> Axes:
+    labels = [_label(result, name) for name in _methods(result)]
+    return drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", labels)
+
+
 def _costs(result: Comparison) -> Chart:
-    names = _methods(result)
-    labels = [_label(result, name) for name in names]
-    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", labels)
-    for row, name in enumerate(names):
-        own = result.strategies[name]
+    axes = _cost_axes(result)
+    for row, own in enumerate(result.strategies[name] for name in _methods(result)):
         axes.errorbar(own.mean, row, xerr=own.ci95, fmt="o", color=colours.FIRST, capsize=3)
         if own.promised is not None:
             axes.plot(own.promised, row, "o", color=colours.INK, mfc="none", ms=10)
@@ -90,13 +95,9 @@ def _costs(result: Comparison) -> Chart:
 
 
 def _spread(result: Comparison) -> Chart:
-    names = _methods(result)
-    labels = [_label(result, name) for name in names]
-    axes = drawing.axes_of_rows(f"Cost of a day ({unit_of_cost(result.case)})", labels)
-    for row, name in enumerate(names):
-        low, first, median, third, high = np.quantile(
-            result.strategies[name].day_costs, [0.01, 0.25, 0.5, 0.75, 0.99]
-        )
+    axes = _cost_axes(result)
+    for row, own in enumerate(result.strategies[name] for name in _methods(result)):
+        low, first, median, third, high = np.quantile(own.day_costs, [0.01, 0.25, 0.5, 0.75, 0.99])
         axes.plot([low, high], [row, row], color=colours.FIRST, lw=1)
         axes.plot([first, third], [row, row], color=colours.FIRST, lw=8, solid_capstyle="butt")
         axes.plot(median, row, "|", color=colours.INK, ms=14)
@@ -105,10 +106,8 @@ def _spread(result: Comparison) -> Chart:
 
 
 def _running(result: Comparison, best: str) -> Chart:
-    axes, legend = (
-        drawing.axes("Time (recorded days)", f"Extra cost ({unit_of_cost(result.case)})"),
-        [],
-    )
+    axes = drawing.axes("Time (recorded days)", f"Extra cost ({unit_of_cost(result.case)})")
+    legend = []
     others = (name for name in _methods(result) if name != best)
     for name, colour in zip(others, colours.LINES, strict=False):
         more = result.strategies[name].day_costs - result.strategies[best].day_costs

@@ -1,45 +1,37 @@
 """Which section each result gets, and what is made of it: a page, a notebook's cell, figures."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import singledispatch
 from importlib.metadata import version
 from itertools import islice
-from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
-from hedgegrid.api.bill import Bill
-from hedgegrid.api.fit import WeatherFit
-from hedgegrid.api.forecast import ForecastScores
-from hedgegrid.api.sweep import Sweep
 from hedgegrid.output.report import (
     backtest,
-    beside,
     bill,
-    chain,
     comparison,
     dispatch,
     drawing,
-    forecasts,
+    fit,
+    forecast,
     ranking,
+    second_plan,
     sweep,
 )
 from hedgegrid.output.report.page import Chart, Section
 from hedgegrid.output.report.standalone import standalone
-from hedgegrid.results.backtest import Backtest
-from hedgegrid.results.comparison import Comparison
-from hedgegrid.results.dispatch import Dispatch, Ranking
+from hedgegrid.results.dispatch import Dispatch
 
-_SECTIONS: dict[type, Callable[[Any], Section]] = {
-    Dispatch: dispatch.section,
-    Comparison: comparison.section,
-    Ranking: ranking.section,
-    Sweep: sweep.section,
-    WeatherFit: chain.section,
-    Backtest: backtest.section,
-    ForecastScores: forecasts.section,
-    Bill: bill.section,
-}
+
+@singledispatch
+def _section(result: object) -> Section:
+    raise TypeError(f"A {type(result).__name__} has no section.")
+
+
+for _module in (dispatch, comparison, ranking, sweep, fit, backtest, forecast, bill):
+    _section.register(_module.section)
 
 
 def html(results: Sequence[object]) -> str:
@@ -68,16 +60,12 @@ def figures(result: object) -> dict[str, Figure]:
         return {chart.title: standalone(chart) for chart in charts}
 
 
-def _section(result: object) -> Section:
-    return next(make for kind, make in _SECTIONS.items() if isinstance(result, kind))(result)
-
-
 def _sections(results: Sequence[object]) -> Iterator[Section]:
     shown: Dispatch | None = None  # the last plan that was shown in full
     for result in results:
         if isinstance(result, Dispatch):
             if shown and shown.case == result.case:
-                yield beside.section(shown, result)
+                yield second_plan.section(shown, result)
                 continue
             shown = result
         yield _section(result)

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import Bar, Chart, Key, Table, kind_of_cost
-from hedgegrid.output.text.summaries import money
+from hedgegrid.output.report.page import Bar, Chart, Key, Table
+from hedgegrid.output.text.formats import kind_of_cost, money
 from stochastic.base.digits import prints_as_zero
 from stochastic.simulation.result import Simulation
 
@@ -41,7 +41,7 @@ def breakdown(
 
 
 def distribution(title: str, plans: Sequence[tuple[Key, Simulation]], unit: str) -> Chart:
-    """Histograms of day costs on the same bins. The dearest days are pooled in the last one."""
+    """Histograms of day costs on the same bins. The last bin pools the most expensive days."""
     every = np.concatenate([days.day_costs for _, days in plans])
     least, most = every.min(), every.max()
     # One ruinous day would squeeze all the others into one bin, so the axis stops short of it.

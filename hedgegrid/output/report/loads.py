@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from design.case.seasons import site_of
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.fans import fan
-from hedgegrid.output.report.page import Block, Chart, Key, Table, number
+from hedgegrid.output.report.page import Block, Chart, Key, Table
 from hedgegrid.output.report.timeline import Timeline
-from hedgegrid.output.text.summaries import money, quantity, unserved
+from hedgegrid.output.text.formats import money, number, quantity, unserved
 from hedgegrid.results.dispatch import Dispatch
 from markov.arrays import Floats
 from stochastic.base.schema import Series, as_array
@@ -102,10 +102,8 @@ def _shade_events(axes: Axes, time: Timeline, result: Dispatch) -> Iterator[Key]
 def _row(result: Dispatch, name: str, load: Load) -> dict[str, str]:
     plan, hours, response = result.plan, result.case.horizon.step_hours, result.demand_response
     served_kwh = -hours * float(plan.graph.probability @ plan.flows_kw[name][load.carrier])
-    asked_kwh, short_kwh = (
-        hours * _by_step(result, load.demand_kw).sum(),
-        _unserved_kwh(result, name),
-    )
+    asked_kwh = hours * _by_step(result, load.demand_kw).sum()
+    short_kwh = _unserved_kwh(result, name)
     return {
         "Load": name,
         "Demanded (kWh)": quantity(asked_kwh),

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hedgegrid.api.forecast import ForecastScores
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
-from hedgegrid.output.text import backtest as backtest_words
+from hedgegrid.output.text.forecast import score_rows
+from hedgegrid.results.forecast import ForecastScores
 
 _WEEK = 7
 _UNIT = "unit of the series"
@@ -32,19 +32,17 @@ def section(result: ForecastScores) -> Section:
 
 def _blocks(result: ForecastScores) -> Iterator[Block]:
     note = "In the unit of the series. The bias is above 0 where forecasts are too high."
-    yield Table.of_lines("The scores", backtest_words.scores(result), "Forecaster", note)
-    rivals = {"naive": colours.SECOND, result.best: colours.FIRST}
-    keys = [Key(name, colour, "line") for name, colour in rivals.items()]
+    yield Table.of_lines("The scores", score_rows(result), "Forecaster", note)
+    compared = {"naive": colours.SECOND, result.best: colours.FIRST}
+    keys = [Key(name, colour, "line") for name, colour in compared.items()]
     yield _last_days(result, keys)
-    yield _errors(result, rivals)
+    yield _errors(result, compared)
     yield _by_lead(result, keys)
 
 
 def _last_days(result: ForecastScores, keys: list[Key]) -> Chart:
-    axes, actual = (
-        drawing.axes("Time from the series' end (days)", f"Value ({_UNIT})"),
-        result.actual,
-    )
+    axes = drawing.axes("Time from the series' end (days)", f"Value ({_UNIT})")
+    actual = result.actual
     days = (np.arange(actual[-_WEEK:].size + actual.shape[1]) + 0.5) / actual.shape[1]
     days -= len(actual[-_WEEK:])
     axes.plot(days[days < 0], actual[-_WEEK:].ravel(), color=colours.INK, lw=1.6)

@@ -1,14 +1,12 @@
-"""The command `forecast`."""
+"""The command `forecast`, which scores forecasters."""
 
 from argparse import Namespace
 
 from hedgegrid.api.forecast import score_forecasts
-from hedgegrid.cli.backtests import add_learning, those_set
-from hedgegrid.cli.options import Command, add_archive
+from hedgegrid.cli.command import Answer, Command, archived
+from hedgegrid.cli.options import add_archive, add_learning, those_set
 from hedgegrid.cli.reading import add_reading, reading_of
-from hedgegrid.cli.shared import Answer, archived
-from hedgegrid.output.text import backtest as backtest_words
-from stochastic.runtime.settings import Progress
+from hedgegrid.output.text.forecast import forecast_text
 
 
 def add_commands(command: Command) -> None:
@@ -23,16 +21,12 @@ def add_commands(command: Command) -> None:
     add_archive(sub)
 
 
-def forecast(given: Namespace, progress: Progress) -> Answer:
+def forecast(given: Namespace) -> Answer:
     """Score forecasters on a series, each day from the days before it."""
-    options = those_set(given, "days", "step_minutes", "training_days", "refit_days") | reading_of(
-        given
-    )
-    result = archived(
-        given.output,
-        lambda: score_forecasts(given.file, given.forecaster, progress=progress, **options),
-    )
-    return backtest_words.forecasts(result), {
+    options = those_set(given, "days", "step_minutes", "training_days", "refit_days", "progress")
+    options |= reading_of(given)
+    result = archived(given.output, score_forecasts, given.file, given.forecaster, **options)
+    return forecast_text(result), {
         "days": len(result.actual),
         "step_minutes": result.step_minutes,
         "forecasters": [

@@ -1,23 +1,28 @@
 """The command `backtest`, in both its forms."""
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
-from typing import Any
 
 import hedgegrid
 from hedgegrid.api.backtest import RecordOptions
-from hedgegrid.cli.options import Command, add_archive, add_solving, month_list
-from hedgegrid.cli.policies import named
+from hedgegrid.cli.command import Answer, Command, archived
+from hedgegrid.cli.options import (
+    add_archive,
+    add_learning,
+    add_solving,
+    month_list,
+    named,
+    options_of,
+    those_set,
+    vary_of,
+)
 from hedgegrid.cli.reading import add_station, reading_of
-from hedgegrid.cli.shared import Answer, archived, options_of, vary_of
 from hedgegrid.io.tables.options import Station
-from hedgegrid.output import json as json_forms
-from hedgegrid.output.text import backtest as backtest_words
-from hedgegrid.output.text import summaries
+from hedgegrid.output import json
+from hedgegrid.output.text.backtest import backtest_text
+from hedgegrid.output.text.comparison import comparison_text
 from hedgegrid.results.backtest import STRATEGIES
 from hedgegrid.results.comparison import ADAPTIVE, POLICIES
-from markov.forecast import FORECASTERS
 from stochastic.base.errors import InputError
-from stochastic.runtime.settings import Progress
 
 _FOR_WEATHER = ("months", "season", "paths", "seed", *Station.model_fields)
 _SOLVING = {
@@ -55,58 +60,30 @@ def add_commands(command: Command) -> None:
     add_station(sub)
 
 
-def backtest(given: Namespace, progress: Progress) -> Answer:
+def backtest(given: Namespace) -> Answer:
     """Replay a record under a strategy and a forecaster, or a day on the sun of a weather file."""
     if given.weather is not None:
         _refuse(given, given.for_a_record, {*STRATEGIES} - _OF_BOTH, "does not go with --weather")
-        days = archived(
-            given.output,
-            lambda: hedgegrid.backtest_weather(
-                given.case,
-                given.weather,
-                given.strategy,
-                months=given.months,
-                station=reading_of(given, Station),
-                season=given.season,
-                progress=progress,
-                **options_of(given),
-            ),
-        )
-        return summaries.comparison(days), json_forms.comparison(days)
+        options = options_of(given, "weather", "months", "season")
+        options |= {"strategies": given.strategy, "station": reading_of(given, Station)}
+        days = archived(given.output, hedgegrid.backtest_weather, given.case, **options)
+        return comparison_text(days), json.comparison(days)
 
     flags = {name: "--" + name.replace("_", "-") for name in _FOR_WEATHER}
     _refuse(given, flags, {*POLICIES, ADAPTIVE}, "needs --weather FILE")
-    options = those_set(given, *RecordOptions.__annotations__)
+    options = those_set(given, "progress", *RecordOptions.__annotations__)
     options["published_hours"] = dict(given.published_hours or ())
     if given.uncertain:
         options["uncertain"] = dict(text.partition("=")[::2] for text in given.uncertain)
-    vary = vary_of(given) or None
-    result = archived(
-        given.output,
-        lambda: hedgegrid.backtest(
-            given.case, given.strategy, given.forecaster, vary=vary, progress=progress, **options
-        ),
-    )
-    return backtest_words.backtest(result), {
+    inputs = given.case, given.strategy, given.forecaster
+    options["vary"] = vary_of(given) or None
+    result = archived(given.output, hedgegrid.backtest, *inputs, **options)
+    return backtest_text(result), {
         "history_days": result.settings.history_days,
         "days": len(next(iter(result.runs.values())).day_costs),
         "runs": result._rows(),
         "correlations": result.correlations(),
     }
-
-
-def add_learning(parser: Any, default: str) -> None:
-    parser.add_argument(
-        "--forecaster",
-        action="append",
-        choices=FORECASTERS,
-        metavar="NAME",
-        help=f"may be repeated: {', '.join(FORECASTERS)} (default: {default})",
-    )
-    parser.add_argument(
-        "--training-days", type=float, metavar="N", help="what each fit learns from (default: 28)"
-    )
-    parser.add_argument("--refit-days", type=float, metavar="N", help="between fits (default: 7)")
 
 
 def _add_record(parser: ArgumentParser) -> dict[str, str]:
@@ -148,10 +125,6 @@ def _add_record(parser: ArgumentParser) -> dict[str, str]:
         "--vary", action="append", metavar="KEY=A,B,…", help="repeat it over values, as in sweep"
     )
     return {action.dest: action.option_strings[0] for action in group._group_actions}
-
-
-def those_set(given: Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(given, name, None)) is not None}
 
 
 def _refuse(given: Namespace, flags: dict[str, str], strategies: set[str], why: str) -> None:

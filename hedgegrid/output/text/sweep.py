@@ -1,0 +1,31 @@
+"""A sweep as text."""
+
+from design.case.sizes import describe
+from hedgegrid.output.text.formats import swept_money, table
+from hedgegrid.results.sweep import Sweep
+
+
+def sweep_text(result: Sweep) -> str:
+    cost = "lifetime cost" if result.of_designs else "expected cost"
+    figures = [cost, "change", "simulated", "of it utility lost", "load factor"]
+    rows = [[*result.points[0].values, *figures, "status", "best design", ""]]
+    loses = any(point.utility_lost for point in result.points)
+    reshapes = len({round(p.load_factor, 6) for p in result.points if p.load_factor}) > 1
+    for point in result.points:
+        change = result._change(point)
+        best = f"{describe(point.sizes)}, {point.connection or ''}".rstrip(", ")
+        rows.append(
+            [
+                *map(str, point.values.values()),
+                swept_money(point.cost, result),
+                "" if change is None else f"{change:+.2%}",
+                swept_money(point.simulated_cost, result),
+                swept_money(point.utility_lost, result) * loses,
+                f"{point.load_factor:.2%}" if reshapes and point.load_factor else "",
+                point.status,
+                best if result.of_designs and point.cost is not None else "",
+                "<- the winner changes" * point.winner_changes,
+            ]
+        )
+    reasons = [f"{point.values}: {point.reason}" for point in result.points if point.reason]
+    return "\n".join([table(rows), *reasons[:3]])

@@ -1,0 +1,26 @@
+"""The result of `bill`: a load's charges under a tariff."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hedgegrid.results.base import Result
+
+
+@dataclass(frozen=True)
+class Bill(Result):
+    """The charges over all months."""
+
+    energy: float
+    demand: float
+    """Flat and time-of-use together."""
+    fixed: float
+    minimum: float
+    """What is added to reach the tariff's minimum charges."""
+    exports: float
+    """The credit for them, which is negative."""
+    total: float
+    months: Mapping[str, Mapping[str, float]] = field(repr=False)
+    """By month, as in "2018-07": what the meter read, and each charge."""
+
+    def _rows(self) -> list[dict[str, object]]:
+        return [{"month": month, **items} for month, items in self.months.items()]
