@@ -23,7 +23,7 @@ from stochastic.model.assemble import build, compile_stages
 from stochastic.policies.from_plan import policy_for
 from stochastic.runtime import communicator
 from stochastic.runtime.settings import Job, Settings
-from stochastic.simulation.run import run_days
+from stochastic.simulation.run import Paths, run_policy
 
 
 def hedging(size):
@@ -48,9 +48,10 @@ def days(paths):
     """The simulation without the training of its policy, which every rank does for itself."""
     result = hedgegrid.dispatch(CAMPUS, method="markov", paths=0)
     site, job = site_of(result.case), Job(comm=communicator.world())
-    policy, sampled = policy_for(site, result.plan, None), site.sky.sample(paths, 0)
-    ((costs, *_), _), seconds = timed(run_days, policy.decide, policy.cuts, sampled, job)
-    return costs.mean(), seconds
+    trained = policy_for(site, result.plan, None)
+    sampled = Paths.under(site.sky, site.sky.sample(paths, 0))
+    run, seconds = timed(run_policy, trained.policy, trained.cuts.stages, sampled, job)
+    return run.accounts.cost.mean(), seconds
 
 
 def independent(count):

@@ -1,15 +1,21 @@
 """What a policy really costs, on days that it meets one step at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from stochastic.base.errors import InputError
-from stochastic.dispatch import Outcome
+from markov.arrays import Floats
+from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
+from stochastic.dispatch import Outcome, optimise
 from stochastic.model.assemble import compile_stages
-from stochastic.policies.from_plan import Policy, fits_a_policy, policy_for
+from stochastic.model.plan import Plan
+from stochastic.policies.cuts.value_function import Cuts
+from stochastic.policies.from_plan import Trained, fits_a_policy, policy_for
+from stochastic.policies.lookup import Lookup
 from stochastic.runtime.settings import Job
-from stochastic.simulation.control_variate import control_variate
-from stochastic.simulation.result import Days, Simulation, random_days, summarise
-from stochastic.simulation.run import run_days
+from stochastic.simulation.control_variate import by_regression
+from stochastic.simulation.result import Accounts, Days, Simulation, random_days, summarise
+from stochastic.simulation.run import Paths, Policy, run_policy
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 
@@ -32,20 +38,42 @@ def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -
     days = days or random_days(site.sky, job.settings.paths, job.settings.seed)
     price = price_of_failing(site)
     if site.sky.count_paths() == 1 and not days.recorded:  # each is the day that was planned for
-        plan = outcome.plan
-        day = [plan.cost, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours]
-        return summarise(np.outer(day, np.ones(len(days.states))), price, days)
+        return summarise(Accounts.of([outcome.plan] * len(days.states)), price, days)
 
     job.say(f"Running the plan on {days.paths:,} days")
-    policy, measured = prepared(site, outcome, job), days.levels if days.recorded else None
-    books, _ = run_days(policy.decide, policy.cuts, days.states, job, measured)
-    return summarise(books, price, days)
+    trained = prepared(site, outcome, job)
+    return summarise(_run(trained.policy, trained.cuts, days, job), price, days)
 
 
-def prepared(site: Site, outcome: Outcome, job: Job) -> Policy:
+def guide(site: Site, job: Job, days: Days) -> Floats | None:
+    """A control variate for perfect foresight, which has no cuts: that of an adaptive policy."""
+    site = replace(site, operation=site.operation.replace(commitment="adaptive"))
+    job = replace(job, settings=job.settings.replace(method="expected"))
+    try:
+        cuts = prepared(site, optimise(site, job), job).cuts
+        return _run(cuts, cuts, days, job).control_variate
+    except (InfeasibleError, NoSolutionError):
+        return None
+
+
+def _run(policy: Policy, cuts: Cuts, days: Days, job: Job) -> Accounts:
+    """Recorded days do not come from the chain, so they have no control variate."""
+    measured, control = (days.levels, None) if days.recorded else (None, cuts)
+    paths = Paths.under(cuts.sky, days.states, measured)
+    return run_policy(policy, cuts.stages, paths, job, control=control, interruptible=True).accounts
+
+
+def look_up(site: Site, plan: Plan, days: Days) -> Accounts:
+    """Each day as the sum of the lattice's nodes that it visits. It counts no discomfort."""
+    stages, paths = compile_stages(site), Paths(days.levels[..., np.newaxis], days.states)
+    accounts = run_policy(Lookup(plan, stages[0].layout), stages, paths, verify=False).accounts
+    return accounts._replace(discomfort_degree_hours=np.zeros(len(days.states)))
+
+
+def prepared(site: Site, outcome: Outcome, job: Job) -> Trained:
     """A plan's policy, on every rank. Ctrl-C abandons its training."""
 
-    def prepare() -> Policy:
+    def prepare() -> Trained:
         with job.deadline.abandoning():
             return policy_for(site, outcome.plan, outcome.cuts)
 
@@ -58,15 +86,16 @@ def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
 
     sky, price, seed = site.sky, price_of_failing(site), job.settings.seed
     days = days or random_days(sky, job.settings.paths, seed)
-    books = np.insert(run_paths(site, days.levels, price), 1, 0.0, axis=0)
+    accounts = run_paths(site, days.levels, price)
     if days.weights is not None and sky.count_paths() > 1:
         count = min(_PILOT_DAYS, 1 + _MOST_PILOT_STEPS // sky.steps)
         pilot = random_days(sky, count, seed + _PILOT_SEED)
         assert pilot.weights is not None
-        costs = np.append(books[0], run_paths(site, pilot.levels, price)[0])
+        costs = np.append(accounts.cost, run_paths(site, pilot.levels, price).cost)
         states, weights = np.vstack([days.states, pilot.states]), [days.weights, pilot.weights]
-        books[1] = control_variate(sky, states, costs, np.hstack(weights))[: len(days.states)]
-    return summarise(books, price, days)
+        control = by_regression(sky, states, costs, np.hstack(weights))
+        accounts = accounts._replace(control_variate=control[: len(days.states)])
+    return summarise(accounts, price, days)
 
 
 def price_of_failing(site: Site) -> float:

@@ -56,7 +56,7 @@ class BacktestRun:
             )
         hours = settings.lookahead_hours
         self._reach = None if hours is None else self._steps("lookahead_hours", hours)
-        self._course: RecordStages | None = None
+        self._stages: RecordStages | None = None
 
     def run(self, strategy: str, forecaster: str | None, name: str, progress: Progress) -> Run:
         settings, steps = self._settings, self._site.horizon.steps
@@ -69,13 +69,14 @@ class BacktestRun:
             rounds, day_rmse[series] = self._believing(rounds, series, strategy, str(forecaster))
 
         began = time.monotonic()
-        replay = RecedingHorizon(
-            self._course_of(strategy),
+        plan, costs, stopped = RecedingHorizon(
+            self._stages_of(strategy),
+            rounds,
             Settings(gap=settings.gap, time_limit=settings.time_limit, solver=settings.solver),
             settings.discount if strategy == "adaptive" else 1.0,
             settings.storage_ahead,
-        )
-        plan, costs, stopped = replay.run(rounds, lambda n: progress(Tick(name, n, len(rounds))))
+            lambda done: progress(Tick(name, done, len(rounds))),
+        ).replay()
         response = response_of(self._site, plan)
         return Run(
             strategy=strategy,
@@ -118,11 +119,11 @@ class BacktestRun:
         squares = self._by_day(starts, [error @ error for error in errors])
         return rounds, np.sqrt(squares / self._by_day(starts, [*map(len, errors)]).clip(1))
 
-    def _course_of(self, strategy: str) -> RecordStages:
+    def _stages_of(self, strategy: str) -> RecordStages:
         if (site := site_under(strategy, self._site)) is not self._site:
             return RecordStages(site, ())
-        self._course = self._course or RecordStages(site, [*self.information.keys.values()])
-        return self._course
+        self._stages = self._stages or RecordStages(site, [*self.information.keys.values()])
+        return self._stages
 
     def _by_day(self, steps: Sequence[int], amounts: Sequence[float]) -> Floats:
         days = (np.append(steps, self._site.horizon.steps - 1) / self._day + 1e-9).astype(int)

@@ -19,12 +19,11 @@ from hedgegrid.results.comparison import (
     estimate,
 )
 from markov.arrays import Floats
-from markov.graph import NO_STATE, line
+from markov.graph import line
 from stochastic.base.errors import (
     HedgegridError,
     InfeasibleError,
     Interrupted,
-    NoSolutionError,
     warn,
 )
 from stochastic.devices.building.device import Building
@@ -32,17 +31,21 @@ from stochastic.devices.load import NO_DEMAND_RESPONSE
 from stochastic.devices.mains import is_utility
 from stochastic.devices.pv import PV
 from stochastic.dispatch import announced, graph_for, optimise
-from stochastic.evaluate import prepared, price_of_failing, refuse_oversize, simulate, simulate_rule
+from stochastic.evaluate import (
+    guide,
+    look_up,
+    price_of_failing,
+    refuse_oversize,
+    simulate,
+    simulate_rule,
+)
 from stochastic.model.assemble import compile_stages
-from stochastic.model.plan import Plan
-from stochastic.model.stage import LEVEL, ONE
 from stochastic.policies.rules import can_run, plan_by_rule
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Job, Tick
 from stochastic.runtime.task_pool import TaskPool
-from stochastic.simulation.control_variate import control_variate
-from stochastic.simulation.result import Days, Simulation, summarise
-from stochastic.simulation.run import run_days
+from stochastic.simulation.control_variate import by_regression
+from stochastic.simulation.result import Accounts, Days, Simulation, summarise
 from stochastic.simulation.wait_and_see import WaitAndSee
 from stochastic.site.load_response import as_fixed
 from stochastic.site.site import Site
@@ -119,7 +122,8 @@ class ComparisonRun:
         job = replace(self._job, settings=self._job.settings.replace(method=method))
         outcome, days = optimise(site, job), self._days
         if method == "markov" and not days.recorded:
-            self._as_written = self._entry(self._looked_up(outcome.plan), outcome.plan.cost)
+            written = summarise(look_up(self._site, outcome.plan, days), self._price, days)
+            self._as_written = self._entry(written, outcome.plan.cost)
         run, seconds = simulate(site, outcome, job, days), job.comm.once(lambda: outcome.seconds)
         entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
         whole = outcome.plan.graph.count_paths() == site.sky.count_paths()
@@ -151,46 +155,22 @@ class ComparisonRun:
         work = _Chunks(
             WaitAndSee(compile_stages(self._site, self._price), line(sky), job.settings), levels
         )
-        starts, books = range(0, len(levels), _DAYS_PER_TASK), dict[int, Floats]()
+        starts, books = range(0, len(levels), _DAYS_PER_TASK), dict[int, Accounts]()
 
-        def done(start: int, found: Floats) -> None:
+        def done(start: int, found: Accounts) -> None:
             books[start] = found
-            job.say(Tick("days", sum(map(len, books.values())), len(levels)))
+            job.say(Tick("days", sum(len(own.cost) for own in books.values()), len(levels)))
 
         with TaskPool(work, job.comm, min(cpu_count(), len(starts) // 4), job.deadline) as pool:
             pool.run(iter(starts), done)
         if len(books := job.comm.once(lambda: books)) < len(starts):
             raise Interrupted("Interrupted.")
-        rows = np.vstack([books[start] for start in starts])[which].T
+        accounts = Accounts(*np.hstack([books[start] for start in starts])).take(which)
         if days.weights is not None:
-            rows[1] = control_variate(sky, days.states, rows[0], days.weights, self._guide())
-        return summarise(rows, self._price, days)
-
-    def _guide(self) -> Floats | None:
-        """Foresight has no cuts. Those of an adaptive policy explain most of its spread."""
-        site = replace(self._site, operation=self._site.operation.replace(commitment="adaptive"))
-        job = replace(self._job, settings=self._job.settings.replace(method="expected"))
-        try:
-            cuts = prepared(site, optimise(site, job), job).cuts
-            return np.asarray(run_days(cuts.decide, cuts, self._days.states, job)[0][1])
-        except (InfeasibleError, NoSolutionError):
-            return None
-
-    def _looked_up(self, plan: Plan) -> Simulation:
-        """Each day's cost as the sum of the lattice's nodes that it visits."""
-        graph, books = plan.graph, np.zeros((4, len(self._days.states)))
-        for step, stage in enumerate(compile_stages(self._site)):
-            nodes, layout = graph.nodes_at(step), stage.layout
-            values = np.zeros((len(nodes), len(layout.columns)))
-            values[:, ONE], values[:, LEVEL] = 1.0, graph.level[nodes]
-            for index in layout.decisions:
-                column = layout.columns[index]
-                values[:, index] = plan.decisions[column.device][column.name][nodes] / column.unit
-            states = np.where(graph.state[nodes] == NO_STATE, 0, graph.state[nodes])
-            visited = values[np.searchsorted(states, self._days.states[:, step])]
-            books[0] += layout.money * visited @ stage.cost
-            books[2] += visited @ (layout.book("unserved") @ stage.ledger)
-        return summarise(books, self._price, self._days)
+            own = guide(self._site, job, days)
+            control = by_regression(sky, days.states, accounts.cost, days.weights, own)
+            accounts = accounts._replace(control_variate=control)
+        return summarise(accounts, self._price, days)
 
     def _entry(
         self,
@@ -210,5 +190,5 @@ class _Chunks:
     def __init__(self, foresight: WaitAndSee, levels: Floats) -> None:
         self._foresight, self._levels = foresight, levels
 
-    def __call__(self, start: int, deadline: Deadline | None) -> Floats:
+    def __call__(self, start: int, deadline: Deadline | None) -> Accounts:
         return self._foresight(self._levels[start : start + _DAYS_PER_TASK], deadline)

@@ -21,7 +21,7 @@ from markov.graph import one_node
 from stochastic.base.errors import InputError
 from stochastic.base.schema import Table, plain_number
 from stochastic.devices import Storage
-from stochastic.model.plan import Plan, read_plan
+from stochastic.model.plan import Plan
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Method, Progress
 from stochastic.site import state as measured
@@ -29,8 +29,6 @@ from stochastic.site.state import State
 
 Planned = Dispatch | str | os.PathLike[str]
 T = TypeVar("T", bound=Table)
-
-_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -77,17 +75,7 @@ class Policy:
             }
 
         decisions = only(plan.decisions)
-        units_on = {name: round(ends[f"{name}.units_on"]) for name in state.units_on}
-        levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
-        carried: dict[str, float] = {}
-        for name, device in site.devices.items():
-            if before := measured.carried_by(state, name, device):
-                decided = {key: ends[path] for key in before if (path := f"{name}.{key}") in ends}
-                decided |= decisions.get(name, {})  # under a rule, a flexible load decides nothing
-                after = device._handed_on(before, decided, step, site.horizon)
-                carried |= {f"{name}.{key}": round(v, 9) + 0.0 for key, v in after.items()}
-        hours = site.horizon.step_hours
-        left = measured.after(state, site.devices, units_on, levels_kwh, hours, carried)
+        left = measured.left_by(state, site, decisions, ends)
         return Action(
             decisions, only(plan.flows_kw), plan.cost, plan.penalty, plan.unserved_kwh, left
         )
@@ -100,7 +88,10 @@ class Policy:
 
     def _optimised(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
         """The step as a plan, and the states that it ends with."""
-        site, step, policy = self._site, state.step - 1, self._policy
+        from stochastic.policies.act import act
+        from stochastic.policies.from_plan import restarted
+
+        site, policy = self._site, self._policy
         if site.operation.commitment == "day_ahead":
             due = _scheduled(self._result, state.step)
             if due.units_on != state.units_on:
@@ -110,36 +101,9 @@ class Policy:
                 )
             state = due.replace(levels_kwh=state.levels_kwh, carried=state.carried)
         if measured.settles_free_output(state, site.devices):
-            from stochastic.policies.from_plan import restarted
-
             site = measured.with_units_of(state, site)
             policy = restarted(policy, site, self._result.plan)
-        stage, sky = policy.cuts.stages[step], site.sky
-        carried: dict[str, float] = {}
-        for name, device in site.devices.items():
-            own = device._as_states(measured.carried_by(state, name, device), step, site)
-            carried |= {f"{name}.{key}": value for key, value in own.items()}
-        state = state.replace(carried=carried)
-        known = measured.variables(state, site.devices, site.horizon.step_hours)
-        paths = [column.path for column in stage.layout.columns]
-        incoming = np.array([known.get(paths[i], 0.0) for i in policy.cuts.handed_on], float)
-        unit = stage.layout.unit
-        for index in stage.layout.before[stage.layout.unscheduled]:
-            lowest, highest = stage.lower[index] * unit[index], stage.upper[index] * unit[index]
-            value = state.carried.get(paths[index], lowest)
-            if not abs(value - np.clip(value, lowest, highest)) <= _ROUNDING * max(unit[index], 1):
-                raise InputError(
-                    f"carried: {paths[index]!r} is at {value:g}, and the plan covers {lowest:g} to "
-                    f"{highest:g}. Check the reading, or plan again with `replan`."
-                )
-        likeliest = sky.levels(step)[sky.probabilities[step].argmax()]
-        weather = int(sky.nearest(step, np.array([likeliest if sun is None else sun]))[0])
-        incoming /= unit[policy.cuts.handed_on]
-        values = policy.decide(step, weather, incoming, sun if sky.sunlit[step] else None)
-        plan = read_plan([stage], one_node(sun or 0.0), values[np.newaxis])
-        return plan, {
-            paths[index]: float(values[index] * unit[index]) for index in stage.layout.after
-        }
+        return act(policy, site, state, sun)
 
     def _by_rule(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
         from stochastic.policies.rules import plan_by_rule

@@ -32,6 +32,8 @@ def violations(stages: Sequence[Stage], graph: Graph, values: Floats, cost: floa
 
 def of_stage(stage: Stage, values: Floats) -> Iterator[str]:
     """Limits, balances, whole numbers and either-or rules, for each row of values."""
+    if not np.isfinite(values).all():
+        yield "a value is not finite"
     layout, matrix = stage.layout, stage.matrix.toarray()
     names = [f"{column.name} of {column.device!r}" for column in layout.columns]
 

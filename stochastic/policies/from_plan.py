@@ -15,7 +15,7 @@ from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.cuts.training import trained
 from stochastic.policies.cuts.value_function import Cuts
 from stochastic.policies.tracking import Tracking
-from stochastic.simulation.run import Decide
+from stochastic.simulation.run import Policy
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 
@@ -23,15 +23,15 @@ _MOST_PROBLEMS = 20_000  # each is a HiGHS of its own
 
 
 @dataclass(frozen=True)
-class Policy:
-    decide: Decide
+class Trained:
+    policy: Policy
     cuts: Cuts
     """They hold the stages, and an estimate of the cost from any state on."""
     table: CutTable | None
     """The cuts, if they are all that there is to the policy."""
 
 
-def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
+def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Trained:
     """With day-ahead commitment, cuts under the plan's schedule; otherwise the plan as a guide.
 
     Cuts that were trained already come in `table`, and are then the policy as they stand.
@@ -43,7 +43,7 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
         stages = scheduled(stages, schedule_of(plan, stages))
     elif table is None:
         cuts = trained(stages, site.sky, exact=False)
-        return Policy(Tracking(cuts, strict, plan).decide, cuts, None)
+        return Trained(Tracking(cuts, strict, plan), cuts, None)
     if table is None:
         cuts = trained(stages, site.sky, exact=True)
     else:
@@ -51,13 +51,13 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Policy:
         steepness = table.penalty_per_kwh / price
         cuts = Cuts(stages, site.sky, hard=table.hard, by_mode=True, steepness=steepness)
         cuts.load(table)
-    return Policy(cuts.decide, cuts, table or cuts.table(price))
+    return Trained(cuts, cuts, table or cuts.table(price))
 
 
-def restarted(policy: Policy, site: Site, plan: Plan) -> Policy:
+def restarted(known: Trained, site: Site, plan: Plan) -> Trained:
     """For the same site with other rules in its first step. The cost of the future is as it was."""
     price = penalty_per_kwh(site, compile_stages(site))
-    return policy_for(site, plan, policy.table or policy.cuts.table(price))
+    return policy_for(site, plan, known.table or known.cuts.table(price))
 
 
 def fits_a_policy(site: Site) -> bool:

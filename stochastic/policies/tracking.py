@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from markov.arrays import Floats
+from markov.arrays import Floats, Ints
 from stochastic.base.errors import NoSolutionError
 from stochastic.lp.solver import settle, solve
 from stochastic.model.assemble import Model, build
@@ -48,16 +48,16 @@ class Tracking:
         self._safety = Cuts(penalties, cuts.sky, hard=cuts.hard)
         self._safety.add(cuts.exclusions)
         if cuts.hard:
-            Training(self._safety, costs=False).rehearse(decide=self.decide)
+            Training(self._safety, costs=False).rehearse(policy=self)
         else:
             Training(self._safety).settle(exact=False)
 
-    def decide(self, step: int, weather: int, state: Floats, level: float | None = None) -> Floats:
-        graph, stage = self._graph, self._stages[step]
-        edges, sun = (
-            graph.edges_into(step),
-            self._sky.levels(step)[weather] if level is None else level,
-        )
+    def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
+        rows = zip(self._safety.free(states), values[:, 0], markov_states.tolist(), strict=True)
+        return np.array([self._decide(step, *row) for row in rows])
+
+    def _decide(self, step: int, state: Floats, sun: float, weather: int) -> Floats:
+        graph, stage, edges = self._graph, self._stages[step], self._graph.edges_into(step)
         distance = (
             _SUN_WEIGHT * abs(graph.level[graph.child[edges]] - sun) * (step < self._sky.dusk)
         )
@@ -70,7 +70,7 @@ class Tracking:
         slope = self._slopes[graph.child[edge]]
         problem = self._safety.problems[step][weather]
         problem.steer(stage.cost, target, slope, _RELUCTANCE * abs(slope) + 1e-6)
-        return problem.decide(state, level)[1]
+        return problem.decide(state, sun)[1]
 
 
 def _refitted(stage: Stage, values: Floats) -> Floats | None:

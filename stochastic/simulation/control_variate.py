@@ -1,15 +1,39 @@
-"""A control variate for a strategy that has no cuts to give it one."""
+"""Control variates: a number for each day that moves with its cost, and whose mean is exactly 0.
+
+A value function gives one, and a regression does where there is none. Taking it off each day's
+cost, or weighting the days so that it averages 0, narrows the interval of the mean.
+"""
+
+from typing import Protocol
 
 import numpy as np
 
 from markov.arrays import Floats, Ints
 from markov.chain import Sky
+from stochastic.simulation.result import Days, Stress, half_width
 
 _MOST_REGRESSORS = 400
 _RIDGES = np.array([1e-9, *np.logspace(-3, 4, 15)])
 
 
-def control_variate(
+class ValueFunction(Protocol):
+    sky: Sky
+
+    def cost_to_go(self, step: int, states: Floats) -> Floats:
+        """From this step on, in per-unit, by incoming state (row) and Markov state (column)."""
+
+
+def martingale_difference(sky: Sky, step: int, markov_states: Ints, cost_to_go: Floats) -> Floats:
+    """Each path's cost to go in the Markov state that came, less its expectation a step before.
+
+    Its mean is zero however poor the value function is.
+    """
+    moves = sky.moves(step)[markov_states[:, step - 1] if step else 0]
+    came = cost_to_go[np.arange(len(cost_to_go)), markov_states[:, step]]
+    return np.asarray(came - (cost_to_go * moves).sum(axis=1))
+
+
+def by_regression(
     sky: Sky, states: Ints, costs: Floats, weights: Floats, guide: Floats | None = None
 ) -> Floats:
     """The part of each day's cost that a ridge regression on its weather explains.
@@ -37,6 +61,24 @@ def control_variate(
     best = (weights @ errors**2).argmin()
     own_pull = weights * errors[:, best] * ((x * (x + centre)) @ inverse[:, best])
     return np.asarray((x + centre) @ slopes[:, best] - own_pull)
+
+
+def as_weights(control: Floats, costs: Floats, days: Days) -> tuple[Floats, float]:
+    """Weights under which the control variate averages zero, and the cost's interval under them.
+
+    Unlike a subtraction, weights serve every flow and every kind of cost at once.
+    """
+    from scipy import optimize, special
+
+    count, ordinary = days.paths, control[: days.paths]
+    weights, net = np.full(count, 1 / count), costs
+    if min(-ordinary.min(), ordinary.max()) > 1e-11 * abs(costs).max():
+        scaled = ordinary / ordinary.std()
+        tilt = optimize.minimize_scalar(lambda t: special.logsumexp(t * scaled), tol=1e-12).x
+        slope = np.cov(costs[:count], ordinary)[0, 1] / ordinary.var(ddof=1)
+        weights, net = special.softmax(tilt * scaled), costs - slope * control
+    assert days.weights is not None
+    return weights, half_width(net[:count], Stress(net[count:], days.weights))
 
 
 def _excess_visits(sky: Sky, states: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """The days of a simulation, and what it found on them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from markov.arrays import Floats, Ints
 from markov.chain import Sky
 from stochastic.base.record import Record
+from stochastic.model.plan import Plan
 
 _STRESS_SEED = 10**9
 _FEWEST_STRESS_DAYS = 100
@@ -28,6 +30,30 @@ class Days(NamedTuple):
     def paths(self) -> int:
         """How many are ordinary."""
         return len(self.states) - self.stress_days
+
+
+class Accounts(NamedTuple):
+    """What each day came to, in the case's own units."""
+
+    cost: Floats
+    unserved_kwh: Floats
+    penalty: Floats
+    """It is a part of the cost."""
+    discomfort_degree_hours: Floats
+    control_variate: Floats
+
+    @classmethod
+    def of(cls, plans: Sequence[Plan]) -> "Accounts":
+        """Of days that each went as a plan has it."""
+        days = [(p.cost, p.unserved_kwh, p.penalty, p.discomfort_degree_hours, 0.0) for p in plans]
+        return cls(*np.array(days).T)
+
+    def take(self, days: Ints | slice) -> "Accounts":
+        return Accounts(*(amounts[days] for amounts in self))
+
+    @property
+    def controlled_cost(self) -> Floats:
+        return self.cost - self.control_variate
 
 
 def random_days(sky: Sky, paths: int, seed: int) -> Days:
@@ -117,22 +143,20 @@ def paired(one: Stress | None, other: Stress | None) -> Stress | None:
     return None
 
 
-def summarise(books: Floats, penalty_per_kwh: float, days: Days) -> Simulation:
-    """From rows of each day's cost, control variate, unserved energy, penalty and discomfort."""
-    ordinary, rest = np.hsplit(books, [days.paths])
-    costs, control, unserved_kwh, penalty = ordinary[:4]
-    stress = None
+def summarise(accounts: Accounts, penalty_per_kwh: float, days: Days) -> Simulation:
+    ordinary, stress = accounts.take(slice(days.paths)), None
     if (weights := days.weights) is not None:
-        stress = Stress(rest[0] - rest[1], weights, float(np.average(books[3], weights=weights)))
+        penalty = float(np.average(accounts.penalty, weights=weights))
+        stress = Stress(accounts.controlled_cost[days.paths :], weights, penalty)
     return Simulation(
-        mean=float((costs - control).mean()),
-        ci95=half_width(costs - control, stress),
-        paths=len(costs),
-        unserved_kwh=float(unserved_kwh.mean()),
-        penalty=float(penalty.mean()),
+        mean=float(ordinary.controlled_cost.mean()),
+        ci95=half_width(ordinary.controlled_cost, stress),
+        paths=days.paths,
+        unserved_kwh=float(ordinary.unserved_kwh.mean()),
+        penalty=float(ordinary.penalty.mean()),
         penalty_per_kwh=penalty_per_kwh,
-        day_costs=costs,
-        day_luck=control,
-        discomfort_degree_hours=float(ordinary[4:].sum() / len(costs)),
+        day_costs=ordinary.cost,
+        day_luck=ordinary.control_variate,
+        discomfort_degree_hours=float(ordinary.discomfort_degree_hours.mean()),
         stress=stress,
     )

@@ -1,89 +1,107 @@
-"""Run a policy through days, all of them a step at a time, so that none can look ahead."""
+"""The one simulator. All paths move on a step at a time, so that no policy can look ahead."""
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from markov.arrays import Floats, Ints
+from markov.chain import Sky
 from stochastic.base.errors import NoSolutionError
+from stochastic.model.stage import LEVEL, ONE, Stage
 from stochastic.model.verify import of_stage
-from stochastic.policies.cuts.value_function import Cuts
 from stochastic.runtime.settings import Job
+from stochastic.simulation.control_variate import ValueFunction, martingale_difference
+from stochastic.simulation.result import Accounts
 
-Decide = Callable[[int, int, Floats, float | None], Floats]
-"""From a step, its weather state, the incoming states and any measured level, to its values."""
+
+class Policy(Protocol):
+    def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
+        """The stage's columns in per-unit, with a row for each path, as the arguments have.
+
+        `states` are the stage's incoming states, and `values` its uncertain parameters.
+        """
 
 
-def run_days(
-    decide: Decide,
-    cuts: Cuts,
-    days: Ints,
-    job: Job,
-    measured: Floats | None = None,
+class Paths(NamedTuple):
+    """What comes to pass, by path and step."""
+
+    values: Floats
+    """The last axis is that of the uncertain parameters. The clear-sky index is the only one."""
+    markov_states: Ints
+
+    @classmethod
+    def under(cls, sky: Sky, states: Ints, measured: Floats | None = None) -> "Paths":
+        """After dusk all Markov states have the same future, so the first stands for them all."""
+        states = np.where(np.arange(sky.steps) < sky.dusk, states, sky.reachable(sky.steps - 1)[0])
+        levels = sky.levels_along(states) if measured is None else measured
+        return cls(levels[..., np.newaxis], states)
+
+
+class Trajectories(NamedTuple):
+    accounts: Accounts
+    decisions: list[Floats]
+    """By step, with a row for each path, if they were kept."""
+
+
+def run_policy(
+    policy: Policy,
+    stages: Sequence[Stage],
+    paths: Paths,
+    job: Job | None = None,
+    *,
+    control: ValueFunction | None = None,
     keep: bool = False,
-    abandon: bool = True,
-) -> tuple[Floats, list[Floats]]:
-    """Each day's cost, luck, unserved energy, penalty and discomfort; and, to `keep`, its values.
-
-    A step's luck is how much dearer the cuts think the rest of the day is for the weather that
-    came, than for the weather that could have. Whatever the cuts' quality its mean is exactly
-    zero, so taking it off is a control variate with no bias. Measured days have no such luck.
-
-    Costs are in the case's currency, and values in per-unit. With `abandon`, Ctrl-C ends the run.
-    """
-    sky, layout = cuts.sky, cuts.stages[0].layout
-    costs, luck, unserved, penalty, discomfort = books = np.zeros((5, len(days)))
-    states, kept = np.tile(cuts.initial, (len(days), 1)), []
-    before = np.zeros(len(days), dtype=np.int64)
-    for step, (stage, weather) in enumerate(zip(cuts.stages, days.T, strict=True)):
-        # Many days reach the same point, and the others are sorted for warm starts.
-        alike = weather if step < sky.dusk else np.full(len(days), sky.reachable(step)[0])
-        level = np.zeros(len(days)) if measured is None else measured[:, step]
-        points, which = np.unique(
-            np.column_stack([alike, level, states]), axis=0, return_inverse=True
-        )
-        values, outlook = _decide_all(
-            decide, cuts, step, points, measured is not None, job, abandon
-        )
-        if fault := next(of_stage(stage, values), None):
+    verify: bool = True,
+    interruptible: bool = False,
+) -> Trajectories:
+    """Decide, verify and book each step. A value function as `control` gives a control variate."""
+    layout, count = stages[0].layout, len(paths.values)
+    shared = partial(_on_all_ranks, job or Job(), interruptible)
+    cost, unserved_kwh, penalty, discomfort, variate = np.zeros((5, count))
+    states, kept = np.tile(layout.initial, (count, 1)), []
+    for step, stage in enumerate(stages):
+        values, markov_states = paths.values[:, step], paths.markov_states[:, step]
+        # Many paths reach the same point, and the others are sorted for warm starts.
+        first, which = _distinct(np.column_stack([markov_states, values, states.round(11)]))
+        states, values = states[first], values[first]
+        decided = shared(partial(policy.decide, step), states, values, markov_states[first])
+        # What is given is not the policy's to choose, so its decisions must hold with the truth.
+        decided[:, ONE], decided[:, [LEVEL]], decided[:, layout.before] = 1.0, values, states
+        if verify and (fault := next(of_stage(stage, decided), None)):
             raise NoSolutionError(f"The policy failed verification in step {step + 1}: {fault}.")
 
-        if measured is None and cuts.cuts:
-            luck += outlook[which, weather] - (outlook[which] * sky.moves(step)[before]).sum(axis=1)
-        costs += (values @ stage.cost)[which]
-        penalty += (values @ (stage.cost * layout.slack))[which]
-        unserved += (values @ (layout.book("unserved") @ stage.ledger))[which]
-        discomfort += (values @ (layout.book("discomfort") @ stage.ledger))[which]
-        states, before = values[:, cuts.handed_on].round(11)[which], weather
+        if control and control.sky.sunlit[step]:
+            to_go = shared(partial(control.cost_to_go, step), states)[which]
+            variate += martingale_difference(control.sky, step, paths.markov_states, to_go)
+        cost += (decided @ stage.cost)[which]
+        penalty += (decided @ (stage.cost * layout.slack))[which]
+        unserved_kwh += (decided @ (layout.book("unserved") @ stage.ledger))[which]
+        discomfort += (decided @ (layout.book("discomfort") @ stage.ledger))[which]
+        states = decided[:, layout.after][which]
         if keep:
-            kept.append(values[which])
-    books[[0, 1, 3]] *= layout.money
-    return books, kept
+            kept.append(decided[which])
+    cost, penalty, variate = (layout.money * amount for amount in (cost, penalty, variate))
+    return Trajectories(Accounts(cost, unserved_kwh, penalty, discomfort, variate), kept)
 
 
-def stranded(cuts: Cuts, values: Sequence[Floats]) -> list[Sequence[Floats]]:
-    """For each distinct day that missed a limit, the state before each of its steps."""
-    missed = np.any([cuts.stages[0].layout.misses(step) for step in values], axis=0)
-    after = np.stack([step[missed][:, cuts.handed_on] for step in values], axis=1)
-    distinct = {day.tobytes(): day for day in after}
-    return [[cuts.initial, *day[:-1]] for day in distinct.values()]
+def _distinct(points: Floats) -> tuple[Ints, Ints]:
+    """A row for each distinct point, in their order, and each row's place among those."""
+    order = np.lexsort(points.T[::-1])
+    is_new = np.append(True, np.diff(points[order], axis=0).any(axis=1))
+    return order[is_new], (is_new.cumsum() - 1)[order.argsort()]
 
 
-def _decide_all(
-    decide: Decide, cuts: Cuts, step: int, points: Floats, measured: bool, job: Job, abandon: bool
-) -> tuple[Floats, Floats]:
-    """The values, and the cuts' estimates, at points that the ranks share among them."""
+def _on_all_ranks(
+    job: Job, interruptible: bool, work: Callable[..., Floats], *batches: Floats | Ints
+) -> Floats:
+    """Each rank works on a run of the rows, and gets the results of all."""
 
-    def work() -> list[tuple[Floats, Floats]]:
-        with job.deadline.abandoning() if abandon else nullcontext():
-            return [
-                (
-                    decide(step, int(point[0]), point[2:], point[1] if measured else None),
-                    cuts.estimate(step, point[2:]),
-                )
-                for point in np.array_split(points, job.comm.size)[job.comm.rank]
-            ]
+    def own() -> list[Floats]:
+        rows = [np.array_split(batch, job.comm.size)[job.comm.rank] for batch in batches]
+        with job.deadline.abandoning() if interruptible else nullcontext():
+            return [work(*rows)] if len(rows[0]) else []
 
-    values, outlook = zip(*(pair for share in job.comm.each(work) for pair in share), strict=True)
-    return np.array(values), np.array(outlook)
+    return np.vstack([part for parts in job.comm.each(own) for part in parts])

@@ -16,6 +16,7 @@ from stochastic.model.plan import read_plan
 from stochastic.model.stage import Stage
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
+from stochastic.simulation.result import Accounts
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,14 @@ class WaitAndSee:
     line: Graph
     settings: Settings
 
-    def __call__(self, levels: Floats, deadline: Deadline | None = None) -> Floats:
-        """For each row of levels: the cost, no luck, unserved energy, penalty and discomfort.
+    def __call__(self, levels: Floats, deadline: Deadline | None = None) -> Accounts:
+        """Each row of levels is a day.
 
         The cost is the solver's proved bound for that day. What any policy does on the day is one
         of its plans, so none is under it, unless by missing a limit that could have been kept.
         """
-        books, settings, layout = np.zeros((len(levels), 5)), self.settings, self.stages[0].layout
-        for day, sun in zip(books, levels, strict=True):
+        plans, costs, settings, layout = [], [], self.settings, self.stages[0].layout
+        for sun in levels:
             model = build(self.stages, replace(self.line, level=sun))
             limit = Deadline(settings.time_limit, within=deadline)
             for program in (model.program.fixing(model.columns[:, layout.slack], 0), model.program):
@@ -44,6 +45,6 @@ class WaitAndSee:
                 raise NoSolutionError("A day with perfect foresight was not solved in time.")
             plan = read_plan(self.stages, model.graph, model.values(best.x))
             bound = checked(layout.money * best.bound, plan.cost, layout.money + plan._turnover)
-            cost = plan.cost if bound is None else bound
-            day[:] = cost, 0.0, plan.unserved_kwh, plan.penalty, plan.discomfort_degree_hours
-        return books
+            plans.append(plan)
+            costs.append(plan.cost if bound is None else bound)
+        return Accounts.of(plans)._replace(cost=np.array(costs))

@@ -1,18 +1,24 @@
-"""Where a site stands at the start of a step, as its operator measures it."""
+"""Where a site stands at the start of a step, as its operator measures it.
+
+Inside, a state is the stage's state vector. `as_vector` and `left_by` convert to and from that.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import Amount, Count, Name, Number, Table, Whole
 from stochastic.devices import Device, Generator, Storage
+from stochastic.model.stage import Stage
 from stochastic.site.site import Site
 
-_ROUNDING_KWH = 1e-6
+_ROUNDING = 1e-6
 
 
 class State(Table):
@@ -90,7 +96,7 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
         store = devices[name]
         assert isinstance(store, Storage)
         full_kwh = store.max_soc * store.capacity_kwh
-        if not -_ROUNDING_KWH <= level_kwh <= full_kwh + _ROUNDING_KWH:
+        if not -_ROUNDING <= level_kwh <= full_kwh + _ROUNDING:
             raise InputError(
                 f"levels_kwh: {name!r} is at {level_kwh:g}, and holds from 0 to {full_kwh:g} kWh. "
                 "Check the reading."
@@ -100,14 +106,14 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
     return whole
 
 
-def carried_by(state: State, name: str, device: Device) -> dict[str, float]:
+def _carried_by(state: State, name: str, device: Device) -> dict[str, float]:
     """An output that is left free has a stand-in, which no equation reads."""
     return {key: state.carried.get(f"{name}.{key}", v) for key, v in device._carries().items()}
 
 
 def starting_from(state: State, name: str, device: Device, step_hours: float) -> Device:
     """The device with this state as its initial one. Its aim for the end stays what it was."""
-    first, carried = device._carries(), carried_by(state, name, device)
+    first, carried = device._carries(), _carried_by(state, name, device)
     device = _with_initial(state, name, device)
     if state.step == 1 and carried == first:
         return device
@@ -141,7 +147,7 @@ def _with_initial(state: State, name: str, device: Device) -> Device:
         if isinstance(device, Storage) and device.capacity_kwh:
             soc = state.levels_kwh[name] / device.capacity_kwh
             nearest = min(max(soc, device.min_soc), device.max_soc)
-            soc = nearest if abs(soc - nearest) * device.capacity_kwh <= _ROUNDING_KWH else soc
+            soc = nearest if abs(soc - nearest) * device.capacity_kwh <= _ROUNDING else soc
             return device.replace(initial_soc=soc, final_soc=device._final_floor())
     return device
 
@@ -187,9 +193,48 @@ def after(
     )
 
 
-def variables(state: State, devices: Mapping[str, Device], step_hours: float) -> dict[str, float]:
-    """A state as the devices' own state variables, by "device.variable". Those left out are 0."""
-    values = state.carried | {f"{name}.level_kwh": kwh for name, kwh in state.levels_kwh.items()}
+def left_by(
+    state: State,
+    site: Site,
+    decisions: Mapping[str, Mapping[str, float]],
+    ends: Mapping[str, float],
+) -> State:
+    """The state after a step, from its decisions and its outgoing states by "device.variable"."""
+    units_on = {name: round(ends[f"{name}.units_on"]) for name in state.units_on}
+    levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
+    carried: dict[str, float] = {}
+    for name, device in site.devices.items():
+        if before := _carried_by(state, name, device):
+            decided = {key: ends[path] for key in before if (path := f"{name}.{key}") in ends}
+            decided |= decisions.get(name, {})  # under a rule, a flexible load decides nothing
+            own = device._handed_on(before, decided, state.step - 1, site.horizon)
+            carried |= {f"{name}.{key}": round(v, 9) + 0.0 for key, v in own.items()}
+    return after(state, site.devices, units_on, levels_kwh, site.horizon.step_hours, carried)
+
+
+def as_vector(state: State, site: Site, stage: Stage) -> Floats:
+    """The incoming states of its step's stage, in per-unit."""
+    layout, carried = stage.layout, dict[str, float]()
+    for name, device in site.devices.items():
+        own = device._as_states(_carried_by(state, name, device), state.step - 1, site)
+        carried |= {f"{name}.{key}": value for key, value in own.items()}
+    known = carried | _variables(state, site.devices, site.horizon.step_hours)
+    for index in layout.before[layout.unscheduled]:
+        path, unit = layout.columns[index].path, layout.unit[index]
+        lowest, highest = stage.lower[index] * unit, stage.upper[index] * unit
+        value = carried.get(path, lowest)
+        if not abs(value - np.clip(value, lowest, highest)) <= _ROUNDING * max(unit, 1):
+            raise InputError(
+                f"carried: {path!r} is at {value:g}, and the plan covers {lowest:g} to "
+                f"{highest:g}. Check the reading, or plan again with `replan`."
+            )
+    columns = (layout.columns[index] for index in layout.after)
+    return np.array([known.get(column.path, 0.0) / column.unit for column in columns])
+
+
+def _variables(state: State, devices: Mapping[str, Device], step_hours: float) -> dict[str, float]:
+    """The state variables of stores and units, by "device.variable". Those left out are 0."""
+    values = {f"{name}.level_kwh": kwh for name, kwh in state.levels_kwh.items()}
     for name, bank in _banks(devices).items():
         values[f"{name}.units_on"] = state.units_on[name]
         for verb, spent, least in (

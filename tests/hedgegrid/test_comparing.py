@@ -19,7 +19,7 @@ from stochastic.evaluate import simulate
 from stochastic.policies.from_plan import policy_for
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.result import Days
-from stochastic.simulation.run import run_days
+from stochastic.simulation.run import Paths, run_policy
 
 HUNCH = site(
     1,
@@ -154,8 +154,9 @@ def test_no_policy_looks_ahead(method, commitment):
     """Two days that part at the last step have been decided alike until then."""
     result, steps = plan(village(commitment), method, gap=0.01), []
     for day in ([0, 1, 2, 0], [0, 1, 2, 2]):
-        policy = policy_for(site_of(result.case), result.plan, result.cuts)
-        steps.append(run_days(policy.decide, policy.cuts, np.array([day]), Job(), keep=True)[1])
+        trained = policy_for(site_of(result.case), result.plan, result.cuts)
+        paths = Paths.under(trained.cuts.sky, np.array([day]))
+        steps.append(run_policy(trained.policy, trained.cuts.stages, paths, keep=True).decisions)
     assert np.array_equal(steps[0][:3], steps[1][:3])
     assert not np.array_equal(steps[0][3], steps[1][3])
 

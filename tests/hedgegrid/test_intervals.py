@@ -10,7 +10,7 @@ from hedgegrid.output.text import summaries
 from markov.chain import Chain, Sky
 from stochastic.evaluate import simulate_rule
 from stochastic.runtime.settings import Job, Settings
-from stochastic.simulation.control_variate import control_variate
+from stochastic.simulation.control_variate import by_regression
 from stochastic.simulation.result import Stress, half_width, random_days
 
 DARK = 0.001
@@ -99,5 +99,5 @@ def test_a_fitted_control_variate_is_exact_for_a_cost_that_adds_up_over_the_step
         sky = Sky(chain, np.ones(steps, dtype=bool))
         days = random_days(sky, 400, seed=0)
         costs = days.levels @ prices
-        rest = costs - control_variate(sky, days.states, costs, days.weights)
+        rest = costs - by_regression(sky, days.states, costs, days.weights)
         assert rest == pytest.approx(0.75 * sum(prices), rel=1e-5)

@@ -282,14 +282,17 @@ def test_a_shortfall_is_named():
 
 def test_days_pay_a_penalty_for_what_falls_short():
     days = run_paths(weak_grid(), np.array([[0, 0], [1, 1], [0.5, 1.5]]), 100)
-    assert days == pytest.approx(np.array([[212, 2, 2], [2, 0, 0], [200, 0, 0]]))
+    assert days.cost == pytest.approx([212, 2, 2])
+    assert days.unserved_kwh == pytest.approx([2, 0, 0])
+    assert days.penalty == pytest.approx([200, 0, 0])
 
 
 def test_a_surplus_is_named_and_charged():
     engine = Generator(capacity_kw=10, min_load=0.5, scheduled_units=1)
     stuck = site(1, "schedule", engine=engine, plugs=Load(demand_kw=2))
     assert "'electricity' has 3 kW too much" in run_designs([stuck])[0]
-    assert run_paths(stuck, np.ones((1, 1)), 10).ravel() == pytest.approx([30, 0, 30])
+    day = run_paths(stuck, np.ones((1, 1)), 10)
+    assert np.ravel([day.cost, day.unserved_kwh, day.penalty]) == pytest.approx([30, 0, 30])
 
 
 def test_what_no_rule_can_run_is_refused():

@@ -13,7 +13,7 @@ from stochastic.policies.cuts.value_function import Cuts
 from stochastic.policies.from_plan import scheduled
 from stochastic.runtime.settings import Job
 from stochastic.simulation.result import half_width
-from stochastic.simulation.run import run_days
+from stochastic.simulation.run import Paths, run_policy
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 
@@ -41,8 +41,8 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
     candidates: Sequence[Solution] = list(distinct.values())[:_MOST_CANDIDATES]
 
     price = penalty_per_kwh(site, model.stages)
-    stages, days = compile_stages(site, price), site.sky.sample(_DAYS, _SEED + job.settings.seed)
-    to_beat = np.inf
+    stages, to_beat = compile_stages(site, price), np.inf
+    paths = Paths.under(site.sky, site.sky.sample(_DAYS, _SEED + job.settings.seed))
 
     def give_up(cuts: Cuts) -> bool:
         return job.deadline.exhausted or (cuts.bound() > to_beat if cuts.hard else to_beat < np.inf)
@@ -53,10 +53,10 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
         cuts = trained(scheduled(stages, candidate.x[columns].round()), site.sky, True, give_up)
         if give_up(cuts):
             return None
-        (costs, luck, *_), _ = run_days(cuts.decide, cuts, days, Job(), abandon=False)
+        costs = run_policy(cuts, cuts.stages, paths, control=cuts).accounts.controlled_cost
         if cuts.hard:
-            to_beat = min(to_beat, (costs - luck).mean() + half_width(costs - luck))
-        return costs - luck, cuts.table(price)
+            to_beat = min(to_beat, costs.mean() + half_width(costs))
+        return costs, cuts.table(price)
 
     job.say(f"Trying its {len(candidates)} best schedules on the full chain")
     verdicts = job.comm.map(judge, candidates)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
 
 from markov.arrays import Floats, Ints
 from markov.tree import tree, tree_of_days
@@ -12,11 +11,12 @@ from stochastic.lp.gap import NEGLIGIBLE_COST
 from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import LEVEL
 from stochastic.model.verify import violations
-from stochastic.policies.cuts.training import Trial
+from stochastic.policies.cuts.training import Trial, stranded
 from stochastic.policies.cuts.value_function import Cuts
 from stochastic.runtime.settings import Job
-from stochastic.simulation.result import Days, Stress, half_width, random_days
-from stochastic.simulation.run import run_days, stranded
+from stochastic.simulation.control_variate import as_weights
+from stochastic.simulation.result import random_days
+from stochastic.simulation.run import Paths, run_policy
 
 MOST_EXACT = 2000
 """With no more courses of the weather than this, a policy is priced on every one."""
@@ -44,35 +44,20 @@ def evaluate(cuts: Cuts, job: Job, seed: int) -> Evaluation:
     if sky.count_paths() <= MOST_EXACT:
         exact = tree(sky, MOST_EXACT)
         days, weights = exact.state[exact.paths].clip(0), exact.probability[exact.paths[:, -1]]
-        (costs, *_), values = run_days(cuts.decide, cuts, days, job, keep=True, abandon=False)
-        return _evaluation(cuts, days, weights, values, costs, 0.0)
+        run = run_policy(cuts, cuts.stages, Paths.under(sky, days), job, keep=True)
+        return _evaluation(cuts, days, weights, run.decisions, run.accounts.cost, 0.0)
 
     count = _FEWEST_DAYS // (5 if job.comm.any(job.deadline.interrupted) else 1)
     while True:
         drawn = random_days(sky, count, seed)
-        books, values = run_days(cuts.decide, cuts, drawn.states, job, keep=True, abandon=False)
-        weights, ci95 = _without_luck(books[0], books[1], drawn)
-        days, costs = drawn.states[:count], books[0, :count]
+        paths = Paths.under(sky, drawn.states)
+        run = run_policy(cuts, cuts.stages, paths, job, control=cuts, keep=True)
+        weights, ci95 = as_weights(run.accounts.control_variate, run.accounts.cost, drawn)
+        days, costs = drawn.states[:count], run.accounts.cost[:count]
         too_wide = ci95 / (_PRECISION * max(abs(float(weights @ costs)), least))
         if too_wide < 1 or count == _MOST_DAYS or job.comm.any(job.deadline.exhausted):
-            return _evaluation(cuts, days, weights, values, costs, ci95)
+            return _evaluation(cuts, days, weights, run.decisions, costs, ci95)
         count = min(int(1.5 * count * too_wide**2), _MOST_DAYS)
-
-
-def _without_luck(costs: Floats, luck: Floats, days: Days) -> tuple[Floats, float]:
-    """Weights under which the days' luck averages zero, and the interval of the cost under them.
-
-    This is the control variate as a reweighting, so every flow and cost of the plan gains by it.
-    """
-    count, ordinary = days.paths, luck[: days.paths]
-    weights, net = np.full(count, 1 / count), costs
-    if min(-ordinary.min(), ordinary.max()) > 1e-11 * abs(costs).max():
-        scaled = ordinary / ordinary.std()
-        tilt = optimize.minimize_scalar(lambda t: special.logsumexp(t * scaled), tol=1e-12).x
-        slope = np.cov(costs[:count], ordinary)[0, 1] / ordinary.var(ddof=1)
-        weights, net = special.softmax(tilt * scaled), costs - slope * luck
-    assert days.weights is not None
-    return weights, half_width(net[:count], Stress(net[count:], days.weights))
 
 
 def _evaluation(

@@ -59,13 +59,13 @@ class Decision(Subproblem):
         The values pay the true quadratic costs. The least cost has their tangents, and is a bound.
         """
         self._enter(state)
-        if level is not None:
+        if moved := level not in (None, self._level):
             self._highs.changeColBounds(LEVEL, level, level)
         least, best = self._search()
         if best is None:
             with self._softened():
                 least, best = self._search()
-        if level is not None:
+        if moved:
             self._highs.changeColBounds(LEVEL, self._level, self._level)
         if best is None:
             raise failure()

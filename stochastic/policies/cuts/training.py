@@ -15,7 +15,7 @@ from stochastic.policies.cuts.value_function import Cut, Cuts, Exclusion, distin
 from stochastic.policies.cuts.warm_start import failure
 from stochastic.runtime.communicator import Communicator
 from stochastic.runtime.settings import Job
-from stochastic.simulation.run import Decide, run_days, stranded
+from stochastic.simulation.run import Paths, Policy, run_policy
 
 Trial = Sequence[Floats]
 """The state before each step of a day."""
@@ -106,15 +106,15 @@ class Training:
             direction = self._rng.standard_normal(len(direction)) if is_fresh else -direction
             self._shared(trial, exact=False, check=True)
 
-    def rehearse(self, give_up: Callable[[], bool] = never, decide: Decide | None = None) -> bool:
+    def rehearse(self, give_up: Callable[[], bool] = never, policy: Policy | None = None) -> bool:
         """Run a policy on days of its own, and learn from its misses. Says if it learnt any."""
         cuts, job, known = self.cuts, Job(comm=self._comm), len(self.cuts.exclusions)
         while cuts.hard and len(cuts.initial) and self._lessons < _MOST_LESSONS:
             if self._gives_up(give_up):
                 break
-            days = self._days_to_rehearse()
-            _, values = run_days(decide or cuts.decide, cuts, days, job, keep=True, abandon=False)
-            if not self.learn(stranded(cuts, values)):
+            paths = Paths.under(cuts.sky, self._days_to_rehearse())
+            run = run_policy(policy or cuts, cuts.stages, paths, job, keep=True)
+            if not self.learn(stranded(cuts, run.decisions)):
                 break
         return len(cuts.exclusions) > known
 
@@ -218,6 +218,13 @@ def trained(
         if not cuts.infeasible:
             break
     return cuts
+
+
+def stranded(cuts: Cuts, decisions: Sequence[Floats]) -> list[Trial]:
+    """The distinct days that missed a limit."""
+    missed = np.any([cuts.stages[0].layout.misses(step) for step in decisions], axis=0)
+    after = np.stack([step[missed][:, cuts.handed_on] for step in decisions], axis=1)
+    return [[cuts.initial, *day[:-1]] for day in {day.tobytes(): day for day in after}.values()]
 
 
 def _draw(sky: Sky, seed: int, stride: int) -> Iterator[Ints]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from markov.arrays import Floats
+from markov.arrays import Floats, Ints
 from markov.chain import Sky
 from stochastic.model.stage import Stage
 from stochastic.policies.cuts.convex_hull import ConvexHull
@@ -98,8 +98,18 @@ class Cuts:
         own = self._regions.get(self.problems[step][weather], ())
         return any(cut.holds(state) for cut in own)
 
-    def decide(self, step: int, weather: int, state: Floats, level: float | None = None) -> Floats:
-        return self.problems[step][weather].decide(state, level)[1]
+    def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
+        rows = zip(self.free(states), values[:, 0], markov_states.tolist(), strict=True)
+        return np.array([self.problems[step][w].decide(state, sun)[1] for state, sun, w in rows])
+
+    def cost_to_go(self, step: int, states: Floats) -> Floats:
+        if not self.cuts:
+            return np.zeros((len(states), len(self.sky.levels(step))))
+        return np.array([self.estimate(step, state) for state in self.free(states)])
+
+    def free(self, states: Floats) -> Floats:
+        """Cuts are functions of those states alone that the schedule does not fix."""
+        return states[:, self.stages[0].layout.unscheduled]
 
     def mode(self, state: Floats) -> Mode | None:
         return tuple(map(round, state[self._in_mode].tolist())) if self.modes else None

@@ -1,13 +1,13 @@
 """Plan, carry out the first steps, hand every state on, and plan again."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from markov.arrays import Floats
+from markov.arrays import Floats, Ints
 from stochastic.base.errors import InfeasibleError, NoSolutionError
 from stochastic.lp.backends import SMALL_MIP
 from stochastic.lp.gap import closes
@@ -23,6 +23,7 @@ from stochastic.policies.mpc.recourse import booked, repair
 from stochastic.policies.mpc.two_stage import hedged
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
+from stochastic.simulation.run import Paths, run_policy
 
 _HOARDING = 1e-6
 _RELUCTANCE_TO_MISS = 30
@@ -53,37 +54,47 @@ class Replayed(NamedTuple):
     """How many plans the time limit cut short."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class RecedingHorizon:
-    """A way to run a course."""
+    """A policy for the one path that a record is. It keeps its latest plan between steps."""
 
     record: RecordStages
+    rounds: Sequence[Round]
     settings: Settings
     discount: float = 1.0
     """What a cost counts for, with each hour that it lies ahead (the paper's gamma, in P1)."""
     storage_ahead: bool = False
     """Whether stores do as planned, whatever comes."""
+    tick: Callable[[int], object] = lambda done: None
+    """It is told how many rounds are done."""
+    _done: int = field(default=0, init=False)
+    _stopped: int = field(default=0, init=False)
 
-    def run(self, rounds: Sequence[Round], tick: Callable[[int], object]) -> Replayed:
+    def replay(self) -> Replayed:
         books, layout = self.record.books, self.record.layout
-        steps: list[Floats] = []
-        stopped = 0
-        for done, one in enumerate(rounds, start=1):
-            state = steps[-1][layout.after] if steps else layout.initial
-            try:
-                draft = self._plan(one, state)
-                steps += self._carry_out(one, draft, state)
-            except (InfeasibleError, NoSolutionError) as error:
-                raise type(error)(f"From step {one.span[0] + 1} of the replay, {error}") from None
-            stopped += not closes(draft.best.cost, draft.best.bound, self.settings.gap + 1e-6)
-            tick(done)
-
-        values, path = np.array(steps), line(len(books), self.record.level)
+        path = line(len(books), self.record.level)
+        paths = Paths(path.level.reshape(1, -1, 1), np.zeros((1, len(books)), dtype=np.int64))
+        values = np.vstack(run_policy(self, books, paths, keep=True).decisions)
         plan = read_plan(books, path, values)
         costs = np.array([stage.cost @ row for stage, row in zip(books, values, strict=True)])
         for fault in violations(books, path, values, plan.cost / layout.money):
             raise NoSolutionError(f"What was carried out fails verification: {fault}.")
-        return Replayed(plan, layout.money * costs, stopped)
+        return Replayed(plan, layout.money * costs, self._stopped)
+
+    def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
+        one, (state,) = self.rounds[self._done], states
+        try:
+            if step == one.span[0]:
+                self._draft = self._plan(one, state)
+            decided = self._carry_out(one, self._draft, step, state)
+        except (InfeasibleError, NoSolutionError) as error:
+            raise type(error)(f"From step {one.span[0] + 1} of the replay, {error}") from None
+        if step == one.span[: one.carried][-1]:
+            best = self._draft.best
+            self._stopped += not closes(best.cost, best.bound, self.settings.gap + 1e-6)
+            self._done += 1
+            self.tick(self._done)
+        return decided[np.newaxis]
 
     def _plan(self, one: Round, state: Floats) -> "_Draft":
         record, settings, now = self.record, self.settings, one.span[0]
@@ -106,19 +117,13 @@ class RecedingHorizon:
             raise NoSolutionError("no plan was found in time. Raise time_limit.")
         return _Draft(stages, model, program, best)
 
-    def _carry_out(self, one: Round, draft: "_Draft", state: Floats) -> Iterator[Floats]:
-        record = self.record
-        kept = record.of_stores & self.storage_ahead
-        for k, index in enumerate(one.span[: one.carried]):
-            ends, values = one.ends and index == one.span[-1], draft.values[k]
-            actual = record.actual(index, ends)
-            if one.outcomes or (one.beliefs and not _holds(draft.stages[k], actual, values, state)):
-                values = repair(
-                    record, actual, state, values, draft.prices[k] + record.thrift, kept
-                )
-            values = booked(record, index, values) if ends else values
-            yield values
-            state = values[record.layout.after]
+    def _carry_out(self, one: Round, draft: "_Draft", step: int, state: Floats) -> Floats:
+        record, k, ends = self.record, step - one.span[0], one.ends and step == one.span[-1]
+        actual, values = record.actual(step, ends), draft.values[k]
+        if one.outcomes or (one.beliefs and not _holds(draft.stages[k], actual, values, state)):
+            kept = record.of_stores & self.storage_ahead
+            values = repair(record, actual, state, values, draft.prices[k] + record.thrift, kept)
+        return booked(record, step, values) if ends else values
 
     def _weighed(self, stage: Stage, one: Round, index: int) -> Stage:
         """At the costs that the plan goes by. However short-sighted, it heeds penalties in full.

@@ -12,6 +12,7 @@ from stochastic.policies.rules.fast_path import decide_block
 from stochastic.policies.rules.load_following import decide
 from stochastic.policies.rules.system import Plant, wiring
 from stochastic.policies.rules.totals import Books
+from stochastic.simulation.result import Accounts
 from stochastic.site.site import Site
 from stochastic.site.totals import Totals
 
@@ -41,16 +42,15 @@ def can_run(site: Site) -> bool:
     return True
 
 
-def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Floats:
-    """Each day's cost, its unserved kWh, and the penalty within that cost, as three rows.
-
-    `levels` has a row for each day and a column for each step.
-    """
+def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Accounts:
+    """`levels` has a row for each day and a column for each step."""
     by_step = np.ascontiguousarray(levels.T, dtype=float)
     books = _run(Plant([site]), by_step.__getitem__, len(levels))
     penalty = penalty_per_kwh * books.total("missed")
     unserved_kwh = books.total("unserved") + books.totals["missed", "", "short"]
-    return np.array([books.total("cost") + penalty, unserved_kwh, penalty])
+    return Accounts(
+        books.total("cost") + penalty, unserved_kwh, penalty, *np.zeros((2, len(levels)))
+    )
 
 
 def _run_alike(sites: Sequence[Site]) -> list[Totals | str]:

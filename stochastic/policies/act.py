@@ -1,0 +1,25 @@
+"""One step of a plan's policy from a measured state: a batch of one."""
+
+import numpy as np
+
+from markov.graph import one_node
+from stochastic.model.plan import Plan, read_plan
+from stochastic.policies.from_plan import Trained
+from stochastic.site.site import Site
+from stochastic.site.state import State, as_vector
+
+
+def act(
+    trained: Trained, site: Site, state: State, sun: float | None
+) -> tuple[Plan, dict[str, float]]:
+    """The step as a plan, and the states that it ends with, by "device.variable"."""
+    step, sky = state.step - 1, site.sky
+    stage, levels = trained.cuts.stages[step], sky.levels(step)
+    seen = np.array([levels[sky.probabilities[step].argmax()] if sun is None else sun])
+    nearest = sky.nearest(step, seen)
+    values = seen if sky.sunlit[step] else levels[nearest]
+    states = as_vector(state, site, stage)
+    decided = trained.policy.decide(step, states[np.newaxis], values[np.newaxis], nearest)
+    columns, own = stage.layout.columns, (decided[0] * stage.layout.unit).tolist()
+    ends = {columns[index].path: own[index] for index in stage.layout.after}
+    return read_plan([stage], one_node(sun or 0.0), decided), ends
