@@ -86,16 +86,15 @@ def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
 
     sky, price, seed = site.sky, price_of_failing(site), job.settings.seed
     days = days or random_days(sky, job.settings.paths, seed)
-    accounts = run_paths(site, days.levels, price)
-    if days.weights is not None and sky.count_paths() > 1:
-        count = min(_PILOT_DAYS, 1 + _MOST_PILOT_STEPS // sky.steps)
-        pilot = random_days(sky, count, seed + _PILOT_SEED)
-        assert pilot.weights is not None
-        costs = np.append(accounts.cost, run_paths(site, pilot.levels, price).cost)
-        states, weights = np.vstack([days.states, pilot.states]), [days.weights, pilot.weights]
-        control = by_regression(sky, states, costs, np.hstack(weights))
-        accounts = accounts._replace(control_variate=control[: len(days.states)])
-    return summarise(accounts, price, days)
+    if days.weights is None or sky.count_paths() == 1:
+        return summarise(run_paths(site, days.levels, price), price, days)
+    count = min(_PILOT_DAYS, 1 + _MOST_PILOT_STEPS // sky.steps)
+    pilot = random_days(sky, count, seed + _PILOT_SEED)
+    assert pilot.weights is not None
+    accounts = run_paths(site, np.vstack([days.levels, pilot.levels]), price)
+    states, weights = np.vstack([days.states, pilot.states]), np.append(days.weights, pilot.weights)
+    accounts = accounts._replace(control_variate=by_regression(sky, states, accounts.cost, weights))
+    return summarise(accounts.take(slice(len(days.states))), price, days)
 
 
 def price_of_failing(site: Site) -> float:

@@ -43,7 +43,8 @@ class Paths(NamedTuple):
 class Trajectories(NamedTuple):
     accounts: Accounts
     decisions: list[Floats]
-    """By step, with a row for each path, if they were kept."""
+    """By step, with a row for each path, of the columns that were kept."""
+    final_states: Floats
 
 
 def run_policy(
@@ -53,11 +54,15 @@ def run_policy(
     job: Job | None = None,
     *,
     control: ValueFunction | None = None,
-    keep: bool = False,
+    keep: bool | list[int] = False,
     verify: bool = True,
     interruptible: bool = False,
 ) -> Trajectories:
-    """Decide, verify and book each step. A value function as `control` gives a control variate."""
+    """Decide, verify and book each step.
+
+    A value function as `control` gives a control variate. `keep` is true to keep all decisions, or
+    lists the columns to keep.
+    """
     layout, count = stages[0].layout, len(paths.values)
     shared = partial(_on_all_ranks, job or Job(), interruptible)
     cost, unserved_kwh, penalty, discomfort, variate = np.zeros((5, count))
@@ -82,9 +87,9 @@ def run_policy(
         discomfort += (decided @ (layout.book("discomfort") @ stage.ledger))[which]
         states = decided[:, layout.after][which]
         if keep:
-            kept.append(decided[which])
+            kept.append((decided if keep is True else decided[:, keep])[which])
     cost, penalty, variate = (layout.money * amount for amount in (cost, penalty, variate))
-    return Trajectories(Accounts(cost, unserved_kwh, penalty, discomfort, variate), kept)
+    return Trajectories(Accounts(cost, unserved_kwh, penalty, discomfort, variate), kept, states)
 
 
 def _distinct(points: Floats) -> tuple[Ints, Ints]:

@@ -5,7 +5,7 @@ routes are taken, and `board` takes them. All of it works on arrays, whose entri
 lanes: the designs of a search, the nodes of a tree, or the days of a simulation.
 """
 
-from stochastic.policies.rules.plans import plan_by_rule
-from stochastic.policies.rules.runs import can_run, run_designs, run_paths
+from stochastic.policies.rules.plans import plan_by_rule, run_paths
+from stochastic.policies.rules.runs import can_run, run_designs
 
 __all__ = ["can_run", "plan_by_rule", "run_designs", "run_paths"]

@@ -1,66 +1,127 @@
-"""A rule on a line or a tree, as a plan that is checked against the devices' own equations."""
+"""A rule as a policy, on a tree or on sampled days, checked by the devices' own equations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from markov.arrays import Floats
+from markov.arrays import Floats, Ints
 from markov.graph import NO_STATE, Graph
 from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError
 from stochastic.devices import Storage
 from stochastic.devices.grid import billed_grids
 from stochastic.model.assemble import compile_stages
 from stochastic.model.plan import Plan, read_plan
-from stochastic.model.stage import LEVEL, ONE, Layout, Role
+from stochastic.model.stage import Role
 from stochastic.model.verify import violations
-from stochastic.policies.rules.load_following import decide
+from stochastic.policies.rules.load_following import TOLERANCE_KW, Decided, decide
 from stochastic.policies.rules.system import Plant, States
 from stochastic.policies.rules.totals import Books
+from stochastic.simulation.result import Accounts
+from stochastic.simulation.run import Paths, run_policy
 from stochastic.site.load_response import as_fixed
 from stochastic.site.site import Site
+
+
+class Rule:
+    """With a penalty its stages are elastic, and what it fails to balance is paid for.
+
+    They leave out what falls due at the end: refilling the stores, and the monthly charges.
+    """
+
+    def __init__(self, site: Site, penalty_per_kwh: float | None = None) -> None:
+        grids = billed_grids(site.devices).items()
+        by_the_kwh = {name: grid._by_the_kwh(site.horizon) for name, grid in grids}
+        plain = replace(site, devices={**site.devices, **by_the_kwh})
+        self.plant = Plant([plain])
+        self.stages = compile_stages(_as_a_rule_runs_it(plain), penalty_per_kwh)
+        self.layout = self.stages[0].layout
+        self.watch: Callable[[int, Ints, Decided], None] | None = None
+        """It sees each step's Markov states and decisions."""
+
+    def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
+        decided = decide(self.plant, step, values[:, 0], self.named(states))
+        if self.watch:
+            self.watch(step, markov_states, decided)
+        missed = {(name, "short_kw"): kw for name, kw in decided.short_kw.items()}
+        missed |= {(name, "surplus_kw"): kw for name, kw in decided.surplus_kw.items()}
+        for store in self.plant.stores:
+            level_kwh = decided.done[store.name]["level_kwh"]
+            missed[store.name, "below_floor_kwh"] = store.empty_kwh - level_kwh
+        decisions = np.zeros((len(states), len(self.layout.columns)))
+        for index, column in enumerate(self.layout.columns):
+            if column.slack:
+                amount = missed.get((column.device, column.name), 0.0)
+                decisions[:, index] = amount * (amount > TOLERANCE_KW)
+            elif column.role in (Role.NODE, Role.EDGE):
+                decisions[:, index] = decided.done[column.device][column.name]
+        return decisions / self.layout.unit
+
+    def named(self, states: Floats) -> States:
+        """By device and variable, in the case's own units."""
+        named: dict[str, dict[str, Floats]] = {name: {} for name in self.plant.parts}
+        for index, state in zip(self.layout.before, states.T, strict=True):
+            column = self.layout.columns[index]
+            named[column.device][column.name] = state * column.unit
+        return named
 
 
 def plan_by_rule(site: Site, graph: Graph) -> Plan:
     """What the site's rule does at each node, with the cost of refilling its stores."""
     if not graph.is_tree:
         raise InputError("A rule depends on the path taken, so it needs a line or a tree.")
-    by_the_kwh = {
-        name: grid._by_the_kwh(site.horizon) for name, grid in billed_grids(site.devices).items()
-    }
-    plain = replace(site, devices={**site.devices, **by_the_kwh})
-    plant, stages = Plant([plain]), compile_stages(_as_a_rule_runs_it(plain))
-    layout = stages[0].layout
-    values = np.zeros((len(graph.step), len(layout.columns)))
-    values[:, ONE], values[:, LEVEL] = 1.0, graph.level
+    rule, cost = Rule(site), 0.0
 
-    cost = 0.0
-    for step in range(graph.steps):
-        nodes = graph.nodes_at(step)
-        handed_on = values[np.ix_(graph.parent[nodes], layout.after)] if step else layout.initial
-        values[np.ix_(nodes, layout.before)] = handed_on
-        decided = decide(plant, step, graph.level[nodes], _states(plant, layout, values[nodes]))
-        for index, column in enumerate(layout.columns):
-            if column.role in (Role.NODE, Role.EDGE):
-                values[nodes, index] = decided.done[column.device][column.name] / column.unit
-        books = Books(plant, len(nodes))
+    def book(step: int, nodes: Ints, decided: Decided) -> None:
+        nonlocal cost
+        books = Books(rule.plant, len(nodes))
         books.add(step, decided)
-        cost += float(graph.probability[nodes] @ books.total("cost"))
+        cost += float(graph.probability[nodes] @ books.total("cost")) / rule.layout.money
         if step == graph.steps - 1:
             books.close(decided.done)
         _refuse_faults(site, graph, nodes.tolist(), books)
 
-    if fault := next(violations(stages, graph, values, cost / layout.money), None):
+    # A tree's nodes are its Markov states. The plan is verified as a whole, with its cost.
+    rule.watch, paths = book, Paths(graph.level[graph.paths, np.newaxis], graph.paths)
+    run = run_policy(rule, rule.stages, paths, keep=True, verify=False)
+    values = np.zeros((len(graph.step), len(rule.layout.columns)))
+    for nodes, decisions in zip(graph.paths.T, run.decisions, strict=True):
+        values[nodes] = decisions
+    if fault := next(violations(rule.stages, graph, values, cost), None):
         raise NoSolutionError(f"The rule's plan failed verification: {fault}. {ODD_NUMBERS}")
-    plan = read_plan(stages, graph, values)
+
+    plan, shares = read_plan(rule.stages, graph, values), graph.probability[graph.paths[:, -1]]
     costs = {device: dict(kinds) for device, kinds in plan.costs.items()}
-    for (_, device, kind), total in books.totals.items():
+    for (_, device, kind), total in _closed(rule, run.final_states).totals.items():
         if kind in ("refill", "final_level"):
-            costs[device][kind] = float(graph.probability[nodes] @ total)
+            costs[device][kind] = float(shares @ total)
     for name, grid in billed_grids(site.devices).items():
         added = grid._added_to_bill(site.horizon, plan.decisions[name]["buy_kw"][graph.paths.T])
-        costs[name] |= {kind: float(graph.probability[nodes] @ c) for kind, c in added.items()}
+        costs[name] |= {kind: float(shares @ c) for kind, c in added.items()}
     return replace(plan, costs=costs)
+
+
+def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Accounts:
+    """The rule on days of these levels, which have a row for each day."""
+    rule, grids = Rule(site, penalty_per_kwh), billed_grids(site.devices)
+    names = [column.path for column in rule.layout.columns]
+    metered = [names.index(f"{name}.buy_kw") for name in grids]
+    paths = Paths(levels[..., np.newaxis], np.zeros(levels.shape, dtype=np.int64))
+    run = run_policy(rule, rule.stages, paths, keep=metered)
+    closing, accounts = _closed(rule, run.final_states), run.accounts
+    penalty = penalty_per_kwh * closing.total("missed")
+    cost = accounts.cost + closing.total("cost") + penalty
+    bought_kw = np.array(run.decisions) * rule.layout.unit[metered]
+    for number, grid in enumerate(grids.values()):
+        cost += sum(grid._added_to_bill(site.horizon, bought_kw[..., number]).values())
+    return accounts._replace(cost=cost, penalty=accounts.penalty + penalty)
+
+
+def _closed(rule: Rule, final_states: Floats) -> Books:
+    """What each path owes for the levels at which it leaves the stores."""
+    books = Books(rule.plant, len(final_states))
+    books.close(rule.named(final_states))
+    return books
 
 
 def _as_a_rule_runs_it(site: Site) -> Site:
@@ -68,14 +129,6 @@ def _as_a_rule_runs_it(site: Site) -> Site:
     site = as_fixed(site)
     devices = {n: d._open_ended() if isinstance(d, Storage) else d for n, d in site.devices.items()}
     return replace(site, operation=site.operation.replace(commitment="adaptive"), devices=devices)
-
-
-def _states(plant: Plant, layout: Layout, values: Floats) -> States:
-    states: dict[str, dict[str, Floats]] = {name: {} for name in plant.parts}
-    for index in layout.before:
-        column = layout.columns[index]
-        states[column.device][column.name] = values[:, index] * column.unit
-    return states
 
 
 def _refuse_faults(site: Site, graph: Graph, nodes: Sequence[int], books: Books) -> None:

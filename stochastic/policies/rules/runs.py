@@ -1,18 +1,14 @@
-"""Run a rule through a horizon: many designs under one weather, or one design on many days."""
+"""The fast path: a rule on many designs at once, under one weather and with no stages."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 
-import numpy as np
-
-from markov.arrays import Floats
 from stochastic.base.errors import InputError
-from stochastic.policies.rules.batch import Value, When, stack
+from stochastic.policies.rules.batch import Value, stack
 from stochastic.policies.rules.fast_path import decide_block
 from stochastic.policies.rules.load_following import decide
 from stochastic.policies.rules.system import Plant, wiring
 from stochastic.policies.rules.totals import Books
-from stochastic.simulation.result import Accounts
 from stochastic.site.site import Site
 from stochastic.site.totals import Totals
 
@@ -42,36 +38,24 @@ def can_run(site: Site) -> bool:
     return True
 
 
-def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Accounts:
-    """`levels` has a row for each day and a column for each step."""
-    by_step = np.ascontiguousarray(levels.T, dtype=float)
-    books = _run(Plant([site]), by_step.__getitem__, len(levels))
-    penalty = penalty_per_kwh * books.total("missed")
-    unserved_kwh = books.total("unserved") + books.totals["missed", "", "short"]
-    return Accounts(
-        books.total("cost") + penalty, unserved_kwh, penalty, *np.zeros((2, len(levels)))
-    )
-
-
 def _run_alike(sites: Sequence[Site]) -> list[Totals | str]:
-    level = stack([site.chain.levels[0] for site in sites])
-    books = _run(Plant(sites), lambda _: level, len(sites))
+    books = _run(Plant(sites), stack([site.chain.levels[0] for site in sites]), len(sites))
     return [books.faults.get(lane) or _usage(books, lane) for lane in range(len(sites))]
 
 
-def _run(plant: Plant, level_at: Callable[[When], Value], lanes: int) -> Books:
+def _run(plant: Plant, level: Value, lanes: int) -> Books:
     """In blocks for as long as that works, and from then on step by step."""
     books, states = Books(plant, lanes), plant.initial
     start, rows = 0, max(_BLOCK_VALUES // max(lanes, 1), 1)
     while start < plant.steps:
         block = slice(start, min(start + rows, plant.steps))
-        if (outcome := decide_block(plant, block, level_at(block), states, lanes)) is None:
+        if (outcome := decide_block(plant, block, level, states, lanes)) is None:
             break
         decided, states = outcome
         books.add(block, decided)
         start = block.stop
     for step in range(start, plant.steps):
-        decided = decide(plant, step, level_at(step), states)
+        decided = decide(plant, step, level, states)
         books.add(step, decided)
         states = decided.done
     books.close(states)
