@@ -12,6 +12,7 @@ from stochastic.model.plan import Plan
 from stochastic.policies.cuts.value_function import Cuts
 from stochastic.policies.from_plan import Trained, fits_a_policy, policy_for
 from stochastic.policies.lookup import Lookup
+from stochastic.policies.rules import run_paths
 from stochastic.runtime.settings import Job
 from stochastic.simulation.control_variate import by_regression
 from stochastic.simulation.result import Accounts, Days, Simulation, random_days, summarise
@@ -82,8 +83,6 @@ def prepared(site: Site, outcome: Outcome, job: Job) -> Trained:
 
 def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
     """Run the site's rule on the same days. It is cheap, so pilot days help to fit its control."""
-    from stochastic.policies.rules import run_paths
-
     sky, price, seed = site.sky, price_of_failing(site), job.settings.seed
     days = days or random_days(sky, job.settings.paths, seed)
     if days.weights is None or sky.count_paths() == 1:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from loky import cpu_count
@@ -152,9 +153,8 @@ class ComparisonRun:
     def _foresight(self) -> Simulation:
         job, sky, days = self._job, self._site.sky, self._days
         levels, which = np.unique(days.levels * sky.sunlit, axis=0, return_inverse=True)
-        work = _Chunks(
-            WaitAndSee(compile_stages(self._site, self._price), line(sky), job.settings), levels
-        )
+        foresee = WaitAndSee(compile_stages(self._site, self._price), line(sky), job.settings)
+        work = partial(_chunk, foresee, levels)
         starts, books = range(0, len(levels), _DAYS_PER_TASK), dict[int, Accounts]()
 
         def done(start: int, found: Accounts) -> None:
@@ -184,11 +184,6 @@ class ComparisonRun:
         return Strategy(promised, bound, mean, ci95, *rest, run.discomfort_degree_hours, run.stress)
 
 
-class _Chunks:
+def _chunk(foresee: WaitAndSee, levels: Floats, start: int, deadline: Deadline | None) -> Accounts:
     """A task is where its days start, so that little has to be sent."""
-
-    def __init__(self, foresight: WaitAndSee, levels: Floats) -> None:
-        self._foresight, self._levels = foresight, levels
-
-    def __call__(self, start: int, deadline: Deadline | None) -> Accounts:
-        return self._foresight(self._levels[start : start + _DAYS_PER_TASK], deadline)
+    return foresee(levels[start : start + _DAYS_PER_TASK], deadline)

@@ -13,7 +13,6 @@ from stochastic.base.schema import Amount, Money, Positive, Table
 if TYPE_CHECKING:
     from stochastic.base.horizon import Horizon
     from stochastic.model.step import Step
-    from stochastic.site.site import Site
 
 ELECTRICITY = "electricity"
 HEAT = "heat"
@@ -110,12 +109,6 @@ class Device(Table):
     def _carries(self) -> dict[str, float]:
         """The first value of each of its states that is neither a store's level nor units on."""
         return {}
-
-    def _as_states(
-        self, carried: Mapping[str, float], index: int, site: "Site"
-    ) -> dict[str, float]:
-        """What it carries into a step, as that step's state variables."""
-        return dict(carried)
 
     def _handed_on(
         self,

@@ -155,7 +155,8 @@ class Grid(Device):
     def _as_states(
         self, carried: Mapping[str, float], index: int, site: "Site"
     ) -> dict[str, float]:
-        return self._terms_on(site).as_states(carried, index) if self._is_billed else {}
+        """The meter's readings, as the state variables of a step."""
+        return self._terms_on(site).as_states(carried, index)
 
     def _handed_on(
         self,

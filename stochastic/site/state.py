@@ -14,7 +14,7 @@ from pydantic import Field
 from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import Amount, Count, Name, Number, Table, Whole
-from stochastic.devices import Device, Generator, Storage
+from stochastic.devices import Device, Generator, Grid, Storage
 from stochastic.model.stage import Stage
 from stochastic.site.site import Site
 
@@ -216,7 +216,9 @@ def as_vector(state: State, site: Site, stage: Stage) -> Floats:
     """The incoming states of its step's stage, in per-unit."""
     layout, carried = stage.layout, dict[str, float]()
     for name, device in site.devices.items():
-        own = device._as_states(_carried_by(state, name, device), state.step - 1, site)
+        own = _carried_by(state, name, device)
+        if isinstance(device, Grid) and device._is_billed:
+            own = device._as_states(own, state.step - 1, site)
         carried |= {f"{name}.{key}": value for key, value in own.items()}
     known = carried | _variables(state, site.devices, site.horizon.step_hours)
     for index in layout.before[layout.unscheduled]:

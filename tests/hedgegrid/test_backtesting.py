@@ -8,7 +8,7 @@ from sites import COIN, converter, cost, dump, generator, grid, load, pv, random
 
 import hedgegrid
 from design.case.seasons import site_of
-from stochastic.policies.mpc.record_stages import Course, Key
+from stochastic.policies.mpc.record_stages import Key, RecordStages
 
 pytestmark = pytest.mark.filterwarnings("error::hedgegrid.HedgegridWarning")
 
@@ -276,10 +276,10 @@ def test_nothing_is_decided_by_what_has_not_been_seen(strategy, options, unseen)
 )
 def test_an_updated_stage_is_the_one_that_compiling_gives(key, linear):
     case, belief = record(1, 4), [0.3, 0.0 if linear else 0.2, 1.7, 0.6]
-    course = Course(site_of(hedgegrid.Case(**case)), [key])
+    course = RecordStages(site_of(hedgegrid.Case(**case)), [key])
     case["devices"][key.device][key.name] = belief
     case["operation"]["penalty_per_kwh"] = course.penalty_per_kwh
-    compiled = Course(site_of(hedgegrid.Case(**case)), []).books
+    compiled = RecordStages(site_of(hedgegrid.Case(**case)), []).books
     for got, due in zip(
         course.believed(range(4), {key: np.array(belief)}, True), compiled, strict=True
     ):
