@@ -5,6 +5,7 @@ import signal
 import pytest
 from sites import village
 
+from stochastic.policies.rules.plans import Rule
 from stochastic.policies.rules.totals import Books
 
 CASE = village() | {"economics": {"years": 1}, "design": {"sizes": {"roof": {"capacity_kw": [9]}}}}
@@ -13,17 +14,18 @@ PRICES = "--vary=devices.utility.buy_price=1,2"
 
 @pytest.fixture
 def ctrl_c_at(monkeypatch):
-    """Presses it as a rule enters a step in its books. Gives the steps that it got through."""
+    """Presses it as a rule books or decides a step. Gives the steps that it got through."""
 
-    def press(nth):
-        steps, add = [], Books.add
+    def press(nth, owner=Books, method="add"):
+        steps, usual = [], getattr(owner, method)
 
-        def adding(self, *given):
+        def stepping(self, *given):
             if len(steps) + 1 == nth:
                 signal.raise_signal(signal.SIGINT)
-            steps.append(add(self, *given))
+            steps.append(usual(self, *given))
+            return steps[-1]
 
-        monkeypatch.setattr(Books, "add", adding)
+        monkeypatch.setattr(owner, method, stepping)
         return steps
 
     return press
@@ -50,7 +52,7 @@ def test_a_rule_goes_no_further(command, case_file, ctrl_c_at, line, status):
 
 
 def test_a_finished_plan_is_kept_when_its_simulation_is_stopped(command, case_file, ctrl_c_at):
-    steps = ctrl_c_at(5)
+    steps = ctrl_c_at(5, Rule, "decide")
     run = command("dispatch", case_file(CASE), "--method=rule", "--json")
     assert (len(steps), run.json["simulated"]) == (4, None)
     assert "is kept, and is not simulated" in run.err
