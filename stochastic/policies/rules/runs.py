@@ -1,13 +1,10 @@
-"""Run a rule through a horizon: many designs under one weather, or one design on many days."""
+"""The fast path: a rule on many designs at once, under one weather and with no stages."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 
-import numpy as np
-
-from markov.arrays import Floats
 from stochastic.base.errors import InputError
-from stochastic.devices.batch import Value, When, stack
+from stochastic.devices.batch import Value, stack
 from stochastic.policies.rules.fast_path import decide_block
 from stochastic.policies.rules.load_following import decide
 from stochastic.policies.rules.system import System, wiring
@@ -41,37 +38,24 @@ def can_run(site: Site) -> bool:
     return True
 
 
-def run_paths(site: Site, clear_sky_indices: Floats, penalty_per_kwh: float) -> Floats:
-    """Each day's cost, its unserved kWh, and the penalty within that cost, as three rows.
-
-    `clear_sky_indices` has a row for each day and a column for each step.
-    """
-    by_step = np.ascontiguousarray(clear_sky_indices.T, dtype=float)
-    totals = _run(System([site]), by_step.__getitem__, len(clear_sky_indices))
-    penalty = penalty_per_kwh * totals.total("missed")
-    unserved_kwh = totals.total("unserved") + totals.sums["missed", "", "short"]
-    return np.array([totals.total("cost") + penalty, unserved_kwh, penalty])
-
-
 def _run_alike(sites: Sequence[Site]) -> list[Totals | str]:
-    clear_sky_index = stack([site.chain.levels[0] for site in sites])
-    totals = _run(System(sites), lambda _: clear_sky_index, len(sites))
+    totals = _run(System(sites), stack([site.chain.levels[0] for site in sites]), len(sites))
     return [totals.faults.get(index) or _totals_at(totals, index) for index in range(len(sites))]
 
 
-def _run(system: System, sun_at: Callable[[When], Value], batch_size: int) -> BatchTotals:
+def _run(system: System, level: Value, batch_size: int) -> BatchTotals:
     """In blocks for as long as that works, and from then on step by step."""
     totals, states = BatchTotals(system, batch_size), system.initial
     start, rows = 0, max(_BLOCK_VALUES // max(batch_size, 1), 1)
     while start < system.steps:
         block = slice(start, min(start + rows, system.steps))
-        if (outcome := decide_block(system, block, sun_at(block), states, batch_size)) is None:
+        if (outcome := decide_block(system, block, level, states, batch_size)) is None:
             break
         decided, states = outcome
         totals.add(block, decided)
         start = block.stop
     for step in range(start, system.steps):
-        decided = decide(system, step, sun_at(step), states)
+        decided = decide(system, step, level, states)
         totals.add(step, decided)
         states = decided.done
     totals.close(states)
