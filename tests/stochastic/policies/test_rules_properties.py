@@ -44,9 +44,9 @@ def test_an_ample_site_always_gets_a_verified_plan(rule, seed):
 
     leaves = graph.nodes_at(STEPS - 1)
     levels = graph.level[graph.paths]
-    costs, _, penalty = run_paths(site, levels, 1000)
-    assert graph.probability[leaves] @ costs == pytest.approx(plan.cost)
-    assert not penalty.any()
+    days = run_paths(site, levels, 1000)
+    assert graph.probability[leaves] @ days.cost == pytest.approx(plan.cost)
+    assert not days.penalty.any()
 
 
 @each_rule

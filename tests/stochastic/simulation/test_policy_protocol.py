@@ -31,7 +31,7 @@ class BuyTheRest:
 
 
 def run(**keys):
-    case = hedgegrid.Case(**site(2, COIN, utility=grid([1, 2]), roof=pv(3, 1), homes=load(4)))
+    case = site(2, COIN, utility=grid([1, 2]), roof=pv(3, 1), homes=load(4))
     stages = compile_stages(site_of(case))
     policy = BuyTheRest(stages[0].layout, **keys)
     return policy, run_policy(policy, stages, Paths(SUN[..., np.newaxis], SUN.astype(int)))
