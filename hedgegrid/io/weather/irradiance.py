@@ -11,7 +11,7 @@ from stochastic.site.weather import Location
 
 @dataclass(frozen=True, eq=False)
 class Irradiance:
-    """The global horizontal irradiance (GHI) that a file records, and what else it has."""
+    """The global horizontal irradiance (GHI) that a file records."""
 
     source: str
     """The file's name and its station."""
@@ -19,13 +19,9 @@ class Irradiance:
     middles: Times
     """Of each interval, rising, in local standard time. A typical year has months years apart."""
     ghi_w_per_m2: Floats
-    """NaN where the file marks it as missing, as in the rest."""
+    """NaN where the file marks it as missing."""
     step_minutes: float
     format: str = "table"
-    dni_w_per_m2: Floats | None = None
-    dhi_w_per_m2: Floats | None = None
-    air_c: Floats | None = None
-    wind_m_per_s: Floats | None = None
 
 
 def check_rate(name: str, seconds: int) -> None:

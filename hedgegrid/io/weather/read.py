@@ -32,7 +32,11 @@ def read_weather(
     sources = read_sources(paths, station)
     first, name = next(sources), name_of(paths)
     if is_weather(first):
-        record = _from_formats(_Joined(name, chain([first], sources), station), station)
+        joined = _Joined(name, chain([first], sources), station)
+        ghi, file = _ghi_w_per_m2(joined, station), joined.files[0]
+        record = Irradiance(
+            file.parsed.station, joined.location, joined.middles, ghi, joined.step / 60, file.format
+        )
     else:
         station = station.replace(column=station.column or ghi_heading(first))
         record = from_table(name, chain([first], sources), station, zone)
@@ -90,8 +94,8 @@ class _Joined:
     def has(self, heading: str) -> bool:
         return all(file.has(heading) for file in self.files)
 
-    def numbers(self, heading: str, quiet: bool = False) -> Floats:
-        return np.concatenate([file.numbers(heading, quiet) for file in self.files])[self._order]
+    def numbers(self, heading: str) -> Floats:
+        return np.concatenate([file.numbers(heading) for file in self.files])[self._order]
 
     def _middles(self, file: WeatherFile) -> Times:
         here, own, first = self.location, file.parsed.location, self.files[0]
@@ -118,19 +122,6 @@ class _Joined:
             raise InputError(f"{where} {fault}. Correct or remove one.")
         check_rate(name, step)
         return step
-
-
-def _from_formats(joined: _Joined, station: Station) -> Irradiance:
-    first, others = joined.files[0], ("dni", "dhi", "temp_air", "wind_speed")
-    return Irradiance(
-        first.parsed.station,
-        joined.location,
-        joined.middles,
-        _ghi_w_per_m2(joined, station),
-        joined.step / 60,
-        first.format,
-        *(joined.numbers(name, quiet=True) if joined.has(name) else None for name in others),
-    )
 
 
 def _ghi_w_per_m2(joined: _Joined, station: Station) -> Floats:

@@ -42,7 +42,7 @@ class WeatherFile:
     def has(self, heading: str) -> bool:
         return quantity(heading) in map(quantity, self.parsed.names)
 
-    def numbers(self, heading: str, quiet: bool = False) -> Floats:
+    def numbers(self, heading: str) -> Floats:
         """A column, with NaN for what is missing or impossible."""
         names, wanted = [*map(quantity, self.parsed.names)], quantity(heading)
         if wanted not in names:
@@ -58,7 +58,7 @@ class WeatherFile:
         lowest, highest = _POSSIBLE.get(wanted, (-900, 1e12))
         possible = (lowest <= values) & (values <= highest) & ((values != 9999) | (wanted == "p"))
         values[missing := np.flatnonzero(~possible)] = np.nan
-        if missing.size and not quiet:
+        if missing.size:
             marks = list(dict.fromkeys(cells[i][:20] or "blank" for i in missing))
             found = (
                 f"{self.path}: {missing.size} of {len(cells)} {heading} values are missing or "
