@@ -128,34 +128,29 @@ def _nsrdb(header: Cells, body: Cells) -> Parsed:
 
 
 def _pvgis(header: Cells, body: Cells) -> Parsed:
-    from pvlib.iotools import read_pvgis_hourly
+    import pandas as pd
 
     def stated(key: str) -> float | None:
         lines = (" ".join(row) for row in header)
         found = (re.match(rf"{key}[^:]*:\s*(-?[\d.]+)", line, re.I) for line in lines)
         return next((float(match[1]) for match in found if match), None)
 
-    # pvlib's reader of typical years insists on 8,760 rows, so its other one reads both kinds.
-    site = [[f"{key}: {stated(key)}"] for key in ("latitude", "longitude", "elevation")]
-    stamps = [[row[0], "0"] for row in body]
-    copy = _as_csv([*site, ["database: -"], ["time", "Int"], *stamps])
-    if re.fullmatch(r"\d{8}:\d{4}", body[0][0]):
-        data, meta = read_pvgis_hourly(copy, pvgis_format="csv")
-        utc = _times(data.index.tz_localize(None))
+    # pvlib's reader of typical years insists on 8,760 rows, and there is little to parse.
+    stamps = [row[0] for row in body]
+    if re.fullmatch(r"\d{8}:\d{4}", stamps[0]):
+        utc = _times(pd.to_datetime([s.translate(_PLAIN) for s in stamps], format="%Y%m%d:%H%M"))
     else:  # a spreadsheet has spelt the stamps anew
-        meta = {"inputs": {key: stated(key) for key in ("latitude", "longitude", "elevation")}}
-        utc = read_stamps([row[0] for row in body], None, lambda _: "a stamp").clock
-    place = meta["inputs"]
+        utc = read_stamps(stamps, None, lambda _: "a stamp").clock
+    place: dict[str, Any] = {key: stated(key) for key in ("latitude", "longitude")}
     hours = round(place["longitude"] / 15)  # it names no zone, so take the sun's
-    location = _location({**place, "altitude": place["elevation"], "TZ": hours})
+    location = _location({**place, "altitude": stated("elevation"), "TZ": hours})
     middles = utc + _minutes(hours + (stated("irradiance time offset") or 0))
     from_south = stated("azimuth")
     azimuth_deg = None if from_south is None else (180 + from_south) % 360
     array = Array(stated("slope"), azimuth_deg, stated("nominal power"))
     station = f"PVGIS {place['latitude']:g} {place['longitude']:g}"
-    return Parsed(
-        station, location, middles, header[-1], body, "g(h)" in map(plain, header[-1]), array
-    )
+    is_typical = "g(h)" in map(plain, header[-1])
+    return Parsed(station, location, middles, header[-1], body, is_typical, array)
 
 
 FORMATS = (
