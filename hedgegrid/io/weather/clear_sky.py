@@ -28,7 +28,6 @@ DARK_W_PER_M2 = 50.0
 """Below this clear-sky GHI the model's error rivals its value, and an index would be noise."""
 
 _RATED_W_PER_M2 = 1000.0
-_ALBEDO = 0.2
 _SAMPLE_MINUTES = 5
 _TILT_EVERY_DAYS = 3  # what a tilt gains changes slowly through the year
 # Midway between leap years, so that the sun of any other year is within a day of this one's.
@@ -121,7 +120,7 @@ def _expected_w_per_m2(
     Clouds take the beam first, and the beam is what a tilt gains. So each level's light is split
     on its own (Maxwell's DISC) before it is turned onto the array (Hay and Davies).
     """
-    from pvlib import atmosphere, irradiance
+    from hedgegrid.io.weather.plane import tilted_w_per_m2
 
     year = _clear_year(location)
     per_day = DAY_MINUTES // _SAMPLE_MINUTES
@@ -130,18 +129,12 @@ def _expected_w_per_m2(
     used = np.isin(day, days) & (year["ghi"].to_numpy() > 0)
     day, sample = day[used], sample[used]
     clear_ghi, zenith, azimuth, dni_extra = year.to_numpy()[used].T
-    pressure_pa = atmosphere.alt2pres(location.altitude_m)
+    sun = day + 1, zenith, azimuth, dni_extra
 
     tilted, flat = np.zeros((2, len(day)))
     for level, share in mix:
         ghi = level * clear_ghi
-        dni = irradiance.disc(ghi, zenith, day + 1, pressure_pa)["dni"]
-        dhi = np.maximum(ghi - dni * np.cos(np.radians(zenith)), 0)
-        sun = zenith, azimuth, dni, ghi, dhi, dni_extra
-        light = irradiance.get_total_irradiance(
-            tilt_deg, azimuth_deg, *sun, albedo=_ALBEDO, model="haydavies"
-        )
-        tilted += share * light["poa_global"]
+        tilted += share * tilted_w_per_m2(ghi, sun, location.altitude_m, tilt_deg, azimuth_deg)
         flat += share * ghi
     on_array, on_ground = (np.bincount(sample, w, per_day) / len(days) for w in (tilted, flat))
     return on_array, on_ground

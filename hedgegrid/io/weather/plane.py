@@ -1,12 +1,15 @@
-"""From the light on a tilted plane back to that on the horizontal."""
+"""From the light on the horizontal to that on a tilted plane, and back."""
 
 import numpy as np
 import pandas as pd
 from pvlib import atmosphere, irradiance, solarposition
 
-from markov.arrays import Floats
+from markov.arrays import Floats, Ints
 from stochastic.base.clock import Times
 from stochastic.site.weather import Location
+
+Sun = tuple[Ints, Floats, Floats, Floats]
+"""At each moment: the day of the year, the zenith and azimuth, and the light in space."""
 
 _ALBEDO = 0.2
 _LOWEST_SUN_DEG = 87  # as a zenith angle; beyond it, all light is taken as diffuse
@@ -21,32 +24,42 @@ def sun_at(middles: Times, location: Location) -> pd.DataFrame:
     return sun
 
 
+def tilted_w_per_m2(
+    ghi: Floats, sun: Sun, altitude_m: float, tilt_deg: float, azimuth_deg: float
+) -> Floats:
+    """The GHI is split by Maxwell's DISC, and turned onto the plane by Hay and Davies."""
+    day, zenith, azimuth, in_space = sun
+    dni = irradiance.disc(ghi, zenith, day, atmosphere.alt2pres(altitude_m))["dni"]
+    dhi = np.maximum(ghi - dni * np.cos(np.radians(zenith)), 0)
+    sky = zenith, azimuth, dni, ghi, dhi, in_space
+    light: Floats = irradiance.get_total_irradiance(
+        tilt_deg, azimuth_deg, *sky, albedo=_ALBEDO, model="haydavies"
+    )["poa_global"]
+    return light
+
+
 def horizontal_w_per_m2(
     on_plane: Floats, middles: Times, location: Location, tilt_deg: float, azimuth_deg: float | None
 ) -> Floats:
     """The least GHI that puts this light on the plane, by the models that give an array's output.
 
-    Those are DISC, and Hay and Davies. They are tried from a dark sky upwards, and interpolated.
+    They are tried from a dark sky upwards, and interpolated.
     """
     if not tilt_deg:
         return on_plane
     if azimuth_deg is None:
         azimuth_deg = 180.0 if location.latitude_deg >= 0 else 0.0
-    sun = sun_at(middles, location)
-    lit = (sun["apparent_zenith"].to_numpy() < _LOWEST_SUN_DEG) & (on_plane > 0)
-    zenith, azimuth = sun[["apparent_zenith", "azimuth"]].to_numpy()[lit].T
+    position = sun_at(middles, location)
+    lit = (position["apparent_zenith"].to_numpy() < _LOWEST_SUN_DEG) & (on_plane > 0)
+    zenith, azimuth = position[["apparent_zenith", "azimuth"]].to_numpy()[lit].T
     day = pd.DatetimeIndex(middles[lit]).day_of_year.to_numpy()
     in_space, height = irradiance.get_extra_radiation(day), np.cos(np.radians(zenith))
-    wanted, pressure_pa = on_plane[lit], atmosphere.alt2pres(location.altitude_m)
+    wanted, sun = on_plane[lit], (day, zenith, azimuth, in_space)
 
     found, best_ghi, best_light = np.full(len(wanted), np.nan), *np.zeros((2, len(wanted)))
     for clearness in _CLEARNESS:
         ghi = clearness * in_space * height
-        dni = irradiance.disc(ghi, zenith, day, pressure_pa)["dni"]
-        sky = zenith, azimuth, dni, ghi, np.maximum(ghi - dni * height, 0), in_space
-        light = irradiance.get_total_irradiance(
-            tilt_deg, azimuth_deg, *sky, albedo=_ALBEDO, model="haydavies"
-        )["poa_global"]
+        light = tilted_w_per_m2(ghi, sun, location.altitude_m, tilt_deg, azimuth_deg)
         met = np.isnan(found) & (light >= wanted)
         share = (wanted - best_light)[met] / (light - best_light)[met]
         found[met] = best_ghi[met] + share * (ghi - best_ghi)[met]
