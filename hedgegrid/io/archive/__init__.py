@@ -47,15 +47,7 @@ _NO_ACCESS: dict[int | None, str] = {
     errno.EAGAIN: "another program has it open for writing. Close it there",
     errno.ENOLCK: "its disk gives no locks. Set HDF5_USE_FILE_LOCKING=FALSE in the environment",
 }
-_OF_DAMAGE = (
-    OSError,
-    LookupError,
-    TypeError,
-    ValueError,
-    AttributeError,
-    RuntimeError,
-    OverflowError,
-)
+_DAMAGE = (OSError, LookupError, TypeError, ValueError, AttributeError, RuntimeError, OverflowError)
 
 
 class Damaged(InputError):
@@ -163,7 +155,7 @@ def reading(path: Path) -> Iterator["h5py.File"]:
             yield file
     except InputError:
         raise
-    except _OF_DAMAGE as error:
+    except _DAMAGE as error:
         if isinstance(error, OSError) and error.errno in _NO_ACCESS:
             raise InputError(f"{path} cannot be read: {_NO_ACCESS[error.errno]}.") from None
         raise Damaged(

@@ -31,13 +31,9 @@ def write(group: h5py.Group, record: Any, units: Units | None = None) -> None:
         if isinstance(value, Mapping):
             within = units if isinstance(record, Mapping) else units.in_mapping(key)
             write(group.create_group(name, track_order=True), value, within)
-        elif isinstance(value, Table) or _is_record(value):
+        elif _is_record(value):
             write(group.create_group(name, track_order=True), value, units.in_record(key))
-        elif (
-            isinstance(value, tuple)
-            and value
-            and (_is_record(value[0]) or isinstance(value[0], Table))
-        ):
+        elif isinstance(value, tuple) and value and _is_record(value[0]):
             _write_rows(group.create_group(name, track_order=True), value, units)
         else:
             _write_values(group, name, value, units.of(key))
@@ -72,7 +68,7 @@ def revive(hint: Any, value: Any) -> Any:
         return {key: revive(arguments[1], item) for key, item in value.items()}
     if isinstance(hint, type) and issubclass(hint, Table):
         return hint.model_validate(listed(value))
-    if dataclasses.is_dataclass(hint) or hasattr(hint, "_fields"):
+    if _is_record(hint):
         hints = get_type_hints(hint)
         absent = {name: None for name, field in hints.items() if type(None) in get_args(field)}
         return hint(**absent | {name: revive(hints[name], item) for name, item in value.items()})
@@ -107,13 +103,11 @@ def _write_values(group: h5py.Group, name: str, value: Any, unit: str = "1") -> 
 
 
 def _is_record(value: Any) -> bool:
-    return dataclasses.is_dataclass(value) or hasattr(value, "_fields")
+    return isinstance(value, Table) or dataclasses.is_dataclass(value) or hasattr(value, "_fields")
 
 
 def _items(record: Any) -> Mapping[str, Any]:
-    if isinstance(record, Mapping):
-        return record
-    if isinstance(record, Table):
+    if isinstance(record, Mapping | Table):
         return dict(record)
     if dataclasses.is_dataclass(record):
         return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
@@ -121,7 +115,7 @@ def _items(record: Any) -> Mapping[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping | Table) or _is_record(value):
+    if isinstance(value, Mapping) or _is_record(value):
         return {key: _plain(item) for key, item in _items(value).items()}
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
 
