@@ -12,8 +12,7 @@ import numpy as np
 from hedgegrid.io.tables.limits import STEPS
 from hedgegrid.io.tables.options import Dialect, Files, Reading, checked, paths_of
 from hedgegrid.io.tables.sources import name_of, read_sources
-from hedgegrid.io.timeseries.column import Column, column_of
-from hedgegrid.io.timeseries.entries import read_entries
+from hedgegrid.io.timeseries.column import Column, read_column
 from hedgegrid.io.timeseries.recording import DAY, Recording, seconds_of
 from hedgegrid.io.weather.arguments import check_step
 from hedgegrid.io.weather.formats import is_weather
@@ -44,14 +43,10 @@ def read_series(
     recording = prepared(open_column(paths_of(file), reading), reading)
     if recording.calendar == "none" and not reading.row_minutes and not recording.marks:
         warn(f"{recording.source} has no stamps, so a row is taken as an hour. Set row_minutes.")
-    if (
-        reading.start
-        and recording.calendar == "typical"
-        and recording.end - recording.first < 365 * DAY
-    ):
+    if reading.start and recording.calendar == "typical" and not recording.is_a_year:
         recording = on_year(recording, int(reading.start[:4]))
     begin, end = recording.first, recording.end
-    if recording.calendar == "typical" and end - begin >= 365 * DAY:  # it may lag the hour
+    if recording.calendar == "typical" and recording.is_a_year:  # it may lag the hour
         begin, end = begin - begin % DAY, end - begin % DAY
     if reading.start:
         begin = start_of(recording, reading.start)
@@ -85,16 +80,15 @@ def open_column(paths: list[Path], dialect: Dialect) -> Column | Recording:
         from hedgegrid.io.weather.read import weather_column
 
         return weather_column(name_of(paths), chain([first], sources), dialect)
-    return column_of(read_entries(name_of(paths), chain([first], sources), dialect), dialect)
+    return read_column(name_of(paths), chain([first], sources), dialect)
 
 
 def prepared(column: Column | Recording, reading: Reading, zone: tzinfo | None = None) -> Recording:
     """In hedgegrid's units, and on the year that is asked for."""
-    recording = (
-        column.recording(zone, reading.row_minutes) if isinstance(column, Column) else column
-    )
-    doubt_unit(recording, reading)
-    return on_year(recording.converted(reading), reading.year)
+    if isinstance(column, Column):
+        column = column.recording(zone, reading.row_minutes)
+    doubt_unit(column, reading)
+    return on_year(column.converted(reading), reading.year)
 
 
 def on_year(recording: Recording, year: int | str | None) -> Recording:
@@ -108,7 +102,7 @@ def on_year(recording: Recording, year: int | str | None) -> Recording:
     if recording.calendar == "typical":
         laid = recording.between(begin, end)
         known = np.flatnonzero(~np.isnan(laid.values))
-        if recording.end - recording.first >= 365 * DAY or not known.size:
+        if recording.is_a_year or not known.size:
             return laid
         return laid.between(int(laid.starts[known[0]]), int(laid.starts[known[-1]]) + laid.step)
     part = recording.between(*(start_of(recording, f"{y}-01-01") for y in (year, year + 1)))

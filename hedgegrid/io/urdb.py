@@ -30,6 +30,7 @@ _LUMPS = {
     "minimum": ("mincharge", "minchargeunits", "minmonthlycharge"),
 }
 """The amount, its unit, and the monthly amount of earlier versions."""
+_CHARGES = (*_PARTS, *_LUMPS["fixed"], *_LUMPS["minimum"])
 _DEMAND_UNITS = {"flatdemandstructure": "flatdemandunit", "demandratestructure": "demandrateunit"}
 _DAYS_A_MONTH = 365 / 12
 _ENERGY_UNITS = {unit.lower(): unit for unit in ("kWh", "kWh daily", "kWh/kW", "kWh/kW daily")}
@@ -94,8 +95,7 @@ def _one_rate(text: str) -> Fields:
         if len(found) != 1:
             raise ValueError(f"it holds {len(found):,} tariffs. Keep just one.")
         (found,) = found
-    charges = (*_PARTS, *(key for keys in _LUMPS.values() for key in keys))
-    if not isinstance(found, dict) or not any(map(found.get, charges)):
+    if not isinstance(found, dict) or not any(map(found.get, _CHARGES)):
         raise ValueError(
             "it has no energyratestructure, nor any other charge. Give the JSON that OpenEI's "
             "API returns for one rate, with detail=full."
@@ -224,11 +224,11 @@ def _ratchet(fields: Fields) -> Fields:
 
 
 def _not_modelled(fields: Fields) -> Iterator[str]:
-    lumps = (key for keys in _LUMPS.values() for key in keys)
-    known = {*_PARTS, *lumps, *_RATCHET, *_DEMAND_UNITS.values(), "annualmincharge", "dgrules"}
+    known = {*_CHARGES, *_RATCHET, *_DEMAND_UNITS.values(), "annualmincharge", "dgrules"}
     for key, value in fields.items():
         describes = key.startswith(_DESCRIPTIVE) or key.endswith("comments")
-        if key not in known and not describes and not _is_nothing(value):
+        is_set = any(value) if isinstance(value, list) else value
+        if key not in known and not describes and is_set:
             yield reprlib.repr(key).strip("'") if not key.isidentifier() else key[:60]
     if not str(rules := fields.get("dgrules", "net billing")).lower().startswith("net billing"):
         yield f"dgrules ({reprlib.repr(rules)}: exports earn only a `sell` rate or a sell_price)"
@@ -239,10 +239,6 @@ def _not_modelled(fields: Fields) -> Iterator[str]:
                 yield f"{reprlib.repr(key)} in {structure}"
             if any(tier.get("sell", 0) != tiers[0].get("sell", 0) for tier in tiers):
                 yield f"'sell' beyond the first tier of {structure}"
-
-
-def _is_nothing(value: Any) -> bool:
-    return not (any(value) if isinstance(value, list) else value)
 
 
 def _listed(where: str, value: Any) -> list[Any]:

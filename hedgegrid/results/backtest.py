@@ -141,9 +141,8 @@ class Backtest(Result, Record):
         """By strategy and series: Pearson's r of `error_against_cost`, wherever it has one."""
         found: dict[str, dict[str, float]] = {}
         largest_cost = max(abs(run.day_costs).max() for run in self.runs.values())
-        for strategy, series in {
-            (r.strategy, s): 0 for r in self.runs.values() for s in r.day_rmse
-        }:
+        pairs = ((run.strategy, series) for run in self.runs.values() for series in run.day_rmse)
+        for strategy, series in dict.fromkeys(pairs):
             days = np.array(self.error_against_cost(series, strategy))
             name, _, key = series.rpartition(".")
             sizes = abs(as_array(getattr(self.case.devices[name], key) or 0)).max(), largest_cost

@@ -71,12 +71,11 @@ class ForecastScores(Result, Record):
     def _rows(self) -> list[dict[str, Any]]:
         """Those of `table`. `skill` is the share of the naive RMSE that a forecaster saves."""
         naive = self.forecasters["naive"].rmse
+        figures = ("rmse", "rmse_std", "mae", "bias", "seconds")
         return [
             {
                 "name": name,
-                **{
-                    key: getattr(own, key) for key in ("rmse", "rmse_std", "mae", "bias", "seconds")
-                },
+                **{key: getattr(own, key) for key in figures},
                 "skill": 1 - own.rmse / naive if naive else None,
             }
             for name, own in self.forecasters.items()

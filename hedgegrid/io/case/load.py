@@ -91,9 +91,8 @@ def _syntax(error: ValueError, text: str) -> str:
     if not (found := re.search(r"at line (\d+)", fault)):
         return f"{fault}."
     line = lines[min(int(found[1]), len(lines)) - 1].strip(" \t")
-    remedy = next(
-        (remedy for slip, remedy in _SLIPS if re.search(slip, line.partition("#")[0])), ""
-    )
+    code = line.partition("#")[0]
+    remedy = next((remedy for slip, remedy in _SLIPS if re.search(slip, code)), "")
     return f"{fault}: `{line[:80]}{'…' * (len(line) > 80)}`. {remedy}".rstrip()
 
 

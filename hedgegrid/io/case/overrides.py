@@ -18,7 +18,6 @@ from stochastic.devices.demand_response.programme import PROGRAMME
 
 _MOST_POINTS = 10_000
 Index = tuple[int, ...]
-Place = tuple[Document, str]
 
 
 class Variants:
@@ -39,7 +38,8 @@ class Variants:
         where = ", ".join(f"{path} = {reprlib.repr(value)}" for path, value in values.items())
         with located(f"With {where}"):
             for path, value in values.items():
-                if _is_factor(value) and any(map(_is_file, _places(document, path))):
+                scaled = _places(document, path) if _is_factor(value) else []
+                if any("file" in _found(table, [key]) for table, key in scaled):
                     of_files[path] = value
                 else:
                     _change(document, path, value)
@@ -88,7 +88,7 @@ def _change(document: Document, path: str, value: Any) -> None:
         table[key] = _scaled(table, key, value) if _is_factor(value) else copy.deepcopy(value)
 
 
-def _places(document: Document, path: str) -> list[Place]:
+def _places(document: Document, path: str) -> list[tuple[Document, str]]:
     """Each table and key that a path stands for, in the case and in its seasons."""
     *tables, key = path.split(".")
     seasons = document.get("seasons", {}).values()
@@ -138,11 +138,6 @@ def _descend(table: Document, path: Sequence[str]) -> Document:
 
 def _is_factor(value: Any) -> bool:
     return isinstance(value, str) and value[:1] == "x" and value[1:].replace(".", "", 1).isdecimal()
-
-
-def _is_file(place: Place) -> bool:
-    table, key = place
-    return "file" in _found(table, [key])
 
 
 def _scaled(table: Document, key: str, factor: str) -> Any:

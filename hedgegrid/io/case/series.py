@@ -18,8 +18,6 @@ from stochastic.base.horizon import Horizon
 
 Document = dict[str, Any]
 
-_SIGNS = ("file", "column")
-
 
 @dataclass
 class _Link:
@@ -62,9 +60,8 @@ def _places(document: Document) -> Iterator[tuple[str, Document, str]]:
 
     def within(table: Any, path: str) -> Iterator[tuple[str, Document, str]]:
         for key, value in _items(table):
-            if isinstance(value, dict) and any(
-                isinstance(value.get(k), str | list) for k in _SIGNS
-            ):
+            keys = value if isinstance(value, dict) else {}
+            if any(isinstance(keys.get(sign), str | list) for sign in ("file", "column")):
                 yield f"{path}.{key}", table, key
             else:
                 yield from within(value, f"{path}.{key}")

@@ -194,13 +194,10 @@ def _text(value: object) -> str:
         day = value if isinstance(value, datetime) else datetime.combine(datetime.min, value)
         # Filling a column down leaves times such as 00:59:59.995.
         day = (day + timedelta(seconds=0.5)).replace(microsecond=0)
-        return str(day).removesuffix(" 00:00:00") if day.year > 1900 else _clock(day)
+        if day == datetime(1900, 1, 1):  # as a spreadsheet holds 24:00
+            return "24:00:00"
+        return str(day).removesuffix(" 00:00:00") if day.year > 1900 else str(day.time())
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return " ".join(str(value).split())
-
-
-def _clock(moment: datetime) -> str:
-    """A spreadsheet holds 24:00 as the first day of 1900."""
-    return "24:00:00" if moment == datetime(1900, 1, 1) else str(moment.time())

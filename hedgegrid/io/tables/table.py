@@ -24,6 +24,10 @@ class Layout(NamedTuple):
     units: Row | None = None
     """A second row of headings."""
 
+    @property
+    def names(self) -> list[str]:
+        return self.header.cells if self.header else []
+
 
 def find_table(path: Path, rows: list[Row], column: str | None) -> Layout:
     """The header and the rows of data, without titles, units, footers and repeated headers."""
@@ -82,9 +86,8 @@ def _is_words(row: Row) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    return any(map(_UNIT.fullmatch, row.cells)) and not any(
-        cell[:1].isdigit() for cell in row.cells
-    )
+    has_numbers = any(cell[:1].isdigit() for cell in row.cells)
+    return any(map(_UNIT.fullmatch, row.cells)) and not has_numbers
 
 
 def _is_subheading(row: Row, below: Row | None = None) -> bool:
@@ -111,7 +114,7 @@ def _is_footer(row: Row, first: Row) -> bool:
 
 def find_column(path: Path, table: Layout, column: str | None, taken: Collection[int] = ()) -> int:
     """The position of the named column, or else of the only one of numbers that is not taken."""
-    names = table.header.cells if table.header else []
+    names = table.names
     if column is None:
         if table.header and len(names) == 1 and any(map(is_number, names[0].split())):
             raise InputError(
@@ -156,20 +159,18 @@ def _only_numeric(path: Path, names: list[str], body: list[Row], taken: Collecti
 def check_rows(path: Path, table: Layout, position: int) -> None:
     """Refuse rows that would put a wrong number in the column without a sign of it."""
     header, body, _ = table
-    narrowest = min(len(row.cells) for row in body)
+    named, narrowest = len(table.names), min(len(row.cells) for row in body)
     for row in body:
         if "\n" in "".join(row.cells) and any(_SWALLOWED_ROWS.search(c[:999]) for c in row.cells):
             raise InputError(
                 f"{path}, line {row.line}: a quote runs on into the next rows. Close or remove it."
             )
-        if header and len(header.cells) > 1:
-            named = len(header.cells)
-            if len(row.cells) > named and (row.width > named or len(row.cells) > narrowest):
-                raise InputError(
-                    f"{path}, line {row.line} has {len(row.cells)} cells, but the header on line "
-                    f"{header.line} has {named}. Name every column, and quote numbers that hold "
-                    "the separator."
-                )
+        count = len(row.cells)
+        if header and 1 < named < count and (row.width > named or count > narrowest):
+            raise InputError(
+                f"{path}, line {row.line} has {count} cells, but the header on line {header.line} "
+                f"has {named}. Name every column, and quote numbers that hold the separator."
+            )
         if position and _SUMMARY.match(row.cell(0)) and not _SUMMARY.match(body[0].cell(0)):
             raise InputError(
                 f"{path}, line {row.line}: {row.cell(0)!r} is a summary among the data. Remove it."

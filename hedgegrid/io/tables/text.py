@@ -113,18 +113,15 @@ def _decode(path: Path, data: bytes) -> str:
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding or _is_mostly_utf8(data):
+        beyond_ascii = re.sub(r"[\x00-\x7f]", "", data.decode("utf-8", errors="replace"))
+        is_mostly_utf8 = beyond_ascii.count("\ufffd") < len(beyond_ascii) / 3
+        if encoding or is_mostly_utf8:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{path}, line {line}: a character is damaged, or in another encoding than the "
                 "rest. Type it again, and save the file as UTF-8."
             ) from None
     return _decode_legacy(path, data)
-
-
-def _is_mostly_utf8(data: bytes) -> bool:
-    beyond_ascii = re.sub(r"[\x00-\x7f]", "", data.decode("utf-8", errors="replace"))
-    return beyond_ascii.count("\ufffd") < len(beyond_ascii) / 3
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

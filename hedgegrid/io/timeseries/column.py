@@ -1,5 +1,6 @@
 """One column of a table as a recording: dated, of any year, or in bare order."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone, tzinfo
 from itertools import pairwise
@@ -7,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from hedgegrid.io.tables.options import Dialect
-from hedgegrid.io.timeseries.entries import Entries
+from hedgegrid.io.tables.sources import Source
+from hedgegrid.io.timeseries.entries import Entries, read_entries
 from hedgegrid.io.timeseries.intervals import lay_out, own_zone
 from hedgegrid.io.timeseries.recording import DAY, Recording, moment_of, seconds_of
 from hedgegrid.io.timeseries.stamps import Stamps, read_stamps, split
@@ -60,7 +62,8 @@ class Column:
         return f"{where}: {repr(mark) if (mark := self.entries.marks[row]) else 'it is blank'}"
 
 
-def column_of(entries: Entries, dialect: Dialect) -> Column:
+def read_column(name: str, sources: Iterable[Source], dialect: Dialect) -> Column:
+    entries = read_entries(name, sources, dialect)
     if not entries.timing.has_dates:
         return Column(entries, None, dialect)
     order = dialect.date_order or entries.timing.date_order
@@ -76,10 +79,8 @@ def _undated(entries: Entries, row_minutes: float | None) -> Recording:
         step = gaps.pop() if len(gaps) == 1 else 0
     for year, hours in ((USUAL_YEAR, 8760), (LEAP_YEAR, 8784)):
         if count * step == 3600 * hours or (not step and count / hours in _ROWS_PER_HOUR):
-            first = seconds_of(datetime(year, 1, 1))
-            return Recording(
-                entries.source, entries.values, first, 3600 * hours // count, "typical"
-            )
+            first, step = seconds_of(datetime(year, 1, 1)), 3600 * hours // count
+            return Recording(entries.source, entries.values, first, step, "typical")
     first = seconds_of(datetime(USUAL_YEAR, 1, 1))
     first, marks = first + (times[0] or 0 if times else 0), "start" if step else ""
     return Recording(entries.source, entries.values, first, step or 3600, "none", marks=marks)

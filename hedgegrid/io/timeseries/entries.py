@@ -74,7 +74,7 @@ def _gather(
     entries: Entries, path: Path, table: Layout, dialect: Dialect, is_wide: bool
 ) -> tuple[list[Row], int]:
     """Note all but the values of a table. Gives the rows that are kept, and the values' column."""
-    names = table.header.cells if table.header else []
+    names = table.names
     timing = find_timing(path, table, dialect)
     wanted = {find_column(path, table, key): plain(value) for key, value in dialect.where.items()}
     if is_wide:
@@ -94,7 +94,8 @@ def _gather(
         body = [row for row in body if row.cell(i) in kept]
 
     heading = names[position] if position < len(names) else ""
-    unit = stated_unit(dialect.unit) if dialect.unit else _unit(path, table, body, position)
+    stated = dialect.unit
+    unit = stated_unit(stated) if stated else _unit(path, table, body, position, heading)
     if not entries.paths:
         entries.heading, entries.unit, entries.timing = heading, unit, timing
     elif not (timing.has_dates and entries.timing.has_dates):
@@ -118,10 +119,8 @@ def _labels(
     found = {}
     for i in sorted(set(range(len(names))) - skipped, key=lambda i: is_number(body[0].cell(i))):
         held = list(dict.fromkeys(row.cell(i) for row in body[:5000]))
-        is_label = 1 < len(held) <= len(body) / 2 and not any(
-            "." in c and is_number(c) for c in held
-        )
-        if i in asked or (is_label and all(held)):
+        has_decimals = any("." in cell and is_number(cell) for cell in held)
+        if i in asked or (1 < len(held) <= len(body) / 2 and all(held) and not has_decimals):
             found[names[i]] = held
     return found
 
@@ -134,14 +133,12 @@ def _none_kept(entries: Entries, dialect: Dialect) -> str:
     return "all the values of where. Leave one out."
 
 
-def _unit(path: Path, table: Layout, body: list[Row], position: int) -> Unit:
+def _unit(path: Path, table: Layout, body: list[Row], position: int, heading: str) -> Unit:
     """From the heading, the row under it, or a column of units."""
-    names = table.header.cells if table.header else []
     stated = {f"({table.units.cell(position)})"} if table.units else set()
-    for i, name in enumerate(names):
+    for i, name in enumerate(table.names):
         if plain(name) in _UNIT_HEADINGS:
             stated |= {f"({row.cell(i)})" for row in body}
-    heading = names[position] if position < len(names) else ""
     units = {unit for text in stated if (unit := unit_in(f"{heading[:200]} {text[:200]}"))}
     if len(units) > 1:
         listed = " and ".join(sorted(unit.name for unit in units))
@@ -202,8 +199,5 @@ def _loggers_marks(values: Floats) -> list[float]:
     others = values[~np.isin(values, _LOGGERS_MARKS) & ~np.isnan(values)]
     if not others.size:
         return [mark for mark in _LOGGERS_MARKS if mark < 0]
-    return [
-        mark
-        for mark in _LOGGERS_MARKS
-        if not 2 * min(others.min(), 0) <= mark <= 2 * max(others.max(), 0)
-    ]
+    lowest, highest = 2 * min(others.min(), 0), 2 * max(others.max(), 0)
+    return [mark for mark in _LOGGERS_MARKS if not lowest <= mark <= highest]

@@ -11,6 +11,7 @@ from hedgegrid.io.tables.options import Dialect
 from hedgegrid.io.timeseries.entries import Entries
 from hedgegrid.io.timeseries.recording import DAY
 from hedgegrid.io.timeseries.stamps import Stamps
+from hedgegrid.io.timeseries.timing import is_end
 from markov.arrays import Bools, Ints
 from stochastic.base.clock import standard_offset, zone_of
 from stochastic.base.errors import InputError, warn
@@ -121,7 +122,7 @@ def _step_seconds(entries: Entries, clock: Ints, lengths: Ints | None) -> int:
 def _marks(entries: Entries, stamps: Stamps, clock: Ints, step: int, closes: bool) -> str:
     if stamps.lengths_seconds is not None:
         return "start"
-    if closes or stamps.reach_24 or entries.timing.marks_end:
+    if closes or stamps.reach_24 or is_end(entries.timing.heading):
         return "end"
     is_said = any(word in entries.timing.heading.lower() for word in ("start", "begin", "von"))
     if not is_said and (clock.min() % DAY, clock.max() % DAY) == (step, 0):

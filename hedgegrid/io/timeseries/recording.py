@@ -41,6 +41,11 @@ class Recording:
         return self.first + self.step * len(self.values)
 
     @property
+    def is_a_year(self) -> bool:
+        """Or longer."""
+        return self.end - self.first >= 365 * DAY
+
+    @property
     def starts(self) -> Ints:
         return np.arange(self.first, self.end, self.step)
 

@@ -1,7 +1,7 @@
 """Which columns of a table tell the time, and how their cells make one stamp."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -39,10 +39,6 @@ class Timing(NamedTuple):
     has_dates: bool = False
 
     @property
-    def marks_end(self) -> bool:
-        return _is_end(self.heading)
-
-    @property
     def date_order(self) -> str | None:
         return next((o for o, hint in _ORDERS.items() if re.search(hint, self.heading, re.I)), None)
 
@@ -56,27 +52,26 @@ class Timing(NamedTuple):
 
 
 def find_timing(path: Path, table: Layout, dialect: Dialect) -> Timing:
-    names = table.header.cells if table.header else []
     sample = table.body[:12] + table.body[12 :: len(table.body) // 12 + 1]
-    heading = dict(enumerate(names))
+    heading = defaultdict(str, enumerate(table.names))
     width = max(len(row.cells) for row in sample)
     cells = {i: [cell for row in sample if (cell := row.cell(i))] for i in range(min(width, 200))}
-    cells = {i: own for i, own in cells.items() if plain(heading.get(i, "")) != _wanted(dialect)}
-    kinds = {i: kind for i, own in cells.items() if (kind := _kind(heading.get(i, ""), own))}
+    if dialect.column:
+        cells = {i: own for i, own in cells.items() if plain(heading[i]) != plain(dialect.column)}
+    kinds = {i: kind for i, own in cells.items() if (kind := _kind(heading[i], own))}
     parts = {
         part: i
         for part, pattern in _PARTS.items()
         for i in reversed(cells)
-        if i not in kinds and re.fullmatch(pattern, plain(heading.get(i, "").partition("(")[0]))
+        if i not in kinds and re.fullmatch(pattern, plain(heading[i].partition("(")[0]))
     }
     if dialect.stamps == "none":
         return Timing(tuple(kinds))
 
     def best(*wanted: str) -> int | None:
         def demerit(i: int) -> tuple[bool, ...]:
-            name = heading.get(i, "")
-            is_sure = bool(Timing(heading=name).zone)
-            return len(set(cells[i])) == 1, kinds[i] == "date", _is_end(name), not is_sure
+            is_sure = bool(Timing(heading=heading[i]).zone)
+            return len(set(cells[i])) == 1, kinds[i] == "date", is_end(heading[i]), not is_sure
 
         return min((i for i, kind in kinds.items() if kind in wanted), key=demerit, default=None)
 
@@ -114,20 +109,15 @@ def find_timing(path: Path, table: Layout, dialect: Dialect) -> Timing:
         hour, minute = take(parts["hour"]), take(parts["minute"]) if "minute" in parts else None
         pieces.append(lambda row: _hour(hour(row), minute(row) if minute else "0"))
     if not has_dates:
-        _refuse_unread_stamps(path, table, heading, cells, kinds)
+        for unread in sorted(cells.keys() - kinds):
+            _refuse_unread_stamps(path, table, heading[unread], cells[unread])
     pieces += [take(i) for kind in ("half", "zone") if pieces and (i := best(kind)) is not None]
-    title = " ".join(heading.get(i, "") for i in used) + " (yy-mm-dd)" * (
-        date is None and has_dates
-    )
+    title = " ".join(heading[i] for i in used) + " (yy-mm-dd)" * (date is None and has_dates)
     text = (lambda row: " ".join([piece(row) for piece in pieces])) if pieces else None
     return Timing((*kinds, *used), text, title.strip(), has_dates)
 
 
-def _wanted(dialect: Dialect) -> str | None:
-    return plain(dialect.column) if dialect.column else None
-
-
-def _is_end(heading: str) -> bool:
+def is_end(heading: str) -> bool:
     return bool(_END.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)))
 
 
@@ -181,19 +171,12 @@ def _end_of(period: str, minutes: int | None) -> str:
     return "{}:{:02}".format(*divmod(int(period) * minutes, 60))
 
 
-def _refuse_unread_stamps(
-    path: Path,
-    table: Layout,
-    heading: dict[int, str],
-    cells: dict[int, list[str]],
-    kinds: dict[int, str],
-) -> None:
+def _refuse_unread_stamps(path: Path, table: Layout, heading: str, cells: list[str]) -> None:
     """Rows that are dated in a way that is not understood must not pass for undated ones."""
-    for i, own in cells.items():
-        sign = r"\d\D+\d.*\d|\d{4}" if _TIMELY.search(heading.get(i, "")) else r"\b(19|20)\d\d\b"
-        is_dated = all(re.search(sign, cell[:100]) and not is_number(cell) for cell in own)
-        if len(set(own)) > 1 and is_dated and i not in kinds:
-            raise InputError(
-                f"{path}, line {table.body[0].line}: {own[0][:40]!r} is not a date and time that "
-                'hedgegrid reads. Write 2024-07-01 13:00, or set stamps = "none" to go by position.'
-            )
+    sign = r"\d\D+\d.*\d|\d{4}" if _TIMELY.search(heading) else r"\b(19|20)\d\d\b"
+    is_dated = all(re.search(sign, cell[:100]) and not is_number(cell) for cell in cells)
+    if len(set(cells)) > 1 and is_dated:
+        raise InputError(
+            f"{path}, line {table.body[0].line}: {cells[0][:40]!r} is not a date and time that "
+            'hedgegrid reads. Write 2024-07-01 13:00, or set stamps = "none" to go by position.'
+        )

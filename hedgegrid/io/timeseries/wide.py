@@ -22,14 +22,11 @@ def lengthened(rows: list[Row]) -> list[Row] | None:
             for row in rows[at + 1 :]:
                 own = [row.cell(i) for i in labels]
                 is_note = all(MISSING.fullmatch(row.cell(i)) for i in times)
-                if any(kind_of(cell) for cell in own) or not (is_note or _is_summary(own)):
+                is_summary = not any(re.search(r"\d", label) for label in own)
+                if any(kind_of(cell) for cell in own) or not (is_note or is_summary):
                     long += [Row(row.line, [*own, t, row.cell(i)]) for i, t in times.items()]
             return long
     return None
-
-
-def _is_summary(labels: list[str]) -> bool:
-    return not any(re.search(r"\d", label) for label in labels)
 
 
 def _times(headings: list[str]) -> dict[int, str]:

@@ -117,10 +117,9 @@ def _with_chain(weather: Weather, chain: Chain) -> Weather:
 def _season(source: object, months: Sequence[int] | None, covered: set[int]) -> tuple[int, ...]:
     season = covered if months is None else set(map(int, months))
     if lacking := season - covered:
-        remedy = (
-            f"Choose months from {_listed(sorted(covered))}." if covered else "Use another file."
-        )
-        raise InputError(f"{source} has no daylight in month {_listed(sorted(lacking))}. {remedy}")
+        dark, light = (", ".join(map(str, sorted(own))) for own in (lacking, covered))
+        remedy = f"Choose months from {light}." if covered else "Use another file."
+        raise InputError(f"{source} has no daylight in month {dark}. {remedy}")
     return tuple(sorted(season))
 
 
@@ -146,7 +145,3 @@ def _check_clock(source: object, measured: Floats, clear: Floats, step_minutes: 
             f"{'after' if late_minutes > 0 else 'before'} the sun's. "
             "Check the time zone and the longitude (east is positive)."
         )
-
-
-def _listed(months: Sequence[int]) -> str:
-    return ", ".join(map(str, months))

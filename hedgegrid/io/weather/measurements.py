@@ -9,8 +9,7 @@ import numpy as np
 
 from hedgegrid.io.tables.options import Reading, Station
 from hedgegrid.io.tables.sources import Source
-from hedgegrid.io.timeseries.column import column_of
-from hedgegrid.io.timeseries.entries import read_entries
+from hedgegrid.io.timeseries.column import read_column
 from hedgegrid.io.timeseries.recording import Recording
 from hedgegrid.io.weather.irradiance import Irradiance, check_rate
 from hedgegrid.io.weather.plane import horizontal_w_per_m2
@@ -40,7 +39,7 @@ def from_table(
             f"{name} is not an EPW, TMY2, TMY3, NSRDB or PVGIS file, with its header. If it is a "
             "table of irradiance or PV power, set latitude_deg, longitude_deg and timezone."
         )
-    recording = column_of(read_entries(name, sources, station), station).recording(zone)
+    recording = read_column(name, sources, station).recording(zone)
     if recording.calendar == "none":
         raise InputError(f"{name} has no dates. Add stamps, or give a whole year from 1 January.")
     if not (zone := recording.zone or (zone_of(station.timezone) if station.timezone else zone)):

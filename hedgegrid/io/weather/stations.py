@@ -46,10 +46,7 @@ class WeatherFile:
         """A column, with NaN for what is missing or impossible."""
         names, wanted = [*map(quantity, self.parsed.names)], quantity(heading)
         if wanted not in names:
-            offered = (
-                name if name in _ALIASES else own
-                for name, own in zip(names, self.parsed.names, strict=True)
-            )
+            offered = (quantity(n) if quantity(n) in _ALIASES else n for n in self.parsed.names)
             remedy = suggest(heading, filter(None, offered))
             raise InputError(f"{self.path} has no column {heading!r}. {remedy}")
         at = names.index(wanted)
