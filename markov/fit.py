@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from markov.arrays import Bools, Floats, Ints
+from markov.arrays import Floats, Ints
 from markov.chain import BRIGHTEST, Chain
 
 _UNSEEN = -1  # the state of a step that is dark or missing
@@ -43,7 +43,8 @@ def fit_chain(measured: Floats, clear: Floats, states: int) -> Estimate:
         raise ValueError("no day has values for two sunlit steps in a row")
     overall = np.bincount(state[seen], minlength=states) / seen.sum()
     levels = _levels(index[seen], clear[seen], state[seen], states)
-    initial = smoothed(_count_dawns(state, clear > 0, states), overall)
+    at_dawn = state[np.arange(len(state)), (clear > 0).argmax(axis=1)]
+    initial = smoothed(np.bincount(at_dawn[at_dawn != _UNSEEN], minlength=states), overall)
     return Estimate(Chain(levels, smoothed(counts, overall), initial), counts)
 
 
@@ -102,11 +103,6 @@ def _count_transitions(state: Ints, states: int) -> Ints:
     counts = np.zeros((states, states), dtype=np.int64)
     np.add.at(counts, (before[paired], after[paired]), 1)
     return counts
-
-
-def _count_dawns(state: Ints, sunlit: Bools, states: int) -> Ints:
-    first = state[np.arange(len(state)), sunlit.argmax(axis=1)]
-    return np.bincount(first[first != _UNSEEN], minlength=states)
 
 
 def _levels(index: Floats, clear: Floats, state: Ints, states: int) -> Floats:

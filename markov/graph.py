@@ -120,13 +120,12 @@ def from_layers(process: Process, layers: Sequence[Layer]) -> Graph:
     sizes = [len(layer.state) for layer in layers]
     first = np.cumsum([START, 1, *sizes])  # the number of each layer's first node, after START's
     step = np.repeat(np.arange(process.steps), sizes)
+    state = np.concatenate([layer.state for layer in layers])
     child = np.concatenate([first[t + 1] + layer.child for t, layer in enumerate(layers)])
     edge_probability = np.concatenate([layer.edge_probability for layer in layers])
     return Graph(
         step=step,
-        state=np.where(
-            step < process.span.start, NO_STATE, np.concatenate([x.state for x in layers])
-        ),
+        state=np.where(step < process.span.start, NO_STATE, state),
         level=np.concatenate([process.levels(t)[layer.state] for t, layer in enumerate(layers)]),
         probability=np.asarray(np.bincount(child, edge_probability), dtype=float),
         parent=np.concatenate([first[t] + layer.parent for t, layer in enumerate(layers)]),
@@ -137,17 +136,16 @@ def from_layers(process: Process, layers: Sequence[Layer]) -> Graph:
 
 def line(process: Process) -> Graph:
     """One path, at the mean level of each step."""
-    return _path(
-        np.array([process.probabilities[t] @ process.levels(t) for t in range(process.steps)])
-    )
+    return _path([process.probabilities[t] @ process.levels(t) for t in range(process.steps)])
 
 
 def one_node(level: float) -> Graph:
     """A single step, whose weather is known."""
-    return _path(np.array([level], dtype=float))
+    return _path([level])
 
 
-def _path(level: Floats) -> Graph:
+def _path(levels: Sequence[float | Floats]) -> Graph:
+    level = np.array(levels, dtype=float)
     nodes, certain = np.arange(len(level)), np.ones(len(level))
     return Graph(nodes, np.full(len(level), NO_STATE), level, certain, nodes - 1, nodes, certain)
 

@@ -102,10 +102,6 @@ class Process(ABC):
         return ratio
 
     def _stressed_moves(self, step: int) -> Floats:
-        moves, share = self.moves(step), _JOLTS / max(self._uncertain_steps, _JOLTS)
+        moves, share = self.moves(step), _JOLTS / max(int(self.uncertain.sum()), _JOLTS)
         uniform = (moves > 0) / (moves > 0).sum(axis=1, keepdims=True)
         return np.asarray((1 - share) * moves + share * uniform)
-
-    @cached_property
-    def _uncertain_steps(self) -> int:
-        return int(self.uncertain.sum())

@@ -51,9 +51,8 @@ def tree_of_days(process: Process, days: Ints, weights: Floats) -> tuple[Graph, 
     for states in days.T:
         pairs = np.column_stack([node, states])
         unique, first, node = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
-        layers.append(
-            _layer(unique[:, 1], unique[:, 0], np.asarray(np.bincount(node, weights), dtype=float))
-        )
+        shares = np.asarray(np.bincount(node, weights), dtype=float)
+        layers.append(_layer(unique[:, 1], unique[:, 0], shares))
         visitors.append(first)
     return from_layers(process, layers), np.concatenate(visitors)
 
@@ -63,10 +62,6 @@ def _layer(state: Ints, parent: Ints, probability: Floats) -> Layer:
 
 
 _ROOT = _layer(np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64), np.ones(1))
-
-
-def _every_move(last: Layer, moves: Floats) -> Layer:
-    return _branching(last, moves[last.state])
 
 
 def _branching(last: Layer, shares: Floats) -> Layer:
@@ -79,7 +74,7 @@ def _branching(last: Layer, shares: Floats) -> Layer:
 def _exact(process: Process) -> list[Layer]:
     layers = [_ROOT]
     for step in range(process.steps):
-        layers.append(_every_move(layers[-1], process.moves(step)))
+        layers.append(_branching(layers[-1], process.moves(step)[layers[-1].state]))
     return layers[1:]
 
 
@@ -90,10 +85,10 @@ def _grow(process: Process, leaves: int, stakes: Floats, rng: np.random.Generato
     layers = [_ROOT]
     for step in range(process.steps):
         last, moves, favour = layers[-1], process.moves(step), process.favour(step)
-        if not process.uncertain[step]:
-            layers.append(_every_move(last, moves))
-            continue
         odds = moves[last.state]
+        if not process.uncertain[step]:
+            layers.append(_branching(last, odds))
+            continue
         eager = odds * np.exp(-_BIAS * favour)
         claims = last.edge_probability * eager.sum(axis=1)
         width = max(widths[step], 1 if worst is None else 2)

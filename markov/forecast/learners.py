@@ -95,16 +95,14 @@ def _features(past: Past, steps: Ints, lagged: Floats) -> Floats:
     return np.hstack([lagged, np.sin(angles).round(12), np.cos(angles).round(12), *inputs])
 
 
-LEARNERS: dict[str, Fit] = {
-    name: partial(_learn, regression)
-    for name, regression in dict[str, Callable[[Floats, Floats], Any]](
-        ols=partial(_linear, "LinearRegression"),
-        ridge=partial(_linear, "RidgeCV", alphas=np.logspace(-2, 3, 11)),
-        lasso=partial(_sparse, 1.0),
-        elastic_net=partial(_sparse, 0.5),
-        knn=_knn,
-        gp=_gp,
-        svr=_svr,
-        mlp=_mlp,
-    ).items()
+_REGRESSIONS: dict[str, Callable[[Floats, Floats], Any]] = {
+    "ols": partial(_linear, "LinearRegression"),
+    "ridge": partial(_linear, "RidgeCV", alphas=np.logspace(-2, 3, 11)),
+    "lasso": partial(_sparse, 1.0),
+    "elastic_net": partial(_sparse, 0.5),
+    "knn": _knn,
+    "gp": _gp,
+    "svr": _svr,
+    "mlp": _mlp,
 }
+LEARNERS: dict[str, Fit] = {name: partial(_learn, own) for name, own in _REGRESSIONS.items()}
