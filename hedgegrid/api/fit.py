@@ -3,8 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hedgegrid.io.tables.options import Files, Station, checked, paths_of
-from hedgegrid.io.weather.arguments import check_months, check_states, check_step
+from hedgegrid.io.tables.options import (
+    Files,
+    Station,
+    check_months,
+    check_states,
+    check_step,
+    checked,
+    paths_of,
+)
 from hedgegrid.io.weather.fit import fit_record
 from hedgegrid.results.fit import WeatherFit
 

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hedgegrid.io.tables.limits import STEPS
-from hedgegrid.io.tables.options import Dialect, Files, Reading, checked, paths_of
+from hedgegrid.io.tables.options import Dialect, Files, Reading, check_step, checked, paths_of
 from hedgegrid.io.tables.sources import name_of, read_sources
 from hedgegrid.io.timeseries.column import Column, read_column
 from hedgegrid.io.timeseries.recording import DAY, Recording, seconds_of
-from hedgegrid.io.weather.arguments import check_step
 from hedgegrid.io.weather.formats import is_weather
 from stochastic.base.clock import placed
 from stochastic.base.errors import InputError, warn

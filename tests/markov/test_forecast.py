@@ -7,7 +7,7 @@ import pytest
 from sites import THREE_SKIES
 
 from markov.chain import Chain, Sky
-from markov.history_lattice import remembering_lattice
+from markov.graph import remembering_lattice
 
 LEVELS, MOVES, FIRST = (np.array(THREE_SKIES[key]) for key in ("levels", "transitions", "initial"))
 

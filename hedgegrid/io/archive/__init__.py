@@ -3,13 +3,15 @@
 import errno
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from hedgegrid.io.archive.unknown import CaseWithUnknownDevices, UnknownDevice, why_unknown
+from pydantic import ValidationError
+
+from design.case.case import Case
 from hedgegrid.io.atomic import Writer
 from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.bill import Bill
@@ -20,10 +22,14 @@ from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.ranking import Ranking
 from hedgegrid.results.sweep import Sweep
 from stochastic.base.errors import InputError
+from stochastic.base.schema import explain
+from stochastic.devices.base import TYPES, Device, built_in_types
 from stochastic.runtime.communicator import world
 
 if TYPE_CHECKING:
     import h5py
+
+    from stochastic.model.step import Step
 
 FORMAT_VERSION = 1
 CHECKPOINT = "journal"  # the name that stored archives give its dataset
@@ -93,7 +99,7 @@ def _load(path: Path, needs_classes: bool) -> Result:
         fields = {name: hdf5.read(file[name]) for name in file if name != CHECKPOINT}
         case = hdf5.listed(fields.get("case", {"devices": {}}))
         devices = case["devices"]
-        unknown = {name: why for name, keys in devices.items() if (why := why_unknown(keys))}
+        unknown = {name: why for name, keys in devices.items() if (why := _why_unknown(keys))}
         for name, why in unknown.items():
             kind = devices[name]["type"]
             if needs_classes:
@@ -140,7 +146,7 @@ def store(file: "h5py.File", writer: Writer) -> None:
 def reading(path: Path) -> Iterator["h5py.File"]:
     import h5py
 
-    from hedgegrid.io.archive.guard import check_archive
+    from hedgegrid.io.archive import hdf5
 
     if not os.path.isfile(path):  # noqa: PTH113  (it is false for a name that the system refuses)
         raise InputError(f"There is no file {path}. Check its name.")
@@ -151,7 +157,7 @@ def reading(path: Path) -> Iterator["h5py.File"]:
                     f"{path} has format_version {found}, and this hedgegrid reads up to "
                     f"{FORMAT_VERSION}. Upgrade hedgegrid."
                 )
-            check_archive(path, file)
+            hdf5.check_archive(path, file)
             yield file
     except InputError:
         raise
@@ -161,3 +167,35 @@ def reading(path: Path) -> Iterator["h5py.File"]:
         raise Damaged(
             f"{path} is not a hedgegrid archive, or it is damaged. Give a file that -o wrote."
         ) from None
+
+
+class UnknownDevice(Device):
+    """A custom device whose class this program lacks. Its keys are kept, and its figures show."""
+
+    saved: dict[str, Any]
+
+    def _equations(self, step: "Step") -> None:
+        raise InputError(f"The class of the type {self.type!r} is not defined. Import it first.")
+
+
+class CaseWithUnknownDevices(Case):
+    """Nobody knows what such a device supplies, or which keys it takes, so those checks are off."""
+
+    def _device_faults(self) -> Iterator[str]:
+        return iter(())
+
+    _season_faults = _design_faults = _device_faults
+
+
+def _why_unknown(keys: Mapping[str, Any]) -> str | None:
+    """What is wrong with the class of a stored custom device, and the remedy, if anything is."""
+    kind = keys["type"]
+    if kind in built_in_types():
+        return None
+    if kind not in TYPES:
+        return "is not defined here. Define or import it in Python before loading the archive."
+    try:
+        TYPES[kind].model_validate(keys)
+    except ValidationError as error:
+        return f"no longer takes the keys that were saved. Restore the class.\n{explain(error)}"
+    return None

@@ -14,10 +14,9 @@ from hedgegrid.io.archive import load_archive
 from hedgegrid.io.case.series import Document, with_series
 from hedgegrid.io.error_location import located
 from hedgegrid.io.tables.limits import CASE_MB, NESTING
-from hedgegrid.io.tables.options import Station, checked, paths_of
+from hedgegrid.io.tables.options import Station, check_months, check_states, checked, paths_of
 from hedgegrid.io.tables.text import read_text
 from hedgegrid.io.urdb import read_tariff
-from hedgegrid.io.weather.arguments import check_months, check_states
 from hedgegrid.io.weather.fit import at_step, fit_record
 from hedgegrid.io.weather.irradiance import Irradiance
 from hedgegrid.results.fit import WeatherFit

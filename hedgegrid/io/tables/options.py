@@ -1,4 +1,4 @@
-"""The keys that settle how a file is read. The command's flags have the same names."""
+"""What a caller asks of a file, checked before it is read. Flags have the same names as keys."""
 
 import os
 import reprlib
@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationError
 
 from hedgegrid.io.tables.units import stated_unit
@@ -16,6 +17,8 @@ from stochastic.base.schema import Name, Number, Positive, Table, explain
 T = TypeVar("T", bound=Table)
 File = str | os.PathLike[str]
 Files = File | Sequence[File]
+
+_MOST_STATES = 100
 
 
 def _year(value: Any) -> int | str:
@@ -111,11 +114,35 @@ def paths_of(files: object, folder: Path | None = None) -> list[Path]:
     for file in listed:
         name = os.fspath(file) if isinstance(file, str | os.PathLike) else None
         if not isinstance(name, str) or not name.strip() or "\0" in name:
-            raise InputError(
-                f"file: it is {reprlib.repr(file)}. Give a path in quotes, or a list of them."
-            )
+            raise _wrong("file", file, "Give a path in quotes, or a list of them.")
         if folder is None or name.startswith("pvlib:"):
             paths.append(Path(name))
         else:  # Path.expanduser raises for a name such as Excel's ~$load.csv
             paths.append(folder / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111
     return paths
+
+
+def check_states(states: object) -> None:
+    if not _is_whole(states, _MOST_STATES):
+        raise _wrong("states", states, f"Give a whole number from 1 to {_MOST_STATES}.")
+
+
+def check_months(months: Any) -> None:
+    if months is not None:
+        listed = months.tolist() if isinstance(months, np.ndarray) else months
+        if not (isinstance(listed, Sequence) and listed and all(_is_whole(m, 12) for m in listed)):
+            raise _wrong("months", months, "Give a list of months from 1 to 12, such as [6, 7, 8].")
+
+
+def check_step(minutes: Any) -> None:
+    is_number = isinstance(minutes, int | float | np.integer | np.floating) and minutes is not True
+    if not (is_number and 1e-3 <= minutes <= 1e6):  # NaN fails too
+        raise _wrong("step_minutes", minutes, "Give a number from 0.001 to a million, such as 60.")
+
+
+def _is_whole(value: object, most: int) -> bool:
+    return isinstance(value, int | np.integer) and value is not True and 1 <= int(value) <= most
+
+
+def _wrong(name: str, value: object, remedy: str) -> InputError:
+    return InputError(f"{name}: it is {reprlib.repr(value)}. {remedy}")

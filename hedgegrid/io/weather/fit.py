@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hedgegrid.io.weather.arguments import check_step
+from hedgegrid.io.tables.options import check_step
 from hedgegrid.io.weather.clear_sky import DAY_MINUTES, clear_ghi_w_per_m2, is_sunlit, month_of
 from hedgegrid.io.weather.irradiance import Irradiance
 from hedgegrid.io.weather.provenance import Dates, dated

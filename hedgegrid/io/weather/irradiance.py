@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-from hedgegrid.io.timeseries.recording import DAY
 from markov.arrays import Floats
 from stochastic.base.clock import Times
-from stochastic.base.errors import InputError
 from stochastic.site.weather import Location
 
 
@@ -22,11 +20,3 @@ class Irradiance:
     """NaN where the file marks it as missing."""
     step_minutes: float
     format: str = "table"
-
-
-def check_rate(name: str, seconds: int) -> None:
-    if seconds > 3 * 3600 or DAY % seconds:
-        raise InputError(
-            f"{name} has steps of {seconds / 60:g} minutes. "
-            "Give a file whose steps divide the day and last at most 3 hours."
-        )

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hedgegrid.io.tables.options import Files, Station, checked, paths_of
+from hedgegrid.io.tables.options import Files, Station, check_months, checked, paths_of
 from hedgegrid.io.weather import provenance
-from hedgegrid.io.weather.arguments import check_months
 from hedgegrid.io.weather.clear_sky import DAY_MINUTES, is_sunlit, mean_day_ghi_w_per_m2, month_of
 from hedgegrid.io.weather.irradiance import Irradiance
 from markov.arrays import Floats

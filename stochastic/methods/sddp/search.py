@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from markov.arrays import Floats
-from markov.graph import Graph
-from markov.history_lattice import remembering_lattice
+from markov.graph import Graph, remembering_lattice
 from markov.tree import tree
 from stochastic.lp.gap import closes
 from stochastic.lp.program import Solution
