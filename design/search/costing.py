@@ -36,7 +36,7 @@ class Costing:
 
     def appraisals(self, sizes: Sizes) -> list[Appraisal]:
         """One for each connection, or none if the sizing has no plan."""
-        periods = self._evaluator.parts("operate", sizes)
+        periods = self._evaluator.periods("operate", sizes)
         return [
             appraisal
             for connection, outages in self._outages(periods).items()
@@ -47,7 +47,7 @@ class Costing:
         """A proved bound on a sizing's lifetime cost, under any connection."""
         finding, periods = (
             self._checkpoint.get("bound", sizes),
-            self._evaluator.parts("bound", sizes),
+            self._evaluator.periods("bound", sizes),
         )
         devices = periods[0].site.devices
         # Wearing out early can only add to the cost, unless it pays to spend money early.
@@ -65,7 +65,7 @@ class Costing:
         )
 
     def isolated(self, sizes: Sizes) -> Appraisal | None:
-        periods = self._evaluator.parts("isolated", sizes)
+        periods = self._evaluator.periods("isolated", sizes)
         outages = reliability.isolated(self._case.reliability, self._load_kw(periods), self._years)
         return self._appraise("isolated", sizes, periods, outages)
 
@@ -77,7 +77,7 @@ class Costing:
             bought_kwh = sum(kwh.get(ELECTRICITY, 0.0) for kwh in finding.usage.fed_kwh.values())
             load_kw = bought_kwh / HOURS_PER_YEAR
         outages = reliability.connected(self._case.reliability, _PLAIN, 0, load_kw, self._years)
-        periods = self._evaluator.parts("conventional", sizes)
+        periods = self._evaluator.periods("conventional", sizes)
         appraisal = self._appraise("conventional", sizes, periods, outages)
         return appraisal and replace(appraisal, sizes={})
 

@@ -28,7 +28,7 @@ from stochastic.site.totals import Totals, totals_of, weighted_sum
 
 Kind = Literal["operate", "bound", "simulate", "isolated", "conventional"]
 
-_FEWEST_TRIAL_YEARS, _MOST_TRIAL_YEARS = 10, 100
+_FEWEST_SAMPLE_YEARS, _MOST_SAMPLE_YEARS = 10, 100
 
 
 class Task(NamedTuple):
@@ -66,70 +66,78 @@ class Evaluator:
 
     def _findings(self, task: Task, job: Job) -> list[Finding]:
         if task.kind == "simulate" and self.settings.method == "rule":
-            return self._trial_years(task.designs)
-        years = [self.parts(task.kind, sizes) for sizes in task.designs]
+            return self._sample_years(task.designs)
+        years = [self.periods(task.kind, sizes) for sizes in task.designs]
         if task.kind == "conventional":
             return [self._conventional(sizes, job) for sizes in task.designs]
         if self.settings.method == "rule":
             return _by_rule(years)
-        findings = [self._optimised(task.kind, parts, job) for parts in years]
+        findings = [self._optimised(task.kind, periods, job) for periods in years]
         if (
             job.deadline.interrupted
         ):  # a plan that was cut short must not pass for the design's best
             raise Interrupted("Interrupted.")
         return findings
 
-    def parts(self, kind: Kind, sizes: Sizes, in_order: bool = False) -> list[Period]:
-        parts = self.year.parts(sizes, in_order=in_order)
+    def periods(self, kind: Kind, sizes: Sizes, in_order: bool = False) -> list[Period]:
+        periods = self.year.periods(sizes, in_order=in_order)
         if kind == "isolated":
-            return [replace(part, site=baselines.isolated(part.site)) for part in parts]
+            return [replace(period, site=baselines.isolated(period.site)) for period in periods]
         if kind == "conventional":
             return [
-                replace(p, site=baselines.conventional(p.site, self.conventional)) for p in parts
+                replace(p, site=baselines.conventional(p.site, self.conventional)) for p in periods
             ]
-        return parts
+        return periods
 
     def _conventional(self, sizes: Sizes, job: Job) -> Finding:
         """It has nothing to decide, unless it holds something that no rule runs."""
-        parts = self.parts("conventional", sizes)
-        if not rules.can_run(parts[0].site):
+        periods = self.periods("conventional", sizes)
+        if not rules.can_run(periods[0].site):
             certain = replace(job, settings=job.settings.replace(method="expected"))
-            return self._optimised("conventional", parts, certain)
+            return self._optimised("conventional", periods, certain)
         # A rule bills what it runs, so monthly charges need the days in order.
-        return _by_rule([self.parts("conventional", sizes, parts[0].place is not None)])[0]
+        return _by_rule([self.periods("conventional", sizes, periods[0].place is not None)])[0]
 
-    def _optimised(self, kind: Kind, parts: Sequence[Period], job: Job) -> Finding:
+    def _optimised(self, kind: Kind, periods: Sequence[Period], job: Job) -> Finding:
         if kind == "bound":
-            if unpriced(parts[0].site) or not annual_bill.understates(parts[0].site):
+            if unpriced(periods[0].site) or not annual_bill.understates(periods[0].site):
                 return Finding()
-            bound = sum(part.repeats * self._relaxed(n, part) for n, part in enumerate(parts))
+            bound = sum(
+                period.repeats * self._relaxed(n, period) for n, period in enumerate(periods)
+            )
             return Finding(bound=bound if math.isfinite(bound) else None)
         done: list[tuple[Period, Outcome]] = []
         try:
-            for number, part in enumerate(parts):
-                graph = None if kind == "conventional" else self.year.graph(number, part.site)
-                done.append((part, optimise(part.site, job, graph)))
+            for number, period in enumerate(periods):
+                graph = None if kind == "conventional" else self.year.graph(number, period.site)
+                done.append((period, optimise(period.site, job, graph)))
         except (InfeasibleError, NoSolutionError) as error:
-            season = parts[len(done)].season
+            season = periods[len(done)].season
             lines = str(error).splitlines()
             reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
             return Finding(reason=reason, infeasible=isinstance(error, InfeasibleError))
         plans = [outcome.plan for _, outcome in done]
         usage = planned = weighted_sum((p.repeats, totals_of(p.site, o.plan)) for p, o in done)
-        if place := parts[0].place:
-            usage = annual_bill.rebilled(planned, parts[0].site, plans, *place, self.settings.seed)
+        if place := periods[0].place:
+            usage = annual_bill.rebilled(
+                planned, periods[0].site, plans, *place, self.settings.seed
+            )
         unforeseen = usage.cost - planned.cost  # neither a bound nor a simulated day has this
         if kind == "simulate":
             try:
-                runs = [(part.repeats, simulate(part.site, outcome, job)) for part, outcome in done]
+                runs = [
+                    (period.repeats, simulate(period.site, outcome, job))
+                    for period, outcome in done
+                ]
             except NoSolutionError as error:
                 return Finding(reason=str(error))
             # Seasons share their random numbers, so their errors are added as if they moved as one.
             mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
             if self.settings.method == "markov":
                 mean += sum(
-                    part.repeats * annual_bill.beyond_own_peaks(part.site, plan, self.settings.seed)
-                    for part, plan in zip(parts, plans, strict=True)
+                    period.repeats
+                    * annual_bill.beyond_own_peaks(period.site, plan, self.settings.seed)
+                    for period, plan in zip(periods, plans, strict=True)
                 )
             return Finding(simulated=(mean + unforeseen, ci95))
         # It bounds the year's cost as the optimiser counts it, with the rest of the bills held as
@@ -141,25 +149,25 @@ class Evaluator:
             solved=all(outcome.status == "solved" for _, outcome in done),
         )
 
-    def _relaxed(self, number: int, part: Period) -> float:
+    def _relaxed(self, number: int, period: Period) -> float:
         """A bound on the cost by which the method ranks a design, at the price of one LP.
 
         It is the linear relaxation on the method's own graph. That of `sddp` is the mean weather,
         which bounds the full chain, as the mean of any policy's days is a point of the relaxation.
         Its cost may hold penalties, so here the limits may be missed at the same price.
         """
-        site, stages = part.site, compile_stages(part.site)
+        site, stages = period.site, compile_stages(period.site)
         if self.settings.method == "sddp":
             stages = compile_stages(site, penalty_per_kwh(site, stages))
         model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))
         relaxed = solve(model.program.relaxed(), deadline=Deadline(self.settings.time_limit))
         return model.layout.money * relaxed.bound
 
-    def _trial_years(self, designs: Sequence[Sizes]) -> list[Finding]:
+    def _sample_years(self, designs: Sequence[Sizes]) -> list[Finding]:
         """A rule's levels carry over, so it is simulated on whole years of fresh weather."""
         count = math.ceil(self.settings.paths / self.year.horizons)
-        count = min(max(count, _FEWEST_TRIAL_YEARS), _MOST_TRIAL_YEARS)
-        years = _by_rule([self.year.parts(sizes, n) for sizes in designs for n in range(count)])
+        count = min(max(count, _FEWEST_SAMPLE_YEARS), _MOST_SAMPLE_YEARS)
+        years = _by_rule([self.year.periods(sizes, n) for sizes in designs for n in range(count)])
         return [_mean_of(years[start : start + count]) for start in range(0, len(years), count)]
 
 
@@ -171,17 +179,18 @@ def _mean_of(years: Sequence[Finding]) -> Finding:
 
 
 def _by_rule(years: Sequence[Sequence[Period]]) -> list[Finding]:
-    """All designs at once, a part of the year at a time."""
-    by_part = [
-        rules.run_designs([part.site for part in parts]) for parts in zip(*years, strict=True)
+    """All designs at once, a period at a time."""
+    by_period = [
+        rules.run_designs([period.site for period in periods])
+        for periods in zip(*years, strict=True)
     ]
     findings = []
-    for parts, results in zip(years, zip(*by_part, strict=True), strict=True):
+    for periods, results in zip(years, zip(*by_period, strict=True), strict=True):
         if reason := next((result for result in results if isinstance(result, str)), None):
             findings.append(Finding(reason=reason, infeasible=True))
-        elif len(parts) == 1 and parts[0].repeats == 1:
+        elif len(periods) == 1 and periods[0].repeats == 1:
             findings.append(Finding(results[0]))
         else:
-            repeats = (part.repeats for part in parts)
+            repeats = (period.repeats for period in periods)
             findings.append(Finding(weighted_sum(zip(repeats, results, strict=True))))
     return findings

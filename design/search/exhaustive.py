@@ -57,13 +57,13 @@ class Search:
             raise InputError("designs: there are none. Give at least one.")
         for sizes in designs:
             try:
-                year.parts(sizes)
+                year.periods(sizes)
             except InputError as error:
                 raise InputError(f"The design {describe(sizes)}: {error}") from None
         foreseen = year.is_timeline and not self._by_rule  # its optimiser knows the year's weather
         self._simulates = job.settings.paths > 0 and not foreseen and not year.is_certain
         if self._simulates and not self._by_rule:
-            refuse_oversize(year.parts({})[0].site)
+            refuse_oversize(year.periods({})[0].site)
 
     def run(self, workers: int) -> Ranking:
         job = self._job

@@ -35,7 +35,7 @@ class Year:
         self._unsized: dict[tuple[object, ...], list[Period]] = {}
         self._resized: dict[tuple[object, ...], Device] = {}
 
-    def parts(
+    def periods(
         self, sizes: Sizes, replication: int | None = None, in_order: bool = False
     ) -> list[Period]:
         """The periods of one design's year. Each `replication` has fresh random weather."""
@@ -65,7 +65,7 @@ class Year:
 
     def graph(self, number: int, site: Site) -> Graph | None:
         """The graph that all designs share for a period, unless this one has other hours of sun."""
-        usual = self.parts({})[number].site
+        usual = self.periods({})[number].site
         return self._graphs[number] if np.array_equal(site.sky.sunlit, usual.sky.sunlit) else None
 
     @cached_property
@@ -80,7 +80,7 @@ class Year:
 
     @cached_property
     def _graphs(self) -> list[Graph]:
-        return [graph_for(period.site, self._settings) for period in self.parts({})]
+        return [graph_for(period.site, self._settings) for period in self.periods({})]
 
     def _assemble(self, shaping: Sizes, replication: int | None, in_order: bool) -> list[Period]:
         case = self._case

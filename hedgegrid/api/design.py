@@ -120,7 +120,7 @@ def _equations(case: Case, settings: Settings) -> Callable[[Sizes], str]:
     year = Year(case, sun, settings)
 
     def sites(sizes: Key) -> Iterator[Site]:
-        yield from (period.site for period in year.parts(dict(sizes)))
+        yield from (period.site for period in year.periods(dict(sizes)))
 
     digest = cache(lambda sizes: equations_digest(sites(sizes)))
     return lambda sizes: digest(key_of(sizes))

@@ -68,7 +68,7 @@ class Compiler:
     @property
     def parameters(self) -> set[str]:
         """The series that can be given other values, because nothing was worked out from them."""
-        if any(terms.kinks for terms in self._context.tariffs.values()):
+        if any(terms.breakpoints for terms in self._context.tariffs.values()):
             return set()  # the reach of a tier goes by every load
         return set.intersection(*(template.parameters.names for template in self._templates))
 

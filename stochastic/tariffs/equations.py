@@ -18,17 +18,17 @@ def charge(step: "Step", terms: Terms, buy_kw: "Expression") -> None:
         readings |= _follow(step, terms, name, buy_kw)
     if terms.tier_price.any():
         step.pay("tiers", step.at(terms.tier_price) * buy_kw)
-    for name, kinks in terms.settled.items():
+    for name, breakpoints in terms.settled.items():
         due = np.full(step.steps, -1)
-        due[list(kinks)] = list(kinks)
-        money = _settle(step, terms, name, kinks.get(int(step.value(due))), readings)
+        due[list(breakpoints)] = list(breakpoints)
+        money = _settle(step, terms, name, breakpoints.get(int(step.value(due))), readings)
         step.pay("tiers" if name.endswith("_kwh") else "demand", money)
 
 
 def _follow(
     step: "Step", terms: Terms, name: str, buy_kw: "Expression"
 ) -> dict[Register, "Expression"]:
-    """The reading of whichever gauge has a state in this step. It hands the state on empty."""
+    """The reading of whichever register has a state in this step. It hands the state on empty."""
 
     def by_step(values: Floats, register: Register) -> Floats:
         return np.pad(values, (register.first, step.steps - 1 - register.last))
@@ -40,7 +40,7 @@ def _follow(
     state = step.state(
         name,
         earliest.initial,
-        upper=terms.reach(live or earliest)[-1] if terms.kinks else None,
+        upper=terms.reach(live or earliest)[-1] if terms.breakpoints else None,
         remembers="tariff" if adds_up else None,
         worst_case=not adds_up,
     )
@@ -58,7 +58,7 @@ def _follow(
         return {}
     if live.floor > live.initial:
         step.require("the ratchet", reading >= live.floor)
-    if terms.kinks:  # a policy may be asked about any state between these, and kinks must hold
+    if terms.breakpoints:  # they must hold at any state that a policy may be asked about
         state.before.lb = live.initial
         state.before.ub = step.at(by_step(terms.reach(live)[:-1], live))
     return {live: reading}
@@ -68,19 +68,19 @@ def _settle(
     step: "Step",
     terms: Terms,
     name: str,
-    kink: Breakpoint | None,
+    point: Breakpoint | None,
     readings: dict[Register, "Expression"],
 ) -> "Expression":
-    """What a kink costs. A reading is over its limit or under it, though both might pay."""
-    most_under, most_over = terms.span(kink) if kink else (0.0, 0.0)
+    """What a breakpoint costs. A reading is over its limit or under it, though both might pay."""
+    most_under, most_over = terms.span(point) if point else (0.0, 0.0)
     over = step.variable(f"over_{name}", upper=most_over)
     under = step.variable(f"under_{name}", upper=most_under)
     step.either(over, under)
-    if kink is None:
+    if point is None:
         return 0.0
-    gauge, limit, peak = kink
+    register, limit, peak = point
     scale, first_scale = (readings[peak], peak.initial) if peak else (1.0, 1.0)
-    step.require("a tier", over - under == readings[gauge] - limit * scale)
+    step.require("a tier", over - under == readings[register] - limit * scale)
     if most_under:  # the convex hull of that rule, for the methods that relax it
         step.require("a tier", over + most_over / most_under * under <= most_over)
-    return terms.kinks[kink] * (over - max(gauge.initial - limit * first_scale, 0.0))
+    return terms.breakpoints[point] * (over - max(register.initial - limit * first_scale, 0.0))

@@ -75,7 +75,7 @@ def test_a_rule_meets_each_weather_as_often_as_is_due():
 
 def test_noise_has_the_stated_spread():
     case = made(site(24, utility=grid(1), home=load(100)), design=NOISY)
-    (part,) = Year(case, no_sun, Settings()).parts({})
+    (part,) = Year(case, no_sun, Settings()).periods({})
     days = np.reshape(part.site.devices["home"].demand_kw, (365, 24)) / 100
     assert days.mean() == pytest.approx(1, abs=0.015)
     assert days.var(axis=1, ddof=1).mean() == pytest.approx(0.18**2, rel=0.05)
