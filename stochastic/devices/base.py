@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import model_validator
 
+from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Money, Positive, Table
 
 if TYPE_CHECKING:
-    from stochastic.base.horizon import Horizon
-    from stochastic.model.step import Step
+    from stochastic.model.step import Expression as Expression
+    from stochastic.model.step import Step as Step
+else:  # that module loads Pyomo, which is slow, and devices need its names only in annotations
+    Expression = Step = Any
 
 ELECTRICITY = "electricity"
 HEAT = "heat"
@@ -18,6 +21,9 @@ COOLING = "cooling"
 
 INITIAL = "initial_"
 """How the key begins from which a custom device's state starts."""
+
+ByName = Mapping[str, float]
+"""Some of a device's states or decisions, under the names that its equations use."""
 
 TYPES: dict[str, type["Device"]] = {}
 """Each device by the name that a case gives as its `type`."""
@@ -93,20 +99,14 @@ class Device(Table):
         """The first value of each of its states that is neither a store's level nor units on."""
         return {}
 
-    def _handed_on(
-        self,
-        carried: Mapping[str, float],
-        decided: Mapping[str, float],
-        index: int,
-        horizon: "Horizon",
-    ) -> dict[str, float]:
+    def _handed_on(self, carried: ByName, decided: ByName, index: int, horizon: Horizon) -> ByName:
         """Those states after step `index`, from their values before it and its decisions."""
         return {name: decided[name] for name in carried}
 
-    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+    def _resumed(self, carried: ByName, steps_done: int, step_hours: float) -> Self:
         """The device for the rest of the horizon, from those states. Its series are still whole."""
         return self
 
     @abstractmethod
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         """Write one step of operation. It declares the same variables at every step."""

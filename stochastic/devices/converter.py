@@ -1,17 +1,14 @@
 """A boiler, a chiller or a heat exchanger (Yan et al. 2017, eqs. 6 to 9)."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
 from stochastic.base.schema import Amount, Name, RatioSeries
-from stochastic.devices.base import Device, PowerCosts
+from stochastic.devices.base import Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Series, Value, When
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Step
 
 
 class Converter(Device):
@@ -43,7 +40,7 @@ class Converter(Device):
     def _supplies(self) -> tuple[str, ...]:
         return (self.output,)
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         output_kw = step.variable("output_kw", upper=self.capacity_kw)
         step.supply(self.output, output_kw)
         step.draw(self.input, output_kw / step.parameter("efficiency", self.efficiency))

@@ -1,13 +1,10 @@
 """The way in for a device of the user's own."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import Any, Protocol, Self
 
-from stochastic.devices.base import INITIAL, Device, PowerCosts
-
-if TYPE_CHECKING:
-    from stochastic.model import step as whole
+from stochastic.devices.base import INITIAL, ByName, Device, PowerCosts
+from stochastic.devices.base import Step as WholeStep
 
 
 class Step(Protocol):
@@ -75,7 +72,7 @@ class CustomDevice(Device):
         """What its costs per kW go by. At 0 it is not built."""
         return None
 
-    def _equations(self, step: "whole.Step") -> None:
+    def _equations(self, step: WholeStep) -> None:
         from stochastic.devices.custom_step import CustomStep  # Pyomo is slow to import
 
         CustomStep(step, self).write()
@@ -92,5 +89,5 @@ class CustomDevice(Device):
     def _carries(self) -> dict[str, float]:
         return {key.removeprefix(INITIAL): value for key, value in self if key.startswith(INITIAL)}
 
-    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+    def _resumed(self, carried: ByName, steps_done: int, step_hours: float) -> Self:
         return self.replace(**{INITIAL + name: value for name, value in carried.items()})

@@ -201,10 +201,9 @@ class CustomStep:
     def _refuse(self, fault: str) -> NoReturn:
         raise InputError(f"{self._title}, step {self._step.index + 1}: {fault}")
 
-    def _text(self, what: str, value: object) -> str:
+    def _text(self, what: str, value: object) -> None:
         if not isinstance(value, str) or not value:
             self._refuse(f"{what} is {_shown(value)}. Give a name, as the first argument.")
-        return value
 
     def _number(self, what: str, value: Any) -> float:
         if isinstance(value, NumericValue) and not value.is_potentially_variable():
@@ -238,9 +237,8 @@ class CustomStep:
             )
 
     def _flow(self, carrier: str, flow_kw: Expression) -> None:
-        self._flows.append(
-            self._terms(f"its flow of {self._text('a carrier', carrier)!r}", flow_kw)
-        )
+        self._text("a carrier", carrier)
+        self._flows.append(self._terms(f"its flow of {carrier!r}", flow_kw))
 
     def _terms(self, what: str, expression: Expression) -> Terms:
         """The terms of an expression that is linear, finite and in this step's variables."""
@@ -296,10 +294,9 @@ class CustomStep:
                 continue
             # Bounds may change by step, as when they tighten in the last one.
             for index in range(self._step.steps):
-                bounds = _drafted(
-                    self._step.context, self._name, self._device, index, False
-                )._bounds[name, index]
-                lower, upper = min(lower, bounds[0]), max(upper, bounds[1])
+                draft = _drafted(self._step.context, self._name, self._device, index, False)
+                least, most = draft._bounds[name, index]
+                lower, upper = min(lower, least), max(upper, most)
             if not lower - _ROUNDING <= initial <= upper + _ROUNDING:
                 self._refuse(
                     f"its state {name!r} starts at {initial:g}, outside its bounds of {lower:g} to "

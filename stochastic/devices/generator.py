@@ -1,9 +1,9 @@
 """A bank of identical engines or turbines, with heat recovery (Yan et al. 2017, eqs. 1 to 5).
 
-The fuel curve is that of Jin et al. 2016 (eq. 10). Ramps and minimum times are in
-`unit_commitment`, and how a rule runs it is in `generator_rule`.
+The fuel curve is that of Jin et al. 2016 (eq. 10). How a rule runs it is in `generator_rule`.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -24,11 +24,10 @@ from stochastic.base.schema import (
     Share,
     listed,
 )
-from stochastic.devices.base import ELECTRICITY, HEAT, Device, PowerCosts
-from stochastic.devices.unit_commitment import MinimumTime, Ramps, hold, ramp
+from stochastic.devices.base import ELECTRICITY, HEAT, Device, Expression, PowerCosts, Step
 
 if TYPE_CHECKING:
-    from stochastic.model.step import Expression, Step
+    from stochastic.model.step import State
 
 RAMPS = ("ramp_up_kw_per_hour", "ramp_down_kw_per_hour", "startup_kw", "shutdown_kw")
 _MOST_APART = 100
@@ -104,11 +103,8 @@ class Generator(Device):
                 f"initial_units_on ({self.initial_units_on}) is above count ({self.count}). "
                 "Change one of them."
             )
-        idle = self.count - self.initial_units_on
-        for key, units in (
-            ("initial_hours_on", self.initial_units_on),
-            ("initial_hours_off", idle),
-        ):
+        running, idle = self.initial_units_on, self.count - self.initial_units_on
+        for key, units in (("initial_hours_on", running), ("initial_hours_off", idle)):
             if len(getattr(self, key)) > units:
                 raise ValueError(f"{key} lists more than the {units} such units. Shorten it.")
         return self
@@ -202,7 +198,7 @@ class Generator(Device):
             return {f"{name}.output_kw": unit._at_first()[0][1] for name, unit in units.items()}
         return {"output_kw": self._at_first()[0][1]} if self._ramps() and self.count else {}
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         if not (units := self._apart()):
             self._bank(step)
             return
@@ -218,7 +214,7 @@ class Generator(Device):
         for total, *own in zip(totals, *parts, strict=True):
             step.require("the sum of the units", total == sum(own))
 
-    def _bank(self, step: "Step") -> tuple["Expression", ...]:
+    def _bank(self, step: Step) -> tuple[Expression, ...]:
         """Of units that need not be told apart. Returns their number on, output and starts."""
         on = step.state(
             "units_on", self.initial_units_on, upper=self.count, integer=True, commitment=True
@@ -246,22 +242,48 @@ class Generator(Device):
         stops = starts - (on.after - on.before)
         step.require("the count of starts", stops >= 0)
         step.pay("startup", self.startup_cost * starts)
-        for key, verb, switched, held in (
-            ("min_up_hours", "started", starts, on.after),
-            ("min_down_hours", "stopped", stops, self.count - on.after),
-        ):
-            still = step.value(self._still_held(verb, np.arange(step.steps), step.hours))
-            hold(
-                step,
-                MinimumTime(key, verb, getattr(self, key), self.count, still),
-                switched,
-                held,
-            )
+        self._hold(step, "min_up_hours", "started", starts, on.after)
+        self._hold(step, "min_down_hours", "stopped", stops, self.count - on.after)
         if ramping:
-            rates = self.ramp_up_kw_per_hour, self.ramp_down_kw_per_hour
-            edges_kw = self.startup_kw, self.shutdown_kw
-            ramp(step, Ramps(*each_kw, rates, edges_kw, self._starts_free()), on, ramping, starts)
+            self._ramp(step, on, ramping, starts)
         return on.after, output_kw, starts
+
+    def _hold(
+        self, step: Step, key: str, verb: str, switched: Expression, held: Expression
+    ) -> None:
+        """Units that switched within the minimum time are among those `held` that way."""
+        still = step.value(self._still_held(verb, np.arange(step.steps), step.hours))
+        steps, recent = steps_of(getattr(self, key), step.hours, step.steps), [switched]
+        for ago in range(1, steps):
+            name = f"{verb}_{ago}_ago"
+            memory = step.state(name, 0, upper=self.count, commitment=True, remembers=key)
+            step.require(key, memory.after == recent[-1])
+            recent.append(memory.before)
+        if steps > 1 or still:
+            step.require(key, sum(recent[:steps]) + still <= held)
+
+    def _ramp(self, step: Step, on: "State", output_kw: "State", starts: Expression) -> None:
+        """Jin et al. 2016, eqs. 18 to 24. A fall is a rise in reversed time, and a stop a start."""
+        step.require("the count of starts", starts <= on.after)
+        step.require("the count of starts", starts <= 1 - on.before)
+        beyond_kw = step.slack("beyond_ramp_kw", step.hours * step.steps)  # it helps ever after
+        if self._starts_free() and step.value(np.arange(step.steps) == 0):
+            return
+        least_kw, most_kw = self.min_load * self.capacity_kw, self.capacity_kw
+        stops = starts - (on.after - on.before)
+        for key, rate, edge_kw, switched, order in (
+            ("ramp_up_kw_per_hour", self.ramp_up_kw_per_hour, self.startup_kw, starts, 1),
+            ("ramp_down_kw_per_hour", self.ramp_down_kw_per_hour, self.shutdown_kw, stops, -1),
+        ):
+            (was_on, is_on), (was_kw, is_kw) = on[::order], output_kw[::order]
+            edge_kw = most_kw if edge_kw is None else min(edge_kw, most_kw)
+            stayed = is_on - switched
+            step.require(key, is_kw - beyond_kw <= most_kw * stayed + edge_kw * switched)
+            if rate is not None and rate * step.hours < most_kw - least_kw:
+                # Above the minimum load, which makes the relaxation tight.
+                rise_kw = (is_kw - least_kw * is_on) - (was_kw - least_kw * was_on)
+                room_kw = rate * step.hours * stayed + (edge_kw - least_kw) * switched
+                step.require(key, rise_kw - beyond_kw <= room_kw)
 
     def _still_held(self, verb: str, index: Any, step_hours: float) -> Any:
         """How many units that switched before the horizon cannot yet switch back in these steps."""
@@ -269,6 +291,11 @@ class Generator(Device):
         if verb == "stopped":
             least, spent = self.min_down_hours, self.initial_hours_off
         return sum(hours + index * step_hours < least - 1e-9 for hours in spent)
+
+
+def steps_of(hours: float, step_hours: float, steps: int) -> int:
+    """A minimum time in whole steps, cut off by the horizon's end."""
+    return min(math.ceil(hours / step_hours - 1e-9), steps)
 
 
 def units_running(bank: Generator, decisions: Mapping[str, Floats]) -> Floats:

@@ -1,6 +1,5 @@
 """A bank of generating units: how many may run, how many do, and what that costs."""
 
-import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ import numpy as np
 from stochastic.base.errors import InputError
 from stochastic.devices.base import HEAT
 from stochastic.devices.batch import Keys, Value, When, is_number, least, plus, positive, times
-from stochastic.devices.generator import RAMPS, Generator
+from stochastic.devices.generator import RAMPS, Generator, steps_of
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 
 _DUST = 1e-9  # of a unit: rounding must not start one
@@ -53,15 +52,15 @@ class GeneratorRule(DeviceRule, runs=Generator):
         scheduled = keys.scheduled and keys.first.scheduled_units is not None
         self.schedule = keys.series("scheduled_units") if scheduled else None
 
-        def steps_of(hours: float) -> int:
-            return min(math.ceil(hours / keys.hours - 1e-9), keys.steps)
-
         # For each switch: the states that remember it, and the designs in which it still binds.
         self.memory = {
             verb: {f"{verb}_{ago}_ago": 1.0 * (ago < steps) for ago in range(1, int(np.max(steps)))}
             for verb, steps in (
-                ("started", keys.each(lambda d: steps_of(d.min_up_hours))),
-                ("stopped", keys.each(lambda d: steps_of(d.min_down_hours))),
+                ("started", keys.each(lambda d: steps_of(d.min_up_hours, keys.hours, keys.steps))),
+                (
+                    "stopped",
+                    keys.each(lambda d: steps_of(d.min_down_hours, keys.hours, keys.steps)),
+                ),
             )
         }
         self._keys = keys
@@ -112,9 +111,8 @@ class GeneratorRule(DeviceRule, runs=Generator):
     def entries(self, when: When, done: Decisions) -> Iterator[Entry]:
         hours, output_kw = self.hours, done["output_kw"]
         for carrier, share in self.ports.items():
-            yield Entry(
-                "drawn" if carrier == self.fuel else "fed", carrier, hours * abs(share), output_kw
-            )
+            rate = hours * abs(share)
+            yield Entry("drawn" if carrier == self.fuel else "fed", carrier, rate, output_kw)
         yield Entry("unit_hours", "", hours, done["units_on"])
         yield Entry("cost", "no_load", hours * self.no_load_per_hour, done["units_on"])
         yield Entry("cost", "om", hours * self.om_per_kwh, output_kw)

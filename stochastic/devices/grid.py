@@ -3,7 +3,7 @@
 import os
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,16 +11,13 @@ from pydantic import model_validator
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Name, Series, as_array
-from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
+from stochastic.devices.base import ELECTRICITY, ByName, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, minus
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 from stochastic.tariffs.calendar import Calendar, as_one_month, by_month
 from stochastic.tariffs.equations import charge
 from stochastic.tariffs.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
 from stochastic.tariffs.tariff import Tariff, Tiers
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Step
 
 MAINS = "mains"
 """The carrier on the utility's side of a transformer, for a site that models one."""
@@ -91,7 +88,7 @@ class Grid(Device):
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         buy_price = step.parameter("buy_price", self.buy_price)
         sell_price = step.parameter("sell_price", self.sell_price or 0.0)
         buy_kw = step.variable("buy_kw", upper=self.max_buy_kw)
@@ -153,13 +150,7 @@ class Grid(Device):
         known |= {PEAK: self.peak_so_far_kw, BOUGHT: self.energy_so_far_kwh}
         return {name: known.get(name, 0.0) for name in registers(tariff)}
 
-    def _handed_on(
-        self,
-        carried: Mapping[str, float],
-        decided: Mapping[str, float],
-        index: int,
-        horizon: Horizon,
-    ) -> dict[str, float]:
+    def _handed_on(self, carried: ByName, decided: ByName, index: int, horizon: Horizon) -> ByName:
         """From the purchase itself: a plan may raise a peak before it has to, at no cost."""
         if not self._is_billed:
             return {}
@@ -169,7 +160,7 @@ class Grid(Device):
         readings = meter.readings(before_step=1)
         return {name: readings[name] for name in self._carries()}
 
-    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+    def _resumed(self, carried: ByName, steps_done: int, step_hours: float) -> Self:
         periods = range(len(self.tariff.demand_rates) if self.tariff else 0)
         return self.replace(
             peak_so_far_kw=carried.get(PEAK, 0.0),
@@ -182,12 +173,11 @@ class GridRule(DeviceRule, runs=Grid):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.carrier, self.sells = keys.first.carrier, keys.first._sells
-        self.account = keys.first._account(keys.horizon) if keys.first._is_billed else None
+        account = keys.first._account(keys.horizon) if keys.first._is_billed else None
+        self.account = account
         """For its monthly charges, which a rule pays but does not steer by."""
-        self.is_built = keys.each(lambda d: d._size() != 0) if self.account else 1.0
-        buy, sell = (
-            self.account.calendar.prices(self.account.tariff) if self.account else (0.0, 0.0)
-        )
+        self.is_built = keys.each(lambda d: d._size() != 0) if account else 1.0
+        buy, sell = account.calendar.prices(account.tariff) if account else (0.0, 0.0)
         self.buy_price = keys.series("buy_price", buy)
         self.sell_price = keys.series("sell_price", sell)
         self.max_buy_kw, self.max_sell_kw = keys.number("max_buy_kw"), keys.number("max_sell_kw")

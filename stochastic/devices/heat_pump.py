@@ -1,21 +1,15 @@
 """A reversible heat pump (Jin et al. 2017, eqs. A.14 to A.18)."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
 from stochastic.base.schema import Amount, RatioSeries, Share
-from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCosts
-from stochastic.devices.batch import (
-    Keys,
-    Series,
-)
+from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCosts, Step
+from stochastic.devices.batch import Keys, Series
 from stochastic.devices.converter import ConverterRule
 from stochastic.devices.rule import Label, branch
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Step
 
 
 class HeatPump(Device):
@@ -56,7 +50,7 @@ class HeatPump(Device):
     def _supplies(self) -> tuple[str, ...]:
         return tuple(self._modes())
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         outputs_kw, modes_on = [], []
         for carrier, cop in self._modes().items():
             output_kw = step.variable(f"{carrier}_kw", upper=self.capacity_kw)

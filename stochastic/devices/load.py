@@ -1,16 +1,13 @@
 """Demand, and the dump that takes what nobody wants."""
 
 from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from markov.arrays import Floats
 from stochastic.base.schema import Amount, AmountSeries, Name
-from stochastic.devices.base import ELECTRICITY, Device
+from stochastic.devices.base import ELECTRICITY, Device, Expression, Step
 from stochastic.devices.batch import Keys, Value, When
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Expression, Step
 
 NO_DEMAND_RESPONSE = "no_demand_response"
 """The strategy under which every load takes just what it asks for."""
@@ -28,7 +25,7 @@ class Load(Device):
     def _draws(self) -> dict[str, str]:
         return {"carrier": self.carrier}
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         demand_kw = step.parameter("demand_kw", self.demand_kw)
         self._serve(step, demand_kw, demand_kw)
 
@@ -36,7 +33,7 @@ class Load(Device):
         """The plain load that it is to a site that joins no event."""
         return self
 
-    def _serve(self, step: "Step", wanted_kw: "Expression", most_kw: "Expression") -> None:
+    def _serve(self, step: Step, wanted_kw: Expression, most_kw: Expression) -> None:
         step.draw(self.carrier, wanted_kw)
         if self.unserved_cost_per_kwh is not None:
             unserved_kw = step.variable("unserved_kw", upper=most_kw)
@@ -62,7 +59,7 @@ class Dump(Device):
     def _draws(self) -> dict[str, str]:
         return {"carrier": self.carrier}
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         step.draw(self.carrier, step.variable("dumped_kw"))
 
 

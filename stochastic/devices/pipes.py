@@ -1,22 +1,15 @@
 """A tree of pipes from the plant to its buildings (Jin et al. 2017, eqs. A.3 to A.6)."""
 
-import math
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from stochastic.base.errors import suggest
 from stochastic.base.schema import Amount, Efficiency, Name, Table
-from stochastic.devices.base import HEAT, Device
+from stochastic.devices.base import HEAT, Device, Step
 from stochastic.devices.batch import Keys, Value, When
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State, branch
-
-if TYPE_CHECKING:
-    import networkx as nx
-
-    from stochastic.model.step import Step
 
 
 class Pipe(Table):
@@ -49,13 +42,11 @@ class Pipes(Device):
 
     @model_validator(mode="after")
     def _check_tree(self) -> Self:
-        import networkx as nx
-
         targets = [pipe.target for pipe in self.segments]
         for target in targets:
             if target == self.carrier or targets.count(target) > 1:
                 raise ValueError(f"segments reach {target!r} in two ways. Make them a tree.")
-        reached = {self.carrier} | nx.descendants(self._tree(), self.carrier)
+        reached = self._reached()
         for pipe in self.segments:
             if pipe.source not in reached:
                 raise ValueError(
@@ -64,25 +55,17 @@ class Pipes(Device):
                 )
         return self
 
-    def _tree(self) -> "nx.DiGraph[str]":
-        import networkx as nx
-
-        tree: nx.DiGraph[str] = nx.DiGraph()
-        tree.add_node(self.carrier)
-        tree.add_edges_from((p.source, p.target, {"kept": p.efficiency}) for p in self.segments)
-        return tree
+    def _reached(self) -> dict[str, float]:
+        """Wherever segments lead from the plant: the share that arrives of what is sent there."""
+        kept = {self.carrier: 1.0}
+        while onward := [p for p in self.segments if p.source in kept and p.target not in kept]:
+            kept |= {pipe.target: kept[pipe.source] * pipe.efficiency for pipe in onward}
+        return kept
 
     def _outlets(self) -> dict[str, float]:
-        """For each end of the tree, the share that arrives there of what is sent to it."""
-        import networkx as nx
-
-        tree = self._tree()
-        paths = nx.single_source_shortest_path(tree, self.carrier)
-        return {
-            end: math.prod(tree.edges[edge]["kept"] for edge in pairwise(paths[end]))
-            for end in tree
-            if not tree.out_degree(end)
-        }
+        """Likewise, for the ends of the tree alone."""
+        kept, junctions = self._reached(), {pipe.source for pipe in self.segments}
+        return {p.target: kept[p.target] for p in self.segments if p.target not in junctions}
 
     def _standing_loss_kw(self) -> float:
         return sum(pipe.length_m * pipe.loss_kw_per_m for pipe in self.segments)
@@ -93,7 +76,7 @@ class Pipes(Device):
     def _supplies(self) -> tuple[str, ...]:
         return tuple(self._outlets())
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         step.draw(self.carrier, self._standing_loss_kw())
         for outlet, kept in self._outlets().items():
             delivered_kw = step.variable(f"to_{outlet}_kw")

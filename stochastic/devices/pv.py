@@ -1,17 +1,14 @@
 """Photovoltaic panels, or solar collectors (Yan et al. 2017, eq. 11; Jin et al. 2017, A.19)."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from stochastic.base.schema import Amount, Efficiency, Name, Number, SunSeries
-from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
+from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, positive, times
 from stochastic.devices.rule import Flows, RenewableRule, State
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Step
 
 
 class PV(Device):
@@ -61,7 +58,7 @@ class PV(Device):
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         assert self.clear_sky is not None  # a site accepts no PV without one
         clear_kw = self._size() * step.parameter("clear_sky", self.clear_sky)
         most_kw = clear_kw * step.brightest if self.rated_kw_per_m2 is None else self._rated_kw()

@@ -130,10 +130,7 @@ class RenewableRule(DeviceRule):
 
 def rule_for(device: Device) -> type[DeviceRule] | None:
     """That of its class, or else of the nearest class that it derives from."""
-    for cls in type(device).__mro__:
-        if cls in RULES:
-            return RULES[cls]
-    return None
+    return next((RULES[cls] for cls in type(device).__mro__ if cls in RULES), None)
 
 
 def branch(device: str, carrier: str) -> Label:

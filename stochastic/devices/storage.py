@@ -1,7 +1,7 @@
 """A battery or a tank (Yan et al. 2017, eq. 13, with losses)."""
 
 from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -16,12 +16,9 @@ from stochastic.base.schema import (
     Share,
     SignedShareSeries,
 )
-from stochastic.devices.base import ELECTRICITY, Costs, Device
+from stochastic.devices.base import ELECTRICITY, Costs, Device, Expression, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, minus, plus, positive, times
-from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Expression, Step
+from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
 
 
 class StorageCosts(Costs):
@@ -109,7 +106,7 @@ class Storage(Device):
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         kept = (1 - self.self_discharge_per_hour) ** step.hours
         gain_h = self.charge_efficiency * step.hours
         drain_h = step.hours / self.discharge_efficiency
@@ -119,11 +116,8 @@ class Storage(Device):
         most_in_kw, most_out_kw = self._power_limits_kw(step.hours)
         charge_kw = step.variable("charge_kw", upper=most_in_kw)
         discharge_kw = step.variable("discharge_kw", upper=most_out_kw)
-        step.require(
-            "the level's equation",
-            level_kwh.after
-            == kept * level_kwh.before + gain_h * charge_kw - drain_h * discharge_kw,
-        )
+        reached_kwh = kept * level_kwh.before + gain_h * charge_kw - drain_h * discharge_kw
+        step.require("the level's equation", level_kwh.after == reached_kwh)
         step.either(charge_kw, discharge_kw)
         charging = _at_least(step, "charge", charge_kw, self.min_charge_kw, most_in_kw)
         discharging = _at_least(step, "discharge", discharge_kw, self.min_discharge_kw, most_out_kw)
@@ -158,19 +152,16 @@ class Storage(Device):
             return min(kw for kw in (whole_kw, limit_kw, rated_kw) if kw is not None)
 
         full_kw = self.max_soc * self.capacity_kwh / hours
+        fill_kw, empty_kw = full_kw / self.charge_efficiency, full_kw * self.discharge_efficiency
         return (
-            least(full_kw / self.charge_efficiency, self.max_charge_kw, self.charge_rate_per_hour),
-            least(
-                full_kw * self.discharge_efficiency,
-                self.max_discharge_kw,
-                self.discharge_rate_per_hour,
-            ),
+            least(fill_kw, self.max_charge_kw, self.charge_rate_per_hour),
+            least(empty_kw, self.max_discharge_kw, self.discharge_rate_per_hour),
         )
 
 
 def _at_least(
-    step: "Step", way: str, flow_kw: "Expression", least_kw: float, most_kw: float
-) -> "Expression":
+    step: Step, way: str, flow_kw: Expression, least_kw: float, most_kw: float
+) -> Expression:
     """A flow is 0, or at least its minimum rate (Jin et al. 2017, eqs. A.22 and A.23).
 
     Returns its switch, or where it needs none, the share of its limit that it uses.
@@ -225,22 +216,18 @@ class StorageRule(DeviceRule, runs=Storage):
         if self.leaks_under_floor:
             trickle_kw = np.minimum(positive(self.empty_kwh - kept_kwh) / self.gain_h, in_kw)
             out_kw = positive(out_kw)
+        name, wear = self.name, self.wear_per_kwh
         draws, feeds = {self.carrier: -1.0}, {self.carrier: 1.0}
         charge = Flow(draws, in_kw, low_kw=trickle_kw, kw=trickle_kw)
-        discharge = Flow(feeds, out_kw, self.wear_per_kwh)
-        if self.schedule is None:
-            return {(self.name, "charge"): charge, (self.name, "discharge"): discharge}
-        share = self.schedule.at(when)
-        charge.high_kw = np.clip(share * self.most_in_kw, trickle_kw, in_kw)
-        discharge.high_kw = np.clip(-share * self.most_out_kw, 0.0, out_kw)
-        return {
-            (self.name, "charge"): charge,
-            (self.name, "discharge"): discharge,
-            (self.name, "charge_off_schedule"): Flow(draws, in_kw - charge.high_kw),
-            (self.name, "discharge_off_schedule"): Flow(
-                feeds, out_kw - discharge.high_kw, self.wear_per_kwh
-            ),
-        }
+        discharge = Flow(feeds, out_kw, wear)
+        flows: dict[Label, Flow] = {(name, "charge"): charge, (name, "discharge"): discharge}
+        if self.schedule is not None:
+            share = self.schedule.at(when)
+            charge.high_kw = np.clip(share * self.most_in_kw, trickle_kw, in_kw)
+            discharge.high_kw = np.clip(-share * self.most_out_kw, 0.0, out_kw)
+            flows[name, "charge_off_schedule"] = Flow(draws, in_kw - charge.high_kw)
+            flows[name, "discharge_off_schedule"] = Flow(feeds, out_kw - discharge.high_kw, wear)
+        return flows
 
     def read(self, flows: Flows, before: State) -> Decisions:
         in_kw, out_kw = flows[self.name, "charge"].kw, flows[self.name, "discharge"].kw

@@ -1,6 +1,6 @@
 """Wind turbines, from their availability or from the wind's speed and a power curve."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,12 +16,9 @@ from stochastic.base.schema import (
     Table,
     as_array,
 )
-from stochastic.devices.base import ELECTRICITY, Device, PowerCosts
+from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, times
 from stochastic.devices.rule import Flows, RenewableRule, State
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Step
 
 
 class PowerCurve(Table):
@@ -94,7 +91,7 @@ class Wind(Device):
         heights = (self.hub_height_m or self.speed_height_m) / self.speed_height_m
         return float(heights**self.shear_exponent)
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         if self.speed_m_per_s is None:
             most_kw = self.capacity_kw * step.parameter("availability", self.availability or 0.0)
         else:

@@ -1,5 +1,5 @@
 """A building as a network of heat capacities and conductances, integrated exactly.
 
-`keys`, `envelope` and `hvac` are what a case says of it, `network` is the mathematics, `dynamics`
+`keys` and `envelope` are what a case says of it, `network` is the mathematics, `dynamics`
 lays that over a horizon, and `equations` writes a step. `device` joins them.
 """

@@ -1,7 +1,7 @@
 """A building whose heat is a store (Jin et al. 2016; Morales González et al. 2016)."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -9,17 +9,12 @@ from markov.arrays import Floats
 from markov.chain import BRIGHTEST
 from stochastic.base.errors import InputError
 from stochastic.base.horizon import Horizon
-from stochastic.base.schema import (
-    as_array,
-)
-from stochastic.devices.base import COOLING, HEAT, Device
+from stochastic.base.schema import as_array
+from stochastic.devices.base import COOLING, HEAT, ByName, Device, Step
 from stochastic.devices.building import equations
 from stochastic.devices.building.dynamics import Dynamics, Reach
 from stochastic.devices.building.keys import BuildingKeys
 from stochastic.devices.building.network import AIR
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Step
 
 Light = Callable[[float, float], tuple[float, ...]]
 """From a surface's tilt and azimuth to the kW/m² on it in each step, under a clear sky."""
@@ -45,7 +40,7 @@ class Building(BuildingKeys):
             carried["plant_on"] = float(plant.initially_on)
         return carried
 
-    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+    def _resumed(self, carried: ByName, steps_done: int, step_hours: float) -> Self:
         keys: dict[str, Any] = {
             kind: {
                 name: body.replace(initial_c=carried.get(f"{name}_c"))
@@ -58,7 +53,7 @@ class Building(BuildingKeys):
             keys[name] = getattr(self, name).replace(initially_on=carried["plant_on"] > 0.5)
         return self.replace(initial_c=carried["air_c"], **keys)
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         chain = step.context.clear_sky_indices
         levels = np.array([0.0, BRIGHTEST] if step.is_elastic else [chain.min(), chain.max()])
 
@@ -69,9 +64,8 @@ class Building(BuildingKeys):
         dynamics, reach = step.once(work_out)
         path_c = equations.temperatures(step, dynamics, reach)
         if dynamics.plant:
-            equations.switch(
-                step, dynamics, reach, path_c, levels * bool(dynamics.sun_kw[step.index])
-            )
+            felt = levels * bool(dynamics.sun_kw[step.index])
+            equations.switch(step, dynamics, reach, path_c, felt)
         else:
             for name, output_kw in equations.modulate(step, dynamics, reach, *path_c).items():
                 step.draw(HEAT if name == "heating_kw" else COOLING, output_kw)

@@ -60,10 +60,9 @@ class Dynamics:
         self.sign = 1 if building.heater else -1
         if plant := self.plant:
             self.spells = plant._spells(horizon.step_minutes, self.control == "thermostat")
+            spell_hours = horizon.step_hours / self.spells
             self.dead_band_c = np.broadcast_to(plant.thermostat_c or band_c, band_c.shape)
-            self.on, self.on_mean = self.network.over(
-                horizon.step_hours / self.spells, plant._kw_per_k()
-            )
+            self.on, self.on_mean = self.network.over(spell_hours, plant._kw_per_k())
             self.supply_kw = plant._kw_per_k() * plant.supply_c * self.network.air
         self.off, _ = self.network.over(horizon.step_hours / self.spells)
         self.k_per_kw = self.off.gain[:, 0]

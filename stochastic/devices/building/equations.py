@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from markov.arrays import Floats
+from stochastic.devices.base import Expression, Step
 from stochastic.devices.building.dynamics import Dynamics, Reach
 from stochastic.devices.building.network import Response
 
-if TYPE_CHECKING:
-    from stochastic.model.step import Expression, Step
-
-Temperatures = Sequence["Expression"]
+Temperatures = Sequence[Expression]
+Outputs = dict[str, Expression]
 
 _ROOM = 0.01
 """Widens bounds. A range near the solver's tolerance has made its presolve cut optima off."""
@@ -21,7 +19,7 @@ _ROOM = 0.01
 _WIDER_K = np.array([[-_ROOM], [_ROOM]])
 
 
-def temperatures(step: "Step", dynamics: Dynamics, reach: Reach) -> list[Temperatures]:
+def temperatures(step: Step, dynamics: Dynamics, reach: Reach) -> list[Temperatures]:
     """Of each node, at the step's start and after each spell. The first and the last are states."""
     first, names = step.index * dynamics.spells, dynamics.network.names
     bounds = reach.temperatures_c[first : first + dynamics.spells + 1] + _WIDER_K
@@ -44,15 +42,14 @@ def temperatures(step: "Step", dynamics: Dynamics, reach: Reach) -> list[Tempera
 
 
 def modulate(
-    step: "Step", dynamics: Dynamics, reach: Reach, start_c: Temperatures, end_c: Temperatures
-) -> dict[str, "Expression"]:
+    step: Step, dynamics: Dynamics, reach: Reach, start_c: Temperatures, end_c: Temperatures
+) -> Outputs:
     """Plant that gives any output up to its limit (Jin et al. 2016, eq. 2). Returns the outputs."""
     outputs_kw, heat_kw = {}, 0.0
     for name, side, sign in (("cooling_kw", 0, -1), ("heating_kw", 1, 1)):
         if dynamics.capacity_kw[side]:
-            outputs_kw[name] = step.variable(
-                name, upper=sign * float(dynamics.most_kw[step.index, side])
-            )
+            most_kw = sign * float(dynamics.most_kw[step.index, side])
+            outputs_kw[name] = step.variable(name, upper=most_kw)
             heat_kw += sign * outputs_kw[name]
     if len(outputs_kw) == 2:
         step.either(*outputs_kw.values())
@@ -65,29 +62,22 @@ def modulate(
 
 
 def _hold(
-    step: "Step",
-    dynamics: Dynamics,
-    reach: Reach,
-    air_c: "Expression",
-    outputs_kw: dict[str, "Expression"],
+    step: Step, dynamics: Dynamics, reach: Reach, air_c: Expression, outputs_kw: Outputs
 ) -> None:
     """The air is off its set point only with the plant flat out against that, and no other on."""
     t, set_point_c = step.index, float(dynamics.set_point_c[step.index])
 
-    def within(name: str, most: float) -> "Expression":
+    def within(name: str, most: float) -> Expression:
         return step.variable(name, upper=most + _ROOM if most > 1e-9 else 0.0, hidden=True)
 
     coldest_c, warmest_c = reach.temperatures_c[t + 1, :, 0].tolist()
-    above_k, below_k = (
-        within("above_k", warmest_c - set_point_c),
-        within("below_k", set_point_c - coldest_c),
-    )
+    above_k = within("above_k", warmest_c - set_point_c)
+    below_k = within("below_k", set_point_c - coldest_c)
     step.require("set_point_c", air_c == set_point_c + above_k - below_k)
     step.either(above_k, below_k)
     for name, output_kw in outputs_kw.items():
-        sign, calls_k, forbids_k = (
-            (1, below_k, above_k) if name == "heating_kw" else (-1, above_k, below_k)
-        )
+        sign = 1 if name == "heating_kw" else -1
+        calls_k, forbids_k = (below_k, above_k) if sign > 0 else (above_k, below_k)
         least_kw, most_kw = (sign * reach.control[t, ::sign]).clip(0).tolist()
         full_kw = output_kw.ub * bool(dynamics.occupied[t])
         output_kw.ub = full_kw if most_kw else 0.0
@@ -98,7 +88,7 @@ def _hold(
 
 
 def switch(
-    step: "Step", dynamics: Dynamics, reach: Reach, path_c: Sequence[Temperatures], levels: Floats
+    step: Step, dynamics: Dynamics, reach: Reach, path_c: Sequence[Temperatures], levels: Floats
 ) -> None:
     """On/off plant, from the temperatures at the start and after each spell.
 
@@ -137,9 +127,8 @@ def switch(
 
         mean_c = _apply(dynamics, dynamics.on_mean, step, [*while_on, on], dynamics.supply_kw)[0]
         lift_k += dynamics.sign * (plant.supply_c * on - mean_c) / dynamics.spells
-        extremes_c = dynamics.on_mean(
-            bounds[:, :-1], dynamics.inflow_kw(t, levels) + dynamics.supply_kw
-        )
+        inflow_kw = dynamics.inflow_kw(t, levels) + dynamics.supply_kw
+        extremes_c = dynamics.on_mean(bounds[:, :-1], inflow_kw)
         most_k = max(most_k, float(abs(plant.supply_c - extremes_c[:, 0]).max()))
         if memory and least < most:
             calls_k = dynamics.call_k(t, bounds[:: -dynamics.sign, 0], np.array([0.0, 1.0]))
@@ -160,8 +149,8 @@ def switch(
 
 
 def _times(
-    step: "Step", name: str, on: "Expression", value: "Expression", bounds: Sequence[float]
-) -> "Expression":
+    step: Step, name: str, on: Expression, value: Expression, bounds: Sequence[float]
+) -> Expression:
     """The product of a binary and a value within bounds."""
     (least, most), is_open = bounds, on.lb < on.ub
     excess = step.variable(name, upper=(most - least) * is_open, hidden=True)
@@ -177,10 +166,10 @@ def _times(
 def _apply(
     dynamics: Dynamics,
     response: Response,
-    step: "Step",
-    inputs: Sequence["Expression"],
+    step: Step,
+    inputs: Sequence[Expression],
     supply_kw: Floats | float = 0.0,
-) -> list["Expression"]:
+) -> list[Expression]:
     """A response to the nodes' temperatures, the level and 1, or to those times a binary."""
     sun_k = response.gain[:, 0] * dynamics.sun_kw[step.index]
     rest_k = response.gain @ (dynamics.inflow_kw(step.index, 0.0) + supply_kw)
@@ -189,18 +178,13 @@ def _apply(
 
 
 def limit(
-    step: "Step",
-    dynamics: Dynamics,
-    reach: Reach,
-    ends_c: Sequence[Temperatures],
-    price: float | None,
+    step: Step, dynamics: Dynamics, reach: Reach, ends_c: list[Temperatures], price: float | None
 ) -> None:
     """Each node's limits, after every spell. A step's discomfort is that of its worst spell."""
     network, first = dynamics.network, step.index * dynamics.spells + 1
     extremes_c = reach.temperatures_c[first : first + dynamics.spells] + _WIDER_K
-    kwh_per_k = float(
-        network.capacity_kwh_per_k.sum() + network.outdoor_kw_per_k.sum() * step.hours
-    )
+    lost_kwh_per_k = network.outdoor_kw_per_k.sum() * step.hours
+    kwh_per_k = float(network.capacity_kwh_per_k.sum() + lost_kwh_per_k)
     for node, name in enumerate(network.names):
         for side, key, word, sign in ((0, "min_c", "cold", -1), (1, "max_c", "warm", 1)):
             if not dynamics.limited[side, node]:
@@ -219,11 +203,7 @@ def limit(
 
 
 def finish(
-    step: "Step",
-    dynamics: Dynamics,
-    end_c: Temperatures,
-    least_c: float | None,
-    most_c: float | None,
+    step: Step, dynamics: Dynamics, end_c: Temperatures, least_c: float | None, most_c: float | None
 ) -> None:
     """Limits on the heat that the last step leaves stored, so that a plan cannot live off it."""
     shares, kwh_per_k = dynamics.network.weights.tolist(), dynamics.network.capacity_kwh_per_k.sum()

@@ -1,8 +1,10 @@
 """What a case says of a building, and the thermal network that this makes."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+import math
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
 
 from markov.arrays import Floats
 from stochastic.base.errors import suggest
@@ -13,10 +15,13 @@ from stochastic.base.schema import (
     CelsiusSeries,
     Name,
     Number,
+    Positive,
     PositivePrice,
     Series,
     ShareSeries,
+    Table,
     as_array,
+    listed,
 )
 from stochastic.devices.base import Device
 from stochastic.devices.building.envelope import (
@@ -26,15 +31,52 @@ from stochastic.devices.building.envelope import (
     Mass,
     Surface,
 )
-from stochastic.devices.building.hvac import Plant
 from stochastic.devices.building.network import AIR, OUTDOORS, Link, Network
-
-if TYPE_CHECKING:
-    pass
 
 Hour = Annotated[Number, Field(ge=0, le=24)]
 
 _MOST_NODES = 50
+
+
+# A heat pump that is either on or off (Morales González et al. 2016, eqs. 9 and 10).
+class Plant(Table):
+    """While it is on, it blows a fixed flow of air at a fixed temperature."""
+
+    carrier: Name = "electricity"
+    """What drives it."""
+    supply_c: Celsius
+    air_flow_kg_per_s: Positive
+    cop: Annotated[tuple[Number, ...], BeforeValidator(listed)]
+    """One number, or the six of b₀ + b₁·out + b₂·supply + b₃·out² + b₄·supply² + b₅·out·supply."""
+    switch_minutes: Positive | None = None
+    """A step is cut into equal spells of at most this long, each on or off. Left out: one."""
+    thermostat_c: tuple[Celsius, ...] | None = None
+    """The two ends of its thermostat's dead band. Left out: the building's `min_c` and `max_c`."""
+    thermostat_minutes: Positive = 5.0
+    """The thermostat reads the air at least this often."""
+    initially_on: bool = False
+    """For the thermostat."""
+
+    @model_validator(mode="after")
+    def _check_lists(self) -> Self:
+        if len(self.cop) not in (1, 6):
+            raise ValueError(f"cop has {len(self.cop)} numbers. Give one, or six coefficients.")
+        band = self.thermostat_c
+        if band is not None and (len(band) != 2 or band[0] > band[1]):
+            raise ValueError("thermostat_c needs a lower and a higher temperature, such as [1, 3].")
+        return self
+
+    def _kw_per_k(self) -> float:
+        return self.air_flow_kg_per_s * AIR_J_PER_KG_K / 1000
+
+    def _cop(self, outdoor_c: Floats) -> Floats:
+        out, supply = outdoor_c, self.supply_c
+        terms = np.stack(np.broadcast_arrays(1, out, supply, out**2, supply**2, out * supply), -1)
+        return np.asarray(terms[..., : len(self.cop)] @ self.cop)
+
+    def _spells(self, step_minutes: float, by_thermostat: bool) -> int:
+        minutes = self.thermostat_minutes if by_thermostat else self.switch_minutes or step_minutes
+        return max(math.ceil(step_minutes / minutes - 1e-9), 1)
 
 
 class BuildingKeys(Device):
@@ -87,10 +129,8 @@ class BuildingKeys(Device):
     def _check_network(self) -> Self:
         if not self.heat_capacity_kwh_per_k + self.volume_m3 > 1e-9:
             raise ValueError("its air stores no heat. Give heat_capacity_kwh_per_k or volume_m3.")
-        for name in self.masses.keys() & self.surfaces.keys() | {AIR, OUTDOORS} & {
-            *self.masses,
-            *self.surfaces,
-        }:
+        reserved = {AIR, OUTDOORS} & {*self.masses, *self.surfaces}
+        for name in (self.masses.keys() & self.surfaces.keys()) | reserved:
             raise ValueError(
                 f"the name {name!r} is taken. Call that surface or mass something else."
             )
@@ -109,10 +149,9 @@ class BuildingKeys(Device):
         for low, high in (("min_c", "max_c"), ("final_min_c", "final_max_c")):
             if None not in (pair := (getattr(self, low), getattr(self, high))):
                 least, most = map(as_array, pair)
-                if (least.size == most.size or 1 in (least.size, most.size)) and (
-                    least > most
-                ).any():
-                    where = f" in step {(least > most).argmax() + 1}" * ((least > most).ndim > 0)
+                same_steps = least.size == most.size or 1 in (least.size, most.size)
+                if same_steps and (above := least > most).any():
+                    where = f" in step {above.argmax() + 1}" if above.ndim else ""
                     raise ValueError(f"{low} is above {high}{where}. Change one of them.")
         if self.occupied is not None and self.occupied_hours is not None:
             raise ValueError("occupied and occupied_hours say the same. Remove one of them.")
@@ -157,9 +196,8 @@ class BuildingKeys(Device):
 
     def _initial_c(self) -> Floats:
         given = {n: b.initial_c for n, b in self._bodies().items() if b.initial_c is not None}
-        return self._network().settled(
-            {AIR: self.initial_c} | given, as_array(self.outdoor_c).mean()
-        )
+        outdoor_c = as_array(self.outdoor_c).mean()
+        return self._network().settled({AIR: self.initial_c} | given, outdoor_c)
 
     def _baseline(self) -> str | None:
         """The control that it would have with no optimiser, if the case says enough for one."""

@@ -1,7 +1,7 @@
 """A load that answers to prices (Azimian et al. 2020, eqs. 9 to 11)."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,11 +9,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import Name, Number, PositivePriceSeries, Series, Share, as_array
+from stochastic.devices.base import Step
 from stochastic.devices.batch import Keys
 from stochastic.devices.load import Load, LoadRule, plain_load
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Step
 
 
 def _listed(names: object) -> object:
@@ -60,7 +58,7 @@ class ElasticLoad(Load):
                 "Give a name for each step, or for each step of one day."
             )
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         demand_kw = step.at(step.once(lambda: self._answered_kw(step.steps)))
         self._serve(step, demand_kw, demand_kw)
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator
@@ -10,12 +10,9 @@ from pydantic import AfterValidator
 from markov.arrays import Bools, Floats, Ints
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Series, Share, as_array
-from stochastic.devices.base import ELECTRICITY
+from stochastic.devices.base import ELECTRICITY, ByName, Expression, Step
 from stochastic.devices.demand_response.utility_function import Utility
 from stochastic.devices.load import Load, LoadRule, plain_load
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Expression, Step
 
 
 def _flags(series: Any) -> Any:
@@ -43,7 +40,7 @@ class FlexibleLoad(Load):
         """What the utility is a function of, for decisions that were taken at these steps."""
 
     def _deliver(
-        self, step: "Step", demand_kw: "Expression", served_kw: "Expression", most_kw: "Expression"
+        self, step: Step, demand_kw: Expression, served_kw: Expression, most_kw: Expression
     ) -> None:
         self._serve(step, served_kw, most_kw)
         if self.carrier == ELECTRICITY:
@@ -62,7 +59,7 @@ class CurtailableLoad(FlexibleLoad):
     min_share: Share = 0.0
     """Of the demand, which is served even in an event."""
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         demand_kw = step.parameter("demand_kw", self.demand_kw)
         optional_kw = (1 - self.min_share) * demand_kw
         cut_kw = step.variable("cut_kw", upper=optional_kw)
@@ -90,7 +87,7 @@ class ShiftableLoad(FlexibleLoad):
     initial_served_kwh: Amount = 0.0
     """What was served before the horizon, since the last deadline."""
 
-    def _equations(self, step: "Step") -> None:
+    def _equations(self, step: Step) -> None:
         demand_kw = step.at(self.demand_kw)
         asked_kwh = step.at(step.once(lambda: self._asked_kwh(step.steps, step.hours)))
         most_kw = asked_kwh / step.hours
@@ -104,10 +101,8 @@ class ShiftableLoad(FlexibleLoad):
         backlog_kwh = step.state("backlog_kwh", self.initial_backlog_kwh, upper=asked_kwh)
         waiting_kwh = 0.0 if step.value(self._starts_anew(step.steps)) else backlog_kwh.before
         step.require("service outside events", served_kw >= (1 - step.joined) * demand_kw)
-        step.require(
-            "the backlog's equation",
-            backlog_kwh.after == waiting_kwh + (demand_kw - served_kw) * step.hours,
-        )
+        put_off_kwh = (demand_kw - served_kw) * step.hours
+        step.require("the backlog's equation", backlog_kwh.after == waiting_kwh + put_off_kwh)
         step.require("the delay", backlog_kwh.after == asked_kwh * self.utility._share_lost(step))
         self._deliver(step, demand_kw, served_kw, most_kw)
 
@@ -122,9 +117,8 @@ class ShiftableLoad(FlexibleLoad):
 
     def _asked_kwh(self, steps: int, step_hours: float) -> Floats:
         """At the end of each of the first steps: all that was demanded since the last deadline."""
-        runs = np.split(
-            np.resize(as_array(self.demand_kw), steps), np.flatnonzero(self._starts_anew(steps))
-        )
+        demand_kw = np.resize(as_array(self.demand_kw), steps)
+        runs = np.split(demand_kw, np.flatnonzero(self._starts_anew(steps)))
         asked_kwh = [run.cumsum() * step_hours for run in runs]
         asked_kwh[0] += self.initial_backlog_kwh + self.initial_served_kwh
         return np.concatenate(asked_kwh)
@@ -136,18 +130,12 @@ class ShiftableLoad(FlexibleLoad):
     def _carries(self) -> dict[str, float]:
         return {"backlog_kwh": self.initial_backlog_kwh}
 
-    def _handed_on(
-        self,
-        carried: Mapping[str, float],
-        decided: Mapping[str, float],
-        index: int,
-        horizon: Horizon,
-    ) -> dict[str, float]:
+    def _handed_on(self, carried: ByName, decided: ByName, index: int, horizon: Horizon) -> ByName:
         # A rule puts nothing off, and what misses a deadline is paid for and gone.
         is_due = self._starts_anew(index + 2)[-1]
         return {"backlog_kwh": 0.0 if is_due else decided.get("backlog_kwh", 0.0)}
 
-    def _resumed(self, carried: Mapping[str, float], steps_done: int, step_hours: float) -> Self:
+    def _resumed(self, carried: ByName, steps_done: int, step_hours: float) -> Self:
         backlog_kwh, served_kwh = round(carried["backlog_kwh"], 9) + 0.0, self.initial_served_kwh
         if steps_done:
             is_fresh = self._starts_anew(steps_done + 1)[-1]

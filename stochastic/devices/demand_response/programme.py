@@ -1,19 +1,15 @@
 """The `[demand_response]` table (Jin et al. 2017, eqs. 5 and 6)."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from markov.arrays import Bools
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Money, Series, Share, Table, as_array
-from stochastic.devices.base import Device
+from stochastic.devices.base import Device, Expression, Step
 from stochastic.devices.demand_response.flexible import FlagSeries
 from stochastic.devices.grid import Grid, is_utility
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Expression, Step
 
 PROGRAMME = "demand_response"
 """In a plan, the programme's decisions and its reward stand under this name, as a device's do."""
@@ -42,14 +38,14 @@ class DemandResponse(Table):
             called = called | (np.min(prices, axis=0) > as_array(self.strike_price))
         return np.broadcast_to(called, horizon.steps)
 
-    def _join(self, step: "Step") -> "Expression":
+    def _join(self, step: Step) -> Expression:
         """Written before the devices' equations."""
         step.tally["events"] = step.value(step.context.events)
         joined = step.variable("joined", upper=step.tally["events"], integer=True, commitment=True)
         step.pay("reward", -step.at(self.reward) * joined)
         return joined
 
-    def _settle(self, step: "Step") -> None:
+    def _settle(self, step: Step) -> None:
         """Written after them. A site that stays out may pass its demand, to catch up."""
         tally, joined = step.tally, step.joined
         if "reduction_kw" in tally:

@@ -1,16 +1,14 @@
 """What it is worth to its users that a load is served (Jin et al. 2017, eqs. 1 to 3)."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
 from markov.arrays import Floats
 from stochastic.base.schema import Amount, Share, Table
-
-if TYPE_CHECKING:
-    from stochastic.model.step import Expression, Step
+from stochastic.devices.base import Expression, Step
 
 UTILITY = "utility"
 """The kind of cost under which a plan books the utility that is lost."""
@@ -42,7 +40,7 @@ class Utility(Table):
         heights = np.append(0.0, np.cumsum(np.diff(self.breaks) * self.slopes))
         return np.asarray(np.interp(share, self.breaks, heights))
 
-    def _share_lost(self, step: "Step", allowed: "Expression" = 1.0) -> "Expression":
+    def _share_lost(self, step: Step, allowed: Expression = 1.0) -> Expression:
         """The share that is not served, paid for. Concavity gives up the cheapest piece first."""
         weight, pieces = step.context.utility_weight, []
         for number, (low, high) in enumerate(pairwise(self.breaks)):
