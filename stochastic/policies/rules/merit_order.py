@@ -50,11 +50,8 @@ class Merit:
         def ending(
             *ends: Kind, swaps: bool | None = None, recovers: bool = False
         ) -> list[SupplyPath]:
-            return [
-                path
-                for path in paths
-                if path.end in ends and swaps in (None, path.swaps) and path.recovers == recovers
-            ]
+            found = (path for path in paths if path.end in ends and path.recovers == recovers)
+            return [path for path in found if swaps in (None, path.swaps)]
 
         sources = ending("buy", "generate", swaps=False)
         recovered = ending("spare", swaps=False, recovers=True)
@@ -119,10 +116,7 @@ def offer_price(balance: StepBalance, merits: Mapping[str, Merit], move: Move) -
         bank = output.bank
         wanted_kw = np.minimum(rate * move[0].flow.kw, output.high_kw - output.kw)
         wanted_kw = np.maximum(wanted_kw, DUST_KW)
-        running, needed = (
-            output.units_for(output.kw),
-            output.units_for(output.kw + wanted_kw),
-        )
+        running, needed = output.units_for(output.kw), output.units_for(output.kw + wanted_kw)
         made_kw = np.maximum(wanted_kw, needed * bank.min_kw - output.kw)
         hourly = (needed - running) * bank.no_load_per_hour
         if bank.carrier != HEAT and HEAT in bank.ports:

@@ -10,7 +10,7 @@ from stochastic.devices.generator_rule import GeneratorRule
 from stochastic.devices.grid import GridRule
 from stochastic.devices.heat_pump import HeatPumpRule
 from stochastic.devices.load import LoadRule
-from stochastic.devices.rule import DeviceRule, RenewableRule, State, rule_for
+from stochastic.devices.rule import DeviceRule, Flow, Label, RenewableRule, State, rule_for
 from stochastic.devices.storage import StorageRule
 from stochastic.policies.rules.balance import StepBalance, net_kw
 from stochastic.policies.rules.merit_order import Merit
@@ -53,13 +53,10 @@ class System:
         """By carrier, in the order in which they are served."""
 
     def balance(self, when: When, clear_sky_index: Value, before: States) -> StepBalance:
-        return StepBalance(
-            {
-                label: flow
-                for name, rule in self.device_rules.items()
-                for label, flow in rule.flows(when, clear_sky_index, before[name]).items()
-            }
-        )
+        flows: dict[Label, Flow] = {}
+        for name, rule in self.device_rules.items():
+            flows.update(rule.flows(when, clear_sky_index, before[name]))
+        return StepBalance(flows)
 
     def given_kw(self, when: When, clear_sky_index: Value) -> dict[str, Value]:
         """By carrier: renewables less loads."""

@@ -22,9 +22,7 @@ class BatchTotals:
 
     def __init__(self, system: System, batch_size: int) -> None:
         self._system, self.batch_size = system, batch_size
-        self.sums: defaultdict[tuple[str, str, str], Floats] = defaultdict(
-            lambda: np.zeros(batch_size)
-        )
+        self.sums = defaultdict[tuple[str, str, str], Floats](lambda: np.zeros(batch_size))
         """By quantity, device and item. Under `missed` are the kWh by which a rule failed."""
         self.faults: dict[int, str] = {}
         """The first failure at each batch index that has one."""
