@@ -55,12 +55,12 @@ class Case(Table):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         for check in (
-            self._device_faults,
-            self._programme_faults,
-            self._season_faults,
-            self._design_faults,
+            self._device_faults(),
+            checks.programme_faults(self.demand_response, self.devices, self.horizon),
+            self._season_faults(),
+            self._design_faults(),
         ):
-            if faults := list(islice(check(), 4)):
+            if faults := list(islice(check, 4)):
                 raise ValueError("\n".join(faults))
         return self
 
@@ -83,9 +83,6 @@ class Case(Table):
                 )
         yield from checks.wrong_lengths("weather", self.weather._series(), self.horizon.steps)
         yield from checks.unsupplied(self.devices)
-
-    def _programme_faults(self) -> Iterator[str]:
-        return checks.programme_faults(self.demand_response, self.devices, self.horizon)
 
     def _season_faults(self) -> Iterator[str]:
         if not self.seasons:
@@ -145,11 +142,10 @@ class Case(Table):
             yield f"design.sizes: they make {count:,} designs. List at most {MOST_DESIGNS:,}."
             return
         for name, keys in ranges.items():
+            paths = [f"{name}.{key}" for key in keys]
             try:
                 for values in product(*keys.values()):
-                    resize(
-                        self.devices, {f"{name}.{k}": v for k, v in zip(keys, values, strict=True)}
-                    )
+                    resize(self.devices, dict(zip(paths, values, strict=True)))
             except InputError as error:
                 yield f"design.sizes.{name}: {error}"
         users = (d for d in self.devices.values() if isinstance(d, Load | Pipes | Building))

@@ -75,14 +75,9 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
 
 def site_of(case: Case) -> Site:
     """The site of a case that `one_horizon` made."""
-    carbon_price = case.economics.carbon_price_per_kg
+    chain, carbon_price = case.weather.chain(), case.economics.carbon_price_per_kg
     return Site(
-        case.horizon,
-        case.operation,
-        case.devices,
-        case.weather.chain(),
-        carbon_price,
-        case.demand_response,
+        case.horizon, case.operation, case.devices, chain, carbon_price, case.demand_response
     )
 
 

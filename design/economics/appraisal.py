@@ -62,22 +62,19 @@ class Appraisal:
     def costs_by_kind(self) -> dict[str, float]:
         totals: dict[str, float] = {}
         for payment in self.payments:
-            totals[payment.kind] = totals.get(payment.kind, 0) + payment.present_value(
-                self.real_rate
-            )
+            value = payment.present_value(self.real_rate)
+            totals[payment.kind] = totals.get(payment.kind, 0) + value
         return totals
 
     def cash_flow(self) -> "pd.DataFrame":
         """What is paid in each year (0 is the start) by kind, undiscounted."""
         import pandas as pd
 
-        table = pd.DataFrame(
-            {
-                kind: by_year((p for p in self.payments if p.kind == kind), self.years)
-                for kind in self.costs_by_kind
-            },
-            index=pd.RangeIndex(self.years + 1, name="year"),
-        )
+        columns = {
+            kind: by_year((p for p in self.payments if p.kind == kind), self.years)
+            for kind in self.costs_by_kind
+        }
+        table = pd.DataFrame(columns, index=pd.RangeIndex(self.years + 1, name="year"))
         return table.assign(total=table.sum(axis=1))
 
     def _outlay(self) -> Floats:
@@ -102,6 +99,7 @@ def appraise(
     payments = tuple(payment for payment in every if payment.amount and payment.times)
     values = [payment.present_value(rate) for payment in payments]
     total, factor = math.fsum(values), annuity(rate, years)
+    bound = None if operating_bound is None else total - factor * (usage.cost - operating_bound)
 
     loads = (name for name, device in devices.items() if isinstance(device, Load | Building))
     served_kwh = sum(kwh for name in loads for kwh in usage.drawn_kwh.get(name, {}).values())
@@ -112,9 +110,7 @@ def appraise(
         reliability_cost=math.fsum(
             value for p, value in zip(payments, values, strict=True) if p.kind == reliability.KIND
         ),
-        lower_bound=None
-        if operating_bound is None
-        else total - factor * (usage.cost - operating_bound),
+        lower_bound=bound,
         status="solved" if solved else "stopped",
         levelised_cost_per_kwh=total / (factor * served_kwh) if served_kwh > 1e-9 else None,
         co2_kg_per_year=usage.co2_kg,

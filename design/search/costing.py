@@ -45,10 +45,8 @@ class Costing:
 
     def floor(self, sizes: Sizes) -> float:
         """A proved bound on a sizing's lifetime cost, under any connection."""
-        finding, periods = (
-            self._checkpoint.get("bound", sizes),
-            self._evaluator.periods("bound", sizes),
-        )
+        finding = self._checkpoint.get("bound", sizes)
+        periods = self._evaluator.periods("bound", sizes)
         devices = periods[0].site.devices
         # Wearing out early can only add to the cost, unless it pays to spend money early.
         wears = any(

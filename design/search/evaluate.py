@@ -73,9 +73,7 @@ class Evaluator:
         if self.settings.method == "rule":
             return _by_rule(years)
         findings = [self._optimised(task.kind, periods, job) for periods in years]
-        if (
-            job.deadline.interrupted
-        ):  # a plan that was cut short must not pass for the design's best
+        if job.deadline.interrupted:  # a plan cut short must not pass for the design's best
             raise Interrupted("Interrupted.")
         return findings
 
@@ -84,9 +82,8 @@ class Evaluator:
         if kind == "isolated":
             return [replace(period, site=baselines.isolated(period.site)) for period in periods]
         if kind == "conventional":
-            return [
-                replace(p, site=baselines.conventional(p.site, self.conventional)) for p in periods
-            ]
+            usual = self.conventional
+            return [replace(p, site=baselines.conventional(p.site, usual)) for p in periods]
         return periods
 
     def _conventional(self, sizes: Sizes, job: Job) -> Finding:
@@ -102,9 +99,7 @@ class Evaluator:
         if kind == "bound":
             if unpriced(periods[0].site) or not annual_bill.understates(periods[0].site):
                 return Finding()
-            bound = sum(
-                period.repeats * self._relaxed(n, period) for n, period in enumerate(periods)
-            )
+            bound = sum(p.repeats * self._relaxed(n, p) for n, p in enumerate(periods))
             return Finding(bound=bound if math.isfinite(bound) else None)
         done: list[tuple[Period, Outcome]] = []
         try:
@@ -119,25 +114,19 @@ class Evaluator:
         plans = [outcome.plan for _, outcome in done]
         usage = planned = weighted_sum((p.repeats, totals_of(p.site, o.plan)) for p, o in done)
         if place := periods[0].place:
-            usage = annual_bill.rebilled(
-                planned, periods[0].site, plans, *place, self.settings.seed
-            )
+            usage = annual_bill.rebilled(planned, periods[0].site, plans, *place, job.settings.seed)
         unforeseen = usage.cost - planned.cost  # neither a bound nor a simulated day has this
         if kind == "simulate":
             try:
-                runs = [
-                    (period.repeats, simulate(period.site, outcome, job))
-                    for period, outcome in done
-                ]
+                runs = [(p.repeats, simulate(p.site, outcome, job)) for p, outcome in done]
             except NoSolutionError as error:
                 return Finding(reason=str(error))
             # Seasons share their random numbers, so their errors are added as if they moved as one.
             mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
             if self.settings.method == "markov":
                 mean += sum(
-                    period.repeats
-                    * annual_bill.beyond_own_peaks(period.site, plan, self.settings.seed)
-                    for period, plan in zip(periods, plans, strict=True)
+                    p.repeats * annual_bill.beyond_own_peaks(p.site, plan, job.settings.seed)
+                    for p, plan in zip(periods, plans, strict=True)
                 )
             return Finding(simulated=(mean + unforeseen, ci95))
         # It bounds the year's cost as the optimiser counts it, with the rest of the bills held as
@@ -180,10 +169,7 @@ def _mean_of(years: Sequence[Finding]) -> Finding:
 
 def _by_rule(years: Sequence[Sequence[Period]]) -> list[Finding]:
     """All designs at once, a period at a time."""
-    by_period = [
-        rules.run_designs([period.site for period in periods])
-        for periods in zip(*years, strict=True)
-    ]
+    by_period = [rules.run_designs([p.site for p in same]) for same in zip(*years, strict=True)]
     findings = []
     for periods, results in zip(years, zip(*by_period, strict=True), strict=True):
         if reason := next((result for result in results if isinstance(result, str)), None):

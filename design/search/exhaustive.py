@@ -139,12 +139,10 @@ class Search:
 
     def _last_tasks(self) -> list[Task]:
         leaders = list({key_of(d.sizes): d.sizes for d in self._in_order()}.values())[:_LEADERS]
-        kinds: list[Kind] = (
-            ["isolated", "conventional"] if self._costing.has_grid and leaders else []
-        )
+        baselines: list[Kind] = ["isolated", "conventional"] if self._costing.has_grid else []
         batches = [leaders] if self._by_rule else [[sizes] for sizes in leaders]
         simulations = [Task("simulate", batch) for batch in batches if batch and self._simulates]
-        return simulations + [Task(kind, leaders[:1]) for kind in kinds]
+        return simulations + [Task(kind, leaders[:1]) for kind in baselines if leaders]
 
     def _ranking(self) -> Ranking:
         designs, left_out = self._in_order(), tuple(self._left_out())

@@ -43,9 +43,8 @@ def conventional(site: Site, settings: Conventional) -> Site:
     efficiency = _USUAL_EFFICIENCY | own | settings.efficiency
     for pipes in (device for device in site.devices.values() if isinstance(device, Pipes)):
         # With no plant there are no pipes: each building makes its own.
-        efficiency = (
-            dict.fromkeys(pipes._supplies(), efficiency.get(pipes.carrier, 1.0)) | efficiency
-        )
+        at_the_plant = efficiency.get(pipes.carrier, 1.0)
+        efficiency = dict.fromkeys(pipes._supplies(), at_the_plant) | efficiency
     converters = {
         f"(electric {carrier})": Converter(
             input=ELECTRICITY, output=carrier, efficiency=efficiency.get(carrier, 1.0)

@@ -53,14 +53,8 @@ class Year:
                 if (own := (key, number, name, *keys.items())) not in self._resized:
                     self._resized[own] = resized(devices, name, keys)
                 devices[name] = self._resized[own]
-            periods.append(
-                Period(
-                    replace(period.site, devices=devices),
-                    period.repeats,
-                    period.season,
-                    period.place,
-                )
-            )
+            site = replace(period.site, devices=devices)
+            periods.append(Period(site, period.repeats, period.season, period.place))
         return periods
 
     def graph(self, number: int, site: Site) -> Graph | None:
@@ -103,9 +97,8 @@ class Year:
         if not in_order:
             return dated(case, horizons)
         usual = self._horizons(self._case) if shaping else horizons
-        rng = np.random.default_rng(
-            [self._settings.seed, 0 if replication is None else replication + 1]
-        )
+        stream = 0 if replication is None else replication + 1
+        rng = np.random.default_rng([self._settings.seed, stream])
 
         def levels(number: int, count: int) -> Floats:
             site = usual[number].site

@@ -116,9 +116,8 @@ def dated(case: Case, periods: list[Period], whole: bool = False) -> list[Period
     year = by_month(_through_the_year(case, len(order) * horizon.steps)).recurring()
     found = []
     for number, period in enumerate(periods):
-        own = year.folded(
-            order[year.step // horizon.steps] == number, horizon.steps, period.repeats
-        )
+        slots = order[year.step // horizon.steps] == number
+        own = year.folded(slots, horizon.steps, period.repeats)
         found.append(replace(period, site=on_calendar(period.site, own), place=Place(year, order)))
     return found
 

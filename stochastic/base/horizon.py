@@ -6,17 +6,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stochastic.base.clock import (
-    LEAP_YEAR,
-    USUAL_YEAR,
-    Moment,
-    Times,
-    Zone,
-    on_the_clock,
-    placed,
-    standard_offset,
-    zone_of,
-)
+from stochastic.base import clock
+from stochastic.base.clock import Moment, Times, Zone
 from stochastic.base.schema import Number, Table, Whole
 
 _LONGEST_HOURS = 1000 * 8766
@@ -54,17 +45,17 @@ class Horizon(Table):
 
     def _zone(self) -> tzinfo:
         """A site with no zone is reckoned as if it kept UTC."""
-        return zone_of(self.timezone or "UTC")
+        return clock.zone_of(self.timezone or "UTC")
 
     def _first(self) -> datetime:
         """When the first step begins, in UTC."""
-        year = LEAP_YEAR if self.hours == 8784 else USUAL_YEAR
-        return placed(self.start or f"{year}-01-01", self._zone())
+        year = clock.LEAP_YEAR if self.hours == 8784 else clock.USUAL_YEAR
+        return clock.placed(self.start or f"{year}-01-01", self._zone())
 
     def _times(self) -> Times:
         """What the site's clock shows as each step begins. An autumn night shows an hour twice."""
         seconds = np.round(60 * self.step_minutes * np.arange(self.steps)).astype("timedelta64[s]")
-        return on_the_clock(np.datetime64(self._first(), "s") + seconds, self._zone())
+        return clock.on_the_clock(np.datetime64(self._first(), "s") + seconds, self._zone())
 
     def _first_minute(self, utc_offset_hours: float | None = None) -> float:
         """When the first step begins, in minutes after the midnight of local standard time.
@@ -75,7 +66,7 @@ class Horizon(Table):
         if self.timezone and utc_offset_hours is not None:
             first += timedelta(hours=utc_offset_hours)
         else:
-            first += standard_offset(self._zone(), first.year)
+            first += clock.standard_offset(self._zone(), first.year)
         return 60 * first.hour + first.minute + first.second / 60
 
     def _from(self, step: int, steps: int | None = None) -> Self:

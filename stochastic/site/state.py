@@ -15,6 +15,7 @@ from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import Amount, Count, Name, Number, Table, Whole
 from stochastic.devices import Device, Generator, Grid, Storage
+from stochastic.devices.base import ByName
 from stochastic.model.stage import Stage
 from stochastic.site.compile import tariff_terms
 from stochastic.site.site import Site
@@ -141,9 +142,8 @@ def _with_initial(state: State, name: str, device: Device) -> Device:
     with _blaming(name):
         if isinstance(device, Generator):
             if units := device._apart():
-                return device._together(
-                    [_standing(state, f"{name}.{n}", unit) for n, unit in units.items()]
-                )
+                standing = [_standing(state, f"{name}.{n}", unit) for n, unit in units.items()]
+                return device._together(standing)
             return _standing(state, name, device)
         if isinstance(device, Storage) and device.capacity_kwh:
             soc = state.levels_kwh[name] / device.capacity_kwh
@@ -194,12 +194,7 @@ def after(
     )
 
 
-def left_by(
-    state: State,
-    site: Site,
-    decisions: Mapping[str, Mapping[str, float]],
-    ends: Mapping[str, float],
-) -> State:
+def left_by(state: State, site: Site, decisions: Mapping[str, ByName], ends: ByName) -> State:
     """The state after a step, from its decisions and its outgoing states by "device.variable"."""
     units_on = {name: round(ends[f"{name}.units_on"]) for name in state.units_on}
     levels_kwh = {name: decisions[name]["level_kwh"] for name in state.levels_kwh}
