@@ -52,16 +52,12 @@ class GeneratorRule(DeviceRule, runs=Generator):
         scheduled = keys.scheduled and keys.first.scheduled_units is not None
         self.schedule = keys.series("scheduled_units") if scheduled else None
 
+        up_steps = keys.each(lambda d: steps_of(d.min_up_hours, keys.hours, keys.steps))
+        down_steps = keys.each(lambda d: steps_of(d.min_down_hours, keys.hours, keys.steps))
         # For each switch: the states that remember it, and the designs in which it still binds.
         self.memory = {
             verb: {f"{verb}_{ago}_ago": 1.0 * (ago < steps) for ago in range(1, int(np.max(steps)))}
-            for verb, steps in (
-                ("started", keys.each(lambda d: steps_of(d.min_up_hours, keys.hours, keys.steps))),
-                (
-                    "stopped",
-                    keys.each(lambda d: steps_of(d.min_down_hours, keys.hours, keys.steps)),
-                ),
-            )
+            for verb, steps in (("started", up_steps), ("stopped", down_steps))
         }
         self._keys = keys
         self._starts_held = any(d.initial_hours_on or d.initial_hours_off for d in keys.devices)
