@@ -35,7 +35,7 @@ class Year:
         self._unsized: dict[tuple[object, ...], list[Period]] = {}
         self._resized: dict[tuple[object, ...], Device] = {}
 
-    def parts(
+    def periods(
         self, sizes: Sizes, replication: int | None = None, in_order: bool = False
     ) -> list[Period]:
         """The periods of one design's year. Each `replication` has fresh random weather."""
@@ -53,19 +53,13 @@ class Year:
                 if (own := (key, number, name, *keys.items())) not in self._resized:
                     self._resized[own] = resized(devices, name, keys)
                 devices[name] = self._resized[own]
-            periods.append(
-                Period(
-                    replace(period.site, devices=devices),
-                    period.repeats,
-                    period.season,
-                    period.place,
-                )
-            )
+            site = replace(period.site, devices=devices)
+            periods.append(Period(site, period.repeats, period.season, period.place))
         return periods
 
     def graph(self, number: int, site: Site) -> Graph | None:
         """The graph that all designs share for a period, unless this one has other hours of sun."""
-        usual = self.parts({})[number].site
+        usual = self.periods({})[number].site
         return self._graphs[number] if np.array_equal(site.sky.sunlit, usual.sky.sunlit) else None
 
     @cached_property
@@ -80,7 +74,7 @@ class Year:
 
     @cached_property
     def _graphs(self) -> list[Graph]:
-        return [graph_for(period.site, self._settings) for period in self.parts({})]
+        return [graph_for(period.site, self._settings) for period in self.periods({})]
 
     def _assemble(self, shaping: Sizes, replication: int | None, in_order: bool) -> list[Period]:
         case = self._case
@@ -103,9 +97,8 @@ class Year:
         if not in_order:
             return dated(case, horizons)
         usual = self._horizons(self._case) if shaping else horizons
-        rng = np.random.default_rng(
-            [self._settings.seed, 0 if replication is None else replication + 1]
-        )
+        stream = 0 if replication is None else replication + 1
+        rng = np.random.default_rng([self._settings.seed, stream])
 
         def levels(number: int, count: int) -> Floats:
             site = usual[number].site
