@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from markov.arrays import Floats, Ints
 from markov.process import Process, joint
@@ -137,17 +138,12 @@ def from_layers(process: Process, layers: Sequence[Layer]) -> Graph:
 
 def line(process: Process) -> Graph:
     """One path, at the mean level of each step."""
-    return _path(
-        np.array([process.probabilities[t] @ process.levels(t) for t in range(process.steps)])
-    )
+    return path([process.probabilities[t] @ process.levels(t) for t in range(process.steps)])
 
 
-def one_node(level: float) -> Graph:
-    """A single step, whose weather is known."""
-    return _path(np.array([level], dtype=float))
-
-
-def _path(level: Floats) -> Graph:
+def path(levels: ArrayLike) -> Graph:
+    """One scenario, whose weather is known."""
+    level = np.array(levels, dtype=float)
     nodes, certain = np.arange(len(level)), np.ones(len(level))
     return Graph(nodes, np.full(len(level), NO_STATE), level, certain, nodes - 1, nodes, certain)
 

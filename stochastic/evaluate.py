@@ -37,7 +37,7 @@ def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -
     """Run a plan's policy on these days, or else on `paths` random ones."""
     site = outcome.settled(site)
     days = days or random_days(site.sky, job.settings.paths, job.settings.seed)
-    price = price_of_failing(site)
+    price = penalty_per_kwh(site)
     if site.sky.count_paths() == 1 and not days.recorded:  # each is the day that was planned for
         return summarise(Accounts.of([outcome.plan] * len(days.states)), price, days)
 
@@ -83,7 +83,7 @@ def prepared(site: Site, outcome: Outcome, job: Job) -> Trained:
 
 def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
     """Run the site's rule on the same days. It is cheap, so pilot days help to fit its control."""
-    sky, price, seed = site.sky, price_of_failing(site), job.settings.seed
+    sky, price, seed = site.sky, penalty_per_kwh(site), job.settings.seed
     days = days or random_days(sky, job.settings.paths, seed)
     if days.weights is None or sky.count_paths() == 1:
         return summarise(run_paths(site, days.levels, price), price, days)
@@ -94,7 +94,3 @@ def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
     states, weights = np.vstack([days.states, pilot.states]), np.append(days.weights, pilot.weights)
     accounts = accounts._replace(control_variate=by_regression(sky, states, accounts.cost, weights))
     return summarise(accounts.take(slice(len(days.states))), price, days)
-
-
-def price_of_failing(site: Site) -> float:
-    return site.operation.penalty_per_kwh or penalty_per_kwh(site, compile_stages(site))

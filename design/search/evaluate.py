@@ -148,9 +148,10 @@ class Evaluator:
         which bounds the full chain, as the mean of any policy's days is a point of the relaxation.
         Its cost may hold penalties, so here the limits may be missed at the same price.
         """
-        site, stages = part.site, compile_stages(part.site)
-        if self.settings.method == "sddp":
-            stages = compile_stages(site, penalty_per_kwh(site, stages))
+        site = part.site
+        stages = compile_stages(
+            site, penalty_per_kwh(site) if self.settings.method == "sddp" else None
+        )
         model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))
         relaxed = solve(model.program.relaxed(), deadline=Deadline(self.settings.time_limit))
         return model.layout.money * relaxed.bound

@@ -35,7 +35,6 @@ from stochastic.dispatch import announced, graph_for, optimise
 from stochastic.evaluate import (
     guide,
     look_up,
-    price_of_failing,
     refuse_oversize,
     simulate,
     simulate_rule,
@@ -49,6 +48,7 @@ from stochastic.simulation.result import Accounts, Days, Simulation, summarise
 from stochastic.simulation.wait_and_see import WaitAndSee
 from stochastic.site.compile import compile_stages
 from stochastic.site.load_response import as_fixed
+from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 
 _DAYS_PER_TASK = 20
@@ -59,7 +59,7 @@ class ComparisonRun:
         self._case, self._conventional, self._days, self._job = case, conventional, days, job
         refuse_oversize(site := site_of(case))
         self._site = announced(site, job)
-        self._price = price_of_failing(self._site)
+        self._price = penalty_per_kwh(self._site)
         self._as_written: Strategy | None = None
 
     def with_adaptive(self, names: Sequence[str]) -> list[str]:

@@ -16,8 +16,8 @@ from hedgegrid.api.mpi import collective
 from hedgegrid.io.archive import load_archive
 from hedgegrid.results.action import Action
 from hedgegrid.results.dispatch import Dispatch
+from markov import graph
 from markov.chain import BRIGHTEST
-from markov.graph import one_node
 from stochastic.base.errors import InputError
 from stochastic.base.schema import Table, plain_number
 from stochastic.devices import Storage
@@ -97,7 +97,7 @@ class Policy:
             for name, d in case.devices.items()
         }
         site = site_of(case.replace(devices=devices))
-        plan = plan_by_rule(site, one_node(sun or 0.0))
+        plan = plan_by_rule(site, graph.path([sun or 0.0]))
         return plan, _at_node(plan, 0)
 
 

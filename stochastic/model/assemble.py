@@ -83,6 +83,11 @@ class Model:
         """A point of the program, as a stage's columns for each edge."""
         return np.where(self.columns == GIVEN, self.given, np.append(x, 0.0)[self.columns])
 
+    def units(self, x: Floats) -> Floats:
+        """A point's day-ahead whole numbers, with a row for each step."""
+        first = np.searchsorted(self.graph.step[self.graph.child], np.arange(self.graph.steps))
+        return np.asarray(x[self.columns[np.ix_(first, self.layout.schedule)]].round() + 0.0)
+
     def cost(self, x: Floats) -> float:
         costs = np.array([stage.cost for stage in self.stages])[self.graph.step[self.graph.child]]
         return float(self.graph.edge_probability @ (self.values(x) * costs).sum(axis=1))

@@ -4,15 +4,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from markov.arrays import Bools, Floats, Ints
 from markov.graph import Graph
 from stochastic.base.errors import InputError
 from stochastic.lp.curves import NO_CURVES, Curves
+from stochastic.lp.program import Program
+
+T = TypeVar("T", bound=np.generic)
 
 ONE, LEVEL = 0, 1
 """The first two columns of every stage: the constant 1, and the weather's level."""
@@ -80,6 +84,11 @@ class Entry(NamedTuple):
     item: str = ""
 
 
+def _of_each(items: str, name: str, kind: type[T]) -> "cached_property[NDArray[T]]":
+    """A property with one field of all of a layout's columns, or of all its states."""
+    return cached_property(lambda it: np.array([getattr(x, name) for x in vars(it)[items]], kind))
+
+
 @dataclass(frozen=True)
 class Layout:
     """What the columns and the books mean. It is the same at every step."""
@@ -92,6 +101,16 @@ class Layout:
     """The fields of `Curves`, a curve at a time."""
     money: float = 1.0
     """What a cost of 1 comes to in the case's own currency."""
+
+    integer = _of_each("columns", "integer", np.bool_)
+    commitment = _of_each("columns", "commitment", np.bool_)
+    scheduled = _of_each("columns", "scheduled", np.bool_)
+    slack = _of_each("columns", "slack", np.bool_)
+    hidden = _of_each("columns", "hidden", np.bool_)
+    unit = _of_each("columns", "unit", np.float64)
+    before = _of_each("states", "before", np.int64)
+    after = _of_each("states", "after", np.int64)
+    initial = _of_each("states", "initial", np.float64)
 
     def having(self, role: Role) -> Bools:
         return np.array([column.role is role for column in self.columns])
@@ -119,10 +138,6 @@ class Layout:
         return replace(self, columns=tuple(columns))
 
     @cached_property
-    def integer(self) -> Bools:
-        return np.array([column.integer for column in self.columns])
-
-    @cached_property
     def continuous(self) -> Bools:
         return ~self.integer & ~self.commitment & ~self.having(Role.GIVEN)
 
@@ -133,41 +148,14 @@ class Layout:
         return np.logical_and(named, self.continuous)
 
     @cached_property
-    def unit(self) -> Floats:
-        return np.array([column.unit for column in self.columns])
-
-    @cached_property
-    def commitment(self) -> Bools:
-        return np.array([column.commitment for column in self.columns])
-
-    @cached_property
-    def scheduled(self) -> Bools:
-        return np.array([column.scheduled for column in self.columns])
-
-    @cached_property
-    def slack(self) -> Bools:
-        return np.array([column.slack for column in self.columns])
-
-    @cached_property
-    def hidden(self) -> Bools:
-        return np.array([column.hidden for column in self.columns])
-
-    @cached_property
-    def before(self) -> Ints:
-        return np.array([state.before for state in self.states], dtype=np.int64)
-
-    @cached_property
-    def after(self) -> Ints:
-        return np.array([state.after for state in self.states], dtype=np.int64)
+    def schedule(self) -> Ints:
+        """The columns of the day-ahead schedule's whole numbers."""
+        return np.flatnonzero(self.scheduled & self.integer)
 
     @cached_property
     def unscheduled(self) -> Bools:
         """Which states are left to the day, as opposed to being fixed by its schedule."""
         return ~self.scheduled[self.after]
-
-    @cached_property
-    def initial(self) -> Floats:
-        return np.array([state.initial for state in self.states], dtype=float)
 
     @cached_property
     def decisions(self) -> Ints:
@@ -209,3 +197,7 @@ class Stage:
     """By device."""
     custom_rules: tuple[int, ...] = ()
     """The rows that users' devices wrote. They may be all that limits a variable."""
+
+    def relaxation(self) -> Program:
+        rules, whole = (self.matrix, self.row_lower, self.row_upper), np.zeros(len(self.cost), bool)
+        return Program(self.cost, self.lower, self.upper, whole, *rules)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markov.graph import one_node
+from markov.graph import path
 from stochastic.model.plan import Plan, read_plan
 from stochastic.policies.from_plan import Trained
 from stochastic.site.site import Site
@@ -22,4 +22,4 @@ def act(
     decided = trained.policy.decide(step, states[np.newaxis], values[np.newaxis], nearest)
     columns, own = stage.layout.columns, (decided[0] * stage.layout.unit).tolist()
     ends = {columns[index].path: own[index] for index in stage.layout.after}
-    return read_plan([stage], one_node(sun or 0.0), decided), ends
+    return read_plan([stage], path([sun or 0.0]), decided), ends

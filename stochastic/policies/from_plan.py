@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markov.arrays import Floats
-from stochastic.lp.program import Program
 from stochastic.lp.solver import solve
 from stochastic.model.plan import Plan
 from stochastic.model.stage import Stage
@@ -36,14 +35,13 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Trained
 
     Cuts that were trained already come in `table`, and are then the policy as they stand.
     """
-    strict = compile_stages(site)
-    price = penalty_per_kwh(site, strict)
+    price = penalty_per_kwh(site)
     stages = compile_stages(site, price)
     if site.operation.commitment == "day_ahead":
         stages = scheduled(stages, schedule_of(plan, stages))
     elif table is None:
         cuts = trained(stages, site.sky, exact=False)
-        return Trained(Tracking(cuts, strict, plan), cuts, None)
+        return Trained(Tracking(cuts, compile_stages(site), plan), cuts, None)
     if table is None:
         cuts = trained(stages, site.sky, exact=True)
     else:
@@ -56,8 +54,7 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Trained
 
 def restarted(known: Trained, site: Site, plan: Plan) -> Trained:
     """For the same site with other rules in its first step. The cost of the future is as it was."""
-    price = penalty_per_kwh(site, compile_stages(site))
-    return policy_for(site, plan, known.table or known.cuts.table(price))
+    return policy_for(site, plan, known.table or known.cuts.table(penalty_per_kwh(site)))
 
 
 def fits_a_policy(site: Site) -> bool:
@@ -67,7 +64,7 @@ def fits_a_policy(site: Site) -> bool:
 def schedule_of(plan: Plan, stages: Sequence[Stage]) -> Floats:
     """The day-ahead integers at each step."""
     layout, first = stages[0].layout, np.searchsorted(plan.graph.step, np.arange(len(stages)))
-    columns = [layout.columns[index] for index in np.flatnonzero(layout.scheduled & layout.integer)]
+    columns = [layout.columns[index] for index in layout.schedule]
     units = [plan.decisions[column.device][column.name][first] for column in columns]
     return np.array(units).reshape(len(columns), len(stages)).T.round()
 
@@ -79,12 +76,8 @@ def scheduled(stages: Sequence[Stage], schedule: Floats) -> list[Stage]:
     state, fixed = layout.initial[~layout.unscheduled], []
     for stage, units in zip(stages, schedule, strict=True):
         # The stage is elastic, so only the rules on commitment can bind: take the fewest starts.
-        rules = stage.matrix, stage.row_lower, stage.row_upper
-        program = Program(
-            layout.scheduled.astype(float), stage.lower, stage.upper, layout.integer, *rules
-        )
-        integers = np.flatnonzero(layout.scheduled & layout.integer)
-        x = solve(program.relaxed().fixing(before, state).fixing(integers, units)).x
+        program = replace(stage.relaxation(), cost=layout.scheduled.astype(float))
+        x = solve(program.fixing(before, state).fixing(layout.schedule, units)).x
         assert x is not None, "the schedule breaks a minimum time"
         lower, upper = (
             np.where(layout.scheduled, x.round(), end) for end in (stage.lower, stage.upper)

@@ -11,7 +11,6 @@ from stochastic.lp.solver import settle, solve
 from stochastic.model.assemble import Model, build
 from stochastic.model.plan import Plan
 from stochastic.model.stage import Stage
-from stochastic.policies.cuts.subproblem import linear
 from stochastic.policies.cuts.training import Training
 from stochastic.policies.cuts.value_function import Cuts
 
@@ -78,7 +77,7 @@ def _refitted(stage: Stage, values: Floats) -> Floats | None:
     if not stage.layout.hidden.any():
         return values
     shown = np.flatnonzero(~stage.layout.hidden)
-    return solve(linear(stage).fixing(shown, values[shown])).x
+    return solve(stage.relaxation().fixing(shown, values[shown])).x
 
 
 def _with_marginal_values(model: Model, plan: Plan) -> tuple[Floats, Floats]:

@@ -1,23 +1,25 @@
 """The one price at which every strategy pays for the limits that it misses."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from stochastic.model.stage import Stage
+from stochastic.site.compile import compile_stages
 from stochastic.site.site import Site
 
 _TIMES = 10
 
 
-def penalty_per_kwh(site: Site, strict: Sequence[Stage]) -> float:
+@lru_cache(maxsize=4)
+def penalty_per_kwh(site: Site) -> float:
     """The case's own penalty, or ten times its highest price per kWh, in whatever currency.
 
     What plant makes counts at its own cost plus that of the fuel that it buys.
     """
     if site.operation.penalty_per_kwh is not None:
         return site.operation.penalty_per_kwh
-    layout, per_kwh = strict[0].layout, {"kw": 1 / site.horizon.step_hours, "kwh": 1.0}
+    strict, per_kwh = compile_stages(site), {"kw": 1 / site.horizon.step_hours, "kwh": 1.0}
+    layout = strict[0].layout
     costs = abs(np.array([stage.cost for stage in strict])) * layout.money / layout.unit
     prices = costs * [per_kwh.get(column.name.rpartition("_")[2], 0) for column in layout.columns]
 

@@ -86,7 +86,7 @@ def _decisive(model: Model, gradients: Floats, cost: float) -> Ints:
     """The few scenarios that pull hardest on the day-ahead schedule, against the others."""
     paths, layout = model.graph.paths, model.layout
     probability = model.graph.probability[paths[:, -1]]
-    slopes = gradients[:, layout.scheduled & layout.integer].sum(axis=1)[paths].sum(axis=1)
+    slopes = gradients[:, layout.schedule].sum(axis=1)[paths].sum(axis=1)
     pull = probability * abs(slopes - np.median(slopes))
     hardest = np.argsort(-pull, kind="stable")[: min(_MOST_COMMON, len(paths) // 5)]
     return np.asarray(hardest[pull[hardest] > _DECISIVE_PULL * max(abs(cost), 1)])

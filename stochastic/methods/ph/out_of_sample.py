@@ -32,16 +32,13 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
 
     A schedule that can keep every limit on every day beats one that cannot, at any cost.
     """
-    layout, graph = model.layout, model.graph
-    first = [graph.edges_into(step)[0] for step in range(graph.steps)]
-    columns = model.columns[first][:, layout.scheduled & layout.integer]
     distinct: dict[bytes, Solution] = {}
     for rival in sorted([best, *best.rivals], key=lambda solution: solution.cost):
         if rival.x is not None and rival.cost <= best.cost + _WITHIN * abs(best.cost):
-            distinct.setdefault((rival.x[columns].round() + 0.0).tobytes(), rival)
+            distinct.setdefault(model.units(rival.x).tobytes(), rival)
     candidates: Sequence[Solution] = list(distinct.values())[:_MOST_CANDIDATES]
 
-    price = penalty_per_kwh(site, model.stages)
+    price = penalty_per_kwh(site)
     stages, to_beat = compile_stages(site, price), np.inf
     paths = Paths.under(site.sky, site.sky.sample(_DAYS, _SEED + job.settings.seed))
 
@@ -51,7 +48,7 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
     def judge(candidate: Solution) -> tuple[Floats, CutTable] | None:
         nonlocal to_beat
         assert candidate.x is not None
-        cuts = trained(scheduled(stages, candidate.x[columns].round()), site.sky, True, give_up)
+        cuts = trained(scheduled(stages, model.units(candidate.x)), site.sky, True, give_up)
         if give_up(cuts):
             return None
         costs = run_policy(cuts, cuts.stages, paths, control=cuts).accounts.controlled_cost

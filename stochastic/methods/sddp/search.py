@@ -1,7 +1,7 @@
 """A policy for the whole weather process, with a bound that holds for the true problem.
 
 The bound is the best of two: the cuts' own (`Cuts.bound`) under adaptive commitment, and the
-relaxation in `pooled`. Under a day-ahead schedule the cuts bound that one schedule, and no other.
+relaxation in `aggregated_bound`. Under a day-ahead schedule the cuts bound that schedule alone.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,6 @@ from markov.graph import Graph
 from markov.history_lattice import remembering_lattice
 from markov.tree import tree
 from stochastic.lp.gap import closes
-from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
 from stochastic.methods.sddp.aggregated_bound import pooled
 from stochastic.methods.sddp.upper_bound import Evaluation, evaluate
@@ -60,8 +59,7 @@ class Sddp:
     history: list[Iteration] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._penalty_per_kwh = penalty_per_kwh(self.site, self.strict)
-        self._stages = compile_stages(self.site, self._penalty_per_kwh)
+        self._stages = compile_stages(self.site, penalty_per_kwh(self.site))
         self._tried: dict[bytes, Floats] = {}
 
     def run(self) -> None:
@@ -142,7 +140,9 @@ class Sddp:
         answer = solve(
             pooled(model), settings.gap / 5, self.job.deadline.part(0.7), settings.solver
         )
-        return model.layout.money * answer.bound, _schedule(model, answer)
+        return model.layout.money * answer.bound, None if answer.x is None else model.units(
+            answer.x
+        )
 
     def _try_tree(self, leaves: int) -> None:
         """An average hides what a schedule does to single days, so try that of a sampled tree.
@@ -156,7 +156,8 @@ class Sddp:
         )
         if answer.infeasible:
             self.bound = np.inf
-        self._try(_schedule(model, answer))
+        elif answer.x is not None:
+            self._try(model.units(answer.x))
 
     def _try(self, schedule: Floats | None) -> None:
         if schedule is not None and schedule.tobytes() not in self._tried and not self._is_done():
@@ -181,7 +182,7 @@ class Sddp:
             found = evaluate(cuts, job, _PRICING_SEED + job.settings.seed + (turn << 48))
             if self.best is None or self._merit(found) < self._merit(self.best):
                 self.best = found
-                self.table = job.comm.once(lambda: cuts.table(self._penalty_per_kwh))
+                self.table = job.comm.once(lambda: cuts.table(penalty_per_kwh(self.site)))
             if not (cuts.hard and training.learn(found.stranded)):
                 return
             if job.comm.any(cuts.infeasible or job.deadline.exhausted):
@@ -208,12 +209,3 @@ class Sddp:
         is_proved = self.bound == np.inf or closes(self._cost, bound, self.job.settings.gap, money)
         out_of_time = self.job.deadline.exhausted and bool(self._tried or self.best)
         return self.job.comm.any(is_proved or out_of_time)
-
-
-def _schedule(model: Model, answer: Solution) -> Floats | None:
-    """The day-ahead integers at each step."""
-    if answer.x is None:
-        return None
-    first = [model.graph.edges_into(step)[0] for step in range(model.graph.steps)]
-    units = model.values(answer.x)[first][:, model.layout.scheduled & model.layout.integer]
-    return np.asarray(units.round() + 0.0)

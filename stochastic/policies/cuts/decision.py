@@ -10,7 +10,7 @@ from markov.arrays import Floats
 from stochastic.lp.program import Program
 from stochastic.model.stage import LEVEL, Stage
 from stochastic.model.verify import TOLERANCE
-from stochastic.policies.cuts.subproblem import Subproblem, linear
+from stochastic.policies.cuts.subproblem import Subproblem
 from stochastic.policies.cuts.warm_start import Mode, failure, run
 
 _NO_MODE: Sequence[Mode | None] = (None,)
@@ -164,7 +164,7 @@ def _program(stage: Stage) -> Program:
     states = stage.layout.after[stage.layout.unscheduled]
     width, count = len(stage.cost), len(states)
     eye = np.eye(count)
-    return linear(stage).extended(
+    return stage.relaxation().extended(
         cost=np.append(1.0, np.zeros(2 * count)),
         upper=np.append(0.0, np.full(2 * count, np.inf)),  # the future is free until its first cut
         rows=sparse.csr_array(np.hstack([np.eye(width + 1)[states], -eye, eye])),

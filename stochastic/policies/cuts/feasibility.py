@@ -12,7 +12,7 @@ from scipy import sparse
 
 from markov.arrays import Bools, Floats
 from stochastic.model.stage import Stage
-from stochastic.policies.cuts.subproblem import Subproblem, linear
+from stochastic.policies.cuts.subproblem import Subproblem
 from stochastic.policies.cuts.warm_start import FeasibilityCut, Mode
 
 _ROUNDING, _NARROWEST = 1e-6, 0.05
@@ -32,7 +32,7 @@ class Feasibility(Subproblem):
         picks = np.tile(np.eye(len(stage.cost))[before], (2, 1))
         rows = np.column_stack([picks, np.append(-self._shape, self._shape)])
         free, none = np.full(len(rows), np.inf), np.zeros(len(stage.cost))
-        program = replace(linear(stage), cost=none).extended(
+        program = replace(stage.relaxation(), cost=none).extended(
             np.ones(1), np.full(1, np.inf), sparse.csr_array(rows), -free, free
         )
         super().__init__(stage, level, program)

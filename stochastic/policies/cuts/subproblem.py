@@ -24,7 +24,7 @@ class Subproblem:
     """
 
     def __init__(self, stage: Stage, level: float, program: Program) -> None:
-        """The program is the stage's `linear` one, with any more columns and rows."""
+        """The program is the stage's relaxation, with any more columns and rows."""
         layout = stage.layout
         self._stage, self._level = stage, level
         self._before = layout.before[layout.unscheduled].astype(np.int32)
@@ -131,9 +131,3 @@ class Subproblem:
                         within = within | {column: (lower, upper)}
                 return [within | {violation: (0.0, 0.0)}, *sides]
         return []
-
-
-def linear(stage: Stage) -> Program:
-    """A stage's linear relaxation."""
-    rules, whole = (stage.matrix, stage.row_lower, stage.row_upper), np.zeros(len(stage.cost), bool)
-    return Program(stage.cost, stage.lower, stage.upper, whole, *rules)

@@ -5,16 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from markov.arrays import Floats
-from markov.graph import NO_STATE, Graph
+from markov.graph import path
 from stochastic.model.assemble import GIVEN, Model
 from stochastic.model.stage import LEVEL, ONE, Stage
-
-
-def line(steps: int, level: float) -> Graph:
-    nodes, certain = np.arange(steps), np.ones(steps)
-    return Graph(
-        nodes, np.full(steps, NO_STATE), level * certain, certain, nodes - 1, nodes, certain
-    )
 
 
 def joined(
@@ -31,4 +24,4 @@ def joined(
     given[:, ONE], given[:, LEVEL], given[:, layout.before] = 1.0, level, state
     if not side_by_side:
         columns[1:, layout.before], given[1:, layout.before] = columns[:-1, layout.after], 0.0
-    return Model(stages, line(steps, level), columns, given)
+    return Model(stages, path([level] * steps), columns, given)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from markov import graph
 from markov.arrays import Floats, Ints
 from stochastic.base.errors import InfeasibleError, NoSolutionError
 from stochastic.lp.backends import SMALL_MIP
@@ -17,7 +18,7 @@ from stochastic.model.assemble import Model
 from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import Stage
 from stochastic.model.verify import violations
-from stochastic.policies.mpc.line import joined, line
+from stochastic.policies.mpc.line import joined
 from stochastic.policies.mpc.record_stages import Key, RecordStages
 from stochastic.policies.mpc.recourse import booked, repair
 from stochastic.policies.mpc.two_stage import hedged
@@ -72,7 +73,7 @@ class RecedingHorizon:
 
     def replay(self) -> Replayed:
         books, layout = self.record.books, self.record.layout
-        path = line(len(books), self.record.level)
+        path = graph.path([self.record.level] * len(books))
         paths = Paths(path.level.reshape(1, -1, 1), np.zeros((1, len(books)), dtype=np.int64))
         values = np.vstack(run_policy(self, books, paths, keep=True).decisions)
         plan = read_plan(books, path, values)

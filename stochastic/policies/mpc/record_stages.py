@@ -14,7 +14,7 @@ from stochastic.model.block import Block, in_order
 from stochastic.model.implied_bounds import bound_either_or, has_vast_pair, refuse_endless_profit
 from stochastic.model.per_unit import per_unit_layout, rescaled
 from stochastic.model.stage import Role, Stage
-from stochastic.site.compile import Compiler, compile_stages
+from stochastic.site.compile import Compiler
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.site import Site
 
@@ -36,7 +36,7 @@ class RecordStages:
     def __init__(self, site: Site) -> None:
         self.site, self.level = site, float(site.chain.levels[0])
         self.steps, self.step_hours = site.horizon.steps, site.horizon.step_hours
-        self.penalty_per_kwh = penalty_per_kwh(site, compile_stages(site))
+        self.penalty_per_kwh = penalty_per_kwh(site)
         self._compiler = Compiler(site, self.penalty_per_kwh)
         self._ending: dict[int, Stage] = {}
         blocks = self._compiler.blocks(np.arange(self.steps))
