@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from design.case.case import Case
 from design.case.seasons import one_horizon
+from hedgegrid.api.backtest_run import BacktestRun
 from hedgegrid.api.forecast import known_forecasters
+from hedgegrid.api.information_set import Fitted
 from hedgegrid.api.mpi import agree, collective
 from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.case.overrides import Variants, combinations
@@ -18,6 +20,7 @@ from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.results.backtest import FORECASTING, STRATEGIES, Backtest, Replaying, Run
 from stochastic.base.digits import figure
 from stochastic.base.errors import InputError, suggest, warn
+from stochastic.lp.backends import require_solver
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Progress, SolverName, silent
 
@@ -63,10 +66,6 @@ def backtest(
     `lookahead_hours`, `discount` (1), `storage_ahead`, `scenarios` (1), `leftover_price_per_kwh`,
     `published_hours`, `inputs`, `gap` (0.001), `time_limit` and `solver`.
     """
-    from hedgegrid.api.backtest_run import BacktestRun
-    from hedgegrid.api.information_set import Fitted
-    from stochastic.lp.backends import require_solver
-
     if uncertain is not None and not isinstance(uncertain, Mapping):
         uncertain = dict.fromkeys([uncertain] if isinstance(uncertain, str) else uncertain, "")
     settings = checked(Replaying, {"uncertain": uncertain, **options})
@@ -86,9 +85,10 @@ def backtest(
         runs = {}
         while pending:  # each is let go with its stages
             values, backtest_run = pending.pop(0)
+            where = [f"{key} = {value}" for key, value in values.items()]
             for strategy in names:
                 for forecaster in forecasters if strategy in FORECASTING else [None]:
-                    name = ", ".join(filter(None, (strategy, forecaster, _where(values))))
+                    name = ", ".join(filter(None, (strategy, forecaster, *where)))
                     run = backtest_run.run(strategy, forecaster, name, progress or silent)
                     runs[name] = replace(run, values=values)
         return runs
@@ -124,16 +124,10 @@ def _variants(
         yield plain, variants.at(values)
 
 
-def _where(values: Mapping[str, float | str]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in values.items())
-
-
 def _warn_of_failures(result: Backtest) -> None:
     for name, run in result.runs.items():
         if run.plan.penalty:
-            warn(
-                f"`{name}` missed a load, a floor or a balance: "
-                f"{figure(run.plan.penalty)} is penalty."
-            )
+            penalty = figure(run.plan.penalty)
+            warn(f"`{name}` missed a load, a floor or a balance: {penalty} is penalty.")
         if run.stopped:
             warn(f"`{name}`: the time limit cut {run.stopped:,} of its {run.plans:,} plans short.")

@@ -97,11 +97,8 @@ class BacktestRun:
         self, rounds: list[Round], series: str, strategy: str, forecaster: str
     ) -> tuple[list[Round], Floats]:
         """The rounds with what each believes of a series, and each day's error in that."""
-        key, settings, adaptive = (
-            self.information.keys[series],
-            self._settings,
-            strategy == "adaptive",
-        )
+        key, settings = self.information.keys[series], self._settings
+        adaptive = strategy == "adaptive"
         spans, sees = [one.span for one in rounds], adaptive and not settings.storage_ahead
         rows, errors = zip(*self.information.beliefs(series, forecaster, spans, sees), strict=True)
         rounds = [
@@ -109,11 +106,10 @@ class BacktestRun:
             for one, row in zip(rounds, rows, strict=True)
         ]
         if adaptive and settings.scenarios > 1:
+            outcomes = self.information.outcomes(series, forecaster)
             rounds = [
                 replace(one, outcomes={**one.outcomes, key: row})
-                for one, row in zip(
-                    rounds, self.information.outcomes(series, forecaster), strict=True
-                )
+                for one, row in zip(rounds, outcomes, strict=True)
             ]
         starts = [span[0] for span in spans]
         squares = self._by_day(starts, [error @ error for error in errors])

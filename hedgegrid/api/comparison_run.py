@@ -21,25 +21,13 @@ from hedgegrid.results.comparison import (
 )
 from markov.arrays import Floats
 from markov.graph import line
-from stochastic.base.errors import (
-    HedgegridError,
-    InfeasibleError,
-    Interrupted,
-    warn,
-)
+from stochastic import evaluate
+from stochastic.base.errors import HedgegridError, InfeasibleError, Interrupted, warn
 from stochastic.devices.building.device import Building
 from stochastic.devices.grid import is_utility
 from stochastic.devices.load import NO_DEMAND_RESPONSE
 from stochastic.devices.pv import PV
 from stochastic.dispatch import announced, graph_for, optimise
-from stochastic.evaluate import (
-    guide,
-    look_up,
-    price_of_failing,
-    refuse_oversize,
-    simulate,
-    simulate_rule,
-)
 from stochastic.policies.rules import can_run, plan_by_rule
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Job, Tick
@@ -57,9 +45,9 @@ _DAYS_PER_TASK = 20
 class ComparisonRun:
     def __init__(self, case: Case, conventional: Conventional, days: Days, job: Job) -> None:
         self._case, self._conventional, self._days, self._job = case, conventional, days, job
-        refuse_oversize(site := site_of(case))
+        evaluate.refuse_oversize(site := site_of(case))
         self._site = announced(site, job)
-        self._price = price_of_failing(self._site)
+        self._price = evaluate.price_of_failing(self._site)
         self._as_written: Strategy | None = None
 
     def with_adaptive(self, names: Sequence[str]) -> list[str]:
@@ -85,9 +73,8 @@ class ComparisonRun:
         # A fault of the site itself stops every optimiser alike, and is an error, not a footnote.
         planners = {"expected", "markov", "ph", "sddp"}
         if not strategies or (planners & set(failures) and not planners & set(strategies)):
-            raise next(
-                (e for n, e in failures.items() if n in planners), next(iter(failures.values()))
-            )
+            telling = [name for name in failures if name in planners] or list(failures)
+            raise failures[telling[0]]
         left_out = {name: " ".join(str(error).split()) for name, error in failures.items()}
         return Comparison(self._case, job.settings, strategies, left_out, self._as_written)
 
@@ -123,9 +110,10 @@ class ComparisonRun:
         job = replace(self._job, settings=self._job.settings.replace(method=method))
         outcome, days = optimise(site, job), self._days
         if method == "markov" and not days.recorded:
-            written = summarise(look_up(self._site, outcome.plan, days), self._price, days)
+            written = summarise(evaluate.look_up(self._site, outcome.plan, days), self._price, days)
             self._as_written = self._entry(written, outcome.plan.cost)
-        run, seconds = simulate(site, outcome, job, days), job.comm.once(lambda: outcome.seconds)
+        run = evaluate.simulate(site, outcome, job, days)
+        seconds = job.comm.once(lambda: outcome.seconds)
         entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
         whole = outcome.plan.graph.count_paths() == site.sky.count_paths()
         exact = method == "sddp" or (whole and method != "markov")
@@ -138,7 +126,7 @@ class ComparisonRun:
         except InfeasibleError as error:
             promised = None
             warn(" ".join(str(error).splitlines()[:2]))
-        entry = self._entry(simulate_rule(site, self._job, self._days), promised)
+        entry = self._entry(evaluate.simulate_rule(site, self._job, self._days), promised)
         return replace(entry, commitment=self._commitment(site, by_rule=True))
 
     def _commitment(self, site: Site, by_rule: bool = False) -> Commitment | None:
@@ -167,7 +155,7 @@ class ComparisonRun:
             raise Interrupted("Interrupted.")
         accounts = Accounts(*np.hstack([books[start] for start in starts])).take(which)
         if days.weights is not None:
-            own = guide(self._site, job, days)
+            own = evaluate.guide(self._site, job, days)
             control = by_regression(sky, days.states, accounts.cost, days.weights, own)
             accounts = accounts._replace(control_variate=control)
         return summarise(accounts, self._price, days)

@@ -106,9 +106,8 @@ def _listed(case: Case, designs: Any) -> list[Sizes]:
 def _inputs(case: Case, settings: Settings) -> Fingerprint:
     """All that a finding depends on. The sizes to try are not part of it, so a range can grow."""
     unsized = dict(case) | {"design": case.design.replace(sizes={})}
-    return fingerprint(
-        {"hedgegrid's version": version("hedgegrid"), **dict(settings), "case": unsized}
-    )
+    inputs = {"hedgegrid's version": version("hedgegrid"), **dict(settings), "case": unsized}
+    return fingerprint(inputs)
 
 
 def _equations(case: Case, settings: Settings) -> Callable[[Sizes], str]:

@@ -101,9 +101,8 @@ class InformationSet:
                 continue
             earlier = np.arange(max(now - rolling.window, 0), now)
             turn = 2 * np.pi * (earlier - now) / self._day()  # of the clock
-            distance = (
-                abs(told[earlier] - told[now]) / (told[earlier].std() or 1) + 1 - np.cos(turn)
-            )
+            apart = abs(told[earlier] - told[now]) / (told[earlier].std() or 1)
+            distance = apart + 1 - np.cos(turn)
             alike = earlier[distance <= np.quantile(distance, _SHARE_ALIKE)]
             past = actual[: first + now]
             values, came = told[now] + np.quantile(errors[alike], ranks), actual[first + alike]

@@ -101,9 +101,8 @@ def _notes(own: Recording, reading: Reading) -> list[str]:
     values, unit = own.converted(reading).values, own.unit.becomes
     if unit == "kW":
         total_kwh = np.nansum(values) * own.step / 3600
-        notes.append(
-            f"It comes to {trimmed(total_kwh)} kWh, with a peak of {np.nanmax(values):,.6g} kW."
-        )
+        peak_kw = np.nanmax(values)
+        notes.append(f"It comes to {trimmed(total_kwh)} kWh, with a peak of {peak_kw:,.6g} kW.")
     elif unit and own.unit.gain(own.step / 3600) * reading.scale != 1:
         notes.append(f"Converted, its mean is {np.nanmean(values):,.6g} {unit}.")
     return notes
@@ -146,19 +145,15 @@ def _with_sun(found: Inspection, record: Irradiance) -> Inspection:
     late_minutes = 60 * (sun_at(record.middles, site)["solar_time"].to_numpy() % 24 - 12)
     offset = float(late_minutes @ ghi / ghi.sum()) if ghi.any() else None
     total = float(ghi.sum()) * record.step_minutes / 60 / 1000
-    notes = [
+    notes = (
         f"The site is at latitude {site.latitude_deg:g}, longitude {site.longitude_deg:g}, and "
         f"its standard time is UTC{site.utc_offset_hours:+g}.",
         f"The horizontal gets {total:,.1f} kWh/m²"
         + ("." if offset is None else f", centred {offset:+z.1f} minutes from solar noon."),
-    ]
-    notes += found.notes
+        *found.notes,
+    )
     return replace(
-        found,
-        format=record.format,
-        notes=tuple(notes),
-        ghi_kwh_per_m2=total,
-        noon_offset_minutes=offset,
+        found, format=record.format, notes=notes, ghi_kwh_per_m2=total, noon_offset_minutes=offset
     )
 
 

@@ -22,10 +22,19 @@ from stochastic.base.errors import InputError
 from stochastic.base.schema import Table, plain_number
 from stochastic.devices import Storage
 from stochastic.model.plan import Plan
+from stochastic.policies.rules import plan_by_rule
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Method, Progress
-from stochastic.site import state as measured
-from stochastic.site.state import State
+from stochastic.site.state import (
+    State,
+    after,
+    completed,
+    initial_state,
+    left_by,
+    settles_free_output,
+    starting_from,
+    with_units_of,
+)
 
 Planned = Dispatch | str | os.PathLike[str]
 T = TypeVar("T", bound=Table)
@@ -51,17 +60,10 @@ class Policy:
         decide = self._by_rule if self._result.method == "rule" else self._optimised
         plan, ends = decide(state, sun)
 
-        def only(book: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, float]]:
-            return {
-                d: {k: round(float(v[0]), 9) + 0.0 for k, v in own.items()}
-                for d, own in book.items()
-            }
-
-        decisions = only(plan.decisions)
-        left = measured.left_by(state, site, decisions, ends)
-        return Action(
-            decisions, only(plan.flows_kw), plan.cost, plan.penalty, plan.unserved_kwh, left
-        )
+        decisions = _first(plan.decisions)
+        left = left_by(state, site, decisions, ends)
+        flows_kw = _first(plan.flows_kw)
+        return Action(decisions, flows_kw, plan.cost, plan.penalty, plan.unserved_kwh, left)
 
     @cached_property
     def _policy(self) -> Any:
@@ -83,14 +85,12 @@ class Policy:
                     "Plan the rest of the day again, with `replan`."
                 )
             state = due.replace(levels_kwh=state.levels_kwh, carried=state.carried)
-        if measured.settles_free_output(state, site.devices):
-            site = measured.with_units_of(state, site)
+        if settles_free_output(state, site.devices):
+            site = with_units_of(state, site)
             policy = restarted(policy, site, self._result.plan)
         return act(policy, site, state, sun)
 
     def _by_rule(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
-        from stochastic.policies.rules import plan_by_rule
-
         case = _from_here(self._result.case, state, sun, steps=1)
         devices = {  # the horizon does not end here, so no store is settled up
             name: d._open_ended() if isinstance(d, Storage) else d
@@ -143,7 +143,7 @@ def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
             initial = sky.chain.transitions[sky.nearest(first, np.array([sun]))[0]]
         weather = weather.replace(first_level=None, initial=initial.clip(0, 1))
     devices = {
-        name: sliced(measured.starting_from(state, name, device, hours))
+        name: sliced(starting_from(state, name, device, hours))
         for name, device in case.devices.items()
     }
     return case.replace(
@@ -162,25 +162,29 @@ def _complete(result: Dispatch, state: State) -> State:
         raise InputError(f"step: it is {state.step}. Give one from 1 to {case.horizon.steps}.")
     known = State()
     if state.step == 1:
-        known = measured.initial_state(case.devices)
+        known = initial_state(case.devices)
     elif case.operation.commitment == "day_ahead" and result.method != "rule":
         known = _scheduled(result, state.step)
-    return measured.completed(state, known, case.devices)
+    return completed(state, known, case.devices)
 
 
 def _scheduled(result: Dispatch, step: int) -> State:
     """The units and their times before a step, if a day-ahead plan was kept to."""
     case, plan = result.case, result.plan
-    state = measured.initial_state(case.devices)
+    state = initial_state(case.devices)
     for earlier in range(step - 1):
         decided = _at_node(plan, plan.graph.nodes_at(earlier)[0])
         units = {name: round(decided[f"{name}.units_on"]) for name in state.units_on}
-        state = measured.after(state, case.devices, units, {}, case.horizon.step_hours)
+        state = after(state, case.devices, units, {}, case.horizon.step_hours)
     return state
 
 
 def _at_node(plan: Plan, node: int) -> dict[str, float]:
     return {f"{d}.{k}": float(v[node]) for d, own in plan.decisions.items() for k, v in own.items()}
+
+
+def _first(book: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, float]]:
+    return {d: {k: round(float(v[0]), 9) + 0.0 for k, v in own.items()} for d, own in book.items()}
 
 
 def _as_dispatch(planned: Planned) -> Dispatch:
