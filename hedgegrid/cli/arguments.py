@@ -3,20 +3,17 @@
 import argparse
 import re
 from collections.abc import Callable, Sequence
-from importlib import import_module
+from importlib.metadata import version
 from typing import Any, NoReturn
 
+from hedgegrid.cli import backtest, bill, cases, data, documents, planning, policy
 from stochastic.base.errors import InputError, suggest
-
-_SOLVING = ("dispatch", "design", "sweep", "study", "compare", "policy", "backtest", "forecast")
-_MODULES = (*_SOLVING, "inspect", "fit", "check", "init", "bill", "archives", "schema")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        if wrong := re.match(
-            r"(argument .+): invalid choice: '?(.*?)'? \(choose from (.*)\)", message
-        ):
+        pattern = r"(argument .+): invalid choice: '?(.*?)'? \(choose from (.*)\)"
+        if wrong := re.match(pattern, message):
             choices = wrong[3].replace("'", "").split(", ")
             raise InputError(f"{wrong[1]}: there is no {wrong[2]!r}. {suggest(wrong[2], choices)}")
         raise InputError(f"{message}. See `{self.prog} --help`.")
@@ -26,9 +23,8 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     options, unknown = _parser().parse_known_args(arguments)
     if unknown and unknown[0].startswith("-"):
         flags = [flag for action in options.parser._actions for flag in action.option_strings]
-        raise InputError(
-            f"There is no option {unknown[0]}. {suggest(unknown[0].split('=')[0], flags)}"
-        )
+        hint = suggest(unknown[0].split("=")[0], flags)
+        raise InputError(f"There is no option {unknown[0]}. {hint}")
     if unknown:
         options.parser.error(f"{unknown[0]!r} is one argument too many")
     return options
@@ -63,14 +59,12 @@ def _parser() -> _Parser:
             sub.add_argument("case", metavar="CASE", help="a TOML file, or example:NAME")
         return sub
 
-    for module in _MODULES:
-        import_module(f"hedgegrid.cli.{module}").add_commands(command)
+    for module in (planning, policy, backtest, data, cases, bill, documents):
+        module.add_commands(command)
     return parser
 
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
-        from importlib.metadata import version
-
         print("hedgegrid", version("hedgegrid"))
         parser.exit()

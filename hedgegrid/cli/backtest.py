@@ -37,13 +37,9 @@ _OF_BOTH = {"no_demand_response", "perfect_foresight"}
 
 def add_commands(command: Command) -> None:
     sub = command(backtest, "example:record --strategy adaptive --forecaster ridge")
-    sub.add_argument(
-        "--strategy",
-        action="append",
-        metavar="NAME",
-        help=f"may be repeated. Of a record: {', '.join(STRATEGIES)}. "
-        "With --weather: those of compare",
-    )
+    names = ", ".join(STRATEGIES)
+    meaning = f"may be repeated. Of a record: {names}. With --weather: those of compare"
+    sub.add_argument("--strategy", action="append", metavar="NAME", help=meaning)
     add_solving(sub)
     for flag, meaning in _SOLVING.items():
         sub._option_string_actions[flag].help = meaning
@@ -78,12 +74,7 @@ def backtest(given: Namespace) -> Answer:
     inputs = given.case, given.strategy, given.forecaster
     options["vary"] = vary_of(given) or None
     result = archived(given.output, hedgegrid.backtest, *inputs, **options)
-    return backtest_text(result), {
-        "history_days": result.settings.history_days,
-        "days": len(next(iter(result.runs.values())).day_costs),
-        "runs": result._rows(),
-        "correlations": result.correlations(),
-    }
+    return backtest_text(result), json.backtest(result)
 
 
 def _add_record(parser: ArgumentParser) -> dict[str, str]:
@@ -102,12 +93,8 @@ def _add_record(parser: ArgumentParser) -> dict[str, str]:
         ),
     ):
         group.add_argument(flag, type=float, metavar=metavar, help=meaning)
-    group.add_argument(
-        "--storage-ahead",
-        action="store_true",
-        default=None,
-        help="set stores before a step is seen",
-    )
+    meaning = "set stores before a step is seen"
+    group.add_argument("--storage-ahead", action="store_true", default=None, help=meaning)
     group.add_argument(
         "--uncertain",
         action="append",

@@ -20,7 +20,7 @@ class Console(ExitStack):
         super().__init__()
         self._speaks = speaks
         self._bar: Any = None
-        self._last_count = 0.0
+        self._next_count = 0.0
         self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -40,19 +40,16 @@ class Console(ExitStack):
             self._say(line)
         elif sys.stderr.isatty():
             self._draw(line)
-        elif (
-            line.done == line.total or time.monotonic() > self._last_count + _SECONDS_BETWEEN_COUNTS
-        ):
-            self._last_count = time.monotonic()
+        elif line.done == line.total or time.monotonic() > self._next_count:
+            self._next_count = time.monotonic() + _SECONDS_BETWEEN_COUNTS
             self._say(line)
 
     def _draw(self, tick: Tick) -> None:
         from tqdm import tqdm
 
         if self._bar is None:
-            self._bar = tqdm(
-                desc=tick.partition(":")[0], total=tick.total, initial=tick.done, unit=""
-            )
+            title = tick.partition(":")[0]
+            self._bar = tqdm(desc=title, total=tick.total, initial=tick.done, unit="")
         self._bar.update(tick.done - self._bar.n)
         if tick.done == tick.total:
             self._close_bar()

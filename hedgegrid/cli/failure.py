@@ -39,11 +39,9 @@ def _verdict(error: BaseException) -> tuple[int, str]:
         return 130, "Interrupted."
     if isinstance(error, MemoryError):
         return 4, "Error: out of memory. Use fewer scenarios, steps or paths."
-    if isinstance(error, HedgegridError):
-        status = (
-            2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 4
-        )
-        return status, f"Error: {error}"
+    for kind, status in ((InputError, 2), (InfeasibleError, 3), (HedgegridError, 4)):
+        if isinstance(error, kind):
+            return status, f"Error: {error}"
     report = "".join(traceback.format_exception(error))
     return 1, f"{report}This is a fault in hedgegrid. Please report it, with the case."
 

@@ -25,31 +25,17 @@ def add_solving(parser: ArgumentParser) -> None:
     ):
         default = Settings.model_fields[name].default
         flag = "--" + name.replace("_", "-")
-        parser.add_argument(
-            flag, type=kind, metavar=metavar, help=f"{meaning} (default: {default:g})"
-        )
+        meaning += f" (default: {default:g})"
+        parser.add_argument(flag, type=kind, metavar=metavar, help=meaning)
     parser.add_argument("--solver", choices=get_args(SolverName), help="(default: highs)")
-
-
-def add_season(parser: ArgumentParser) -> None:
-    parser.add_argument("--season", metavar="NAME", help="plan this one of the case's typical days")
-
-
-def add_planning(parser: ArgumentParser) -> None:
-    """The options of a command that plans one horizon and may archive the result."""
-    add_season(parser)
-    add_solving(parser)
-    add_archive(parser)
 
 
 def add_archive(parser: ArgumentParser, meaning: str = "write an archive") -> None:
     add_output(parser, "FILE.h5", meaning)
 
 
-def add_output(
-    parser: ArgumentParser, metavar: str, meaning: str, default: str | None = None
-) -> None:
-    parser.add_argument("-o", "--output", type=Path, metavar=metavar, default=default, help=meaning)
+def add_output(parser: ArgumentParser, metavar: str, meaning: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar=metavar, help=meaning)
 
 
 def month_list(text: str) -> list[int]:
@@ -57,15 +43,6 @@ def month_list(text: str) -> list[int]:
         return [int(month) for month in text.split(",")]
     except ValueError:
         raise ArgumentTypeError(f"it is {text!r}. Give numbers, such as 6,7,8") from None
-
-
-def add_search(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--top", type=int, metavar="K", help="skip what is proved to miss the first K"
-    )
-    parser.add_argument(
-        "--workers", type=int, metavar="N", help="processes, without MPI (default: all cores)"
-    )
 
 
 def add_learning(parser: Any, default: str) -> None:

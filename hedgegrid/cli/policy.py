@@ -8,8 +8,7 @@ import hedgegrid
 from hedgegrid.cli.command import Answer, Command, archived
 from hedgegrid.cli.options import METHODS, add_archive, add_solving, named, options_of
 from hedgegrid.output import json
-from hedgegrid.output.text.action import action_text
-from hedgegrid.output.text.dispatch import dispatch_text
+from hedgegrid.output.text.dispatch import action_text, dispatch_text
 
 
 def add_commands(command: Command) -> None:
@@ -41,36 +40,24 @@ def replan(given: Namespace) -> Answer:
 
 
 def _state(given: Namespace) -> hedgegrid.State:
-    keys: dict[str, Any] = {
-        name: dict(getattr(given, name) or ())
-        for name in ("levels_kwh", "units_on", "hours_on", "hours_off", "carried")
-    }
+    names = "levels_kwh", "units_on", "hours_on", "hours_off", "carried"
+    keys: dict[str, Any] = {name: dict(getattr(given, name) or ()) for name in names}
     return hedgegrid.State(step=given.step, **keys)
 
 
 def _add_state(parser: ArgumentParser) -> None:
     parser.add_argument("archive", metavar="ARCHIVE", type=Path, help="what `dispatch -o` wrote")
-    parser.add_argument(
-        "--step",
-        type=int,
-        default=1,
-        metavar="N",
-        help="the one about to begin (default: 1, the first)",
-    )
+    meaning = "the one about to begin (default: 1, the first)"
+    parser.add_argument("--step", type=int, default=1, metavar="N", help=meaning)
     parser.add_argument("--sun", type=float, metavar="LEVEL", help="as a share of clear sky")
     each = "GENERATOR=H,H,…"
+    other = "any other state: a temperature, a backlog, the peak so far"
     for flag, name, kind, form, meaning in (
         ("--level", "levels_kwh", float, "STORE=KWH", "a store's level"),
         ("--units-on", "units_on", int, "GENERATOR=N", "how many units ran in the step before"),
         ("--hours-on", "hours_on", _hours, each, "how long each has run"),
         ("--hours-off", "hours_off", _hours, each, "how long each idle unit has stood"),
-        (
-            "--carried",
-            "carried",
-            float,
-            "DEVICE.VARIABLE=X",
-            "any other state: a temperature, a backlog, the peak so far",
-        ),
+        ("--carried", "carried", float, "DEVICE.VARIABLE=X", other),
     ):
         read = named(kind, form)
         parser.add_argument(flag, dest=name, action="append", type=read, metavar=form, help=meaning)

@@ -6,10 +6,13 @@ from typing import Any
 
 from design.economics.appraisal import Appraisal
 from design.search.ranking import figures_of
+from hedgegrid.output.tables import fields_of
 from hedgegrid.results.action import Action
+from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.comparison import Comparison
 from hedgegrid.results.dispatch import Dispatch
 from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.ranking import Ranking
 from hedgegrid.results.sweep import Sweep
 
@@ -22,8 +25,8 @@ def text(form: dict[str, Any]) -> str:
 def dispatch(result: Dispatch) -> dict[str, Any]:
     names = "method status expected_cost cost_ci95 lower_bound gap scenarios exact seconds"
     simulated = "mean ci95 paths unserved_kwh discomfort_degree_hours penalty penalty_per_kwh"
-    return {name: getattr(result, name) for name in names.split()} | {
-        "simulated": _fields(result.simulated, simulated),
+    return fields_of(result, names) | {
+        "simulated": result.simulated and fields_of(result.simulated, simulated),
         "risk": result.risk and _risk(result),
         "costs": result.plan.costs,
         "utility_lost": result.utility_lost,
@@ -40,13 +43,14 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
 
 def comparison(result: Comparison) -> dict[str, Any]:
     values = ("value_of_stochastic_solution", "value_of_perfect_information")
+    written = result.markov_as_written
     return {
         "days": len(next(iter(result.strategies.values())).day_costs),
         "source": result.source or None,
         "strategies": result._rows(),
         "best": result.best,
         **{name: (value := getattr(result, name)) and value._asdict() for name in values},
-        "markov_as_written": _fields(result.markov_as_written, "mean ci95 std ape"),
+        "markov_as_written": written and fields_of(written, "mean ci95 std ape"),
         "left_out": result.left_out,
     }
 
@@ -83,8 +87,23 @@ def fit(result: WeatherFit) -> dict[str, Any]:
     }
 
 
-def _fields(record: object, names: str) -> dict[str, Any] | None:
-    return None if record is None else {name: getattr(record, name) for name in names.split()}
+def backtest(result: Backtest) -> dict[str, Any]:
+    return {
+        "history_days": result.settings.history_days,
+        "days": len(next(iter(result.runs.values())).day_costs),
+        "runs": result._rows(),
+        "correlations": result.correlations(),
+    }
+
+
+def forecast(result: ForecastScores) -> dict[str, Any]:
+    ahead = {name: own.next_day.tolist() for name, own in result.forecasters.items()}
+    return {
+        "days": len(result.actual),
+        "step_minutes": result.step_minutes,
+        "forecasters": [row | {"next_day": ahead[row["name"]]} for row in result._rows()],
+        "best": result.best,
+    }
 
 
 def _final_prices(result: Dispatch) -> dict[str, Any] | None:

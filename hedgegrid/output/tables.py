@@ -47,36 +47,32 @@ def sheets_of(result: object) -> Iterator[Sheet]:
 @sheets_of.register
 def _dispatch(result: Dispatch) -> Iterator[Sheet]:
     plan, step_hours = result.plan, result.case.horizon.step_hours
-    summary = {
-        **_fields(result, "method", "status", "expected_cost", "cost_ci95", "lower_bound", "gap"),
-        **_fields(result, "scenarios", "exact", "seconds"),
-        **_fields(plan, "co2_kg", "unserved_kwh", "discomfort_degree_hours"),
-        "utility_lost": result.utility_lost,
-    }
+    names = "method status expected_cost cost_ci95 lower_bound gap scenarios exact seconds"
+    summary = fields_of(result, names)
+    summary |= fields_of(plan, "co2_kg unserved_kwh discomfort_degree_hours")
+    summary["utility_lost"] = result.utility_lost
+    steps = _by_step(result.case.horizon, plan)
     if plan.money is not None:
         summary["money"] = plan.money
     if response := result.demand_response:
         summary |= _spread({"demand_response": vars(response)})
     if prices := result.final_prices:
-        summary |= _spread({"final_prices": _fields(prices, "settled", "residual", "rounds")})
+        summary |= _spread({"final_prices": fields_of(prices, "settled residual rounds")})
+        steps |= {f"{name}.price_per_kwh": own for name, own in prices.price_per_kwh.items()}
     if result.risk:
-        summary |= {f"risk_{name}": value for name, value in vars(result.risk).items()}
+        summary |= _spread({"risk": vars(result.risk)})
     if days := result.simulated:
-        simulated = _fields(days, "mean", "ci95", "paths", "unserved_kwh", "penalty")
-        simulated |= _fields(days, "discomfort_degree_hours")
-        summary |= {f"simulated_{name}": value for name, value in simulated.items()}
-    yield _steps(result)
+        names = "mean ci95 paths unserved_kwh penalty discomfort_degree_hours"
+        summary |= _spread({"simulated": fields_of(days, names)})
+    yield _columns("steps", **steps)
     yield _records("summary", [summary])
     yield Sheet("costs", ("device", "kind", "cost"), _flat(plan.costs))
-    yield Sheet(
-        "expected_flows",
-        ("step", "start_hours", "device", "carrier", "flow_kw"),
-        (
-            (step, step * step_hours, device, carrier, mean_kw)
-            for device, carrier, flow_kw in _flat(plan.flows_kw)
-            for step, mean_kw in enumerate(plan.graph.mean(flow_kw).tolist())
-        ),
+    flows = (
+        (step, step * step_hours, device, carrier, mean_kw)
+        for device, carrier, flow_kw in _flat(plan.flows_kw)
+        for step, mean_kw in enumerate(plan.graph.mean(flow_kw).tolist())
     )
+    yield Sheet("expected_flows", ("step", "start_hours", "device", "carrier", "flow_kw"), flows)
     yield from _nodes(plan)
     if result.history:
         rows = ((n, *iteration) for n, iteration in enumerate(result.history))
@@ -87,20 +83,11 @@ def _dispatch(result: Dispatch) -> Iterator[Sheet]:
         )
 
 
-def _steps(result: Dispatch) -> Sheet:
-    columns = _by_step(result.case.horizon, result.plan)
-    if prices := result.final_prices:
-        columns |= {f"{name}.price_per_kwh": own for name, own in prices.price_per_kwh.items()}
-    return _columns("steps", **columns)
-
-
 def _by_step(horizon: Horizon, plan: Plan) -> dict[str, Any]:
     """A plan's means over the weather. It covers the horizon's last steps, if not all."""
     steps = range(horizon.steps - plan.graph.steps, horizon.steps)
-    columns: dict[str, Any] = {
-        "step": steps,
-        "start_hours": [t * horizon.step_hours for t in steps],
-    }
+    hours = [step * horizon.step_hours for step in steps]
+    columns: dict[str, Any] = {"step": steps, "start_hours": hours}
     if horizon.start:
         columns["time"] = horizon._times()[steps.start :].tolist()
     for book, ending in ((plan.flows_kw, "_flow_kw"), (plan.decisions, "")):
@@ -117,7 +104,7 @@ def _nodes(plan: Plan) -> Iterator[Sheet]:
         for device, item, values in _flat(book):
             yield from zip(nodes, steps, repeat(device), repeat(item), values.tolist())
 
-    yield _columns("nodes", node=nodes, **_fields(graph, "step", "state", "level", "probability"))
+    yield _columns("nodes", node=nodes, **fields_of(graph, "step state level probability"))
     yield _columns(
         "edges", parent=graph.parent, child=graph.child, probability=graph.edge_probability
     )
@@ -129,15 +116,12 @@ def _nodes(plan: Plan) -> Iterator[Sheet]:
 @sheets_of.register
 def _comparison(result: Comparison) -> Iterator[Sheet]:
     yield _records("strategies", result._rows())
-    yield Sheet(
-        "days",
-        ("strategy", "day", "cost", "luck"),
-        (
-            (name, result.dates[day] if result.dates else day, cost, luck)
-            for name, own in result.strategies.items()
-            for day, (cost, luck) in enumerate(zip(own.day_costs, own.day_luck, strict=True))
-        ),
+    days = (
+        (name, result.dates[day] if result.dates else day, cost, luck)
+        for name, own in result.strategies.items()
+        for day, (cost, luck) in enumerate(zip(own.day_costs, own.day_luck, strict=True))
     )
+    yield Sheet("days", ("strategy", "day", "cost", "luck"), days)
 
 
 @sheets_of.register
@@ -145,16 +129,12 @@ def _ranking(result: Ranking) -> Iterator[Sheet]:
     baselines = result._baselines()
     every: list[tuple[object, Appraisal]] = [*enumerate(result.designs, 1), *baselines.items()]
     yield _frame("designs", result.table().reset_index())
-    yield Sheet(
-        "design_costs",
-        ("design", "device", "kind", "present_cost"),
-        ((label, *cost) for label, design in every for cost in _flat(design.costs)),
-    )
+    costs = ((label, *cost) for label, design in every for cost in _flat(design.costs))
+    yield Sheet("design_costs", ("design", "device", "kind", "present_cost"), costs)
     yield _frame("cash_flow", result.best.cash_flow().reset_index())
     if baselines:
-        yield _records(
-            "baselines", [{"baseline": n, **figures_of(d)} for n, d in baselines.items()]
-        )
+        figures = [{"baseline": name, **figures_of(own)} for name, own in baselines.items()]
+        yield _records("baselines", figures)
     if result.left_out:
         left_out = [{**d.sizes, "why": d.why, "reason": d.reason} for d in result.left_out]
         yield _records("left_out", left_out)
@@ -171,26 +151,20 @@ def _sweep(result: Sweep) -> Iterator[Sheet]:
 def _chain(fit: WeatherFit) -> Iterator[Sheet]:
     weather, states = fit.weather, range(len(fit.weather.levels))
     yield _columns("states", state=states, level=weather.levels, initial=weather.initial)
-    yield Sheet(
-        "transitions",
-        ("from_state", "to_state", "probability", "count"),
-        ((i, j, weather.transitions[i][j], fit.counts[i, j]) for i in states for j in states),
-    )
-    scores = [_fields(s, "states", "chain", "persistence", "independent") for s in fit.scores]
+    moves = ((i, j, weather.transitions[i][j], fit.counts[i, j]) for i in states for j in states)
+    yield Sheet("transitions", ("from_state", "to_state", "probability", "count"), moves)
+    scores = [fields_of(s, "states chain persistence independent") for s in fit.scores]
     yield _records("scores", scores)
     figures = {name: value for name, value in vars(fit).items() if isinstance(value, int | float)}
-    yield _records("fit", [{**_fields(weather, "source", "months"), **figures}])
+    yield _records("fit", [{**fields_of(weather, "source months"), **figures}])
 
 
 @sheets_of.register
 def _backtest(result: Backtest) -> Iterator[Sheet]:
     runs = result.runs.items()
     yield _frame("runs", result.table().reset_index())
-    yield Sheet(
-        "costs",
-        ("run", "device", "kind", "cost"),
-        ((name, *cost) for name, run in runs for cost in _flat(run.plan.costs)),
-    )
+    costs = ((name, *cost) for name, run in runs for cost in _flat(run.plan.costs))
+    yield Sheet("costs", ("run", "device", "kind", "cost"), costs)
     days = {
         name: {"day": range(len(run.day_costs)), "cost": run.day_costs}
         | _spread({"rmse": run.day_rmse}, ".")
@@ -204,15 +178,12 @@ def _backtest(result: Backtest) -> Iterator[Sheet]:
 @sheets_of.register
 def _forecasts(result: ForecastScores) -> Iterator[Sheet]:
     yield _records("scores", result._rows())
-    yield Sheet(
-        "forecasts",
-        ("forecaster", "day", "step", "forecast", "actual"),
-        (
-            (name, day, step, float(forecast), float(result.actual[day, step]))
-            for name, own in result.forecasters.items()
-            for (day, step), forecast in np.ndenumerate(own.forecasts)
-        ),
+    forecasts = (
+        (name, day, step, float(forecast), float(result.actual[day, step]))
+        for name, own in result.forecasters.items()
+        for (day, step), forecast in np.ndenumerate(own.forecasts)
     )
+    yield Sheet("forecasts", ("forecaster", "day", "step", "forecast", "actual"), forecasts)
     ahead = {name: own.next_day for name, own in result.forecasters.items()}
     yield _columns("next_day", step=range(result.actual.shape[1]), **ahead)
 
@@ -223,8 +194,8 @@ def _bill(result: Bill) -> Iterator[Sheet]:
     yield _records("summary", [{k: v for k, v in vars(result).items() if k != "months"}])
 
 
-def _fields(record: object, *names: str) -> dict[str, Any]:
-    return {name: getattr(record, name) for name in names}
+def fields_of(record: object, names: str) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names.split()}
 
 
 def _flat(book: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, str, Any]]:

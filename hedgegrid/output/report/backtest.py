@@ -48,9 +48,8 @@ def _answer(result: Backtest) -> list[str]:
         f"It costs {money(run.cost)} over {len(run.day_costs):,} days."
     ]
     if saving:
-        lines.append(
-            f"It pays {abs(saving):.1%} {'less' if saving > 0 else 'more'} than the baseline."
-        )
+        way = "less" if saving > 0 else "more"
+        lines.append(f"It pays {abs(saving):.1%} {way} than the baseline.")
     if is_real and extra is not None:
         way = "less" if extra >= 0 else "more"
         lines.append(f"With perfect forecasts it would cost {money(abs(extra), run.cost)} {way}.")

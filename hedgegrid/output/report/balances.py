@@ -1,7 +1,6 @@
 """Each carrier's balance, against its price."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +18,6 @@ from stochastic.model.plan import Plan
 from stochastic.site.totals import noise_kw
 
 _MOST_SOURCES = 4
-
-
-class _Price(NamedTuple):
-    key: Key
-    per_kwh: Floats
 
 
 def charts(case: Case, plan: Plan) -> Iterator[Chart]:
@@ -73,7 +67,7 @@ def chart(case: Case, plan: Plan, carrier: str) -> Chart:
 
     is_certain, prices = len(plan.graph.step) == plan.graph.steps, [*_prices(case, carrier, colour)]
     note = f"{'Supply' if is_certain else 'Mean supply'} is above the line, and use below."
-    if any(np.ptp(price.per_kwh) for price in prices):
+    if any(np.ptp(per_kwh) for _, per_kwh in prices):
         axes, strip = drawing.axes_with_strip(time.label, "Power (kW)", "Price\nper kWh")
         for key, per_kwh in prices:
             time.line(strip, per_kwh[first:], key)
@@ -81,9 +75,8 @@ def chart(case: Case, plan: Plan, carrier: str) -> Chart:
         strip.margins(y=0.15)
     else:
         axes = drawing.axes(time.label, "Power (kW)")
-        note += "".join(
-            f" The {key.label} is {trimmed(p[0], digits=4)} per kWh." for key, p in prices
-        )
+        for key, per_kwh in prices:
+            note += f" The {key.label} is {trimmed(per_kwh[0], digits=4)} per kWh."
     for side in (fed_kw, drawn_kw):
         # The steadiest lie next to the axis, where the others do not distort them.
         time.pile(axes, dict(sorted(side.items(), key=lambda item: _unrest(item[1]))), colour)
@@ -101,16 +94,16 @@ def _is_link(case: Case, carrier: str) -> bool:
     return carrier == MAINS or any(carrier in device._supplies() for device in pipes)
 
 
-def _prices(case: Case, carrier: str, colour: Mapping[str, str]) -> Iterator[_Price]:
+def _prices(case: Case, carrier: str, colour: Mapping[str, str]) -> Iterator[tuple[Key, Floats]]:
     for name, grid in case.devices.items():
         if isinstance(grid, Grid) and (
             grid.carrier == carrier or (carrier == ELECTRICITY and is_utility(grid))
         ):
             buy, sell = grid._prices(case.horizon)
             if grid.max_buy_kw != 0:
-                yield _Price(Key(f"buying price of {name}", colour[name], "line"), buy)
+                yield Key(f"buying price of {name}", colour[name], "line"), buy
             if grid._sells and grid.max_sell_kw != 0:
-                yield _Price(Key(f"selling price of {name}", colour[name], "dashed"), sell)
+                yield Key(f"selling price of {name}", colour[name], "dashed"), sell
 
 
 def _unrest(values: Floats) -> float:

@@ -54,10 +54,9 @@ def _blocks(bill: Bill) -> Iterator[Block]:
 
 
 def _by_month(bill: Bill, label: str) -> Axes:
-    axes, months = drawing.axes("Month", label), list(bill.months)
-    every = -(-len(months) // _MOST_TICKS)
-    axes.set_xticks(range(0, len(months), every), months[::every])
-    axes.set_xlim(-1, len(months))
+    axes = drawing.axes("Month", label)
+    drawing.mark(axes.xaxis, list(bill.months), _MOST_TICKS)
+    axes.set_xlim(-1, len(bill.months))
     return axes
 
 

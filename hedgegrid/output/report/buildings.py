@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.fans import fan
 from hedgegrid.output.report.page import Block, Chart, Key, Table
 from hedgegrid.output.report.timeline import Timeline
 from hedgegrid.output.text.formats import number, quantity
@@ -41,7 +40,7 @@ def _temperature(result: Dispatch, name: str, dynamics: Dynamics, node: int) -> 
     strip.margins(y=0.15)
 
     node_c, start_c = plan.decisions[name][f"{part}_c"], float(dynamics.initial_c[node])
-    legend = fan(axes, time, plan.graph, node_c, colour, start=start_c)
+    legend = time.fan(axes, plan.graph, node_c, colour, start=start_c)
     limits_c = dynamics.limits_c[:, :, node]
     shown_c = np.concatenate([node_c, [start_c], limits_c[np.isfinite(limits_c)]])
     margin_k = max(0.1 * np.ptp(shown_c), 0.25)

@@ -1,12 +1,18 @@
 """Which section each result gets, and what is made of it: a page, a notebook's cell, figures."""
 
+import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from functools import singledispatch
 from importlib.metadata import version
 from itertools import islice
+from typing import Any
 
 import jinja2
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from hedgegrid.output.report import (
     backtest,
@@ -20,9 +26,16 @@ from hedgegrid.output.report import (
     second_plan,
     sweep,
 )
-from hedgegrid.output.report.page import Chart, Section
-from hedgegrid.output.report.standalone import standalone
+from hedgegrid.output.report.page import Chart, Key, Section
 from hedgegrid.results.dispatch import Dispatch
+
+_WIDTH_INCHES, _WIDTH_LETTERS = 6.4, 75
+_SHAPES: dict[str, dict[str, Any]] = {
+    "line": {},
+    "dashed": {"ls": "--"},
+    "dot": {"ls": "", "marker": "o", "ms": 4},
+    "ring": {"ls": "", "marker": "o", "mfc": "none"},
+}
 
 
 @singledispatch
@@ -57,7 +70,7 @@ def glimpse(result: object) -> str:
 def figures(result: object) -> dict[str, Figure]:
     with drawing.style():
         charts = (block for block in _section(result).blocks if isinstance(block, Chart))
-        return {chart.title: standalone(chart) for chart in charts}
+        return {chart.title: _standalone(chart) for chart in charts}
 
 
 def _sections(results: Sequence[object]) -> Iterator[Section]:
@@ -69,6 +82,33 @@ def _sections(results: Sequence[object]) -> Iterator[Section]:
                 continue
             shown = result
         yield _section(result)
+
+
+def _standalone(chart: Chart) -> Figure:
+    """With the page's words drawn in. They are set as plain text, so that `$x$` is no formula."""
+    figure = drawing.root(chart.axes)
+    figure.suptitle(textwrap.fill(chart.title, 60), parse_math=False)
+    for axis, label in ((chart.axes.xaxis, chart.x_label), (chart.axes.yaxis, chart.y_label)):
+        if label:
+            axis.set_label_text(textwrap.fill(label, 50), parse_math=False)
+    rows = 0
+    if keys := chart.legend:
+        columns = max(_WIDTH_LETTERS // (max(len(key.label) for key in keys) + 7), 1)
+        rows = math.ceil(len(keys) / columns)
+        handles = [_handle(key) for key in keys]
+        legend = figure.legend(
+            handles, [" "] * len(keys), loc="outside lower center", ncols=columns, frameon=False
+        )
+        for text, key in zip(legend.get_texts(), keys, strict=True):
+            text.set(text=textwrap.fill(key.label, _WIDTH_LETTERS), parse_math=False)
+    figure.set_size_inches(_WIDTH_INCHES, figure.get_figheight() + 0.8 + 0.22 * rows)
+    return figure
+
+
+def _handle(key: Key) -> Artist:
+    if key.shape == "area":
+        return Patch(color=key.colour, lw=0)
+    return Line2D([], [], color=key.colour, **_SHAPES[key.shape])
 
 
 def _template(name: str) -> jinja2.Template:

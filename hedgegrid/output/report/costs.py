@@ -30,17 +30,12 @@ def breakdown(
         for name, kind, cost in items
         if abs(cost) > 1e-9 * largest and not prints_as_zero(largest)
     ]
-    return Table(
-        title,
-        rows or [{"Device": "none", "Cost": money(0)}],
-        note,
-        text=("Device", "Kind"),
-        total={"Device": "Total", "Cost": money(total, largest)},
-        wide=False,
-    )
+    rows = rows or [{"Device": "none", "Cost": money(0)}]
+    last = {"Device": "Total", "Cost": money(total, largest)}
+    return Table(title, rows, note, text=("Device", "Kind"), total=last, wide=False)
 
 
-def distribution(title: str, plans: Sequence[tuple[Key, Simulation]], unit: str) -> Chart:
+def distribution(plans: Sequence[tuple[Key, Simulation]], unit: str) -> Chart:
     """Histograms of day costs on the same bins. The last bin pools the most expensive days."""
     every = np.concatenate([days.day_costs for _, days in plans])
     least, most = every.min(), every.max()
@@ -58,7 +53,7 @@ def distribution(title: str, plans: Sequence[tuple[Key, Simulation]], unit: str)
         axes.stairs(100 * counts / days.paths, edges, color=key.colour)
         axes.axvline(days.mean, color=key.colour, ls="--", lw=1.2)
     axes.locator_params("x", nbins=5)
-    note = "A dashed line is the mean." + (
-        f" The last bar holds every dearer day, up to {money(most)}." if most > edges[-1] else ""
-    )
-    return Chart(title, axes, [key for key, _ in plans], note)
+    note = "A dashed line is the mean."
+    if most > edges[-1]:
+        note += f" The last bar holds every dearer day, up to {money(most)}."
+    return Chart("Simulated days", axes, [key for key, _ in plans], note)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
-from matplotlib.axis import Axis
 from matplotlib.colors import PowerNorm
 
 from design.economics.appraisal import Appraisal
@@ -89,8 +88,8 @@ def _map(result: Ranking, across: str, up: str) -> Chart:
     )
     axes.figure.colorbar(cells, label="Cost over the best (%)").outline.set(visible=False)
     axes.grid(visible=False)
-    _mark(axes.xaxis, columns)
-    _mark(axes.yaxis, rows)
+    for axis, values in ((axes.xaxis, columns), (axes.yaxis, rows)):
+        drawing.mark(axis, [size(value) for value in values], _MOST_TICKS, fontsize=8)
     if max(cost.shape) <= _MOST_NUMBERED:
         for row, column in np.argwhere(np.isfinite(percent)):
             over = percent[row, column]
@@ -104,11 +103,6 @@ def _map(result: Ranking, across: str, up: str) -> Chart:
     note += " A blank one has none that was ranked." * bool(np.isnan(cost).any())
     title = f"Cost over {across} and {up}"
     return Chart(title, axes, [_BEST], note, name_with_unit(across), name_with_unit(up))
-
-
-def _mark(axis: Axis, values: Sequence[float]) -> None:
-    marked = range(0, len(values), -(-len(values) // _MOST_TICKS))
-    axis.set_ticks(marked, [size(values[index]) for index in marked], fontsize=8)
 
 
 def _curve(result: Ranking, key: str) -> Chart:

@@ -84,25 +84,22 @@ def _blocks(result: Dispatch) -> Iterator[Block]:
         yield _bounds(result)
     if days := result.simulated:
         yield _days(result, days)
-    yield costs.breakdown(
-        "Expected cost",
-        plan.costs,
-        colours.of_devices(result.case.devices),
-        f"The plan emits {quantity(plan.co2_kg)} kg of CO₂. " * bool(plan.co2_kg)
-        + f"It leaves {unserved(plan.unserved_kwh, result.case)} kWh unserved.",
-    )
+    note = f"The plan emits {quantity(plan.co2_kg)} kg of CO₂. " * bool(plan.co2_kg)
+    note += f"It leaves {unserved(plan.unserved_kwh, result.case)} kWh unserved."
+    colour = colours.of_devices(result.case.devices)
+    yield costs.breakdown("Expected cost", plan.costs, colour, note)
 
 
 def _days(result: Dispatch, days: Simulation) -> Chart:
-    legend = [Key(f"{days.paths:,} days from the full chain", colours.FIRST)]
-    chart = costs.distribution("Simulated days", [(legend[0], days)], unit_of_cost(result.case))
-    if result.risk:
-        level = result.settings.risk_level
-        cvar = days.cvar(level)
-        chart.axes.axvline(cvar, color=colours.SECOND)
-        label = f"mean of the dearest {100 * (1 - level):.4g}% (CVaR): {money(cvar)}"
-        legend.append(Key(label, colours.SECOND, "line"))
-    return replace(chart, legend=legend)
+    key = Key(f"{days.paths:,} days from the full chain", colours.FIRST)
+    chart = costs.distribution([(key, days)], unit_of_cost(result.case))
+    if not result.risk:
+        return chart
+    level = result.settings.risk_level
+    cvar = days.cvar(level)
+    chart.axes.axvline(cvar, color=colours.SECOND)
+    label = f"mean of the dearest {100 * (1 - level):.4g}% (CVaR): {money(cvar)}"
+    return replace(chart, legend=[key, Key(label, colours.SECOND, "line")])
 
 
 def _bounds(result: Dispatch) -> Chart:

@@ -2,12 +2,14 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
@@ -86,6 +88,12 @@ def axes_with_strip(x_label: str, y_label: str, strip_label: str) -> tuple[Axes,
     _labelled(strip, "", "").set_ylabel(strip_label, fontsize=8)
     strip.tick_params(labelsize=8)
     return _labelled(main, x_label, y_label), strip
+
+
+def mark(axis: Axis, labels: Sequence[str], most: int, **font: float) -> None:
+    """Label the places 0, 1, 2 and so on, skipping evenly if there are too many."""
+    every = math.ceil(len(labels) / most)
+    axis.set_ticks(range(0, len(labels), every), labels[::every], minor=False, **font)
 
 
 def whole_numbers() -> MaxNLocator:

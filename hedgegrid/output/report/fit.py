@@ -38,9 +38,8 @@ def matrix(weather: Weather) -> Chart:
     axes = drawing.axes("To (share of clear sky)", "From (share of clear sky)")
     cells = axes.imshow(percent, "Blues", vmin=0, vmax=100, aspect="auto", interpolation="none")
     axes.figure.colorbar(cells, label="Probability (%)").outline.set(visible=False)
-    marked = range(0, states, -(-states // _MOST_LABELS))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_ticks(marked, [f"{weather.levels[i]:.2f}" for i in marked], fontsize=8)
+        drawing.mark(axis, [f"{level:.2f}" for level in weather.levels], _MOST_LABELS, fontsize=8)
     axes.grid(visible=False)
     if states <= _MOST_LABELS:
         for row, column in np.argwhere(percent > 0.5):
@@ -53,13 +52,10 @@ def matrix(weather: Weather) -> Chart:
 
 def _quality(fit: WeatherFit) -> Chart:
     axes = drawing.axes("Source", "Irradiation (kWh/m² a day)")
-    figures = {
-        "the file": (fit.observed_mean_kwh_per_m2, fit.observed_std_kwh_per_m2),
-        "the chain": (fit.modelled_mean_kwh_per_m2, fit.modelled_std_kwh_per_m2),
-    }
-    means, deviations = zip(*figures.values(), strict=True)
-    shades = colours.FAINT, colours.FIRST
-    axes.bar(range(2), means, 0.5, yerr=deviations, color=shades, capsize=6, tick_label=[*figures])
+    means = fit.observed_mean_kwh_per_m2, fit.modelled_mean_kwh_per_m2
+    deviations = fit.observed_std_kwh_per_m2, fit.modelled_std_kwh_per_m2
+    names, shades = ("the file", "the chain"), (colours.FAINT, colours.FIRST)
+    axes.bar(range(2), means, 0.5, yerr=deviations, color=shades, capsize=6, tick_label=names)
     axes.set_xlim(-0.7, 1.7)
     note = "The mean day, and one standard deviation either side."
     return Chart("The fit", axes, note=note)

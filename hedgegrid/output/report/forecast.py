@@ -16,12 +16,11 @@ _UNIT = "unit of the series"
 def section(result: ForecastScores) -> Section:
     rmse, naive = (result.forecasters[name].rmse for name in (result.best, "naive"))
     gain = f"That is {1 - rmse / naive:.1%} less than naive's." if rmse < naive else ""
+    answer = f"The best forecaster is {result.best}, with an error (RMSE) of {rmse:,.4g}. {gain}"
     return Section(
         title="Forecasts a day ahead",
         site="",
-        answer=[
-            f"The best forecaster is {result.best}, with an error (RMSE) of {rmse:,.4g}. {gain}"
-        ],
+        answer=[answer],
         about=(
             f"The last {len(result.actual):,} days of {result.source or 'the series'}, "
             "each forecast from the days before it alone."

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 
 from design.case.seasons import site_of
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.fans import fan
 from hedgegrid.output.report.page import Block, Chart, Key, Table
 from hedgegrid.output.report.timeline import Timeline
 from hedgegrid.output.text.formats import money, number, quantity, unserved
@@ -38,13 +37,8 @@ def blocks(result: Dispatch) -> Iterator[Block]:
         yield _service(result, name, loads[name])
     if loads:
         rows = [_row(result, name, load) for name, load in loads.items()]
-        yield Table(
-            "Demanded and served",
-            rows,
-            "Means over the weather.",
-            text=("Load",),
-            wide=bool(result.demand_response),
-        )
+        note, wide = "Means over the weather.", bool(result.demand_response)
+        yield Table("Demanded and served", rows, note, text=("Load",), wide=wide)
 
 
 def _gives_way(result: Dispatch, name: str, load: Load) -> bool:
@@ -59,11 +53,9 @@ def _service(result: Dispatch, name: str, load: Load) -> Chart:
     prices, note = [], ""
     if isinstance(load, ElasticLoad) and load.price is not None:
         axes, strip = drawing.axes_with_strip(time.label, "Power (kW)", "Price\nper kWh")
-        kind = (
-            "final" if result.final_prices and name in result.final_prices.price_per_kwh else "its"
-        )
+        is_final = result.final_prices and name in result.final_prices.price_per_kwh
         prices = [
-            Key(f"{kind} price", colours.SECOND, "line"),
+            Key("final price" if is_final else "its price", colours.SECOND, "line"),
             Key("reference price", colours.SECOND, "dashed"),
         ]
         for key, price in zip(prices, (load.price, load.reference_price), strict=True):
@@ -74,7 +66,7 @@ def _service(result: Dispatch, name: str, load: Load) -> Chart:
         axes = drawing.axes(time.label, "Power (kW)")
 
     served_kw, asked = -plan.flows_kw[name][load.carrier], Key("demanded", colours.INK, "dashed")
-    legend = [*fan(axes, time, plan.graph, served_kw, colour, label="served"), asked, *prices]
+    legend = [*time.fan(axes, plan.graph, served_kw, colour, label="served"), asked, *prices]
     time.line(axes, _by_step(result, load.demand_kw), asked)
     axes.set_ylim(bottom=0)
     if isinstance(load, FlexibleLoad):
@@ -115,10 +107,9 @@ def _row(result: Dispatch, name: str, load: Load) -> dict[str, str]:
 
 
 def _unserved_kwh(result: Dispatch, name: str) -> float:
-    unserved_kw = result.plan.decisions.get(name, {}).get("unserved_kw", 0.0)
-    return (
-        float((result.plan.graph.probability * unserved_kw).sum()) * result.case.horizon.step_hours
-    )
+    plan, hours = result.plan, result.case.horizon.step_hours
+    unserved_kw = plan.decisions.get(name, {}).get("unserved_kw", 0.0)
+    return float((plan.graph.probability * unserved_kw).sum()) * hours
 
 
 def _by_step(result: Dispatch, series: Series) -> Floats:

@@ -137,13 +137,9 @@ def _left_out(result: Ranking) -> Table:
         {"Sizes": describe(d.sizes), "Why": d.why.replace("_", " "), "Reason": d.reason}
         for d in result.left_out[:_MOST_ROWS]
     ]
-    return Table(
-        "Left out: " + ", ".join(f"{count:,} {why}" for why, count in counts.items()),
-        rows,
-        "The export has them all." * (len(result.left_out) > _MOST_ROWS),
-        text=("Sizes", "Why", "Reason"),
-        folded=len(rows) > _LEADERS,
-    )
+    title = "Left out: " + ", ".join(f"{count:,} {why}" for why, count in counts.items())
+    note = "The export has them all." * (len(result.left_out) > _MOST_ROWS)
+    return Table(title, rows, note, text=("Sizes", "Why", "Reason"), folded=len(rows) > _LEADERS)
 
 
 def _by_kind(designs: Mapping[str, Appraisal], colour: Mapping[str, str]) -> Chart:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from design.case.sizes import describe
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Chart, Key, Section, Table
 from hedgegrid.output.text.formats import name_with_unit, number, size, swept_money, unit_of_cost
+from hedgegrid.output.text.sweep import best_design
 from hedgegrid.results.sweep import Sweep, SweepPoint
 
 _MOST_OPEN_ROWS = 40
@@ -42,7 +42,7 @@ def _answer(result: Sweep) -> list[str]:
         more = f", and at {len(changes) - 3:,} more points" * (len(changes) > 3)
         lines.append(f"The best design changes at {'; '.join(changes[:3])}{more}.")
     elif result.of_designs and solved:
-        lines.append(f"The best design at the cheapest point is {_winner(solved[0])}.")
+        lines.append(f"The best design at the cheapest point is {best_design(result, solved[0])}.")
     if failed := len(points) - len(solved):
         lines.append(f"There is no answer at {failed:,} of the {len(points):,} points.")
     return lines
@@ -60,7 +60,7 @@ def _table(result: Sweep) -> Table:
             "Utility lost": swept_money(point.utility_lost or None, result),
             "Load factor": number(point.load_factor if reshapes else None, ".2%"),
             "Status": point.status,
-            "Best design": _winner(point) if result.of_designs and point.cost is not None else "",
+            "Best design": best_design(result, point),
             "Note": "the winner changes" if point.winner_changes else point.reason,
         }
         for point in result.points
@@ -91,9 +91,8 @@ def _chart(result: Sweep, key: str) -> Chart:
     axes.margins(0.08)
     if any(point.winner_changes for point in result.points):
         legend.append(Key("the winner changes", colours.INK, "ring"))
-    note = f"The first {len(colours.LINES)} of {len(lines):,} lines." * (
-        len(lines) > len(colours.LINES)
-    )
+    most = len(colours.LINES)
+    note = f"The first {most} of {len(lines):,} lines." * (len(lines) > most)
     return Chart(f"Cost against {key}", axes, legend, note, x_label)
 
 
@@ -113,10 +112,6 @@ def _cost_name(result: Sweep) -> str:
 
 def _where(point: SweepPoint, but: str = "") -> str:
     return ", ".join(f"{k} = {_shown(value)}" for k, value in point.values.items() if k != but)
-
-
-def _winner(point: SweepPoint) -> str:
-    return ", ".join(filter(None, (describe(point.sizes), point.connection)))
 
 
 def _shown(value: Any) -> str:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from hedgegrid.output.report import colours
 from hedgegrid.output.report.page import Key
 from markov.arrays import Bools, Floats, Ints
 from markov.graph import Graph
@@ -59,8 +61,7 @@ class Timeline:
 
     def line(self, axes: Axes, by_step: Floats, key: Key) -> None:
         look = {"ls": "--", "lw": 1.0, "zorder": 3} if key.shape == "dashed" else {"lw": 1.5}
-        means = self.mean(by_step)
-        axes.stairs(means, self.edges, baseline=None, color=key.colour, **look)
+        axes.stairs(self.mean(by_step), self.edges, baseline=None, color=key.colour, **look)
 
     def pile(self, axes: Axes, layers: Mapping[str, Floats], colour: Mapping[str, str]) -> None:
         """Areas, each on top of the one before."""
@@ -72,6 +73,41 @@ class Timeline:
                 base = top
         axes.use_sticky_edges = False
         self.frame(axes)
+
+    def fan(
+        self,
+        axes: Axes,
+        graph: Graph,
+        values: Floats,
+        colour: str,
+        *,
+        start: float | None = None,
+        label: str = "",
+    ) -> list[Key]:
+        """Values by node: their mean, and the bands that hold most days and all of them.
+
+        A state has a `start`, and is drawn at the steps' ends. A power has none.
+        """
+
+        def at_edges(by_span: Floats) -> Floats:
+            return np.append(by_span[0] if start is None else start, by_span)
+
+        is_certain, colour = len(graph.step) == graph.steps, colours.as_line(colour)
+        legend = [Key(label or ("planned" if is_certain else "mean"), colour, "line")]
+        bands = {"9 days in 10": (0.05, f"{colour}55"), "all scenarios": (0.0, f"{colour}26")}
+        if is_certain:
+            bands = {"range": bands["all scenarios"]}  # of the steps that are pooled
+        step: Literal["pre"] | None = "pre" if start is None else None
+        for name, (tail, shade) in bands.items():
+            low = at_edges(self.pooled(np.minimum, quantile(graph, values, tail)))
+            high = at_edges(self.pooled(np.maximum, quantile(graph, values, 1 - tail)))
+            if not np.allclose(low, high):  # on a lattice, a state cannot follow the weather
+                axes.fill_between(self.edges, low, high, step=step, color=shade, lw=0)
+                legend.append(Key(name, shade))
+        mean = at_edges(self.mean(graph.mean(values)))
+        axes.plot(self.edges, mean, color=colour, drawstyle="steps" if start is None else "default")
+        self.frame(axes)
+        return legend
 
     def frame(self, axes: Axes) -> None:
         axes.set_xlim(0, self.edges[-1])

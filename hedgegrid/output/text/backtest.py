@@ -45,10 +45,10 @@ def service_rows(result: Backtest) -> list[list[str]]:
 def error_rows(result: Backtest) -> list[list[str]]:
     runs = {name: run.rmse for name, run in result.runs.items() if run.rmse}
     series = list({name: None for rmse in runs.values() for name in rmse})
-    cells = {
-        name: [f"{own[s]:.4g}" if s in own else "" for s in series] for name, own in runs.items()
-    }
-    return [["", *series], *([name, *row] for name, row in cells.items())]
+    rows = [["", *series]]
+    for name, own in runs.items():
+        rows.append([name, *(f"{own[s]:.4g}" if s in own else "" for s in series)])
+    return rows
 
 
 def correlations(result: Backtest) -> list[str]:

@@ -37,10 +37,7 @@ def billed(bill: Bill, key: str, amount: float) -> str:
     """A cell of a bill's table, by the key of its column."""
     if key == "days":
         return f"{amount:,.1f}"
-    is_reading = key.endswith(("_kw", "_kwh"))
-    largest = max(abs(month[key if is_reading else "total"]) for month in bill.months.values())
-    return (
-        quantity(amount, largest, int(key.endswith("_kw")))
-        if is_reading
-        else figure(amount, largest)
-    )
+    if not key.endswith(("_kw", "_kwh")):
+        return figure(amount, max(abs(month["total"]) for month in bill.months.values()))
+    largest = max(abs(month[key]) for month in bill.months.values())
+    return quantity(amount, largest, int(key.endswith("_kw")))

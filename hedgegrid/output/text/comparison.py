@@ -14,11 +14,9 @@ def comparison_text(result: Comparison) -> str:
 
 def days_of(result: Comparison) -> str:
     count = len(next(iter(result.strategies.values())).day_costs)
-    return (
-        f"{count:,} recorded days of {result.source}"
-        if result.dates
-        else f"the same {count:,} simulated days"
-    )
+    if result.dates:
+        return f"{count:,} recorded days of {result.source}"
+    return f"the same {count:,} simulated days"
 
 
 def strategy_rows(result: Comparison) -> list[list[str]]:
@@ -51,15 +49,10 @@ def verdict(result: Comparison) -> list[str]:
     lines = [IN_KWH] * (result.case.operation.objective != "cost")
     usual = usual_cost(result)
     is_uncertain = len(result.case.weather.levels) > 1 or result.dates
+    hedging, knowing = result.value_of_stochastic_solution, result.value_of_perfect_information
     for value, sentence in (
-        (
-            result.value_of_stochastic_solution,
-            "Planning for uncertain weather, not the mean, saves",
-        ),
-        (
-            result.value_of_perfect_information,
-            "Knowing the weather beforehand would save a further",
-        ),
+        (hedging, "Planning for uncertain weather, not the mean, saves"),
+        (knowing, "Knowing the weather beforehand would save a further"),
     ):
         if value is not None and is_uncertain:
             saved = f"{money(value.mean, usual)} ± {money(value.ci95, usual)}"
@@ -67,9 +60,8 @@ def verdict(result: Comparison) -> list[str]:
     bound = result.strategies.get("sddp")
     if bound and bound.lower_bound is not None and not result.dates:
         policy = "day-ahead policy" if bound.commitment == "day_ahead" else "policy"
-        lines.append(
-            f"No {policy} can cost less than {money(bound.lower_bound, usual)} on average."
-        )
+        least = money(bound.lower_bound, usual)
+        lines.append(f"No {policy} can cost less than {least} on average.")
     return lines + _unequal_terms(result)
 
 

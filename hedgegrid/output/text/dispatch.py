@@ -1,8 +1,10 @@
-"""A dispatch as text, alone or beside a second plan of the same case."""
+"""A dispatch as text: alone, one step of it, or beside a second plan of the same case."""
 
 from hedgegrid.output.text.formats import gap_of, money, unserved
+from hedgegrid.results.action import Action
 from hedgegrid.results.comparison import ADAPTIVE, underpays
 from hedgegrid.results.dispatch import Dispatch
+from markov.arrays import Floats
 from stochastic.base.digits import prints_as_zero
 from stochastic.devices.grid import billed_grids
 from stochastic.simulation.result import half_width, paired
@@ -23,13 +25,30 @@ RAISE_THE_PENALTY = "bounds are of plans that miss nothing, so raise penalty_per
 def dispatch_text(result: Dispatch) -> str:
     title = f"{result.case.name or 'The site'}, by {result.method}: {result.status}"
     lines = [f"{title} in {result.seconds:.1f} s", *plan_lines(result)]
-    lines += [
-        f"Units on, {name}: "
-        + " ".join(f"{round(n, 1):g}" for n in result.plan.graph.mean(own["units_on"]))
-        for name, own in result.plan.decisions.items()
-        if "units_on" in own and result.case.horizon.steps <= 48
-    ]
+    if result.case.horizon.steps <= 48:
+        for name, units in units_on(result).items():
+            lines.append(f"Units on, {name}: " + " ".join(f"{round(n, 1):g}" for n in units))
     return "\n".join(lines + [f"Note: {note}" for note in cautions(result)])
+
+
+def action_text(result: Action) -> str:
+    lines = [f"In step {result.state.step - 1}:"]
+    for device, own in result.decisions.items():
+        # An idle device needs no line, but a level or a count of units always matters.
+        told = {k: v for k, v in own.items() if abs(v) >= 5e-4 or k in ("level_kwh", "units_on")}
+        if listed := ", ".join(f"{k} {round(v, 3):z,g}" for k, v in told.items()):
+            lines.append(f"  {device}: {listed}")
+    lines.append(f"The step costs {money(result.cost)}.")
+    if result.penalty:
+        penalty = money(result.penalty)
+        lines.append(f"Not every load, floor and balance can be met: {penalty} is penalty.")
+    return "\n".join(lines)
+
+
+def units_on(result: Dispatch) -> dict[str, Floats]:
+    """Each generator's expected number of running units, by step."""
+    mean, decisions = result.plan.graph.mean, result.plan.decisions
+    return {name: mean(own["units_on"]) for name, own in decisions.items() if "units_on" in own}
 
 
 def cautions(result: Dispatch) -> list[str]:
@@ -131,9 +150,8 @@ def beside(first: Dispatch, second: Dispatch) -> list[str]:
     promise = f"{planning(second.method).capitalize()} promises {money(second.expected_cost)}"
     if theirs is None:
         return [f"{promise}."]
-    lines = [
-        f"{promise}, and really costs {money(theirs.mean)} ± {money(theirs.ci95, theirs.mean)}."
-    ]
+    real = f"{money(theirs.mean)} ± {money(theirs.ci95, theirs.mean)}"
+    lines = [f"{promise}, and really costs {real}."]
     if ours and (ours.paths, first.settings.seed) == (theirs.paths, second.settings.seed):
         saved = (theirs.day_costs - theirs.day_luck) - (ours.day_costs - ours.day_luck)
         ci95 = half_width(saved, paired(theirs.stress, ours.stress))
@@ -151,8 +169,7 @@ def _unequal_plans(first: Dispatch, second: Dispatch) -> list[str]:
     terms = {
         plan.method == "rule" or plan.case.operation.commitment == "adaptive"
         for plan in (first, second)
-        if len(plan.case.weather.levels) > 1
-        and any("units_on" in own for own in plan.plan.decisions.values())
+        if len(plan.case.weather.levels) > 1 and units_on(plan)
     }
     if len(terms) > 1:
         return [

@@ -21,20 +21,19 @@ def fit_text(result: WeatherFit) -> str:
     ]
     observed = result.observed_mean_kwh_per_m2, result.observed_std_kwh_per_m2
     modelled = result.modelled_mean_kwh_per_m2, result.modelled_std_kwh_per_m2
-    return "\n".join(
-        [
-            weather.source,
-            f"Months {', '.join(map(str, weather.months))}: {result.days:,} days, {step}",
-            "",
-            "state  level  at dawn  stays  transitions",
-            *states,
-            "",
-            "Daily kWh/m2   mean    std",
-            "  file       {:6.2f} {:6.2f}".format(*observed),
-            "  chain      {:6.2f} {:6.2f}".format(*modelled),
-            "",
-            "Held-out log-likelihood per step, as a density of the index (higher is better)",
-            "states   chain  persistence  independent",
-            *scores,
-        ]
-    )
+    lines = [
+        weather.source,
+        f"Months {', '.join(map(str, weather.months))}: {result.days:,} days, {step}",
+        "",
+        "state  level  at dawn  stays  transitions",
+        *states,
+        "",
+        "Daily kWh/m2   mean    std",
+        "  file       {:6.2f} {:6.2f}".format(*observed),
+        "  chain      {:6.2f} {:6.2f}".format(*modelled),
+        "",
+        "Held-out log-likelihood per step, as a density of the index (higher is better)",
+        "states   chain  persistence  independent",
+        *scores,
+    ]
+    return "\n".join(lines)

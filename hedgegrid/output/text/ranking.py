@@ -28,19 +28,13 @@ def ranking_text(result: Ranking) -> str:
     rows += [row(str(place), design) for place, design in enumerate(shown, start=1)]
     rows += [row(name, design) for name, design in result._baselines().items()]
     title = f"{result.case.name or 'The site'}, run by {result.settings.method}"
-    lines = [
-        f"{title}: the best {len(shown)} of {len(result.designs):,} designs",
-        "",
-        table(rows),
-        "",
-    ]
-    lines += winner(result)
+    title += f": the best {len(shown)} of {len(result.designs):,} designs"
+    lines = [title, "", table(rows), "", *winner(result)]
     for why in ("infeasible", "unsolved", "ruled_out"):
         if left := [design for design in result.left_out if design.why == why]:
             lines.append(f"{why.replace('_', ' ').capitalize()}: {len(left):,} of the sizings.")
-            lines += [
-                f"  {describe(d.sizes)}: {d.reason}" for d in left[: 3 * (why != "ruled_out")]
-            ]
+            if why != "ruled_out":
+                lines += [f"  {describe(design.sizes)}: {design.reason}" for design in left[:3]]
     return "\n".join(lines + [f"Note: {note}" for note in result.notes])
 
 
@@ -55,15 +49,10 @@ def winner(result: Ranking) -> list[str]:
         f"{simulated * bool(best.simulated_cost)}.",
     ]
     if result.conventional:
-        payback, bought = best.payback_years, result.conventional.lifetime_cost
-        lines.append(
-            f"Buying everything from the grid costs {lifetime_money(bought, result)}. "
-            + (
-                "The design never pays back."
-                if payback is None
-                else f"Payback takes {payback:.1f} years."
-            )
-        )
+        bought = lifetime_money(result.conventional.lifetime_cost, result)
+        years = best.payback_years
+        pays = "The design never pays back" if years is None else f"Payback takes {years:.1f} years"
+        lines.append(f"Buying everything from the grid costs {bought}. {pays}.")
     return lines
 
 

@@ -2,7 +2,7 @@
 
 from design.case.sizes import describe
 from hedgegrid.output.text.formats import swept_money, table
-from hedgegrid.results.sweep import Sweep
+from hedgegrid.results.sweep import Sweep, SweepPoint
 
 
 def sweep_text(result: Sweep) -> str:
@@ -13,19 +13,23 @@ def sweep_text(result: Sweep) -> str:
     reshapes = len({round(p.load_factor, 6) for p in result.points if p.load_factor}) > 1
     for point in result.points:
         change = result._change(point)
-        best = f"{describe(point.sizes)}, {point.connection or ''}".rstrip(", ")
-        rows.append(
-            [
-                *map(str, point.values.values()),
-                swept_money(point.cost, result),
-                "" if change is None else f"{change:+.2%}",
-                swept_money(point.simulated_cost, result),
-                swept_money(point.utility_lost, result) * loses,
-                f"{point.load_factor:.2%}" if reshapes and point.load_factor else "",
-                point.status,
-                best if result.of_designs and point.cost is not None else "",
-                "<- the winner changes" * point.winner_changes,
-            ]
-        )
+        row = [
+            *map(str, point.values.values()),
+            swept_money(point.cost, result),
+            "" if change is None else f"{change:+.2%}",
+            swept_money(point.simulated_cost, result),
+            swept_money(point.utility_lost, result) * loses,
+            f"{point.load_factor:.2%}" if reshapes and point.load_factor else "",
+            point.status,
+            best_design(result, point),
+            "<- the winner changes" * point.winner_changes,
+        ]
+        rows.append(row)
     reasons = [f"{point.values}: {point.reason}" for point in result.points if point.reason]
     return "\n".join([table(rows), *reasons[:3]])
+
+
+def best_design(result: Sweep, point: SweepPoint) -> str:
+    if not result.of_designs or point.cost is None:
+        return ""
+    return ", ".join(filter(None, (describe(point.sizes), point.connection)))

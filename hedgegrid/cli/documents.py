@@ -1,11 +1,13 @@
-"""The commands `report` and `export`, which make pages and tables from archives."""
+"""The commands that write for other programs to read: `report`, `export` and `schema`."""
 
+import json
 from argparse import Namespace
 from pathlib import Path
 
 import hedgegrid
 from hedgegrid.cli.command import Answer, Command, check_suffix
 from hedgegrid.cli.options import add_output
+from hedgegrid.io.atomic import replacing
 from stochastic.runtime.communicator import world
 
 
@@ -17,6 +19,9 @@ def add_commands(command: Command) -> None:
     sub = command(export, "day.h5 -o tables", case=False)
     sub.add_argument("archive", metavar="ARCHIVE", type=Path)
     add_output(sub, "FOLDER", "(default: named after the archive)")
+
+    sub = command(schema, "-o case.schema.json", case=False)
+    add_output(sub, "FILE.json", "(default: print it)")
 
 
 def report(given: Namespace) -> Answer:
@@ -32,3 +37,20 @@ def export(given: Namespace) -> Answer:
     folder = given.output or given.archive.with_name(given.archive.stem + "-tables")
     paths = world().once(lambda: hedgegrid.export_tables(given.archive, folder))
     return "\n".join(f"Wrote {path}" for path in paths), {"files": list(map(str, paths))}
+
+
+def schema(given: Namespace) -> Answer:
+    """Give the JSON Schema of a case file, for completion in an editor."""
+    path, found = given.output, hedgegrid.case_schema()
+    text = json.dumps(found, indent=2)
+    if path is None:
+        return text, found
+    check_suffix(path, "a schema", ".json")
+
+    def write() -> None:
+        with replacing(path) as draft:
+            draft.write_text(text + "\n", encoding="utf-8")
+
+    world().once(write)
+    hint = f"Begin a case in that folder with this line, and an empty one:\n#:schema ./{path.name}"
+    return f"Wrote {path}. {hint}", {"files": [str(path)]}

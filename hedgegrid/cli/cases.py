@@ -1,26 +1,31 @@
-"""The commands `examples` and `init`, which start a case."""
+"""The commands that help to write a case: `check`, `examples` and `init`."""
 
 import shlex
 from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
-from hedgegrid.api.init import start_case
+import hedgegrid
+from design.case.seasons import one_horizon
+from design.case.sizes import grid_of
+from hedgegrid.api.mpi import agree
 from hedgegrid.cli.command import Answer, Command
 from hedgegrid.cli.options import those_set
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
 from hedgegrid.examples import example_path, example_paths
 from hedgegrid.io.atomic import replacing
 from hedgegrid.io.tables.options import Station
+from hedgegrid.io.weather.clear_sky import sun
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 
 
 def add_commands(command: Command) -> None:
+    command(check, "case.toml")
+
     command(examples, "", case=False)
-    sub = command(
-        init, "my-site --load meter.csv --weather city.epw --tariff rate.json", case=False
-    )
+    example = "my-site --load meter.csv --weather city.epw --tariff rate.json"
+    sub = command(init, example, case=False)
     sub.add_argument(
         "name", metavar="NAME", nargs="?", help="one of `hedgegrid examples`; not with --load"
     )
@@ -32,6 +37,23 @@ def add_commands(command: Command) -> None:
     own.add_argument("--price", metavar="X", type=float, help="per kWh, in place of a tariff")
     add_reading(sub)
     add_station(sub, with_dialect=False)
+
+
+def check(given: Namespace) -> Answer:
+    """Validate a case, without solving it."""
+    case = hedgegrid.load_case(given.case)
+    agree(lambda: {"case": case})
+    for season in case.seasons or [None]:
+        one_horizon(case, sun, season)
+    counts = {
+        "steps": case.horizon.steps,
+        "devices": len(case.devices),
+        "weather_states": len(case.weather.levels),
+        "seasons": len(case.seasons),
+        "sizings": len(grid_of(case.design.sizes)) if case.design.sizes else 0,
+    }
+    listed = ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in counts.items() if n)
+    return f"{given.case} is valid: {listed}.", {"valid": True, **counts}
 
 
 def examples(given: Namespace) -> Answer:
@@ -56,7 +78,7 @@ def init(given: Namespace) -> Answer:
         raise InputError(
             "With your own files, give --load, --weather and a folder, but no example."
         )
-    case = world().once(lambda: start_case(given.name or ".", **keys))
+    case = world().once(lambda: hedgegrid.start_case(given.name or ".", **keys))
     hint = (
         f"Wrote {case}. Put in your own costs and sizes, then run:\n"
         f"  hedgegrid design {shlex.quote(str(case))} --dispatch rule -o design.h5\n"
