@@ -135,7 +135,7 @@ def test_a_bad_source(source):
 def test_another_zone_on_the_host_and_late_imports(summer, monkeypatch):
     monkeypatch.setenv("TZ", "Pacific/Auckland")
     script = (
-        "import sys, hedgegrid.fitting as fitting\n"
+        "import sys, hedgegrid.api.fit as fitting\n"
         "assert not {'pvlib', 'pandas'} & set(sys.modules)\n"
         f"print(fitting.fit_weather({GREENSBORO!r}, months=[6, 7, 8]).weather.levels)"
     )
