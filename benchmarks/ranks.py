@@ -17,9 +17,9 @@ from design.case.seasons import site_of
 from design.case.sizes import grid_of
 from markov.graph import line
 from stochastic.dispatch import Outcome
-from stochastic.evaluate import simulate
 from stochastic.lp.solver import solve
 from stochastic.model.assemble import build
+from stochastic.plan_cost import simulate
 from stochastic.policies.from_plan import policy_for
 from stochastic.runtime import communicator
 from stochastic.runtime.settings import Job, Settings

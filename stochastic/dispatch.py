@@ -17,7 +17,7 @@ from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
 from stochastic.methods.from_rule import from_rule
 from stochastic.methods.ph.out_of_sample import select
-from stochastic.methods.sddp.search import Sddp
+from stochastic.methods.sddp.solve import Sddp
 from stochastic.model import risk
 from stochastic.model.assemble import Model, build, refuse_oversize
 from stochastic.model.plan import Iteration, Plan, Risk, read_plan

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from markov.arrays import Floats
+from stochastic.base.equality import Record
 from stochastic.base.errors import InfeasibleError, NoSolutionError, warn
-from stochastic.base.record import Record
 from stochastic.base.schema import as_array
 from stochastic.devices import Dump, Generator, Grid, Storage
 from stochastic.devices.demand_response.elastic import ElasticLoad

@@ -14,9 +14,9 @@ from design.year.periods import Year
 from design.year.timeline import Period
 from stochastic.base.errors import InfeasibleError, Interrupted, NoSolutionError
 from stochastic.dispatch import Outcome, graph_for, optimise
-from stochastic.evaluate import simulate
 from stochastic.lp.solver import solve
 from stochastic.model.assemble import build
+from stochastic.plan_cost import simulate
 from stochastic.policies import rules
 from stochastic.price_equilibrium import unpriced
 from stochastic.runtime.deadline import Deadline

@@ -17,8 +17,8 @@ from stochastic.base.digits import figure
 from stochastic.base.errors import InfeasibleError, InputError, Interrupted, NoSolutionError
 from stochastic.devices import Storage
 from stochastic.devices.grid import billed_grids
-from stochastic.evaluate import refuse_oversize
 from stochastic.lp.backends import require_solver
+from stochastic.plan_cost import refuse_oversize
 from stochastic.runtime.settings import Job, Tick
 from stochastic.runtime.task_pool import TaskPool
 

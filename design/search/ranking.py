@@ -8,7 +8,7 @@ from design.case.case import Case
 from design.case.sizes import Sizes, describe, key_of
 from design.economics.appraisal import Appraisal
 from stochastic.base.digits import figure
-from stochastic.base.record import Record
+from stochastic.base.equality import Record
 from stochastic.runtime.settings import Settings
 
 if TYPE_CHECKING:

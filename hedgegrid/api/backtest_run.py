@@ -13,7 +13,7 @@ from hedgegrid.results.backtest import Replaying, Run
 from markov.arrays import Floats
 from stochastic.base.errors import InputError
 from stochastic.base.schema import as_array
-from stochastic.policies.mpc import load_service
+from stochastic.policies.mpc import load_reduction
 from stochastic.policies.mpc.receding_horizon import RecedingHorizon, Round
 from stochastic.policies.mpc.record_stages import RecordStages
 from stochastic.policies.mpc.strategies import rounds_of, site_under, with_events_announced
@@ -82,9 +82,9 @@ class BacktestRun:
             strategy=strategy,
             forecaster=forecaster,
             values={},
-            utility_lost=load_service.utility_cost(plan),
+            utility_lost=load_reduction.utility_cost(plan),
             satisfaction_lost=response.satisfaction_lost,
-            peak_reduction=load_service.peak_reduction(self._site, response),
+            peak_reduction=load_reduction.peak_reduction(self._site, response),
             day_rmse=day_rmse,
             day_costs=self._by_day(range(steps), costs.tolist()),
             plan=plan,

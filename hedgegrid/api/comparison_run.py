@@ -21,7 +21,7 @@ from hedgegrid.results.comparison import (
 )
 from markov.arrays import Floats
 from markov.graph import line
-from stochastic import evaluate
+from stochastic import plan_cost
 from stochastic.base.errors import HedgegridError, InfeasibleError, Interrupted, warn
 from stochastic.devices.building.device import Building
 from stochastic.devices.grid import is_utility
@@ -46,7 +46,7 @@ _DAYS_PER_TASK = 20
 class ComparisonRun:
     def __init__(self, case: Case, conventional: Conventional, days: Days, job: Job) -> None:
         self._case, self._conventional, self._days, self._job = case, conventional, days, job
-        evaluate.refuse_oversize(site := site_of(case))
+        plan_cost.refuse_oversize(site := site_of(case))
         self._site = announced(site, job)
         self._price = penalty_per_kwh(self._site)
         self._as_written: Strategy | None = None
@@ -111,9 +111,11 @@ class ComparisonRun:
         job = replace(self._job, settings=self._job.settings.replace(method=method))
         outcome, days = optimise(site, job), self._days
         if method == "markov" and not days.recorded:
-            written = summarise(evaluate.look_up(self._site, outcome.plan, days), self._price, days)
+            written = summarise(
+                plan_cost.look_up(self._site, outcome.plan, days), self._price, days
+            )
             self._as_written = self._entry(written, outcome.plan.cost)
-        run = evaluate.simulate(site, outcome, job, days)
+        run = plan_cost.simulate(site, outcome, job, days)
         seconds = job.comm.once(lambda: outcome.seconds)
         entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
         whole = outcome.plan.graph.count_paths() == site.sky.count_paths()
@@ -127,7 +129,7 @@ class ComparisonRun:
         except InfeasibleError as error:
             promised = None
             warn(" ".join(str(error).splitlines()[:2]))
-        entry = self._entry(evaluate.simulate_rule(site, self._job, self._days), promised)
+        entry = self._entry(plan_cost.simulate_rule(site, self._job, self._days), promised)
         return replace(entry, commitment=self._commitment(site, by_rule=True))
 
     def _commitment(self, site: Site, by_rule: bool = False) -> Commitment | None:
@@ -156,7 +158,7 @@ class ComparisonRun:
             raise Interrupted("Interrupted.")
         accounts = Accounts(*np.hstack([books[start] for start in starts])).take(which)
         if days.weights is not None:
-            own = evaluate.guide(self._site, job, days)
+            own = plan_cost.guide(self._site, job, days)
             control = by_regression(sky, days.states, accounts.cost, days.weights, own)
             accounts = accounts._replace(control_variate=control)
         return summarise(accounts, self._price, days)

@@ -74,7 +74,7 @@ def run_job(case: Case, season: str | None, job: Job) -> Dispatch:
 
 def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
     from stochastic.dispatch import optimise
-    from stochastic.evaluate import refuse_oversize, simulate
+    from stochastic.plan_cost import refuse_oversize, simulate
 
     settings = job.settings
     if settings.paths:
@@ -104,7 +104,7 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
 
 def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
     from stochastic.dispatch import graph_for
-    from stochastic.evaluate import simulate_rule
+    from stochastic.plan_cost import simulate_rule
     from stochastic.policies.rules import plan_by_rule
 
     graph, prices = job.interruptible(lambda: graph_for(site, job.settings)), None

@@ -11,7 +11,7 @@ from design.case.case import Case
 from hedgegrid.results.base import Result
 from hedgegrid.results.forecast import Learning
 from markov.arrays import Floats
-from stochastic.base.record import Record
+from stochastic.base.equality import Record
 from stochastic.base.schema import (
     Amount,
     AmountSeries,

@@ -9,8 +9,8 @@ import numpy as np
 from design.case.case import Case
 from hedgegrid.results.base import Result
 from markov.arrays import Floats
+from stochastic.base.equality import Record
 from stochastic.base.errors import InputError, suggest
-from stochastic.base.record import Record
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Simulation, Stress, half_width, paired
 

@@ -6,7 +6,7 @@ from typing import Literal
 from design.case.case import Case
 from design.case.seasons import site_of
 from hedgegrid.results.base import Result
-from stochastic.base.record import Record
+from stochastic.base.equality import Record
 from stochastic.devices.demand_response.utility_function import UTILITY
 from stochastic.lp.gap import relative_gap
 from stochastic.model.plan import Iteration, Plan, Risk

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from hedgegrid.results.base import Result
 from markov.arrays import Ints
 from markov.score import Score
-from stochastic.base.record import Record
+from stochastic.base.equality import Record
 from stochastic.site.weather import Weather
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from hedgegrid.results.base import Result
 from markov.arrays import Floats
 from markov.forecast import Past, Rolling
+from stochastic.base.equality import Record
 from stochastic.base.errors import InputError
-from stochastic.base.record import Record
 from stochastic.base.schema import Amount, Positive, Table
 
 

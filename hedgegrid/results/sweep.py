@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from design.case.case import Case
 from hedgegrid.results.base import Result
-from stochastic.base.record import Record
+from stochastic.base.equality import Record
 from stochastic.runtime.settings import Settings
 
 if TYPE_CHECKING:

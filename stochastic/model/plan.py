@@ -9,7 +9,7 @@ import numpy as np
 from markov.arrays import Floats
 from markov.graph import Graph
 from stochastic.base.digits import figure
-from stochastic.base.record import Record
+from stochastic.base.equality import Record
 from stochastic.lp.gap import relative_gap
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 
 from markov.arrays import Floats, Ints
 from markov.chain import Sky
-from stochastic.base.record import Record
+from stochastic.base.equality import Record
 from stochastic.model.plan import Plan
 
 _STRESS_SEED = 10**9

@@ -37,7 +37,7 @@ from hedgegrid.api.dispatch import job_of
 from hedgegrid.io.case.schema import case_schema
 from hedgegrid.io.weather.clear_sky import sun
 from stochastic.dispatch import optimise
-from stochastic.evaluate import Days, simulate
+from stochastic.plan_cost import Days, simulate
 
 GAPS = {"extensive": 0, "ph": 0.005, "sddp": 0.005}
 """The methods on trial, and the gap that each is asked for."""

@@ -8,9 +8,9 @@ from stochastic.devices.building.device import Building, filled_in
 from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.demand_response.utility_function import UTILITY
 from stochastic.dispatch import graph_for, optimise
-from stochastic.evaluate import simulate, simulate_rule
 from stochastic.lp.gap import relative_gap
 from stochastic.model.plan import Plan, Risk
+from stochastic.plan_cost import simulate, simulate_rule
 from stochastic.policies.rules import plan_by_rule
 from stochastic.price_equilibrium import FinalPrices, priced, settle, unpriced
 from stochastic.runtime.settings import Job, Settings, silent

@@ -1,1 +1,1 @@
-"""Stochastic dual dynamic programming on the full chain."""
+"""The method `sddp`: its bounds and its stop. The cuts are made in `policies.cuts.training`."""

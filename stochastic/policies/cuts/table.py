@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from markov.arrays import Bools, Floats, Ints
-from stochastic.base.record import Record
+from stochastic.base.equality import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,10 +18,10 @@ from stochastic.model.assemble import Model
 from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import Stage
 from stochastic.model.verify import violations
-from stochastic.policies.mpc.line import joined
 from stochastic.policies.mpc.record_stages import Key, RecordStages
 from stochastic.policies.mpc.recourse import booked, repair
 from stochastic.policies.mpc.two_stage import hedged
+from stochastic.policies.mpc.window import joined
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.run import Paths, run_policy

@@ -13,8 +13,8 @@ from stochastic.lp.solver import solve
 from stochastic.model.assemble import GIVEN
 from stochastic.model.stage import Stage
 from stochastic.model.verify import of_stage
-from stochastic.policies.mpc.line import joined
 from stochastic.policies.mpc.record_stages import RecordStages
+from stochastic.policies.mpc.window import joined
 
 _RELUCTANCE = 1e-5
 """The price of a unit of change from the plan: enough to settle ties, and no more."""

@@ -14,7 +14,7 @@ from stochastic.lp.curves import Curves
 from stochastic.lp.program import Program
 from stochastic.model.assemble import GIVEN, Model
 from stochastic.model.stage import Stage
-from stochastic.policies.mpc.line import joined
+from stochastic.policies.mpc.window import joined
 
 
 def hedged(

@@ -17,7 +17,7 @@ from hedgegrid.output.text.comparison import comparison_text
 from hedgegrid.output.text.dispatch import beside
 from hedgegrid.results.comparison import POLICIES, estimate
 from stochastic.dispatch import optimise
-from stochastic.evaluate import simulate
+from stochastic.plan_cost import simulate
 from stochastic.policies.from_plan import policy_for
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.result import Days

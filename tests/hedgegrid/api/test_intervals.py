@@ -10,7 +10,7 @@ from design.case.seasons import site_of
 from hedgegrid.output.text.dispatch import beside
 from hedgegrid.output.text.formats import money
 from markov.chain import Chain, Sky
-from stochastic.evaluate import simulate_rule
+from stochastic.plan_cost import simulate_rule
 from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.control_variate import by_regression
 from stochastic.simulation.result import Stress, half_width, random_days
