@@ -139,9 +139,8 @@ class Sddp:
         answer = solve(
             pooled(model), settings.gap / 5, self.job.deadline.part(0.7), settings.solver
         )
-        return model.layout.money * answer.bound, None if answer.x is None else model.units(
-            answer.x
-        )
+        schedule = None if answer.x is None else model.units(answer.x)
+        return model.layout.money * answer.bound, schedule
 
     def _try_tree(self, leaves: int) -> None:
         """An average hides what a schedule does to single days, so try that of a sampled tree.
@@ -166,10 +165,8 @@ class Sddp:
     def _train(self, schedule: Floats, hard: bool) -> None:
         """A schedule is not worth training once its own bound passes the best cost."""
         job, cuts = self.job, Cuts(scheduled(self._stages, schedule), self.site.sky, hard=hard)
-        training, deadline = (
-            Training(cuts, job.comm),
-            job.deadline.part(0.5),
-        )  # another may do better
+        training = Training(cuts, job.comm)
+        deadline = job.deadline.part(0.5)  # another schedule may do better
         training.settle(True, lambda: deadline.exhausted or cuts.bound() > self._cost)
         if job.comm.once(cuts.bound) < self._cost:
             self._consider(training)
@@ -201,10 +198,8 @@ class Sddp:
         return np.inf if self.best is None or self._merit(self.best)[0] else self.best.plan.cost
 
     def _is_done(self) -> bool:
-        bound, money = (
-            self.bound - (self.best.ci95 if self.best else 0),
-            self.strict[0].layout.money,
-        )
+        bound = self.bound - (self.best.ci95 if self.best else 0)
+        money = self.strict[0].layout.money
         is_proved = self.bound == np.inf or closes(self._cost, bound, self.job.settings.gap, money)
         out_of_time = self.job.deadline.exhausted and bool(self._tried or self.best)
         return self.job.comm.any(is_proved or out_of_time)

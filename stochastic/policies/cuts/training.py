@@ -26,7 +26,7 @@ _SEED = 2**62
 _DARK_BIAS = 4.0
 _MOST_PASSES = 300
 _EXPLORE = 0.8
-"""How often a forward step follows the envelope, which the policy alone would leave untested."""
+"""How often a forward step follows the convex hull, which the policy would leave untested."""
 
 _WINDOW = 12
 _SETTLED = 1e-4
