@@ -1,0 +1,93 @@
+"""Fit one chain to a record of a site's series, telling states apart by what changes the cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from markov.arrays import Floats
+from markov.daily import DailyChain
+from markov.daily_fit import fit_daily
+from stochastic.base.errors import InputError
+from stochastic.devices import PV, Device, Load
+from stochastic.devices.wind import Wind
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """What the cost depends on: each carrier's net load, and every other series by itself."""
+
+    weights: Floats
+    """Series × features."""
+    power_curves: Mapping[str, Floats]
+    """For each wind speed, by its column's number: a row of speeds, and one of shares."""
+
+    def of(self, values: Floats) -> Floats:
+        """The features (columns) of each row of values."""
+        values = np.array(values, dtype=float)
+        for column, (speeds, shares) in self.power_curves.items():
+            values[:, int(column)] = np.interp(values[:, int(column)], speeds, shares, 0.0, 0.0)
+        return values @ self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class FittedChain:
+    """A chain, and the way from measured values to its states."""
+
+    chain: DailyChain
+    features: Features
+
+    def state_of(self, slot: int, values: Floats) -> int:
+        """The Markov state of the outcome that is nearest to these values, one for each series."""
+        points = self.features.of(np.vstack([values, self.chain.values(slot)]))
+        return int(self.chain.states(slot)[((points[1:] - points[0]) ** 2).sum(axis=1).argmin()])
+
+
+def fit_chain(
+    devices: Mapping[str, Device],
+    record: Mapping[str, Floats],
+    first_slot: int,
+    period: int,
+    states: int | None = None,
+    smoothing: bool = True,
+    outcomes: int = 48,
+) -> FittedChain:
+    """The joint chain of the series in `record`, which are named "device.key".
+
+    The record starts at `first_slot` of a day of `period` steps. Without `states`, their number is
+    chosen by held-out score. A slot has at most `outcomes` outcomes, or one for each state.
+    """
+    names, values = tuple(record), np.column_stack(list(record.values())).astype(float)
+    features = _features(devices, names, values)
+    try:
+        chain = fit_daily(
+            names, values, features.of(values), first_slot, period, states, smoothing, outcomes
+        )
+    except ValueError as error:
+        raise InputError(f"{', '.join(names)}: {error}.") from None
+    return FittedChain(chain, features)
+
+
+def _features(devices: Mapping[str, Device], names: tuple[str, ...], values: Floats) -> Features:
+    """Each has a standard deviation of 1 over the record, unless it is constant."""
+    weights: dict[tuple[str, str], Floats] = {}
+    curves = {}
+    for column, name in enumerate(names):
+        owner, _, key = name.rpartition(".")
+        device, feature, weight = devices.get(owner), ("series", name), 1.0
+        if isinstance(device, Load) and key == "demand_kw":
+            feature = "net load", device.carrier
+        elif isinstance(device, PV | Wind) and key in (
+            "clear_sky",
+            "availability",
+            "speed_m_per_s",
+        ):
+            feature, weight = ("net load", device.carrier), -(device._size() or 0.0)
+        if isinstance(device, Wind) and device.power_curve and key == "speed_m_per_s":
+            speeds = np.divide(device.power_curve.speeds_m_per_s, device._speed_up())
+            curves[str(column)] = np.array([speeds, device.power_curve.shares])
+        weights.setdefault(feature, np.zeros(len(names)))[column] = weight
+    raw = Features(np.column_stack(list(weights.values())), curves)
+    points = raw.of(values)
+    varies = np.ptp(points, axis=0) > 1e-12 * abs(points).max(axis=0)
+    return Features(raw.weights / np.where(varies, points.std(axis=0), np.inf), curves)
