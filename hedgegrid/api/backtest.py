@@ -17,7 +17,7 @@ from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.case.overrides import Variants, combinations
 from hedgegrid.io.tables.options import checked
 from hedgegrid.io.weather.clear_sky import sun
-from hedgegrid.results.backtest import FORECASTING, STRATEGIES, Backtest, Replaying, Run
+from hedgegrid.results.backtest import BY_DEFAULT, FORECASTING, STRATEGIES, Backtest, Replaying, Run
 from stochastic.base.digits import figure
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.lp.backends import require_solver
@@ -58,8 +58,9 @@ def backtest(
     """Replay a case whose series are a record, under each strategy and each forecaster.
 
     The strategies are `baseline`, `no_demand_response`, `day_ahead`, `adaptive`, `oracle` and, only
-    if named, `perfect_foresight`. `uncertain` names the series to forecast, as `DEVICE.KEY`, and
-    may map each to a forecaster of its own. Left out, they are all prices, sun, wind and loads.
+    if named, `perfect_foresight`, `dp`, `sddp`, the case's own `rule`, or any rule by its name.
+    `uncertain` names the series that are not known ahead, as `DEVICE.KEY`, and may map each to a
+    forecaster of its own. Left out, they are all prices, sun, wind and loads.
     `vary` repeats it all over values of case keys, as in `sweep`.
 
     The options are `history_days`, `training_days` (28), `refit_days` (7), `window_hours` (24),
@@ -78,8 +79,8 @@ def backtest(
         (values, BacktestRun(one_horizon(variant, sun), settings, fitted))
         for values, variant in (_variants(case, vary) if vary else [({}, whole)])
     ]
-    for _, backtest_run in pending if set(names) & set(FORECASTING) else ():
-        backtest_run.information.require(forecasters)
+    for _, backtest_run in pending:
+        backtest_run.require(names, forecasters)
 
     def replay() -> dict[str, Run]:
         runs = {}
@@ -102,7 +103,7 @@ def backtest(
 def _strategies(names: Sequence[str] | None, case: Case) -> list[str]:
     if not names:
         idle = ["no_demand_response"] * (case.demand_response is None)
-        return [name for name in STRATEGIES if name not in ("perfect_foresight", *idle)]
+        return [name for name in BY_DEFAULT if name not in idle]
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
     for name in names:
         if name not in STRATEGIES:

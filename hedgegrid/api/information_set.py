@@ -11,6 +11,7 @@ from markov.arrays import Floats, Ints
 from markov.forecast import Rolling, least_days
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import as_array
+from stochastic.policies.endless.history import History
 from stochastic.policies.mpc.record_stages import Key
 
 _USUALLY_UNCERTAIN = (
@@ -62,6 +63,17 @@ class InformationSet:
                     f"{lack} Raise history_days, or give the case a longer record. To replay "
                     "a one-day case on recorded sun, give --weather FILE."
                 )
+
+    def history(self) -> History:
+        """The series themselves, for the strategies that need no forecaster."""
+        steps, day = np.arange(self._history, self._case.horizon.steps), self._day()
+        published = {
+            self.keys[series]: self._published(series, steps) - self._history
+            for series in self._settings.published_hours
+        }
+        series = {key: self._values(name) for name, key in self.keys.items()}
+        training = round(self._settings.training_days * day)
+        return History(series, self._history, day, training, published)
 
     def beliefs(
         self, series: str, forecaster: str, spans: Sequence[range], sees_its_step: bool
@@ -118,12 +130,15 @@ class InformationSet:
         return ((steps + notice) // self._day() + 1) * self._day()
 
     def _rolling(self, series: str) -> Rolling:
-        device, key = self.keys[series]
-        values = as_array(getattr(self._case.devices[device], key))
+        values = self._values(series)
         if (same := (series, self._history, self._day(), values.tobytes())) not in self._fitted:
             inputs = [as_array(own) for own in self._settings.inputs.get(series, {}).values()]
             self._fitted[same] = self._settings._rolling(values, self._day(), self._history, inputs)
         return self._fitted[same]
+
+    def _values(self, series: str) -> Floats:
+        device, key = self.keys[series]
+        return as_array(getattr(self._case.devices[device], key))
 
     def _own(self, series: str, forecaster: str) -> str:
         return (self._settings.uncertain or {}).get(series) or forecaster

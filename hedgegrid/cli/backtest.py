@@ -32,7 +32,7 @@ _SOLVING = {
     "--paths": SUPPRESS,
     "--seed": "with --weather: of the tree (default: 0)",
 }
-_OF_BOTH = {"no_demand_response", "perfect_foresight"}
+_OF_WEATHER = {*POLICIES, ADAPTIVE, "no_demand_response", "perfect_foresight"}
 
 
 def add_commands(command: Command) -> None:
@@ -59,14 +59,16 @@ def add_commands(command: Command) -> None:
 def backtest(given: Namespace) -> Answer:
     """Replay a record under a strategy and a forecaster, or a day on the sun of a weather file."""
     if given.weather is not None:
-        _refuse(given, given.for_a_record, {*STRATEGIES} - _OF_BOTH, "does not go with --weather")
+        _refuse(
+            given, given.for_a_record, {*STRATEGIES} - _OF_WEATHER, "does not go with --weather"
+        )
         options = options_of(given, "weather", "months", "season")
         options |= {"strategies": given.strategy, "station": reading_of(given, Station)}
         days = archived(given.output, hedgegrid.backtest_weather, given.case, **options)
         return comparison_text(days), json.comparison(days)
 
     flags = {name: "--" + name.replace("_", "-") for name in _FOR_WEATHER}
-    _refuse(given, flags, {*POLICIES, ADAPTIVE}, "needs --weather FILE")
+    _refuse(given, flags, _OF_WEATHER - {*STRATEGIES}, "needs --weather FILE")
     options = those_set(given, "progress", *RecordOptions.__annotations__)
     options["published_hours"] = dict(given.published_hours or ())
     if given.uncertain:

@@ -30,7 +30,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORECASTING = ("day_ahead", "adaptive")
-STRATEGIES = ("baseline", "no_demand_response", *FORECASTING, "oracle", "perfect_foresight")
+BY_DEFAULT = ("baseline", "no_demand_response", *FORECASTING, "oracle")
+RULES = ("rule", "load_following", "cycle_charging", "schedule")
+"""The first is whichever of the others the case names."""
+ENDLESS = ("dp", "sddp")
+STRATEGIES = (*BY_DEFAULT, "perfect_foresight", *RULES, *ENDLESS)
 
 
 class Replaying(Learning):

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from markov import graph
 from markov.arrays import Floats, Ints
 from stochastic.base.errors import InfeasibleError, NoSolutionError
 from stochastic.lp.backends import SMALL_MIP
@@ -15,16 +13,13 @@ from stochastic.lp.gap import closes
 from stochastic.lp.program import Program, Solution
 from stochastic.lp.solver import settle, solve
 from stochastic.model.assemble import Model
-from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import Stage
-from stochastic.model.verify import violations
 from stochastic.policies.mpc.record_stages import Key, RecordStages
 from stochastic.policies.mpc.recourse import booked, repair
 from stochastic.policies.mpc.two_stage import hedged
 from stochastic.policies.mpc.window import joined
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
-from stochastic.simulation.run import Paths, run_policy
 
 _HOARDING = 1e-6
 _RELUCTANCE_TO_MISS = 30
@@ -47,14 +42,6 @@ class Round:
     """What it holds stored energy to be worth, if the record goes on after it."""
 
 
-class Replayed(NamedTuple):
-    plan: Plan
-    """What was carried out. It is verified."""
-    step_costs: Floats
-    stopped: int
-    """How many plans the time limit cut short."""
-
-
 @dataclass
 class RecedingHorizon:
     """A policy for the one path that a record is. It keeps its latest plan between steps."""
@@ -69,18 +56,8 @@ class RecedingHorizon:
     tick: Callable[[int], object] = lambda done: None
     """It is told how many rounds are done."""
     _done: int = field(default=0, init=False)
-    _stopped: int = field(default=0, init=False)
-
-    def replay(self) -> Replayed:
-        books, layout = self.record.books, self.record.layout
-        path = graph.path([self.record.level] * len(books))
-        paths = Paths(path.level.reshape(1, -1, 1), np.zeros((1, len(books)), dtype=np.int64))
-        values = np.vstack(run_policy(self, books, paths, keep=True).decisions)
-        plan = read_plan(books, path, values)
-        costs = np.array([stage.cost @ row for stage, row in zip(books, values, strict=True)])
-        for fault in violations(books, path, values, plan.cost / layout.money):
-            raise NoSolutionError(f"What was carried out fails verification: {fault}.")
-        return Replayed(plan, layout.money * costs, self._stopped)
+    stopped: int = field(default=0, init=False)
+    """How many plans the time limit cut short."""
 
     def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
         one, (state,) = self.rounds[self._done], states
@@ -92,7 +69,7 @@ class RecedingHorizon:
             raise type(error)(f"From step {one.span[0] + 1} of the replay, {error}") from None
         if step == one.span[: one.carried][-1]:
             best = self._draft.best
-            self._stopped += not closes(best.cost, best.bound, self.settings.gap + 1e-6)
+            self.stopped += not closes(best.cost, best.bound, self.settings.gap + 1e-6)
             self._done += 1
             self.tick(self._done)
         return decided[np.newaxis]

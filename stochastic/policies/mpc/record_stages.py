@@ -1,6 +1,6 @@
 """A record's steps as stages: as they came to be, and as a plan believes that they will."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -65,7 +65,7 @@ class RecordStages:
         count, last = len(next(iter(values.values()))), index if ends else self.steps - 1
         batches = (
             [slice(count)]
-            if self._are_parameters(values)
+            if self.are_parameters(values)
             else [slice(n, n + 1) for n in range(count)]
         )
         return [
@@ -97,14 +97,16 @@ class RecordStages:
         columns = enumerate(self.layout.columns)
         return np.array([c.device in consumers and i in self.layout.after for i, c in columns])
 
-    def _are_parameters(self, keys: Mapping[Key, Floats]) -> bool:
+    def are_parameters(self, keys: Iterable[Key]) -> bool:
+        """Whether these series can be given other values without compiling anew."""
         return {".".join(key) for key in keys} <= self._compiler.parameters
 
     def _blocks(self, steps: Ints, last: int, values: Mapping[Key, Floats]) -> list[Block]:
-        if self._are_parameters(values):
+        if self.are_parameters(values):
             blocks = self._compiler.blocks(steps, last, {".".join(k): v for k, v in values.items()})
         else:
-            site = _with(self.site, {k: self._spliced(k, steps[0], v) for k, v in values.items()})
+            spliced = {key: self._spliced(key, steps[0], own) for key, own in values.items()}
+            site = with_series(self.site, spliced)
             blocks = Compiler(site, self.penalty_per_kwh).blocks(steps, last)
         return [*map(self._ready, blocks)]
 
@@ -123,7 +125,7 @@ class RecordStages:
         return rescaled(replace(block, lower=lower, upper=upper), self.layout)
 
 
-def _with(site: Site, series: Mapping[Key, float | tuple[float, ...]]) -> Site:
+def with_series(site: Site, series: Mapping[Key, float | tuple[float, ...]]) -> Site:
     """The site with other values in some series. They are not checked, which would be slow."""
     devices = dict(site.devices)
     for (name, key), values in series.items():

@@ -35,13 +35,13 @@ def repair(
     priced = replace(stage, cost=prices)
 
     def attempts() -> Iterator[Floats | None]:
-        as_planned = _nearest(
+        as_planned = nearest(
             record, priced, state, planned, kept | record.of_consumers | layout.integer
         )
         if as_planned is not None and (as_planned - planned)[slack].sum() <= _ROUNDING:
             yield as_planned
-        yield _nearest(record, priced, state, planned, kept | (layout.integer & layout.commitment))
-        yield _nearest(record, priced, state, planned, kept)
+        yield nearest(record, priced, state, planned, kept | (layout.integer & layout.commitment))
+        yield nearest(record, priced, state, planned, kept)
 
     for values in attempts():
         if values is not None:
@@ -57,13 +57,26 @@ def booked(record: RecordStages, index: int, values: Floats) -> Floats:
     layout, stage = record.layout, record.books[index]
     if values[layout.slack].sum() <= _ROUNDING and not any(of_stage(stage, values[np.newaxis])):
         return values
+    return _with_same_flows(record, stage, values[layout.before], values)
+
+
+def with_true_peaks(record: RecordStages, stage: Stage, state: Floats, values: Floats) -> Floats:
+    """The step with each peak no higher than its purchase makes it. A plan may raise one early."""
+    layout = record.layout
+    rose = values[layout.after] > state + _ROUNDING
+    if not any(own.worst_case and up for own, up in zip(layout.states, rose, strict=True)):
+        return values
+    return _with_same_flows(record, replace(stage, cost=stage.cost + record.thrift), state, values)
+
+
+def _with_same_flows(record: RecordStages, stage: Stage, state: Floats, values: Floats) -> Floats:
+    layout = record.layout
     flowing = stage.ledger[layout.book("flow")].count_nonzero(axis=0) > 0
-    done = (flowing | layout.integer) & ~layout.slack
-    nearest = _nearest(record, stage, values[layout.before], values, done)
-    return values if nearest is None else nearest
+    same = nearest(record, stage, state, values, (flowing | layout.integer) & ~layout.slack)
+    return values if same is None else same
 
 
-def _nearest(
+def nearest(
     record: RecordStages, stage: Stage, state: Floats, planned: Floats, fixed: Bools
 ) -> Floats | None:
     """The cheapest point with the `fixed` columns as planned, and of those the nearest."""

@@ -56,7 +56,7 @@ def decide(system: System, when: When, clear_sky_index: Value, before: States) -
 
     best = _in_one_mode(system, lambda closed: _with_fewer_units(system, partial(attempt, closed)))
     return Decided(
-        {name: rule.read(best.flows, before[name]) for name, rule in system.device_rules.items()},
+        system.read(best, before),
         {carrier: best.flows[carrier, "short"].kw for carrier in system.merits},
         {carrier: best.flows[carrier, "spare"].kw for carrier in system.merits},
     )

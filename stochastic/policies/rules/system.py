@@ -10,7 +10,15 @@ from stochastic.devices.generator_rule import GeneratorRule
 from stochastic.devices.grid import GridRule
 from stochastic.devices.heat_pump import HeatPumpRule
 from stochastic.devices.load import LoadRule
-from stochastic.devices.rule import DeviceRule, Flow, Label, RenewableRule, State, rule_for
+from stochastic.devices.rule import (
+    Decisions,
+    DeviceRule,
+    Flow,
+    Label,
+    RenewableRule,
+    State,
+    rule_for,
+)
 from stochastic.devices.storage import StorageRule
 from stochastic.policies.rules.balance import StepBalance, net_kw
 from stochastic.policies.rules.merit_order import Merit
@@ -48,6 +56,7 @@ class System:
         self.stores = [rule for rule in rules if isinstance(rule, StorageRule)]
         self.pumps = [r for r in rules if isinstance(r, HeatPumpRule) and len(r.modes) > 1]
         self.initial: States = {name: rule.initial for name, rule in self.device_rules.items()}
+        self._set: Mapping[str, Decisions] = {}
         balance = self.balance(0, 1.0, self.initial)
         self.merits = {name: Merit.of(name, balance.flows) for name in _upstream_first(balance)}
         """By carrier, in the order in which they are served."""
@@ -56,7 +65,20 @@ class System:
         flows: dict[Label, Flow] = {}
         for name, rule in self.device_rules.items():
             flows.update(rule.flows(when, clear_sky_index, before[name]))
+        for name, done in self._set.items():
+            for label in [label for label in flows if label[0] == name]:
+                flows[label] = Flow(flows[label].ports, high_kw=0.0)
+            flows[name, "discharge"].given_kw = done["charge_kw"] - done["discharge_kw"]
         return StepBalance(flows)
+
+    def read(self, balance: StepBalance, before: States) -> dict[str, Decisions]:
+        """What each device does, by the flows' final values."""
+        rules = self.device_rules.items()
+        return {n: self._set.get(n) or rule.read(balance.flows, before[n]) for n, rule in rules}
+
+    def set_stores(self, decisions: Mapping[str, Decisions]) -> None:
+        """From now on these stores do as given, and the rule runs the rest of the site."""
+        self._set = decisions
 
     def given_kw(self, when: When, clear_sky_index: Value) -> dict[str, Value]:
         """By carrier: renewables less loads."""

@@ -1,0 +1,1 @@
+"""Operation without end: policies that go on along a record, and learn from its past alone."""

@@ -1,0 +1,63 @@
+"""A rule along a record, on the same books as every other strategy."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from markov.arrays import Floats, Ints
+from stochastic.base.errors import NoSolutionError
+from stochastic.model.stage import LEVEL, ONE
+from stochastic.model.verify import of_stage
+from stochastic.policies.endless.history import History
+from stochastic.policies.mpc.record_stages import RecordStages, with_series
+from stochastic.policies.mpc.recourse import nearest
+from stochastic.policies.rules.load_following import decide
+from stochastic.policies.rules.plans import Rule
+from stochastic.policies.rules.system import System
+
+
+class RecordRule:
+    """The rule of this name, or else the site's own.
+
+    Given a `history`, stores are set ahead: they do what the rule would have them do if the last
+    step came again. The rule then runs the rest of the site around them, on the step as it is.
+    """
+
+    def __init__(self, record: RecordStages, name: str | None, history: History | None) -> None:
+        site, self._record = record.site, record
+        site = replace(site, operation=site.operation.replace(rule=name or site.operation.rule))
+        self._rule = Rule(site, record.penalty_per_kwh)
+        self._guessing: System | None = None
+        if history:
+            late = {key: _a_step_late(history.series[key], history.lead) for key in history.hidden}
+            self._guessing = System([with_series(site, late)])
+        own, booked = self._rule.layout, record.layout
+        place = {(c.device, c.name, c.role): index for index, c in enumerate(booked.columns)}
+        pairs = [(i, place.get((c.device, c.name, c.role))) for i, c in enumerate(own.columns)]
+        self._own, self._booked = np.array([pair for pair in pairs if pair[1] is not None]).T
+        self._scale = own.unit[self._own] / booked.unit[self._booked]
+        self._decided = np.isin(np.arange(len(booked.columns)), self._booked) & ~booked.slack
+
+    def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
+        record, rule, stage = self._record, self._rule, self._record.books[step]
+        booked, own = np.zeros(len(stage.cost)), np.zeros(len(rule.layout.columns))
+        booked[record.layout.before] = booked[record.layout.after] = states[0]
+        own[self._own] = booked[self._booked] / self._scale
+        before, system = own[np.newaxis, rule.layout.before], rule.system
+        if self._guessing:
+            guessed = decide(self._guessing, step, values[:, 0], rule.named(before)).done
+            system.set_stores({store.name: guessed[store.name] for store in system.stores})
+        own = rule.decide(step, before, values, markov_states)[0]
+        booked[self._booked] = own[self._own] * self._scale
+        booked[ONE], booked[LEVEL], booked[record.layout.before] = 1.0, record.level, states[0]
+        if not any(of_stage(stage, booked[np.newaxis])):
+            return booked[np.newaxis]
+        # A rule does not reckon with a new peak, or with a floor that falls due at the end.
+        priced = replace(stage, cost=stage.cost + record.thrift)
+        if (whole := nearest(record, priced, states[0], booked, self._decided)) is None:
+            raise NoSolutionError(f"In step {step + 1} the rule breaks a device's own limits.")
+        return whole[np.newaxis]
+
+
+def _a_step_late(values: Floats, lead: int) -> tuple[float, ...]:
+    return tuple(values[lead - 1 : -1].tolist())

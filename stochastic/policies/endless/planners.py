@@ -1,0 +1,7 @@
+"""The planner of each strategy."""
+
+from collections.abc import Callable
+
+from stochastic.policies.endless.stretch import Planner, Stretch
+
+PLANNERS: dict[str, Callable[[Stretch], Planner]] = {}
