@@ -287,7 +287,7 @@ def test_an_updated_stage_is_the_one_that_compiling_gives(key, linear):
         for part in ("cost", "upper", "row_lower", "row_upper"):
             assert getattr(got, part) == pytest.approx(getattr(due, part))
         assert got.matrix.toarray() == pytest.approx(due.matrix.toarray())
-    assert course._are_parameters({key: belief})
+    assert course.are_parameters([key])
 
 
 @pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
