@@ -43,6 +43,15 @@ class Stretch:
         series |= {key: np.full(len(values), value) for key, value in announced.items()}
         return self.record.outcomes(step, False, series)
 
+    def typical(self, steps: range) -> list[Stage]:
+        """The stages of these steps, with each hidden series at its mean for the time of day."""
+        chain, slots = self.chain, [self.slot(step) for step in steps]
+        means = np.array([chain.shares(slot) @ chain.values(slot) for slot in range(chain.period)])
+        series = dict(zip(self.history.hidden, means[slots].T, strict=True))
+        announced = [self.history.announced(step, self.steps.start) for step in steps]
+        series |= {key: np.array([own[key] for own in announced]) for key in self.history.published}
+        return self.record.believed(steps, series, ends=False)
+
 
 class Planner(Protocol):
     """A policy for one stretch. States and columns are those of the record's stages."""

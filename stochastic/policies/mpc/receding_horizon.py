@@ -21,10 +21,6 @@ from stochastic.policies.mpc.window import joined
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
 
-_HOARDING = 1e-6
-_RELUCTANCE_TO_MISS = 30
-"""The default penalty bills a miss. A plan must not also take it as the cheap way round a start."""
-
 
 @dataclass(frozen=True)
 class Round:
@@ -115,10 +111,7 @@ class RecedingHorizon:
             price = one.leftover_price_per_kwh * layout.unit[levels] / layout.money
             cost[levels] -= price * (1 - goes_on * (index < one.span[-1]))
         cost[~layout.slack] *= goes_on ** (index - one.span[0])
-        if record.site.operation.penalty_per_kwh is None:
-            cost[layout.slack] *= _RELUCTANCE_TO_MISS
-        if one.beliefs:  # what a forecast has no use for is still better kept than spilt
-            cost[levels] -= _HOARDING
+        cost = cost * record.caution + record.hoarding * bool(one.beliefs)
         return replace(stage, cost=cost + record.thrift)
 
 

@@ -41,7 +41,9 @@ class RecordStages:
         self._ending: dict[int, Stage] = {}
         blocks = self._compiler.blocks(np.arange(self.steps))
         refuse_endless_profit(blocks)
-        self.layout = per_unit_layout(blocks)
+        layout = per_unit_layout(blocks)  # along one path, no decision waits on a schedule
+        columns = tuple(column._replace(scheduled=False) for column in layout.columns)
+        self.layout = replace(layout, columns=columns)
         self.books = in_order([*map(self._ready, blocks)])
         """What really happened is verified and priced on these. Only the record's end is an end."""
 
@@ -83,6 +85,21 @@ class RecordStages:
         counts = self.layout.having(Role.EDGE)
         counts[[state.after for state in self.layout.states if state.worst_case]] = True
         return np.where(counts, 1e-4, 0.0)
+
+    @cached_property
+    def hoarding(self) -> Floats:
+        """A slight reward on levels: what a plan has no use for is still better kept than spilt."""
+        is_level = np.isin(np.arange(len(self.of_stores)), self.layout.after) & self.of_stores
+        return np.where(is_level, -1e-6, 0.0)
+
+    @cached_property
+    def caution(self) -> Floats:
+        """How many times a plan counts each cost.
+
+        The default penalty bills a miss. A plan must not take it as the cheap way round a start.
+        """
+        is_default = self.site.operation.penalty_per_kwh is None
+        return np.where(self.layout.slack & is_default, 30.0, 1.0)
 
     @cached_property
     def of_stores(self) -> Bools:

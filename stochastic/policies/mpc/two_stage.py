@@ -1,4 +1,4 @@
-"""A plan whose first step is set before it is seen, and so must suit several outcomes of it.
+"""A step that is partly set before it is seen, and so must suit several outcomes of it.
 
 On the forecast alone a plan charges right up to the peak so far, and each error raises that peak.
 """
@@ -13,8 +13,93 @@ from markov.arrays import Bools, Floats
 from stochastic.lp.curves import Curves
 from stochastic.lp.program import Program
 from stochastic.model.assemble import GIVEN, Model
-from stochastic.model.stage import Stage
+from stochastic.model.stage import Layout, Role, Stage
 from stochastic.policies.mpc.window import joined
+
+
+class TwoStage:
+    """Makes one stage of up to `count` outcomes of a step, which agree in the columns set `ahead`.
+
+    Each outcome has a copy of the other columns. The stage begins with the step's own, which hold
+    the mean of those copies, so it hands on the mean of each state. If it is `relaxed`, the copies
+    keep no either-or rule. They are never whole numbers.
+    """
+
+    def __init__(self, layout: Layout, ahead: Bools, count: int, relaxed: bool = False) -> None:
+        shared = ahead | layout.having(Role.GIVEN) | layout.having(Role.INCOMING)
+        self._shared, self._copied = shared, np.flatnonzero(~shared)
+        self._columns = np.tile(np.arange(len(shared)), (count, 1))
+        """By outcome: where each of its columns stands."""
+        self._columns[:, ~shared] = len(shared) + np.arange(count * len(self._copied)).reshape(
+            count, -1
+        )
+        copies = [layout.columns[index]._replace(integer=False) for index in self._copied]
+        means = dict(zip(self._copied.tolist(), copies, strict=True))
+        places = self._columns.tolist()
+        pairs = [(own[a], own[b]) for own in places for a, b in layout.either_or]
+        self.layout = replace(
+            layout,
+            columns=(*(means.get(i, c) for i, c in enumerate(layout.columns)), *copies * count),
+            either_or=tuple(p for p in dict.fromkeys(pairs) if not relaxed or max(p) < len(shared)),
+            squares=tuple(
+                (own[z], own[p], own[n], c) for own in places for z, p, n, c in layout.squares
+            ),
+        )
+
+    def stages(self, outcomes: Sequence[Stage], odds: Floats) -> list[Stage]:
+        """One for each row of `odds`, which are the outcomes' probabilities."""
+        spare = len(self._columns) - len(outcomes)
+        costs, lowers, uppers = (
+            np.pad([getattr(own, name) for own in outcomes], ((0, spare), (0, 0)))
+            for name in ("cost", "lower", "upper")
+        )
+        lower, upper = self._widest(lowers, uppers, len(outcomes))
+        rules, row_lower, row_upper = self._rules(outcomes)
+        none = np.zeros(len(self._copied))
+        return [
+            replace(
+                outcomes[0],
+                layout=self.layout,
+                cost=np.append(own @ costs * self._shared, (own * costs[:, self._copied].T).T),
+                lower=lower,
+                upper=upper,
+                matrix=sparse.vstack([rules, self._means(own)], format="csr"),
+                row_lower=np.append(row_lower, none),
+                row_upper=np.append(row_upper, none),
+                row_names=("an outcome's rule",) * len(row_lower) + ("a mean",) * len(none),
+            )
+            for own in np.pad(odds, ((0, 0), (0, spare)))
+        ]
+
+    def _widest(self, lowers: Floats, uppers: Floats, count: int) -> tuple[Floats, Floats]:
+        """What is shared keeps every outcome's limits, and a mean needs none but the widest."""
+        low, high = lowers[:count], uppers[:count]
+        return (
+            np.append(np.where(self._shared, low.max(0), low.min(0)), lowers[:, self._copied]),
+            np.append(np.where(self._shared, high.min(0), high.max(0)), uppers[:, self._copied]),
+        )
+
+    def _rules(self, outcomes: Sequence[Stage]) -> tuple[sparse.csr_array, Floats, Floats]:
+        """Every outcome's rows. Those that only repeat another's are left out."""
+        rows = np.vstack([own.matrix.toarray() for own in outcomes])
+        lower = np.concatenate([own.row_lower for own in outcomes])
+        upper = np.concatenate([own.row_upper for own in outcomes])
+        owner = np.repeat(np.arange(len(outcomes)), [len(own.row_lower) for own in outcomes])
+        whose = np.where(rows[:, self._copied].any(axis=1), owner, -1)
+        keys = map(np.ndarray.tobytes, np.column_stack([rows, lower, upper, whose]))
+        kept = np.array(list({key: number for number, key in enumerate(keys)}.values()))
+        row, column = np.nonzero(rows[kept])
+        entries = rows[kept[row], column], (row, self._columns[owner[kept[row]], column])
+        shape = len(kept), len(self.layout.columns)
+        return sparse.csr_array(entries, shape), lower[kept], upper[kept]
+
+    def _means(self, odds: Floats) -> sparse.csr_array:
+        columns = np.vstack([self._copied, self._columns[:, self._copied]]).T
+        data = np.tile(np.append(1.0, -odds), len(columns))
+        starts = np.arange(len(columns) + 1) * columns.shape[1]
+        return sparse.csr_array(
+            (data, columns.ravel(), starts), (len(columns), len(self.layout.columns))
+        )
 
 
 def hedged(
@@ -22,57 +107,41 @@ def hedged(
 ) -> tuple[Model, Program]:
     """The plan's line, and a program that begins with the line's own columns and rows.
 
-    The line's first step is the mean of equally likely outcomes, which all have the same value in
-    the columns that are set `ahead`. So later steps start from the mean of each state.
+    The line's first step is the mean of equally likely outcomes, which agree in the columns that
+    are set `ahead`.
     """
-    line = joined([_mean_of(outcomes), *later], state, level)
-    fan = joined(outcomes, state, level, side_by_side=True).program
-    count, own = len(outcomes), line.columns[0] != GIVEN
-    width, ahead = int(own.sum()), ahead[own]
-    first = sparse.eye_array(width, len(line.program.cost), format="csr")
-    each, every = sparse.eye_array(width, format="csr"), np.ones((count, 1))
-    matrix = sparse.block_array(
-        [
-            [line.program.matrix, None],
-            [None, fan.matrix],
-            [sparse.kron(every, first[ahead]), -sparse.kron(sparse.eye_array(count), each[ahead])],
-            [first[~ahead], -sparse.kron(every.T / count, each[~ahead])],
-        ],
-        format="csr",
-    )
-    links = np.zeros(count * ahead.sum() + (~ahead).sum())
-    base, pairs = line.program, line.program.pairs
-    of_means = np.isin(pairs, np.flatnonzero(~ahead)).any(axis=1)  # a mean may buy and sell
-    curved = len(line.layout.curves.cost)  # nor does a mean lie on a curve
-    z, p, n = (
-        np.append(of_line[curved:], of_fan + len(base.cost))
-        for of_line, of_fan in zip(base.curves[:3], fan.curves[:3], strict=True)
-    )
-    program = Program(
-        cost=np.append(base.cost, fan.cost / count),
-        lower=np.append(base.lower, fan.lower),
-        upper=np.append(base.upper, fan.upper),
-        integer=np.append(base.integer, np.zeros_like(fan.integer)),
-        matrix=matrix,
-        row_lower=np.concatenate([base.row_lower, fan.row_lower, links]),
-        row_upper=np.concatenate([base.row_upper, fan.row_upper, links]),
-        offset=base.offset + fan.offset / count,
-        pairs=np.vstack([pairs[~of_means], fan.pairs + len(base.cost)]),
-        curves=Curves(z, p, n, np.append(base.curves.curvature[curved:], fan.curves.curvature)),
-    )
-    return line, program
-
-
-def _mean_of(outcomes: Sequence[Stage]) -> Stage:
-    """A step with no rule and no cost of its own."""
-    stage, none = outcomes[0], np.zeros(0)
-    return replace(
-        stage,
-        cost=np.zeros_like(stage.cost),
-        lower=np.min([outcome.lower for outcome in outcomes], axis=0),
-        upper=np.max([outcome.upper for outcome in outcomes], axis=0),
-        matrix=stage.matrix[:0],
+    layout, count = outcomes[0].layout, len(outcomes)
+    [both] = TwoStage(layout, ahead, count).stages(outcomes, np.full((1, count), 1 / count))
+    own, added, none = slice(len(layout.columns)), slice(len(layout.columns), None), np.zeros(0)
+    mean = replace(
+        outcomes[0],
+        cost=both.cost[own],
+        lower=both.lower[own],
+        upper=both.upper[own],
+        matrix=outcomes[0].matrix[:0],
         row_lower=none,
         row_upper=none,
         row_names=(),
+    )
+    line = joined([mean, *later], state, level)
+    base, first = line.program, line.columns[0]
+    copies = len(base.cost) + np.arange(len(both.cost[added]))
+    place = np.append(first, copies)  # in the program, of each column of the first step
+    free = np.flatnonzero(place != GIVEN)
+    moved = sparse.csr_array(
+        (np.ones(len(free)), (free, place[free])), (len(place), len(base.cost) + len(copies))
+    )
+    given = both.matrix[:, own] @ line.given[0]
+    rows = both.matrix @ moved, both.row_lower - given, both.row_upper - given
+    program = base.extended(both.cost[added], both.upper[added], *rows)
+    # A mean may both buy and sell, and lies on no curve.
+    paired, curved, curves = len(layout.pairs), len(layout.squares), both.layout.curves
+    z, p, n = (
+        np.append(a[curved:], place[b]) for a, b in zip(base.curves[:3], curves[:3], strict=True)
+    )
+    return line, replace(
+        program.within(copies, both.lower[added], both.upper[added]),
+        pairs=np.vstack([base.pairs[paired:], place[both.layout.pairs]]),
+        families=None,
+        curves=Curves(z, p, n, np.append(base.curves.curvature[curved:], curves.curvature)),
     )
