@@ -20,14 +20,13 @@ from stochastic.policies.mpc import load_reduction
 from stochastic.policies.mpc.receding_horizon import RecedingHorizon, Round
 from stochastic.policies.mpc.record_stages import RecordStages
 from stochastic.policies.mpc.replay import replay
-from stochastic.policies.mpc.strategies import rounds_of, site_under, with_events_announced
+from stochastic.policies.mpc.strategies import part_of, rounds_of, site_under, with_events_announced
 from stochastic.policies.rules.system import System
 from stochastic.price_equilibrium import unpriced
 from stochastic.runtime.settings import Progress, Settings, Tick
 from stochastic.simulation.run import Policy
 from stochastic.site.checks import wrong_lengths
 from stochastic.site.load_response import response_of
-from stochastic.site.site import Site
 
 
 class BacktestRun:
@@ -53,7 +52,7 @@ class BacktestRun:
         self._leftover_prices = np.broadcast_to(prices, horizon.steps)[history:]
         self.history_days = history / self._day
         self._information = InformationSet(case, settings, history, fitted)
-        self._site = _from(with_events_announced(site_of(case)), history)
+        self._site = part_of(with_events_announced(site_of(case)), range(history, horizon.steps))
         self._window = self._steps("window_hours", settings.window_hours)
         for name in unpriced(self._site):
             raise InputError(
@@ -110,6 +109,7 @@ class BacktestRun:
             plans=-(-steps // policy.refit_steps) if isinstance(policy, Endless) else len(rounds),
             stopped=policy.stopped if isinstance(policy, RecedingHorizon) else 0,
             seconds=time.monotonic() - began,
+            fitted=policy.fitted if isinstance(policy, Endless) else None,
         )
 
     def _policy(
@@ -177,17 +177,3 @@ class BacktestRun:
                 f"{self._site.horizon.step_minutes:g} minutes. Give one that is."
             )
         return round(steps)
-
-
-def _from(site: Site, step: int) -> Site:
-    """The site from a step on. Its devices' initial states are those at that step."""
-
-    def cut(series: tuple[float, ...]) -> tuple[float, ...]:
-        return series[step:]
-
-    return replace(
-        site,
-        horizon=site.horizon._from(step),
-        devices={name: device._with_series(cut) for name, device in site.devices.items()},
-        demand_response=site.demand_response and site.demand_response._with_series(cut),
-    )

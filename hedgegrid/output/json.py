@@ -92,6 +92,7 @@ def backtest(result: Backtest) -> dict[str, Any]:
         "history_days": result.settings.history_days,
         "days": len(next(iter(result.runs.values())).day_costs),
         "runs": result._rows(),
+        "differences": result._differences(),
         "correlations": result.correlations(),
     }
 

@@ -163,6 +163,8 @@ def _chain(fit: WeatherFit) -> Iterator[Sheet]:
 def _backtest(result: Backtest) -> Iterator[Sheet]:
     runs = result.runs.items()
     yield _frame("runs", result.table().reset_index())
+    if differences := result._differences():
+        yield _records("differences", differences)
     costs = ((name, *cost) for name, run in runs for cost in _flat(run.plan.costs))
     yield Sheet("costs", ("run", "device", "kind", "cost"), costs)
     days = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
@@ -9,9 +10,11 @@ from pydantic import Field, StrictBool, model_validator
 
 from design.case.case import Case
 from hedgegrid.results.base import Result
+from hedgegrid.results.comparison import Estimate, estimate
 from hedgegrid.results.forecast import Learning
 from markov.arrays import Floats
 from stochastic.base.equality import Record
+from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import (
     Amount,
     AmountSeries,
@@ -25,6 +28,7 @@ from stochastic.base.schema import (
 )
 from stochastic.model.plan import Plan
 from stochastic.runtime.settings import SolverName
+from stochastic.site.fitting import FittedChain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +37,7 @@ FORECASTING = ("day_ahead", "adaptive")
 BY_DEFAULT = ("baseline", "no_demand_response", *FORECASTING, "oracle")
 RULES = ("rule", "load_following", "cycle_charging", "schedule")
 """The first is whichever of the others the case names."""
+WITH_HINDSIGHT = ("no_demand_response", "oracle", "perfect_foresight")
 ENDLESS = ("dp", "sddp")
 STRATEGIES = (*BY_DEFAULT, "perfect_foresight", *RULES, *ENDLESS)
 
@@ -96,6 +101,8 @@ class Run(Record):
     """How many of the plans the time limit cut short."""
     seconds: float
     """To plan and carry out, without forecasting."""
+    fitted: FittedChain | None = field(default=None, repr=False)
+    """Of `dp` and `sddp`: the last chain, from which `Policy` goes on."""
 
     @property
     def cost(self) -> float:
@@ -130,6 +137,17 @@ class Backtest(Result, Record):
         if baseline is None or not (paid := baseline.cost - baseline.utility_lost):
             return None
         return (paid - (run.cost - run.utility_lost)) / abs(paid)
+
+    def difference(self, one: str, other: str) -> Estimate:
+        """What one run cost more than another over the whole replay, paired week by week.
+
+        With under five weeks the interval goes by days, and a single day has none: it is NaN.
+        """
+        for name in {one, other} - self.runs.keys():
+            raise InputError(f"{name!r} is not in this backtest. {suggest(name, self.runs)}")
+        more = self.runs[one].day_costs - self.runs[other].day_costs
+        ci95 = estimate(more, recorded=True).ci95 if len(more) > 1 else np.nan
+        return Estimate(float(more.sum()), len(more) * ci95)
 
     def error_against_cost(self, series: str, strategy: str = "day_ahead") -> tuple[Floats, Floats]:
         """For each day and forecaster: the RMSE of a series, and the cost over the oracle's."""
@@ -182,6 +200,21 @@ class Backtest(Result, Record):
             }
             for name, run in self.runs.items()
         ]
+
+    def _differences(self) -> list[dict[str, Any]]:
+        """Between each two runs of the same case, the dearer first."""
+        names = sorted(self.runs, key=lambda name: -self.runs[name].cost)
+        return [
+            {"run": one, "against": other, "extra_cost": more, "ci95": ci95}
+            for one, other in combinations(names, 2)
+            if self.runs[one].values == self.runs[other].values
+            for more, ci95 in [self.difference(one, other)]
+        ]
+
+    def _best(self, like: Run | None = None) -> str:
+        """The cheapest run that knew only the past, if there is one: of all, or of one's case."""
+        runs = {n: r for n, r in self.runs.items() if like is None or r.values == like.values}
+        return min(runs, key=lambda name: (runs[name].strategy in WITH_HINDSIGHT, runs[name].cost))
 
     def _beside(self, run: Run, strategy: str) -> Run | None:
         same = (r for r in self.runs.values() if r.strategy == strategy and r.values == run.values)

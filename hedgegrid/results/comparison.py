@@ -163,9 +163,13 @@ def underpays(run: Strategy | Simulation, bound: float | None) -> bool:
     return (run.stress or run).penalty > rounding and run.mean < bound - rounding
 
 
+def by_weeks(days: int) -> bool:
+    return days >= _WEEK * _FEWEST_WEEKS
+
+
 def estimate(days: Floats, recorded: bool, stress: Stress | None = None) -> Estimate:
     """Real weather comes in spells, so with enough recorded days the interval goes by weeks."""
     samples = days
-    if recorded and len(days) >= _WEEK * _FEWEST_WEEKS:
+    if recorded and by_weeks(len(days)):
         samples = np.array([week.mean() for week in np.array_split(days, len(days) // _WEEK)])
     return Estimate(float(days.mean()), half_width(samples, stress))

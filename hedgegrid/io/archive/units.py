@@ -14,6 +14,7 @@ _OF_ALL_WITHIN = {
     "conductances_kw_per_k": "kW/K",
     "published_hours": "h",
     **dict.fromkeys(("elasticity", "efficiency", "peak_reduction"), "1"),
+    "power_curves": "mixed",
     **dict.fromkeys(("day_rmse", "inputs"), _SERIES),
 }
 """Mappings whose keys are users' names, which say nothing of a unit."""
@@ -27,7 +28,7 @@ _UNSTATED = {
     **dict.fromkeys(("fixed", "minimum", "exports", "total"), "money"),
     **dict.fromkeys(("log_likelihood", "independent_log_likelihood"), "nat"),
     **dict.fromkeys(("chain", "persistence", "independent"), "nat"),
-    **dict.fromkeys(("actual", "forecasts", "next_day"), _SERIES),
+    **dict.fromkeys(("actual", "forecasts", "next_day", "outcome_values"), _SERIES),
     **dict.fromkeys(("rmse", "rmse_std", "mae", "bias"), _SERIES),
 }
 """Names whose ending states no unit, or misleads."""

@@ -7,23 +7,25 @@ import numpy as np
 
 from hedgegrid.output.report import balances, colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
-from hedgegrid.output.text.backtest import cost_rows, days_of, error_rows, service_rows
+from hedgegrid.output.text.backtest import (
+    against_best,
+    cost_rows,
+    days_of,
+    error_rows,
+    paired_rows,
+    pairing,
+    service_rows,
+)
 from hedgegrid.output.text.formats import money, name_with_unit, unit_of_cost
-from hedgegrid.results.backtest import FORECASTING, Backtest
-
-_WITH_HINDSIGHT = ("oracle", "perfect_foresight")
+from hedgegrid.results.backtest import FORECASTING, RULES, WITH_HINDSIGHT, Backtest
 
 
 def section(result: Backtest) -> Section:
-    settings = result.settings
     return Section(
         title="Replayed on the record",
         site=result.case.name,
         answer=_answer(result),
-        about=(
-            f"{days_of(result)}, in windows of {settings.window_hours:g} h. "
-            "The oracle plans each window as the others do, but knows what will happen in it."
-        ),
+        about=" ".join(_about(result)),
         blocks=_blocks(result),
         cautions=[
             f"{name}: {money(run.plan.penalty)} is the penalty for missed loads and limits."
@@ -33,20 +35,28 @@ def section(result: Backtest) -> Section:
     )
 
 
-def _best(result: Backtest) -> str:
-    """The cheapest run that knew only the past, if there is one."""
-    runs = result.runs
-    return min(runs, key=lambda name: (runs[name].strategy in _WITH_HINDSIGHT, runs[name].cost))
+def _about(result: Backtest) -> Iterator[str]:
+    settings, strategies = result.settings, {run.strategy for run in result.runs.values()}
+    windows = f", in windows of {settings.window_hours:g} h"
+    yield f"{days_of(result)}{windows * bool(strategies & {*FORECASTING, 'oracle'})}."
+    if "oracle" in strategies:
+        yield "The oracle plans each window knowing what will happen in it."
+    if settings.storage_ahead:
+        yield "Runs without hindsight set their stores before each step is seen."
 
 
 def _answer(result: Backtest) -> list[str]:
-    best = _best(result)
+    best = result._best()
     run, saving, extra = result.runs[best], result.saving(best), result.extra_cost(best)
-    is_real = run.strategy not in _WITH_HINDSIGHT
+    is_real = run.strategy not in WITH_HINDSIGHT
     lines = [
         f"The cheapest run{' without hindsight' * is_real} is {best}. "
         f"It costs {money(run.cost)} over {len(run.day_costs):,} days."
     ]
+    rivals = [n for n, other in against_best(result).items() if other == best]
+    for name in (n for n in rivals if result.runs[n].strategy in RULES):
+        more, ci95 = (money(amount, run.cost) for amount in result.difference(name, best))
+        lines.append(f"Against {name} it saves {more} ± {ci95}.")
     if saving:
         way = "less" if saving > 0 else "more"
         lines.append(f"It pays {abs(saving):.1%} {way} than the baseline.")
@@ -60,8 +70,11 @@ def _blocks(result: Backtest) -> Iterator[Block]:
     note = "Utility lost is what users gave up. It is no payment, so the saving leaves it out."
     note *= any(run.utility_lost for run in result.runs.values())
     yield Table.of_lines("What each run cost", cost_rows(result), "Run", note)
+    if len(paired := paired_rows(result)) > 1:
+        note = "Where ± exceeds the difference, this record cannot tell the two apart."
+        yield Table.of_lines(pairing(result), paired, "Run", note)
     yield _running(result)
-    if not (run := result.runs[best := _best(result)]).values:  # else the case is not the run's
+    if not (run := result.runs[best := result._best()]).values:  # else the case is not the run's
         for carrier in balances.carriers(run.plan)[:1]:
             chart = balances.chart(result.case, run.plan, carrier)
             yield replace(chart, title=f"{chart.title}: {best}")
@@ -76,15 +89,19 @@ def _blocks(result: Backtest) -> Iterator[Block]:
 
 
 def _running(result: Backtest) -> Chart:
-    """Against the oracle where there is one, as the totals hide the differences."""
-    oracles = {name: result._beside(run, "oracle") for name, run in result.runs.items()}
-    is_paired = all(oracles.values()) and any(r.strategy != "oracle" for r in result.runs.values())
-    what = "Cost over the oracle" if is_paired else "Cost"
+    """Against the oracle, or else the best run, as the totals hide the differences."""
+    others = {name: result._beside(run, "oracle") for name, run in result.runs.items()}
+    what = "Cost over the oracle"
+    if not all(others.values()):
+        others = {name: result.runs[result._best(run)] for name, run in result.runs.items()}
+        what = "Cost over the best run"
+    shown = {name: run for name, run in result.runs.items() if run is not others[name]}
+    if not shown:
+        shown, others, what = dict(result.runs), {}, "Cost"
     axes, legend = drawing.axes("Time (days)", f"{what} ({unit_of_cost(result.case)})"), []
-    shown = {n: r for n, r in result.runs.items() if not (is_paired and r.strategy == "oracle")}
     for (name, run), hue in zip(shown.items(), colours.LINES, strict=False):
-        oracle = oracles[name] if is_paired else None
-        so_far = np.append(0, np.cumsum(run.day_costs - (oracle.day_costs if oracle else 0)))
+        other = others.get(name)
+        so_far = np.append(0, np.cumsum(run.day_costs - (other.day_costs if other else 0)))
         axes.plot(so_far, color=hue)
         legend.append(Key(name, hue, "line"))
     axes.xaxis.set_major_locator(drawing.whole_numbers())

@@ -2,11 +2,14 @@
 
 from hedgegrid.output.text.formats import money, percent, table, unserved
 from hedgegrid.results.backtest import Backtest
+from hedgegrid.results.comparison import by_weeks
 from stochastic.site.totals import noise_kw
 
 
 def backtest_text(result: Backtest) -> str:
     lines = [f"{result.case.name or 'The site'}: {days_of(result)}", "", table(cost_rows(result))]
+    if len(paired := paired_rows(result)) > 1:
+        lines += ["", f"{pairing(result)}:", table(paired)]
     if len((cuts := service_rows(result))[0]) > 2:
         lines += ["", "Less load in event steps, and satisfaction lost:", table(cuts)]
     if len(misses := error_rows(result)) > 1:
@@ -30,6 +33,27 @@ def cost_rows(result: Backtest) -> list[list[str]]:
         short = unserved(run.plan.unserved_kwh, result.case) * is_short
         shown = [money(amount, largest) for amount in amounts]
         rows.append([name, *shown, percent(result.saving(name)), short])
+    return rows
+
+
+def against_best(result: Backtest) -> dict[str, str]:
+    """For each other run: the cheapest without hindsight, of the same case. One day is too few."""
+    best = {name: result._best(run) for name, run in result.runs.items() if len(run.day_costs) > 1}
+    return {name: other for name, other in best.items() if name != other}
+
+
+def pairing(result: Backtest) -> str:
+    days = len(next(iter(result.runs.values())).day_costs)
+    return f"Differences, with 95 % intervals from paired {'weeks' if by_weeks(days) else 'days'}"
+
+
+def paired_rows(result: Backtest) -> list[list[str]]:
+    largest = max(abs(run.cost) for run in result.runs.values())
+    rows = [["", "against", "costs more", "±", "as a share"]]
+    for name, best in against_best(result).items():
+        (more, ci95), cost = result.difference(name, best), abs(result.runs[best].cost)
+        share = percent(more / cost if cost else None)
+        rows.append([name, best, money(more, largest), money(ci95, largest), share])
     return rows
 
 
