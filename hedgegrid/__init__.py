@@ -73,6 +73,7 @@ from stochastic.model.plan import Plan
 from stochastic.simulation.result import Simulation
 from stochastic.site.site import Operation
 from stochastic.site.state import State
+from stochastic.site.uncertainty import Uncertainty
 from stochastic.site.weather import Location, Weather
 from stochastic.tariffs.tariff import Tariff
 
@@ -126,6 +127,7 @@ __all__ = [
     "Storage",
     "Sweep",
     "Tariff",
+    "Uncertainty",
     "Weather",
     "WeatherFit",
     "Wind",

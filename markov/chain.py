@@ -60,6 +60,11 @@ class Sky(Process):
     def favour(self, step: int) -> Floats:
         return self.levels(step)
 
+    def alike(self, step: int) -> Ints:
+        """After dusk the state decides nothing."""
+        states = super().alike(step)
+        return states if step < self.dusk else np.full_like(states, self.reachable(step)[0])
+
     def count_paths(self) -> float:
         return 1.0 if len(self.chain.levels) == 1 else super().count_paths()
 

@@ -1,15 +1,16 @@
-"""What a method plans on: nodes that carry a step and the weather, and edges that join them."""
+"""What a method plans on: nodes that carry a step and its values, and edges that join them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from markov.arrays import Floats, Ints
-from markov.process import Process, joint
+from markov.process import SUN, Process, joint
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -38,12 +39,30 @@ class Graph:
     parent: Ints
     child: Ints
     edge_probability: Floats
+    series: Mapping[str, Floats] = field(default_factory=dict)
+    """By "device.key": each uncertain series at each node, as `level` has the sun."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Graph) and all(
-            np.array_equal(getattr(self, field.name), getattr(other, field.name))
-            for field in fields(self)
-        )
+        if not isinstance(other, Graph) or list(self.series) != list(other.series):
+            return False
+        names = ("values", *(own.name for own in fields(self) if own.name != "series"))
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+    @cached_property
+    def values(self) -> Floats:
+        """A row for each node: the sun's level, and then the series."""
+        return np.column_stack([self.level, *self.series.values()])
+
+    def with_values(self, values: Floats) -> "Graph":
+        level, *series = values.T
+        return replace(self, level=level, series=dict(zip(self.series, series, strict=True)))
+
+    def describe(self, node: int) -> str:
+        """What has come to pass at a node, among all that could at its step."""
+        apart = np.ptp(self.values[self.nodes_at(self.step[node])], axis=0) > 0
+        parts = [f"the sun at {self.level[node]:.0%} of clear sky"]
+        parts += [f"{name} at {values[node]:,.6g}" for name, values in self.series.items()]
+        return " and ".join([*compress(parts, apart)] or parts)
 
     @property
     def steps(self) -> int:
@@ -94,7 +113,8 @@ class Graph:
         share = np.asarray(np.bincount(visits, np.repeat(weights[kept], self.steps)), dtype=float)
         parent = np.where(self.step[nodes] > 0, np.searchsorted(nodes, self.parent[nodes]), START)
         weather = self.step[nodes], self.state[nodes], self.level[nodes]
-        return Graph(*weather, share, parent, np.arange(len(nodes)), share), nodes
+        series = {name: values[nodes] for name, values in self.series.items()}
+        return Graph(*weather, share, parent, np.arange(len(nodes)), share, series), nodes
 
     def to_networkx(self) -> "nx.DiGraph[int]":
         """The same graph, with the arrays as attributes. The node −1 is the start."""
@@ -105,6 +125,8 @@ class Graph:
         names = ("step", "state", "level", "probability")
         for node, row in enumerate(zip(*(getattr(self, n).tolist() for n in names), strict=True)):
             graph.add_node(node, **dict(zip(names, row, strict=True)))
+        for name, values in self.series.items():
+            nx.set_node_attributes(graph, dict(enumerate(values.tolist())), name)
         edges = self.parent.tolist(), self.child.tolist(), self.edge_probability.tolist()
         graph.add_weighted_edges_from(zip(*edges, strict=True), weight="probability")
         return graph
@@ -127,27 +149,30 @@ def from_layers(process: Process, layers: Sequence[Layer]) -> Graph:
     state = np.concatenate([layer.state for layer in layers])
     child = np.concatenate([first[t + 1] + layer.child for t, layer in enumerate(layers)])
     edge_probability = np.concatenate([layer.edge_probability for layer in layers])
+    level, *series = np.vstack([process.values(t)[own.state] for t, own in enumerate(layers)]).T
     return Graph(
         step=step,
         state=np.where(step < process.span.start, NO_STATE, state),
-        level=np.concatenate([process.levels(t)[layer.state] for t, layer in enumerate(layers)]),
+        level=level,
         probability=np.asarray(np.bincount(child, edge_probability), dtype=float),
         parent=np.concatenate([first[t] + layer.parent for t, layer in enumerate(layers)]),
         child=child,
         edge_probability=edge_probability,
+        series=dict(zip(process.names[1:], series, strict=True)),
     )
 
 
 def line(process: Process) -> Graph:
-    """One path, at the mean level of each step."""
-    return path([process.probabilities[t] @ process.levels(t) for t in range(process.steps)])
+    """One path, at the mean values of each step."""
+    return path(process.means, process.names)
 
 
-def path(levels: ArrayLike) -> Graph:
-    """One scenario, whose weather is known."""
-    level = np.array(levels, dtype=float)
+def path(values: ArrayLike, names: Sequence[str] = (SUN,)) -> Graph:
+    """One scenario, whose values are known. They have a row for each step, or are the sun's."""
+    level, *series = np.array(values, dtype=float).reshape(-1, len(names)).T
     nodes, certain = np.arange(len(level)), np.ones(len(level))
-    return Graph(nodes, np.full(len(level), NO_STATE), level, certain, nodes - 1, nodes, certain)
+    states, named = np.full(len(level), NO_STATE), dict(zip(names[1:], series, strict=True))
+    return Graph(nodes, states, level, certain, nodes - 1, nodes, certain, named)
 
 
 def lattice(process: Process) -> Graph:
@@ -164,10 +189,10 @@ def lattice(process: Process) -> Graph:
 
 
 def remembering_lattice(process: Process, stakes: Floats, classes: int) -> Graph:
-    """A lattice that remembers, roughly, how much sun there has been.
+    """A lattice that remembers, roughly, how favourable the past has been.
 
     Each node is a state and a class of like pasts, with about `classes` for each state.
-    A node follows from its parent and the new state alone. So every course of the weather takes
+    A node follows from its parent and the new state alone. So every course of the process takes
     exactly one path, with its true probability, and what comes next depends only on the node.
     """
     layers = []
@@ -177,8 +202,7 @@ def remembering_lattice(process: Process, stakes: Floats, classes: int) -> Graph
         parent, to = np.nonzero(flow)
         mass = flow[parent, to]
         so_far = _FADE ** stakes[step] * sun[parent] + stakes[step] * process.favour(step)[to]
-        # When the sun has gone for good, the state tells nothing more.
-        kind = to if step < process.span.stop else np.zeros_like(to)
+        kind = process.alike(step)[to]
         label = np.zeros(len(to), dtype=np.int64)
         for alike in (kind == k for k in np.unique(kind)):
             label[alike] = label.max() + 1 + _classes(so_far[alike], mass[alike], classes)

@@ -25,7 +25,7 @@ class Process(ABC):
     """A step's state is known when that step is decided. Before the first, there is one state."""
 
     names: tuple[str, ...]
-    """Of its parameters."""
+    """Of its parameters. In a process that is planned on, the first is `SUN`."""
 
     @property
     @abstractmethod
@@ -44,19 +44,39 @@ class Process(ABC):
     def favour(self, step: int) -> Floats:
         """How favourable each state is, from 0 to about 1. Trees seek out the worst."""
 
+    def alike(self, step: int) -> Ints:
+        """For each state, one that stands for it: the step and its future are the same in both."""
+        return np.arange(len(self.values(step)))
+
+    def futures(self, step: int) -> tuple[Ints, Floats]:
+        """A label for each state, shared by those that have one future, and each label's moves.
+
+        The moves lead only to states that stand for others. After the last step there are none.
+        """
+        if step + 1 == self.steps:
+            return np.zeros(len(self.values(step)), dtype=np.int64), np.zeros((1, 0))
+        moves = np.zeros_like(self.moves(step + 1).T)
+        np.add.at(moves, self.alike(step + 1), self.moves(step + 1).T)
+        distinct, labels = np.unique(moves.T, axis=0, return_inverse=True)
+        return labels, distinct
+
     @property
     def steps(self) -> int:
         return len(self.uncertain)
 
     @cached_property
     def span(self) -> range:
-        """From the first uncertain step to the last. Outside it, the state decides nothing."""
+        """From the first uncertain step to the last. Before it, there is one state."""
         steps = np.flatnonzero(self.uncertain).tolist()
         return range(steps[0], steps[-1] + 1) if steps else range(self.steps, 0)
 
     def levels(self, step: int) -> Floats:
         """The clear-sky index in each state of this step."""
-        return self.values(step)[:, self.names.index(SUN)]
+        return self.values(step)[:, 0]
+
+    def values_along(self, paths: Ints) -> Floats:
+        """By path, step and parameter, for paths such as `sample` gives."""
+        return np.stack([self.values(t)[states] for t, states in enumerate(paths.T)], axis=1)
 
     @cached_property
     def probabilities(self) -> list[Floats]:
@@ -65,6 +85,11 @@ class Process(ABC):
         for step in range(self.steps):
             shares.append(joint(shares[-1], self.moves(step)).sum(axis=0))
         return shares[1:]
+
+    @cached_property
+    def means(self) -> Floats:
+        """Of each parameter (column), at each step (row)."""
+        return np.array([own @ self.values(step) for step, own in enumerate(self.probabilities)])
 
     def reachable(self, step: int) -> Ints:
         """The states that can occur at this step."""

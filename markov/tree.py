@@ -19,6 +19,8 @@ _GOLDEN = (5**0.5 - 1) / 2
 _BIAS = 2.0
 """A state whose favour is 0 is e² times as eager to get a node as one at 1, at a lower weight."""
 
+_MOST_THRESHOLDS = 200
+
 _FEWEST_FOR_WORST_DAY = 8
 """With fewer leaves than this, none can be spared for a day of next to no probability."""
 
@@ -26,7 +28,7 @@ _FEWEST_FOR_WORST_DAY = 8
 def tree(process: Process, leaves: int, seed: int = 0, stakes: Floats | None = None) -> Graph:
     """A tree of at most `leaves` scenarios.
 
-    `stakes` says how much the weather matters at each step, such as the clear-sky output. A
+    `stakes` says how much the state matters at each step, such as the clear-sky output. A
     reduced tree spends its branches, and matches the chain most closely, where they are high.
     """
     if process.count_paths() <= leaves:
@@ -39,10 +41,10 @@ def tree(process: Process, leaves: int, seed: int = 0, stakes: Floats | None = N
 
 
 def draw_paths(graph: Graph, count: int, rng: np.random.Generator) -> Floats:
-    """The levels along `count` of a tree's paths, each as often as is its due, in random order."""
+    """The values along `count` of a tree's paths, each as often as is its due, in random order."""
     reach = graph.probability[graph.paths[:, -1]].cumsum()
     picks = np.searchsorted(reach, (np.arange(count) + rng.random()) * reach[-1] / count)
-    return np.asarray(graph.level[graph.paths[rng.permutation(picks)]])
+    return np.asarray(graph.values[graph.paths[rng.permutation(picks)]])
 
 
 def tree_of_days(process: Process, days: Ints, weights: Floats) -> tuple[Graph, Ints]:
@@ -164,7 +166,8 @@ def _calibrate(process: Process, layers: Sequence[Layer], stakes: Floats) -> lis
     for step in reversed(range(process.steps)):
         if process.uncertain[step]:
             favour, shares = process.favour(step), process.probabilities[step]
-            worse = favour[:, np.newaxis] <= np.sort(favour)[:-1]
+            thresholds = np.sort(favour)[: -1 : -(-len(favour) // _MOST_THRESHOLDS)]
+            worse = favour[:, np.newaxis] <= thresholds
             tails = shares @ worse
             # A miss counts for more in a thin tail, down to what one leaf can resolve.
             spread = np.sqrt(tails * (1 - tails) + 0.1 / len(prior))

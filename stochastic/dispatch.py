@@ -1,6 +1,5 @@
 """From a site to a verified plan: choose the graph, build the model, solve it, check the answer."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -8,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from markov.graph import Graph, lattice, line
-from markov.tree import tree
 from stochastic.base.digits import figure
 from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError, warn
 from stochastic.lp.backends import require_solver
@@ -21,7 +19,8 @@ from stochastic.methods.sddp.solve import Sddp
 from stochastic.model import risk
 from stochastic.model.assemble import Model, build, refuse_oversize
 from stochastic.model.plan import Iteration, Plan, Risk, read_plan
-from stochastic.model.stage import Layout, Stage
+from stochastic.model.stage import Layout
+from stochastic.model.stages import Stages
 from stochastic.model.verify import violations
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.from_plan import fits_a_policy
@@ -31,6 +30,7 @@ from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.result import cvar
 from stochastic.site.compile import compile_stages
 from stochastic.site.infeasibility import explain_infeasible
+from stochastic.site.process import process_of, tree_of
 from stochastic.site.site import Site
 
 _PILOT_LEAVES = 64
@@ -61,10 +61,10 @@ class Outcome:
 def graph_for(site: Site, settings: Settings) -> Graph:
     """A method is, above all, a choice of graph. `sddp` needs none, and the line bounds it."""
     if settings.method in ("expected", "sddp"):
-        return line(site.sky)
+        return line(process_of(site))
     if settings.method == "markov":
-        return lattice(site.sky)
-    return tree(site.sky, settings.scenarios, settings.seed, stakes=site.clear_sky)
+        return lattice(process_of(site))
+    return tree_of(site, settings.scenarios, settings.seed)
 
 
 def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
@@ -89,7 +89,7 @@ def announced(site: Site, job: Job) -> Site:
 def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
     settings = job.settings
     require_solver(settings.solver)
-    stages = compile_stages(site)
+    stages, process = compile_stages(site), process_of(site)
     if settings.method == "sddp":
         return _on_the_chain(
             site, stages, replace(job, deadline=job.deadline.within(settings.time_limit))
@@ -97,24 +97,22 @@ def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
     selecting = graph is None and settings.method == "ph" and not settings.risk_weight
     if graph is None:
         if settings.method in ("extensive", "ph"):  # before the tree itself fills the memory
-            leaves = min(settings.scenarios, site.sky.count_paths())
-            refuse_oversize(stages[0].layout, leaves * (site.sky.steps - site.sky.dawn) / 2)
+            leaves = min(settings.scenarios, process.count_paths())
+            refuse_oversize(stages.layout, leaves * (process.steps - process.span.start) / 2)
         graph = graph_for(site, settings)
     if settings.method == "markov" or not graph.is_tree:  # a lattice may happen to be a tree
-        layout = stages[0].layout.on_a_lattice()
+        layout = stages.layout.on_a_lattice()
         if not graph.is_tree:
             _refuse_memory(layout)
-        stages = [replace(stage, layout=layout) for stage in stages]
-    selecting &= bool(stages[0].layout.scheduled.any()) and fits_a_policy(site)
-    selecting &= graph.count_paths() < site.sky.count_paths()
+        stages = stages.map(lambda step, stage: replace(stage, layout=layout))
+    selecting &= bool(stages.layout.scheduled.any()) and fits_a_policy(site)
+    selecting &= graph.count_paths() < process.count_paths()
     job.say(f"Planning by {settings.method} on {_describe(graph)}")
     job = replace(job, deadline=job.deadline.within(settings.time_limit))
     return _on_a_graph(site, stages, graph, job, selecting)
 
 
-def _on_a_graph(
-    site: Site, stages: Sequence[Stage], graph: Graph, job: Job, selecting: bool
-) -> Outcome:
+def _on_a_graph(site: Site, stages: Stages, graph: Graph, job: Job, selecting: bool) -> Outcome:
     settings, cuts = job.settings, None
     weight, level = settings.risk_weight, settings.risk_level
     model = build(risk.averse(stages, weight, level) if weight else stages, graph)
@@ -139,7 +137,7 @@ def _on_a_graph(
     bound = best.bound if best.bound > -np.inf else solve(model.program.relaxed()).bound
     money, objective, tail = model.layout.money, plan.cost, 0.0
     if weight:
-        at_nodes = np.einsum("ij,ij->i", values, np.array([s.cost for s in stages])[graph.step])
+        at_nodes = np.einsum("ij,ij->i", values, stages.by_edge(graph).each("cost"))
         day_costs = money * at_nodes[graph.paths].sum(axis=1)
         tail = cvar(day_costs, graph.probability[graph.paths[:, -1]], level)
         objective = (1 - weight) * plan.cost + weight * tail
@@ -159,7 +157,7 @@ def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration
 
         if len(model.graph.paths) <= MOST_LEAVES_WHOLE:
             return hedge(model, job)
-        small = tree(site.sky, _PILOT_LEAVES, settings.seed, stakes=site.clear_sky)
+        small = tree_of(site, _PILOT_LEAVES, settings.seed)
         return hedge(model, job, pilot=build(model.stages, small))
     whole = job.comm.once(lambda: solve(model.program, settings.gap, job.deadline, settings.solver))
     return whole, []
@@ -176,11 +174,12 @@ def _no_worse_than_the_rule(site: Site, model: Model, best: Solution, job: Job) 
     return replace(rival, bound=best.bound)
 
 
-def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
+def _on_the_chain(site: Site, stages: Stages, job: Job) -> Outcome:
     """The cost and the bound are of one problem: the hard one, or else both of the penalised."""
     if not fits_a_policy(site):
         raise InputError("method: this horizon has too many steps for `sddp`. Use another method.")
-    job.say(f"Planning by sddp on the full chain of {site.sky.count_paths():.3g} paths")
+    paths = process_of(site).count_paths()
+    job.say(f"Planning by sddp on the full chain of {paths:.3g} paths")
     search = Sddp(site, stages, job)
     search.run()
     # A site that fails only on some days can still be run, if its case puts a price on failing.
@@ -190,11 +189,11 @@ def _on_the_chain(site: Site, stages: Sequence[Stage], job: Job) -> Outcome:
         search.run()
     # Only a policy that keeps every limit on every day refutes a proof that there is none.
     if search.bound == np.inf and (not search.best or search.best.misses or search.best.ci95):
-        graph = tree(site.sky, 16 if site.sky.count_paths() > 64 else 64, stakes=site.clear_sky)
+        graph = tree_of(site, 16 if paths > 64 else 64)
         raise InfeasibleError(job.comm.once(lambda: explain_infeasible(site, graph)))
     if search.best is None:
         raise NoSolutionError(_why_no_plan(job))
-    (plan, ci95, _, misses), money = search.best, stages[0].layout.money
+    (plan, ci95, _, misses), money = search.best, stages.layout.money
     has_failed = search.hard and misses
     if misses:
         why = "None was found that does not" if has_failed else "No policy can avoid that"

@@ -18,6 +18,7 @@ from stochastic.simulation.result import Accounts, Days, Simulation, random_days
 from stochastic.simulation.run import Paths, Policy, run_policy
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.process import process_of
 from stochastic.site.site import Site
 
 _PILOT_SEED = 2 * 10**9
@@ -26,9 +27,9 @@ _PILOT_DAYS, _MOST_PILOT_STEPS = 2000, 1_000_000
 
 def refuse_oversize(site: Site) -> None:
     """Say before the solve, not after it, that its policy would be too large."""
-    if not fits_a_policy(site) and site.sky.count_paths() > 1:
+    if not fits_a_policy(site) and process_of(site).count_paths() > 1:
         raise InputError(
-            "paths: this case has too many steps and weather states to be simulated. "
+            "paths: this case has too many steps and states to be simulated. "
             "Skip the simulation with paths = 0, or shorten the horizon."
         )
 
@@ -36,9 +37,11 @@ def refuse_oversize(site: Site) -> None:
 def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -> Simulation:
     """Run a plan's policy on these days, or else on `paths` random ones."""
     site = outcome.settled(site)
-    days = days or random_days(site.sky, job.settings.paths, job.settings.seed)
+    days = days or random_days(process_of(site), job.settings.paths, job.settings.seed)
     price = penalty_per_kwh(site)
-    if site.sky.count_paths() == 1 and not days.recorded:  # each is the day that was planned for
+    if (
+        process_of(site).count_paths() == 1 and not days.recorded
+    ):  # each is the day that was planned for
         return summarise(Accounts.of([outcome.plan] * len(days.states)), price, days)
 
     job.say(f"Running the plan on {days.paths:,} days")
@@ -59,15 +62,15 @@ def guide(site: Site, job: Job, days: Days) -> Floats | None:
 
 def _run(policy: Policy, cuts: Cuts, days: Days, job: Job) -> Accounts:
     """Recorded days do not come from the chain, so they have no control variate."""
-    measured, control = (days.levels, None) if days.recorded else (None, cuts)
-    paths = Paths.under(cuts.sky, days.states, measured)
+    measured, control = (days.values, None) if days.recorded else (None, cuts)
+    paths = Paths.under(cuts.process, days.states, measured)
     return run_policy(policy, cuts.stages, paths, job, control=control, interruptible=True).accounts
 
 
 def look_up(site: Site, plan: Plan, days: Days) -> Accounts:
     """Each day as the sum of the lattice's nodes that it visits. It counts no discomfort."""
-    stages, paths = compile_stages(site), Paths(days.levels[..., np.newaxis], days.states)
-    accounts = run_policy(Lookup(plan, stages[0].layout), stages, paths, verify=False).accounts
+    stages, paths = compile_stages(site), Paths(days.values, days.states)
+    accounts = run_policy(Lookup(plan, stages.layout), stages, paths, verify=False).accounts
     return accounts._replace(discomfort_degree_hours=np.zeros(len(days.states)))
 
 
@@ -83,14 +86,16 @@ def prepared(site: Site, outcome: Outcome, job: Job) -> Trained:
 
 def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
     """Run the site's rule on the same days. It is cheap, so pilot days help to fit its control."""
-    sky, price, seed = site.sky, penalty_per_kwh(site), job.settings.seed
-    days = days or random_days(sky, job.settings.paths, seed)
-    if days.weights is None or sky.count_paths() == 1:
-        return summarise(run_paths(site, days.levels, price), price, days)
-    count = min(_PILOT_DAYS, 1 + _MOST_PILOT_STEPS // sky.steps)
-    pilot = random_days(sky, count, seed + _PILOT_SEED)
+    process, price, seed = process_of(site), penalty_per_kwh(site), job.settings.seed
+    days = days or random_days(process, job.settings.paths, seed)
+    if days.weights is None or process.count_paths() == 1:
+        return summarise(run_paths(site, days.values, price), price, days)
+    count = min(_PILOT_DAYS, 1 + _MOST_PILOT_STEPS // process.steps)
+    pilot = random_days(process, count, seed + _PILOT_SEED)
     assert pilot.weights is not None
-    accounts = run_paths(site, np.vstack([days.levels, pilot.levels]), price)
+    accounts = run_paths(site, np.vstack([days.values, pilot.values]), price)
     states, weights = np.vstack([days.states, pilot.states]), np.append(days.weights, pilot.weights)
-    accounts = accounts._replace(control_variate=by_regression(sky, states, accounts.cost, weights))
+    accounts = accounts._replace(
+        control_variate=by_regression(process, states, accounts.cost, weights)
+    )
     return summarise(accounts.take(slice(len(days.states))), price, days)

@@ -19,6 +19,7 @@ from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.pipes import Pipes
 from stochastic.site import checks
 from stochastic.site.site import Operation
+from stochastic.site.uncertainty import Uncertainty, table_faults
 from stochastic.site.weather import Weather
 
 FORMAT = 1
@@ -47,6 +48,7 @@ class Case(Table):
     devices: Annotated[
         dict[Name, Annotated[SerializeAsAny[Device], BeforeValidator(_device)]], Field(min_length=1)
     ]
+    uncertainty: dict[Name, Uncertainty] = Field(default_factory=dict)
     demand_response: DemandResponse | None = None
     seasons: dict[Name, Season] = Field(default_factory=dict)
     design: Design = Design()
@@ -54,10 +56,12 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        planned = self._season_horizon() if self.seasons else self.horizon
         for check in (
             self._device_faults(),
             checks.programme_faults(self.demand_response, self.devices, self.horizon),
             self._season_faults(),
+            table_faults(self.uncertainty, self.devices, planned.steps),
             self._design_faults(),
         ):
             if faults := list(islice(check, 4)):

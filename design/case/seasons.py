@@ -16,6 +16,7 @@ from stochastic.devices.building.device import Building, filled_in
 from stochastic.devices.demand_response.flexible import ShiftableLoad
 from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.wind import Wind, typical_speed
+from stochastic.site.process import processes_of
 from stochastic.site.site import Site
 from stochastic.site.weather import Weather
 
@@ -76,9 +77,9 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
 def site_of(case: Case) -> Site:
     """The site of a case that `one_horizon` made."""
     chain, carbon_price = case.weather.chain(), case.economics.carbon_price_per_kg
-    return Site(
-        case.horizon, case.operation, case.devices, chain, carbon_price, case.demand_response
-    )
+    processes = processes_of(case.uncertainty, case.devices, case.horizon, len(chain.levels))
+    plant = case.horizon, case.operation, case.devices
+    return Site(*plant, chain, carbon_price, case.demand_response, uncertainty=processes)
 
 
 def month_of_each_day(days: int) -> Ints:

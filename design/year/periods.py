@@ -108,7 +108,7 @@ class Year:
                 return site.sky.levels_along(site.sky.sample(count, int(rng.integers(2**62))))
             leaves = min(self._settings.scenarios, count)
             graph = tree(site.sky, leaves, self._settings.seed, stakes=site.clear_sky)
-            return draw_paths(graph, count, rng)
+            return draw_paths(graph, count, rng)[..., 0]
 
         return dated(case, [timeline(case, horizons, levels, self._settings.seed)], whole=True)
 

@@ -18,6 +18,7 @@ from stochastic.base.errors import InputError, suggest, warn
 from stochastic.devices.building.device import on_equal_terms
 from stochastic.runtime.settings import Progress
 from stochastic.simulation.result import Days, random_days
+from stochastic.site.process import process_of
 
 STRATEGIES = (*POLICIES, "perfect_foresight", "isolated", "conventional")
 """Those of every case. Its devices may offer more."""
@@ -47,7 +48,7 @@ def compare(
     case = as_case(case)
     planned = _on_equal_terms(case, season)
     names = _checked(strategies, STRATEGIES, planned)
-    days = random_days(site_of(planned).sky, job.settings.paths, job.settings.seed)
+    days = random_days(process_of(site_of(planned)), job.settings.paths, job.settings.seed)
     comparison = ComparisonRun(planned, case.design.conventional, days, job)
     return comparison.run(names if strategies else comparison.with_adaptive(names))
 
@@ -85,7 +86,9 @@ def backtest_weather(
         raise InputError(f"{record.source} has only one whole horizon in these months. Add months.")
     if was_fitted_on(planned.weather, record):
         warn("The chain was fitted on these very days, which flatters it. Replay another year.")
-    days = Days(site_of(planned).sky.states_along(record.levels), record.levels, recorded=True)
+    days = Days(
+        site_of(planned).sky.states_along(record.levels), record.levels[..., None], recorded=True
+    )
     comparison = ComparisonRun(planned, case.design.conventional, days, job)
     result = comparison.run(names if strategies else comparison.with_adaptive(names))
     return replace(result, source=record.source, dates=record.dates)

@@ -38,6 +38,7 @@ from stochastic.simulation.wait_and_see import WaitAndSee
 from stochastic.site.compile import compile_stages
 from stochastic.site.load_response import as_fixed
 from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.process import process_of
 from stochastic.site.site import Site
 
 _DAYS_PER_TASK = 20
@@ -118,7 +119,7 @@ class ComparisonRun:
         run = plan_cost.simulate(site, outcome, job, days)
         seconds = job.comm.once(lambda: outcome.seconds)
         entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
-        whole = outcome.plan.graph.count_paths() == site.sky.count_paths()
+        whole = outcome.plan.graph.count_paths() == process_of(site).count_paths()
         exact = method == "sddp" or (whole and method != "markov")
         return replace(entry, commitment=self._commitment(site), exact=exact)
 
@@ -134,7 +135,7 @@ class ComparisonRun:
 
     def _commitment(self, site: Site, by_rule: bool = False) -> Commitment | None:
         """None where it makes no difference: with nothing to commit, or with certain weather."""
-        if site.sky.count_paths() == 1 and not self._days.recorded:
+        if process_of(site).count_paths() == 1 and not self._days.recorded:
             return None
         layout = compile_stages(as_fixed(site) if by_rule else site)[0].layout
         if not layout.commitment.any():
@@ -142,15 +143,17 @@ class ComparisonRun:
         return "adaptive" if by_rule else site.operation.commitment
 
     def _foresight(self) -> Simulation:
-        job, sky, days = self._job, self._site.sky, self._days
-        levels, which = np.unique(days.levels * sky.sunlit, axis=0, return_inverse=True)
-        foresee = WaitAndSee(compile_stages(self._site, self._price), line(sky), job.settings)
-        work = partial(_chunk, foresee, levels)
-        starts, books = range(0, len(levels), _DAYS_PER_TASK), dict[int, Accounts]()
+        job, process, days = self._job, process_of(self._site), self._days
+        values = days.values.copy()
+        values[..., 0] *= self._site.sky.sunlit
+        values, which = np.unique(values, axis=0, return_inverse=True)
+        foresee = WaitAndSee(compile_stages(self._site, self._price), line(process), job.settings)
+        work = partial(_chunk, foresee, values)
+        starts, books = range(0, len(values), _DAYS_PER_TASK), dict[int, Accounts]()
 
         def done(start: int, found: Accounts) -> None:
             books[start] = found
-            job.say(Tick("days", sum(len(own.cost) for own in books.values()), len(levels)))
+            job.say(Tick("days", sum(len(own.cost) for own in books.values()), len(values)))
 
         with TaskPool(work, job.comm, min(cpu_count(), len(starts) // 4), job.deadline) as pool:
             pool.run(iter(starts), done)
@@ -159,7 +162,7 @@ class ComparisonRun:
         accounts = Accounts(*np.hstack([books[start] for start in starts])).take(which)
         if days.weights is not None:
             own = plan_cost.guide(self._site, job, days)
-            control = by_regression(sky, days.states, accounts.cost, days.weights, own)
+            control = by_regression(process, days.states, accounts.cost, days.weights, own)
             accounts = accounts._replace(control_variate=control)
         return summarise(accounts, self._price, days)
 
@@ -175,6 +178,6 @@ class ComparisonRun:
         return Strategy(promised, bound, mean, ci95, *rest, run.discomfort_degree_hours, run.stress)
 
 
-def _chunk(foresee: WaitAndSee, levels: Floats, start: int, deadline: Deadline | None) -> Accounts:
+def _chunk(foresee: WaitAndSee, values: Floats, start: int, deadline: Deadline | None) -> Accounts:
     """A task is where its days start, so that little has to be sent."""
-    return foresee(levels[start : start + _DAYS_PER_TASK], deadline)
+    return foresee(values[start : start + _DAYS_PER_TASK], deadline)

@@ -16,6 +16,7 @@ from stochastic.price_equilibrium import priced, settle, unpriced
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Job, Method, Progress, Settings, SolverName, silent
 from stochastic.simulation.result import Simulation
+from stochastic.site.process import process_of
 from stochastic.site.site import Site
 
 
@@ -80,7 +81,7 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
     if settings.paths:
         refuse_oversize(site)
     outcome = optimise(site, job)
-    every = int(min(site.sky.count_paths(), 2**63 - 1024))
+    every = int(min(process_of(site).count_paths(), 2**63 - 1024))
     scenarios = every if settings.method == "sddp" else outcome.plan.graph.count_paths()
     result = Dispatch(
         case=_as_planned(case, outcome.settled(site)),
@@ -126,7 +127,7 @@ def _by_rule(case: Case, site: Site, job: Job) -> Dispatch:
         cost_ci95=0.0,
         lower_bound=None,
         scenarios=scenarios,
-        exact=scenarios == site.sky.count_paths(),
+        exact=scenarios == process_of(site).count_paths(),
         simulated=None,
         plan=plan,
         history=(),

@@ -71,7 +71,7 @@ def equations_digest(sites: Iterable[Site]) -> str:
         for site in sites:
             stages = compile_stages(site, _PENALTY_PER_KWH)
             sha.update(repr(stages[0].layout).encode())
-            for stage in stages:
+            for stage in stages.every:
                 for part in (getattr(stage, field.name) for field in dataclasses.fields(stage)):
                     if isinstance(part, np.ndarray):
                         sha.update(part.tobytes())

@@ -197,6 +197,18 @@ class Table(BaseModel, metaclass=_Explaining):
         fields = cls.model_fields.items()
         return frozenset(key for key, field in fields if is_series(field.annotation))
 
+    @classmethod
+    def _range_of(cls, key: str) -> tuple[float, float]:
+        """The least and the most that a key's values may be."""
+
+        def ranges(hint: Any) -> list[_Within]:
+            inner = (own for argument in get_args(hint) for own in ranges(argument))
+            return [hint] if isinstance(hint, _Within) else [*inner]
+
+        field = cls.model_fields[key]
+        found = [own for hint in (field.annotation, *field.metadata) for own in ranges(hint)]
+        return (found[0].lowest, found[0].highest) if found else (-LARGEST, LARGEST)
+
     def _series(self) -> list[tuple[str, Any]]:
         """Each key that may have a value for each step, and what it has. Nested ones are paths."""
         found = []

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import model_validator
 
+from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Money, Positive, Table
 
@@ -94,6 +95,10 @@ class Device(Table):
     def _supplies(self) -> tuple[str, ...]:
         """The carriers that it can feed."""
         return ()
+
+    def _if_uncertain(self, key: str, values: Floats) -> str | None:
+        """Why a series cannot go by a process that has these values, if it cannot."""
+        return None
 
     def _carries(self) -> dict[str, float]:
         """The first value of each of its states that is neither a store's level nor units on."""

@@ -1,8 +1,8 @@
 """The keys of one device across many designs. What they all share stays a single number."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,17 @@ Value = Any
 
 When = int | slice
 """A step, or a block of steps."""
+
+
+class Seen(int):
+    """A step, with the values that its uncertain series took at each batch index."""
+
+    series: Mapping[str, Value]
+
+    def __new__(cls, step: int, series: Mapping[str, Value]) -> Self:
+        seen = super().__new__(cls, step)
+        seen.series = series
+        return seen
 
 
 def stack(numbers: Sequence[float]) -> Value:
@@ -53,7 +64,15 @@ def positive(value: Value) -> Value:
 class Series:
     """A series for each design. Designs that share one share its memory."""
 
-    def __init__(self, batch: Sequence[Any], added: Value = 0.0) -> None:
+    def __init__(
+        self,
+        batch: Sequence[Any],
+        added: Value = 0.0,
+        path: str = "",
+        derive: Callable[[Value], Value] = lambda seen: seen,
+    ) -> None:
+        """Where the series at `path` was `Seen`, this is `derive` of that, plus what is `added`."""
+        self._added, self._path, self._derive = added, path, derive
         distinct = {id(series): series for series in batch}
         columns = [plus(as_array(series), added) for series in distinct.values()]
         self._table: Value = None
@@ -65,6 +84,9 @@ class Series:
         self._columns = np.array([column[id(series)] for series in batch])
 
     def at(self, when: When) -> Value:
+        if isinstance(when, Seen) and self._path in when.series:
+            added = self._added[when] if np.ndim(self._added) else self._added
+            return plus(self._derive(when.series[self._path]), added)
         if self._table is None:
             return self._constant
         rows = self._table[when]
@@ -96,12 +118,17 @@ class Keys:
         return stack(self._given(key, left_out))
 
     def series(self, key: str, added: Value = 0.0) -> Series:
-        return Series(self._given(key, 0.0), added)
+        return Series(self._given(key, 0.0), added, f"{self.name}.{key}")
 
-    def derived(self, derive: Callable[[Any], Any]) -> Series:
-        """A series that takes work to get, so that is done once for each distinct device."""
+    def derived(
+        self,
+        derive: Callable[[Any], Any],
+        key: str,
+        from_seen: Callable[[Value], Value] = lambda seen: seen,
+    ) -> Series:
+        """A series that takes work to get from a key, so that is done once for each device."""
         found = {key: derive(device) for key, device in {id(d): d for d in self.devices}.items()}
-        return Series([found[id(device)] for device in self.devices])
+        return Series([found[id(d)] for d in self.devices], 0.0, f"{self.name}.{key}", from_seen)
 
     def _given(self, key: str, left_out: float) -> list[Any]:
         values = (getattr(device, key) for device in self.devices)

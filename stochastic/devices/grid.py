@@ -3,6 +3,7 @@
 import os
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import model_validator
 
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
-from stochastic.base.schema import Amount, Name, Series, as_array
+from stochastic.base.schema import Amount, Name, Series, ShareSeries, as_array
 from stochastic.devices.base import ELECTRICITY, ByName, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, minus
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
@@ -34,6 +35,8 @@ class Grid(Device):
     """Per kWh, on top of a tariff's export rates. With neither: no export."""
     max_buy_kw: Amount | None = None
     max_sell_kw: Amount | None = None
+    availability: ShareSeries = 1.0
+    """The share of `max_buy_kw` and `max_sell_kw` that can be used. At 0 nothing passes."""
     co2_kg_per_kwh: Amount = 0.0
     """Of what is bought. Exports earn no credit."""
     demand_charge_per_kw: Amount = 0.0
@@ -71,6 +74,19 @@ class Grid(Device):
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_availability(self) -> Self:
+        if fault := self._if_uncertain("availability", as_array(self.availability)):
+            raise ValueError(f"availability: {fault}")
+        return self
+
+    def _if_uncertain(self, key: str, values: Floats) -> str | None:
+        limits = ("max_buy_kw", "max_sell_kw")[: 1 + self._sells]
+        unlimited = [limit for limit in limits if getattr(self, limit) is None]
+        if key == "availability" and unlimited and (fractions := values[values % 1 > 0]).size:
+            return f"{fractions[0]:g} is a share of {unlimited[0]}, which is left out. Give it."
+        return None
+
     @property
     def _sells(self) -> bool:
         return self.sell_price is not None or (self.tariff is not None and self.tariff._sells)
@@ -91,7 +107,8 @@ class Grid(Device):
     def _equations(self, step: Step) -> None:
         buy_price = step.parameter("buy_price", self.buy_price)
         sell_price = step.parameter("sell_price", self.sell_price or 0.0)
-        buy_kw = step.variable("buy_kw", upper=self.max_buy_kw)
+        share = step.parameter("availability", self.availability)
+        buy_kw = step.variable("buy_kw", upper=step.of(partial(_usable_kw, self.max_buy_kw), share))
         if self._is_billed:
             terms = step.context.tariffs[step.device]
             buy_price = buy_price + step.at(terms.buy_price)
@@ -103,7 +120,8 @@ class Grid(Device):
         step.pay("purchases", buy_price * buy_kw * step.hours)
         step.emit(self.co2_kg_per_kwh * buy_kw * step.hours)
         if self._sells:
-            sell_kw = step.variable("sell_kw", upper=self.max_sell_kw)
+            most_kw = step.of(partial(_usable_kw, self.max_sell_kw), share)
+            sell_kw = step.variable("sell_kw", upper=most_kw)
             step.draw(self.carrier, sell_kw)
             step.pay("sales", -sell_price * sell_kw * step.hours)
             step.either(buy_kw, sell_kw)
@@ -117,17 +135,21 @@ class Grid(Device):
         tariff = self.tariff or Tariff(flat_demand_rates=flat)
         return Account(tariff, self._calendar(horizon), self._carries())
 
+    def _rates(self, horizon: Horizon) -> tuple[Floats, Floats]:
+        """A tariff's part of the prices: that of its first tier."""
+        if self.tariff is None:
+            return np.zeros(horizon.steps), np.zeros(horizon.steps)
+        return self._calendar(horizon).prices(self.tariff)
+
     def _prices(self, horizon: Horizon) -> tuple[Floats, Floats]:
-        """Of a kWh bought and of one sold, at each step. A tariff's are those of its first tier."""
-        buy, sell = np.zeros((2, horizon.steps))
-        if self.tariff is not None:
-            buy, sell = self._calendar(horizon).prices(self.tariff)
+        """Of a kWh bought and of one sold, at each step."""
+        buy, sell = self._rates(horizon)
         return buy + as_array(self.buy_price), sell + as_array(self.sell_price or 0.0)
 
     def _by_the_kwh(self, horizon: Horizon) -> "Grid":
         """The same grid at those prices, with no monthly charges."""
         buy, sell = self._prices(horizon)
-        kept = ("carrier", "max_buy_kw", "max_sell_kw", "co2_kg_per_kwh", "costs")
+        kept = ("carrier", "max_buy_kw", "max_sell_kw", "availability", "co2_kg_per_kwh", "costs")
         prices = {"buy_price": buy, "sell_price": sell if self._sells else None}
         return Grid.model_validate({key: getattr(self, key) for key in kept} | prices)
 
@@ -169,6 +191,12 @@ class Grid(Device):
         )
 
 
+def _usable_kw(limit_kw: Value | None, share: Value) -> Value:
+    """A share of a limit. Any share of no limit is none, unless it is 0."""
+    limit_kw = np.inf if limit_kw is None else limit_kw
+    return limit_kw if is_number(share, 1) else np.where(share > 0, limit_kw, 0.0) * share
+
+
 class GridRule(DeviceRule, runs=Grid):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
@@ -181,6 +209,7 @@ class GridRule(DeviceRule, runs=Grid):
         self.buy_price = keys.series("buy_price", buy)
         self.sell_price = keys.series("sell_price", sell)
         self.max_buy_kw, self.max_sell_kw = keys.number("max_buy_kw"), keys.number("max_sell_kw")
+        self.availability = keys.series("availability")
         self.co2_kg_per_kwh = keys.number("co2_kg_per_kwh")
         self.carbon_per_kwh = keys.carbon_price_per_kg * self.co2_kg_per_kwh
 
@@ -190,11 +219,12 @@ class GridRule(DeviceRule, runs=Grid):
         return device._sells, id(device.tariff), device.demand_charge_per_kw, so_far
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
-        price = self.buy_price.at(when) + self.carbon_per_kwh
-        buy = Flow({self.carrier: 1.0}, self.max_buy_kw, price)
+        price, share = self.buy_price.at(when) + self.carbon_per_kwh, self.availability.at(when)
+        buy = Flow({self.carrier: 1.0}, _usable_kw(self.max_buy_kw, share), price)
         if not self.sells:
             return {(self.name, "buy"): buy}
-        sell = Flow({self.carrier: -1.0}, self.max_sell_kw, -self.sell_price.at(when))
+        most_kw = _usable_kw(self.max_sell_kw, share)
+        sell = Flow({self.carrier: -1.0}, most_kw, -self.sell_price.at(when))
         return {(self.name, "buy"): buy, (self.name, "sell"): sell}
 
     def read(self, flows: Flows, before: State) -> Decisions:

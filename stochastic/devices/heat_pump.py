@@ -11,6 +11,8 @@ from stochastic.devices.batch import Keys, Series
 from stochastic.devices.converter import ConverterRule
 from stochastic.devices.rule import Label, branch
 
+_COP_KEYS = {HEAT: "heating_cop", COOLING: "cooling_cop"}
+
 
 class HeatPump(Device):
     """Turns electricity into `heat` or into `cooling`, never both in one step."""
@@ -55,8 +57,7 @@ class HeatPump(Device):
         for carrier, cop in self._modes().items():
             output_kw = step.variable(f"{carrier}_kw", upper=self.capacity_kw)
             step.supply(carrier, output_kw)
-            key = "heating_cop" if carrier == HEAT else "cooling_cop"
-            step.draw(ELECTRICITY, output_kw / step.parameter(key, cop))
+            step.draw(ELECTRICITY, output_kw / step.parameter(_COP_KEYS[carrier], cop))
             step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
             outputs_kw.append(output_kw)
             if self.min_load and self.capacity_kw:
@@ -80,5 +81,5 @@ class HeatPumpRule(ConverterRule, runs=HeatPump):
         return tuple(device._modes())
 
     def modes_of(self, keys: Keys) -> dict[Label, tuple[str, str, Series]]:
-        cops = {c: Series([d._modes()[c] for d in keys.devices]) for c in keys.first._modes()}
+        cops = {carrier: keys.series(_COP_KEYS[carrier]) for carrier in keys.first._modes()}
         return {branch(self.name, c): (f"{c}_kw", c, cop) for c, cop in cops.items()}

@@ -69,7 +69,7 @@ class LoadRule(DeviceRule, runs=Load):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.carrier = keys.first.carrier
-        self.demand_kw = keys.derived(lambda d: d._fixed(keys.steps).demand_kw)
+        self.demand_kw = keys.derived(lambda d: d._fixed(keys.steps).demand_kw, "demand_kw")
         self.sheddable = keys.first.unserved_cost_per_kwh is not None
         self.unserved_per_kwh = keys.number("unserved_cost_per_kwh", 0.0)
 

@@ -38,7 +38,7 @@ class PowerCurve(Table):
 
 
 class Wind(Device):
-    """Gives at most capacity × availability, which is known beforehand. The rest is curtailed."""
+    """Gives at most capacity × availability. The rest is curtailed."""
 
     type: Literal["wind"] = "wind"
     carrier: Name = ELECTRICITY
@@ -117,7 +117,11 @@ def typical_speed(wind: Wind, days: Floats) -> Floats:
 class WindRule(RenewableRule, runs=Wind):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
-        self.capacity_kw, self.share = keys.number("capacity_kw"), keys.derived(Wind._shares)
+        self.capacity_kw = keys.number("capacity_kw")
+        if keys.first.speed_m_per_s is None:
+            self.share = keys.derived(Wind._shares, "availability")
+        else:
+            self.share = keys.derived(Wind._shares, "speed_m_per_s", keys.first._share_at)
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         return self.curtailment(times(self.capacity_kw, self.share.at(when)))

@@ -14,6 +14,7 @@ from stochastic.base.errors import InputError
 from stochastic.lp.curves import Curves
 from stochastic.lp.program import Program
 from stochastic.model.stage import LEVEL, ONE, Layout, Role, Stage
+from stochastic.model.stages import Chosen, Stages
 
 GIVEN = -1
 """In place of a program's column, where the value is known beforehand."""
@@ -39,12 +40,16 @@ class Model:
     The program is assembled when it is first asked for, which a large tree's never is.
     """
 
-    stages: Sequence[Stage]
+    stages: Stages
     graph: Graph
     columns: Ints
     """The program's column for each edge and stage column, or `GIVEN`."""
     given: Floats
     """The value for each edge and stage column that is `GIVEN`."""
+
+    @cached_property
+    def by_edge(self) -> Chosen:
+        return self.stages.by_edge(self.graph)
 
     @cached_property
     def _assembly(self) -> _Assembly:
@@ -77,7 +82,7 @@ class Model:
 
     @property
     def layout(self) -> Layout:
-        return self.stages[0].layout
+        return self.stages.layout
 
     def values(self, x: Floats) -> Floats:
         """A point of the program, as a stage's columns for each edge."""
@@ -89,7 +94,7 @@ class Model:
         return np.asarray(x[self.columns[np.ix_(first, self.layout.schedule)]].round() + 0.0)
 
     def cost(self, x: Floats) -> float:
-        costs = np.array([stage.cost for stage in self.stages])[self.graph.step[self.graph.child]]
+        costs = self.by_edge.each("cost")
         return float(self.graph.edge_probability @ (self.values(x) * costs).sum(axis=1))
 
     def gradients(self, row_duals: Floats) -> Floats:
@@ -100,45 +105,42 @@ class Model:
             (row_duals[rows] / self.graph.edge_probability[edges], (edges, rows)),
             shape=(len(self.columns), len(row_duals)),
         )
-        costs = np.array([stage.cost for stage in self.stages])[self.graph.step[self.graph.child]]
+        costs = self.by_edge.each("cost")
         return np.asarray(costs - (duals @ self._assembly.stage_rows).toarray())
 
 
-def build(stages: Sequence[Stage], graph: Graph) -> Model:
+def build(stages: Stages, graph: Graph) -> Model:
     """Lay the stages over the graph."""
-    layout = stages[0].layout
+    layout = stages.layout
     refuse_oversize(layout, len(graph.child))
     return Model(stages, graph, *_number_columns(layout, graph))
 
 
 def _assemble(model: Model) -> _Assembly:
-    stages, graph, layout = model.stages, model.graph, model.layout
+    (stages, which), graph, layout = model.by_edge, model.graph, model.layout
     columns, given, width = model.columns, model.given, model.width
-    step, is_first = graph.step[graph.child], np.diff(graph.child, prepend=START) > 0
-
-    def by_edge(name: str) -> Floats:
-        return np.array([getattr(stage, name) for stage in stages])[step]
+    by_edge, is_first = model.by_edge.each, np.diff(graph.child, prepend=START) > 0
 
     # One entry more than there are columns: the last takes what is written to GIVEN.
-    cost, lower, upper = np.zeros((3, width + 1))
+    cost, lower, upper = np.outer([0, -np.inf, np.inf], np.ones(width + 1))
     integer, own = np.zeros(width + 1, dtype=bool), ~layout.having(Role.INCOMING)
-    lower[columns[:, own]], upper[columns[:, own]] = (
-        by_edge(n)[:, own] for n in ("lower", "upper")
-    )
+    # A column of the schedule must keep the bounds of all the nodes that share it.
+    np.maximum.at(lower, columns[:, own].ravel(), by_edge("lower")[:, own].ravel())
+    np.minimum.at(upper, columns[:, own].ravel(), by_edge("upper")[:, own].ravel())
     integer[columns[:, layout.integer]] = True
     costs = graph.edge_probability[:, np.newaxis] * by_edge("cost")
     np.add.at(cost, columns, costs)
 
-    # A row stands once per edge, once per node, or once per step, by what it mentions.
+    # A row stands once per edge, once per node, or once per stage, by what it mentions.
     stacked, starts = _stacked(stages)
     along_edge = abs(stacked) @ (layout.having(Role.INCOMING) | layout.having(Role.EDGE)) > 0
     shared = abs(stacked) @ (~layout.scheduled & (np.arange(len(own)) != ONE)) == 0
-    counts = np.diff(starts)[step]
-    edge = np.repeat(np.arange(len(step)), counts)
+    counts = np.diff(starts)[which]
+    edge = np.repeat(np.arange(len(which)), counts)
     number = np.arange(len(edge)) - np.repeat(counts.cumsum() - counts, counts)
-    row = starts[step[edge]] + number
-    opens_step = np.diff(step, prepend=-1) > 0
-    needed = np.where(shared[row], opens_step[edge], is_first[edge] | along_edge[row])
+    row = starts[which[edge]] + number
+    opens_stage = np.isin(np.arange(len(which)), np.unique(which, return_index=True)[1])
+    needed = np.where(shared[row], opens_stage[edge], is_first[edge] | along_edge[row])
     edge, number, row = edge[needed], number[needed], row[needed]
 
     stage_rows = stacked[row]
@@ -179,7 +181,7 @@ def refuse_oversize(layout: Layout, edges: float) -> None:
     if (values := edges * len(layout.columns)) > _MOST_VALUES:
         raise InputError(
             f"The model would have about {values:,.0f} variables, and the most is "
-            f"{_MOST_VALUES:,}. Use fewer scenarios, steps or weather states."
+            f"{_MOST_VALUES:,}. Use fewer scenarios, steps or states."
         )
 
 

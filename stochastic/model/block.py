@@ -1,12 +1,14 @@
 """Stages that share one structure, and so differ only in their numbers."""
 
 import copy
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from markov.arrays import Floats, Ints
+from stochastic.lp.batch import Batch
 from stochastic.model.stage import Layout, Stage
 
 
@@ -26,10 +28,27 @@ class Block:
     ledger: Floats
 
     @classmethod
-    def of(cls, stage: Stage) -> "Block":
-        vectors = stage.cost, stage.lower, stage.upper
-        rows = stage.matrix.data, stage.row_lower, stage.row_upper, stage.ledger.data
-        return cls(stage, np.zeros(1, np.int64), *(own[np.newaxis] for own in (*vectors, *rows)))
+    def of(cls, *stages: Stage) -> "Block":
+        """Of stages that have one structure. Its `steps` only count them."""
+        parts = (
+            (s.cost, s.lower, s.upper, s.matrix.data, s.row_lower, s.row_upper, s.ledger.data)
+            for s in stages
+        )
+        return cls(stages[0], np.arange(len(stages)), *map(np.array, zip(*parts, strict=True)))
+
+    @classmethod
+    def grouped(cls, stages: Sequence[Stage], which: Ints) -> Iterator[tuple[Ints, "Block"]]:
+        """For points that each have one of these stages: those of each structure, and its block."""
+        kinds: dict[tuple[bytes, ...], int] = {}
+        kind = np.array([kinds.setdefault(structure_of(stage), len(kinds)) for stage in stages])
+        for number in np.unique(kind[which]):
+            points = np.flatnonzero(kind[which] == number)
+            yield points, cls.of(*(stages[index] for index in which[points]))
+
+    def batch(self) -> Batch:
+        """The stages' relaxations."""
+        rows = self.matrix, self.row_lower, self.row_upper
+        return Batch(self.form.matrix, self.cost, self.lower, self.upper, *rows)
 
     @property
     def layout(self) -> Layout:
@@ -72,5 +91,12 @@ def filled(pattern: sparse.csr_array, data: Floats) -> sparse.csr_array:
 
 
 def in_order(blocks: list[Block]) -> list[Stage]:
-    by_step = {t: s for b in blocks for t, s in zip(b.steps.tolist(), b.stages(), strict=True)}
-    return [by_step[step] for step in sorted(by_step)]
+    """By step. The stages of one step keep the order in which they stand."""
+    stages = [stage for block in blocks for stage in block.stages()]
+    return [stages[n] for n in np.concatenate([b.steps for b in blocks]).argsort(kind="stable")]
+
+
+def structure_of(stage: Stage) -> tuple[bytes, ...]:
+    """Where its matrices have their entries."""
+    matrices = stage.matrix, stage.ledger
+    return tuple(part.tobytes() for own in matrices for part in (own.indptr, own.indices))

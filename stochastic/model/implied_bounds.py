@@ -65,19 +65,20 @@ def _tightened(block: Block) -> Floats:
     return np.where(is_paired, most, block.upper)
 
 
-def bound_states(blocks: list[Block], step_hours: float) -> list[Block]:
-    """Give each state without a limit the most that any flow could bring it to."""
-    layout = blocks[0].layout
+def state_limits(blocks: list[Block], step_hours: float) -> Floats:
+    """By column: for a state without a limit, the most that any flow could bring it to."""
+    layout, most = blocks[0].layout, np.full(len(blocks[0].form.cost), np.inf)
     endless = [state for state in layout.states if np.isinf(blocks[0].upper[0, state.after])]
     if not endless:
-        return blocks
-    most_kw = np.concatenate([_ceiling_kw(block, block.upper) for block in blocks])
-    most = np.full(len(layout.columns), np.inf)
+        return most
+    most_kw = np.zeros(max(block.steps.max() for block in blocks) + 1)
+    for block in blocks:
+        np.maximum.at(most_kw, block.steps, _ceiling_kw(block, block.upper))
     for state in endless:
         adds_up = layout.columns[state.after].name.endswith("_kwh")
         reach = most_kw.sum() * step_hours if adds_up else most_kw.max()
         most[[state.before, state.after]] = state.initial + reach
-    return [replace(block, upper=np.minimum(block.upper, most)) for block in blocks]
+    return most
 
 
 def finite_upper(stage: Stage) -> Floats:

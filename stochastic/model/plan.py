@@ -1,6 +1,6 @@
 """What a method returns: a decision for every node of its graph, and what they come to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,7 +13,7 @@ from stochastic.base.equality import Record
 from stochastic.lp.gap import relative_gap
 
 if TYPE_CHECKING:
-    from stochastic.model.stage import Stage
+    from stochastic.model.stages import Stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +85,14 @@ class Iteration(NamedTuple):
         return f"{cost}, bound {bound}{residual}{rejected} ({self.seconds:.0f} s)"
 
 
-def read_plan(stages: Sequence["Stage"], graph: Graph, values: Floats) -> Plan:
+def read_plan(stages: "Stages", graph: Graph, values: Floats) -> Plan:
     """Name the values along each edge, and do the books from them."""
-    layout = stages[0].layout
+    layout = stages.layout
     if not layout.misses(values).any():  # a high penalty would make a cost of rounding
         values = values * ~layout.slack
-    books = np.vstack(
-        [values[graph.edges_into(t)] @ stage.ledger.toarray().T for t, stage in enumerate(stages)]
-    )
+    books = np.zeros((len(values), len(layout.entries)))
+    for stage, edges in stages.by_edge(graph).groups():
+        books[edges] = values[edges] @ stage.ledger.toarray().T
     totals = graph.edge_probability @ books
     first_edge = np.searchsorted(graph.child, np.arange(len(graph.step)))
     share = graph.edge_probability / graph.probability[graph.child]

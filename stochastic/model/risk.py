@@ -5,7 +5,6 @@ as seen from before the day: the mean of its dearest 1 − level share. That is 
 threshold, of the threshold plus the expected excess over it, divided by 1 − level.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import sparse
 
 from stochastic.model.implied_bounds import finite_upper
 from stochastic.model.stage import Column, Role, Stage, StateColumns
+from stochastic.model.stages import Stages
 
 _COLUMNS = (
     Column("", "cost_so_far", Role.NODE, accounting=True),
@@ -22,7 +22,7 @@ _COLUMNS = (
 )
 
 
-def averse(stages: Sequence[Stage], weight: float, level: float) -> list[Stage]:
+def averse(stages: Stages, weight: float, level: float) -> Stages:
     """The stages with the cost so far as one more state. Their own columns stay the first."""
     layout, width = stages[0].layout, len(stages[0].cost)
     layout = replace(
@@ -31,31 +31,33 @@ def averse(stages: Sequence[Stage], weight: float, level: float) -> list[Stage]:
         states=(*layout.states, StateColumns(width + 1, width, 0.0, None)),
     )
     # The threshold needs bounds, or hedging's Lagrangian would have none.
-    reach = sum(float(abs(stage.cost) @ finite_upper(stage)) for stage in stages)
-    changed = []
-    for stage in stages:
-        last = stage is stages[-1]
+    reach = sum(
+        max(float(abs(stage.cost) @ finite_upper(stage)) for stage in stages.of_step(step))
+        for step in range(len(stages))
+    )
+
+    def changed(step: int, stage: Stage) -> Stage:
+        last = step == len(stages) - 1
         rows = np.zeros((2, width + 4))
         rows[0] = *stage.cost, -1, 1, 0, 0  # so far = before + this step's cost
         rows[1, width:] = np.array([-1, 0, 1, 1]) * last  # excess ≥ so far − threshold
         wider = (stage.matrix.shape[0], width + 4), (stage.ledger.shape[0], width + 4)
-        changed.append(
-            replace(
-                stage,
-                layout=layout,
-                cost=np.append((1 - weight) * stage.cost, [0, 0, weight, weight / (1 - level)]),
-                lower=np.append(stage.lower, [-reach, -reach, -reach * last, 0]),
-                upper=np.append(stage.upper, [reach, reach, reach * last, 2 * reach * last]),
-                matrix=sparse.vstack(
-                    [sparse.csr_array(rows), _widened(stage.matrix, wider[0])], format="csr"
-                ),
-                row_lower=np.append([0, 0], stage.row_lower),
-                row_upper=np.append([0, np.inf], stage.row_upper),
-                row_names=("the cost so far", "the excess cost", *stage.row_names),
-                ledger=_widened(stage.ledger, wider[1]),
-            )
+        return replace(
+            stage,
+            layout=layout,
+            cost=np.append((1 - weight) * stage.cost, [0, 0, weight, weight / (1 - level)]),
+            lower=np.append(stage.lower, [-reach, -reach, -reach * last, 0]),
+            upper=np.append(stage.upper, [reach, reach, reach * last, 2 * reach * last]),
+            matrix=sparse.vstack(
+                [sparse.csr_array(rows), _widened(stage.matrix, wider[0])], format="csr"
+            ),
+            row_lower=np.append([0, 0], stage.row_lower),
+            row_upper=np.append([0, np.inf], stage.row_upper),
+            row_names=("the cost so far", "the excess cost", *stage.row_names),
+            ledger=_widened(stage.ledger, wider[1]),
         )
-    return changed
+
+    return stages.map(changed)
 
 
 def _widened(matrix: sparse.csr_array, shape: tuple[int, int]) -> sparse.csr_array:

@@ -1,32 +1,33 @@
 """Check a plan without the solver, and without the assembled program that it was given."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from markov.arrays import Floats
 from markov.graph import START, Graph
 from stochastic.model.stage import LEVEL, ONE, Role, Stage
+from stochastic.model.stages import Stages
 
 TOLERANCE = 1e-6
 """As a share of the quantities involved, or of 1 in per-unit if they are smaller."""
 
 
-def violations(stages: Sequence[Stage], graph: Graph, values: Floats, cost: float) -> Iterator[str]:
+def violations(stages: Stages, graph: Graph, values: Floats, cost: float) -> Iterator[str]:
     """Every way in which these values, a row for each edge, fail to be a plan of this cost."""
     if not np.isfinite(values).all():
         yield "a value is not finite"
         return
     yield from _of_links(stages[0], graph, values)
     total, turnover = 0.0, 1.0
-    for step, stage in enumerate(stages):
-        edges = graph.edges_into(step)
+    for stage, edges in stages.by_edge(graph).groups():
+        step = graph.step[graph.child[edges[0]]]
         yield from (f"step {step + 1}: {fault}" for fault in of_stage(stage, values[edges]))
         weights = graph.edge_probability[edges]
         total += float(weights @ values[edges] @ stage.cost)
         turnover += float(weights @ abs(values[edges]) @ abs(stage.cost))
     if abs(total - cost) > TOLERANCE * turnover:
-        money = stages[0].layout.money
+        money = stages.layout.money
         yield f"its flows cost {money * total:.8g}, not {money * cost:.8g}"
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from markov.graph import path
 from stochastic.model.plan import Plan, read_plan
+from stochastic.model.stages import Stages
 from stochastic.policies.from_plan import Trained
 from stochastic.site.site import Site
 from stochastic.site.state import State, as_vector
@@ -22,4 +23,4 @@ def act(
     decided = trained.policy.decide(step, states[np.newaxis], values[np.newaxis], nearest)
     columns, own = stage.layout.columns, (decided[0] * stage.layout.unit).tolist()
     ends = {columns[index].path: own[index] for index in stage.layout.after}
-    return read_plan([stage], path([sun or 0.0]), decided), ends
+    return read_plan(Stages([stage]), path([sun or 0.0]), decided), ends

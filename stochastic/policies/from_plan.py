@@ -1,6 +1,6 @@
-"""The policy that goes with a plan: how it is carried out on weather that it did not foresee."""
+"""The policy that goes with a plan: how it is carried out on days that it did not foresee."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from markov.arrays import Floats
 from stochastic.lp.solver import solve
 from stochastic.model.plan import Plan
 from stochastic.model.stage import Stage
+from stochastic.model.stages import Stages
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.cuts.training import trained
 from stochastic.policies.cuts.value_function import Cuts
@@ -16,6 +17,7 @@ from stochastic.policies.tracking import Tracking
 from stochastic.simulation.run import Policy
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.process import process_of
 from stochastic.site.site import Site
 
 _MOST_PROBLEMS = 20_000  # each is a HiGHS of its own
@@ -40,14 +42,14 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Trained
     if site.operation.commitment == "day_ahead":
         stages = scheduled(stages, schedule_of(plan, stages))
     elif table is None:
-        cuts = trained(stages, site.sky, exact=False)
-        return Trained(Tracking(cuts, compile_stages(site), plan), cuts, None)
+        cuts = trained(stages, process_of(site), exact=False)
+        return Trained(Tracking(cuts, compile_stages(site), plan, site.sky.dusk), cuts, None)
     if table is None:
-        cuts = trained(stages, site.sky, exact=True)
+        cuts = trained(stages, process_of(site), exact=True)
     else:
         # Stored cuts may have been trained at another penalty than that which is now billed.
         steepness = table.penalty_per_kwh / price
-        cuts = Cuts(stages, site.sky, hard=table.hard, by_mode=True, steepness=steepness)
+        cuts = Cuts(stages, process_of(site), hard=table.hard, by_mode=True, steepness=steepness)
         cuts.load(table)
     return Trained(cuts, cuts, table or cuts.table(price))
 
@@ -58,30 +60,34 @@ def restarted(known: Trained, site: Site, plan: Plan) -> Trained:
 
 
 def fits_a_policy(site: Site) -> bool:
-    return site.horizon.steps * len(site.chain.levels) <= _MOST_PROBLEMS
+    sizes = (max(map(len, own.probabilities)) for own in site.uncertainty)
+    states = len(site.chain.levels) * math.prod(sizes)
+    return site.horizon.steps * states <= _MOST_PROBLEMS
 
 
-def schedule_of(plan: Plan, stages: Sequence[Stage]) -> Floats:
+def schedule_of(plan: Plan, stages: Stages) -> Floats:
     """The day-ahead integers at each step."""
-    layout, first = stages[0].layout, np.searchsorted(plan.graph.step, np.arange(len(stages)))
+    layout, first = stages.layout, np.searchsorted(plan.graph.step, np.arange(len(stages)))
     columns = [layout.columns[index] for index in layout.schedule]
     units = [plan.decisions[column.device][column.name][first] for column in columns]
     return np.array(units).reshape(len(columns), len(stages)).T.round()
 
 
-def scheduled(stages: Sequence[Stage], schedule: Floats) -> list[Stage]:
+def scheduled(stages: Stages, schedule: Floats) -> Stages:
     """The stages with all that a schedule implies held at its values."""
-    layout = stages[0].layout
+    layout = stages.layout
     before, after = layout.before[~layout.unscheduled], layout.after[~layout.unscheduled]
-    state, fixed = layout.initial[~layout.unscheduled], []
+    state, held = layout.initial[~layout.unscheduled], []
     for stage, units in zip(stages, schedule, strict=True):
         # The stage is elastic, so only the rules on commitment can bind: take the fewest starts.
         program = replace(stage.relaxation(), cost=layout.scheduled.astype(float))
         x = solve(program.fixing(before, state).fixing(layout.schedule, units)).x
         assert x is not None, "the schedule breaks a minimum time"
-        lower, upper = (
-            np.where(layout.scheduled, x.round(), end) for end in (stage.lower, stage.upper)
-        )
-        fixed.append(replace(stage, lower=lower, upper=upper))
+        held.append(x.round())
         state = x[after].round()
-    return fixed
+
+    def fixed(step: int, stage: Stage) -> Stage:
+        lower, upper = np.where(layout.scheduled, held[step], [stage.lower, stage.upper])
+        return replace(stage, lower=lower, upper=upper)
+
+    return stages.map(fixed)

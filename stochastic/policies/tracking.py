@@ -1,24 +1,25 @@
-"""An adaptive plan as a policy: solve each step for its weather, guided by the nearest node."""
+"""An adaptive plan as a policy: solve each step for what came, guided by the nearest node."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from markov.arrays import Floats, Ints
+from markov.graph import NO_STATE
 from stochastic.base.errors import NoSolutionError
 from stochastic.lp.solver import settle, solve
 from stochastic.model.assemble import Model, build
 from stochastic.model.plan import Plan
 from stochastic.model.stage import Stage
+from stochastic.model.stages import Stages
 from stochastic.policies.cuts.training import Training
 from stochastic.policies.cuts.value_function import Cuts
 
 _RELUCTANCE = 0.3
 """Leaving the plan's state costs this share of its marginal value, on top of that value."""
 
-_SUN_WEIGHT = 4.0
-"""In the distance to a node, the weather's level counts this many times a state's full range."""
+_VALUES_WEIGHT, _OTHER_STATE = 4.0, 1.0
+"""In the distance to a node, where a state's full range is 1: a series' range, and its future."""
 
 
 class Tracking:
@@ -29,9 +30,10 @@ class Tracking:
     On the plan's own graph the plan is followed, as far as the feasibility cuts allow.
     """
 
-    def __init__(self, cuts: Cuts, strict: Sequence[Stage], plan: Plan) -> None:
-        stages, layout, model = cuts.stages, cuts.stages[0].layout, build(strict, plan.graph)
-        self._stages, self._sky, self._graph = cuts.solved, cuts.sky, plan.graph
+    def __init__(self, cuts: Cuts, strict: Stages, plan: Plan, dusk: int) -> None:
+        stages, layout, model = cuts.stages, cuts.stages.layout, build(strict, plan.graph)
+        self._stages, self._graph = cuts.solved, plan.graph
+        self._process, self._dusk = cuts.process, dusk
         x, slopes = _with_marginal_values(model, plan)
         ratio = model.layout.unit / layout.unit[~layout.slack]  # the two have their own bases
         self._slopes = slopes * model.layout.money / layout.money / ratio[model.layout.after]
@@ -40,11 +42,8 @@ class Tracking:
         self._incoming = self._values[:, layout.before]
         self._span = (stages[0].upper - stages[0].lower)[layout.before].clip(min=1e-9)
 
-        penalties = [
-            replace(stage, cost=solved.cost * layout.slack)
-            for stage, solved in zip(stages, cuts.solved, strict=True)
-        ]
-        self._safety = Cuts(penalties, cuts.sky, hard=cuts.hard)
+        penalties = stages.map(lambda t, own: replace(own, cost=cuts.solved[t].cost * layout.slack))
+        self._safety = Cuts(penalties, cuts.process, hard=cuts.hard)
         self._safety.add(cuts.exclusions)
         if cuts.hard:
             Training(self._safety, costs=False).rehearse(policy=self)
@@ -52,24 +51,35 @@ class Tracking:
             Training(self._safety).settle(exact=False)
 
     def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
-        rows = zip(self._safety.free(states), values[:, 0], markov_states.tolist(), strict=True)
-        return np.array([self._decide(step, *row) for row in rows])
+        edges, (stages, which) = self._graph.edges_into(step), self._stages.at(step, values)
+        nodes, decided = self._graph.child[edges], []
+        problems = self._safety.at(step, values, markov_states)
+        for n, (state, problem) in enumerate(zip(self._safety.free(states), problems, strict=True)):
+            distance = self._apart(step, nodes, values[n], markov_states[n])
+            distance += (abs(self._incoming[edges] - state) / self._span).sum(axis=1)
+            stage, edge, node = stages[which[n]], edges[distance.argmin()], nodes[distance.argmin()]
+            target, slope = self._values[edge, stage.layout.after], self._slopes[node]
+            follows = distance.min() < 1e-9 and self._safety.allows(step, markov_states[n], target)
+            if not follows or (own := _refitted(stage, self._values[edge])) is None:
+                problem.steer(stage.cost, target, slope, _RELUCTANCE * abs(slope) + 1e-6)
+                own = problem.decide(state, values[n, 0])[1]
+            decided.append(own)
+        return np.array(decided)
 
-    def _decide(self, step: int, state: Floats, sun: float, weather: int) -> Floats:
-        graph, stage, edges = self._graph, self._stages[step], self._graph.edges_into(step)
-        distance = (
-            _SUN_WEIGHT * abs(graph.level[graph.child[edges]] - sun) * (step < self._sky.dusk)
+    def _apart(self, step: int, nodes: Ints, values: Floats, markov_state: int) -> Floats:
+        """How far what has come to pass is from each of these nodes."""
+        process, graph = self._process, self._graph
+        possible, alike = process.values(step), process.alike(step)
+        planned, states = graph.values[nodes], graph.state[nodes]
+        spread = np.append(1.0, np.ptp(possible[:, 1:], axis=0).clip(1e-9))
+        distance = _VALUES_WEIGHT * abs(planned - values) / spread
+        if step >= self._dusk:
+            distance[:, 0] = 0
+        # States may have the same values, and yet other futures.
+        is_other = (
+            (states != NO_STATE) & (alike[states] != alike[markov_state]) & bool(graph.series)
         )
-        distance += (abs(self._incoming[edges] - state) / self._span).sum(axis=1)
-        edge = edges[distance.argmin()]
-        target = self._values[edge, stage.layout.after]
-        follows = distance.min() < 1e-9 and self._safety.allows(step, weather, target)
-        if follows and (planned := _refitted(stage, self._values[edge])) is not None:
-            return planned
-        slope = self._slopes[graph.child[edge]]
-        problem = self._safety.problems[step][weather]
-        problem.steer(stage.cost, target, slope, _RELUCTANCE * abs(slope) + 1e-6)
-        return problem.decide(state, sun)[1]
+        return np.asarray(distance.sum(axis=1) + _OTHER_STATE * is_other)
 
 
 def _refitted(stage: Stage, values: Floats) -> Floats | None:

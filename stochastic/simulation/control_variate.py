@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky
+from markov.process import Process
 from stochastic.simulation.result import Days, Stress, half_width
 
 _MOST_REGRESSORS = 400
@@ -17,26 +17,28 @@ _RIDGES = np.array([1e-9, *np.logspace(-3, 4, 15)])
 
 
 class ValueFunction(Protocol):
-    sky: Sky
+    process: Process
 
     def cost_to_go(self, step: int, states: Floats) -> Floats:
         """From this step on, in per-unit, by incoming state (row) and Markov state (column)."""
 
 
-def martingale_difference(sky: Sky, step: int, markov_states: Ints, cost_to_go: Floats) -> Floats:
+def martingale_difference(
+    process: Process, step: int, markov_states: Ints, cost_to_go: Floats
+) -> Floats:
     """Each path's cost to go in the Markov state that came, less its expectation a step before.
 
     Its mean is zero however poor the value function is.
     """
-    moves = sky.moves(step)[markov_states[:, step - 1] if step else 0]
+    moves = process.moves(step)[markov_states[:, step - 1] if step else 0]
     came = cost_to_go[np.arange(len(cost_to_go)), markov_states[:, step]]
     return np.asarray(came - (cost_to_go * moves).sum(axis=1))
 
 
 def by_regression(
-    sky: Sky, states: Ints, costs: Floats, weights: Floats, guide: Floats | None = None
+    process: Process, states: Ints, costs: Floats, weights: Floats, guide: Floats | None = None
 ) -> Floats:
-    """The part of each day's cost that a ridge regression on its weather explains.
+    """The part of each day's cost that a ridge regression on its states explains.
 
     The regressors have a mean of exactly zero, and each day takes its coefficients from the other
     days alone, so that the part averages zero however poor the fit. A `guide` is one more
@@ -44,7 +46,7 @@ def by_regression(
     """
     if not np.ptp(costs):
         return np.zeros(len(costs))
-    visits = _excess_visits(sky, states)
+    visits = _excess_visits(process, states)
     share = weights / weights.sum()
     if guide is not None and (size := np.sqrt(share @ guide**2)):
         visits = np.column_stack([visits, 100 * guide / size])  # so that the ridge spares it
@@ -81,12 +83,13 @@ def as_weights(control: Floats, costs: Floats, days: Days) -> tuple[Floats, floa
     return weights, half_width(net[:count], Stress(net[count:], days.weights))
 
 
-def _excess_visits(sky: Sky, states: Ints) -> Floats:
+def _excess_visits(process: Process, states: Ints) -> Floats:
     """1[state at t = w] − P(state at t = w). A long horizon sums it over blocks of steps."""
-    steps, count = np.flatnonzero(sky.sunlit), len(sky.chain.levels)
+    steps, count = np.flatnonzero(process.uncertain), max(map(len, process.probabilities))
     blocks = min(len(steps), max(_MOST_REGRESSORS // count, 1))
     visits = np.zeros((blocks, len(states), count))
     for block, own in zip(visits, np.array_split(steps, blocks), strict=True):
         for step in own:
-            block += np.eye(count)[states[:, step]] - sky.probabilities[step]
+            shares = process.probabilities[step]
+            block[:, : len(shares)] += np.eye(len(shares))[states[:, step]] - shares
     return np.concatenate(visits, axis=1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky
+from markov.process import Process
 from stochastic.base.equality import Record
 from stochastic.model.plan import Plan
 
@@ -19,9 +19,10 @@ class Days(NamedTuple):
     """A row for each day, and a column for each step. Any stress days come last."""
 
     states: Ints
-    levels: Floats
+    values: Floats
+    """Its last axis is that of the process's parameters, the sun's level first."""
     recorded: bool = False
-    """Whether the levels were measured, so that the states are only the nearest ones."""
+    """Whether the sun was measured, so that the states are only the nearest ones."""
     stress_days: int = 0
     weights: Floats | None = None
     """Under these, ordinary and stress days together stand for the chain."""
@@ -56,21 +57,21 @@ class Accounts(NamedTuple):
         return self.cost - self.control_variate
 
 
-def random_days(sky: Sky, paths: int, seed: int) -> Days:
+def random_days(process: Process, paths: int, seed: int) -> Days:
     """Days of the chain, and then stress days, in which its rare moves are common.
 
-    They depend on the sky and the seed alone, so every plan meets the same. The weights are those
-    of multiple importance sampling, by the balance heuristic.
+    They depend on the process and the seed alone, so every plan meets the same. The weights are
+    those of multiple importance sampling, by the balance heuristic.
     """
     from scipy import special
 
-    states = sky.sample(paths, seed)
-    if sky.count_paths() == 1:
-        return Days(states, sky.levels_along(states))
+    states = process.sample(paths, seed)
+    if process.count_paths() == 1:
+        return Days(states, process.values_along(states))
     more = max(paths // 5, min(paths, _FEWEST_STRESS_DAYS))
-    states = np.vstack([states, sky.sample(more, seed + _STRESS_SEED, stress=True)])
-    weights = special.expit(np.log(paths / more) - sky.log_stress_ratio(states))
-    return Days(states, sky.levels_along(states), stress_days=more, weights=weights)
+    states = np.vstack([states, process.sample(more, seed + _STRESS_SEED, stress=True)])
+    weights = special.expit(np.log(paths / more) - process.log_stress_ratio(states))
+    return Days(states, process.values_along(states), stress_days=more, weights=weights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The one simulator. All paths move on a step at a time, so that no policy can look ahead."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -8,9 +8,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky
+from markov.process import Process
 from stochastic.base.errors import NoSolutionError
-from stochastic.model.stage import LEVEL, ONE, Stage
+from stochastic.model.stage import LEVEL, ONE
+from stochastic.model.stages import Stages
 from stochastic.model.verify import of_stage
 from stochastic.runtime.settings import Job
 from stochastic.simulation.control_variate import ValueFunction, martingale_difference
@@ -29,15 +30,14 @@ class Paths(NamedTuple):
     """What comes to pass, by path and step."""
 
     values: Floats
-    """The last axis is that of the uncertain parameters. The clear-sky index is the only one."""
+    """The last axis is that of the uncertain parameters. The clear-sky index is the first."""
     markov_states: Ints
 
     @classmethod
-    def under(cls, sky: Sky, states: Ints, measured: Floats | None = None) -> "Paths":
-        """After dusk all Markov states have the same future, so the first stands for them all."""
-        states = np.where(np.arange(sky.steps) < sky.dusk, states, sky.reachable(sky.steps - 1)[0])
-        levels = sky.levels_along(states) if measured is None else measured
-        return cls(levels[..., np.newaxis], states)
+    def under(cls, process: Process, states: Ints, measured: Floats | None = None) -> "Paths":
+        """Of Markov states that are alike, as all are after dusk, one stands for the others."""
+        states = np.column_stack([process.alike(step)[own] for step, own in enumerate(states.T)])
+        return cls(process.values_along(states) if measured is None else measured, states)
 
 
 class Trajectories(NamedTuple):
@@ -49,7 +49,7 @@ class Trajectories(NamedTuple):
 
 def run_policy(
     policy: Policy,
-    stages: Sequence[Stage],
+    stages: Stages,
     paths: Paths,
     job: Job | None = None,
     *,
@@ -63,31 +63,36 @@ def run_policy(
     A value function as `control` gives a control variate. `keep` is true to keep all decisions, or
     lists the columns to keep.
     """
-    layout, count = stages[0].layout, len(paths.values)
+    layout, count = stages.layout, len(paths.values)
     shared = partial(_on_all_ranks, job or Job(), interruptible)
-    cost, unserved_kwh, penalty, discomfort, variate = np.zeros((5, count))
+    totals, variate = np.zeros((4, count)), np.zeros(count)
+    books = np.array([layout.book("unserved"), layout.book("discomfort")], dtype=float)
     states, kept = np.tile(layout.initial, (count, 1)), []
-    for step, stage in enumerate(stages):
+    for step in range(len(stages)):
         values, markov_states = paths.values[:, step], paths.markov_states[:, step]
         # Many paths reach the same point, and the others are sorted for warm starts.
         first, which = _distinct(np.column_stack([markov_states, values, states.round(11)]))
         states, values = states[first], values[first]
         decided = shared(partial(policy.decide, step), states, values, markov_states[first])
         # What is given is not the policy's to choose, so its decisions must hold with the truth.
-        decided[:, ONE], decided[:, [LEVEL]], decided[:, layout.before] = 1.0, values, states
-        if verify and (fault := next(of_stage(stage, decided), None)):
-            raise NoSolutionError(f"The policy failed verification in step {step + 1}: {fault}.")
+        decided[:, ONE], decided[:, LEVEL], decided[:, layout.before] = 1.0, values[:, 0], states
+        booked = np.zeros((len(decided), len(totals)))
+        for stage, own in stages.at(step, values).groups():
+            for fault in of_stage(stage, decided[own]) if verify else ():
+                raise NoSolutionError(
+                    f"The policy failed verification in step {step + 1}: {fault}."
+                )
+            prices = stage.cost, stage.cost * layout.slack, *(books @ stage.ledger)
+            booked[own] = decided[own] @ np.transpose(prices)
+        totals += booked[which].T
 
-        if control and control.sky.sunlit[step]:
+        if control and control.process.uncertain[step]:
             to_go = shared(partial(control.cost_to_go, step), states)[which]
-            variate += martingale_difference(control.sky, step, paths.markov_states, to_go)
-        cost += (decided @ stage.cost)[which]
-        penalty += (decided @ (stage.cost * layout.slack))[which]
-        unserved_kwh += (decided @ (layout.book("unserved") @ stage.ledger))[which]
-        discomfort += (decided @ (layout.book("discomfort") @ stage.ledger))[which]
+            variate += martingale_difference(control.process, step, paths.markov_states, to_go)
         states = decided[:, layout.after][which]
         if keep:
             kept.append((decided if keep is True else decided[:, keep])[which])
+    cost, penalty, unserved_kwh, discomfort = totals
     cost, penalty, variate = (layout.money * amount for amount in (cost, penalty, variate))
     return Trajectories(Accounts(cost, unserved_kwh, penalty, discomfort, variate), kept, states)
 

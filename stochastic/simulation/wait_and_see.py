@@ -1,7 +1,6 @@
-"""Perfect foresight: the least that a day could cost, were its weather known the night before."""
+"""Perfect foresight: the least that a day could cost, were all of it known the night before."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from stochastic.lp.gap import checked
 from stochastic.lp.solver import solve
 from stochastic.model.assemble import build
 from stochastic.model.plan import read_plan
-from stochastic.model.stage import Stage
+from stochastic.model.stages import Stages
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Accounts
@@ -23,19 +22,19 @@ from stochastic.simulation.result import Accounts
 class WaitAndSee:
     """Like a policy, it misses a limit only on a day that cannot keep them, at the same penalty."""
 
-    stages: Sequence[Stage]
+    stages: Stages
     line: Graph
     settings: Settings
 
-    def __call__(self, levels: Floats, deadline: Deadline | None = None) -> Accounts:
-        """Each row of levels is a day.
+    def __call__(self, days: Floats, deadline: Deadline | None = None) -> Accounts:
+        """The days have a value by step and parameter.
 
         The cost is the solver's proved bound for that day. What any policy does on the day is one
         of its plans, so none is under it, unless by missing a limit that could have been kept.
         """
-        plans, costs, settings, layout = [], [], self.settings, self.stages[0].layout
-        for sun in levels:
-            model = build(self.stages, replace(self.line, level=sun))
+        plans, costs, settings, layout = [], [], self.settings, self.stages.layout
+        for values in days:
+            model = build(self.stages, self.line.with_values(values))
             limit = Deadline(settings.time_limit, within=deadline)
             for program in (model.program.fixing(model.columns[:, layout.slack], 0), model.program):
                 best = solve(program, settings.gap / 10, limit, settings.solver, SMALL_MIP)

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from stochastic.base.errors import suggest
+from markov.process import Process
+from stochastic.base.errors import InputError, suggest
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
 from stochastic.devices import Device, Generator, Grid, Storage
@@ -50,6 +51,15 @@ def programme_faults(
                     f"devices.{name}.max_kw: demand_kw passes it in step {step + 1}, which is no "
                     "event, so nothing can be put off. Raise max_kw."
                 )
+
+
+def refuse_unfit(process: Process, devices: Mapping[str, Device]) -> None:
+    """Each device must be able to take the values that a process gives its series."""
+    values = np.vstack([process.values(step) for step in range(process.steps)])
+    for path, own in zip(process.names, values.T, strict=True):
+        name, _, key = path.rpartition(".")
+        if fault := devices[name]._if_uncertain(key, own):
+            raise InputError(f"{path!r}: {fault}")
 
 
 def unsupplied(devices: Mapping[str, Device]) -> Iterator[str]:

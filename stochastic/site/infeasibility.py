@@ -85,6 +85,6 @@ def _shortfalls(model: Model, values: np.ndarray) -> list[str]:
             what = _in_words(column, amounts.max() * column.unit, last)
             node = graph.child[edges[amounts.argmax()]]
             if graph.state[node] != NO_STATE and not np.allclose(amounts, amounts[0]):
-                what += f", with the sun at {graph.level[node]:.0%} of clear sky"
+                what += f", with {graph.describe(node)}"
             lines.append(f"In step {step + 1} of {graph.steps}, {what}.")
     return lines

@@ -18,7 +18,7 @@ def penalty_per_kwh(site: Site) -> float:
     """
     if site.operation.penalty_per_kwh is not None:
         return site.operation.penalty_per_kwh
-    strict, per_kwh = compile_stages(site), {"kw": 1 / site.horizon.step_hours, "kwh": 1.0}
+    strict, per_kwh = compile_stages(site).every, {"kw": 1 / site.horizon.step_hours, "kwh": 1.0}
     layout = strict[0].layout
     costs = abs(np.array([stage.cost for stage in strict])) * layout.money / layout.unit
     prices = costs * [per_kwh.get(column.name.rpartition("_")[2], 0) for column in layout.columns]

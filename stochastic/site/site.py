@@ -1,7 +1,7 @@
-"""A site: its devices, under its weather, over one horizon."""
+"""A site: its devices, under its weather and all else that is uncertain, over one horizon."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from markov.arrays import Bools, Floats
 from markov.chain import Chain, Sky
+from markov.tabulated import Tabulated
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import PositivePrice, Table, as_array
 from stochastic.devices import PV, Device
@@ -46,6 +47,24 @@ class Site:
     demand_response: DemandResponse | None = None
     folded_levels: Floats | None = None
     """The level at each step, if it is already in the built-in devices' series. NaN is unknown."""
+    uncertainty: tuple[Tabulated, ...] = ()
+    """Their values replace those of the series that they name. A device that is gone has none."""
+
+    @cached_property
+    def uncertain_series(self) -> tuple[str, ...]:
+        return tuple(name for process in self.uncertainty for name in process.names)
+
+    @cached_property
+    def expected(self) -> "Site":
+        """The site with each uncertain series certain, at its mean."""
+        if not self.uncertainty:
+            return self
+        means = np.hstack([process.means for process in self.uncertainty])
+        return replace(self, devices=self.devices_at(means), uncertainty=())
+
+    def devices_at(self, values: Floats) -> dict[str, Device]:
+        """With the uncertain series at these values, which have a row for each step."""
+        return with_series(self.devices, dict(zip(self.uncertain_series, values.T, strict=True)))
 
     @cached_property
     def clear_sky(self) -> Floats:
@@ -54,7 +73,12 @@ class Site:
         It is 1 where a custom device depends on the level.
         """
         share = np.zeros(self.horizon.steps)
-        for name, device in self.devices.items():
+        highest = [
+            [own.values(step)[own.reachable(step)].max(axis=0) for step in range(own.steps)]
+            for own in self.uncertainty
+        ]
+        devices = self.devices_at(np.hstack(highest)) if highest else self.devices
+        for name, device in devices.items():
             if isinstance(device, PV):
                 share = np.maximum(share, as_array(device.clear_sky or 0.0))
             share = np.maximum(share, sunlight(device))
@@ -86,3 +110,14 @@ class Site:
     @cached_property
     def sky(self) -> Sky:
         return Sky(self.chain, self.clear_sky > 0)
+
+
+def with_series(devices: Mapping[str, Device], series: Mapping[str, Floats]) -> dict[str, Device]:
+    """With other values in some series, by "device.key". To check them would be slow."""
+    changed = dict(devices)
+    for path, values in series.items():
+        name, _, key = path.rpartition(".")
+        if name in changed:
+            keys = dict(changed[name]) | {key: tuple(values.tolist())}
+            changed[name] = changed[name].model_construct(None, **keys)
+    return changed

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from markov.chain import BRIGHTEST, Chain
 from stochastic.base.schema import Amount, Number, Share, SunSeries, Table, Text, Whole, as_array
 
-_SUM_TOLERANCE = 0.01 + 1e-9  # published matrices are rounded
+SUM_TOLERANCE = 0.01 + 1e-9  # published matrices are rounded
 
 Month = Annotated[Whole, Field(ge=1, le=12)]
 
@@ -60,7 +60,7 @@ class Weather(Table):
         for name, row in rows.items():
             if len(row) != states:
                 raise ValueError(f"{name} needs a probability for each of the {states} levels.")
-            if abs(sum(row) - 1) > _SUM_TOLERANCE:
+            if abs(sum(row) - 1) > SUM_TOLERANCE:
                 raise ValueError(f"{name} sums to {sum(row):g}. Make its probabilities sum to 1.")
         return self
 

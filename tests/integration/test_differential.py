@@ -209,7 +209,7 @@ def every_day(sky):
         ]
     states, probability = map(np.array, zip(*paths, strict=True))
     assert math.isclose(probability.sum(), 1)
-    return Days(states[:, 1:], sky.levels_along(states[:, 1:])), probability
+    return Days(states[:, 1:], sky.values_along(states[:, 1:])), probability
 
 
 @settings(derandomize=True, max_examples=30, deadline=None, database=None, phases=[Phase.generate])

@@ -11,11 +11,11 @@ from markov.tree import tree
 class Haze(Process):
     """It may come in any step, ever less likely, and then stays."""
 
-    names = ("price", "sun")
+    names = ("sun", "price")
     uncertain = np.ones(4, dtype=bool)
 
     def values(self, step):
-        return np.array([[1.0, 1.0], [3.0, 0.5]])
+        return np.array([[1.0, 1.0], [0.5, 3.0]])
 
     def moves(self, step):
         comes = 1 / (step + 2)
@@ -32,6 +32,7 @@ CLEAR = np.array([1 / 2, 1 / 3, 1 / 4, 1 / 5])
 def test_a_graph_has_the_mean_of_its_process(make):
     graph = make(Haze())
     assert graph.mean(graph.level) == pytest.approx(0.5 + 0.5 * CLEAR)
+    assert graph.mean(graph.series["price"]) == pytest.approx(3 - 2 * CLEAR)
 
 
 def test_paths_are_counted_and_drawn_by_its_moves():

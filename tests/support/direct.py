@@ -16,7 +16,9 @@ from stochastic.price_equilibrium import FinalPrices, priced, settle, unpriced
 from stochastic.runtime.settings import Job, Settings, silent
 from stochastic.simulation.result import Simulation
 from stochastic.site.load_response import load_factors, response_of
+from stochastic.site.process import processes_of
 from stochastic.site.site import Operation, Site
+from stochastic.site.uncertainty import Uncertainty
 from stochastic.site.weather import Weather
 
 
@@ -70,6 +72,7 @@ def site_of(case):
         for name, keys in case["devices"].items()
     }
     programme = case.get("demand_response")
+    tables = {name: _table(Uncertainty, keys) for name, keys in case.get("uncertainty", {}).items()}
     return Site(
         horizon,
         _table(Operation, case.get("operation", {})),
@@ -77,6 +80,7 @@ def site_of(case):
         weather.chain(),
         case.get("economics", {}).get("carbon_price_per_kg", 0.0),
         None if programme is None else _table(DemandResponse, programme),
+        uncertainty=processes_of(tables, devices, horizon, len(weather.levels)),
     )
 
 
@@ -92,6 +96,7 @@ def cost(case, method="extensive", **options):
 
 
 _TABLES = {"horizon", "operation", "weather", "devices", "demand_response", "economics", "design"}
+_TABLES |= {"uncertainty"}
 
 
 def _table(kind, keys):

@@ -15,7 +15,7 @@ _OF_ALL_WITHIN = {
     "published_hours": "h",
     **dict.fromkeys(("elasticity", "efficiency", "peak_reduction"), "1"),
     "power_curves": "mixed",
-    **dict.fromkeys(("day_rmse", "inputs"), _SERIES),
+    **dict.fromkeys(("day_rmse", "inputs", "series", "paths", "offsets"), _SERIES),
 }
 """Mappings whose keys are users' names, which say nothing of a unit."""
 _UNSTATED = {

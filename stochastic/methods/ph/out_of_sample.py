@@ -16,6 +16,7 @@ from stochastic.simulation.result import half_width
 from stochastic.simulation.run import Paths, run_policy
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.process import process_of
 from stochastic.site.site import Site
 
 _MOST_CANDIDATES = 4
@@ -40,7 +41,8 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
 
     price = penalty_per_kwh(site)
     stages, to_beat = compile_stages(site, price), np.inf
-    paths = Paths.under(site.sky, site.sky.sample(_DAYS, _SEED + job.settings.seed))
+    process = process_of(site)
+    paths = Paths.under(process, process.sample(_DAYS, _SEED + job.settings.seed))
 
     def give_up(cuts: Cuts) -> bool:
         return job.deadline.exhausted or (cuts.bound() > to_beat if cuts.hard else to_beat < np.inf)
@@ -48,7 +50,7 @@ def select(site: Site, model: Model, best: Solution, job: Job) -> tuple[Solution
     def judge(candidate: Solution) -> tuple[Floats, CutTable] | None:
         nonlocal to_beat
         assert candidate.x is not None
-        cuts = trained(scheduled(stages, model.units(candidate.x)), site.sky, True, give_up)
+        cuts = trained(scheduled(stages, model.units(candidate.x)), process, True, give_up)
         if give_up(cuts):
             return None
         costs = run_policy(cuts, cuts.stages, paths, control=cuts).accounts.controlled_cost

@@ -8,10 +8,10 @@ import numpy as np
 from markov.arrays import Floats
 from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
+from stochastic.lp.warm import load, run
 from stochastic.methods.ph.bundles import Bundle
 from stochastic.methods.ph.sppy import Hedger
 from stochastic.model.assemble import GIVEN, SHARED, Model
-from stochastic.policies.cuts.warm_start import load, run
 
 _RHO_PER_UNIT, _RHO_PER_RANGE = 0.1, 0.3
 """ρ as a share of what a variable is worth. More brings agreement sooner, and a worse bound."""
@@ -96,16 +96,16 @@ def _secants(bundle: Bundle, weights: Floats, answer: Solution, slopes: Floats) 
 
 def worth_of(model: Model, gradients: Floats) -> Floats:
     """For each stage column, the money that one unit of it typically stands for."""
-    layout, graph = model.layout, model.graph
+    layout, graph, stages = model.layout, model.graph, model.stages.every
     worth = np.zeros(len(layout.columns))
     worth[layout.after] = graph.edge_probability @ abs(gradients[:, layout.before]) / graph.steps
     # A commitment is worth what its device pays for one: a start and a step of running.
-    costs = np.mean([abs(stage.cost) for stage in model.stages], axis=0)
+    costs = np.mean([abs(stage.cost) for stage in stages], axis=0)
     devices = np.array([column.device for column in layout.columns])
     for column in np.flatnonzero(layout.commitment):
         worth[column] = costs[layout.commitment & (devices == devices[column])].sum()
     # Where that is nothing, a hundredth of a step's turnover stands in.
-    span = np.max([stage.upper - stage.lower.clip(max=0) for stage in model.stages], axis=0)
+    span = np.max([stage.upper - stage.lower.clip(max=0) for stage in stages], axis=0)
     finite = np.isfinite(span)
     turnover = max(costs[finite] @ span[finite], 1e-3)
     worth = np.where(worth > 1e-9, worth, turnover / 100 / span.clip(1, 1e12))

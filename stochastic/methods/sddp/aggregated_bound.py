@@ -6,6 +6,10 @@ over the edges into the node: the past and the next move are independent, given 
 schedule is the same on every day, so it keeps its whole numbers. The least cost of such averages
 is therefore a lower bound on the full chain, and the more the lattice remembers, the closer it is.
 
+All the days that reach a node have its state, and so one stage: its prices, limits and ratios are
+the same for them all. That is why noise within a state must be states of its own here. A price that
+varied within a node would be correlated with what is bought, and the average would hide that.
+
 Any other whole number, and any either-or rule, is lost in an average: a store that runs on half of
 the days is half on. They are kept only at nodes that one past alone reaches.
 """

@@ -1,4 +1,4 @@
-"""A policy for the whole weather process, with a bound that holds for the true problem.
+"""A policy for the whole process, with a bound that holds for the true problem.
 
 The bound is the best of two: the cuts' own (`Cuts.bound`) under adaptive commitment, and the
 relaxation in `aggregated_bound`. Under a day-ahead schedule the cuts bound that schedule alone.
@@ -11,14 +11,13 @@ import numpy as np
 
 from markov.arrays import Floats
 from markov.graph import Graph, remembering_lattice
-from markov.tree import tree
 from stochastic.lp.gap import closes
 from stochastic.lp.solver import solve
 from stochastic.methods.sddp.aggregated_bound import pooled
 from stochastic.methods.sddp.upper_bound import Evaluation, evaluate
 from stochastic.model.assemble import Model, build
 from stochastic.model.plan import Iteration
-from stochastic.model.stage import Stage
+from stochastic.model.stages import Stages
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.cuts.training import Training
 from stochastic.policies.cuts.value_function import Cuts
@@ -26,6 +25,7 @@ from stochastic.policies.from_plan import scheduled
 from stochastic.runtime.settings import Job
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.process import process_of, stakes_of, tree_of
 from stochastic.site.site import Site
 
 _PRICING_SEED = 2**61
@@ -47,7 +47,7 @@ class Sddp:
     """
 
     site: Site
-    strict: Sequence[Stage]
+    strict: Stages
     job: Job
     hard: bool = True
     bound: float = -np.inf
@@ -59,10 +59,11 @@ class Sddp:
 
     def __post_init__(self) -> None:
         self._stages = compile_stages(self.site, penalty_per_kwh(self.site))
+        self._process = process_of(self.site)
         self._tried: dict[bytes, Floats] = {}
 
     def run(self) -> None:
-        if self._stages[0].layout.scheduled.any():
+        if self._stages.layout.scheduled.any():
             self._day_ahead()
         elif (bound := self.linear_bound()) == np.inf:
             self.bound = bound
@@ -76,7 +77,7 @@ class Sddp:
 
     def _adaptive(self, bound: float) -> None:
         """Cuts for each mode, in rounds that grow, until the gap closes or the bound stalls."""
-        job, cuts = self.job, Cuts(self._stages, self.site.sky, hard=self.hard, by_mode=True)
+        job, cuts = self.job, Cuts(self._stages, self._process, hard=self.hard, by_mode=True)
         training, deadline = Training(cuts, job.comm), job.deadline.part(0.85)  # the rest prices
         training.probe(lambda: deadline.exhausted)
         for _ in range(_RELAXED_PASSES // job.comm.size + 1):  # cuts for all modes, to start from
@@ -122,13 +123,14 @@ class Sddp:
 
     def _ladder(self) -> Iterator[Sequence[int]]:
         """How many classes of past each relaxation has. Two ranks or more take two at once."""
-        sky, at_once = self.site.sky, min(self.job.comm.size, 2)
-        edges, paths = sky.sunlit.sum() * len(sky.chain.levels) ** 2, sky.count_paths()
+        process, at_once = self._process, min(self.job.comm.size, 2)
+        states = np.array([*map(len, process.probabilities)])
+        edges, paths = process.uncertain @ states**2, process.count_paths()
         classes = [c for c in _CLASSES if c == 1 or (c * edges <= _MOST_EDGES and c < 2 * paths)]
         yield from (classes[i : i + at_once] for i in range(0, len(classes), at_once))
 
     def _on_a_lattice(self, classes: int) -> Model:
-        return self._on(remembering_lattice(self.site.sky, self.site.clear_sky, classes))
+        return self._on(remembering_lattice(self._process, stakes_of(self.site), classes))
 
     def _on(self, graph: Graph) -> Model:
         return build(self.strict if self.hard else self._stages, graph)
@@ -148,7 +150,7 @@ class Sddp:
         The tree's cost proves nothing. But its days can all occur, so its infeasibility does.
         """
         site, job, settings = self.site, self.job, self.job.settings
-        model = self._on(tree(site.sky, leaves, settings.seed, stakes=site.clear_sky))
+        model = self._on(tree_of(site, leaves, settings.seed))
         answer = job.comm.once(
             lambda: solve(model.program, settings.gap, job.deadline.part(0.3), settings.solver)
         )
@@ -164,7 +166,7 @@ class Sddp:
 
     def _train(self, schedule: Floats, hard: bool) -> None:
         """A schedule is not worth training once its own bound passes the best cost."""
-        job, cuts = self.job, Cuts(scheduled(self._stages, schedule), self.site.sky, hard=hard)
+        job, cuts = self.job, Cuts(scheduled(self._stages, schedule), self._process, hard=hard)
         training = Training(cuts, job.comm)
         deadline = job.deadline.part(0.5)  # another schedule may do better
         training.settle(True, lambda: deadline.exhausted or cuts.bound() > self._cost)
@@ -199,7 +201,7 @@ class Sddp:
 
     def _is_done(self) -> bool:
         bound = self.bound - (self.best.ci95 if self.best else 0)
-        money = self.strict[0].layout.money
+        money = self.strict.layout.money
         is_proved = self.bound == np.inf or closes(self._cost, bound, self.job.settings.gap, money)
         out_of_time = self.job.deadline.exhausted and bool(self._tried or self.best)
         return self.job.comm.any(is_proved or out_of_time)

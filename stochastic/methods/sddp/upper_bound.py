@@ -19,7 +19,7 @@ from stochastic.simulation.result import random_days
 from stochastic.simulation.run import Paths, run_policy
 
 MOST_EXACT = 2000
-"""With no more courses of the weather than this, a policy is priced on every one."""
+"""With no more paths than this, a policy is priced on every one."""
 
 _FEWEST_DAYS, _MOST_DAYS = 1000, 32_000
 _PRECISION = 0.002
@@ -40,17 +40,17 @@ class Evaluation(NamedTuple):
 
 def evaluate(cuts: Cuts, job: Job, seed: int) -> Evaluation:
     """Exactly, or on fresh days until the interval is under 0.2 % of the cost."""
-    sky, least = cuts.sky, NEGLIGIBLE_COST * cuts.stages[0].layout.money
-    if sky.count_paths() <= MOST_EXACT:
-        exact = tree(sky, MOST_EXACT)
+    process, least = cuts.process, NEGLIGIBLE_COST * cuts.stages.layout.money
+    if process.count_paths() <= MOST_EXACT:
+        exact = tree(process, MOST_EXACT)
         days, weights = exact.state[exact.paths].clip(0), exact.probability[exact.paths[:, -1]]
-        run = run_policy(cuts, cuts.stages, Paths.under(sky, days), job, keep=True)
+        run = run_policy(cuts, cuts.stages, Paths.under(process, days), job, keep=True)
         return _evaluation(cuts, days, weights, run.decisions, run.accounts.cost, 0.0)
 
     count = _FEWEST_DAYS // (5 if job.comm.any(job.deadline.interrupted) else 1)
     while True:
-        drawn = random_days(sky, count, seed)
-        paths = Paths.under(sky, drawn.states)
+        drawn = random_days(process, count, seed)
+        paths = Paths.under(process, drawn.states)
         run = run_policy(cuts, cuts.stages, paths, job, control=cuts, keep=True)
         weights, ci95 = as_weights(run.accounts.control_variate, run.accounts.cost, drawn)
         days, costs = drawn.states[:count], run.accounts.cost[:count]
@@ -64,10 +64,10 @@ def _evaluation(
     cuts: Cuts, days: Ints, weights: Floats, values: list[Floats], costs: Floats, ci95: float
 ) -> Evaluation:
     """The values may go on past the days, with those of stress days."""
-    graph, visitor = tree_of_days(cuts.sky, days, weights)
+    graph, visitor = tree_of_days(cuts.process, days, weights)
     at_nodes = np.vstack([values[t][visitor[graph.nodes_at(t)]] for t in range(graph.steps)])
     at_nodes[:, LEVEL] = graph.level  # after dusk all states share a problem, and its level
-    cost = float(weights @ costs) / cuts.stages[0].layout.money
+    cost = float(weights @ costs) / cuts.stages.layout.money
     if fault := next(violations(cuts.stages, graph, at_nodes, cost), None):
         raise NoSolutionError(f"The policy's plan failed verification: {fault}.")
     missed = stranded(cuts, values)

@@ -13,8 +13,9 @@ from scipy import sparse
 
 from markov.arrays import Floats
 from stochastic.lp.program import Program
+from stochastic.lp.warm import load, run
 from stochastic.model.stage import LEVEL, ONE, Stage
-from stochastic.policies.cuts.warm_start import FeasibilityCut, Mode, clipped, load, run
+from stochastic.policies.cuts.warm_start import FeasibilityCut, Mode, clipped
 
 
 class ConvexHull:

@@ -8,10 +8,11 @@ from scipy import sparse
 
 from markov.arrays import Floats
 from stochastic.lp.program import Program
+from stochastic.lp.warm import failure, run
 from stochastic.model.stage import LEVEL, Stage
 from stochastic.model.verify import TOLERANCE
 from stochastic.policies.cuts.subproblem import Subproblem
-from stochastic.policies.cuts.warm_start import Mode, failure, run
+from stochastic.policies.cuts.warm_start import Mode
 
 _NO_MODE: Sequence[Mode | None] = (None,)
 

@@ -8,8 +8,9 @@ import numpy as np
 from markov.arrays import Floats
 from stochastic.lp.program import Program
 from stochastic.lp.solver import NEGLIGIBLE
+from stochastic.lp.warm import load, run
 from stochastic.model.stage import LEVEL, Stage
-from stochastic.policies.cuts.warm_start import FeasibilityCut, clipped, load, run
+from stochastic.policies.cuts.warm_start import FeasibilityCut, clipped
 
 Range = tuple[float, float]
 
@@ -36,6 +37,10 @@ class Subproblem:
         """By the column that lets the state past a cut's plane, until a branch closes it."""
         self._violations: list[int] = []
         """A column for each half-space, by which a step that has no other way may enter it."""
+
+    @property
+    def stage(self) -> Stage:
+        return self._stage
 
     def exclude(self, cut: FeasibilityCut) -> None:
         """Keep the outgoing state out of a cut's region: by a row, or for a box by branching."""

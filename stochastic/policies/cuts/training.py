@@ -7,12 +7,12 @@ from itertools import count, islice
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky
+from markov.process import Process
 from markov.tree import tree
 from stochastic.lp.gap import NEGLIGIBLE_COST
-from stochastic.model.stage import Stage
+from stochastic.lp.warm import failure
+from stochastic.model.stages import Stages
 from stochastic.policies.cuts.value_function import Cut, Cuts, Exclusion, distinct
-from stochastic.policies.cuts.warm_start import failure
 from stochastic.runtime.communicator import Communicator
 from stochastic.runtime.settings import Job
 from stochastic.simulation.run import Paths, Policy, run_policy
@@ -23,7 +23,7 @@ Trial = Sequence[Floats]
 _SEED = 2**62
 """Training never sees the days that judge it: those have the user's seed, which is far smaller."""
 
-_DARK_BIAS = 4.0
+_ADVERSE_BIAS = 4.0
 _MOST_PASSES = 300
 _EXPLORE = 0.8
 """How often a forward step follows the convex hull, which the policy would leave untested."""
@@ -52,19 +52,19 @@ class Training:
 
     def __init__(self, cuts: Cuts, comm: Communicator | None = None, costs: bool = True) -> None:
         self.cuts, self._comm, self._costs = cuts, comm or Communicator(), costs
-        self._days = _draw(cuts.sky, _SEED + self._comm.rank, self._comm.size)
-        self._rehearsed = _draw(cuts.sky, _SEED - 1, -1)
+        self._days = _draw(cuts.process, _SEED + self._comm.rank, self._comm.size)
+        self._rehearsed = _draw(cuts.process, _SEED - 1, -1)
         self._rng = np.random.default_rng(self._comm.rank)
         self._errors: list[float] = []
         self._lessons = 0
         self._quiet_passes = 0
         """How many have gone by since the last feasibility cut."""
         # Until a step has a cut, the one before it sees no future.
-        self._backward([cuts.initial] * cuts.sky.steps, exact=False, check=True)
+        self._backward([cuts.initial] * cuts.process.steps, exact=False, check=True)
 
     @property
     def settled(self) -> bool:
-        recent, cost = self._errors[-_WINDOW:], self.cuts.bound() / self.cuts.stages[0].layout.money
+        recent, cost = self._errors[-_WINDOW:], self.cuts.bound() / self.cuts.stages.layout.money
         enough = _SETTLED * max(abs(cost), NEGLIGIBLE_COST)
         return len(recent) == _WINDOW and float(np.mean(recent)) <= enough
 
@@ -94,8 +94,8 @@ class Training:
 
         def trial() -> list[Trial]:
             states = [cuts.initial]
-            for step, weather in enumerate(next(self._days)[:-1].tolist()):
-                states.append(cuts.feasibility[step][weather].farthest(states[-1], direction))
+            for step, markov_state in enumerate(next(self._days)[:-1].tolist()):
+                states.append(cuts.feasibility[step][markov_state].farthest(states[-1], direction))
             return [states]
 
         direction = np.ones(len(cuts.initial))
@@ -112,7 +112,7 @@ class Training:
         while cuts.hard and len(cuts.initial) and self._lessons < _MOST_LESSONS:
             if self._gives_up(give_up):
                 break
-            paths = Paths.under(cuts.sky, self._days_to_rehearse())
+            paths = Paths.under(cuts.process, self._days_to_rehearse())
             run = run_policy(policy or cuts, cuts.stages, paths, job, keep=True)
             if not self.learn(stranded(cuts, run.decisions)):
                 break
@@ -147,12 +147,12 @@ class Training:
 
     def _forward(self, exact: bool) -> Trial:
         cuts, trial = self.cuts, [self.cuts.initial]
-        for step, weather in enumerate(next(self._days)[:-1].tolist()):
-            problem, state, left = cuts.problems[step][weather], trial[-1], None
+        for step, markov_state in enumerate(next(self._days)[:-1].tolist()):
+            problem, state, left = cuts.problems[step][markov_state], trial[-1], None
             if not exact and (relaxed := problem.relax(state)):
                 left = relaxed[1][cuts.handed_on]
             elif cuts.modes and self._rng.random() < _EXPLORE:
-                left = cuts.convex_hulls[step][weather].follow(state, self._rng.random())
+                left = cuts.convex_hulls[step][markov_state].follow(state, self._rng.random())
             trial.append(problem.decide(state)[1][cuts.handed_on] if left is None else left)
         return trial
 
@@ -161,59 +161,61 @@ class Training:
     ) -> tuple[list[Cut | Exclusion], float]:
         """The cuts that were added at the trial states, and the largest error that one mended.
 
-        With `check`, each state is first searched for a way on in each weather.
+        With `check`, each state is first searched for a way on in each Markov state.
         """
-        cuts, sky, worst = self.cuts, self.cuts.sky, 0.0
+        cuts, process, worst = self.cuts, self.cuts.process, 0.0
         found: list[Cut | Exclusion] = []
         for step, state in reversed(list(enumerate(trial))):
-            for problem, weather in distinct(cuts.feasibility[step]).items() if check else ():
-                if not cuts.excludes(step, weather, state) and (cut := problem.cut_off(state)):
-                    found.append(Exclusion(step, weather, cut))
+            for problem, markov_state in distinct(cuts.feasibility[step]).items() if check else ():
+                if not cuts.excludes(step, markov_state, state) and (cut := problem.cut_off(state)):
+                    found.append(Exclusion(step, markov_state, cut))
                     cuts.add(found[-1:])
             if not self._costs:
                 continue
-            planes, weathers = self._planes(step, state, exact), list(cuts.problems[step])
+            planes, markov_states = self._planes(step, state, exact), list(cuts.problems[step])
             values = planes @ np.append(1.0, state)
-            error = (values - cuts.estimate(step, state))[weathers]
-            # Though some cut is exact in each weather, no one cut need be in all of them.
-            unforeseen = sky.moves(step) @ values - cuts.foreseen(step, state)
-            unforeseen = unforeseen[sky.reachable(step - 1)] if step else unforeseen
+            error = (values - cuts.estimate(step, state))[markov_states]
+            # Though some cut is exact in each Markov state, no one cut need be in all of them.
+            unforeseen = process.moves(step) @ values - cuts.foreseen(step, state)
+            unforeseen = unforeseen[process.reachable(step - 1)] if step else unforeseen
             if max(error.max(), unforeseen.max()) > 1e-7 * (1 + abs(values).max()):
-                worst = max(worst, error.clip(0) @ sky.probabilities[step][weathers])
+                worst = max(worst, error.clip(0) @ process.probabilities[step][markov_states])
                 found.append(Cut(step, cuts.mode(state) if exact else None, planes))
                 cuts.add(found[-1:])
         return found, worst
 
     def _planes(self, step: int, state: Floats, exact: bool) -> Floats:
-        """A cut for each weather state, by the strongest means that the state is feasible for."""
+        """A cut for each Markov state, by the strongest means that the state is feasible for."""
         cuts = self.cuts
-        planes = np.zeros((len(cuts.sky.levels(step)), 1 + len(state)))
-        for problem, weather in distinct(cuts.problems[step]).items():
+        planes = np.zeros((len(alike := cuts.process.alike(step)), 1 + len(state)))
+        for problem, markov_state in distinct(cuts.problems[step]).items():
             plane = None
             if exact:
-                plane = (cuts.convex_hulls[step][weather] if cuts.modes else problem).support(state)
+                plane = (cuts.convex_hulls[step][markov_state] if cuts.modes else problem).support(
+                    state
+                )
             if plane is None and (relaxed := problem.relax(state) or problem.relax(None)):
                 plane = relaxed[0]
             if plane is None:
                 raise failure()
-            planes[slice(None) if step >= cuts.sky.dusk else weather] = plane
+            planes[alike == alike[markov_state]] = plane
         return planes
 
     def _days_to_rehearse(self) -> Ints:
         """Every day that there is, or fresh ones. All ranks get the same."""
-        sky = self.cuts.sky
-        if sky.count_paths() > 2 * _REHEARSED_DAYS:
+        process = self.cuts.process
+        if process.count_paths() > 2 * _REHEARSED_DAYS:
             return np.array(list(islice(self._rehearsed, _REHEARSED_DAYS)))
-        whole = tree(sky, 2 * _REHEARSED_DAYS)
+        whole = tree(process, 2 * _REHEARSED_DAYS)
         return whole.state[whole.paths].clip(0)
 
 
 def trained(
-    stages: Sequence[Stage], sky: Sky, exact: bool, give_up: Callable[[Cuts], bool] | None = None
+    stages: Stages, process: Process, exact: bool, give_up: Callable[[Cuts], bool] | None = None
 ) -> Cuts:
     """Cuts for the hard problem, or if that is proved to have no policy, for the penalised one."""
     for hard in (True, False):
-        cuts = Cuts(stages, sky, hard=hard, by_mode=exact)
+        cuts = Cuts(stages, process, hard=hard, by_mode=exact)
         Training(cuts).settle(exact, partial(give_up, cuts) if give_up else never)
         if not cuts.infeasible:
             break
@@ -222,14 +224,14 @@ def trained(
 
 def stranded(cuts: Cuts, decisions: Sequence[Floats]) -> list[Trial]:
     """The distinct days that missed a limit."""
-    missed = np.any([cuts.stages[0].layout.misses(step) for step in decisions], axis=0)
+    missed = np.any([cuts.stages.layout.misses(step) for step in decisions], axis=0)
     after = np.stack([step[missed][:, cuts.handed_on] for step in decisions], axis=1)
     return [[cuts.initial, *day[:-1]] for day in {day.tobytes(): day for day in after}.values()]
 
 
-def _draw(sky: Sky, seed: int, stride: int) -> Iterator[Ints]:
-    """Ordinary days, in turn with far darker ones, which are rare but dear."""
+def _draw(process: Process, seed: int, stride: int) -> Iterator[Ints]:
+    """Ordinary days, in turn with far more adverse ones, which are rare but dear."""
     for own in count(seed, stride):
-        days = sky.sample(64, own)
-        days[1::2] = sky.sample(64, own, bias=_DARK_BIAS)[1::2]
+        days = process.sample(64, own)
+        days[1::2] = process.sample(64, own, bias=_ADVERSE_BIAS)[1::2]
         yield from days

@@ -1,14 +1,15 @@
-"""A policy of cuts: planes under the cost of the future, for each step and weather state."""
+"""A policy of cuts: planes under the cost of the future, for each step and Markov state."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.chain import Sky
+from markov.process import Process
 from stochastic.model.stage import Stage
+from stochastic.model.stages import Stages
 from stochastic.policies.cuts.convex_hull import ConvexHull
 from stochastic.policies.cuts.decision import Decision
 from stochastic.policies.cuts.feasibility import Feasibility
@@ -21,7 +22,7 @@ P = TypeVar("P", Decision, ConvexHull, Feasibility)
 
 
 class Cut(NamedTuple):
-    """For each weather state, a plane under the cost from a step on, in one mode or in all."""
+    """For each Markov state, a plane under the cost from a step on, in one mode or in all."""
 
     step: int
     mode: Mode | None
@@ -29,10 +30,10 @@ class Cut(NamedTuple):
 
 
 class Exclusion(NamedTuple):
-    """A feasibility cut on the state before a step, should one weather state come."""
+    """A feasibility cut on the state before a step, should one Markov state come."""
 
     step: int
-    weather: int
+    markov_state: int
     cut: FeasibilityCut
 
 
@@ -49,14 +50,14 @@ class Cuts:
 
     def __init__(
         self,
-        stages: Sequence[Stage],
-        sky: Sky,
+        stages: Stages,
+        process: Process,
         *,
         hard: bool,
         by_mode: bool = False,
         steepness: float = 1.0,
     ) -> None:
-        self.stages, self.sky, self.hard, layout = stages, sky, hard, stages[0].layout
+        self.stages, self.process, self.hard, layout = stages, process, hard, stages.layout
         self.solved = as_solved(stages, hard, steepness)
         self.initial = layout.initial[layout.unscheduled]
         """The states before the first step, without those that the schedule fixes."""
@@ -69,7 +70,7 @@ class Cuts:
         self._planes: dict[tuple[int, Mode | None], Floats] = {}
         self._takers: list[Sequence[Mapping[int, Problem]]] = []
         self.problems = self._for_each_state(Decision)
-        """By step and weather state. After the last sunlit step, all states share one."""
+        """By step and Markov state. States that are alike share one."""
 
     @cached_property
     def convex_hulls(self) -> list[dict[int, ConvexHull]]:
@@ -86,30 +87,41 @@ class Cuts:
         """Whether it is proved that no policy keeps the limits on every day."""
         return any(exclusion.step == 0 for exclusion in self.exclusions)
 
-    def allows(self, step: int, weather: int, state: Floats) -> bool:
+    def allows(self, step: int, markov_state: int, state: Floats) -> bool:
         """Whether no feasibility cut forbids a step to end in this state."""
-        if not self.exclusions or step + 1 == self.sky.steps:
+        if not self.exclusions or step + 1 == self.process.steps:
             return True
-        coming = np.flatnonzero(self.sky.moves(step + 1)[weather]).tolist()
+        coming = np.flatnonzero(self.process.moves(step + 1)[markov_state]).tolist()
         return not any(self.excludes(step + 1, later, state) for later in coming)
 
-    def excludes(self, step: int, weather: int, state: Floats) -> bool:
-        """Whether a step is known to have no way on from this state, in this weather."""
-        own = self._regions.get(self.problems[step][weather], ())
+    def excludes(self, step: int, markov_state: int, state: Floats) -> bool:
+        """Whether a step is known to have no way on from this state, in this Markov state."""
+        own = self._regions.get(self.problems[step][markov_state], ())
         return any(cut.holds(state) for cut in own)
 
     def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
-        rows = zip(self.free(states), values[:, 0], markov_states.tolist(), strict=True)
-        return np.array([self.problems[step][w].decide(state, sun)[1] for state, sun, w in rows])
+        rows = zip(self.at(step, values, markov_states), self.free(states), values, strict=True)
+        return np.array([problem.decide(state, seen[0])[1] for problem, state, seen in rows])
+
+    def at(self, step: int, values: Floats, markov_states: Ints) -> Iterator[Decision]:
+        """The problem of each point. Measured series, which no state has, need a new one."""
+        stages, which = self.solved.at(step, values)
+        for number, markov_state in zip(which.tolist(), markov_states.tolist(), strict=True):
+            problem = self.problems[step][markov_state]
+            if problem.stage is not stages[number]:
+                problem = Decision(stages[number], 0.0, self.modes)
+                for cut in self._on(step + 1):
+                    self._hand_back(cut, {markov_state: problem})
+            yield problem
 
     def cost_to_go(self, step: int, states: Floats) -> Floats:
         if not self.cuts:
-            return np.zeros((len(states), len(self.sky.levels(step))))
+            return np.zeros((len(states), len(self.process.probabilities[step])))
         return np.array([self.estimate(step, state) for state in self.free(states)])
 
     def free(self, states: Floats) -> Floats:
         """Cuts are functions of those states alone that the schedule does not fix."""
-        return states[:, self.stages[0].layout.unscheduled]
+        return states[:, self.stages.layout.unscheduled]
 
     def mode(self, state: Floats) -> Mode | None:
         return tuple(map(round, state[self._in_mode].tolist())) if self.modes else None
@@ -118,50 +130,59 @@ class Cuts:
         for cut in cuts:
             if isinstance(cut, Exclusion):
                 self.exclusions.append(cut)
-                self._regions.setdefault(self.problems[cut.step][cut.weather], []).append(cut.cut)
+                self._regions.setdefault(self.problems[cut.step][cut.markov_state], []).append(
+                    cut.cut
+                )
             else:
                 self.cuts.append(cut)
                 known = self._planes.get((cut.step, cut.mode), np.zeros((0, *cut.planes.shape)))
                 self._planes[cut.step, cut.mode] = np.concatenate([known, cut.planes[np.newaxis]])
-            for problems in self._takers:
-                self._hand_back(cut, problems)
+            for problems in self._takers if cut.step else ():
+                self._hand_back(cut, problems[cut.step - 1])
 
     def _for_each_state(self, kind: Callable[[Stage, float, list[Mode]], P]) -> list[dict[int, P]]:
-        problems, sky = [], self.sky
-        for step, stage in enumerate(self.solved):
-            states = sky.reachable(step).tolist()
-            apart = states[:1] if step >= sky.dusk else states
-            own = {state: kind(stage, sky.levels(step)[state], self.modes) for state in apart}
-            problems.append({state: own.get(state, own[apart[0]]) for state in states})
+        problems, process = [], self.process
+        for step in range(process.steps):
+            states, alike = process.reachable(step).tolist(), process.alike(step)
+            values = process.values(step)[apart := np.unique(alike[states])]
+            stages, which = self.solved.at(step, values)
+            made = zip(apart, which, values[:, 0], strict=True)
+            own = {state: kind(stages[number], sun, self.modes) for state, number, sun in made}
+            problems.append({state: own[alike[state]] for state in states})
         self._takers.append(problems)
         for cut in list[Cut | Exclusion]([*self.cuts, *self.exclusions]):
-            self._hand_back(cut, problems)
+            if cut.step:
+                self._hand_back(cut, problems[cut.step - 1])
         return problems
 
-    def _hand_back(self, cut: Cut | Exclusion, problems: Sequence[Mapping[int, Problem]]) -> None:
+    def _on(self, step: int) -> list[Cut | Exclusion]:
+        return [c for c in list[Cut | Exclusion]([*self.cuts, *self.exclusions]) if c.step == step]
+
+    def _hand_back(self, cut: Cut | Exclusion, problems: Mapping[int, Problem]) -> None:
         """Each state of the step before averages over its own moves, so no cut crosses a zero."""
-        if not cut.step:
-            return
-        moves = self.sky.moves(cut.step)
-        for problem, weather in distinct(problems[cut.step - 1]).items():
+        moves, alike = self.process.moves(cut.step), self.process.alike(cut.step)
+        for problem, markov_state in distinct(problems).items():
             if isinstance(cut, Exclusion):
-                if moves[weather, cut.weather] > 0 or cut.step >= self.sky.dusk:
+                if moves[markov_state, alike == alike[cut.markov_state]].any():
                     problem.exclude(cut.cut)
             elif not isinstance(problem, Feasibility):
-                problem.add_cut(moves[weather] @ cut.planes, cut.mode)
+                problem.add_cut(moves[markov_state] @ cut.planes, cut.mode)
 
     def estimate(self, step: int, state: Floats) -> Floats:
-        """The cost from this step on, at least, for each weather state."""
+        """The cost from this step on, at least, for each Markov state."""
         return np.asarray(self._heights(step, state).max(axis=0, initial=-np.inf))
 
     def foreseen(self, step: int, state: Floats) -> Floats:
-        """That cost as each weather state of the step before sees it: by one cut for all moves."""
-        expected = self._heights(step, state) @ self.sky.moves(step).T
+        """That cost as each Markov state of the step before sees it: by one cut for all moves."""
+        expected = self._heights(step, state) @ self.process.moves(step).T
         return np.asarray(expected.max(axis=0, initial=-np.inf))
 
     def _heights(self, step: int, state: Floats) -> Floats:
-        """Of each cut (row) that holds at a state, for each weather state."""
-        point, heights = np.append(1.0, state), [np.zeros((0, len(self.sky.levels(step))))]
+        """Of each cut (row) that holds at a state, for each Markov state."""
+        point, heights = (
+            np.append(1.0, state),
+            [np.zeros((0, len(self.process.probabilities[step])))],
+        )
         for mode in {None, self.mode(state)}:
             if (planes := self._planes.get((step, mode))) is not None:
                 heights.append(planes @ point)
@@ -175,24 +196,29 @@ class Cuts:
         """
         if self.infeasible:
             return np.inf
-        first, shares = self.problems[0].items(), self.sky.probabilities[0]
+        first, shares = self.problems[0].items(), self.process.probabilities[0]
         least = sum(shares[state] * problem.decide(self.initial)[0] for state, problem in first)
-        return float(self.stages[0].layout.money * least)
+        return float(self.stages.layout.money * least)
 
     def table(self, penalty_per_kwh: float) -> CutTable:
         """In the case's own units."""
         unit, slope_unit = self._units()
-        columns = [self.stages[0].layout.columns[index] for index in self.handed_on]
-        planes = np.zeros((len(self.cuts), len(self.sky.chain.levels), 1 + len(columns)))
+        columns = [self.stages.layout.columns[index] for index in self.handed_on]
+        most = max(map(len, self.process.probabilities))
+        planes = np.zeros((len(self.cuts), most, 1 + len(columns)))
         modes = np.zeros((len(self.cuts), self._in_mode.sum()), dtype=np.int64)
         for row, cut in enumerate(self.cuts):
             planes[row, : len(cut.planes)], modes[row] = cut.planes, cut.mode or 0
         feasibility = None
         if self.exclusions:
-            steps, weathers, regions = zip(*self.exclusions, strict=True)
+            steps, markov_states, regions = zip(*self.exclusions, strict=True)
             walls, lower, upper = map(np.array, zip(*regions, strict=True))
             feasibility = FeasibilityTable(
-                np.array(steps), np.array(weathers), walls * slope_unit, lower * unit, upper * unit
+                np.array(steps),
+                np.array(markov_states),
+                walls * slope_unit,
+                lower * unit,
+                upper * unit,
             )
         return CutTable(
             states=tuple(column.path for column in columns),
@@ -219,17 +245,21 @@ class Cuts:
             table.planes / slope_unit,
         )
         self.add(
-            Cut(step, tuple(mode) if in_one else None, planes[: len(self.sky.levels(step))])
+            Cut(
+                step,
+                tuple(mode) if in_one else None,
+                planes[: len(self.process.probabilities[step])],
+            )
             for step, in_one, mode, planes in zip(*rows, strict=True)
         )
 
     def _units(self) -> tuple[Floats, Floats]:
         """Of each state, and of a plane's height and slopes."""
-        layout = self.stages[0].layout
+        layout = self.stages.layout
         unit = layout.unit[self.handed_on]
         return unit, layout.money / np.append(1.0, unit)
 
 
 def distinct(problems: Mapping[int, T]) -> dict[T, int]:
-    """Each problem of a step once, with the last weather state that it serves."""
-    return {problem: weather for weather, problem in problems.items()}
+    """Each problem of a step once, with the last Markov state that it serves."""
+    return {problem: markov_state for markov_state, problem in problems.items()}

@@ -1,25 +1,20 @@
 """What the small, often re-solved programs of a policy have in common."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from markov.arrays import Floats
-from stochastic.base.errors import ODD_NUMBERS, NoSolutionError
-from stochastic.lp.backends import load_highs, run_loaded
-from stochastic.lp.program import Program
+from markov.arrays import Bools, Floats
 from stochastic.lp.solver import NEGLIGIBLE
 from stochastic.model.stage import Stage
+from stochastic.model.stages import Stages
 
 Mode = tuple[int, ...]
 """The values of a stage's integer states: how many units run."""
 
-_Status = highspy.HighsModelStatus
 _MOST_MODES = 48
 _STEEP, _DEAR, _DEAREST = 1e3, 1e4, 1e6
 """Costs in per-unit: of a miss at least, and between which a policy compresses the highest."""
@@ -51,23 +46,30 @@ def modes_of(stage: Stage) -> list[Mode]:
     return list(product(*(range(int(units) + 1) for units in most)))
 
 
-def as_solved(stages: Sequence[Stage], hard: bool, steepness: float) -> list[Stage]:
+def as_solved(stages: Stages, hard: bool, steepness: float) -> Stages:
     """Elastic stages as a policy solves them. If `hard`, their slacks are closed, and steep.
 
     A cut whose slope is a billion times the ordinary prices has lost those to rounding. So the
     highest costs are scaled down, which keeps their order, and keeps every cut a lower bound.
     """
-    slack, costs = stages[0].layout.slack, np.array([stage.cost for stage in stages])
-    costs[:, slack] *= steepness
-    if hard and costs[0, slack].any():
-        costs[:, slack] *= max(_STEEP / np.median(costs[0, slack]), 1.0)
-    dear = stages[0].layout.continuous & np.array([s.lower >= 0 for s in stages]) & (costs > _DEAR)
-    if (highest := costs[dear].max(initial=0)) > _DEAREST:
-        costs[dear] = np.maximum(costs[dear] * _DEAREST / highest, _DEAR)
-    return [
-        _tightened(replace(stage, cost=cost, upper=np.where(slack & hard, 0.0, stage.upper)))
-        for stage, cost in zip(stages, costs, strict=True)
-    ]
+    layout, slack = stages.layout, stages.layout.slack
+    if hard and stages[0].cost[slack].any():
+        steepness *= max(_STEEP / (steepness * np.median(stages[0].cost[slack])), 1.0)
+
+    def steepened(stage: Stage) -> tuple[Floats, Bools]:
+        """Its costs, and which of them are dear."""
+        cost = np.where(slack, steepness * stage.cost, stage.cost)
+        return cost, layout.continuous & (stage.lower >= 0) & (cost > _DEAR)
+
+    highest = max(cost[dear].max(initial=0) for cost, dear in map(steepened, stages.every))
+
+    def solved(step: int, stage: Stage) -> Stage:
+        cost, dear = steepened(stage)
+        if highest > _DEAREST:
+            cost[dear] = np.maximum(cost[dear] * _DEAREST / highest, _DEAR)
+        return _tightened(replace(stage, cost=cost, upper=np.where(slack & hard, 0.0, stage.upper)))
+
+    return stages.map(solved)
 
 
 def _tightened(stage: Stage) -> Stage:
@@ -84,33 +86,6 @@ def _tightened(stage: Stage) -> Stage:
     )
 
 
-def load(program: Program) -> Any:
-    highs = load_highs(program)
-    highs.setOptionValue("presolve", "off")  # it would throw the last basis away
-    return highs
-
-
-def run(highs: Any) -> float:
-    """The optimal value, which is infinite if there is no solution."""
-    status = run_loaded(highs)
-    for presolve in ("off", "on"):
-        if status in (_Status.kOptimal, _Status.kInfeasible):
-            break
-        highs.clearSolver()  # the old basis led it astray, or the program is barely infeasible
-        highs.setOptionValue("presolve", presolve)
-        status = run_loaded(highs)
-        highs.setOptionValue("presolve", "off")
-    if status == _Status.kOptimal:
-        return float(highs.getObjectiveValue())
-    if status == _Status.kInfeasible:
-        return np.inf
-    raise failure()
-
-
 def clipped(state: Floats, lowest: Floats, highest: Floats) -> Floats:
     """Rounding leaves levels like −1e-9, which are 0."""
     return np.minimum(np.maximum(state, lowest), highest)
-
-
-def failure() -> NoSolutionError:
-    return NoSolutionError(f"A step of the policy could not be solved. {ODD_NUMBERS}")

@@ -9,11 +9,12 @@ from stochastic.base.errors import NoSolutionError
 from stochastic.model.stage import LEVEL, ONE
 from stochastic.model.verify import of_stage
 from stochastic.policies.endless.history import History
-from stochastic.policies.mpc.record_stages import RecordStages, with_series
+from stochastic.policies.mpc.record_stages import RecordStages
 from stochastic.policies.mpc.recourse import nearest
 from stochastic.policies.rules.load_following import decide
 from stochastic.policies.rules.plans import Rule
 from stochastic.policies.rules.system import System
+from stochastic.site.site import with_series
 
 
 class RecordRule:
@@ -29,8 +30,8 @@ class RecordRule:
         self._rule = Rule(site, record.penalty_per_kwh)
         self._guessing: System | None = None
         if history:
-            late = {key: _a_step_late(history.series[key], history.lead) for key in history.hidden}
-            self._guessing = System([with_series(site, late)])
+            late = {".".join(k): history.series[k][history.lead - 1 : -1] for k in history.hidden}
+            self._guessing = System([replace(site, devices=with_series(site.devices, late))])
         own, booked = self._rule.layout, record.layout
         place = {(c.device, c.name, c.role): index for index, c in enumerate(booked.columns)}
         pairs = [(i, place.get((c.device, c.name, c.role))) for i, c in enumerate(own.columns)]
@@ -57,7 +58,3 @@ class RecordRule:
         if (whole := nearest(record, priced, states[0], booked, self._decided)) is None:
             raise NoSolutionError(f"In step {step + 1} the rule breaks a device's own limits.")
         return whole[np.newaxis]
-
-
-def _a_step_late(values: Floats, lead: int) -> tuple[float, ...]:
-    return tuple(values[lead - 1 : -1].tolist())

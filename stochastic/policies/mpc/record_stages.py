@@ -14,9 +14,10 @@ from stochastic.model.block import Block, in_order
 from stochastic.model.implied_bounds import bound_either_or, has_vast_pair, refuse_endless_profit
 from stochastic.model.per_unit import per_unit_layout, rescaled
 from stochastic.model.stage import Role, Stage
+from stochastic.model.stages import Stages
 from stochastic.site.compile import Compiler
 from stochastic.site.penalty import penalty_per_kwh
-from stochastic.site.site import Site
+from stochastic.site.site import Site, with_series
 
 
 class Key(NamedTuple):
@@ -44,7 +45,7 @@ class RecordStages:
         layout = per_unit_layout(blocks)  # along one path, no decision waits on a schedule
         columns = tuple(column._replace(scheduled=False) for column in layout.columns)
         self.layout = replace(layout, columns=columns)
-        self.books = in_order([*map(self._ready, blocks)])
+        self.books = Stages(in_order([*map(self._ready, blocks)]))
         """What really happened is verified and priced on these. Only the record's end is an end."""
 
     def actual(self, index: int, ends: bool) -> Stage:
@@ -122,16 +123,16 @@ class RecordStages:
         if self.are_parameters(values):
             blocks = self._compiler.blocks(steps, last, {".".join(k): v for k, v in values.items()})
         else:
-            spliced = {key: self._spliced(key, steps[0], own) for key, own in values.items()}
-            site = with_series(self.site, spliced)
+            series = {".".join(k): self._spliced(k, steps[0], v) for k, v in values.items()}
+            site = replace(self.site, devices=with_series(self.site.devices, series))
             blocks = Compiler(site, self.penalty_per_kwh).blocks(steps, last)
         return [*map(self._ready, blocks)]
 
-    def _spliced(self, key: Key, first: int, values: Floats) -> tuple[float, ...]:
+    def _spliced(self, key: Key, first: int, values: Floats) -> Floats:
         """The past as it was, then the plan's beliefs, whose last stands for all that follows."""
         past = as_array(getattr(self.site.devices[key.device], key.name))[:first]
         known = np.append(past, values)
-        return tuple(np.pad(known, (0, self.steps - len(known)), "edge").tolist())
+        return np.pad(known, (0, self.steps - len(known)), "edge")
 
     def _ready(self, block: Block) -> Block:
         """With a big M for each either-or flow, and open to any state that a miss has left."""
@@ -140,11 +141,3 @@ class RecordStages:
             upper[is_vast] = bound_either_or(block).upper[is_vast]
         lower[:, self.layout.before], upper[:, self.layout.before] = -np.inf, np.inf
         return rescaled(replace(block, lower=lower, upper=upper), self.layout)
-
-
-def with_series(site: Site, series: Mapping[Key, float | tuple[float, ...]]) -> Site:
-    """The site with other values in some series. They are not checked, which would be slow."""
-    devices = dict(site.devices)
-    for (name, key), values in series.items():
-        devices[name] = devices[name].model_construct(None, **dict(devices[name]) | {key: values})
-    return replace(site, devices=devices)

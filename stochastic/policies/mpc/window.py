@@ -8,6 +8,7 @@ from markov.arrays import Floats
 from markov.graph import path
 from stochastic.model.assemble import GIVEN, Model
 from stochastic.model.stage import LEVEL, ONE, Stage
+from stochastic.model.stages import Stages
 
 
 def joined(
@@ -24,4 +25,4 @@ def joined(
     given[:, ONE], given[:, LEVEL], given[:, layout.before] = 1.0, level, state
     if not side_by_side:
         columns[1:, layout.before], given[1:, layout.before] = columns[:-1, layout.after], 0.0
-    return Model(stages, path([level] * steps), columns, given)
+    return Model(Stages(stages), path([level] * steps), columns, given)

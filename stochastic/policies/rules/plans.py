@@ -9,6 +9,7 @@ from markov.arrays import Floats, Ints
 from markov.graph import NO_STATE, Graph
 from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError
 from stochastic.devices import Storage
+from stochastic.devices.batch import Seen
 from stochastic.devices.grid import billed_grids
 from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import Role
@@ -18,8 +19,9 @@ from stochastic.policies.rules.system import States, System
 from stochastic.policies.rules.totals import BatchTotals
 from stochastic.simulation.result import Accounts
 from stochastic.simulation.run import Paths, run_policy
-from stochastic.site.compile import compile_stages
+from stochastic.site.compile import by_the_kwh, compile_stages
 from stochastic.site.load_response import as_fixed
+from stochastic.site.process import process_of
 from stochastic.site.site import Site
 
 
@@ -30,19 +32,22 @@ class Rule:
     """
 
     def __init__(self, site: Site, penalty_per_kwh: float | None = None) -> None:
-        grids = billed_grids(site.devices).items()
-        by_the_kwh = {name: grid._by_the_kwh(site.horizon) for name, grid in grids}
-        plain = replace(site, devices={**site.devices, **by_the_kwh})
-        self.system = System([plain])
+        plain, self._series = by_the_kwh(site), site.uncertain_series
+        self.system = System([plain.expected])
+        self.rates = np.zeros((site.horizon.steps, 1 + len(self._series)))
+        """By step: what tariffs add to the uncertain prices. It goes by their sums."""
+        if site.uncertainty:
+            self.rates = process_of(plain).means - process_of(site).means
         self.stages = compile_stages(_as_a_rule_runs_it(plain), penalty_per_kwh)
-        self.layout = self.stages[0].layout
+        self.layout = self.stages.layout
         self.watch: Callable[[int, Ints, Decided], None] | None = None
         """It sees each step's Markov states and decisions."""
 
     def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
-        decided = decide(self.system, step, values[:, 0], self.named(states))
+        seen = Seen(step, dict(zip(self._series, values.T[1:], strict=True)))
+        decided = decide(self.system, seen, values[:, 0], self.named(states))
         if self.watch:
-            self.watch(step, markov_states, decided)
+            self.watch(seen, markov_states, decided)
         missed = {(name, "short_kw"): kw for name, kw in decided.short_kw.items()}
         missed |= {(name, "surplus_kw"): kw for name, kw in decided.surplus_kw.items()}
         for store in self.system.stores:
@@ -70,7 +75,8 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
     """What the site's rule does at each node, with the cost of refilling its stores."""
     if not graph.is_tree:
         raise InputError("A rule depends on the path taken, so it needs a line or a tree.")
-    rule, cost = Rule(site), 0.0
+    rule, cost, given = Rule(site), 0.0, graph
+    graph = graph.with_values(graph.values + rule.rates[graph.step])
 
     def book(step: int, nodes: Ints, decided: Decided) -> None:
         nonlocal cost
@@ -79,10 +85,10 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
         cost += float(graph.probability[nodes] @ totals.total("cost")) / rule.layout.money
         if step == graph.steps - 1:
             totals.close(decided.done)
-        _refuse_faults(site, graph, nodes.tolist(), totals)
+        _refuse_faults(site, given, nodes.tolist(), totals)
 
     # A tree's nodes are its Markov states. The plan is verified as a whole, with its cost.
-    rule.watch, paths = book, Paths(graph.level[graph.paths, np.newaxis], graph.paths)
+    rule.watch, paths = book, Paths(graph.values[graph.paths], graph.paths)
     run = run_policy(rule, rule.stages, paths, keep=True, verify=False)
     values = np.zeros((len(graph.step), len(rule.layout.columns)))
     for nodes, decisions in zip(graph.paths.T, run.decisions, strict=True):
@@ -98,15 +104,15 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
     for name, grid in billed_grids(site.devices).items():
         added = grid._added_to_bill(site.horizon, plan.decisions[name]["buy_kw"][graph.paths.T])
         costs[name] |= {kind: float(shares @ c) for kind, c in added.items()}
-    return replace(plan, costs=costs)
+    return replace(plan, graph=given, costs=costs)
 
 
-def run_paths(site: Site, levels: Floats, penalty_per_kwh: float) -> Accounts:
-    """The rule on days of these levels, which have a row for each day."""
+def run_paths(site: Site, values: Floats, penalty_per_kwh: float) -> Accounts:
+    """The rule on these values, by day, step and parameter. The sun alone needs no last axis."""
     rule, grids = Rule(site, penalty_per_kwh), billed_grids(site.devices)
     names = [column.path for column in rule.layout.columns]
     metered = [names.index(f"{name}.buy_kw") for name in grids]
-    paths = Paths(levels[..., np.newaxis], np.zeros(levels.shape, dtype=np.int64))
+    paths = Paths(np.atleast_3d(values) + rule.rates, np.zeros(values.shape[:2], dtype=np.int64))
     run = run_policy(rule, rule.stages, paths, keep=metered)
     closing, accounts = _closed(rule, run.final_states), run.accounts
     penalty = penalty_per_kwh * closing.total("missed")
@@ -135,7 +141,7 @@ def _refuse_faults(site: Site, graph: Graph, nodes: Sequence[int], totals: Batch
     for index, fault in totals.faults.items():
         node = nodes[index]
         if graph.state[node] != NO_STATE and len(totals.faults) < len(nodes):
-            fault = f"{fault[:-1]}, with the sun at {graph.level[node]:.0%} of clear sky."
+            fault = f"{fault[:-1]}, with {graph.describe(node)}."
         raise InfeasibleError(
             f"The rule `{site.operation.rule}` cannot run this site.\n{fault}\n"
             "An optimising method, such as `ph`, may do better. Otherwise add capacity, a dump for "

@@ -112,7 +112,7 @@ def test_a_baseline_is_billed_at_the_penalty_of_the_whole_site():
     """That is ten times the grid's price of 4, even for the site that has lost its grid."""
     weather = {"levels": [0, 1], "transitions": [[1, 0], [0, 1]], "initial": [0, 1]}
     case = site(1, weather, utility=grid(4, max_buy_kw=0), roof=pv(20, 1), homes=load(10))
-    days = Days(np.ones((2, 1), dtype=int), np.array([[0.25], [0.25]]), recorded=True)
+    days = Days(np.ones((2, 1), dtype=int), np.full((2, 1, 1), 0.25), recorded=True)
     case = hedgegrid.Case(**case)
     names = ["rule", "ph", "ph_adaptive", "perfect_foresight", "isolated"]
     result = ComparisonRun(case, case.design.conventional, days, Job()).run(names)
@@ -157,7 +157,7 @@ def test_no_policy_looks_ahead(method, commitment):
     result, steps = plan(village(commitment), method, gap=0.01), []
     for day in ([0, 1, 2, 0], [0, 1, 2, 2]):
         trained = policy_for(site_of(result.case), result.plan, result.cuts)
-        paths = Paths.under(trained.cuts.sky, np.array([day]))
+        paths = Paths.under(trained.cuts.process, np.array([day]))
         steps.append(run_policy(trained.policy, trained.cuts.stages, paths, keep=True).decisions)
     assert np.array_equal(steps[0][:3], steps[1][:3])
     assert not np.array_equal(steps[0][3], steps[1][3])
@@ -167,7 +167,7 @@ def test_a_measured_day_is_paid_at_its_own_sun():
     case = hedgegrid.Case(**site(2, COIN, utility=grid(1), roof=pv(10, 1), homes=load(15)))
     place, job = site_of(case), Job(Settings(method="markov"))
     levels = np.array([[0.3, 1.4], [0.6, 0.0]])
-    days = Days(place.sky.states_along(levels), levels, recorded=True)
+    days = Days(place.sky.states_along(levels), levels[..., None], recorded=True)
     assert simulate(place, optimise(place, job), job, days).day_costs == pytest.approx([13, 24])
 
 

@@ -1,0 +1,97 @@
+"""Many small linear programs of one shape, solved as one.
+
+A call of HiGHS costs far more than a few pivots on a small program do. Side by side in one
+block-diagonal program they share that call, and a second solve starts from all their bases.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from markov.arrays import Bools, Floats, Ints
+from stochastic.lp.program import Program
+from stochastic.lp.warm import failure, load, run
+
+MOST_AT_ONCE = 200
+"""Beyond so many, each pivot slows down by more than the shared call saves."""
+
+_FEASIBLE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Each array has a row for each program. `entries` fill the matrix where `pattern` has any."""
+
+    pattern: sparse.csr_array
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    entries: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def take(self, programs: Ints | Bools | slice) -> Self:
+        names = [field.name for field in fields(self)[1:]]
+        return replace(self, **{name: getattr(self, name)[programs] for name in names})
+
+    def program(self) -> Program:
+        count, pattern = len(self), self.pattern
+        shift = np.arange(count)[:, np.newaxis]
+        starts = np.append(pattern.indptr[:-1] + shift * pattern.nnz, count * pattern.nnz)
+        columns = (pattern.indices + shift * pattern.shape[1]).ravel()
+        shape = self.row_lower.size, self.cost.size
+        matrix = sparse.csr_array((self.entries.ravel(), columns, starts), shape=shape)
+        bounds = self.lower.ravel(), self.upper.ravel(), np.zeros(self.cost.size, dtype=bool)
+        rows = self.row_lower.ravel(), self.row_upper.ravel()
+        return Program(self.cost.ravel(), *bounds, matrix, *rows)
+
+    def feasible(self) -> Bools:
+        """Which programs have a solution. Each row may be missed, and the misses are minimised."""
+        is_open = (self.lower <= self.upper + _FEASIBLE).all(axis=1)
+        program = replace(self, lower=np.minimum(self.lower, self.upper)).program()
+        eye, none = sparse.eye_array(len(program.row_lower)), np.zeros(0)
+        misses = np.ones(2 * len(program.row_lower))
+        wider = replace(program, cost=0 * program.cost).extended(
+            misses, np.inf * misses, sparse.csr_array((0, self.cost.size + len(misses))), none, none
+        )
+        matrix = sparse.csr_array(sparse.hstack([program.matrix, eye, -eye]))
+        x = solution(load(replace(wider, matrix=matrix)))
+        assert x is not None
+        missed = x[self.cost.size :].reshape(2, len(self), -1).sum(axis=(0, 2))
+        return np.asarray(is_open & (missed <= _FEASIBLE / 10))
+
+    def least_costs(self) -> Floats:
+        """Infinite where a program has no solution."""
+        costs = (self.solved() * self.cost).sum(axis=1)
+        return np.where(np.isnan(costs), np.inf, costs)
+
+    def solved(self) -> Floats:
+        """An optimal point of each program, or NaN where it has none."""
+        found = np.full(self.cost.shape, np.nan)
+        for start in range(0, len(self), MOST_AT_ONCE):
+            own = np.arange(start, min(start + MOST_AT_ONCE, len(self)))
+            kept, _, x = self.take(own).started()
+            found[own[kept]] = x
+        return found
+
+    def started(self) -> tuple[Ints, Any, Floats]:
+        """Which programs are feasible, a HiGHS that holds those, and their optimal points."""
+        kept, batch = np.arange(len(self)), self
+        for is_first in (True, False):
+            if not len(kept):
+                return kept, None, batch.cost
+            if (x := solution(highs := load(batch.program()))) is not None:
+                return kept, highs, x.reshape(batch.cost.shape)
+            if is_first:
+                batch = self.take(kept := np.flatnonzero(self.feasible()))
+        raise failure()
+
+
+def solution(highs: Any) -> Floats | None:
+    """An optimal point of what a HiGHS holds, unless it is infeasible."""
+    return None if run(highs) == np.inf else np.array(highs.getSolution().col_value)

@@ -1,0 +1,175 @@
+"""An `[uncertainty.NAME]` table: one process, and the series that it drives."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from markov.arrays import Floats
+from markov.tabulated import Tabulated, of_scenarios
+from stochastic.base.errors import InputError, suggest
+from stochastic.base.horizon import Horizon
+from stochastic.base.schema import Name, Number, Share, Table, as_array
+from stochastic.devices import Device
+from stochastic.site.weather import SUM_TOLERANCE
+
+_FORMS = {
+    "a chain": ("initial", "transitions", "factors", "offsets"),
+    "scenarios": ("paths", "probabilities"),
+}
+_BY_NAME = {"availability": (0.0, 1.0), "demand_kw": (0.0, np.inf)}
+"""The range of these keys, whichever device has them."""
+
+
+def _matrices(value: Any) -> Any:
+    """One matrix, as a list of one."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    try:
+        return [value] if np.ndim(value[0]) == 1 else value
+    except (TypeError, LookupError, ValueError):
+        return value
+
+
+Row = Annotated[tuple[Number, ...], Field(min_length=1)]
+Distribution = Annotated[tuple[Share, ...], Field(min_length=1)]
+
+
+class Uncertainty(Table):
+    """One process, independent of the weather and of other such tables.
+
+    It names series as "device.key", and is either a chain or scenarios.
+    """
+
+    initial: Distribution | None = None
+    """A chain: the distribution of its state in the first step."""
+    transitions: Annotated[tuple[tuple[Distribution, ...], ...], BeforeValidator(_matrices)] = ()
+    """A chain: one matrix (row = from), or one for each step after the first."""
+    factors: dict[Name, Row] = Field(default_factory=dict)
+    """A chain: by series, what the case's own value is multiplied by in each state."""
+    offsets: dict[Name, Row] = Field(default_factory=dict)
+    """A chain: by series, what is then added in each state."""
+    paths: dict[Name, Annotated[tuple[Row, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    """Scenarios: by series, a list of them with a value for each step. They replace the case's."""
+    probabilities: Distribution | None = None
+    """Of the scenarios. Left out: equal."""
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        given = {form: [k for k in keys if getattr(self, k)] for form, keys in _FORMS.items()}
+        forms = [f"{keys[0]} is a key of {form}" for form, keys in given.items() if keys]
+        if len(forms) > 1:
+            raise ValueError(f"{' and '.join(forms)}. Give each a table of its own.")
+        if not self._names():
+            raise ValueError(
+                'it names no series. Give factors, offsets or paths, by "device.key" in quotes.'
+            )
+        for fault in self._scenario_faults() if self.paths else self._chain_faults():
+            raise ValueError(fault)
+        return self
+
+    def _chain_faults(self) -> Iterator[str]:
+        if self.initial is None:
+            yield "a chain needs initial, the probability of each state in the first step. Add it."
+            return
+        states, rows = len(self.initial), {"initial": self.initial}
+        for number, matrix in enumerate(self.transitions, start=1):
+            which = f"matrix {number} of " * (len(self.transitions) > 1) + "transitions"
+            if len(matrix) != states:
+                yield f"{which} needs a row for each of the {states} states of initial."
+            rows |= {f"row {n} of {which}": row for n, row in enumerate(matrix, start=1)}
+        by_series = {"factors": self.factors, "offsets": self.offsets}
+        values = {f'{k}."{n}"': row for k, own in by_series.items() for n, row in own.items()}
+        for name, row in (rows | values).items():
+            if len(row) != states:
+                yield f"{name} needs a value for each of the {states} states of initial."
+        yield from _sum_faults(rows)
+
+    def _scenario_faults(self) -> Iterator[str]:
+        first = next(iter(self.paths))
+        count = len(self.paths[first])
+        for name, paths in self.paths.items():
+            if len(paths) != count:
+                yield (
+                    f'paths."{name}" has {len(paths)} scenarios, and paths."{first}" has {count}. '
+                    "Give each series as many."
+                )
+        if self.probabilities is not None:
+            if len(self.probabilities) != count:
+                yield f"probabilities needs a value for each of the {count} scenarios."
+            yield from _sum_faults({"probabilities": self.probabilities})
+
+    def _names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.factors, *self.offsets, *self.paths]))
+
+    def _misfits(self, devices: Mapping[str, Device], steps: int) -> Iterator[str]:
+        """What keeps it from driving these devices over so many steps."""
+        known = [f"{name}.{key}" for name, d in devices.items() for key in sorted(d._series_keys())]
+        for name in self._names():
+            device, _, key = name.rpartition(".")
+            if name not in known:
+                yield f"{name!r} is no series of a device. {suggest(name, known)}"
+            elif getattr(devices[device], key) is None and key != "clear_sky":
+                yield f"devices.{device} has no {key}. Give it one too."
+        if not self.paths and len(self.transitions) not in (1, steps - 1):
+            yield (
+                f"transitions has {len(self.transitions)} matrices. Give one, or one for each of "
+                f"the {steps - 1:,} steps after the first."
+            )
+        for name, paths in self.paths.items():
+            for number, path in enumerate(paths, start=1):
+                where = f'scenario {number} of paths."{name}"'
+                if len(path) != steps:
+                    yield f"{where} has {len(path):,} values. Give one for each of {steps:,} steps."
+                elif name in known:
+                    device, _, key = name.rpartition(".")
+                    lowest, highest = devices[device]._range_of(key)
+                    for value in (v for v in (min(path), max(path)) if not lowest <= v <= highest):
+                        yield f"{where} holds {value:g}. Give from {lowest:g} to {highest:g}."
+
+    def _process(self, devices: Mapping[str, Device], horizon: Horizon) -> Tabulated:
+        names, steps = self._names(), horizon.steps
+        for fault in self._misfits(devices, steps):
+            raise InputError(fault)
+        if self.paths:
+            paths = np.stack([*self.paths.values()], axis=-1)
+            return of_scenarios(names, paths, np.array(self.probabilities or [1.0] * len(paths)))
+        assert self.initial is not None
+        values = np.stack([self._by_state(name, devices, steps) for name in names], axis=-1)
+        first, *later = (own / own.sum(axis=1, keepdims=True) for own in self._matrices())
+        return Tabulated(names, list(values), [first, *(later * steps)[: steps - 1]])
+
+    def _matrices(self) -> list[Floats]:
+        return [np.array([self.initial]), *map(np.array, self.transitions)]
+
+    def _by_state(self, name: str, devices: Mapping[str, Device], steps: int) -> Floats:
+        """A series of a chain, by step and state."""
+        device, _, key = name.rpartition(".")
+        own = np.broadcast_to(as_array(getattr(devices[device], key)), steps)[:, np.newaxis]
+        values = own * np.array(self.factors.get(name, 1.0)) + np.array(self.offsets.get(name, 0.0))
+        return clipped(values, devices[device], key)
+
+
+def clipped(values: Floats, device: Device, key: str) -> Floats:
+    """Values of a series, within what its key can be."""
+    return np.asarray(values.clip(*device._range_of(key)).clip(*_BY_NAME.get(key, (-np.inf, None))))
+
+
+def _sum_faults(rows: Mapping[str, tuple[float, ...]]) -> Iterator[str]:
+    for name, row in rows.items():
+        if abs(sum(row) - 1) > SUM_TOLERANCE:
+            yield f"{name} sums to {sum(row):g}. Make its probabilities sum to 1."
+
+
+def table_faults(
+    tables: Mapping[str, Uncertainty], devices: Mapping[str, Device], steps: int
+) -> Iterator[str]:
+    owners: dict[str, str] = {}
+    for title, table in tables.items():
+        yield from (f"uncertainty.{title}: {fault}" for fault in table._misfits(devices, steps))
+        for name in table._names():
+            if owners.setdefault(name, title) != title:
+                yield (
+                    f"uncertainty.{title}: {name!r} is in uncertainty.{owners[name]} already. "
+                    "A series belongs to one table, so remove it from the other."
+                )
