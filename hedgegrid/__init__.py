@@ -29,6 +29,7 @@ from hedgegrid.api.compare import backtest_weather, compare
 from hedgegrid.api.design import is_leader, rank_designs
 from hedgegrid.api.dispatch import dispatch
 from hedgegrid.api.fit import fit_weather
+from hedgegrid.api.fit_series import fit_series
 from hedgegrid.api.forecast import score_forecasts
 from hedgegrid.api.init import start_case
 from hedgegrid.api.inspect import inspect_file
@@ -46,7 +47,7 @@ from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
 from hedgegrid.results.dispatch import Dispatch
-from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.fit import SeriesFit, WeatherFit
 from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.inspection import Inspection
 from hedgegrid.results.ranking import Ranking
@@ -120,6 +121,7 @@ __all__ = [
     "Reliability",
     "Season",
     "Series",
+    "SeriesFit",
     "ShiftableLoad",
     "Simulation",
     "State",
@@ -138,6 +140,7 @@ __all__ = [
     "compare",
     "dispatch",
     "export_tables",
+    "fit_series",
     "fit_weather",
     "inspect_file",
     "is_leader",

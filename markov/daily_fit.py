@@ -1,59 +1,68 @@
 """Fit a daily chain to a record of any series."""
 
+from functools import cached_property
+
 import numpy as np
-from scipy.stats import rankdata
 
 from markov.arrays import Floats
 from markov.cluster import bisect, means
 from markov.daily import DailyChain
+from markov.daily_counts import Counts, Days
+from markov.daily_score import HeldOut
+
+_USUAL_STATES = 8
 
 
-def fit_daily(
-    names: tuple[str, ...],
-    values: Floats,
-    features: Floats,
-    first_slot: int,
-    period: int,
-    states: int | None = None,
-    smoothing: bool = True,
-    outcomes: int = 48,
-) -> DailyChain:
-    """`values` and `features` have a row for each step. States are groups of like features."""
-    if len(values) < 2 * period:
-        raise ValueError("a chain needs a record of at least 2 days")
-    slots = (first_slot + np.arange(len(values))) % period
-    ranks = np.zeros(features.shape)
-    for slot in range(period):
-        here = slots == slot
-        ranks[here] = (rankdata(features[here], axis=0) - 0.5) / here.sum()
-    cells = bisect(ranks, states or 8)
-    count = cells.max() + 1
-    counts = np.zeros((period, count, count))
-    np.add.at(counts, (slots[1:], cells[:-1], cells[1:]), 1)
-    if smoothing:
-        apart = abs(np.arange(period) - np.arange(period)[:, np.newaxis])
-        hours = np.minimum(apart, period - apart) * 24 / period
-        counts = np.tensordot(np.exp(-hours / 2), counts, 1)
+class DailyFit:
+    """A record, and the settings of its chain. Those that are left out go by held-out score.
 
-    width = max(outcomes, count)
-    chain = DailyChain(
-        names,
-        np.zeros((period, width, len(names))),
-        np.full((period, width), -1),
-        np.zeros((period, width)),
-        np.zeros((period, count, count)),
-    )
-    for slot in range(period):
-        here = slots == slot
-        used, state = np.unique(cells[here], return_inverse=True)
-        group = bisect(features[here], outcomes, state)
-        group = np.unique(state * width + group, return_inverse=True)[1]
-        size = group.max() + 1
-        chain.outcome_values[slot, :size] = means(values[here], group)
-        chain.outcome_states[slot, group] = state
-        chain.outcome_shares[slot, :size] = np.bincount(group) / here.sum()
-        before = np.unique(cells[slots == (slot - 1) % period])
-        moves = counts[slot][np.ix_(before, used)]
-        moves += np.bincount(state) / here.sum() * (smoothing | ~moves.any(axis=1, keepdims=True))
-        chain.transitions[slot, : len(before), : len(used)] = moves / moves.sum(1, keepdims=True)
-    return chain
+    `values` and `features` have a row for each step, from `first_slot` on, and NaN in gaps. States
+    are told apart by the features. Only whole days count, and they are counted back from the end.
+    A slot gets at most `outcomes` outcomes, or one for each state.
+    """
+
+    def __init__(
+        self,
+        values: Floats,
+        features: Floats,
+        first_slot: int,
+        period: int,
+        states: int | None,
+        smoothing: bool,
+        outcomes: int,
+    ) -> None:
+        odd = len(values) % period
+        by_day = values[odd:].reshape(-1, period, values.shape[1])
+        whole = np.flatnonzero(np.isfinite(by_day).all(axis=(1, 2)))
+        if len(whole) < 2:
+            raise ValueError(f"a chain needs 2 whole days, and the record has {len(whole)}")
+        self._values, self._first_slot, self._outcomes = by_day[whole], first_slot + odd, outcomes
+        self.days = Days(features[odd:].reshape(len(by_day), period, -1)[whole], whole)
+        self.held_out = HeldOut(self.days)
+        tried = states or min(_USUAL_STATES, outcomes)
+        self.pooling_hours = self.held_out.best_pooling_hours(tried) if smoothing else 0.0
+        self.states = states or self.held_out.best_states(self.pooling_hours, outcomes)
+
+    def chain(self, names: tuple[str, ...]) -> DailyChain:
+        period, count = self._counts.shares.shape
+        width = min(max(self._outcomes, count), len(self._values))
+        values, shares = np.zeros((period, width, len(names))), np.zeros((period, width))
+        states, transitions = np.full((period, width), -1), np.zeros((period, count, count))
+        moves, occurs = self._counts.transitions(self.pooling_hours), self._counts.shares > 0
+        for slot in range(period):
+            state = (occurs[slot].cumsum() - 1)[self._counts.states[:, slot]]
+            like = bisect(self.days.features[:, slot], self._outcomes, state)
+            outcome = np.unique(state * width + like, return_inverse=True)[1]
+            size, own = outcome.max() + 1, moves[slot][np.ix_(occurs[slot - 1], occurs[slot])]
+            values[slot, :size] = means(self._values[:, slot], outcome)
+            shares[slot, :size] = np.bincount(outcome) / len(outcome)
+            states[slot, outcome] = state
+            transitions[slot, : own.shape[0], : own.shape[1]] = own
+        by_slot = (np.arange(period) - self._first_slot) % period
+        return DailyChain(
+            names, values[by_slot], states[by_slot], shares[by_slot], transitions[by_slot]
+        )
+
+    @cached_property
+    def _counts(self) -> Counts:
+        return Counts(self.days, self.states)

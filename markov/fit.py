@@ -23,13 +23,14 @@ class Estimate:
     """How often each state (row) was followed by each state (column)."""
 
 
-def fit_chain(measured: Floats, clear: Floats, states: int) -> Estimate:
+def fit_chain(measured: Floats, clear: Floats, states: int, smoothing: bool = True) -> Estimate:
     """The chain of the clear-sky index, in bins of width 1 / `states` whose last is open-ended.
 
     Each row of transitions, and the dawn, gets one extra observation, spread as the states occur
     overall. That leaves a well-observed row as counted, keeps a rare one from being certain, and
     lets every state that occurs lead to every other. A state that never occurs keeps its number
-    and the middle of its bin, and nothing leads to it.
+    and the middle of its bin, and nothing leads to it. Without `smoothing` this is eq. 10 as it
+    stands, and only a row with no observation gets the extra one.
     """
     if states < 1:
         raise ValueError(f"a chain needs at least 1 state, not {states}")
@@ -44,8 +45,9 @@ def fit_chain(measured: Floats, clear: Floats, states: int) -> Estimate:
     overall = np.bincount(state[seen], minlength=states) / seen.sum()
     levels = _levels(index[seen], clear[seen], state[seen], states)
     at_dawn = state[np.arange(len(state)), (clear > 0).argmax(axis=1)]
-    initial = smoothed(np.bincount(at_dawn[at_dawn != _UNSEEN], minlength=states), overall)
-    return Estimate(Chain(levels, smoothed(counts, overall), initial), counts)
+    dawns = np.bincount(at_dawn[at_dawn != _UNSEEN], minlength=states)
+    shares = smoothed if smoothing else _as_counted
+    return Estimate(Chain(levels, shares(counts, overall), shares(dawns, overall)), counts)
 
 
 def clear_sky_index(measured: Floats, clear: Floats) -> Floats:
@@ -95,6 +97,11 @@ def change_step(chain: Chain, ratio: float) -> Chain:
     part_step = (1 - weight) * np.eye(len(one_step)) + weight * one_step
     moves = np.linalg.matrix_power(one_step, int(whole)) @ part_step
     return Chain(chain.levels, moves / moves.sum(axis=1, keepdims=True), chain.initial)
+
+
+def _as_counted(counts: Ints | Floats, prior: Floats) -> Floats:
+    totals = counts.sum(axis=-1, keepdims=True)
+    return np.where(totals > 0, counts / totals.clip(1), prior)
 
 
 def _count_transitions(state: Ints, states: int) -> Ints:

@@ -31,14 +31,18 @@ class Score:
     """Each step is drawn afresh."""
 
 
+def folds(days: int) -> Ints:
+    """The fold of each day. Weeks are dealt in turn, or shorter blocks if there are under five."""
+    return np.arange(days) // min(max(days // _FOLDS, 1), _BLOCK_DAYS) % _FOLDS
+
+
 def cross_validate(measured: Floats, clear: Floats, states: int) -> Score:
     """Deal the weeks into five folds, and score each fold by models fitted to the others.
 
-    The records are those of `fit_chain`. With under five weeks, the blocks are shorter.
+    The records are those of `fit_chain`.
     """
     index = clear_sky_index(measured, clear)
-    block_days = np.clip(len(index) // _FOLDS, 1, _BLOCK_DAYS)
-    fold = np.arange(len(index)) // block_days % _FOLDS
+    fold = folds(len(index))
     # A cell is a state's bin up to an index of 1. One more holds what lies above.
     occurrences, moves = _count_cells(np.minimum(index * states, states), fold, states + 1)
     widths = np.append(np.full(states, 1 / states), BRIGHTEST - 1)

@@ -7,10 +7,13 @@ import hedgegrid
 from hedgegrid.cli.command import Answer, Command, archived
 from hedgegrid.cli.options import add_archive, add_learning, month_list, those_set
 from hedgegrid.cli.reading import add_reading, add_station, reading_of
-from hedgegrid.io.tables.options import Station
+from hedgegrid.io.series import holds_the_sun
+from hedgegrid.io.tables.options import SITE_KEYS, Station
 from hedgegrid.output import json
 from hedgegrid.output.text.fit import fit_text
+from hedgegrid.output.text.fit_series import series_fit_text
 from hedgegrid.output.text.forecast import forecast_text
+from stochastic.base.errors import InputError
 
 
 def add_commands(command: Command) -> None:
@@ -30,13 +33,22 @@ def add_commands(command: Command) -> None:
     add_station(sub, with_dialect=False)
 
     sub = command(fit, "pvlib:723170TYA.CSV --months 6,7,8 -o summer.h5", case=False)
-    sources = "files of one site, a folder, a zip, or pvlib:NAME"
-    sub.add_argument("weather", metavar="WEATHER", nargs="+", help=sources)
-    sub.add_argument("--states", type=int, default=10, metavar="N", help="(default: 10)")
+    sources = "weather or any series: files of one site, a folder, a zip, or pvlib:NAME"
+    sub.add_argument("file", metavar="FILE", nargs="+", help=sources)
+    sub.add_argument(
+        "--states", type=int, metavar="N", help="(default: by held-out score, and 10 for the sun)"
+    )
     sub.add_argument("--months", type=month_list, metavar="M,M,…", help="the season (default: all)")
-    sub.add_argument("--step-minutes", type=float, default=60, metavar="N", help="(default: 60)")
-    add_archive(sub, "save the chain, for `file` under [weather]")
-    add_station(sub)
+    sub.add_argument(
+        "--step-minutes", type=float, metavar="N", help="(default: the file's, and 60 for the sun)"
+    )
+    errors = "past forecasts of each --column, to fit their errors"
+    sub.add_argument("--forecast-column", action="append", metavar="NAME", help=errors)
+    plain = "take the transitions as they were counted"
+    sub.add_argument("--no-smoothing", dest="smoothing", action="store_false", help=plain)
+    add_archive(sub, "save the chain, for `file` under [weather] or [uncertainty]")
+    add_reading(sub, several_columns=True)
+    add_station(sub, with_dialect=False)
 
 
 def forecast(given: Namespace) -> Answer:
@@ -55,7 +67,22 @@ def inspect(given: Namespace) -> Answer:
 
 
 def fit(given: Namespace) -> Answer:
-    """Fit a Markov chain to a weather file, and show how well it fits."""
-    options = those_set(given, "states", "months", "step_minutes") | reading_of(given, Station)
-    result = archived(given.output, hedgegrid.fit_weather, given.weather, **options)
+    """Fit a Markov chain to the sun or to any series, and show how well it fits."""
+    options = those_set(given, "states", "months", "step_minutes", "smoothing")
+    keys = reading_of(given) | reading_of(given, Station)
+    columns, forecasts = keys.pop("column", []), given.forecast_column
+    if not keys.keys() & SITE_KEYS and (forecasts or not holds_the_sun(given.file, columns)):
+        options |= keys | {"forecasts": forecasts}
+        chain = archived(given.output, hedgegrid.fit_series, given.file, columns, **options)
+        return series_fit_text(chain), json.series_fit(chain)
+    of_series = [
+        *sorted(keys.keys() - Station.model_fields),
+        *["forecast_column"] * bool(forecasts),
+    ]
+    for key in of_series:
+        raise InputError(f"--{key.replace('_', '-')}: a chain of the sun takes none. Leave it out.")
+    if len(columns) > 1:
+        raise InputError("--column: a chain of the sun is fitted to one column. Name only that.")
+    options |= keys | {"column": columns[0] if columns else None}
+    result = archived(given.output, hedgegrid.fit_weather, given.file, **options)
     return fit_text(result), json.fit(result)

@@ -45,9 +45,9 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
 }
 
 
-def add_reading(parser: ArgumentParser) -> None:
+def add_reading(parser: ArgumentParser, *, several_columns: bool = False) -> None:
     """The options of a series."""
-    _add(parser, "reading the file", list(Reading.model_fields))
+    _add(parser, "reading the file", list(Reading.model_fields), several_columns)
 
 
 def add_station(parser: ArgumentParser, *, with_dialect: bool = True) -> None:
@@ -62,10 +62,14 @@ def reading_of(given: Namespace, table: type[Table] = Reading) -> dict[str, Any]
     return {key: dict(value) if key == "where" else value for key, value in keys.items()}
 
 
-def _add(parser: ArgumentParser, title: str, keys: list[str]) -> None:
+def _add(
+    parser: ArgumentParser, title: str, keys: list[str], several_columns: bool = False
+) -> None:
     group = parser.add_argument_group(title)
     for key in keys:
         kind, metavar, meaning = _FLAGS[key]
         action = "append" if key in ("where", "missing") else "store"
+        if key == "column" and several_columns:
+            action, meaning = "append", meaning + "; it may be repeated"
         flag = "--" + key.replace("_", "-")
         group.add_argument(flag, type=kind, metavar=metavar, action=action, help=meaning)

@@ -1,6 +1,7 @@
 """`read_series`: a series from any ordinary file, such as a meter's export or a price download."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
 from itertools import chain
@@ -80,6 +81,14 @@ def open_column(paths: list[Path], dialect: Dialect) -> Column | Recording:
 
         return weather_column(name_of(paths), chain([first], sources), dialect)
     return read_column(name_of(paths), chain([first], sources), dialect)
+
+
+def holds_the_sun(files: Files, columns: Sequence[str]) -> bool:
+    """Whether these are weather files, and no column but their light is asked for."""
+    from hedgegrid.io.weather.stations import quantity
+
+    is_light = len(columns) < 2 and all(quantity(column) in ("ghi", "p") for column in columns)
+    return is_light and is_weather(next(read_sources(paths_of(files), Dialect())))
 
 
 def prepared(column: Column | Recording, reading: Reading, zone: tzinfo | None = None) -> Recording:

@@ -11,7 +11,7 @@ from hedgegrid.results.action import Action
 from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.comparison import Comparison
 from hedgegrid.results.dispatch import Dispatch
-from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.fit import SeriesFit, WeatherFit
 from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.ranking import Ranking
 from hedgegrid.results.sweep import Sweep
@@ -84,6 +84,15 @@ def fit(result: WeatherFit) -> dict[str, Any]:
         "weather": result.weather.model_dump(),
         "counts": result.counts.tolist(),
         "scores": [asdict(score) for score in result.scores],
+    }
+
+
+def series_fit(result: SeriesFit) -> dict[str, Any]:
+    names = "source units of_errors step_minutes days states pooling_hours score persistence_score"
+    return {"series": result.chain.names, **fields_of(result, names)} | {
+        "scores": [asdict(score) for score in result.scores],
+        "quantiles": result.quantiles.tolist(),
+        "calibration": result.calibration.tolist(),
     }
 
 

@@ -13,7 +13,7 @@ from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
 from hedgegrid.results.dispatch import Dispatch
-from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.fit import SeriesFit, WeatherFit
 from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.ranking import Ranking
 from hedgegrid.results.sweep import Sweep
@@ -157,6 +157,29 @@ def _chain(fit: WeatherFit) -> Iterator[Sheet]:
     yield _records("scores", scores)
     figures = {name: value for name, value in vars(fit).items() if isinstance(value, int | float)}
     yield _records("fit", [{**fields_of(weather, "source months"), **figures}])
+
+
+@sheets_of.register
+def _series_chain(fit: SeriesFit) -> Iterator[Sheet]:
+    chain, slots = fit.chain, range(fit.chain.period)
+    yield _records("scores", [vars(row) for row in fit.scores])
+    outcomes = (
+        (slot, outcome, int(state), float(chain.shares(slot)[outcome]), name, float(value))
+        for slot in slots
+        for outcome, state in enumerate(chain.states(slot))
+        for name, value in zip(chain.names, chain.values(slot)[outcome], strict=True)
+    )
+    header = "slot", "outcome", "state", "probability", "series", "value"
+    yield Sheet("outcomes", header, outcomes)
+    moves = ((*at, float(odds)) for at, odds in np.ndenumerate(chain.transitions) if odds)
+    yield Sheet("transitions", ("slot", "from_state", "to_state", "probability"), moves)
+    below = (
+        (chain.names[series], float(fit.quantiles[at]), float(share))
+        for (series, at), share in np.ndenumerate(fit.calibration)
+    )
+    yield Sheet("calibration", ("series", "quantile", "share_below"), below)
+    names = "source of_errors step_minutes days states pooling_hours score persistence_score"
+    yield _records("fit", [fields_of(fit, names)])
 
 
 @sheets_of.register

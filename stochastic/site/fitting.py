@@ -1,16 +1,21 @@
 """Fit one chain to a record of a site's series, telling states apart by what changes the cost."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from markov.arrays import Floats
 from markov.daily import DailyChain
-from markov.daily_fit import fit_daily
+from markov.daily_fit import DailyFit
 from stochastic.base.errors import InputError
 from stochastic.devices import PV, Device, Load
 from stochastic.devices.wind import Wind
+
+OUTCOMES = 48
+"""The most in a slot. A solver's time grows with them."""
+FEW_DAYS = 14
+"""A chain from fewer days is doubtful."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +29,23 @@ class Features:
 
     def of(self, values: Floats) -> Floats:
         """The features (columns) of each row of values."""
+        return self.as_shares(values) @ self.weights
+
+    def as_shares(self, values: Floats) -> Floats:
+        """With each wind speed replaced by the share of capacity that it gives."""
         values = np.array(values, dtype=float)
         for column, (speeds, shares) in self.power_curves.items():
             values[:, int(column)] = np.interp(values[:, int(column)], speeds, shares, 0.0, 0.0)
-        return values @ self.weights
+        return values
+
+    def as_speeds(self, values: Floats) -> Floats:
+        """The reverse, with the lowest speed that gives each share."""
+        values = values.copy()
+        for column, (speeds, shares) in self.power_curves.items():
+            rising = np.maximum.accumulate(shares)[: shares.argmax() + 1]
+            own = values[..., int(column)]
+            own[:] = np.interp(own, rising, speeds[: len(rising)], 0.0)
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +68,7 @@ def fit_chain(
     period: int,
     states: int | None = None,
     smoothing: bool = True,
-    outcomes: int = 48,
+    outcomes: int = OUTCOMES,
 ) -> FittedChain:
     """The joint chain of the series in `record`, which are named "device.key".
 
@@ -58,17 +76,35 @@ def fit_chain(
     chosen by held-out score. A slot has at most `outcomes` outcomes, or one for each state.
     """
     names, values = tuple(record), np.column_stack(list(record.values())).astype(float)
-    features = _features(devices, names, values)
+    features = features_of(devices, names, values)
+    source = ", ".join(names)
+    fit = daily_fit(source, values, features, first_slot, period, states, smoothing, outcomes)
+    chain = fit.chain(names)
+    return FittedChain(
+        replace(chain, outcome_values=features.as_speeds(chain.outcome_values)), features
+    )
+
+
+def daily_fit(
+    source: str,
+    values: Floats,
+    features: Features,
+    first_slot: int,
+    period: int,
+    states: int | None,
+    smoothing: bool,
+    outcomes: int = OUTCOMES,
+) -> DailyFit:
+    """`source` is what messages call the record."""
     try:
-        chain = fit_daily(
-            names, values, features.of(values), first_slot, period, states, smoothing, outcomes
-        )
+        # Outcomes are means, and the mean speed does not give the mean power.
+        shares, points = features.as_shares(values), features.of(values)
+        return DailyFit(shares, points, first_slot, period, states, smoothing, outcomes)
     except ValueError as error:
-        raise InputError(f"{', '.join(names)}: {error}.") from None
-    return FittedChain(chain, features)
+        raise InputError(f"{source}: {error}. Give a longer one, or fill its gaps.") from None
 
 
-def _features(devices: Mapping[str, Device], names: tuple[str, ...], values: Floats) -> Features:
+def features_of(devices: Mapping[str, Device], names: tuple[str, ...], values: Floats) -> Features:
     """Each has a standard deviation of 1 over the record, unless it is constant."""
     weights: dict[tuple[str, str], Floats] = {}
     curves = {}
@@ -88,6 +124,8 @@ def _features(devices: Mapping[str, Device], names: tuple[str, ...], values: Flo
             curves[str(column)] = np.array([speeds, device.power_curve.shares])
         weights.setdefault(feature, np.zeros(len(names)))[column] = weight
     raw = Features(np.column_stack(list(weights.values())), curves)
-    points = raw.of(values)
+    points = raw.of(values[np.isfinite(values).all(axis=1)])
+    if not len(points):
+        return raw
     varies = np.ptp(points, axis=0) > 1e-12 * abs(points).max(axis=0)
     return Features(raw.weights / np.where(varies, points.std(axis=0), np.inf), curves)

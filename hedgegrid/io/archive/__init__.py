@@ -17,7 +17,7 @@ from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
 from hedgegrid.results.dispatch import Dispatch
-from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.fit import SeriesFit, WeatherFit
 from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.ranking import Ranking
 from hedgegrid.results.sweep import Sweep
@@ -34,7 +34,17 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 CHECKPOINT = "journal"  # the name that stored archives give its dataset
 
-Result = Dispatch | Comparison | Ranking | Sweep | WeatherFit | Backtest | ForecastScores | Bill
+Result = (
+    Dispatch
+    | Comparison
+    | Ranking
+    | Sweep
+    | WeatherFit
+    | SeriesFit
+    | Backtest
+    | ForecastScores
+    | Bill
+)
 ResultOrPath = Result | str | os.PathLike[str]
 
 _KINDS: dict[str, type[Result]] = {
@@ -43,6 +53,7 @@ _KINDS: dict[str, type[Result]] = {
     "design": Ranking,
     "sweep": Sweep,
     "chain": WeatherFit,
+    "series_chain": SeriesFit,
     "backtest": Backtest,
     "forecasts": ForecastScores,
     "bill": Bill,

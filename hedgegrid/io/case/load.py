@@ -14,7 +14,14 @@ from hedgegrid.io.archive import load_archive
 from hedgegrid.io.case.series import Document, with_series
 from hedgegrid.io.error_location import located
 from hedgegrid.io.tables.limits import CASE_MB, NESTING
-from hedgegrid.io.tables.options import Station, check_months, check_states, checked, paths_of
+from hedgegrid.io.tables.options import (
+    Station,
+    check_months,
+    check_smoothing,
+    check_states,
+    checked,
+    paths_of,
+)
 from hedgegrid.io.tables.text import read_text
 from hedgegrid.io.urdb import read_tariff
 from hedgegrid.io.weather.fit import at_step, fit_record
@@ -160,7 +167,7 @@ class _Sky:
     def weather(self, table: Any, path: str) -> Any:
         if not isinstance(table, dict):
             return table
-        of_file = ["states", "months", *Station.model_fields]
+        of_file = ["states", "months", "smoothing", *Station.model_fields]
         if "file" not in table:
             for key in table.keys() - Weather.model_fields:
                 hint = suggest(key, ["file", *Weather.model_fields])
@@ -180,8 +187,10 @@ class _Sky:
             states, months = fitting.pop("states", 10), fitting.pop("months", None)
             check_states(states)
             check_months(months)
+            check_smoothing(smoothing := fitting.pop("smoothing", True))
             record = self._record(paths, checked(Station, fitting))
-            return dict(fit_record(record, paths[0], states, months, minutes).weather) | keys
+            fit = fit_record(record, paths[0], states, months, minutes, smoothing)
+            return dict(fit.weather) | keys
 
     def _record(self, paths: list[Path], station: Station) -> Irradiance:
         from hedgegrid.io.weather.read import read_weather
@@ -201,7 +210,7 @@ def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
         raise InputError(f"{path.name} is fitted already. Remove {' and '.join(fitting)}.")
     if not isinstance(fit := load_archive(path), WeatherFit):
         raise InputError(
-            f"{path} holds no chain. Save one with `hedgegrid fit WEATHER -o FILE.h5`."
+            f"{path} holds no chain of the sun. Save one with `hedgegrid fit WEATHER -o FILE.h5`."
         )
     return fit
 

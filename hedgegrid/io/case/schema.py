@@ -42,6 +42,8 @@ class WeatherFile(Station):
     """How many levels to fit."""
     months: Annotated[tuple[Month, ...], Field(min_length=1)] | None = None
     """Those to fit it to. Left out: the season's, or all."""
+    smoothing: bool = True
+    """Without it, the transitions are the plain counts of Yan et al. 2017, eq. 10."""
 
 
 def case_schema() -> Schema:

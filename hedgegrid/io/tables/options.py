@@ -127,6 +127,11 @@ def check_states(states: object) -> None:
         raise _wrong("states", states, f"Give a whole number from 1 to {_MOST_STATES}.")
 
 
+def check_smoothing(smoothing: object) -> None:
+    if not isinstance(smoothing, bool):
+        raise _wrong("smoothing", smoothing, "Give true or false.")
+
+
 def check_months(months: Any) -> None:
     if months is not None:
         listed = months.tolist() if isinstance(months, np.ndarray) else months

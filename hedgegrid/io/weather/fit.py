@@ -28,6 +28,7 @@ def fit_record(
     states: int,
     months: Sequence[int] | None,
     step_minutes: float,
+    smoothing: bool = True,
 ) -> WeatherFit:
     """`source` is what messages call the record."""
     counted_minutes, days, measured, clear = _by_day(record, step_minutes)
@@ -44,7 +45,7 @@ def fit_record(
     recorded, whole = (kept & np.isin(month, season) for kept in (recorded, whole))
     _check_days(source, int(recorded.sum()), measured[whole])
     try:
-        estimate = fit_chain(measured[recorded], clear[recorded], int(states))
+        estimate = fit_chain(measured[recorded], clear[recorded], int(states), smoothing)
     except ValueError as error:
         raise InputError(f"{source}: {error}. Add months with more sun.") from None
 

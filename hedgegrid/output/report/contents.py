@@ -21,6 +21,7 @@ from hedgegrid.output.report import (
     dispatch,
     drawing,
     fit,
+    fit_series,
     forecast,
     ranking,
     second_plan,
@@ -43,7 +44,7 @@ def _section(result: object) -> Section:
     raise TypeError(f"A {type(result).__name__} has no section.")
 
 
-for _module in (dispatch, comparison, ranking, sweep, fit, backtest, forecast, bill):
+for _module in (dispatch, comparison, ranking, sweep, fit, fit_series, backtest, forecast, bill):
     _section.register(_module.section)
 
 
