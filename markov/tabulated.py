@@ -34,6 +34,32 @@ class Tabulated(Process):
         """Values alone do not say which is adverse. A `Joint` is told what they cost."""
         return np.ones(len(self._values[step]))
 
+    def given(self, step: int, seen: Floats, before: int | None = None) -> Floats:
+        """The probability of each state, if it is one of those nearest to the values `seen`.
+
+        Each series counts by its range at the step, and NaN is one that was not seen. States that
+        are equally near go by their probability, after the state `before` if that is known.
+        """
+        states = self.reachable(step)
+        possible = self._values[step][states]
+        spread = np.where(np.ptp(possible, axis=0) > 0, np.ptp(possible, axis=0), np.inf)
+        distance = np.sqrt(np.nansum(((possible - seen) / spread) ** 2, axis=1))
+        nearest = np.isin(range(len(self._values[step])), states[distance <= distance.min() + 1e-9])
+        weights = nearest * self.probabilities[step]
+        if before is not None and (following := nearest * self._moves[step][before]).any():
+            weights = following
+        return np.asarray(weights / weights.sum())
+
+    def scenarios_from(self, step: int, shares: Floats) -> tuple[Floats, Floats]:
+        """For a tree whose states have these shares at a step: `of_scenarios`, turned round."""
+        for moves in self._moves[step + 1 :]:
+            shares = shares @ moves
+        states, path = np.flatnonzero(shares), []
+        for later in reversed(range(step, self.steps)):
+            path.append(self._values[later][states])
+            states = self._moves[later].argmax(axis=0)[states]
+        return np.stack(path[::-1], axis=1), shares[shares > 0]
+
     def changed(self, name: str, factors: Floats, offsets: Floats) -> "Tabulated":
         """With one series times a factor and plus an offset, of which each step has its own."""
         is_named = np.array([own == name for own in self.names])

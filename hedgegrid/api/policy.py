@@ -25,6 +25,8 @@ from stochastic.model.plan import Plan
 from stochastic.policies.rules import plan_by_rule
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Method, Progress
+from stochastic.site.observed import Observation, observe, remainder
+from stochastic.site.site import with_series
 from stochastic.site.state import (
     State,
     after,
@@ -47,8 +49,17 @@ class Policy:
         self._result = _as_dispatch(planned)
         self._site = site_of(self._result.case)
 
-    def act(self, state: State | None = None, *, sun: float | None = None) -> Action:
+    def act(
+        self,
+        state: State | None = None,
+        *,
+        sun: float | None = None,
+        observed: Mapping[str, float] | None = None,
+    ) -> Action:
         """Decide a step, given its measured `sun` as a share of clear sky.
+
+        `observed` has the step's measured value of each uncertain series, by "device.key". The
+        step is decided for these very values, and the future is that of the nearest Markov state.
 
         Left out of the state, at step 1 everything is the case's own, and later a day-ahead plan's
         units are its schedule's. In the dark, `sun` is the last that was seen, if any.
@@ -57,11 +68,17 @@ class Policy:
         step, sun = state.step - 1, _checked_sun(sun)
         if sun is None and site.sky.sunlit[step]:
             raise InputError(f"sun: step {state.step} is sunlit. Give it as a share of clear sky.")
+        seen = observe(site, self._result.case.uncertainty, state, observed)
+        if missing := ", ".join(repr(n) for n in site.uncertain_series if n not in seen.values):
+            raise InputError(
+                f"observed: step {state.step} needs the measured value of {missing}. Give it."
+            )
         decide = self._by_rule if self._result.method == "rule" else self._optimised
-        plan, ends = decide(state, sun)
+        plan, ends = decide(state, sun, seen)
 
         decisions = _first(plan.decisions)
         left = left_by(state, site, decisions, ends)
+        left = left.replace(markov_states={title: n + 1 for title, n in seen.states.items()})
         flows_kw = _first(plan.flows_kw)
         return Action(decisions, flows_kw, plan.cost, plan.penalty, plan.unserved_kwh, left)
 
@@ -71,7 +88,9 @@ class Policy:
 
         return policy_for(self._site, self._result.plan, self._result.cuts)
 
-    def _optimised(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
+    def _optimised(
+        self, state: State, sun: float | None, seen: Observation
+    ) -> tuple[Plan, dict[str, float]]:
         """The step as a plan, and the states that it ends with."""
         from stochastic.policies.act import act
         from stochastic.policies.from_plan import restarted
@@ -88,10 +107,15 @@ class Policy:
         if settles_free_output(state, site.devices):
             site = with_units_of(state, site)
             policy = restarted(policy, site, self._result.plan)
-        return act(policy, site, state, sun)
+        return act(policy, site, state, sun, seen)
 
-    def _by_rule(self, state: State, sun: float | None) -> tuple[Plan, dict[str, float]]:
-        case = _from_here(self._result.case, state, sun, steps=1)
+    def _by_rule(
+        self, state: State, sun: float | None, seen: Observation
+    ) -> tuple[Plan, dict[str, float]]:
+        whole = self._result.case
+        measured = {name: np.full(whole.horizon.steps, v) for name, v in seen.values.items()}
+        whole = whole.replace(devices=with_series(whole.devices, measured), uncertainty={})
+        case = _from_here(whole, state.replace(markov_states={}), sun, steps=1)
         devices = {  # the horizon does not end here, so no store is settled up
             name: d._open_ended() if isinstance(d, Storage) else d
             for name, d in case.devices.items()
@@ -107,13 +131,15 @@ def replan(
     state: State,
     *,
     sun: float | None = None,
+    observed: Mapping[str, float] | None = None,
     method: Method | None = None,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Dispatch:
     """Plan the rest of a dispatch's horizon afresh, the schedule too, from a measured state.
 
-    The weather goes on from the state nearest to `sun`. The method and the options are the first
+    The weather goes on from the state nearest to `sun`, and each [uncertainty] table from that
+    nearest to the values `observed`, by "device.key". The method and the options are the first
     plan's unless given. In the result, the state's step is the first.
     """
     result = world().apart(lambda: _as_dispatch(planned))
@@ -121,11 +147,13 @@ def replan(
     steps = result.case.horizon.steps - state.step + 1
     settings: dict[str, Any] = {**result.settings.model_dump(), **options}
     settings["method"] = method or result.method
-    rest = _from_here(result.case, state, _checked_sun(sun), steps)
+    rest = _from_here(result.case, state, _checked_sun(sun), steps, observed)
     return dispatch(rest, progress=progress, **settings)
 
 
-def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
+def _from_here(
+    case: Case, state: State, sun: float | None, steps: int, observed: object = None
+) -> Case:
     """The case of so many steps from a state on."""
     first, hours = state.step - 1, case.horizon.step_hours
 
@@ -133,8 +161,8 @@ def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
         return table._with_series(lambda series: series[first : first + steps])
 
     # The forecast is applied again to what remains, so it must not be counted here.
-    sky = site_of(case.replace(weather=case.weather.replace(forecast=None))).sky
-    weather = sliced(case.weather)
+    site = site_of(case.replace(weather=case.weather.replace(forecast=None)))
+    sky, weather = site.sky, sliced(case.weather)
     if sky.sunlit[first] and sun is not None:
         weather = weather.replace(first_level=sun)
     elif sky.dawn < first < sky.dusk:
@@ -146,10 +174,16 @@ def _from_here(case: Case, state: State, sun: float | None, steps: int) -> Case:
         name: sliced(starting_from(state, name, device, hours))
         for name, device in case.devices.items()
     }
+    beliefs = observe(site, case.uncertainty, state, observed).beliefs
+    tables = {
+        title: remainder(table, process, first, beliefs[title])
+        for (title, table), process in zip(case.uncertainty.items(), site.uncertainty, strict=True)
+    }
     return case.replace(
         horizon=case.horizon._from(first, steps),
         weather=weather,
         devices=devices,
+        uncertainty=tables,
         demand_response=case.demand_response and sliced(case.demand_response),
     )
 

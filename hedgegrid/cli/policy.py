@@ -25,14 +25,16 @@ def add_commands(command: Command) -> None:
 
 
 def act(given: Namespace) -> Answer:
-    """Ask a saved plan what to do at a step, with this sun and these levels."""
-    action = hedgegrid.Policy(given.archive).act(_state(given), sun=given.sun)
+    """Ask a saved plan what to do at a step, given what is measured there."""
+    policy = hedgegrid.Policy(given.archive)
+    action = policy.act(_state(given), sun=given.sun, observed=dict(given.observed or ()))
     return action_text(action), json.action(action)
 
 
 def replan(given: Namespace) -> Answer:
     """Plan the rest of a saved plan's day again, from a measured state."""
     options = options_of(given, "sun", "method")
+    options["observed"] = dict(given.observed or ())
     result = archived(
         given.output, lambda: hedgegrid.replan(given.archive, _state(given), **options)
     )
@@ -40,7 +42,7 @@ def replan(given: Namespace) -> Answer:
 
 
 def _state(given: Namespace) -> hedgegrid.State:
-    names = "levels_kwh", "units_on", "hours_on", "hours_off", "carried"
+    names = "levels_kwh", "units_on", "hours_on", "hours_off", "carried", "markov_states"
     keys: dict[str, Any] = {name: dict(getattr(given, name) or ()) for name in names}
     return hedgegrid.State(step=given.step, **keys)
 
@@ -53,11 +55,13 @@ def _add_state(parser: ArgumentParser) -> None:
     each = "GENERATOR=H,H,…"
     other = "any other state: a temperature, a backlog, the peak so far"
     for flag, name, kind, form, meaning in (
+        ("--observed", "observed", float, "DEVICE.KEY=X", "an uncertain series, in this step"),
         ("--level", "levels_kwh", float, "STORE=KWH", "a store's level"),
         ("--units-on", "units_on", int, "GENERATOR=N", "how many units ran in the step before"),
         ("--hours-on", "hours_on", _hours, each, "how long each has run"),
         ("--hours-off", "hours_off", _hours, each, "how long each idle unit has stood"),
         ("--carried", "carried", float, "DEVICE.VARIABLE=X", other),
+        ("--markov-state", "markov_states", int, "TABLE=N", "a table's state in the step before"),
     ):
         read = named(kind, form)
         parser.add_argument(flag, dest=name, action="append", type=read, metavar=form, help=meaning)

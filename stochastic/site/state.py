@@ -38,6 +38,8 @@ class State(Table):
     """By generator: how long each idle unit has stood. Those left out are free to start."""
     carried: dict[Name, Number] = Field(default_factory=dict)
     """Every other state, by "device.variable": a temperature, a backlog, the peak so far."""
+    markov_states: dict[Name, Annotated[Whole, Field(ge=1)]] = Field(default_factory=dict)
+    """By [uncertainty] table: its state in the step before, from 1. It tells like values apart."""
 
 
 def _banks(devices: Mapping[str, Device]) -> dict[str, Generator]:
