@@ -12,9 +12,11 @@ import numpy as np
 from design.case.case import Case
 from design.case.seasons import site_of
 from hedgegrid.api.dispatch import Options, dispatch
+from hedgegrid.api.endless_policy import EndlessPolicy
 from hedgegrid.api.mpi import collective
 from hedgegrid.io.archive import load_archive
 from hedgegrid.results.action import Action
+from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.dispatch import Dispatch
 from markov import graph
 from markov.chain import BRIGHTEST
@@ -43,11 +45,17 @@ T = TypeVar("T", bound=Table)
 
 
 class Policy:
-    """A dispatch, or its archive, as something to ask. It is what the simulation runs."""
+    """A dispatch, or its archive, as something to ask. It is what the simulation runs.
 
-    def __init__(self, planned: Planned) -> None:
-        self._result = _as_dispatch(planned)
-        self._site = site_of(self._result.case)
+    It may also be a backtest of `dp` or `sddp`, whose policy answers on any day.
+    """
+
+    def __init__(self, planned: Planned | Backtest) -> None:
+        result = load_archive(planned) if isinstance(planned, str | os.PathLike) else planned
+        self._endless = EndlessPolicy(result) if isinstance(result, Backtest) else None
+        if not self._endless:
+            self._result = _as_dispatch(result if isinstance(result, Dispatch) else planned)
+            self._site = site_of(self._result.case)
 
     def act(
         self,
@@ -64,6 +72,8 @@ class Policy:
         Left out of the state, at step 1 everything is the case's own, and later a day-ahead plan's
         units are its schedule's. In the dark, `sun` is the last that was seen, if any.
         """
+        if self._endless:
+            return _action(*self._endless.act(state or State(), sun, observed))
         site, state = self._site, _complete(self._result, state or State())
         step, sun = state.step - 1, _checked_sun(sun)
         if sun is None and site.sky.sunlit[step]:
@@ -76,11 +86,8 @@ class Policy:
         decide = self._by_rule if self._result.method == "rule" else self._optimised
         plan, ends = decide(state, sun, seen)
 
-        decisions = _first(plan.decisions)
-        left = left_by(state, site, decisions, ends)
-        left = left.replace(markov_states={title: n + 1 for title, n in seen.states.items()})
-        flows_kw = _first(plan.flows_kw)
-        return Action(decisions, flows_kw, plan.cost, plan.penalty, plan.unserved_kwh, left)
+        left = left_by(state, site, _first(plan.decisions), ends)
+        return _action(plan, left.replace(markov_states={t: n + 1 for t, n in seen.states.items()}))
 
     @cached_property
     def _policy(self) -> Any:
@@ -217,11 +224,16 @@ def _at_node(plan: Plan, node: int) -> dict[str, float]:
     return {f"{d}.{k}": float(v[node]) for d, own in plan.decisions.items() for k, v in own.items()}
 
 
+def _action(plan: Plan, left: State) -> Action:
+    decisions, flows_kw = _first(plan.decisions), _first(plan.flows_kw)
+    return Action(decisions, flows_kw, plan.cost, plan.penalty, plan.unserved_kwh, left)
+
+
 def _first(book: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, float]]:
     return {d: {k: round(float(v[0]), 9) + 0.0 for k, v in own.items()} for d, own in book.items()}
 
 
-def _as_dispatch(planned: Planned) -> Dispatch:
+def _as_dispatch(planned: Planned | Backtest) -> Dispatch:
     result = load_archive(planned) if isinstance(planned, str | os.PathLike) else planned
     if not isinstance(result, Dispatch):
         what = planned if isinstance(planned, str | os.PathLike) else f"A {type(planned).__name__}"

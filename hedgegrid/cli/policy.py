@@ -48,7 +48,8 @@ def _state(given: Namespace) -> hedgegrid.State:
 
 
 def _add_state(parser: ArgumentParser) -> None:
-    parser.add_argument("archive", metavar="ARCHIVE", type=Path, help="what `dispatch -o` wrote")
+    meaning = "what `dispatch -o` wrote, or for act, `backtest -o` with dp or sddp"
+    parser.add_argument("archive", metavar="ARCHIVE", type=Path, help=meaning)
     meaning = "the one about to begin (default: 1, the first)"
     parser.add_argument("--step", type=int, default=1, metavar="N", help=meaning)
     parser.add_argument("--sun", type=float, metavar="LEVEL", help="as a share of clear sky")

@@ -1,7 +1,7 @@
 """Measured values of the uncertain series: the states that they point to, and what then remains."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ def observe(
     site: Site, tables: Mapping[str, Uncertainty], state: State, observed: object
 ) -> Observation:
     """Check what was measured in a state's step, and find each table's nearest states."""
-    step, values = state.step - 1, _checked(site, observed)
+    step, values = state.step - 1, checked_values(site, site.uncertain_series, observed)
     for title in state.markov_states.keys() - tables.keys():
         hint = suggest(title, tables) if tables else "The case has none."
         raise InputError(f"markov_states: {title!r} is no [uncertainty] table. {hint}")
@@ -55,12 +55,13 @@ def observe(
     return Observation(values, beliefs)
 
 
-def _checked(site: Site, observed: object) -> dict[str, float]:
+def checked_values(site: Site, known: Collection[str], observed: object) -> dict[str, float]:
+    """What was measured, if each is a `known` series and has a value that it can take."""
     if not isinstance(observed, Mapping | None):
         raise InputError(
             f'observed: it is {reprlib.repr(observed)}. Give values by "device.key", in a dict.'
         )
-    values, known = {}, site.uncertain_series
+    values = {}
     for path, given in (observed or {}).items():
         if path not in known:
             hint = suggest(str(path), known) if known else "The case has no [uncertainty] table."

@@ -47,10 +47,12 @@ class Training:
 
     An `exact` pass keeps whole numbers and either-or rules, and a relaxed one does not. The cuts of
     both lie under the true cost. Where no such rule binds they converge to it. Without `costs`, it
-    adds feasibility cuts alone.
+    adds feasibility cuts alone, and without `checks` it begins with no search for those.
     """
 
-    def __init__(self, cuts: Cuts, comm: Communicator | None = None, costs: bool = True) -> None:
+    def __init__(
+        self, cuts: Cuts, comm: Communicator | None = None, costs: bool = True, checks: bool = True
+    ) -> None:
         self.cuts, self._comm, self._costs = cuts, comm or Communicator(), costs
         self._days = _draw(cuts.process, _SEED + self._comm.rank, self._comm.size)
         self._rehearsed = _draw(cuts.process, _SEED - 1, -1)
@@ -60,7 +62,7 @@ class Training:
         self._quiet_passes = 0
         """How many have gone by since the last feasibility cut."""
         # Until a step has a cut, the one before it sees no future.
-        self._backward([cuts.initial] * cuts.process.steps, exact=False, check=True)
+        self._backward([cuts.initial] * cuts.process.steps, exact=False, check=checks)
 
     @property
     def settled(self) -> bool:
@@ -83,7 +85,14 @@ class Training:
     def one_pass(self, exact: bool) -> None:
         # The search for feasibility cuts is slow, so it goes on only while it finds some.
         check = self._quiet_passes < _QUIET_PASSES
-        self._errors += self._shared(lambda: [self._forward(exact)], exact, check)
+        self._errors += self._shared(
+            lambda: [self._forward(self.cuts.initial, exact)], exact, check
+        )
+
+    def pass_from(self, start: Floats) -> Trial:
+        """A relaxed pass from any state, on this rank alone, which adds no feasibility cut."""
+        self._backward(trial := self._forward(start, False), exact=False, check=False)
+        return trial
 
     def probe(self, give_up: Callable[[], bool] = never) -> None:
         """Add cuts along days that push the states to their extremes, until all have a way on.
@@ -145,8 +154,8 @@ class Training:
         self._quiet_passes = self._quiet_passes + len(errors) if is_quiet else 0
         return errors
 
-    def _forward(self, exact: bool) -> Trial:
-        cuts, trial = self.cuts, [self.cuts.initial]
+    def _forward(self, start: Floats, exact: bool) -> Trial:
+        cuts, trial = self.cuts, [start]
         for step, markov_state in enumerate(next(self._days)[:-1].tolist()):
             problem, state, left = cuts.problems[step][markov_state], trial[-1], None
             if not exact and (relaxed := problem.relax(state)):

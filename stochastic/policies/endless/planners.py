@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from stochastic.policies.endless.sddp import CutPlanner
 from stochastic.policies.endless.stretch import Planner, Stretch
 
-PLANNERS: dict[str, Callable[[Stretch], Planner]] = {}
+PLANNERS: dict[str, Callable[[Stretch], Planner]] = {"sddp": CutPlanner}

@@ -21,13 +21,14 @@ class TwoStage:
     """Makes one stage of up to `count` outcomes of a step, which agree in the columns set `ahead`.
 
     Each outcome has a copy of the other columns. The stage begins with the step's own, which hold
-    the mean of those copies, so it hands on the mean of each state. If it is `relaxed`, the copies
-    keep no either-or rule. They are never whole numbers.
+    the mean of those copies, so it hands on the mean of each state. The copies are never whole
+    numbers. If it is `lean`, they keep no either-or rule, and only states have their means.
     """
 
-    def __init__(self, layout: Layout, ahead: Bools, count: int, relaxed: bool = False) -> None:
+    def __init__(self, layout: Layout, ahead: Bools, count: int, lean: bool = False) -> None:
         shared = ahead | layout.having(Role.GIVEN) | layout.having(Role.INCOMING)
         self._shared, self._copied = shared, np.flatnonzero(~shared)
+        self._averaged = np.intersect1d(self._copied, layout.after) if lean else self._copied
         self._columns = np.tile(np.arange(len(shared)), (count, 1))
         """By outcome: where each of its columns stands."""
         self._columns[:, ~shared] = len(shared) + np.arange(count * len(self._copied)).reshape(
@@ -40,7 +41,7 @@ class TwoStage:
         self.layout = replace(
             layout,
             columns=(*(means.get(i, c) for i, c in enumerate(layout.columns)), *copies * count),
-            either_or=tuple(p for p in dict.fromkeys(pairs) if not relaxed or max(p) < len(shared)),
+            either_or=tuple(p for p in dict.fromkeys(pairs) if not lean or max(p) < len(shared)),
             squares=tuple(
                 (own[z], own[p], own[n], c) for own in places for z, p, n, c in layout.squares
             ),
@@ -55,7 +56,7 @@ class TwoStage:
         )
         lower, upper = self._widest(lowers, uppers, len(outcomes))
         rules, row_lower, row_upper = self._rules(outcomes)
-        none = np.zeros(len(self._copied))
+        none = np.zeros(len(self._averaged))
         return [
             replace(
                 outcomes[0],
@@ -94,7 +95,7 @@ class TwoStage:
         return sparse.csr_array(entries, shape), lower[kept], upper[kept]
 
     def _means(self, odds: Floats) -> sparse.csr_array:
-        columns = np.vstack([self._copied, self._columns[:, self._copied]]).T
+        columns = np.vstack([self._averaged, self._columns[:, self._averaged]]).T
         data = np.tile(np.append(1.0, -odds), len(columns))
         starts = np.arange(len(columns) + 1) * columns.shape[1]
         return sparse.csr_array(
