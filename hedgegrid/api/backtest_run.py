@@ -11,7 +11,7 @@ from design.case.seasons import site_of
 from hedgegrid.api.information_set import Fitted, InformationSet
 from hedgegrid.results.backtest import ENDLESS, FORECASTING, RULES, Replaying, Run
 from markov.arrays import Floats
-from stochastic.base.errors import InputError
+from stochastic.base.errors import InputError, warn
 from stochastic.base.schema import as_array
 from stochastic.policies.endless.by_rule import RecordRule
 from stochastic.policies.endless.planners import PLANNERS
@@ -27,6 +27,14 @@ from stochastic.runtime.settings import Progress, Settings, Tick
 from stochastic.simulation.run import Policy
 from stochastic.site.checks import wrong_lengths
 from stochastic.site.load_response import response_of
+from stochastic.site.site import Site
+
+
+def recorded_site(case: Case) -> Site:
+    """The site whose series are what came to pass."""
+    return with_events_announced(
+        site_of(case.replace(uncertainty={}) if case.uncertainty else case)
+    )
 
 
 class BacktestRun:
@@ -39,6 +47,8 @@ class BacktestRun:
                 "The case's sun is a Markov chain, and no record. Give --weather FILE to replay "
                 "recorded days, or give its PV what it really made as clear_sky, and no [weather]."
             )
+        if case.uncertainty:
+            warn("A backtest takes the case's own series as the record, and ignores [uncertainty].")
         self._settings, self._day = settings, 24 / horizon.step_hours
         history = settings._history(horizon.steps, self._day)
         if history >= horizon.steps:
@@ -52,7 +62,7 @@ class BacktestRun:
         self._leftover_prices = np.broadcast_to(prices, horizon.steps)[history:]
         self.history_days = history / self._day
         self._information = InformationSet(case, settings, history, fitted)
-        self._site = part_of(with_events_announced(site_of(case)), range(history, horizon.steps))
+        self._site = part_of(recorded_site(case), range(history, horizon.steps))
         self._window = self._steps("window_hours", settings.window_hours)
         for name in unpriced(self._site):
             raise InputError(

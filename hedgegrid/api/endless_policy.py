@@ -2,14 +2,14 @@
 
 import reprlib
 
-from design.case.seasons import one_horizon, site_of
+from design.case.seasons import one_horizon
+from hedgegrid.api.backtest_run import recorded_site
 from hedgegrid.io.weather.clear_sky import sun as clear_sky
 from hedgegrid.results.backtest import Backtest
 from stochastic.base.errors import InputError
 from stochastic.model.plan import Plan
 from stochastic.policies.endless.act import SavedPolicy
 from stochastic.policies.endless.planners import PLANNERS
-from stochastic.policies.mpc.strategies import with_events_announced
 from stochastic.site.observed import checked_values
 from stochastic.site.state import State, completed, initial_state
 
@@ -26,7 +26,7 @@ class EndlessPolicy:
                 "This backtest holds no policy. Run it with the strategy `dp` or `sddp`, and vary "
                 "no key."
             )
-        site = with_events_announced(site_of(one_horizon(result.case, clear_sky)))
+        site = recorded_site(one_horizon(result.case, clear_sky))
         settings, hours = result.settings, result.settings.lookahead_hours
         reach = None if hours is None else round(hours / site.horizon.step_hours)
         planner = PLANNERS[run.strategy]

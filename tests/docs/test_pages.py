@@ -50,9 +50,9 @@ def capped():
         asked = Settings(**keys)
         return asked.replace(gap=0.5, paths=min(asked.paths, 2))
 
-    def site(horizon, operation, devices, chain, *rest):
+    def site(horizon, operation, devices, chain, *rest, **keys):
         steady = Weather(levels=[chain.levels.mean()]).chain()
-        return Site(horizon, operation, devices, steady, *rest)
+        return Site(horizon, operation, devices, steady, *rest, **keys)
 
     listed = designing._listed
     with pytest.MonkeyPatch.context() as patch:

@@ -53,7 +53,9 @@ class SavedPolicy:
         record, layout = policy.record, policy.record.layout
 
         [stage] = record.outcomes(step, False, dict(zip(self._hidden, np.c_[seen], strict=True)))
-        before = as_vector(local, record.site, stage)
+        lower = stage.lower.copy()
+        lower[layout.before] = lower[layout.after]  # a record's stages are open to any state
+        before = as_vector(local, record.site, replace(stage, lower=lower))
         held = policy.with_stores_set(stage, step, before, seen) if self.storage_ahead else stage
         decided = policy.given(held, step, before, seen)
         decided[ONE], decided[LEVEL], decided[layout.before] = 1.0, record.level, before
