@@ -53,6 +53,11 @@ class Graph:
         """A row for each node: the sun's level, and then the series."""
         return np.column_stack([self.level, *self.series.values()])
 
+    def series_of(self, device: str) -> dict[str, Floats]:
+        """That device's uncertain series, by key."""
+        paths = ((path.rpartition("."), values) for path, values in self.series.items())
+        return {key: values for (name, _, key), values in paths if name == device}
+
     def with_values(self, values: Floats) -> "Graph":
         level, *series = values.T
         return replace(self, level=level, series=dict(zip(self.series, series, strict=True)))

@@ -60,13 +60,6 @@ class Tabulated(Process):
             states = self._moves[later].argmax(axis=0)[states]
         return np.stack(path[::-1], axis=1), shares[shares > 0]
 
-    def changed(self, name: str, factors: Floats, offsets: Floats) -> "Tabulated":
-        """With one series times a factor and plus an offset, of which each step has its own."""
-        is_named = np.array([own == name for own in self.names])
-        rows = zip(self._values, factors, offsets, strict=True)
-        values = [np.where(is_named, own * factor + offset, own) for own, factor, offset in rows]
-        return Tabulated(self.names, values, self._moves)
-
 
 def of_scenarios(names: Sequence[str], paths: Floats, probabilities: Floats) -> Tabulated:
     """The tree in which scenarios share a state for as long as all their values have agreed.

@@ -56,7 +56,7 @@ def settle(
 
     A plan jumps as demand moves, so there may be no fixed point. Shorter strides end a swing.
     """
-    loads, tolerance = unpriced(site), max(job.settings.gap, _FINEST)
+    loads, tolerance = unpriced(site.expected), max(job.settings.gap, _FINEST)
     reference = np.array(
         [np.broadcast_to(as_array(d.reference_price), site.horizon.steps) for d in loads.values()]
     )
@@ -116,8 +116,7 @@ def final_prices(site: Site, plan: Plan) -> dict[str, Floats]:
             flow_kw[:, carriers.index(carrier)] = kw * (abs(kw) > idle_kw)
         fed_kw, drawn_kw = flow_kw.clip(0), (-flow_kw).clip(0)
         if isinstance(device, Grid):
-            price = device._prices(site.horizon)[0]
-            paid += price[graph.step, np.newaxis] * fed_kw
+            paid += site.buy_price_at(graph, name)[:, np.newaxis] * fed_kw
         elif isinstance(device, Generator) and device.fuel is None:  # its O&M stands for its fuel
             fuel = device.om_cost_per_kwh * plan.decisions[name]["output_kw"]
             paid += fuel[:, np.newaxis] * _shares(fed_kw)

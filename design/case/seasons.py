@@ -61,10 +61,10 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
             devices[name] = device.replace(clear_sky=sun(device, weather, horizon))
         elif isinstance(device, Building):
             try:
-                devices[name] = filled_in(device, horizon, light, weather.levels)
+                devices[name] = filled_in(device, horizon, light)
             except InputError as error:
                 raise InputError(f"devices.{name}.{error}") from None
-    return case.replace(
+    case = case.replace(
         horizon=horizon,
         weather=weather,
         devices=devices,
@@ -72,6 +72,9 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         seasons={},
         design=Design(),
     )
+    if any(isinstance(device, Building) for device in devices.values()):
+        return case.replace(devices=devices | site_of(case).buildings_with_ends())
+    return case
 
 
 def site_of(case: Case) -> Site:

@@ -12,9 +12,11 @@ from design.case.sizes import Sizes
 from design.year import annual_bill, baselines
 from design.year.periods import Year
 from design.year.timeline import Period
+from markov.graph import lattice
 from stochastic.base.errors import InfeasibleError, Interrupted, NoSolutionError
 from stochastic.dispatch import Outcome, graph_for, optimise
 from stochastic.lp.solver import solve
+from stochastic.methods.sddp.aggregated_bound import pooled
 from stochastic.model.assemble import build
 from stochastic.plan_cost import simulate
 from stochastic.policies import rules
@@ -24,6 +26,7 @@ from stochastic.runtime.settings import Job, Settings
 from stochastic.simulation.result import half_width
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
+from stochastic.site.process import process_of
 from stochastic.site.totals import Totals, totals_of, weighted_sum
 
 Kind = Literal["operate", "bound", "simulate", "isolated", "conventional"]
@@ -143,12 +146,18 @@ class Evaluator:
 
         It is the linear relaxation on the method's own graph. That of `sddp` is the mean weather,
         which bounds the full chain, as the mean of any policy's days is a point of the relaxation.
-        Its cost may hold penalties, so here the limits may be missed at the same price.
+        That holds for the sun, which only shifts limits. Any other series may be a price or a
+        ratio, so days are then averaged only within each state. The cost of `sddp` may hold
+        penalties, so here the limits may be missed at the same price.
         """
-        site, is_elastic = period.site, self.settings.method == "sddp"
-        stages = compile_stages(site, penalty_per_kwh(site) if is_elastic else None)
-        model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))
-        relaxed = solve(model.program.relaxed(), deadline=Deadline(self.settings.time_limit))
+        site, is_sddp = period.site, self.settings.method == "sddp"
+        stages = compile_stages(site, penalty_per_kwh(site) if is_sddp else None)
+        if is_sddp and site.uncertainty:
+            program = pooled(model := build(stages, lattice(process_of(site))))
+        else:
+            model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))
+            program = model.program
+        relaxed = solve(program.relaxed(), deadline=Deadline(self.settings.time_limit))
         return model.layout.money * relaxed.bound
 
     def _sample_years(self, designs: Sequence[Sizes]) -> list[Finding]:

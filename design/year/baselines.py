@@ -32,12 +32,12 @@ def conventional(site: Site, settings: Conventional) -> Site:
     users: dict[str, Device] = {}
     for name, device in site.devices.items():
         if isinstance(device, Load):
-            users[name] = device._fixed(site.horizon.steps)
+            users[name] = device._fixed()
         elif isinstance(device, Building):  # under its set point or thermostat, if it has one
             users[name] = next(iter(plainer_controls(device).values()), device)
     own = {
         device.output: device.efficiency
-        for device in reversed(list(site.devices.values()))
+        for device in reversed(list(site.expected.devices.values()))
         if isinstance(device, Converter) and device.input == ELECTRICITY
     }
     efficiency = _USUAL_EFFICIENCY | own | settings.efficiency
@@ -66,7 +66,7 @@ def conventional(site: Site, settings: Conventional) -> Site:
 def stand_ins(device: Device) -> dict[str, Device]:
     """What takes the device's place under each plainer strategy that it adds to a comparison."""
     if isinstance(device, FlexibleLoad | ElasticLoad):
-        return {NO_DEMAND_RESPONSE: plain_load(device, device.demand_kw)}
+        return {NO_DEMAND_RESPONSE: plain_load(device)}
     return plainer_controls(device) if isinstance(device, Building) else {}
 
 
@@ -81,7 +81,12 @@ def _supply(site: Site) -> dict[str, Device]:
     )
     mains = {name: grid for name, grid in grids.items() if grid.carrier == MAINS}
     devices: dict[str, Device] = {
-        name: grid.replace(max_buy_kw=None, sell_price=None, costs=PowerCosts())
+        name: grid.replace(
+            max_buy_kw=None,
+            availability=np.ceil(grid.availability),  # any share of no limit is none
+            sell_price=None,
+            costs=PowerCosts(),
+        )
         for name, grid in (mains or grids).items()
     }
     for name, device in site.devices.items():

@@ -15,15 +15,22 @@ Value = Any
 When = int | slice
 """A step, or a block of steps."""
 
+Again = Callable[[When, Mapping[str, Value]], Value | None]
+"""From a step and what was seen of a device's series, by key, to a value. None: as it was."""
+
 
 class Seen(int):
     """A step, with the values that its uncertain series took at each batch index."""
 
-    series: Mapping[str, Value]
+    series: dict[str, dict[str, Value]]
+    """By device and key."""
 
-    def __new__(cls, step: int, series: Mapping[str, Value]) -> Self:
+    def __new__(cls, step: int, by_path: Mapping[str, Value]) -> Self:
         seen = super().__new__(cls, step)
-        seen.series = series
+        seen.series = {}
+        for path, values in by_path.items():
+            device, _, key = path.rpartition(".")
+            seen.series.setdefault(device, {})[key] = values
         return seen
 
 
@@ -65,14 +72,10 @@ class Series:
     """A series for each design. Designs that share one share its memory."""
 
     def __init__(
-        self,
-        batch: Sequence[Any],
-        added: Value = 0.0,
-        path: str = "",
-        derive: Callable[[Value], Value] = lambda seen: seen,
+        self, batch: Sequence[Any], added: Value = 0.0, device: str = "", again: Again | None = None
     ) -> None:
-        """Where the series at `path` was `Seen`, this is `derive` of that, plus what is `added`."""
-        self._added, self._path, self._derive = added, path, derive
+        """Where series of the `device` were `Seen`, it is worked out `again` from those."""
+        self._added, self._device, self._again = added, device, again
         distinct = {id(series): series for series in batch}
         columns = [plus(as_array(series), added) for series in distinct.values()]
         self._table: Value = None
@@ -84,9 +87,9 @@ class Series:
         self._columns = np.array([column[id(series)] for series in batch])
 
     def at(self, when: When) -> Value:
-        if isinstance(when, Seen) and self._path in when.series:
-            added = self._added[when] if np.ndim(self._added) else self._added
-            return plus(self._derive(when.series[self._path]), added)
+        seen = when.series.get(self._device) if isinstance(when, Seen) else None
+        if seen and self._again and (value := self._again(when, seen)) is not None:
+            return plus(value, self._added[when] if np.ndim(self._added) else self._added)
         if self._table is None:
             return self._constant
         rows = self._table[when]
@@ -118,17 +121,12 @@ class Keys:
         return stack(self._given(key, left_out))
 
     def series(self, key: str, added: Value = 0.0) -> Series:
-        return Series(self._given(key, 0.0), added, f"{self.name}.{key}")
+        return Series(self._given(key, 0.0), added, self.name, lambda _, seen: seen.get(key))
 
-    def derived(
-        self,
-        derive: Callable[[Any], Any],
-        key: str,
-        from_seen: Callable[[Value], Value] = lambda seen: seen,
-    ) -> Series:
-        """A series that takes work to get from a key, so that is done once for each device."""
+    def derived(self, derive: Callable[[Any], Any], again: Again) -> Series:
+        """A series that takes work to get from the keys, so that is done once for each device."""
         found = {key: derive(device) for key, device in {id(d): d for d in self.devices}.items()}
-        return Series([found[id(d)] for d in self.devices], 0.0, f"{self.name}.{key}", from_seen)
+        return Series([found[id(d)] for d in self.devices], 0.0, self.name, again)
 
     def _given(self, key: str, left_out: float) -> list[Any]:
         values = (getattr(device, key) for device in self.devices)

@@ -18,7 +18,7 @@ class Step(Protocol):
     """The share of clear sky that the weather lets through. It is a variable, and so uncertain."""
 
     def at(self, series: float | tuple[float, ...]) -> float:
-        """This step's value of a series."""
+        """This step's value of a series. An uncertain one holds its means in all other steps."""
 
     def variable(
         self,

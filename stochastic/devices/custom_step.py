@@ -82,7 +82,7 @@ class CustomStep:
         """Write the device's equations, and check them as a whole."""
         self.draft()
         self._check_names()
-        if self._step.index == 0:
+        if self._step.index == 0 and self._device is self._step.variants(self._device)[0]:
             self._check_initial()
         if self.is_sunlit and math.isnan(self._folded):
             self._refuse(
@@ -134,7 +134,8 @@ class CustomStep:
     ) -> State:
         if not str(name).endswith(("_kw", "_kwh")):  # the site's own limits bound those
             upper = self._number(f"the upper bound of the state {name!r}", upper)
-        lower, upper = self._bounds[name, self._step.index] = self._range(name, lower, upper)
+        lower, upper = self._range(name, lower, upper)
+        self._bounds.setdefault((name, self._step.index), (lower, upper))  # those at the means
         initial = self._initial[name] = self._number(f"the initial value of {name!r}", initial)
         # It arrives within the bounds of the step before, which may be wider than this one's.
         first = min(lower, initial), max(upper, initial)

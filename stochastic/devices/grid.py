@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import InstanceOf, model_validator
 
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
@@ -109,10 +109,11 @@ class Grid(Device):
         sell_price = step.parameter("sell_price", self.sell_price or 0.0)
         share = step.parameter("availability", self.availability)
         buy_kw = step.variable("buy_kw", upper=step.of(partial(_usable_kw, self.max_buy_kw), share))
+        if self.tariff is not None:
+            buy_rate, sell_rate = step.once(lambda: self._rates(step.context.horizon))
+            buy_price, sell_price = buy_price + step.at(buy_rate), sell_price + step.at(sell_rate)
         if self._is_billed:
             terms = step.context.tariffs[step.device]
-            buy_price = buy_price + step.at(terms.buy_price)
-            sell_price = sell_price + step.at(terms.sell_price)
             charge(step, terms, buy_kw)
             if terms.fixed.any() and self._size() != 0:
                 step.pay("fixed", step.at(terms.fixed))
@@ -148,10 +149,7 @@ class Grid(Device):
 
     def _by_the_kwh(self, horizon: Horizon) -> "Grid":
         """The same grid at those prices, with no monthly charges."""
-        buy, sell = self._prices(horizon)
-        kept = ("carrier", "max_buy_kw", "max_sell_kw", "availability", "co2_kg_per_kwh", "costs")
-        prices = {"buy_price": buy, "sell_price": sell if self._sells else None}
-        return Grid.model_validate({key: getattr(self, key) for key in kept} | prices)
+        return _Unbilled.model_construct(None, **dict(self) | {"calendar": self._calendar(horizon)})
 
     def _added_to_bill(self, horizon: Horizon, buy_kw: Floats) -> dict[str, Floats]:
         """By kind: the monthly charges on purchases, which have a row for each step.
@@ -191,6 +189,22 @@ class Grid(Device):
         )
 
 
+class _Unbilled(Grid):
+    """Of its tariff only the energy rates are left. Its series keep their names and meanings."""
+
+    calendar: InstanceOf[Calendar]
+
+    @property
+    def _is_billed(self) -> bool:
+        return False
+
+    def _calendar(self, horizon: Horizon) -> Calendar:
+        return self.calendar
+
+    def _carries(self) -> dict[str, float]:
+        return {}
+
+
 def _usable_kw(limit_kw: Value | None, share: Value) -> Value:
     """A share of a limit. Any share of no limit is none, unless it is 0."""
     limit_kw = np.inf if limit_kw is None else limit_kw
@@ -205,7 +219,7 @@ class GridRule(DeviceRule, runs=Grid):
         self.account = account
         """For its monthly charges, which a rule pays but does not steer by."""
         self.is_built = keys.each(lambda d: d._size() != 0) if account else 1.0
-        buy, sell = account.calendar.prices(account.tariff) if account else (0.0, 0.0)
+        buy, sell = keys.first._rates(keys.horizon) if keys.first.tariff else (0.0, 0.0)
         self.buy_price = keys.series("buy_price", buy)
         self.sell_price = keys.series("sell_price", sell)
         self.max_buy_kw, self.max_sell_kw = keys.number("max_buy_kw"), keys.number("max_sell_kw")

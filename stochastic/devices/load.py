@@ -1,10 +1,12 @@
 """Demand, and the dump that takes what nobody wants."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Literal
 
-from markov.arrays import Floats
-from stochastic.base.schema import Amount, AmountSeries, Name
+import numpy as np
+
+from markov.arrays import Ints
+from stochastic.base.schema import Amount, AmountSeries, Name, as_array
 from stochastic.devices.base import ELECTRICITY, Device, Expression, Step
 from stochastic.devices.batch import Keys, Value, When
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
@@ -29,9 +31,17 @@ class Load(Device):
         demand_kw = step.parameter("demand_kw", self.demand_kw)
         self._serve(step, demand_kw, demand_kw)
 
-    def _fixed(self, steps: int) -> "Load":
-        """The plain load that it is to a site that joins no event."""
+    def _fixed(self) -> "Load":
+        """The load that it is to a site that joins no event. Its series keep their meanings."""
         return self
+
+    def _asked_kw(self, index: Ints | When, steps: int, seen: Mapping[str, Value] = {}) -> Value:
+        """What its users ask for at these steps, with some of its series as they were `seen`."""
+        return self._at("demand_kw", index, steps, seen)
+
+    def _at(self, key: str, index: Ints | When, steps: int, seen: Mapping[str, Value]) -> Value:
+        own = np.broadcast_to(as_array(getattr(self, key)), steps)
+        return seen[key] if key in seen else own[index]
 
     def _serve(self, step: Step, wanted_kw: Expression, most_kw: Expression) -> None:
         step.draw(self.carrier, wanted_kw)
@@ -44,10 +54,10 @@ class Load(Device):
             step.leave_unserved(unserved_kw * step.hours)
 
 
-def plain_load(load: Load, demand_kw: float | tuple[float, ...] | Floats) -> Load:
-    """A load that asks for this demand, and does not respond to events or prices."""
-    kept = {key: getattr(load, key) for key in ("carrier", "unserved_cost_per_kwh", "costs")}
-    return Load.model_validate(kept | {"demand_kw": demand_kw})
+def plain_load(load: Load) -> Load:
+    """A load that asks for the same `demand_kw`, and does not respond to events or prices."""
+    kept = ("carrier", "demand_kw", "unserved_cost_per_kwh", "costs")
+    return Load.model_validate({key: getattr(load, key) for key in kept})
 
 
 class Dump(Device):
@@ -69,7 +79,10 @@ class LoadRule(DeviceRule, runs=Load):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.carrier = keys.first.carrier
-        self.demand_kw = keys.derived(lambda d: d._fixed(keys.steps).demand_kw, "demand_kw")
+        self.demand_kw = keys.derived(
+            lambda load: load._asked_kw(slice(None), keys.steps),
+            lambda step, seen: keys.first._asked_kw(step, keys.steps, seen),
+        )
         self.sheddable = keys.first.unserved_cost_per_kwh is not None
         self.unserved_per_kwh = keys.number("unserved_cost_per_kwh", 0.0)
 

@@ -119,9 +119,10 @@ class WindRule(RenewableRule, runs=Wind):
         super().__init__(keys)
         self.capacity_kw = keys.number("capacity_kw")
         if keys.first.speed_m_per_s is None:
-            self.share = keys.derived(Wind._shares, "availability")
+            self.share = keys.series("availability")
         else:
-            self.share = keys.derived(Wind._shares, "speed_m_per_s", keys.first._share_at)
+            share_at = keys.first._share_at
+            self.share = keys.derived(Wind._shares, lambda _, seen: share_at(seen["speed_m_per_s"]))
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         return self.curtailment(times(self.capacity_kw, self.share.at(when)))

@@ -1,6 +1,6 @@
 """What a device may know of its site."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,11 +17,13 @@ class Context:
     minimises_cost: bool = True
     carbon_price_per_kg: float = 0.0
     events: Bools | None = None
-    """Which steps are demand-response events."""
+    """Which steps can be demand-response events."""
     utility_weight: float = 0.0
     folded_levels: Floats | None = None
     """The sun of a timeline, which is folded into the built-in devices' series. NaN is unknown."""
     tariffs: Mapping[str, Any] = field(default_factory=dict)
     """By grid: its monthly charges, as an optimiser sees them."""
+    variants: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """By device that has uncertain series: itself at their means, and then at their outcomes."""
     worked_out: dict[object, Any] = field(default_factory=dict)
     """What devices work out once for the whole horizon."""

@@ -32,8 +32,10 @@ def averse(stages: Stages, weight: float, level: float) -> Stages:
     )
     # The threshold needs bounds, or hedging's Lagrangian would have none.
     reach = sum(
-        max(float(abs(stage.cost) @ finite_upper(stage)) for stage in stages.of_step(step))
-        for step in range(len(stages))
+        max(
+            float(abs(stage.cost) @ finite_upper(stage)) for stage in (usual, *stages.of_step(step))
+        )
+        for step, usual in enumerate(stages)
     )
 
     def changed(step: int, stage: Stage) -> Stage:

@@ -1,7 +1,7 @@
 """One step, on which the devices write their equations in Pyomo, and its compilation."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -118,6 +118,7 @@ class Step:
     def value(self, varying: ArrayLike | Expression) -> float:
         """This step's value of an array by step, or of an expression in parameters."""
         if _is_symbolic(varying):
+            self._parameters.read(varying)
             [values] = self._parameters.evaluate([varying], self._served, {})
         elif (values := as_array(cast(Any, varying))).ndim:
             values = values[self._served]
@@ -128,11 +129,21 @@ class Step:
         return float(own)
 
     def once(self, work_out: Callable[[], T]) -> T:
-        """What this device needs at every step, and works out for the whole horizon."""
+        """What this device needs at every step, and works out for the whole horizon.
+
+        All outcomes share it, so it must go by the `variants` and not by the one at hand.
+        """
         known, key = self.context.worked_out, (self.device, self.is_elastic)
         if key not in known:
             known[key] = work_out()
         return cast(T, known[key])
+
+    def variants(self, device: T) -> Sequence[T]:
+        """The device at the means of its series, and then at all that they can be in each step.
+
+        The one that is writing has this step's own values, and the means in every other step.
+        """
+        return self.context.variants.get(self.device, [device])
 
     @contextmanager
     def writer(self, device: str) -> Iterator[None]:
@@ -368,15 +379,14 @@ class Step:
         shares = {column: self.value(share) for column, share in self._terms(net_kw).items()}
         small_kw, large_kw = max(shares.pop(ONE), 0), 0.0
         flows = {column: self._variables[column] for column, share in shares.items() if share}
-        if any(self.value(flow.lower) < 0 for flow in flows.values()):  # a source or a use
-            return
         for column, source in flows.items():
             share, most = shares[column], np.inf if source.upper is None else source.upper
             if share > 0 and share * self.value(most) < each_kw:
                 small_kw += share * self.value(most)
             elif share > 0:
                 large_kw += share * source
-        if 0 < small_kw < each_kw:
+        is_two_way = any(self.value(flow.lower) < 0 for flow in flows.values())
+        if 0 < small_kw < each_kw and not is_two_way:
             self.require("the cover of its spells", flow_kw <= small_kw * spells + large_kw)
 
     def _declare(self, column: Column, lower: float, upper: float | None) -> Expression:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core.expr import value
+from pyomo.core.expr import identify_mutable_parameters, value
 from pyomo.core.kernel.parameter import parameter
 from scipy import sparse
 
@@ -33,10 +33,19 @@ class Parameters:
 
     def __init__(self) -> None:
         self._sources: list[Source] = []
+        self._read: set[str] = set()
 
     @property
     def names(self) -> set[str]:
-        return {source.name for source in self._sources if source.name}
+        return {source.name for source in self._sources if source.name} - self._read
+
+    def read(self, expression: Expression) -> None:
+        """The structure now goes by this expression's value, so its series can take no other."""
+        used = {id(symbol) for symbol in identify_mutable_parameters(expression)}
+        for source in (source for source in self._sources if id(source.symbol) in used):
+            self._read |= {source.name} if source.name else set()
+            for argument in source.arguments:
+                self.read(argument)
 
     def add(self, **source: Any) -> Expression:
         self._sources.append(Source(parameter(), **source))

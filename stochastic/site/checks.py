@@ -37,7 +37,7 @@ def programme_faults(
         if misfits := list(wrong_lengths(PROGRAMME, programme._series(), steps)):
             yield from misfits
             return
-        called = programme._called(devices.values(), horizon)
+        called = programme._called(devices, horizon)
         if PROGRAMME in devices:
             yield f"devices.{PROGRAMME}: results give the programme this name. Choose another."
         if programme.strike_price is not None and not any(map(is_utility, devices.values())):

@@ -1,25 +1,25 @@
 """From a site to its stages. Steps that share their structure are compiled once, as a template."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from markov.arrays import Floats, Ints
-from markov.joint import combinations
 from stochastic.base.errors import InputError
 from stochastic.devices import Device
-from stochastic.devices.demand_response.programme import PROGRAMME
+from stochastic.devices.demand_response.programme import PROGRAMME, sellers
 from stochastic.devices.grid import billed_grids
 from stochastic.model.block import Block, in_order
 from stochastic.model.context import Context
 from stochastic.model.implied_bounds import bound_either_or, refuse_endless_profit, state_limits
+from stochastic.model.outcomes import across_outcomes
 from stochastic.model.per_unit import per_unit_layout, rescaled
 from stochastic.model.stage import Layout, Stage
 from stochastic.model.stages import Stages, stacked
-from stochastic.site.site import Site
+from stochastic.site.site import Site, has_series, with_series
 from stochastic.tariffs.formulation import Terms
 
 if TYPE_CHECKING:
@@ -31,54 +31,31 @@ _MOST_STEPS_IN_A_BLOCK = 512  # some of the work on a block is dense
 def compile_stages(site: Site, penalty_per_kwh: float | None = None) -> Stages:
     """In per-unit. With a penalty they are elastic: feasible at a price."""
     compiler, steps = Compiler(site, penalty_per_kwh), np.arange(site.horizon.steps)
+    outcomes = [*map(site.outcomes, steps.tolist())] if site.uncertainty else []
     usual = compiler.blocks(steps)
-    outcomes = [_outcomes(site, step) for step in steps.tolist()] if site.uncertainty else []
-    possible = compiler.varied(*stacked(outcomes)) if outcomes else usual
-    refuse_endless_profit(possible)
-    possible = [*map(bound_either_or, possible)]
-    most = state_limits(possible, site.horizon.step_hours)
-    arrivals = _arrivals(possible, compiler.recompiled) if outcomes else None
+    varied = compiler.varied(*stacked(outcomes)) if outcomes else []
+    refuse_endless_profit(varied + usual)
+    in_accord = across_outcomes(varied + usual) if compiler.recompiled else lambda block: block
 
-    def limited(block: Block) -> Block:
-        lower, upper = block.lower, np.minimum(block.upper, most)
-        if arrivals is not None:
-            lower = np.minimum(lower, arrivals[0, block.steps])
-            upper = np.maximum(upper, arrivals[1, block.steps])
-        return replace(block, lower=lower, upper=upper)
+    def bounded(blocks: list[Block]) -> list[Block]:
+        return [bound_either_or(in_accord(block)) for block in blocks]
 
-    layout = per_unit_layout([*map(limited, possible)])
+    usual, varied = bounded(usual), bounded(varied)
+    most = state_limits(usual + varied, site.horizon.step_hours)
 
-    def finished(blocks: Iterable[Block]) -> list[Stage]:
-        return in_order([rescaled(limited(block), layout) for block in blocks])
+    def limited(blocks: list[Block]) -> list[Block]:
+        return [replace(block, upper=np.minimum(block.upper, most)) for block in blocks]
 
-    def make(steps: Ints, series: Floats) -> list[Stage]:
-        return finished(map(bound_either_or, compiler.varied(steps, series)))
+    layout = per_unit_layout(limited(varied or usual))
+
+    def finished(blocks: list[Block]) -> list[Stage]:
+        return in_order([rescaled(block, layout) for block in limited(blocks)])
 
     if not outcomes:
-        return Stages(finished(possible))
-    stages = Stages(finished(map(bound_either_or, usual)), outcomes, make)
-    stages.keep(*stacked(outcomes), finished(possible))
+        return Stages(finished(usual))
+    stages = Stages(finished(usual), outcomes, lambda *at: finished(bounded(compiler.varied(*at))))
+    stages.keep(*stacked(outcomes), finished(varied))
     return stages
-
-
-def _outcomes(site: Site, step: int) -> Floats:
-    """The values that the uncertain series can take together."""
-    tables = (own.values(step)[own.reachable(step)] for own in site.uncertainty)
-    return combinations([np.unique(table, axis=0) for table in tables])
-
-
-def _arrivals(blocks: list[Block], devices: set[str]) -> Floats:
-    """The least and the most at which these devices' states can arrive, by step and column.
-
-    Their bounds may go by an uncertain series, and a step can follow any outcome of the last.
-    """
-    layout, steps = blocks[0].layout, max(block.steps.max() for block in blocks) + 1
-    lower, upper = np.multiply.outer([np.inf, -np.inf], np.ones((steps + 1, len(layout.columns))))
-    for state in (own for own in layout.states if layout.columns[own.after].device in devices):
-        for block in blocks:
-            np.minimum.at(lower[:, state.before], block.steps + 1, block.lower[:, state.after])
-            np.maximum.at(upper[:, state.before], block.steps + 1, block.upper[:, state.after])
-    return np.array([lower, upper])
 
 
 class Compiler:
@@ -92,7 +69,7 @@ class Compiler:
     ) -> None:
         """Uncertain series are at their means, unless other `devices` stand in for the site's."""
         self._site, self._penalty_per_kwh = site, penalty_per_kwh
-        self._devices, self._stand_in = devices or site.expected.devices, devices is not None
+        self._devices = devices or site.expected.devices
         self._templates: list[Template] = []
         self._serving = np.full((2, site.horizon.steps), -1)
         """The number of the template of each step, if it does not end a plan and if it does."""
@@ -121,23 +98,41 @@ class Compiler:
 
     def varied(self, steps: Ints, series: Floats) -> list[Block]:
         """The stages of these steps, in rising order, each at a row of the uncertain series."""
-        site = self._site
-        if not self.recompiled:
-            return self.blocks(steps, None, dict(zip(site.uncertain_series, series.T, strict=True)))
-        blocks, turns = [], np.arange(len(steps)) - np.searchsorted(steps, steps)
-        for own in (turns == turn for turn in range(turns.max() + 1)):
-            values = np.hstack([process.means for process in site.uncertainty])
-            values[steps[own]] = series[own]
-            compiler = Compiler(site, self._penalty_per_kwh, site.devices_at(values))
-            compiler._templates.append(self._templates[0])  # to hold it to the same layout
-            blocks += compiler.blocks(steps[own])
+        values = dict(zip(self._site.uncertain_series, series.T, strict=True))
+        if not (paths := self.recompiled):
+            return self.blocks(steps, None, values)
+        points = np.column_stack([steps, *(values.pop(path) for path in paths)])
+        runs = np.split(np.arange(len(steps)), np.flatnonzero(np.diff(points, axis=0).any(1)) + 1)
+        compiler_for, blocks = cache(self._for_outcome), []
+        for run in runs:
+            compiler = compiler_for(int(steps[run[0]]), *points[run[0], 1:].tolist())
+            blocks += compiler.blocks(steps[run], None, {k: v[run] for k, v in values.items()})
         return blocks
 
+    def _for_outcome(self, step: int, *values: float) -> "Compiler":
+        """Devices see these values in this step, and the means in all others: no look ahead."""
+        site = self._site
+        series = {path: site.means[path].copy() for path in self.recompiled}
+        for own, value in zip(series.values(), values, strict=True):
+            own[step] = value
+        compiler = Compiler(site, self._penalty_per_kwh, with_series(self._devices, series))
+        compiler._templates.append(self._templates[0])  # to hold it to the same layout
+        return compiler
+
+    @cached_property
+    def recompiled(self) -> list[str]:
+        """Once all steps are compiled: the uncertain series that are read as numbers."""
+        named = self._named - self._calling_events if self._site.uncertainty else set()
+        paths = (path for path in self._site.uncertain_series if path not in named)
+        return [path for path in paths if has_series(self._devices, path)]
+
     @property
-    def recompiled(self) -> set[str]:
-        """The devices that read an uncertain series as a number, and not as a parameter."""
-        paths = set(self._site.uncertain_series) - self._named
-        return {path.rpartition(".")[0] for path in paths} & set(self._devices)
+    def _calling_events(self) -> set[str]:
+        """The uncertain prices that are held against a strike price."""
+        site = self._site
+        if site.demand_response is None or site.demand_response.strike_price is None:
+            return set()
+        return {f"{name}.buy_price" for name in sellers(site.devices)} & {*site.uncertain_series}
 
     @property
     def parameters(self) -> set[str]:
@@ -155,8 +150,7 @@ class Compiler:
         tariffs = {
             name: tariff_terms(self._site, name) for name in billed_grids(self._site.devices)
         }
-        worked_out = {} if self._stand_in else self._site.context.worked_out
-        return replace(self._site.context, tariffs=tariffs, worked_out=worked_out)
+        return replace(self._site.context, tariffs=tariffs)
 
     def _compile(self, index: int, is_last: int) -> None:
         from stochastic.model.step import Step  # Pyomo is slow to import
@@ -165,7 +159,9 @@ class Compiler:
         step = Step(self._context, index, bool(is_last), self._penalty_per_kwh)
         if programme:
             with step.writer(PROGRAMME):
-                step.joined = programme._join(step)
+                is_unsure = bool(self._calling_events)
+                called = programme._called(self._devices, site.horizon) if is_unsure else None
+                step.joined = programme._join(step, called)
         for name, device in self._devices.items():
             with step.writer(name):
                 device._equations(step)
@@ -189,13 +185,9 @@ def tariff_terms(site: Site, name: str) -> Terms:
 
 
 def by_the_kwh(site: Site) -> Site:
-    """With no monthly charges, and each tariff's rates in its grid's own prices."""
-    devices, processes, same = dict(site.devices), site.uncertainty, np.ones(site.horizon.steps)
-    for name, grid in billed_grids(site.devices).items():
-        devices[name] = grid._by_the_kwh(site.horizon)
-        for key, rates in zip(("buy_price", "sell_price"), grid._rates(site.horizon), strict=True):
-            processes = tuple(own.changed(f"{name}.{key}", same, rates) for own in processes)
-    return replace(site, devices=devices, uncertainty=processes)
+    """With no monthly charges. Each tariff leaves the rates of its first tier."""
+    plain = {name: g._by_the_kwh(site.horizon) for name, g in billed_grids(site.devices).items()}
+    return replace(site, devices={**site.devices, **plain})
 
 
 def _most_kw(site: Site, name: str) -> Floats:
@@ -205,9 +197,10 @@ def _most_kw(site: Site, name: str) -> Floats:
         plain = grid._by_the_kwh(site.horizon)
         # A purchase gets the tightest bound if it is one side of an either-or rule.
         devices[other] = plain if plain._sells else plain.replace(sell_price=0, max_sell_kw=0)
-    stages = compile_stages(replace(by_the_kwh(site), devices=devices))
+    stages = compile_stages(replace(site, devices=devices))
     column = [(c.device, c.name) for c in stages.layout.columns].index((name, "buy_kw"))
-    most = [max(own.upper[column] for own in stages.of_step(step)) for step in range(len(stages))]
+    by_step = ((usual, *stages.of_step(step)) for step, usual in enumerate(stages))
+    most = [max(stage.upper[column] for stage in own) for own in by_step]
     return np.asarray(np.array(most) * stages.layout.unit[column])
 
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markov.arrays import Floats
-from stochastic.base.schema import as_array
 from stochastic.devices import Load
 from stochastic.devices.base import ELECTRICITY
 from stochastic.devices.demand_response.flexible import FlexibleLoad
-from stochastic.devices.demand_response.programme import PROGRAMME
+from stochastic.devices.demand_response.programme import PROGRAMME, DemandResponse, sellers
 from stochastic.model.plan import Plan
 from stochastic.site.site import Site
 from stochastic.site.totals import noise_kw
@@ -21,7 +20,7 @@ class Response:
     """A plan's part in the programme, in expectation."""
 
     events: int
-    """How many steps are events."""
+    """How many steps can be events."""
     joined: float
     """How many of them the site joins."""
     reward: float
@@ -34,31 +33,33 @@ class Response:
 
 
 def response_of(site: Site, plan: Plan) -> Response:
-    graph, called = plan.graph, site.events
-    lost = whole = 0.0
+    graph, steps = plan.graph, site.horizon.steps
+    prices = [site.buy_price_at(graph, name) for name in sellers(site.devices)]
+    called = (site.demand_response or DemandResponse())._called_at(graph.step, prices, steps)
+    in_events, lost, whole = graph.probability * called, 0.0, 0.0
     asked_kw, spared_kw = dict[str, float](), dict[str, float]()
-    loads = {name: load for name, load in site.devices.items() if isinstance(load, Load)}
+    loads = {name: d for name, d in site.expected.devices.items() if isinstance(d, Load)}
     for name, load in loads.items():
-        demand_kw = np.broadcast_to(as_array(load._fixed(graph.steps).demand_kw), graph.steps)
-        asked_kw[name] = float(demand_kw[called].sum())
+        demand_kw = load._asked_kw(graph.step, steps, graph.series_of(name))
+        asked_kw[name] = float(in_events @ demand_kw)
         if isinstance(load, FlexibleLoad):
             full = float(load.utility._of(np.ones(1))[0])
             whole += full * graph.steps
             spared_kw[name] = 0.0
             if PROGRAMME in plan.decisions:  # a rule joins nothing
-                done = plan.decisions[name]
+                done = {**plan.decisions[name], "demand_kw": demand_kw}
                 share = load._share_served(done, graph.step, site.horizon)
                 lost += float(graph.probability @ (full - load.utility._of(share)))
                 wanted_kw = done.get("unserved_kw", 0.0) - plan.flows_kw[name][load.carrier]
-                spared_kw[name] = float((demand_kw - graph.mean(wanted_kw))[called].sum())
+                spared_kw[name] = float(in_events @ (demand_kw - wanted_kw))
 
     def electric(by_load: Mapping[str, float]) -> float:
         return sum(kw for name, kw in by_load.items() if loads[name].carrier == ELECTRICITY)
 
     joined = plan.decisions.get(PROGRAMME, {}).get("joined", np.zeros(len(graph.step)))
     return Response(
-        events=int(called.sum()),
-        joined=round(float(graph.probability @ joined), 9),
+        events=int(site.events.sum()),
+        joined=round(float(in_events @ joined), 9),
         reward=0.0 - plan.costs.get(PROGRAMME, {}).get("reward", 0.0),
         satisfaction_lost=_share(lost, whole),
         peak_reduction=_share(electric(spared_kw), electric(asked_kw)),
@@ -78,9 +79,8 @@ def load_factors(site: Site, plan: Plan) -> dict[str, float]:
 
 
 def as_fixed(site: Site) -> Site:
-    """The site of an operator who joins no event, as a rule is: all its loads are plain ones."""
-    steps = site.horizon.steps
-    devices = {n: d._fixed(steps) if isinstance(d, Load) else d for n, d in site.devices.items()}
+    """The site of an operator who joins no event, as a rule is: no load has a choice to make."""
+    devices = {n: d._fixed() if isinstance(d, Load) else d for n, d in site.devices.items()}
     return replace(site, devices=devices, demand_response=None)
 
 

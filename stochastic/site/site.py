@@ -1,6 +1,6 @@
 """A site: its devices, under its weather and all else that is uncertain, over one horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -9,13 +9,15 @@ import numpy as np
 
 from markov.arrays import Bools, Floats
 from markov.chain import Chain, Sky
+from markov.graph import Graph
+from markov.joint import combinations
 from markov.tabulated import Tabulated
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import PositivePrice, Table, as_array
-from stochastic.devices import PV, Device
-from stochastic.devices.building.device import sunlight
+from stochastic.devices import PV, Device, Grid
+from stochastic.devices.building.device import Building, sunlight, with_ends
 from stochastic.devices.custom import CustomDevice
-from stochastic.devices.demand_response.programme import DemandResponse
+from stochastic.devices.demand_response.programme import DemandResponse, sellers
 from stochastic.model.context import Context
 
 
@@ -59,12 +61,57 @@ class Site:
         """The site with each uncertain series certain, at its mean."""
         if not self.uncertainty:
             return self
-        means = np.hstack([process.means for process in self.uncertainty])
-        return replace(self, devices=self.devices_at(means), uncertainty=())
+        return replace(self, devices=with_series(self.devices, self.means), uncertainty=())
 
-    def devices_at(self, values: Floats) -> dict[str, Device]:
-        """With the uncertain series at these values, which have a row for each step."""
-        return with_series(self.devices, dict(zip(self.uncertain_series, values.T, strict=True)))
+    @cached_property
+    def means(self) -> dict[str, Floats]:
+        """Of each uncertain series, by step."""
+        means = (series for process in self.uncertainty for series in process.means.T)
+        return dict(zip(self.uncertain_series, means, strict=True))
+
+    def outcomes(self, step: int, among: Collection[str] | None = None) -> Floats:
+        """The values that the uncertain series, or some of them, can take together at a step."""
+        tables = (
+            own.values(step)[own.reachable(step)][:, named]
+            for own in self.uncertainty
+            if any(named := [among is None or path in among for path in own.names])
+        )
+        return combinations([np.unique(table, axis=0) for table in tables])
+
+    @cached_property
+    def variants(self) -> dict[str, list[Device]]:
+        """Each device that has uncertain series: at their means, and then at their outcomes.
+
+        Between them the copies hold every outcome of every step. None need be a possible path.
+        """
+        variants = {}
+        for name, device in self.devices.items():
+            if paths := [
+                path for path in self.uncertain_series if has_series({name: device}, path)
+            ]:
+                by_step = [self.outcomes(step, paths) for step in range(self.horizon.steps)]
+                variants[name] = [self.expected.devices[name]]
+                for turn in range(max(map(len, by_step))):
+                    values = np.array([rows[min(turn, len(rows) - 1)] for rows in by_step])
+                    series = dict(zip(paths, values.T, strict=True))
+                    variants[name].append(with_series({name: device}, series)[name])
+        return variants
+
+    def buildings_with_ends(self) -> dict[str, Device]:
+        """With the start and the end that each leaves to the weather worked out."""
+        return {
+            name: with_ends(device, self.horizon, self.chain.levels, self.variants.get(name, ()))
+            for name, device in self.devices.items()
+            if isinstance(device, Building)
+        }
+
+    def buy_price_at(self, graph: Graph, name: str) -> Floats:
+        """What a grid asks for a kWh at each node, with the rate of its tariff."""
+        grid = self.expected.devices[name]
+        assert isinstance(grid, Grid)
+        own = np.broadcast_to(as_array(grid.buy_price), self.horizon.steps)[graph.step]
+        seen = graph.series_of(name).get("buy_price", own)
+        return np.asarray(seen + grid._rates(self.horizon)[0][graph.step])
 
     @cached_property
     def clear_sky(self) -> Floats:
@@ -73,12 +120,7 @@ class Site:
         It is 1 where a custom device depends on the level.
         """
         share = np.zeros(self.horizon.steps)
-        highest = [
-            [own.values(step)[own.reachable(step)].max(axis=0) for step in range(own.steps)]
-            for own in self.uncertainty
-        ]
-        devices = self.devices_at(np.hstack(highest)) if highest else self.devices
-        for name, device in devices.items():
+        for name, device in self._in_every_outcome():
             if isinstance(device, PV):
                 share = np.maximum(share, as_array(device.clear_sky or 0.0))
             share = np.maximum(share, sunlight(device))
@@ -90,9 +132,17 @@ class Site:
 
     @cached_property
     def events(self) -> Bools:
-        """Which steps are demand-response events, whether given or called by the price."""
-        programme = self.demand_response or DemandResponse()
-        return programme._called(self.devices.values(), self.horizon)
+        """Which steps can be demand-response events, whether given or called by the price."""
+        devices = dict(self.devices)
+        for name in self.variants.keys() & sellers(devices):
+            dearest = np.max([as_array(dict(own)["buy_price"]) for own in self.variants[name]], 0)
+            devices = with_series(
+                devices, {f"{name}.buy_price": np.resize(dearest, self.horizon.steps)}
+            )
+        return (self.demand_response or DemandResponse())._called(devices, self.horizon)
+
+    def _in_every_outcome(self) -> list[tuple[str, Device]]:
+        return [(n, own) for n, d in self.devices.items() for own in self.variants.get(n, [d])]
 
     @cached_property
     def context(self) -> Context:
@@ -105,6 +155,7 @@ class Site:
             events=self.events,
             utility_weight=(self.demand_response or DemandResponse()).utility_weight,
             folded_levels=self.folded_levels,
+            variants=self.variants,
         )
 
     @cached_property
@@ -112,12 +163,18 @@ class Site:
         return Sky(self.chain, self.clear_sky > 0)
 
 
+def has_series(devices: Mapping[str, Device], path: str) -> bool:
+    """A baseline may have dropped the device of a "device.key", or put a plainer in its place."""
+    name, _, key = path.rpartition(".")
+    return getattr(devices.get(name), key, None) is not None
+
+
 def with_series(devices: Mapping[str, Device], series: Mapping[str, Floats]) -> dict[str, Device]:
     """With other values in some series, by "device.key". To check them would be slow."""
     changed = dict(devices)
     for path, values in series.items():
         name, _, key = path.rpartition(".")
-        if name in changed:
+        if has_series(devices, path):
             keys = dict(changed[name]) | {key: tuple(values.tolist())}
             changed[name] = changed[name].model_construct(None, **keys)
     return changed

@@ -53,7 +53,6 @@ class Terms:
     def __init__(self, account: Account, most_kw: Callable[[], Floats], path: str) -> None:
         self._account, self._most_kw, self._path = account, cache(most_kw), path
         tariff, calendar = account.tariff, account.calendar
-        self.buy_price, self.sell_price = calendar.prices(tariff)
         hours = np.bincount(calendar.cycle, calendar.hours, len(calendar.months))
         fixed_per_hour = calendar.weight * account.fixed() / hours.clip(1e-300)
         self.fixed = calendar.by_step(calendar.hours * fixed_per_hour[calendar.cycle])

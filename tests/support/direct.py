@@ -1,6 +1,6 @@
 """Runs the cases of `sites` by `stochastic` alone, for tests that may import no higher layer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stochastic.base.horizon import Horizon
 from stochastic.devices import TYPES
@@ -67,13 +67,10 @@ def site_of(case):
     """The site of a case that has no seasons, and states its own clear sky."""
     assert case.keys() <= _TABLES, "This case needs `front_door`."
     horizon, weather = _table(Horizon, case["horizon"]), _table(Weather, case.get("weather", {}))
-    devices = {
-        name: _filled(_device(keys), horizon, weather.levels)
-        for name, keys in case["devices"].items()
-    }
+    devices = {name: _filled(_device(keys), horizon) for name, keys in case["devices"].items()}
     programme = case.get("demand_response")
     tables = {name: _table(Uncertainty, keys) for name, keys in case.get("uncertainty", {}).items()}
-    return Site(
+    site = Site(
         horizon,
         _table(Operation, case.get("operation", {})),
         devices,
@@ -82,6 +79,7 @@ def site_of(case):
         None if programme is None else _table(DemandResponse, programme),
         uncertainty=processes_of(tables, devices, horizon, len(weather.levels)),
     )
+    return replace(site, devices=devices | site.buildings_with_ends())
 
 
 def plan(case, method="extensive", progress=silent, **options):
@@ -107,8 +105,8 @@ def _device(keys):
     return TYPES[keys["type"]](**keys) if isinstance(keys, dict) else keys
 
 
-def _filled(device, horizon, levels):
-    return filled_in(device, horizon, _no_light, levels) if isinstance(device, Building) else device
+def _filled(device, horizon):
+    return filled_in(device, horizon, _no_light) if isinstance(device, Building) else device
 
 
 def _no_light(tilt_deg, azimuth_deg):

@@ -1,6 +1,7 @@
 """A building whose heat is a store (Jin et al. 2016; Morales González et al. 2016)."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,9 +13,10 @@ from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
 from stochastic.devices.base import COOLING, HEAT, ByName, Device, Step
 from stochastic.devices.building import equations
-from stochastic.devices.building.dynamics import Dynamics, Reach
+from stochastic.devices.building.dynamics import Dynamics, drifts, virtual_store
 from stochastic.devices.building.keys import BuildingKeys
 from stochastic.devices.building.network import AIR
+from stochastic.devices.building.reach import Reachable
 
 Light = Callable[[float, float], tuple[float, ...]]
 """From a surface's tilt and azimuth to the kW/m² on it in each step, under a clear sky."""
@@ -53,16 +55,23 @@ class Building(BuildingKeys):
             keys[name] = getattr(self, name).replace(initially_on=carried["plant_on"] > 0.5)
         return self.replace(initial_c=carried["air_c"], **keys)
 
+    def _if_uncertain(self, key: str, values: Floats) -> str | None:
+        return self._cop_fault(values) if key == "outdoor_c" else None
+
     def _equations(self, step: Step) -> None:
         chain = step.context.clear_sky_indices
         levels = np.array([0.0, BRIGHTEST] if step.is_elastic else [chain.min(), chain.max()])
 
-        def work_out() -> tuple[Dynamics, Reach]:
-            dynamics = Dynamics(self, step.context.horizon)
-            return dynamics, dynamics.reach(levels[0], levels[1], step.is_elastic)
+        horizon, variants = step.context.horizon, step.variants(self)
 
-        dynamics, reach = step.once(work_out)
-        path_c = equations.temperatures(step, dynamics, reach)
+        def work_out() -> tuple[Dynamics, Reachable, str | None]:
+            each = [Dynamics(own, horizon) for own in variants]
+            return each[0], Reachable(each, levels, step.is_elastic), drifts(each, len(chain))
+
+        mean, reachable, drift = step.once(work_out)
+        dynamics = mean if self is variants[0] else Dynamics(self, horizon)
+        reach = reachable.within(dynamics, step.index)
+        path_c = equations.temperatures(step, mean, reach, drift)
         if dynamics.plant:
             felt = levels * bool(dynamics.sun_kw[step.index])
             equations.switch(step, dynamics, reach, path_c, felt)
@@ -74,7 +83,7 @@ class Building(BuildingKeys):
         if self.control == "optimal":
             equations.finish(step, dynamics, path_c[-1], self.final_min_c, self.final_max_c)
         if step.index == 0 and self._baseline() == "set_point":
-            step.derive(dynamics.virtual_store)
+            step.derive(partial(virtual_store, variants[0], step.device, horizon))
 
 
 def sunlight(device: Device) -> Floats:
@@ -96,10 +105,8 @@ def on_equal_terms(device: Device) -> Device:
     return device.replace(final="baseline") if is_open else device
 
 
-def filled_in(
-    building: Building, horizon: Horizon, light: Light, suns: Sequence[float]
-) -> Building:
-    """With what it leaves to the calendar and to these clear-sky indices worked out."""
+def filled_in(building: Building, horizon: Horizon, light: Light) -> Building:
+    """With what it leaves to the calendar worked out."""
     keys: dict[str, Any] = {}
     sunlit = [surface for surface in building.surfaces.values() if surface._aperture_m2()]
     if sunlit and building.solar_gain_kw is None:
@@ -123,17 +130,32 @@ def filled_in(
                     f"{name}.{key}: it cuts a step into over {_MOST_SPELLS} spells. "
                     "Raise it, or take shorter steps."
                 )
-    return _with_final_limits(filled, horizon, suns)
+    return filled
 
 
-def _with_final_limits(building: Building, horizon: Horizon, suns: Sequence[float]) -> Building:
-    """A cooled building ends no warmer than `final` says, and a heated one no colder."""
+def with_ends(
+    building: Building, horizon: Horizon, suns: Floats, variants: Sequence[Any]
+) -> Building:
+    """With what it leaves to these clear-sky indices and to its `Site.variants` worked out.
+
+    Its masses start as the mean weather has left them. A cooled building ends no warmer than
+    `final` says, and a heated one no colder: a plainer control is taken at its worst.
+    """
+    mean, *outcomes = variants or [building]
+    if outcomes:
+        building = building._resumed(mean._carries(), 0, horizon.step_hours)
     if building.final in (None, "free"):
         return building
     ends_c = [building._initial_c()]
     if building.final == "baseline" and (control := building._baseline()):
-        dynamics = Dynamics(building.replace(control=control), horizon)
-        ends_c = [dynamics.reach(sun, sun).temperatures_c[-1, 0] for sun in suns]
+        keys = [{key: getattr(own, key) for key in own._series_keys()} for own in (mean, *outcomes)]
+        each = [
+            Dynamics(building.model_copy(update=k | {"control": control}), horizon) for k in keys
+        ]
+        # A thermostat's reach over all paths would be that of no plant at all.
+        groups = [[own] for own in each] if control == "thermostat" else [each]
+        reaches = (Reachable(own, np.array([sun, sun])) for own in groups for sun in suns)
+        ends_c = [end_c for reach in reaches for end_c in reach.temperatures_c[-1]]
     means_c = np.array(ends_c) @ building._network().weights
     return building.replace(
         final=None,

@@ -1,38 +1,27 @@
-"""A building over a horizon: how each step moves its temperatures, and where they can get to."""
+"""A building over a horizon: how each step moves its temperatures."""
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from markov.arrays import Floats
+from markov.arrays import Bools, Floats, Ints
 from markov.graph import Graph
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
 from stochastic.devices.building.keys import BuildingKeys
 
-_MARGIN_K = 15.0
-"""A policy answers for temperatures this far beyond any that its case mentions."""
-
-
-class Reach(NamedTuple):
-    """Bounds that hold for every plan and weather. In a pair, the lower comes first."""
-
-    temperatures_c: Floats
-    """At the start and after each spell: a pair for each node."""
-    control: Floats
-    """In each spell: a pair for the heat in kW (cooling is negative), or for being on."""
-
 
 class Dynamics:
     """A step is one spell, or with on/off plant several. Temperatures may have a row per lane."""
 
-    def __init__(self, building: BuildingKeys, horizon: Horizon) -> None:
-        def full(series: float | tuple[float, ...] | None, default: float = 0.0) -> Floats:
-            return np.broadcast_to(as_array(default if series is None else series), horizon.steps)
+    def __init__(self, building: BuildingKeys, horizon: Horizon, rows: int | None = None) -> None:
+        """Its series have a value for each step, or else so many `rows`, as for a graph's nodes."""
 
-        self.steps, self.control = horizon.steps, building.control
+        def full(series: float | tuple[float, ...] | None, default: float = 0.0) -> Floats:
+            return np.broadcast_to(as_array(default if series is None else series), self.steps)
+
+        self.steps, self.control = rows or horizon.steps, building.control
         self.network, self.initial_c = building._network(), building._initial_c()
         self.outdoor_c, self.gains_kw = full(building.outdoor_c), full(building.gains_kw)
         self.sun_kw = full(building.solar_gain_kw)
@@ -68,108 +57,78 @@ class Dynamics:
         self.k_per_kw = self.off.gain[:, 0]
         """What a kW into the air, all through a spell, adds to each node."""
 
-    @cached_property
-    def drifts(self) -> str | None:
-        """Why no plant can undo what the sun does in the same step, if none can."""
-        sunlit = self.sun_kw > 0
-        for holds, why in (
-            (self.plant is not None, "its plant is on or off"),
-            (len(self.initial_c) > 1, "it has more nodes than the air"),
-            (not self.most_kw[sunlit].any(axis=1).all(), "its plant is off"),
-        ):
-            if holds and sunlit.any():
-                return f"the sun warms it while {why}, so it records the day's weather"
-        return None
-
-    def inflow_kw(self, step: int, level: Floats | float) -> Floats:
+    def inflow_kw(self, step: int | Ints, level: Floats | float) -> Floats:
         """Into each node, were they all at 0 °C and the plant off."""
         gains_kw = self.gains_kw[step] + np.multiply(level, self.sun_kw[step])
-        outdoors_kw = self.network.outdoor_kw_per_k * self.outdoor_c[step]
+        outdoors_kw = np.multiply.outer(self.outdoor_c[step], self.network.outdoor_kw_per_k)
         return np.asarray(outdoors_kw + np.multiply.outer(gains_kw, self.network.air))
 
-    def holding_kw(self, step: int, drifted_c: Floats) -> Floats:
+    def holding_kw(self, step: int | Ints, drifted_c: Floats) -> Floats:
         """The heat that brings the air to its set point, or as near as the plant can."""
         needed_kw = (self.set_point_c[step] - drifted_c[..., 0]) / self.k_per_kw[0]
-        return np.asarray(needed_kw.clip(*self.most_kw[step]) * self.occupied[step])
+        return np.asarray(needed_kw.clip(*self.most_kw[step].T) * self.occupied[step])
 
     def call_k(self, step: int, air_c: Any, was_on: Any) -> Any:
         """How far the air is past the thermostat's trip point. From 0 up, the plant runs."""
         start_c, stop_c = self.dead_band_c[step, :: self.sign].tolist()
         return self.sign * (start_c + (stop_c - start_c) * was_on - air_c)
 
-    def reach(self, darkest: float, brightest: float, elastic: bool = False) -> Reach:
-        """No response has a negative entry, so the extremes of a spell come from extreme inputs.
 
-        Elastic bounds are wide enough for any likely reading, and leave a way on from each.
-        """
-        known_c = np.concatenate([self.initial_c, self.outdoor_c, self.limits_c.ravel()])
-        known_c = np.append(known_c, self.set_point_c)
-        known_c = known_c[np.isfinite(known_c)]
-        usual_c = np.array([[known_c.min() - _MARGIN_K], [known_c.max() + _MARGIN_K]])
-        if elastic and not self.plant:  # a policy's bound is a proof only if it may do as any plan
-            planned_c = self.reach(darkest, brightest).temperatures_c
-            usual_c = _hull(usual_c, np.array([[planned_c.min()], [planned_c.max()]]))
-        ends = [np.tile(self.initial_c, (2, 1))]
-        controls = [np.full(2, float(bool(self.plant and self.plant.initially_on)))]
-        if elastic:
-            ends, controls = [_hull(ends[0], usual_c)], [np.array([0.0, 1.0])]
-        for step in range(self.steps):
-            inflow_kw = self.inflow_kw(step, np.array([darkest, brightest]))
-            for _ in range(self.spells):
-                if self.plant:
-                    end_c, control = self._switched(step, ends[-1], inflow_kw, controls[-1])
-                else:
-                    end_c, control = self._modulated(step, ends[-1], inflow_kw, elastic)
-                if elastic:
-                    end_c = _hull(end_c, usual_c)
-                elif self.keeps_limits:
-                    end_c = self.limits_c[step].clip(*end_c)
-                ends.append(end_c)
-                controls.append(control)
-        return Reach(np.array(ends), np.array(controls[1:]))
+def drifts(variants: Sequence[Dynamics], suns: int) -> str | None:
+    """Why no plant can undo in the same step what chance does to a building, if none can."""
+    mean = variants[0]
 
-    def _modulated(
-        self, step: int, start_c: Floats, inflow_kw: Floats, elastic: bool
-    ) -> tuple[Floats, Floats]:
-        end_c = self.off(start_c, inflow_kw)
-        if self.control != "set_point":  # elastic bounds only have to hold with the plant off
-            heat_kw = self.most_kw[step]
-            return end_c + np.outer(heat_kw * (not elastic), self.k_per_kw), heat_kw
-        heat_kw = self.holding_kw(step, end_c)  # the colder start takes the more heat
-        end_c[:, 0] += heat_kw * self.k_per_kw[0]
-        end_c[:, 1:] += np.outer(heat_kw[::-1], self.k_per_kw[1:])
-        return end_c, heat_kw[::-1]
+    def varies(*names: str) -> Bools:
+        series = np.array(
+            [[getattr(own, name) for name in names] for own in variants[1:] or variants]
+        )
+        return np.asarray((np.ptp(np.nan_to_num(series * 1.0), axis=0) > 0).any(axis=0))
 
-    def _switched(
-        self, step: int, start_c: Floats, inflow_kw: Floats, was_on: Floats
-    ) -> tuple[Floats, Floats]:
-        on = np.array([0.0, self.running[step]])
-        if self.control == "thermostat":
-            on = on[1] * (self.call_k(step, start_c[:: -self.sign, 0], was_on) >= 0)
-        ends = self.off(start_c, inflow_kw), self.on(start_c, inflow_kw + self.supply_kw)
-        return _hull(ends[int(on[0])], ends[int(on[1])]), on
-
-    def virtual_store(self, graph: Graph, decisions: Mapping[str, Floats]) -> dict[str, Floats]:
-        """The plant's output against holding the set point in the same weather (Jin's eq. 9)."""
-        if graph.steps != self.steps:
-            return {}
-        held_c = np.zeros((len(graph.step) + 1, len(self.initial_c)))
-        held_c[-1], held_kw = self.initial_c, np.zeros(len(graph.step))  # the last row is the start
-        for step in range(self.steps):
-            edges = graph.edges_into(step)
-            nodes = graph.child[edges]
-            end_c = self.off(held_c[graph.parent[edges]], self.inflow_kw(step, graph.level[nodes]))
-            heat_kw = self.holding_kw(step, end_c)
-            end_c += np.outer(heat_kw, self.k_per_kw)
-            share = graph.edge_probability[edges] / graph.probability[nodes]
-            np.add.at(held_c, nodes, share[:, np.newaxis] * end_c)
-            np.add.at(held_kw, nodes, share * abs(heat_kw))
-        more_kw = decisions.get("heating_kw", 0) + decisions.get("cooling_kw", 0) - held_kw
-        return {
-            "virtual_charge_kw": more_kw.round(9).clip(0) + 0.0,
-            "virtual_discharge_kw": (-more_kw).round(9).clip(0) + 0.0,
-        }
+    if mean.control != "optimal" and varies("occupied", "set_point_c").any():
+        return "its control follows an uncertain series, so it records the path taken"
+    is_off = np.any([~own.most_kw.any(axis=1) for own in variants], axis=0)
+    sunlit = np.any([own.sun_kw > 0 for own in variants], axis=0) & (suns > 1)
+    for moved, cause, record in (
+        (sunlit, "the sun warms it", "the day's weather"),
+        (
+            varies("outdoor_c", "gains_kw", "sun_kw"),
+            "an uncertain series moves it",
+            "the path taken",
+        ),
+    ):
+        for holds, why in (
+            (mean.plant is not None, "its plant is on or off"),
+            (len(mean.initial_c) > 1, "it has more nodes than the air"),
+            (is_off[moved].any(), "its plant is off"),
+        ):
+            if holds and moved.any():
+                return f"{cause} while {why}, so it records {record}"
+    return None
 
 
-def _hull(one: Floats, other: Floats) -> Floats:
-    return np.array([np.minimum(one[0], other[0]), np.maximum(one[1], other[1])])
+def virtual_store(
+    building: BuildingKeys, name: str, horizon: Horizon, graph: Graph, decided: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """The plant's output against holding the set point in the same weather (Jin's eq. 9)."""
+    if graph.steps != horizon.steps:
+        return {}
+    series = {key: as_array(own)[graph.step] for key, own in building._series() if np.ndim(own)}
+    by_node = building.model_copy(update=series | graph.series_of(name))
+    dynamics = Dynamics(by_node, horizon, len(graph.step))
+    held_c = np.zeros((len(graph.step) + 1, len(dynamics.initial_c)))
+    held_c[-1], held_kw = building._initial_c(), np.zeros(len(graph.step))  # the last is the start
+    for step in range(graph.steps):
+        edges = graph.edges_into(step)
+        nodes = graph.child[edges]
+        inflow_kw = dynamics.inflow_kw(nodes, graph.level[nodes])
+        end_c = dynamics.off(held_c[graph.parent[edges]], inflow_kw)
+        heat_kw = dynamics.holding_kw(nodes, end_c)
+        end_c += np.outer(heat_kw, dynamics.k_per_kw)
+        share = graph.edge_probability[edges] / graph.probability[nodes]
+        np.add.at(held_c, nodes, share[:, np.newaxis] * end_c)
+        np.add.at(held_kw, nodes, share * abs(heat_kw))
+    more_kw = decided.get("heating_kw", 0) + decided.get("cooling_kw", 0) - held_kw
+    return {
+        "virtual_charge_kw": more_kw.round(9).clip(0) + 0.0,
+        "virtual_discharge_kw": (-more_kw).round(9).clip(0) + 0.0,
+    }

@@ -7,8 +7,9 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.devices.base import Expression, Step
-from stochastic.devices.building.dynamics import Dynamics, Reach
+from stochastic.devices.building.dynamics import Dynamics
 from stochastic.devices.building.network import Response
+from stochastic.devices.building.reach import Reach
 
 Temperatures = Sequence[Expression]
 Outputs = dict[str, Expression]
@@ -19,16 +20,16 @@ _ROOM = 0.01
 _WIDER_K = np.array([[-_ROOM], [_ROOM]])
 
 
-def temperatures(step: Step, dynamics: Dynamics, reach: Reach) -> list[Temperatures]:
+def temperatures(
+    step: Step, mean: Dynamics, reach: Reach, drifts: str | None
+) -> list[Temperatures]:
     """Of each node, at the step's start and after each spell. The first and the last are states."""
-    first, names = step.index * dynamics.spells, dynamics.network.names
-    bounds = reach.temperatures_c[first : first + dynamics.spells + 1] + _WIDER_K
+    names, bounds = mean.network.names, reach.temperatures_c + _WIDER_K
     before, *between, after = bounds.transpose(0, 2, 1).tolist()
-    drifts = dynamics.drifts if len(step.context.clear_sky_indices) > 1 else None
     states = [
         step.state(f"{n}_c", c, lower=low, upper=high, was_within=tuple(was), drifts=drifts)
         for n, c, was, (low, high) in zip(
-            names, dynamics.initial_c.tolist(), before, after, strict=True
+            names, mean.initial_c.tolist(), before, after, strict=True
         )
     ]
     within = [
@@ -70,7 +71,7 @@ def _hold(
     def within(name: str, most: float) -> Expression:
         return step.variable(name, upper=most + _ROOM if most > 1e-9 else 0.0, hidden=True)
 
-    coldest_c, warmest_c = reach.temperatures_c[t + 1, :, 0].tolist()
+    coldest_c, warmest_c = reach.temperatures_c[1, :, 0].tolist()
     above_k = within("above_k", warmest_c - set_point_c)
     below_k = within("below_k", set_point_c - coldest_c)
     step.require("set_point_c", air_c == set_point_c + above_k - below_k)
@@ -78,7 +79,7 @@ def _hold(
     for name, output_kw in outputs_kw.items():
         sign = 1 if name == "heating_kw" else -1
         calls_k, forbids_k = (below_k, above_k) if sign > 0 else (above_k, below_k)
-        least_kw, most_kw = (sign * reach.control[t, ::sign]).clip(0).tolist()
+        least_kw, most_kw = (sign * reach.control[0, ::sign]).clip(0).tolist()
         full_kw = output_kw.ub * bool(dynamics.occupied[t])
         output_kw.ub = full_kw if most_kw else 0.0
         spare_kw = within(f"spare_{name}", full_kw - least_kw)
@@ -103,9 +104,8 @@ def switch(
         was_on = memory.before
     spells, lift_k, most_k = [], 0.0, 0.0
     for spell, (start_c, end_c) in enumerate(pairwise(path_c)):
-        index = t * dynamics.spells + spell
-        least, most = reach.control[index].tolist()
-        bounds = np.column_stack([reach.temperatures_c[index] + _WIDER_K, levels])
+        least, most = reach.control[spell].tolist()
+        bounds = np.column_stack([reach.temperatures_c[spell] + _WIDER_K, levels])
         on = step.variable(f"on_{spell + 1}", lower=least, upper=most, integer=True)
         inputs = [*start_c, step.level if dynamics.sun_kw[t] else 0.0]
         while_on = [
@@ -181,8 +181,7 @@ def limit(
     step: Step, dynamics: Dynamics, reach: Reach, ends_c: list[Temperatures], price: float | None
 ) -> None:
     """Each node's limits, after every spell. A step's discomfort is that of its worst spell."""
-    network, first = dynamics.network, step.index * dynamics.spells + 1
-    extremes_c = reach.temperatures_c[first : first + dynamics.spells] + _WIDER_K
+    network, extremes_c = dynamics.network, reach.temperatures_c[1:] + _WIDER_K
     lost_kwh_per_k = network.outdoor_kw_per_k.sum() * step.hours
     kwh_per_k = float(network.capacity_kwh_per_k.sum() + lost_kwh_per_k)
     for node, name in enumerate(network.names):

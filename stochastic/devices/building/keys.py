@@ -166,9 +166,8 @@ class BuildingKeys(Device):
             raise ValueError(
                 "give one of a heater, a chiller, or max_heating_kw and max_cooling_kw."
             )
-        if plant and (cop := plant._cop(as_array(self.outdoor_c))).min() < 0.01:
-            outdoor_c = as_array(self.outdoor_c).flat[cop.argmin()]
-            raise ValueError(f"its plant's cop is {cop.min():g} at {outdoor_c:g} °C. Check it.")
+        if fault := self._cop_fault(as_array(self.outdoor_c)):
+            raise ValueError(fault)
         if self.control not in ("optimal", self._baseline()):
             needs = {
                 "set_point": "max_heating_kw or max_cooling_kw, and set_point_c or a limit",
@@ -178,6 +177,12 @@ class BuildingKeys(Device):
         if self.final == "baseline" and plant and not self._baseline():
             raise ValueError("final = 'baseline' needs a thermostat. Give the plant thermostat_c.")
         return self
+
+    def _cop_fault(self, outdoor_c: Floats) -> str | None:
+        if (plant := self.heater or self.chiller) and (cop := plant._cop(outdoor_c)).min() < 0.01:
+            worst_c = outdoor_c.flat[cop.argmin()]
+            return f"its plant's cop is {cop.min():g} at {worst_c:g} °C. Check it."
+        return None
 
     def _bodies(self) -> dict[str, Surface | Mass]:
         """The nodes other than the air."""

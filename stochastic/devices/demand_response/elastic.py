@@ -1,16 +1,16 @@
 """A load that answers to prices (Azimian et al. 2020, eqs. 9 to 11)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from markov.arrays import Floats
+from markov.arrays import Ints
 from stochastic.base.errors import InputError, suggest
-from stochastic.base.schema import Name, Number, PositivePriceSeries, Series, Share, as_array
+from stochastic.base.schema import Name, Number, PositivePriceSeries, Series, Share
 from stochastic.devices.base import Step
-from stochastic.devices.batch import Keys
+from stochastic.devices.batch import Keys, Value, When
 from stochastic.devices.load import Load, LoadRule, plain_load
 
 
@@ -59,34 +59,40 @@ class ElasticLoad(Load):
             )
 
     def _equations(self, step: Step) -> None:
-        demand_kw = step.at(step.once(lambda: self._answered_kw(step.steps)))
+        demand_kw = step.at(self._asked_kw(slice(None), step.steps))
         self._serve(step, demand_kw, demand_kw)
 
-    def _answered_kw(self, steps: int) -> Floats:
-        """The demand at its price. Until that is settled, it is the reference."""
-        price = self.reference_price if self.price is None else self.price
-        change = np.broadcast_to(as_array(price) / as_array(self.reference_price) - 1, steps)
+    def _asked_kw(self, index: Ints | When, steps: int, seen: Mapping[str, Value] = {}) -> Value:
+        """Its users answer a step's own price as they see it, and other periods' as expected."""
         periods = np.array(self.periods)
-        change = change.reshape(-1, len(periods))  # a row for each turn
-        response = np.zeros(change.shape)
+        changes = self._change(slice(None), steps, {}).reshape(-1, len(periods))  # a row a turn
+        own, crossed = np.zeros((2, *changes.shape))
         for period, row in self.elasticity.items():
             for other, elasticity in row.items():
-                seen = change[:, periods == other]
-                if other != period:
-                    seen = seen.mean(axis=1, keepdims=True)
-                response[:, periods == period] += elasticity * seen
-        factors = 1 + self.responsive_share * response.clip(-1).ravel()
-        return np.asarray(as_array(self.demand_kw) * factors)
+                if other == period:
+                    own[:, periods == period] = elasticity
+                else:
+                    mean = changes[:, periods == other].mean(axis=1, keepdims=True)
+                    crossed[:, periods == period] += elasticity * mean
+        response = own.ravel()[index] * self._change(index, steps, seen) + crossed.ravel()[index]
+        factor = 1 + self.responsive_share * np.maximum(response, -1)
+        return self._at("demand_kw", index, steps, seen) * factor
 
-    def _fixed(self, steps: int) -> Load:
-        return plain_load(self, self._answered_kw(steps))
+    def _change(self, index: Ints | When, steps: int, seen: Mapping[str, Value]) -> Value:
+        """Of the price from the reference. Until the price is settled, there is none."""
+        key = "reference_price" if self.price is None else "price"
+        price, reference = (self._at(k, index, steps, seen) for k in (key, "reference_price"))
+        return price / reference - 1
+
+    def _fixed(self) -> Load:
+        return plain_load(self) if self.price is None else self
 
     def _with_series(self, change: Callable[[tuple[float, ...]], Any]) -> Self:
         """Its users have answered the prices of the whole horizon, and keep to that in a part."""
         if self.price is None:
             return super()._with_series(change)
         lists = [self.periods, *(v for _, v in self._series() if isinstance(v, tuple))]
-        demand_kw = self._answered_kw(max(map(len, lists)))
+        demand_kw = self._asked_kw(slice(None), max(map(len, lists)))
         answered = self.replace(
             demand_kw=demand_kw if len(demand_kw) > 1 else demand_kw[0],
             periods="all",

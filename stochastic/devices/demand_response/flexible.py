@@ -32,12 +32,12 @@ class FlexibleLoad(Load):
     type: str  # type: ignore[assignment]
     utility: Utility = Utility()
 
-    def _fixed(self, steps: int) -> Load:
-        return plain_load(self, self.demand_kw)
+    def _fixed(self) -> Load:
+        return plain_load(self)
 
     @abstractmethod
     def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
-        """What the utility is a function of, for decisions that were taken at these steps."""
+        """What the utility is a function of, from the decisions and `demand_kw` at these steps."""
 
     def _deliver(
         self, step: Step, demand_kw: Expression, served_kw: Expression, most_kw: Expression
@@ -67,14 +67,14 @@ class CurtailableLoad(FlexibleLoad):
         self._deliver(step, demand_kw, demand_kw - cut_kw, demand_kw)
 
     def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
-        demand_kw = np.broadcast_to(as_array(self.demand_kw), horizon.steps)[index]
-        return _share_left(done["cut_kw"], (1 - self.min_share) * demand_kw)
+        return _share_left(done["cut_kw"], (1 - self.min_share) * done["demand_kw"])
 
 
 class ShiftableLoad(FlexibleLoad):
     """Chargers or machines: what is put off in an event is served later, and never early.
 
-    Its utility goes, at each step, by the energy served so far as a share of that demanded so far.
+    Its utility goes, at each step, by the backlog as a share of the energy demanded so far. In that
+    share, but not in the backlog, an uncertain demand counts at its mean in the earlier steps.
     """
 
     type: Literal["shiftable_load"] = "shiftable_load"
@@ -89,8 +89,9 @@ class ShiftableLoad(FlexibleLoad):
 
     def _equations(self, step: Step) -> None:
         demand_kw = step.at(self.demand_kw)
-        asked_kwh = step.at(step.once(lambda: self._asked_kwh(step.steps, step.hours)))
-        most_kw = asked_kwh / step.hours
+        asked_kwh = step.at(self._asked_kwh(step.steps, step.hours))
+        most_kwh = asked_kwh + step.at(step.once(lambda: self._most_unforeseen_kwh(step)))
+        most_kw = most_kwh / step.hours
         if self.max_kw is not None:
             # A case is checked against max_kw, but noise or a forecast may take the demand past it.
             may_wait = step.tally["events"]
@@ -98,18 +99,35 @@ class ShiftableLoad(FlexibleLoad):
             most_kw = step.of(np.minimum, most_kw, limit_kw)
 
         served_kw = step.variable("served_kw", upper=most_kw)
-        backlog_kwh = step.state("backlog_kwh", self.initial_backlog_kwh, upper=asked_kwh)
+        backlog_kwh = step.state("backlog_kwh", self.initial_backlog_kwh, upper=most_kwh)
         waiting_kwh = 0.0 if step.value(self._starts_anew(step.steps)) else backlog_kwh.before
         step.require("service outside events", served_kw >= (1 - step.joined) * demand_kw)
         put_off_kwh = (demand_kw - served_kw) * step.hours
         step.require("the backlog's equation", backlog_kwh.after == waiting_kwh + put_off_kwh)
-        step.require("the delay", backlog_kwh.after == asked_kwh * self.utility._share_lost(step))
+        lost = self.utility._share_lost(step, beyond=step.of(_share_over, most_kwh, asked_kwh))
+        step.require("the delay", backlog_kwh.after == asked_kwh * lost)
         self._deliver(step, demand_kw, served_kw, most_kw)
 
-        so_far_kwh = step.variable("served_so_far_kwh", upper=asked_kwh)
+        least_kwh = step.of(np.subtract, asked_kwh, most_kwh)
+        so_far_kwh = step.variable("served_so_far_kwh", lower=least_kwh, upper=asked_kwh)
         step.require("the energy served", so_far_kwh + backlog_kwh.after == asked_kwh)
         is_due = step.is_last or step.value(self.deadlines)
-        step.floor("deadlines", so_far_kwh, asked_kwh if is_due else 0.0)
+        step.floor("deadlines", so_far_kwh, asked_kwh if is_due else least_kwh)
+
+    def _if_uncertain(self, key: str, values: Floats) -> str | None:
+        if key == "deadlines":
+            return "a deadline must be known ahead. Remove it, or make demand_kw uncertain instead."
+        return None
+
+    def _most_unforeseen_kwh(self, step: Step) -> Floats:
+        """By how much the demand of the earlier steps can pass its mean, on any path."""
+        demands_kw = [np.resize(as_array(own.demand_kw), step.steps) for own in step.variants(self)]
+        over_kwh = (np.max(demands_kw, axis=0) - demands_kw[0]) * step.hours
+        return np.asarray(self._since_deadline(over_kwh) - over_kwh)
+
+    def _since_deadline(self, by_step: Floats) -> Floats:
+        runs = np.split(by_step, np.flatnonzero(self._starts_anew(len(by_step))))
+        return np.concatenate([run.cumsum() for run in runs])
 
     def _starts_anew(self, steps: int) -> Bools:
         """Which of the first steps come just after a deadline."""
@@ -117,15 +135,14 @@ class ShiftableLoad(FlexibleLoad):
 
     def _asked_kwh(self, steps: int, step_hours: float) -> Floats:
         """At the end of each of the first steps: all that was demanded since the last deadline."""
-        demand_kw = np.resize(as_array(self.demand_kw), steps)
-        runs = np.split(demand_kw, np.flatnonzero(self._starts_anew(steps)))
-        asked_kwh = [run.cumsum() * step_hours for run in runs]
+        asked_kwh = np.resize(as_array(self.demand_kw), steps) * step_hours
         asked_kwh[0] += self.initial_backlog_kwh + self.initial_served_kwh
-        return np.concatenate(asked_kwh)
+        return self._since_deadline(asked_kwh)
 
     def _share_served(self, done: Mapping[str, Floats], index: Ints, horizon: Horizon) -> Floats:
-        asked_kwh = self._asked_kwh(horizon.steps, horizon.step_hours)
-        return _share_left(done["backlog_kwh"], asked_kwh[index])
+        over_kw = done["demand_kw"] - self._asked_kw(index, horizon.steps)
+        asked_kwh = self._asked_kwh(horizon.steps, horizon.step_hours)[index]
+        return _share_left(done["backlog_kwh"], asked_kwh + over_kw * horizon.step_hours)
 
     def _carries(self) -> dict[str, float]:
         return {"backlog_kwh": self.initial_backlog_kwh}
@@ -146,6 +163,10 @@ class ShiftableLoad(FlexibleLoad):
 
 class ShiftableLoadRule(LoadRule, runs=ShiftableLoad):
     unsupported = ("initial_backlog_kwh",)
+
+
+def _share_over(most: Floats, whole: Floats) -> Floats:
+    return np.maximum(-_share_left(most, whole), 0.0)
 
 
 def _share_left(missing: Floats, whole: Floats) -> Floats:

@@ -1,10 +1,10 @@
 """The `[demand_response]` table (Jin et al. 2017, eqs. 5 and 6)."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from markov.arrays import Bools
+from markov.arrays import Bools, Floats, Ints
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Money, Series, Share, Table, as_array
 from stochastic.devices.base import Device, Expression, Step
@@ -29,19 +29,30 @@ class DemandResponse(Table):
     utility_weight: Money = 0.0
     """Money per unit of utility and hour."""
 
-    def _called(self, devices: Iterable[Device], horizon: Horizon) -> Bools:
-        """Which steps are events. Of several grids, the cheapest sets the price."""
-        called = as_array(self.events) > 0
-        grids = [d for d in devices if isinstance(d, Grid) and is_utility(d) and d.max_buy_kw != 0]
-        if self.strike_price is not None and grids:
-            prices = [grid._prices(horizon)[0] for grid in grids]
-            called = called | (np.min(prices, axis=0) > as_array(self.strike_price))
-        return np.broadcast_to(called, horizon.steps)
+    def _called(self, devices: Mapping[str, Device], horizon: Horizon) -> Bools:
+        """Which steps are events."""
+        grids = sellers(devices).values() if self.strike_price is not None else ()
+        prices = [grid._prices(horizon)[0] for grid in grids]
+        return self._called_at(np.arange(horizon.steps), prices, horizon.steps)
 
-    def _join(self, step: Step) -> Expression:
-        """Written before the devices' equations."""
-        step.tally["events"] = step.value(step.context.events)
-        joined = step.variable("joined", upper=step.tally["events"], integer=True, commitment=True)
+    def _called_at(self, index: Ints, prices: Sequence[Floats], steps: int) -> Bools:
+        """At these steps, with each grid's price there. The cheapest grid sets the price."""
+        called = np.broadcast_to(as_array(self.events), steps)[index] > 0
+        if self.strike_price is not None and prices:
+            strike_price = np.broadcast_to(as_array(self.strike_price), steps)[index]
+            called |= np.min(prices, axis=0) > strike_price
+        return called
+
+    def _join(self, step: Step, called: Bools | None = None) -> Expression:
+        """Written before the devices' equations. Of the possible events, some may not be `called`.
+
+        A day-ahead schedule cannot know which, so it promises to join if the event comes.
+        """
+        is_possible = step.value(step.context.events)
+        is_called = step.tally["events"] = is_possible if called is None else step.value(called)
+        upper = is_possible if step.context.day_ahead else is_called
+        joined = step.variable("joined", upper=upper, integer=True, commitment=True)
+        joined = joined if is_called == upper else 0.0
         step.pay("reward", -step.at(self.reward) * joined)
         return joined
 
@@ -52,3 +63,9 @@ class DemandResponse(Table):
             least_kw = self.min_reduction * tally["flexible_kw"] * joined
             least_kw -= tally["catch_up_kw"] * (1 - joined)
             step.require("min_reduction", tally["reduction_kw"] >= least_kw)
+
+
+def sellers(devices: Mapping[str, Device]) -> dict[str, Grid]:
+    """The grids whose price can call an event."""
+    grids = {name: d for name, d in devices.items() if isinstance(d, Grid) and is_utility(d)}
+    return {name: grid for name, grid in grids.items() if grid.max_buy_kw != 0}

@@ -40,12 +40,18 @@ class Utility(Table):
         heights = np.append(0.0, np.cumsum(np.diff(self.breaks) * self.slopes))
         return np.asarray(np.interp(share, self.breaks, heights))
 
-    def _share_lost(self, step: Step, allowed: Expression = 1.0) -> Expression:
-        """The share that is not served, paid for. Concavity gives up the cheapest piece first."""
+    def _share_lost(
+        self, step: Step, allowed: Expression = 1.0, beyond: Expression = 0.0
+    ) -> Expression:
+        """The share that is not served, paid for. Concavity gives up the cheapest piece first.
+
+        It may go so far `beyond` 1, at the steepest slope.
+        """
         weight, pieces = step.context.utility_weight, []
         for number, (low, high) in enumerate(pairwise(self.breaks)):
-            lost = step.variable(f"lost_share_{number + 1}", upper=high - low)
-            step.require("the utility's pieces", lost <= (high - low) * allowed)
+            width = high - low if number else high + beyond
+            lost = step.variable(f"lost_share_{number + 1}", upper=width)
+            step.require("the utility's pieces", lost <= width * allowed)
             step.pay(UTILITY, weight * self.slopes[number] * lost * step.hours)
             pieces.append(lost)
         return sum(pieces)

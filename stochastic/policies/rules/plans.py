@@ -21,7 +21,6 @@ from stochastic.simulation.result import Accounts
 from stochastic.simulation.run import Paths, run_policy
 from stochastic.site.compile import by_the_kwh, compile_stages
 from stochastic.site.load_response import as_fixed
-from stochastic.site.process import process_of
 from stochastic.site.site import Site
 
 
@@ -34,10 +33,6 @@ class Rule:
     def __init__(self, site: Site, penalty_per_kwh: float | None = None) -> None:
         plain, self._series = by_the_kwh(site), site.uncertain_series
         self.system = System([plain.expected])
-        self.rates = np.zeros((site.horizon.steps, 1 + len(self._series)))
-        """By step: what tariffs add to the uncertain prices. It goes by their sums."""
-        if site.uncertainty:
-            self.rates = process_of(plain).means - process_of(site).means
         self.stages = compile_stages(_as_a_rule_runs_it(plain), penalty_per_kwh)
         self.layout = self.stages.layout
         self.watch: Callable[[int, Ints, Decided], None] | None = None
@@ -75,8 +70,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
     """What the site's rule does at each node, with the cost of refilling its stores."""
     if not graph.is_tree:
         raise InputError("A rule depends on the path taken, so it needs a line or a tree.")
-    rule, cost, given = Rule(site), 0.0, graph
-    graph = graph.with_values(graph.values + rule.rates[graph.step])
+    rule, cost = Rule(site), 0.0
 
     def book(step: int, nodes: Ints, decided: Decided) -> None:
         nonlocal cost
@@ -85,7 +79,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
         cost += float(graph.probability[nodes] @ totals.total("cost")) / rule.layout.money
         if step == graph.steps - 1:
             totals.close(decided.done)
-        _refuse_faults(site, given, nodes.tolist(), totals)
+        _refuse_faults(site, graph, nodes.tolist(), totals)
 
     # A tree's nodes are its Markov states. The plan is verified as a whole, with its cost.
     rule.watch, paths = book, Paths(graph.values[graph.paths], graph.paths)
@@ -104,7 +98,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
     for name, grid in billed_grids(site.devices).items():
         added = grid._added_to_bill(site.horizon, plan.decisions[name]["buy_kw"][graph.paths.T])
         costs[name] |= {kind: float(shares @ c) for kind, c in added.items()}
-    return replace(plan, graph=given, costs=costs)
+    return replace(plan, costs=costs)
 
 
 def run_paths(site: Site, values: Floats, penalty_per_kwh: float) -> Accounts:
@@ -112,7 +106,7 @@ def run_paths(site: Site, values: Floats, penalty_per_kwh: float) -> Accounts:
     rule, grids = Rule(site, penalty_per_kwh), billed_grids(site.devices)
     names = [column.path for column in rule.layout.columns]
     metered = [names.index(f"{name}.buy_kw") for name in grids]
-    paths = Paths(np.atleast_3d(values) + rule.rates, np.zeros(values.shape[:2], dtype=np.int64))
+    paths = Paths(np.atleast_3d(values), np.zeros(values.shape[:2], dtype=np.int64))
     run = run_policy(rule, rule.stages, paths, keep=metered)
     closing, accounts = _closed(rule, run.final_states), run.accounts
     penalty = penalty_per_kwh * closing.total("missed")
