@@ -51,7 +51,7 @@ def days(paths):
     site, job = site_of(result.case), Job(comm=communicator.world())
     trained = policy_for(site, result.plan, None)
     sampled = Paths.under(site.sky, site.sky.sample(paths, 0))
-    run, seconds = timed(run_policy, trained.policy, trained.cuts.stages, sampled, job)
+    run, seconds = timed(run_policy, trained.policy, trained.valued.stages, sampled, job)
     return run.accounts.cost.mean(), seconds
 
 

@@ -13,6 +13,7 @@ from stochastic.lp.backends import require_solver
 from stochastic.lp.gap import checked, closes, relative_gap
 from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
+from stochastic.methods.dp.solve import Dp
 from stochastic.methods.from_rule import from_rule
 from stochastic.methods.ph.out_of_sample import select
 from stochastic.methods.sddp.solve import Sddp
@@ -23,10 +24,12 @@ from stochastic.model.stage import Layout
 from stochastic.model.stages import Stages
 from stochastic.model.verify import violations
 from stochastic.policies.cuts.table import CutTable
+from stochastic.policies.dp.policy import Tables
+from stochastic.policies.dp.resolution import Resolution
 from stochastic.policies.from_plan import fits_a_policy
 from stochastic.price_equilibrium import FinalPrices, priced, settle, unpriced
 from stochastic.runtime.deadline import Deadline
-from stochastic.runtime.settings import Job, Settings
+from stochastic.runtime.settings import ON_THE_PROCESS, Job, Settings
 from stochastic.simulation.result import cvar
 from stochastic.site.compile import compile_stages
 from stochastic.site.infeasibility import explain_infeasible
@@ -49,9 +52,15 @@ class Outcome:
     cost_ci95: float = 0.0
     cuts: CutTable | None = None
     """Its policy, if one was trained on the way."""
+    tables: Tables | None = None
+    """Or that of `dp`."""
     risk: Risk | None = None
     final_prices: FinalPrices | None = None
     """If elastic loads were left to find their price. The bound is of that demand alone."""
+
+    @property
+    def resolution(self) -> Resolution | None:
+        return self.tables.resolution if self.tables else None
 
     def settled(self, site: Site) -> Site:
         """The site as it was planned, with those prices."""
@@ -59,8 +68,8 @@ class Outcome:
 
 
 def graph_for(site: Site, settings: Settings) -> Graph:
-    """A method is, above all, a choice of graph. `sddp` needs none, and the line bounds it."""
-    if settings.method in ("expected", "sddp"):
+    """A method is, above all, a choice of graph. `sddp` and `dp` need none, and get the line."""
+    if settings.method in ("expected", *ON_THE_PROCESS):
         return line(process_of(site))
     if settings.method == "markov":
         return lattice(process_of(site))
@@ -90,7 +99,7 @@ def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
     settings = job.settings
     require_solver(settings.solver)
     stages, process = compile_stages(site), process_of(site)
-    if settings.method == "sddp":
+    if settings.method in ON_THE_PROCESS:
         return _on_the_chain(
             site, stages, replace(job, deadline=job.deadline.within(settings.time_limit))
         )
@@ -176,16 +185,17 @@ def _no_worse_than_the_rule(site: Site, model: Model, best: Solution, job: Job) 
 
 def _on_the_chain(site: Site, stages: Stages, job: Job) -> Outcome:
     """The cost and the bound are of one problem: the hard one, or else both of the penalised."""
-    if not fits_a_policy(site):
+    method, kind = job.settings.method, Dp if job.settings.method == "dp" else Sddp
+    if kind is Sddp and not fits_a_policy(site):
         raise InputError("method: this horizon has too many steps for `sddp`. Use another method.")
     paths = process_of(site).count_paths()
-    job.say(f"Planning by sddp on the full chain of {paths:.3g} paths")
-    search = Sddp(site, stages, job)
+    job.say(f"Planning by {method} on the full chain of {paths:.3g} paths")
+    search = kind(site, stages, job)
     search.run()
     # A site that fails only on some days can still be run, if its case puts a price on failing.
     is_priced = site.operation.penalty_per_kwh is not None
     if search.bound == np.inf and is_priced and search.linear_bound() < np.inf:
-        search = Sddp(site, stages, job, hard=False)
+        search = kind(site, stages, job, hard=False)
         search.run()
     # Only a policy that keeps every limit on every day refutes a proof that there is none.
     if search.bound == np.inf and (not search.best or search.best.misses or search.best.ci95):
@@ -201,11 +211,11 @@ def _on_the_chain(site: Site, stages: Stages, job: Job) -> Outcome:
             f"On some days the policy misses a load or a floor. {why}. The cost and the bound both "
             f"allow for misses, and {figure(plan.penalty, plan.cost)} of the cost is their penalty."
         )
-    bound = Sddp(site, stages, job, hard=False).linear_bound() if has_failed else search.bound
+    bound = kind(site, stages, job, hard=False).linear_bound() if has_failed else search.bound
     proved = checked(bound, plan.cost, money + plan._turnover, ci95)
     status = "stopped" if has_failed else _status(plan.cost, proved, job.settings, money, ci95)
     history, seconds = tuple(search.history), job.deadline.seconds_spent
-    return Outcome(plan, proved, status, history, seconds, ci95, search.table)
+    return Outcome(plan, proved, status, history, seconds, ci95, search.cuts, search.tables)
 
 
 def _status(

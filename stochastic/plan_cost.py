@@ -8,14 +8,13 @@ from markov.arrays import Floats
 from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
 from stochastic.dispatch import Outcome, optimise
 from stochastic.model.plan import Plan
-from stochastic.policies.cuts.value_function import Cuts
 from stochastic.policies.from_plan import Trained, fits_a_policy, policy_for
 from stochastic.policies.lookup import Lookup
 from stochastic.policies.rules import run_paths
 from stochastic.runtime.settings import Job
 from stochastic.simulation.control_variate import by_regression
 from stochastic.simulation.result import Accounts, Days, Simulation, random_days, summarise
-from stochastic.simulation.run import Paths, Policy, run_policy
+from stochastic.simulation.run import Paths, Policy, ValuedPolicy, run_policy
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.process import process_of
@@ -46,7 +45,7 @@ def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -
 
     job.say(f"Running the plan on {days.paths:,} days")
     trained = prepared(site, outcome, job)
-    return summarise(_run(trained.policy, trained.cuts, days, job), price, days)
+    return summarise(_run(trained.policy, trained.valued, days, job), price, days)
 
 
 def guide(site: Site, job: Job, days: Days) -> Floats | None:
@@ -54,17 +53,19 @@ def guide(site: Site, job: Job, days: Days) -> Floats | None:
     site = replace(site, operation=site.operation.replace(commitment="adaptive"))
     job = replace(job, settings=job.settings.replace(method="expected"))
     try:
-        cuts = prepared(site, optimise(site, job), job).cuts
-        return _run(cuts, cuts, days, job).control_variate
+        valued = prepared(site, optimise(site, job), job).valued
+        return _run(valued, valued, days, job).control_variate
     except (InfeasibleError, NoSolutionError):
         return None
 
 
-def _run(policy: Policy, cuts: Cuts, days: Days, job: Job) -> Accounts:
+def _run(policy: Policy, valued: ValuedPolicy, days: Days, job: Job) -> Accounts:
     """Recorded days do not come from the chain, so they have no control variate."""
-    measured, control = (days.values, None) if days.recorded else (None, cuts)
-    paths = Paths.under(cuts.process, days.states, measured)
-    return run_policy(policy, cuts.stages, paths, job, control=control, interruptible=True).accounts
+    measured, control = (days.values, None) if days.recorded else (None, valued)
+    paths = Paths.under(valued.process, days.states, measured)
+    return run_policy(
+        policy, valued.stages, paths, job, control=control, interruptible=True
+    ).accounts
 
 
 def look_up(site: Site, plan: Plan, days: Days) -> Accounts:
@@ -78,6 +79,8 @@ def prepared(site: Site, outcome: Outcome, job: Job) -> Trained:
     """A plan's policy, on every rank. Ctrl-C abandons its training."""
 
     def prepare() -> Trained:
+        if outcome.tables:
+            return Trained(outcome.tables, outcome.tables, outcome.resolution)
         with job.deadline.abandoning():
             return policy_for(site, outcome.plan, outcome.cuts)
 

@@ -14,7 +14,15 @@ from stochastic.base.errors import InputError, Interrupted, NoSolutionError, sug
 from stochastic.model.plan import Plan
 from stochastic.price_equilibrium import priced, settle, unpriced
 from stochastic.runtime.communicator import world
-from stochastic.runtime.settings import Job, Method, Progress, Settings, SolverName, silent
+from stochastic.runtime.settings import (
+    ON_THE_PROCESS,
+    Job,
+    Method,
+    Progress,
+    Settings,
+    SolverName,
+    silent,
+)
 from stochastic.simulation.result import Simulation
 from stochastic.site.process import process_of
 from stochastic.site.site import Site
@@ -82,7 +90,7 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
         refuse_oversize(site)
     outcome = optimise(site, job)
     every = int(min(process_of(site).count_paths(), 2**63 - 1024))
-    scenarios = every if settings.method == "sddp" else outcome.plan.graph.count_paths()
+    scenarios = every if settings.method in ON_THE_PROCESS else outcome.plan.graph.count_paths()
     result = Dispatch(
         case=_as_planned(case, outcome.settled(site)),
         settings=settings,
@@ -98,6 +106,7 @@ def _optimised(case: Case, site: Site, job: Job) -> Dispatch:
         seconds=job.comm.once(lambda: outcome.seconds),
         risk=outcome.risk,
         cuts=outcome.cuts,
+        resolution=outcome.resolution,
         final_prices=outcome.final_prices,
     )
     return _with_simulation(result, lambda: simulate(site, outcome, job))

@@ -93,7 +93,9 @@ class Policy:
     def _policy(self) -> Any:
         from stochastic.policies.from_plan import policy_for
 
-        return policy_for(self._site, self._result.plan, self._result.cuts)
+        return policy_for(
+            self._site, self._result.plan, self._result.cuts or self._result.resolution
+        )
 
     def _optimised(
         self, state: State, sun: float | None, seen: Observation

@@ -11,6 +11,7 @@ from stochastic.devices.demand_response.utility_function import UTILITY
 from stochastic.lp.gap import relative_gap
 from stochastic.model.plan import Iteration, Plan, Risk
 from stochastic.policies.cuts.table import CutTable
+from stochastic.policies.dp.resolution import Resolution
 from stochastic.price_equilibrium import FinalPrices
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Simulation
@@ -47,6 +48,8 @@ class Dispatch(Result, Record):
     """The policy, where one was trained to make the plan. `Policy` trains any other as it loads."""
     final_prices: FinalPrices | None = None
     """Of elastic loads that gave no price. The status is `stopped` unless they settled."""
+    resolution: Resolution | None = field(default=None, repr=False)
+    """Of the grids of `dp`. `Policy` works its tables out again from this."""
 
     @property
     def method(self) -> str:

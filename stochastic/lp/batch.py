@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from markov.arrays import Bools, Floats, Ints
@@ -18,6 +19,8 @@ MOST_AT_ONCE = 200
 """Beyond so many, each pivot slows down by more than the shared call saves."""
 
 _FEASIBLE = 1e-6
+
+Index = Ints | Bools | list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +35,69 @@ class Batch:
     row_lower: Floats
     row_upper: Floats
 
+    @classmethod
+    def of(cls, matrix: Floats, *vectors: Floats) -> Self:
+        """One program, from its dense matrix, its cost, its bounds and its rows' bounds."""
+        pattern, (cost, lower, upper, *sides) = sparse.csr_array(matrix), vectors
+        return cls(
+            pattern, *(own[np.newaxis] for own in (cost, lower, upper, pattern.data, *sides))
+        )
+
     def __len__(self) -> int:
         return len(self.cost)
 
     def take(self, programs: Ints | Bools | slice) -> Self:
         names = [field.name for field in fields(self)[1:]]
         return replace(self, **{name: getattr(self, name)[programs] for name in names})
+
+    def fixing(self, columns: Index, values: ArrayLike) -> Self:
+        return self.within(columns, values, values)
+
+    def within(self, columns: Index, lowest: ArrayLike, highest: ArrayLike) -> Self:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[:, columns], upper[:, columns] = lowest, highest
+        return replace(self, lower=lower, upper=upper)
+
+    def narrowed(self, columns: Index, lowest: Floats, highest: Floats) -> Self:
+        """Within these bounds, as well as their own."""
+        lower, upper = self.lower[:, columns], self.upper[:, columns]
+        return self.within(columns, np.maximum(lower, lowest), np.minimum(upper, highest))
+
+    def freeing(self, rows: Index) -> Self:
+        row_lower, row_upper = self.row_lower.copy(), self.row_upper.copy()
+        row_lower[:, rows], row_upper[:, rows] = -np.inf, np.inf
+        return replace(self, row_lower=row_lower, row_upper=row_upper)
+
+    def with_pieces(self, column: int, start: Floats, lengths: Floats, costs: Floats) -> Self:
+        """With a column that is its `start`, less some new columns and plus as many more."""
+        pattern, count = self.pattern, lengths.shape[1]
+        signs = np.append(1.0, np.repeat([1.0, -1.0], count // 2))
+        columns = np.concatenate([pattern.indices, [column], pattern.shape[1] + np.arange(count)])
+        starts, shape = np.append(pattern.indptr, len(columns)), np.add(pattern.shape, (1, count))
+        return type(self)(
+            sparse.csr_array((np.zeros(len(columns)), columns, starts), shape=tuple(shape)),
+            np.hstack([self.cost, costs]),
+            np.hstack([self.lower, np.zeros_like(lengths)]),
+            np.hstack([self.upper, lengths]),
+            np.hstack([self.entries, np.tile(signs, (len(self), 1))]),
+            np.column_stack([self.row_lower, start]),
+            np.column_stack([self.row_upper, start]),
+        )
+
+    def plausible(self) -> Bools:
+        """Whether the bounds leave room for each row on its own. If not, there is no solution."""
+        pattern, entries = self.pattern, self.entries
+        is_open = (self.lower <= self.upper + _FEASIBLE / 100).all(axis=1)
+        if not pattern.nnz or not len(self):
+            return np.asarray(is_open)
+        lower, upper = (
+            own[:, pattern.indices].clip(-1e30, 1e30) for own in (self.lower, self.upper)
+        )
+        terms, is_used = np.array([entries * lower, entries * upper]), np.diff(pattern.indptr) > 0
+        starts = pattern.indptr[:-1][is_used]
+        least, most = (np.add.reduceat(own, starts, axis=1) for own in (terms.min(0), terms.max(0)))
+        beyond = np.maximum(least - self.row_upper[:, is_used], self.row_lower[:, is_used] - most)
+        return np.asarray(is_open & (beyond <= _FEASIBLE).all(axis=1))
 
     def program(self) -> Program:
         count, pattern = len(self), self.pattern

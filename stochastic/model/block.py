@@ -37,6 +37,30 @@ class Block:
         return cls(stages[0], np.arange(len(stages)), *map(np.array, zip(*parts, strict=True)))
 
     @classmethod
+    def common(cls, *stages: Stage) -> "Block":
+        """Of any stages with one layout. If their structures differ, the matrices become dense."""
+        if len({structure_of(stage) for stage in stages}) == 1:
+            return cls.of(*stages)
+        rows = max(len(stage.row_names) for stage in stages)
+
+        def full(matrix: sparse.csr_array, more_rows: int = 0) -> sparse.csr_array:
+            entries = np.pad(matrix.toarray(), ((more_rows, 0), (0, 0)))
+            return filled(sparse.csr_array(np.ones(entries.shape)), entries.ravel())
+
+        def padded(stage: Stage) -> Stage:
+            more = rows - len(stage.row_names)
+            return replace(
+                stage,
+                matrix=full(stage.matrix, more),
+                row_lower=np.pad(stage.row_lower, (more, 0)),
+                row_upper=np.pad(stage.row_upper, (more, 0)),
+                row_names=("",) * more + stage.row_names,
+                ledger=full(stage.ledger),
+            )
+
+        return cls.of(*map(padded, stages))
+
+    @classmethod
     def grouped(cls, stages: Sequence[Stage], which: Ints) -> Iterator[tuple[Ints, "Block"]]:
         """For points that each have one of these stages: those of each structure, and its block."""
         kinds: dict[tuple[bytes, ...], int] = {}

@@ -25,7 +25,7 @@ def act(
     values = np.append(seen if sky.sunlit[step] else levels[nearest], series)[np.newaxis]
     if isinstance(process := process_of(site), Joint):
         nearest = process.state_of(step, [nearest, *np.c_[[*observation.states.values()]]])
-    [stage] = trained.cuts.stages.at(step, values).stages
+    [stage] = trained.valued.stages.at(step, values).stages
     states = as_vector(state, site, stage)
     decided = trained.policy.decide(step, states[np.newaxis], values, nearest)
     columns, own = stage.layout.columns, (decided[0] * stage.layout.unit).tolist()

@@ -13,8 +13,10 @@ from stochastic.model.stages import Stages
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.cuts.training import trained
 from stochastic.policies.cuts.value_function import Cuts
+from stochastic.policies.dp.policy import Problem, Tables
+from stochastic.policies.dp.resolution import Resolution
 from stochastic.policies.tracking import Tracking
-from stochastic.simulation.run import Policy
+from stochastic.simulation.run import Policy, ValuedPolicy
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.process import process_of
@@ -26,19 +28,23 @@ _MOST_PROBLEMS = 20_000  # each is a HiGHS of its own
 @dataclass(frozen=True)
 class Trained:
     policy: Policy
-    cuts: Cuts
-    """They hold the stages, and an estimate of the cost from any state on."""
-    table: CutTable | None
-    """The cuts, if they are all that there is to the policy."""
+    valued: ValuedPolicy
+    """It holds the stages, and an estimate of the cost from any state on."""
+    table: CutTable | Resolution | None
+    """What the policy can be made from again, if that is all that there is to it."""
 
 
-def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Trained:
+def policy_for(site: Site, plan: Plan, table: CutTable | Resolution | None = None) -> Trained:
     """With day-ahead commitment, cuts under the plan's schedule; otherwise the plan as a guide.
 
     Cuts that were trained already come in `table`, and are then the policy as they stand.
+    A resolution is that of `dp`, whose tables are worked out again.
     """
     price = penalty_per_kwh(site)
     stages = compile_stages(site, price)
+    if isinstance(table, Resolution):
+        tables = Tables(Problem(stages, process_of(site), table.hard), table)
+        return Trained(tables, tables, table)
     if site.operation.commitment == "day_ahead":
         stages = scheduled(stages, schedule_of(plan, stages))
     elif table is None:
@@ -56,7 +62,9 @@ def policy_for(site: Site, plan: Plan, table: CutTable | None = None) -> Trained
 
 def restarted(known: Trained, site: Site, plan: Plan) -> Trained:
     """For the same site with other rules in its first step. The cost of the future is as it was."""
-    return policy_for(site, plan, known.table or known.cuts.table(penalty_per_kwh(site)))
+    if known.table is None and isinstance(known.valued, Cuts):
+        return policy_for(site, plan, known.valued.table(penalty_per_kwh(site)))
+    return policy_for(site, plan, known.table)
 
 
 def fits_a_policy(site: Site) -> bool:

@@ -10,7 +10,9 @@ from stochastic.base.schema import Count, Number, Positive, Share, Table, Whole
 from stochastic.runtime.communicator import Communicator
 from stochastic.runtime.deadline import Deadline
 
-Method = Literal["rule", "expected", "markov", "extensive", "ph", "sddp"]
+Method = Literal["rule", "expected", "markov", "extensive", "ph", "sddp", "dp"]
+ON_THE_PROCESS = ("sddp", "dp")
+"""The methods that make a policy for the full process, and need no graph of it."""
 SolverName = Literal["highs", "gurobi", "cplex"]
 Progress = Callable[[str], object]
 R = TypeVar("R")

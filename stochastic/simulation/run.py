@@ -26,6 +26,14 @@ class Policy(Protocol):
         """
 
 
+class ValuedPolicy(Policy, ValueFunction, Protocol):
+    """One that holds its own elastic stages, and knows about what the future costs."""
+
+    stages: Stages
+    hard: bool
+    """Whether it was made to miss no limit, or to weigh a miss at its penalty."""
+
+
 class Paths(NamedTuple):
     """What comes to pass, by path and step."""
 

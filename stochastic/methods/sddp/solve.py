@@ -5,31 +5,19 @@ relaxation in `aggregated_bound`. Under a day-ahead schedule the cuts bound that
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from markov.arrays import Floats
-from markov.graph import Graph, remembering_lattice
-from stochastic.lp.gap import closes
 from stochastic.lp.solver import solve
-from stochastic.methods.sddp.aggregated_bound import pooled
-from stochastic.methods.sddp.upper_bound import Evaluation, evaluate
-from stochastic.model.assemble import Model, build
-from stochastic.model.plan import Iteration
-from stochastic.model.stages import Stages
-from stochastic.policies.cuts.table import CutTable
-from stochastic.policies.cuts.training import Training
+from stochastic.methods.aggregated_bound import pooled
+from stochastic.methods.search import Search
+from stochastic.methods.upper_bound import evaluate
+from stochastic.policies.cuts.training import Training, stranded
 from stochastic.policies.cuts.value_function import Cuts
 from stochastic.policies.from_plan import scheduled
-from stochastic.runtime.settings import Job
-from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
-from stochastic.site.process import process_of, stakes_of, tree_of
-from stochastic.site.site import Site
-
-_PRICING_SEED = 2**61
-"""Apart from the user's seed, and from training's."""
+from stochastic.site.process import tree_of
 
 _RELAXED_PASSES, _FIRST_PASSES = 8, 60
 _CLASSES = (1, 2, 4, 8, 16, 32)
@@ -38,28 +26,9 @@ _LEAVES = (16, 64)
 _MOST_PRICINGS = 4
 
 
-@dataclass
-class Sddp:
-    """A search that ends with the best policy it priced, and the best bound it proved.
-
-    Both are of the `hard` problem, or else of that in which limits may be missed at the penalty.
-    Costs are in the case's currency.
-    """
-
-    site: Site
-    strict: Stages
-    job: Job
-    hard: bool = True
-    bound: float = -np.inf
-    """Infinite if the site is proved infeasible."""
-    best: Evaluation | None = None
-    """It misses a hard limit only if no policy was found that keeps them all."""
-    table: CutTable | None = None
-    history: list[Iteration] = field(default_factory=list)
-
+class Sddp(Search):
     def __post_init__(self) -> None:
-        self._stages = compile_stages(self.site, penalty_per_kwh(self.site))
-        self._process = process_of(self.site)
+        super().__post_init__()
         self._tried: dict[bytes, Floats] = {}
 
     def run(self) -> None:
@@ -69,11 +38,6 @@ class Sddp:
             self.bound = bound
         else:
             self._adaptive(bound)
-
-    def linear_bound(self) -> float:
-        """The coarsest relaxation's, with no whole numbers."""
-        model = self._on_a_lattice(1)
-        return self.job.comm.once(lambda: model.layout.money * solve(pooled(model).relaxed()).bound)
 
     def _adaptive(self, bound: float) -> None:
         """Cuts for each mode, in rounds that grow, until the gap closes or the bound stalls."""
@@ -129,12 +93,6 @@ class Sddp:
         classes = [c for c in _CLASSES if c == 1 or (c * edges <= _MOST_EDGES and c < 2 * paths)]
         yield from (classes[i : i + at_once] for i in range(0, len(classes), at_once))
 
-    def _on_a_lattice(self, classes: int) -> Model:
-        return self._on(remembering_lattice(self._process, stakes_of(self.site), classes))
-
-    def _on(self, graph: Graph) -> Model:
-        return build(self.strict if self.hard else self._stages, graph)
-
     def _relaxation(self, classes: int) -> tuple[float, Floats | None]:
         """A bound, and the schedule that goes with it."""
         model, settings = self._on_a_lattice(classes), self.job.settings
@@ -177,31 +135,15 @@ class Sddp:
         """Price a policy. If it misses a limit, it learns from that and is priced on new days."""
         job, cuts = self.job, training.cuts
         for turn in range(_MOST_PRICINGS):
-            found = evaluate(cuts, job, _PRICING_SEED + job.settings.seed + (turn << 48))
-            if self.best is None or self._merit(found) < self._merit(self.best):
+            found = evaluate(cuts, job, self._pricing_seed(turn))
+            if self._is_better(found):
                 self.best = found
-                self.table = job.comm.once(lambda: cuts.table(penalty_per_kwh(self.site)))
-            if not (cuts.hard and training.learn(found.stranded)):
+                self.cuts = job.comm.once(lambda: cuts.table(penalty_per_kwh(self.site)))
+            if not (cuts.hard and training.learn(stranded(cuts, found.missed))):
                 return
             if job.comm.any(cuts.infeasible or job.deadline.exhausted):
                 return
 
-    def _merit(self, found: Evaluation) -> tuple[bool, float]:
-        return self.hard and found.misses, found.at_most
-
-    def _record(self) -> None:
-        if self.bound < np.inf:
-            self.history.append(Iteration(self.job.deadline.seconds_spent, self._cost, self.bound))
-            self.job.say(f"  round {len(self.history)}: {self.history[-1]}")
-
-    @property
-    def _cost(self) -> float:
-        """Of the best policy that solves the problem."""
-        return np.inf if self.best is None or self._merit(self.best)[0] else self.best.plan.cost
-
     def _is_done(self) -> bool:
-        bound = self.bound - (self.best.ci95 if self.best else 0)
-        money = self.strict.layout.money
-        is_proved = self.bound == np.inf or closes(self._cost, bound, self.job.settings.gap, money)
         out_of_time = self.job.deadline.exhausted and bool(self._tried or self.best)
-        return self.job.comm.any(is_proved or out_of_time)
+        return self.job.comm.any(self._is_proved or out_of_time)

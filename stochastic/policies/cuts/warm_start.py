@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from markov.arrays import Bools, Floats
+from markov.arrays import Floats
 from stochastic.lp.solver import NEGLIGIBLE
 from stochastic.model.stage import Stage
 from stochastic.model.stages import Stages
+from stochastic.policies.steep_costs import with_costs_tamed
 
 Mode = tuple[int, ...]
 """The values of a stage's integer states: how many units run."""
 
 _MOST_MODES = 48
-_STEEP, _DEAR, _DEAREST = 1e3, 1e4, 1e6
-"""Costs in per-unit: of a miss at least, and between which a policy compresses the highest."""
+_STEEP = 1e3
+"""The least cost of a miss in per-unit, where limits are hard."""
 
 
 class FeasibilityCut(NamedTuple):
@@ -47,29 +48,12 @@ def modes_of(stage: Stage) -> list[Mode]:
 
 
 def as_solved(stages: Stages, hard: bool, steepness: float) -> Stages:
-    """Elastic stages as a policy solves them. If `hard`, their slacks are closed, and steep.
-
-    A cut whose slope is a billion times the ordinary prices has lost those to rounding. So the
-    highest costs are scaled down, which keeps their order, and keeps every cut a lower bound.
-    """
-    layout, slack = stages.layout, stages.layout.slack
-    if hard and stages[0].cost[slack].any():
-        steepness *= max(_STEEP / (steepness * np.median(stages[0].cost[slack])), 1.0)
-
-    def steepened(stage: Stage) -> tuple[Floats, Bools]:
-        """Its costs, and which of them are dear."""
-        cost = np.where(slack, steepness * stage.cost, stage.cost)
-        return cost, layout.continuous & (stage.lower >= 0) & (cost > _DEAR)
-
-    highest = max(cost[dear].max(initial=0) for cost, dear in map(steepened, stages.every))
+    """Elastic stages as a policy of cuts solves them. If `hard`, their slacks are closed."""
 
     def solved(step: int, stage: Stage) -> Stage:
-        cost, dear = steepened(stage)
-        if highest > _DEAREST:
-            cost[dear] = np.maximum(cost[dear] * _DEAREST / highest, _DEAR)
-        return _tightened(replace(stage, cost=cost, upper=np.where(slack & hard, 0.0, stage.upper)))
+        return _tightened(replace(stage, upper=np.where(stage.layout.slack & hard, 0, stage.upper)))
 
-    return stages.map(solved)
+    return with_costs_tamed(stages, _STEEP * hard, steepness).map(solved)
 
 
 def _tightened(stage: Stage) -> Stage:

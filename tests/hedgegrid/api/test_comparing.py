@@ -157,8 +157,8 @@ def test_no_policy_looks_ahead(method, commitment):
     result, steps = plan(village(commitment), method, gap=0.01), []
     for day in ([0, 1, 2, 0], [0, 1, 2, 2]):
         trained = policy_for(site_of(result.case), result.plan, result.cuts)
-        paths = Paths.under(trained.cuts.process, np.array([day]))
-        steps.append(run_policy(trained.policy, trained.cuts.stages, paths, keep=True).decisions)
+        paths = Paths.under(trained.valued.process, np.array([day]))
+        steps.append(run_policy(trained.policy, trained.valued.stages, paths, keep=True).decisions)
     assert np.array_equal(steps[0][:3], steps[1][:3])
     assert not np.array_equal(steps[0][3], steps[1][3])
 

@@ -1,0 +1,167 @@
+"""One step's decisions from any state, given tables of what the future costs."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from markov.arrays import Floats, Ints
+from stochastic.lp.batch import Batch
+from stochastic.lp.warm import failure
+from stochastic.model.block import Block
+from stochastic.model.stage import ONE
+from stochastic.policies.dp.axis import chunks
+from stochastic.policies.dp.grid import Grid
+from stochastic.policies.dp.modes import Changes
+from stochastic.policies.dp.parametric import cheapest_points
+from stochastic.policies.dp.step_cost import StepCost
+
+_MOST_MODES_TRIED = 3
+_REACHES = np.array([0.5, 1, 3, 10, np.inf])
+"""In cells from where a step aims to end: up to each, the future is taken to be linear."""
+
+_STEEPEST = 1e6
+_THRIFT = 1e-5
+"""Of two peaks that cost the same, a policy sets the lower."""
+
+
+class Aims(NamedTuple):
+    """Where some points are to end a step. A point may have several aims."""
+
+    point: Ints
+    change: Ints
+    coarse: Floats
+    fine: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Each point has incoming `states`, an `outcome` in the block, and a `label` of its future."""
+
+    grid: Grid
+    block: Block
+    future: Floats
+
+    def decide(self, cost: StepCost, states: Floats, outcome: Ints, label: Ints) -> Floats:
+        """The stage's columns for each point. With one continuous state, no solver is needed."""
+        grid, level = self.grid, cost.level
+        aims, piece = self._aims(cost, states, outcome, label)
+        if len(np.unique(aims.point)) < len(states):
+            raise failure()
+        if grid.states.coarse:
+            return self.settle(cost.changes, aims, states, outcome, label)
+        fine, layout = grid.states.fine, grid.states.layout
+        idle = level.kept * grid.states.values(fine, states)
+        decided = cost.pieces.take(piece).solutions_at(aims.fine - idle)
+        decided[:, grid.states.discrete] = cost.changes.columns[aims.change]
+        decided[:, layout.before] = states
+        if fine:
+            decided[:, fine.after] = aims.fine
+            if level.floor:
+                decided[:, level.floor.slack] = level.shortfall(aims.fine)
+        return layout.curves.met(decided)
+
+    def _aims(
+        self, cost: StepCost, states: Floats, outcome: Ints, label: Ints
+    ) -> tuple[Aims, Ints]:
+        """By point: the best way on from the nearest coarse place, and its piece.
+
+        Off the coarse grid another mode may be better, so then the next best have an aim too.
+        """
+        grid, axis, moves = self.grid, self.grid.axis, cost.moves
+        ends, arrivals, (way, piece) = grid.ends(cost, self.future), len(cost.target), cost.ways
+        coarse = grid.states.values(grid.states.coarse, states)
+        nearest = abs(coarse[:, np.newaxis] - grid.knots).argmin(axis=1)
+        source = grid.modes.of(states) * len(grid.knots) + nearest
+        idle = cost.level.kept * grid.states.values(grid.states.fine, states)
+        first_row, found = label * (len(ends) // len(self.future)), []
+        cases, case = np.unique(
+            np.column_stack([outcome, first_row, source]), axis=0, return_inverse=True
+        )
+        for number, (own, row, start) in enumerate(cases):
+            points, move = np.flatnonzero(case == number), np.full(arrivals, -1)
+            move[moves.arrival[moves.source == start]] = np.flatnonzero(moves.source == start)
+            ways = np.arange(*np.searchsorted(way, [own * arrivals, (own + 1) * arrivals]))
+            ways = ways[move[way[ways] % arrivals] >= 0]
+            if not len(ways):
+                continue
+            move, target = move[way[ways] % arrivals], cost.target[way[ways] % arrivals]
+            totals = moves.cost[move, np.newaxis] + np.vstack(
+                [
+                    axis.cheapest(
+                        cost.pieces.take(piece[ways[n]]), ends[row + target[n]], idle[points], True
+                    )
+                    for n in chunks(len(ways), axis.size)
+                ]
+            )
+            for _ in range(_MOST_MODES_TRIED if grid.states.coarse else 1):
+                best, is_open = totals.argmin(axis=0), np.isfinite(totals).any(axis=0)
+                found.append(
+                    np.array([points, moves.change[move[best]], target[best], piece[ways[best]]])[
+                        :, is_open
+                    ]
+                )
+                totals[moves.change[move, np.newaxis] == moves.change[move[best]]] = np.inf
+        chosen = np.hstack([np.zeros((4, 0), np.int64), *found])
+        point, change, target, piece = chosen[:, chosen[0].argsort(kind="stable")]
+        fine = np.zeros(len(point))
+        for n in chunks(len(point), axis.size):
+            rows = first_row[point[n]] + target[n]
+            fine[n] = axis.best_level(cost.pieces.take(piece[n]), ends[rows], idle[point[n]])
+        middles = grid.places.targets.mean(axis=1)
+        return Aims(point, change, middles[target % len(middles)], fine), piece
+
+    def settle(
+        self, changes: Changes, aims: Aims, states: Floats, outcome: Ints, label: Ints
+    ) -> Floats:
+        """Solve the step from each point's true state, with the future as it is round each aim."""
+        grid, layout, width = self.grid, self.block.layout, self.block.cost.shape[1]
+        values, mode = changes.columns[aims.change], changes.target[aims.change]
+        batch = (
+            self.block.batch()
+            .take(outcome[aims.point])
+            .narrowed(grid.states.discrete, values, values)
+        )
+        batch, costs = batch.fixing(layout.before, states[aims.point]), batch.cost
+
+        def future(coarse: Floats, fine: Floats) -> Floats:
+            return grid.read(self.future, label[aims.point], mode, coarse, fine)
+
+        if fine := grid.states.fine:
+            knots = _knots_round(aims.fine, grid.axis.points)
+            batch = _with_future(batch, fine.after, knots, future(aims.coarse, knots))
+        if coarse := grid.states.coarse:
+            knots = _knots_round(aims.coarse, grid.knots)
+            heights = future(knots, aims.fine) + _THRIFT * coarse.worst_case * knots
+            batch = _with_future(batch, coarse.after, knots, heights)
+
+        decided = cheapest_points(batch, layout)[:, :width]
+        is_lost, decided = np.isnan(decided[:, ONE]), np.nan_to_num(decided)
+        reached = (grid.states.values(own, decided[:, layout.after]) for own in (coarse, fine))
+        totals = np.where(is_lost, np.inf, (decided * costs).sum(axis=1) + future(*reached))
+        order = np.lexsort([totals, aims.point])
+        best = order[np.searchsorted(aims.point[order], np.arange(len(states)))]
+        if is_lost[best].any():
+            raise failure()
+        return layout.curves.met(decided[best])
+
+
+def _with_future(batch: Batch, column: int, knots: Floats, heights: Floats) -> Batch:
+    """With a cost on a column that follows these heights, as far as it can while it is convex."""
+    middle, sides = len(knots) // 2, []
+    for outward in (np.s_[middle::-1], np.s_[middle:]):
+        lengths = abs(np.diff(knots[outward], axis=0))
+        slopes = np.diff(heights[outward], axis=0) / np.maximum(lengths, 1e-9)
+        slopes = np.where(lengths > 1e-9, slopes, 0.0).clip(-_STEEPEST, _STEEPEST)
+        lengths[-1] = np.inf
+        sides.append((lengths, slopes))
+    lengths, slopes = np.array(sides).transpose(1, 0, 2, 3)
+    slopes[:, 0] -= slopes[:, 0].sum(axis=0).clip(max=0) / 2  # or it would pay to go both ways
+    slopes = np.maximum.accumulate(slopes, axis=1) + _THRIFT / 10
+    return batch.with_pieces(column, knots[middle], np.vstack([*lengths]).T, np.vstack([*slopes]).T)
+
+
+def _knots_round(aims: Floats, points: Floats) -> Floats:
+    """A column for each aim, which is the middle one."""
+    offsets = np.concatenate([-_REACHES[::-1], [0], _REACHES]) * np.diff(points).max()
+    return np.asarray((aims + offsets[:, np.newaxis]).clip(points[0], points[-1]))
