@@ -118,6 +118,19 @@ class Process(ABC):
             before = states[:, step] = (draws[:, [step]] >= cumulative[before]).sum(axis=1)
         return states
 
+    def stratified(self, paths: int, rng: np.random.Generator) -> Ints:
+        """Random paths, of which those in a state make each move about as often as is its due."""
+        states = np.zeros((paths, self.steps), dtype=np.int64)
+        before = np.zeros(paths, dtype=np.int64)
+        for step in range(self.steps):
+            order, counts = np.lexsort((rng.random(paths), before)), np.bincount(before)
+            rank = order.argsort() - (counts.cumsum() - counts)[before]
+            draws = (rank + rng.random(len(counts))[before]) / counts[before]
+            cumulative = self.moves(step)[before].cumsum(axis=1)
+            passed = draws[:, np.newaxis] >= cumulative / cumulative[:, -1:]
+            before = states[:, step] = passed.sum(axis=1)
+        return states
+
     def log_stress_ratio(self, paths: Ints) -> Floats:
         """The log-likelihood ratio of each path: under `stress`, against the chain."""
         ratio = np.zeros(len(paths))

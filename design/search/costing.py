@@ -138,7 +138,7 @@ class Costing:
         demand_kwh = sum(
             period.repeats * period.site.horizon.hours * float(as_array(device.demand_kw).mean())
             for period in periods
-            for device in period.site.devices.values()
+            for device in period.site.expected.devices.values()
             if isinstance(device, Load) and device.carrier == ELECTRICITY
         )
         return demand_kwh / HOURS_PER_YEAR

@@ -188,7 +188,7 @@ class Search:
             )
         year = self._evaluator.year
         if self._job.settings.method == "expected" and not (year.is_timeline or year.is_certain):
-            yield "A month's peak falls on a dark day, which `expected` never meets. Try `ph`."
+            yield "A month's peak falls on a bad day, which `expected` never meets. Try `ph`."
         if self._by_rule and any(isinstance(device, Storage) for device in case.devices.values()):
             yield "A rule does not save its stores for the peak. An optimiser may value them more."
 

@@ -36,17 +36,23 @@ def conventional(site: Site, settings: Conventional) -> Site:
         elif isinstance(device, Building):  # under its set point or thermostat, if it has one
             users[name] = next(iter(plainer_controls(device).values()), device)
     own = {
-        device.output: device.efficiency
-        for device in reversed(list(site.expected.devices.values()))
+        device.output: (name, device.efficiency)
+        for name, device in reversed(list(site.expected.devices.items()))
         if isinstance(device, Converter) and device.input == ELECTRICITY
     }
-    efficiency = _USUAL_EFFICIENCY | own | settings.efficiency
+    efficiency = _USUAL_EFFICIENCY | {c: ratio for c, (_, ratio) in own.items()}
+    efficiency |= settings.efficiency
+    names = {  # an uncertain efficiency goes by its device's name
+        carrier: name
+        for carrier, (name, _) in own.items()
+        if f"{name}.efficiency" in site.uncertain_series and carrier not in settings.efficiency
+    }
     for pipes in (device for device in site.devices.values() if isinstance(device, Pipes)):
         # With no plant there are no pipes: each building makes its own.
         at_the_plant = efficiency.get(pipes.carrier, 1.0)
         efficiency = dict.fromkeys(pipes._supplies(), at_the_plant) | efficiency
     converters = {
-        f"(electric {carrier})": Converter(
+        names.get(carrier, f"(electric {carrier})"): Converter(
             input=ELECTRICITY, output=carrier, efficiency=efficiency.get(carrier, 1.0)
         )
         for user in users.values()

@@ -17,11 +17,13 @@ from stochastic.devices import Device
 from stochastic.devices.building.device import Building, on_equal_terms
 from stochastic.dispatch import graph_for
 from stochastic.runtime.settings import Settings
+from stochastic.site.process import process_of
 from stochastic.site.site import Site
+from stochastic.site.uncertainty import refuse_replaced
 
 
 class Year:
-    """Builds the sites of any design. All designs meet the same weather."""
+    """Builds the sites of any design. All designs meet the same chances, and the same draws."""
 
     def __init__(self, case: Case, sun: Sun, settings: Settings) -> None:
         self.is_timeline = case.design.year == "hourly" or settings.method == "rule"
@@ -58,14 +60,20 @@ class Year:
         return periods
 
     def graph(self, number: int, site: Site) -> Graph | None:
-        """The graph that all designs share for a period, unless this one has other hours of sun."""
+        """The graph that all designs share for a period, unless this one has other hours of sun.
+
+        The values of uncertain series go by the sizes, and so does which of them are adverse. A
+        tree that was grown for a site with no turbine ignores the wind. So each then has its own.
+        """
+        if site.uncertainty:
+            return graph_for(site, self._settings)
         usual = self.periods({})[number].site
         return self._graphs[number] if np.array_equal(site.sky.sunlit, usual.sky.sunlit) else None
 
     @cached_property
     def is_certain(self) -> bool:
-        """Whether the weather can only turn out one way."""
-        return all(period.site.sky.count_paths() == 1 for period in self._horizons(self._case))
+        """Whether the year can only turn out one way."""
+        return all(process_of(p.site).count_paths() == 1 for p in self._horizons(self._case))
 
     @cached_property
     def horizons(self) -> float:
@@ -79,6 +87,7 @@ class Year:
     def _assemble(self, shaping: Sizes, replication: int | None, in_order: bool) -> list[Period]:
         case = self._case
         if shaping:
+            refuse_replaced(case.uncertainty, shaping)
             changed = by_device(shaping)  # a design's value holds in every season
             seasons = {
                 title: season.replace(
@@ -110,7 +119,8 @@ class Year:
             graph = tree(site.sky, leaves, self._settings.seed, stakes=site.clear_sky)
             return draw_paths(graph, count, rng)[..., 0]
 
-        return dated(case, [timeline(case, horizons, levels, self._settings.seed)], whole=True)
+        year = timeline(case, horizons, levels, self._settings.seed, stream)
+        return dated(case, [year], whole=True)
 
     def _horizons(self, case: Case) -> list[Period]:
         days: dict[str | None, float] = {name: s._days() for name, s in case.seasons.items()}

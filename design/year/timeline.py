@@ -11,6 +11,7 @@ from design.case.case import Case
 from design.case.schema import LoadNoise
 from design.case.seasons import month_of_each_day
 from design.year.annual_bill import on_calendar
+from design.year.draws import drawn_series
 from markov.arrays import Floats, Ints
 from markov.chain import BRIGHTEST
 from stochastic.base.errors import InputError
@@ -51,9 +52,16 @@ class Period:
 
 
 def timeline(
-    case: Case, periods: Sequence[Period], levels: Callable[[int, int], Floats], seed: int
+    case: Case,
+    periods: Sequence[Period],
+    levels: Callable[[int, int], Floats],
+    seed: int,
+    stream: int,
 ) -> Period:
-    """The horizons one after another, each with weather drawn for it, as a single certain site."""
+    """The horizons one after another, as a single certain site.
+
+    Each has its weather and its uncertain series drawn for it. Each `stream` has other draws.
+    """
     # A year of data is used as it was recorded, unless the case asks for its typical days.
     recorded = case._is_year() and case.design.year == "hourly"
     order = _order(case, periods, days=round(case.horizon.hours / 24) if recorded else 365)
@@ -77,9 +85,12 @@ def timeline(
         return tables[0].replace(**{key: values.ravel() for key, values in days.items()})
 
     devices = {}
-    for index, (name, own) in enumerate(case.devices.items()):
+    for name, own in case.devices.items():
         stated: list[Mapping[str, Any]] = [season.devices.get(name, {}) for season in seasons]
-        device = laid_out([site.devices[name] for site in sites], own, stated)
+        devices[name] = laid_out([site.devices[name] for site in sites], own, stated)
+    for name, keys in drawn_series(case.uncertainty, sites, order, devices, (seed, stream)).items():
+        devices[name] = devices[name].replace(**keys)
+    for index, (name, device) in enumerate(devices.items()):
         changes = {
             key: np.minimum(as_array(series) * sun.ravel(), most)
             for key, most in (("clear_sky", BRIGHTEST), ("solar_gain_kw", np.inf))
@@ -103,7 +114,7 @@ def timeline(
     site = replace(sites[0], horizon=long, devices=devices, chain=chain, demand_response=programme)
     # A custom device has no series to fold the level into, so the site holds it.
     drawn = np.array([own.sky.sunlit | (len(own.chain.levels) == 1) for own in sites])[order]
-    site = replace(site, folded_levels=np.where(drawn, sun, np.nan).ravel())
+    site = replace(site, uncertainty=(), folded_levels=np.where(drawn, sun, np.nan).ravel())
     return Period(site, HOURS_PER_YEAR / long.hours)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
+
 from design.case.case import Case
 from design.case.seasons import one_horizon, site_of
 from design.year.baselines import stand_ins
@@ -14,11 +16,14 @@ from hedgegrid.io.tables.options import Files
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.io.weather.recorded_days import recorded_days, was_fitted_on
 from hedgegrid.results.comparison import ADAPTIVE, POLICIES, Comparison
+from markov.arrays import Floats
+from markov.joint import Joint
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.devices.building.device import on_equal_terms
 from stochastic.runtime.settings import Progress
 from stochastic.simulation.result import Days, random_days
 from stochastic.site.process import process_of
+from stochastic.site.site import Site
 
 STRATEGIES = (*POLICIES, "perfect_foresight", "isolated", "conventional")
 """Those of every case. Its devices may offer more."""
@@ -70,7 +75,8 @@ def backtest_weather(
     Each step meets its real irradiance, and each day starts from the case's initial state. Left
     out, `months` are the chain's own, and the strategies those of `compare` without `isolated`
     and `conventional`. For a plain table, `station` has its other keys of `[weather]`, such as
-    `column`, `timezone` and `latitude_deg`.
+    `column`, `timezone` and `latitude_deg`. Only the sun is recorded: the series of any
+    [uncertainty] tables are drawn at random, the same for every strategy.
     """
     from hedgegrid.api.comparison_run import ComparisonRun
 
@@ -86,12 +92,22 @@ def backtest_weather(
         raise InputError(f"{record.source} has only one whole horizon in these months. Add months.")
     if was_fitted_on(planned.weather, record):
         warn("The chain was fitted on these very days, which flatters it. Replay another year.")
-    days = Days(
-        site_of(planned).sky.states_along(record.levels), record.levels[..., None], recorded=True
-    )
+    days = _under_recorded_sun(site_of(planned), record.levels, job.settings.seed)
     comparison = ComparisonRun(planned, case.design.conventional, days, job)
     result = comparison.run(names if strategies else comparison.with_adaptive(names))
     return replace(result, source=record.source, dates=record.dates)
+
+
+def _under_recorded_sun(site: Site, levels: Floats, seed: int) -> Days:
+    """The days of a weather file, each with a course drawn from every other table."""
+    states, values = site.sky.states_along(levels), levels[..., np.newaxis]
+    if isinstance(process := process_of(site), Joint):
+        rng = np.random.default_rng(seed)
+        parts = [states, *(own.stratified(len(levels), rng) for own in site.uncertainty)]
+        by_step = enumerate(np.transpose(parts, (2, 0, 1)))
+        states = np.column_stack([process.state_of(step, own) for step, own in by_step])
+        values = np.dstack([values, process.values_along(states)[..., 1:]])
+    return Days(states, values, recorded=True)
 
 
 def _on_equal_terms(case: Case, season: str | None) -> Case:

@@ -101,11 +101,14 @@ class ComparisonRun:
         if name == "isolated":
             return self._optimised(baselines.isolated(site), "ph")
         plain = baselines.conventional(site, self._conventional)
-        if any(isinstance(device, Building) for device in plain.devices.values()):
-            # No rule runs one. An empty array keeps the sunlit steps that the days were drawn on.
+        has_building = any(isinstance(device, Building) for device in plain.devices.values())
+        if has_building or site.uncertainty:
+            # An empty array keeps the sunlit steps, and so the states that the days were drawn in.
             empty = PV(capacity_kw=0, clear_sky=tuple(site.clear_sky.tolist()))
-            devices = {**plain.devices, "(sun)": empty}
-            return self._optimised(replace(plain, devices=devices), "expected")
+            chain = site.chain if site.uncertainty else plain.chain
+            plain = replace(plain, devices={**plain.devices, "(sun)": empty}, chain=chain)
+        if has_building:  # no rule runs one
+            return self._optimised(plain, "expected")
         return self._job.interruptible(lambda: self._by_rule(plain))
 
     def _optimised(self, site: Site, method: str) -> Strategy:
@@ -134,7 +137,7 @@ class ComparisonRun:
         return replace(entry, commitment=self._commitment(site, by_rule=True))
 
     def _commitment(self, site: Site, by_rule: bool = False) -> Commitment | None:
-        """None where it makes no difference: with nothing to commit, or with certain weather."""
+        """None where it makes no difference: with nothing to commit, or nothing uncertain."""
         if process_of(site).count_paths() == 1 and not self._days.recorded:
             return None
         layout = compile_stages(as_fixed(site) if by_rule else site)[0].layout

@@ -10,10 +10,12 @@ from hedgegrid.api.dispatch import Options, job_of, run_job
 from hedgegrid.api.mpi import agree, collective
 from hedgegrid.io.case.load import CaseLike
 from hedgegrid.io.case.overrides import Index, Variants, combinations
+from hedgegrid.io.error_location import located
 from hedgegrid.results.sweep import Sweep, SweepPoint
 from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
 from stochastic.devices.base import ELECTRICITY
 from stochastic.runtime.settings import Job, Method, Progress, Tick, silent
+from stochastic.site.uncertainty import refuse_replaced
 
 
 @collective
@@ -44,6 +46,8 @@ def sweep(
     agree(lambda: {"vary": list(grid.values())})  # its values may have come from iterators
     # Any point is refused before the first is solved.
     cases = job.comm.apart(lambda: {at: variants.at(values) for at, values in grid.items()})
+    with located("vary"):
+        refuse_replaced(variants.base.uncertainty, (path.removeprefix("devices.") for path in vary))
     if design:
         _refuse_sized(variants.base, vary)
 

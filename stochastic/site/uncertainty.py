@@ -1,6 +1,6 @@
 """An `[uncertainty.NAME]` table: one process, and the series that it drives."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -153,6 +153,16 @@ class Uncertainty(Table):
 def clipped(values: Floats, device: Device, key: str) -> Floats:
     """Values of a series, within what its key can be."""
     return np.asarray(values.clip(*device._range_of(key)).clip(*_BY_NAME.get(key, (-np.inf, None))))
+
+
+def refuse_replaced(tables: Mapping[str, Uncertainty], varied: Iterable[str]) -> None:
+    """To vary a series that scenarios replace would show no effect."""
+    for name in varied:
+        for title in (title for title, table in tables.items() if name in table.paths):
+            raise InputError(
+                f"the scenarios of uncertainty.{title} replace {name!r}, so its own value has no "
+                "effect. Change the scenarios, or give it a chain of factors."
+            )
 
 
 def _sum_faults(rows: Mapping[str, tuple[float, ...]]) -> Iterator[str]:

@@ -97,6 +97,8 @@ def _places(document: Document, path: str) -> list[tuple[Document, str]]:
         if tables[2] not in known:  # a slip would otherwise add a connection that is nearly free
             hint = suggest(tables[2], known) if known else "Add it to the case."
             raise InputError(f"there is no connection {tables[2]!r}. {hint}")
+    if tables[:1] == ["uncertainty"] and len(tables) > 1:
+        return [_in_uncertainty(document.get("uncertainty", {}), [*tables[1:], key])]
     if tables[:1] == [PROGRAMME]:
         paths = [tables]
     elif len(tables) > 1 and tables[0] == "devices":
@@ -118,6 +120,18 @@ def _in_devices(devices: Document, path: list[str], key: str) -> list[list[str]]
         if (name := ".".join(path[:end])) in devices:
             return [[name, *path[end:]]]
     raise InputError(f"there is no device {path[0]!r}. {suggest(path[0], devices)}")
+
+
+def _in_uncertainty(tables: Document, path: list[str]) -> tuple[Document, str]:
+    """Within a table, a series is one key with a dot in it. Its quotes may be left out."""
+    for end in range(len(path) - 1, 0, -1):
+        if (title := ".".join(path[:end])) in tables:
+            key, *series = path[end:]
+            if not series:
+                return tables[title], key
+            return _descend(tables[title], [key]), ".".join(series).strip("\"'")
+    hint = suggest(path[0], tables) if tables else "Add it to the case."
+    raise InputError(f"there is no table uncertainty.{path[0]}. {hint}")
 
 
 def _found(table: Any, path: Sequence[str]) -> Document:
