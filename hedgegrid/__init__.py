@@ -1,4 +1,4 @@
-"""Microgrid dispatch and sizing under uncertain sun.
+"""Microgrid dispatch and sizing under uncertain sun, wind, load and prices.
 
     case = hedgegrid.load_case("example:campus")
     hedgegrid.dispatch(case).expected_cost

@@ -72,6 +72,9 @@ class Case(Table):
         """Whether the horizon is a calendar year, from which typical days can be derived."""
         return self.horizon.hours in (8760, 8784)
 
+    def _is_uncertain(self) -> bool:
+        return len(self.weather.levels) > 1 or bool(self.uncertainty)
+
     def _season_horizon(self) -> Horizon:
         if not self._is_year():
             return self.horizon

@@ -33,7 +33,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 def _parser() -> _Parser:
     parser = _Parser(
         prog="hedgegrid",
-        description="Microgrid dispatch and sizing under uncertain sun.",
+        description="Microgrid dispatch and sizing under uncertain sun, wind, load and prices.",
         epilog="Start with: hedgegrid dispatch example:campus",
         allow_abbrev=False,
     )

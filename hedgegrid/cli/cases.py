@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import hedgegrid
-from design.case.seasons import one_horizon
+from design.case.seasons import one_horizon, site_of
 from design.case.sizes import grid_of
 from hedgegrid.api.mpi import agree
 from hedgegrid.cli.command import Answer, Command
@@ -18,6 +18,7 @@ from hedgegrid.io.tables.options import Station
 from hedgegrid.io.weather.clear_sky import sun
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
+from stochastic.site.process import process_of
 
 
 def add_commands(command: Command) -> None:
@@ -43,12 +44,14 @@ def check(given: Namespace) -> Answer:
     """Validate a case, without solving it."""
     case = hedgegrid.load_case(given.case)
     agree(lambda: {"case": case})
-    for season in case.seasons or [None]:
-        one_horizon(case, sun, season)
+    sites = [site_of(one_horizon(case, sun, season)) for season in case.seasons or [None]]
+    shares = (own for site in sites if site.uncertainty for own in process_of(site).probabilities)
     counts = {
         "steps": case.horizon.steps,
         "devices": len(case.devices),
         "weather_states": len(case.weather.levels),
+        "uncertain_series": len(sites[0].uncertain_series),
+        "joint_states": max(map(len, shares), default=0),
         "seasons": len(case.seasons),
         "sizings": len(grid_of(case.design.sizes)) if case.design.sizes else 0,
     }

@@ -85,7 +85,7 @@ def sweep(given: Namespace) -> Answer:
 
 
 def study(given: Namespace) -> Answer:
-    """Hedge a day, set it beside planning on the mean weather, rank the sizings, and plot."""
+    """Hedge a day, set it beside planning on the mean, rank the sizings, and plot."""
     case, folder, options = hedgegrid.load_case(given.case), given.output, options_of(given)
     if case.weather.source:
         states = len(case.weather.levels)

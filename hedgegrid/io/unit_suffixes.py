@@ -53,3 +53,8 @@ _UNITS = (
 
 def unit_of(name: str) -> str | None:
     return next((unit for ending, unit in _UNITS if f"_{name}".endswith(ending)), None)
+
+
+def unit_of_series(path: str) -> str:
+    """Of a "device.key". A key that states none is a share or a ratio."""
+    return unit_of(path.rpartition(".")[2]) or "1"

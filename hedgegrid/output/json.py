@@ -28,6 +28,7 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
     return fields_of(result, names) | {
         "simulated": result.simulated and fields_of(result.simulated, simulated),
         "risk": result.risk and _risk(result),
+        "uncertain_series": [*result.plan.graph.series],
         "costs": result.plan.costs,
         "utility_lost": result.utility_lost,
         "demand_response": (response := result.demand_response) and asdict(response),

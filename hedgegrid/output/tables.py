@@ -84,12 +84,13 @@ def _dispatch(result: Dispatch) -> Iterator[Sheet]:
 
 
 def _by_step(horizon: Horizon, plan: Plan) -> dict[str, Any]:
-    """A plan's means over the weather. It covers the horizon's last steps, if not all."""
+    """A plan's means over the scenarios. It covers the horizon's last steps, if not all."""
     steps = range(horizon.steps - plan.graph.steps, horizon.steps)
     hours = [step * horizon.step_hours for step in steps]
     columns: dict[str, Any] = {"step": steps, "start_hours": hours}
     if horizon.start:
         columns["time"] = horizon._times()[steps.start :].tolist()
+    columns |= {path: plan.graph.mean(own).tolist() for path, own in plan.graph.series.items()}
     for book, ending in ((plan.flows_kw, "_flow_kw"), (plan.decisions, "")):
         for device, item, values in _flat(book):
             columns[f"{device}.{item}{ending}"] = plan.graph.mean(values).tolist()
@@ -104,7 +105,9 @@ def _nodes(plan: Plan) -> Iterator[Sheet]:
         for device, item, values in _flat(book):
             yield from zip(nodes, steps, repeat(device), repeat(item), values.tolist())
 
-    yield _columns("nodes", node=nodes, **fields_of(graph, "step state level probability"))
+    yield _columns(
+        "nodes", node=nodes, **fields_of(graph, "step state level probability"), **graph.series
+    )
     yield _columns(
         "edges", parent=graph.parent, child=graph.child, probability=graph.edge_probability
     )

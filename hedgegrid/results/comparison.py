@@ -43,11 +43,11 @@ class Strategy(Record):
     """To plan."""
     day_costs: Floats = field(repr=False)
     day_luck: Floats = field(repr=False)
-    """The control variate: what each day's weather added to its cost. `mean` leaves it out."""
+    """The control variate: what each day's outcome added to its cost. `mean` leaves it out."""
     discomfort_degree_hours: float = 0.0
     stress: Stress | None = field(default=None, repr=False)
     commitment: Commitment | None = None
-    """When it decides which units run. None if it has none to commit, or knows the weather."""
+    """When it decides which units run. None if it has none to commit, or has foresight."""
     exact: bool = False
     """Whether its bound is of the true problem."""
 
@@ -96,12 +96,12 @@ class Comparison(Result, Record):
 
     @property
     def value_of_stochastic_solution(self) -> Estimate | None:
-        """What planning on the mean weather costs more than the cheaper of `sddp` and `ph`."""
+        """What planning on the mean costs more than the cheaper of `sddp` and `ph`."""
         return self._against("expected", 1)
 
     @property
     def value_of_perfect_information(self) -> Estimate | None:
-        """What knowing the day's weather would save against the cheaper of `sddp` and `ph`."""
+        """What knowing the day beforehand would save against the cheaper of `sddp` and `ph`."""
         return self._against("perfect_foresight", -1)
 
     def _rows(self) -> list[dict[str, object]]:

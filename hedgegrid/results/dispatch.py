@@ -34,9 +34,9 @@ class Dispatch(Result, Record):
     lower_bound: float | None
     """Proved, on the same graph. A rule has none, and a risk-averse plan has its own in `risk`."""
     scenarios: int
-    """How many courses of the weather that graph holds."""
+    """How many courses of the day that graph holds."""
     exact: bool
-    """Whether the graph is the whole weather process, so that the bound is of the true problem."""
+    """Whether the graph is the whole process, so that the bound is of the true problem."""
     simulated: Simulation | None
     plan: Plan = field(repr=False)
     history: tuple[Iteration, ...] = field(repr=False)

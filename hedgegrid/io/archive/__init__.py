@@ -3,7 +3,7 @@
 import errno
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -25,6 +25,7 @@ from stochastic.base.errors import InputError
 from stochastic.base.schema import explain
 from stochastic.devices.base import TYPES, Device, built_in_types
 from stochastic.runtime.communicator import world
+from stochastic.site.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     import h5py
@@ -121,6 +122,8 @@ def _load(path: Path, needs_classes: bool) -> Result:
                 )
             devices[name] = UnknownDevice(type=kind, saved=devices[name])
         if unknown:
+            tables = case.get("uncertainty", {}).items()
+            case["uncertainty"] = {n: own for n, own in tables if not _drives(own, unknown)}
             fields["case"] = CaseWithUnknownDevices.model_validate(case)
         result: Result = hdf5.revive(_KINDS[file.attrs["kind"]], fields)
         return result
@@ -196,6 +199,12 @@ class CaseWithUnknownDevices(Case):
         return iter(())
 
     _season_faults = _design_faults = _device_faults
+
+
+def _drives(table: Mapping[str, Any], devices: Container[str]) -> bool:
+    """Whether an [uncertainty] table has a series of theirs, and so needs their classes."""
+    names = Uncertainty.model_validate(table)._names()
+    return any(name.rpartition(".")[0] in devices for name in names)
 
 
 def _why_unknown(keys: Mapping[str, Any]) -> str | None:

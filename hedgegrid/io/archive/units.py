@@ -3,19 +3,22 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from hedgegrid.io.unit_suffixes import unit_of
+from hedgegrid.io.unit_suffixes import unit_of, unit_of_series
 
 _SERIES = "series"
 """That of whichever series was forecast."""
+_BY_PATH = "by path"
+"""That of each series, which is named as "device.key"."""
 _OF_ALL_WITHIN = {
     "flows_kw": "kW",
     "costs": "money",
     "price_per_kwh": "money/kWh",
     "conductances_kw_per_k": "kW/K",
     "published_hours": "h",
-    **dict.fromkeys(("elasticity", "efficiency", "peak_reduction"), "1"),
+    **dict.fromkeys(("elasticity", "efficiency", "peak_reduction", "factors"), "1"),
     "power_curves": "mixed",
-    **dict.fromkeys(("day_rmse", "inputs", "series", "paths", "offsets"), _SERIES),
+    **dict.fromkeys(("day_rmse", "inputs", "series"), _SERIES),
+    **dict.fromkeys(("paths", "offsets"), _BY_PATH),
 }
 """Mappings whose keys are users' names, which say nothing of a unit."""
 _UNSTATED = {
@@ -40,6 +43,7 @@ class Units:
 
     of_costs: str = "money"
     of_all: str | None = None
+    record: str = ""
 
     @classmethod
     def of_result(cls, result: Any) -> Self:
@@ -48,12 +52,15 @@ class Units:
         return cls("kWh" if in_kwh else "money")
 
     def in_record(self, name: str) -> Self:
-        return type(self)("money" if name == "case" else self.of_costs)
+        return type(self)("money" if name == "case" else self.of_costs, record=name)
 
     def in_mapping(self, field: str) -> Self:
-        return replace(self, of_all=_OF_ALL_WITHIN.get(field))
+        is_of_nodes = (self.record, field) == ("graph", "series")
+        return replace(self, of_all=_BY_PATH if is_of_nodes else _OF_ALL_WITHIN.get(field))
 
     def of(self, name: str) -> str:
+        if self.of_all == _BY_PATH:
+            return unit_of_series(name)
         unit = self.of_all or _UNSTATED.get(name) or unit_of(name) or _of_a_decision(name)
         return self.of_costs if unit == "money" and name != "money" else unit
 

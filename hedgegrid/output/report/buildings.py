@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from design.case.seasons import site_of
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Table
 from hedgegrid.output.report.timeline import Timeline
@@ -18,7 +19,7 @@ _BAND = "#e4e7ea"
 def blocks(result: Dispatch) -> Iterator[Block]:
     by_building = {
         name: Dynamics(building, result.case.horizon)
-        for name, building in result.case.devices.items()
+        for name, building in site_of(result.case).expected.devices.items()
         if isinstance(building, Building)
     }
     for name, dynamics in by_building.items():
@@ -28,7 +29,7 @@ def blocks(result: Dispatch) -> Iterator[Block]:
     yield from _virtual_stores(result)
     if by_building:
         rows = [_row(result, name) for name in by_building]
-        note = "Temperatures count empty hours too. The rest are means over the weather."
+        note = "Temperatures count empty hours too. The rest are means over the scenarios."
         yield Table("The buildings", rows, note, text=("Building",))
 
 

@@ -59,9 +59,9 @@ def _in_short(result: Dispatch) -> str:
     span = f"{hours / 24:,.4g} days" if hours > 48 else f"{hours:.4g} hour{'s' * (hours != 1)}"
     cost = money(days.mean if days and not result.exact else result.expected_cost)
     what = f"costs {cost}" if result.plan.money is None else f"imports {cost} kWh"
-    is_certain = len(result.case.weather.levels) == 1
+    is_certain = not result.case._is_uncertain()
     if not (days or result.exact):
-        return f"Running the site for {span} {what}, in the weather that was planned for."
+        return f"Running the site for {span} {what}, in the scenarios that were planned for."
     sentence = f"Running the site for {span} {what}{' on average' * (not is_certain)}."
     if days and days.paths >= 20 and not is_certain:
         quantile_95 = money(float(np.quantile(days.day_costs, 0.95)))
@@ -79,7 +79,7 @@ def _blocks(result: Dispatch) -> Iterator[Block]:
     yield from loads.blocks(result)
     if len(result.case.weather.levels) > 1:
         yield fit.matrix(result.case.weather)
-    yield from scenarios.chart(result)
+    yield from scenarios.charts(result)
     if result.history:
         yield _bounds(result)
     if days := result.simulated:

@@ -12,7 +12,7 @@ from hedgegrid.output.report.timeline import Timeline
 from hedgegrid.output.text.formats import money, number, quantity, unserved
 from hedgegrid.results.dispatch import Dispatch
 from markov.arrays import Floats
-from stochastic.base.schema import Series, as_array
+from stochastic.base.schema import as_array
 from stochastic.devices import Load
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.demand_response.flexible import FlexibleLoad
@@ -37,13 +37,13 @@ def blocks(result: Dispatch) -> Iterator[Block]:
         yield _service(result, name, loads[name])
     if loads:
         rows = [_row(result, name, load) for name, load in loads.items()]
-        note, wide = "Means over the weather.", bool(result.demand_response)
+        note, wide = "Means over the scenarios.", bool(result.demand_response)
         yield Table("Demanded and served", rows, note, text=("Load",), wide=wide)
 
 
 def _gives_way(result: Dispatch, name: str, load: Load) -> bool:
     plan = result.plan
-    short_kw = _by_step(result, load.demand_kw)[plan.graph.step] + plan.flows_kw[name][load.carrier]
+    short_kw = _by_node(result, name, "demand_kw") + plan.flows_kw[name][load.carrier]
     return isinstance(load, ElasticLoad) or abs(short_kw).max() > noise_kw(plan)
 
 
@@ -58,8 +58,8 @@ def _service(result: Dispatch, name: str, load: Load) -> Chart:
             Key("final price" if is_final else "its price", colours.SECOND, "line"),
             Key("reference price", colours.SECOND, "dashed"),
         ]
-        for key, price in zip(prices, (load.price, load.reference_price), strict=True):
-            time.line(strip, _by_step(result, price), key)
+        for key, price in zip(prices, ("price", "reference_price"), strict=True):
+            time.line(strip, plan.graph.mean(_by_node(result, name, price)), key)
         strip.margins(y=0.15)
         note = "What is demanded is what its users would take at the reference price."
     else:
@@ -67,7 +67,7 @@ def _service(result: Dispatch, name: str, load: Load) -> Chart:
 
     served_kw, asked = -plan.flows_kw[name][load.carrier], Key("demanded", colours.INK, "dashed")
     legend = [*time.fan(axes, plan.graph, served_kw, colour, label="served"), asked, *prices]
-    time.line(axes, _by_step(result, load.demand_kw), asked)
+    time.line(axes, plan.graph.mean(_by_node(result, name, "demand_kw")), asked)
     axes.set_ylim(bottom=0)
     if isinstance(load, FlexibleLoad):
         legend += _shade_events(axes, time, result)
@@ -94,7 +94,7 @@ def _shade_events(axes: Axes, time: Timeline, result: Dispatch) -> Iterator[Key]
 def _row(result: Dispatch, name: str, load: Load) -> dict[str, str]:
     plan, hours, response = result.plan, result.case.horizon.step_hours, result.demand_response
     served_kwh = -hours * float(plan.graph.probability @ plan.flows_kw[name][load.carrier])
-    asked_kwh = hours * _by_step(result, load.demand_kw).sum()
+    asked_kwh = hours * float(plan.graph.probability @ _by_node(result, name, "demand_kw"))
     short_kwh = _unserved_kwh(result, name)
     return {
         "Load": name,
@@ -112,5 +112,7 @@ def _unserved_kwh(result: Dispatch, name: str) -> float:
     return float((plan.graph.probability * unserved_kw).sum()) * hours
 
 
-def _by_step(result: Dispatch, series: Series) -> Floats:
-    return np.broadcast_to(as_array(series), result.case.horizon.steps)
+def _by_node(result: Dispatch, name: str, key: str) -> Floats:
+    """A series of a load, which may be uncertain."""
+    graph, own = result.plan.graph, as_array(getattr(result.case.devices[name], key))
+    return graph.series.get(f"{name}.{key}", np.broadcast_to(own, graph.steps)[graph.step])

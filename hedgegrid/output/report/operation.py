@@ -23,7 +23,7 @@ def schedule(result: Dispatch) -> Iterator[Chart]:
     axes.set_ylim(0, 1.1 * max(1, np.sum([*units.values()], axis=0).max()))
     axes.yaxis.set_major_locator(drawing.whole_numbers())
     fixed = result.case.operation.commitment == "day_ahead" and result.method != "rule"
-    note = "Fixed before the day." if fixed else "The mean over the weather, which they follow."
+    note = "Fixed before the day." if fixed else "The mean over the scenarios."
     legend = [Key(name + " (idle)" * (not on.any()), colour[name]) for name, on in units.items()]
     yield Chart("Units on", axes, legend, note + time.note)
 

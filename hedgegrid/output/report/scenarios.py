@@ -1,4 +1,4 @@
-"""The weather that a plan was made for: its tree, or its lattice."""
+"""What a plan was made for: the weather on its tree or lattice, and each uncertain series."""
 
 from collections.abc import Iterator
 
@@ -6,26 +6,51 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from design.case.seasons import site_of
+from hedgegrid.io.unit_suffixes import unit_of_series
 from hedgegrid.output.report import colours, drawing
-from hedgegrid.output.report.page import Chart
+from hedgegrid.output.report.page import Chart, Key
 from hedgegrid.output.report.timeline import Timeline
 from hedgegrid.results.dispatch import Dispatch
 from markov.arrays import Floats
-from markov.graph import Graph
+from markov.graph import Graph, lattice
 
 _MOST_LEAVES = 200
 _MOST_EDGES = 10_000
 
 
-def chart(result: Dispatch) -> Iterator[Chart]:
-    if result.scenarios == 1:
-        return
+def charts(result: Dispatch) -> Iterator[Chart]:
+    site = site_of(result.case)
+    if result.scenarios > 1 and site.sky.count_paths() > 1:
+        yield _sunshine(result, site.expected.clear_sky)
+    for title, process in zip(result.case.uncertainty, site.uncertainty, strict=True):
+        graph = lattice(process)
+        for path, values in zip(process.names, graph.values.T, strict=True):
+            yield _series(result, path, graph, values, title)
+
+
+def _series(result: Dispatch, path: str, whole: Graph, values: Floats, table: str) -> Chart:
+    """Its distribution in the whole process, and the values that the plan's graph holds."""
+    time, graph, unit = Timeline(result.case.horizon), result.plan.graph, unit_of_series(path)
+    label = {"1": "Value", "degC": "Temperature (°C)", "kW": "Power (kW)"}
+    axes = drawing.axes(time.label, label.get(unit, f"Value ({unit})"))
+    legend = time.fan(axes, whole, values, colours.FIRST)
+    note = f"From the table uncertainty.{table}."
+    points, which = np.unique(np.c_[graph.step, graph.series[path]], axis=0, return_inverse=True)
+    if result.scenarios > 1 and time.steps_per_span == 1 and len(points) <= _MOST_EDGES:
+        areas = 1 + min(30, 1000 / graph.steps) * np.bincount(which, graph.probability)
+        axes.scatter(time.at(points[:, 0] + 0.5), points[:, 1], areas, colours.INK, lw=0, zorder=3)
+        legend.append(Key("the plan's nodes", colours.INK, "dot"))
+        note += " A larger dot is more likely."
+    return Chart(f"Uncertain: {path}", axes, legend, note + time.note)
+
+
+def _sunshine(result: Dispatch, clear_sky: Floats) -> Chart:
     graph, horizon = result.plan.graph, result.case.horizon
     note = "A heavier line is more likely."
     if graph.is_tree and len(graph.paths) > _MOST_LEAVES:
         graph = _thinned(graph)
         note += f" {len(graph.paths):,} of the {result.scenarios:,} scenarios stand for the rest."
-    sun = graph.level * site_of(result.case).clear_sky[graph.step]
+    sun = graph.level * clear_sky[graph.step]
     if graph.is_tree:
         # Scenarios share their few levels, and would hide each other. Their running totals differ.
         title, label = "The scenario tree", "Sunshine so far (kWh per kW)"
@@ -42,7 +67,7 @@ def chart(result: Dispatch) -> Iterator[Chart]:
     axes.add_collection(_branches(graph, sun, time))
     axes.autoscale_view()
     time.frame(axes)
-    yield Chart(title, axes, note=note)
+    return Chart(title, axes, note=note)
 
 
 def _thinned(tree: Graph) -> Graph:

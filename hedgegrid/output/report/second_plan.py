@@ -23,7 +23,7 @@ def section(first: Dispatch, second: Dispatch) -> Section:
         title=f"Beside {names[1]}",
         site=second.case.name,
         answer=beside(first, second),
-        about="A promise holds for the weather that was planned for. A simulation meets all of it.",
+        about="A promise holds for the scenarios that were planned for. A simulation meets all.",
         blocks=_blocks(plans),
     )
 

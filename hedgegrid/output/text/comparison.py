@@ -45,14 +45,19 @@ def usual_cost(result: Comparison) -> float:
 
 
 def verdict(result: Comparison) -> list[str]:
-    """What planning for the weather is worth, and what knowing it would be."""
+    """What planning for what is uncertain is worth, and what knowing it would be."""
     lines = [IN_KWH] * (result.case.operation.objective != "cost")
+    if result.dates and (tables := ", ".join(f"uncertainty.{n}" for n in result.case.uncertainty)):
+        lines.append(f"Only the sun is recorded. The series of {tables} are drawn at random.")
     usual = usual_cost(result)
-    is_uncertain = len(result.case.weather.levels) > 1 or result.dates
+    is_uncertain = result.case._is_uncertain() or result.dates
+    hedged, known = "uncertain weather", "the weather"
+    if result.case.uncertainty:
+        hedged, known = "all outcomes", "each day"
     hedging, knowing = result.value_of_stochastic_solution, result.value_of_perfect_information
     for value, sentence in (
-        (hedging, "Planning for uncertain weather, not the mean, saves"),
-        (knowing, "Knowing the weather beforehand would save a further"),
+        (hedging, f"Planning for {hedged}, not the mean, saves"),
+        (knowing, f"Knowing {known} beforehand would save a further"),
     ):
         if value is not None and is_uncertain:
             saved = f"{money(value.mean, usual)} ± {money(value.ci95, usual)}"

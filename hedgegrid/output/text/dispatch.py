@@ -13,7 +13,7 @@ _HOURS_OF_A_SHORT_MONTH = 28 * 24
 IN_KWH = "The objective is imported energy, so costs and bounds are in kWh."
 _PLANNING = {
     "rule": "running by rule",
-    "expected": "planning on the mean weather",
+    "expected": "planning on the mean",
     "markov": "planning on the lattice",
     "extensive": "planning on the whole tree",
     "ph": "hedging",
@@ -68,10 +68,11 @@ def cautions(result: Dispatch) -> list[str]:
 
 def plan_lines(result: Dispatch) -> list[str]:
     """A plan's cost, its bound, and what it costs in simulation."""
-    graph = {"expected": "at the mean weather", "markov": "on the lattice"}.get(
+    mean, every = ("values", "outcomes") if result.plan.graph.series else ("weather", "weather")
+    graph = {"expected": f"at the mean {mean}", "markov": "on the lattice"}.get(
         result.method, f"on a tree of {result.scenarios:,} scenarios"
     )
-    where = "over all weather" if result.exact else graph
+    where = f"over all {every}" if result.exact else graph
     cost = result.expected_cost
     spread = f" ± {money(result.cost_ci95, cost)}" if result.cost_ci95 else ""
     lines = [f"Expected cost {money(cost)}{spread}, {where}."]
@@ -169,7 +170,7 @@ def _unequal_plans(first: Dispatch, second: Dispatch) -> list[str]:
     terms = {
         plan.method == "rule" or plan.case.operation.commitment == "adaptive"
         for plan in (first, second)
-        if len(plan.case.weather.levels) > 1 and units_on(plan)
+        if plan.case._is_uncertain() and units_on(plan)
     }
     if len(terms) > 1:
         return [

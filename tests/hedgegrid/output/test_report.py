@@ -128,7 +128,7 @@ def test_a_second_plan_of_a_case_is_set_beside_the_first(plan, tmp_path):
     dearer = replace(days, mean=15.0, ci95=0.5, day_costs=days.day_costs + 2, stress=None)
     mean = replace(plan, settings=Settings(method="expected"), expected_cost=10, simulated=dearer)
     page = Page([plan, mean], tmp_path)
-    assert "mean weather promises 10.00, and really costs 15.00 ± 0.50." in page.text
+    assert "the mean promises 10.00, and really costs 15.00 ± 0.50." in page.text
     assert "saves 2.00 ± 0.00 (13.3% of that)" in page.text
     assert page.texts.count("Balance of electricity") == 1
 
@@ -213,7 +213,7 @@ def test_a_comparison_says_what_is_saved_on_plainer_control(tmp_path):
     page = Page(
         hedgegrid.compare(case, ["expected", "ph", "no_demand_response"], paths=2), tmp_path
     )
-    assert "the site is planning on the mean weather (expected), at 5.00 a day." in page.text
+    assert "the site is planning on the mean (expected), at 5.00 a day." in page.text
     assert "These days cannot tell it apart from ph." in page.texts
     assert "Against no_demand_response it saves 3.00 (37.5%)." in page.texts
     assert "uncertain weather" not in page.text
