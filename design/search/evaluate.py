@@ -16,7 +16,7 @@ from markov.graph import lattice
 from stochastic.base.errors import InfeasibleError, Interrupted, NoSolutionError
 from stochastic.dispatch import Outcome, graph_for, optimise
 from stochastic.lp.solver import solve
-from stochastic.methods.sddp.aggregated_bound import pooled
+from stochastic.methods.aggregated_bound import pooled
 from stochastic.model.assemble import build
 from stochastic.plan_cost import simulate
 from stochastic.policies import rules

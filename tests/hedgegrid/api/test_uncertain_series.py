@@ -106,5 +106,7 @@ def test_a_search_does_not_resume_under_another_table(tmp_path):
         hedgegrid.rank_designs(case, dispatch="expected", paths=0, archive=tmp_path / "sizes.h5")
 
     search(USE)
-    with pytest.raises(InputError, match=r"case.uncertainty.use.initial"):
+    with pytest.warns(
+        hedgegrid.HedgegridWarning, match=r"not resumed: case.uncertainty.use.initial"
+    ):
         search(USE | {"initial": [0.5, 0.5]})
