@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import sparse
@@ -68,6 +68,9 @@ class Block:
         for number in np.unique(kind[which]):
             points = np.flatnonzero(kind[which] == number)
             yield points, cls.of(*(stages[index] for index in which[points]))
+
+    def take(self, which: Ints) -> "Block":
+        return Block(self.form, *(getattr(self, own.name)[which] for own in fields(self)[1:]))
 
     def batch(self) -> Batch:
         """The stages' relaxations."""

@@ -1,6 +1,6 @@
 """One step's decisions from any state, given tables of what the future costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,22 @@ class Step:
                 decided[:, level.floor.slack] = level.shortfall(aims.fine)
         return layout.curves.met(decided)
 
+    def at_a_set_level(
+        self, changes: Changes, state: Floats, label: Ints, level: float | None = None
+    ) -> Floats:
+        """The columns of a block's one outcome, at this level or that which its bounds hold."""
+        grid, block, states = self.grid, self.block, state[np.newaxis]
+        assert grid.states.fine is not None
+        lower, upper, column = block.lower.copy(), block.upper.copy(), grid.states.fine.after
+        if level is not None:
+            lower[:, column] = upper[:, column] = level
+        changes = grid.modes.leaving(changes, state)
+        point = np.zeros(len(changes.source), dtype=np.int64)
+        coarse = grid.states.values(grid.states.coarse, states)
+        aims = Aims(point, np.arange(len(point)), coarse[point], lower[point, column])
+        held = replace(self, block=replace(block, lower=lower, upper=upper))
+        return held.settle(changes, aims, states, 0 * label, label).ravel()
+
     def _aims(
         self, cost: StepCost, states: Floats, outcome: Ints, label: Ints
     ) -> tuple[Aims, Ints]:
@@ -70,9 +86,7 @@ class Step:
         """
         grid, axis, moves = self.grid, self.grid.axis, cost.moves
         ends, arrivals, (way, piece) = grid.ends(cost, self.future), len(cost.target), cost.ways
-        coarse = grid.states.values(grid.states.coarse, states)
-        nearest = abs(coarse[:, np.newaxis] - grid.knots).argmin(axis=1)
-        source = grid.modes.of(states) * len(grid.knots) + nearest
+        source = grid.sources(states)
         idle = cost.level.kept * grid.states.values(grid.states.fine, states)
         first_row, found = label * (len(ends) // len(self.future)), []
         cases, case = np.unique(

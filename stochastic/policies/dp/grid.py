@@ -56,6 +56,12 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         return len(self.modes) * len(self.places.sources), self.axis.size
 
+    def sources(self, states: Floats) -> Ints:
+        """For each row of incoming states: its mode, at the nearest place of the coarse grid."""
+        coarse = self.states.values(self.states.coarse, states)
+        nearest = abs(coarse[:, np.newaxis] - self.knots).argmin(axis=1)
+        return np.asarray(self.modes.of(states) * len(self.knots) + nearest)
+
     def cost_of(self, block: Block, changes: Changes | None = None) -> StepCost:
         changes = changes or self.modes.changes(block)
         return step_cost(block, self.states, self.modes, self.places, changes)

@@ -71,6 +71,11 @@ class Modes:
     def changes(self, block: Block) -> Changes:
         return self._changes[_key(self._rules(block))]
 
+    def leaving(self, changes: Changes, state: Floats) -> Changes:
+        """Those from the mode of one incoming state."""
+        own = changes.source == self.of(state[np.newaxis])
+        return Changes(changes.source[own], changes.target[own], changes.columns[own])
+
     def own_rows(self, block: Block) -> Bools:
         """Which rows are about modes alone, and the same in every outcome."""
         matrix, others = dense(block), ~self._states.discrete

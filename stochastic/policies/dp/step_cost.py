@@ -13,7 +13,7 @@ import numpy as np
 from markov.arrays import Bools, Floats, Ints
 from stochastic.lp.batch import Batch
 from stochastic.model.block import Block
-from stochastic.model.stage import StateColumns
+from stochastic.model.stage import ONE, StateColumns
 from stochastic.policies.dp.modes import Changes, Modes
 from stochastic.policies.dp.parametric import Pieces, pieces_of
 from stochastic.policies.dp.states import Floor, Level, States, as_level, as_peak, dense
@@ -69,7 +69,7 @@ def step_cost(
     is_felt = dense(block)[:, ~own_rows].any(axis=(0, 1)) | (vectors != vectors[0]).any(axis=(0, 1))
     felt, unfelt = discrete & is_felt, discrete & ~is_felt
     apart = changes.columns[:, unfelt[discrete]]
-    is_allowed = ((apart >= block.lower[0, unfelt]) & (apart <= block.upper[0, unfelt])).all(axis=1)
+    is_allowed = _allowed(block, discrete, own_rows, changes)
     batch = batch.freeing(own_rows).fixing(unfelt, 0.0)
 
     level = Level(1.0, 0.0, None)
@@ -114,6 +114,15 @@ def step_cost(
     return StepCost(
         level, changes, moves, *np.divmod(arrivals, targets), outcomes, len(pairs), pieces
     )
+
+
+def _allowed(block: Block, discrete: Bools, rows: Bools, changes: Changes) -> Bools:
+    """Which changes keep these rows, and the bounds of some outcome."""
+    values, matrix = changes.columns, dense(block)[0, rows]
+    both = np.hstack([values, values @ matrix[:, discrete].T + matrix[:, ONE]])
+    lowest = np.append(block.lower[:, discrete].min(axis=0), block.row_lower[0, rows])
+    highest = np.append(block.upper[:, discrete].max(axis=0), block.row_upper[0, rows])
+    return np.asarray(((both >= lowest - 1e-9) & (both <= highest + 1e-9)).all(axis=1))
 
 
 def _coarse_moves(
