@@ -35,10 +35,13 @@ def bisect(points: Floats, groups: int, start: Ints | None = None) -> Ints:
     return labels
 
 
-def means(points: Floats, labels: Ints) -> Floats:
-    """Of each group. Rounding takes none outside the range of the points."""
-    sums = np.stack([np.bincount(labels, column) for column in points.T], axis=1)
-    return np.clip(sums / np.bincount(labels)[:, np.newaxis], points.min(0), points.max(0))
+def means(points: Floats, labels: Ints, weights: Floats | None = None) -> Floats:
+    """Of each group. They are taken about a member, so that equal points keep their exact value."""
+    weights = np.ones(len(points)) if weights is None else weights
+    member = points[np.unique(labels, return_index=True)[1]]
+    excess = (points - member[labels]).T * weights / np.bincount(labels, weights)[labels]
+    centres = member + np.column_stack([np.bincount(labels, own) for own in excess])
+    return np.asarray(centres.clip(points.min(axis=0), points.max(axis=0)))
 
 
 def _best_cut(points: Floats) -> tuple[float, Ints]:

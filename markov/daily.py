@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov.arrays import Floats, Ints
+from markov.tabulated import Tabulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +49,13 @@ class DailyChain:
         states, shares = self.states(slot), self.shares(slot)
         moves = self.transitions[slot % self.period, : self.states(slot - 1)[-1] + 1]
         return np.asarray(moves[:, states] * shares / np.bincount(states, shares)[states])
+
+    def over(self, first_slot: int, steps: int, before: int | None = None) -> Tabulated:
+        """The process of these steps, after the Markov state `before`. Its states are outcomes."""
+        slots = range(first_slot, first_slot + min(steps, self.period))
+        values = [self.values(slot) for slot in slots]
+        moves = [self.odds(slot)[self.states(slot - 1)] for slot in slots]
+        first = self.shares(first_slot) if before is None else self.odds(first_slot)[before]
+        later = [moves[step % self.period] for step in range(1, steps)]
+        every = [values[step % self.period] for step in range(steps)]
+        return Tabulated(self.names, every, [first[np.newaxis], *later])

@@ -39,9 +39,10 @@ class DailyFit:
         self._values, self._first_slot, self._outcomes = by_day[whole], first_slot + odd, outcomes
         self.days = Days(features[odd:].reshape(len(by_day), period, -1)[whole], whole)
         self.held_out = HeldOut(self.days)
-        tried = states or min(_USUAL_STATES, outcomes)
+        most = (outcomes + 1) // 2  # which leaves room for noise within a state
+        tried = states or min(_USUAL_STATES, most)
         self.pooling_hours = self.held_out.best_pooling_hours(tried) if smoothing else 0.0
-        self.states = states or self.held_out.best_states(self.pooling_hours, outcomes)
+        self.states = states or self.held_out.best_states(self.pooling_hours, most)
 
     def chain(self, names: tuple[str, ...]) -> DailyChain:
         period, count = self._counts.shares.shape

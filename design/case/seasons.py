@@ -8,7 +8,7 @@ import numpy as np
 from design.case.case import Case
 from design.case.schema import DAYS_IN_MONTH, Design, Season
 from markov.arrays import Floats, Ints
-from stochastic.base.errors import InputError, suggest
+from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
 from stochastic.devices import PV, Device
@@ -18,6 +18,7 @@ from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.wind import Wind, typical_speed
 from stochastic.site.process import processes_of
 from stochastic.site.site import Site
+from stochastic.site.uncertainty import Uncertainty
 from stochastic.site.weather import Weather
 
 Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
@@ -68,6 +69,7 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         horizon=horizon,
         weather=weather,
         devices=devices,
+        uncertainty=_uncertainty(case, season),
         demand_response=programme,
         seasons={},
         design=Design(),
@@ -75,6 +77,40 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
     if any(isinstance(device, Building) for device in devices.values()):
         return case.replace(devices=devices | site_of(case).buildings_with_ends())
     return case
+
+
+def _uncertainty(case: Case, season: str | None) -> dict[str, Uncertainty]:
+    """The tables with their chains fitted, so that all that follows meets the same process."""
+    tables = dict(case.uncertainty)
+    for title, table in tables.items():
+        if table._gives_foresight():
+            warn(
+                f"uncertainty.{title}: its scenarios part at once, so a plan knows from then on "
+                "which one it is in. Set cluster = true to merge like pasts into a tree."
+            )
+        if table.series:
+            try:
+                tables[title] = _fitted(table, case, season)
+            except InputError as error:
+                raise InputError(f"uncertainty.{title}: {error}") from None
+    return tables
+
+
+def _fitted(table: Uncertainty, case: Case, season: str | None) -> Uncertainty:
+    if season is None:
+        return table._fitted(case.devices, case.horizon)
+    own, days = case.seasons[season], None
+    if case._is_year():
+        days = np.isin(month_of_each_day(round(case.horizon.hours / 24)), own.months or ())
+    table = table._fitted(case.devices, case.horizon, days)
+    assert table.chain is not None
+    for name in (f"{device}.{key}" for device, keys in own.devices.items() for key in keys):
+        if name in table.series and name not in table.chain.errors_of:
+            raise InputError(
+                f"its chain replaces {name!r}, so seasons.{season} cannot give it values. Remove "
+                "them, and give the case a year of that series."
+            )
+    return table.replace(chain=table.chain.replace(initial=None))  # a typical day follows no other
 
 
 def site_of(case: Case) -> Site:

@@ -73,7 +73,7 @@ def fit_series(
     times, period = _standard_times(frame), steps_in_a_day(minutes)
     in_season = np.isin(times.month, months or range(1, 13))
     if gaps := int(np.isnan(values[in_season]).any(axis=1).sum()):
-        warn(f"{source or 'series'}: {gaps:,} steps have a gap. Their days are left out.")
+        warn(f"{source or 'series'}: gaps in {gaps:,} of its steps. Their days are left out.")
     values[~in_season] = np.nan
     first_slot = int((times[0] - times[0].normalize()).total_seconds() / 60 // minutes)
 

@@ -9,7 +9,7 @@ from hedgegrid.api.design import search
 from hedgegrid.api.dispatch import Options, job_of, run_job
 from hedgegrid.api.mpi import agree, collective
 from hedgegrid.io.case.load import CaseLike
-from hedgegrid.io.case.overrides import Index, Variants, combinations
+from hedgegrid.io.case.overrides import Index, Variants, combinations, is_factor
 from hedgegrid.io.error_location import located
 from hedgegrid.results.sweep import Sweep, SweepPoint
 from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
@@ -47,7 +47,9 @@ def sweep(
     # Any point is refused before the first is solved.
     cases = job.comm.apart(lambda: {at: variants.at(values) for at, values in grid.items()})
     with located("vary"):
-        refuse_replaced(variants.base.uncertainty, (path.removeprefix("devices.") for path in vary))
+        names = {path.removeprefix("devices."): path for path in vary}
+        scaled = [n for n in names if all(is_factor(own[names[n]]) for own in grid.values())]
+        refuse_replaced(variants.base.uncertainty, names, scaled)
     if design:
         _refuse_sized(variants.base, vary)
 

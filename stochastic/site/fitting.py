@@ -1,6 +1,6 @@
 """Fit one chain to a record of a site's series, telling states apart by what changes the cost."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,11 +31,16 @@ class Features:
         """The features (columns) of each row of values."""
         return self.as_shares(values) @ self.weights
 
+    def nearest(self, rows: Floats, values: Floats) -> int:
+        """Which of the rows is most like these values."""
+        return int(((self.of(rows) - self.of(values)) ** 2).sum(axis=1).argmin())
+
     def as_shares(self, values: Floats) -> Floats:
         """With each wind speed replaced by the share of capacity that it gives."""
         values = np.array(values, dtype=float)
         for column, (speeds, shares) in self.power_curves.items():
-            values[:, int(column)] = np.interp(values[:, int(column)], speeds, shares, 0.0, 0.0)
+            own = values[..., int(column)]
+            own[:] = np.interp(own, speeds, shares, 0.0, 0.0)
         return values
 
     def as_speeds(self, values: Floats) -> Floats:
@@ -57,8 +62,7 @@ class FittedChain:
 
     def state_of(self, slot: int, values: Floats) -> int:
         """The Markov state of the outcome that is nearest to these values, one for each series."""
-        points = self.features.of(np.vstack([values, self.chain.values(slot)]))
-        return int(self.chain.states(slot)[((points[1:] - points[0]) ** 2).sum(axis=1).argmin()])
+        return int(self.chain.states(slot)[self.features.nearest(self.chain.values(slot), values)])
 
 
 def fit_chain(
@@ -69,14 +73,16 @@ def fit_chain(
     states: int | None = None,
     smoothing: bool = True,
     outcomes: int = OUTCOMES,
+    errors_of: Collection[str] = (),
 ) -> FittedChain:
     """The joint chain of the series in `record`, which are named "device.key".
 
     The record starts at `first_slot` of a day of `period` steps. Without `states`, their number is
     chosen by held-out score. A slot has at most `outcomes` outcomes, or one for each state.
+    NaN is a gap. For the series in `errors_of`, the record holds the errors of forecasts.
     """
     names, values = tuple(record), np.column_stack(list(record.values())).astype(float)
-    features = features_of(devices, names, values)
+    features = features_of(devices, names, values, errors_of)
     source = ", ".join(names)
     fit = daily_fit(source, values, features, first_slot, period, states, smoothing, outcomes)
     chain = fit.chain(names)
@@ -104,24 +110,29 @@ def daily_fit(
         raise InputError(f"{source}: {error}. Give a longer one, or fill its gaps.") from None
 
 
-def features_of(devices: Mapping[str, Device], names: tuple[str, ...], values: Floats) -> Features:
-    """Each has a standard deviation of 1 over the record, unless it is constant."""
+def features_of(
+    devices: Mapping[str, Device],
+    names: tuple[str, ...],
+    values: Floats,
+    errors_of: Collection[str] = (),
+) -> Features:
+    """Each has a standard deviation of 1 over the rows of `values`, unless it is constant."""
     weights: dict[tuple[str, str], Floats] = {}
     curves = {}
     for column, name in enumerate(names):
         owner, _, key = name.rpartition(".")
         device, feature, weight = devices.get(owner), ("series", name), 1.0
+        # The power that an error of speed makes depends on the forecast, so it has no curve.
+        is_speed = key == "speed_m_per_s" and name not in errors_of
+        if is_speed and isinstance(device, Wind) and device.power_curve:
+            speeds = np.divide(device.power_curve.speeds_m_per_s, device._speed_up())
+            curves[str(column)], key = np.array([speeds, device.power_curve.shares]), "availability"
+        is_share = key in ("clear_sky", "availability")
         if isinstance(device, Load) and key == "demand_kw":
             feature = "net load", device.carrier
-        elif isinstance(device, PV | Wind) and key in (
-            "clear_sky",
-            "availability",
-            "speed_m_per_s",
-        ):
-            feature, weight = ("net load", device.carrier), -(device._size() or 0.0)
-        if isinstance(device, Wind) and device.power_curve and key == "speed_m_per_s":
-            speeds = np.divide(device.power_curve.speeds_m_per_s, device._speed_up())
-            curves[str(column)] = np.array([speeds, device.power_curve.shares])
+        elif isinstance(device, PV | Wind) and is_share and (size_kw := device._size()):
+            # One of no size keeps a feature of its own, as a design may build it.
+            feature, weight = ("net load", device.carrier), -size_kw
         weights.setdefault(feature, np.zeros(len(names)))[column] = weight
     raw = Features(np.column_stack(list(weights.values())), curves)
     points = raw.of(values[np.isfinite(values).all(axis=1)])

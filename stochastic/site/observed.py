@@ -46,6 +46,7 @@ def observe(
                 "Give what `act` returned, or leave it out."
             )
         seen = np.array([values.get(name, np.nan) for name in process.names])
+        seen = tables[title]._as_outcome(site.devices, process.values(step), seen)
         beliefs[title] = process.given(step, seen, None if before is None else before - 1)
         for name, own in zip(
             process.names, process.values(step)[process.reachable(step)].T, strict=True
@@ -89,5 +90,7 @@ def remainder(table: Uncertainty, process: Tabulated, step: int, belief: Floats)
         paths, probabilities = process.scenarios_from(step, belief)
         by_series = dict(zip(process.names, paths.transpose(2, 0, 1).tolist(), strict=True))
         return Uncertainty(paths=by_series, probabilities=probabilities.clip(max=1).tolist())
+    if table.chain:
+        return table.replace(chain=table.chain.replace(initial=belief.clip(max=1).tolist()))
     matrices = table.transitions if len(table.transitions) == 1 else table.transitions[step:]
     return table.replace(initial=belief.tolist(), transitions=matrices)

@@ -1,22 +1,26 @@
 """An `[uncertainty.NAME]` table: one process, and the series that it drives."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from markov.arrays import Floats
+from markov.reduction import merged, parts_at_once
 from markov.tabulated import Tabulated, of_scenarios
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.horizon import Horizon
-from stochastic.base.schema import Name, Number, Share, Table, as_array
+from stochastic.base.schema import Name, Number, Share, as_array
 from stochastic.devices import Device
+from stochastic.site.fitted_form import FittedKeys, Flag, first_slot, refuse_unlike
+from stochastic.site.fitting import features_of
 from stochastic.site.weather import SUM_TOLERANCE
 
 _FORMS = {
     "a chain": ("initial", "transitions", "factors", "offsets"),
-    "scenarios": ("paths", "probabilities"),
+    "scenarios": ("paths", "probabilities", "cluster"),
+    "a fitted chain": tuple(FittedKeys.model_fields),
 }
 _BY_NAME = {"availability": (0.0, 1.0), "demand_kw": (0.0, np.inf)}
 """The range of these keys, whichever device has them."""
@@ -35,10 +39,10 @@ Row = Annotated[tuple[Number, ...], Field(min_length=1)]
 Distribution = Annotated[tuple[Share, ...], Field(min_length=1)]
 
 
-class Uncertainty(Table):
+class Uncertainty(FittedKeys):
     """One process, independent of the weather and of other such tables.
 
-    It names series as "device.key", and is either a chain or scenarios.
+    It names series as "device.key", and is a given chain, scenarios, or a fitted chain.
     """
 
     initial: Distribution | None = None
@@ -53,18 +57,23 @@ class Uncertainty(Table):
     """Scenarios: by series, a list of them with a value for each step. They replace the case's."""
     probabilities: Distribution | None = None
     """Of the scenarios. Left out: equal."""
+    cluster: Flag = False
+    """Scenarios: whether like pasts are merged into a tree, and not only equal ones."""
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
-        given = {form: [k for k in keys if getattr(self, k)] for form, keys in _FORMS.items()}
+        is_set = self.model_dump(exclude_defaults=True)
+        given = {form: [key for key in keys if key in is_set] for form, keys in _FORMS.items()}
         forms = [f"{keys[0]} is a key of {form}" for form, keys in given.items() if keys]
         if len(forms) > 1:
             raise ValueError(f"{' and '.join(forms)}. Give each a table of its own.")
         if not self._names():
             raise ValueError(
-                'it names no series. Give factors, offsets or paths, by "device.key" in quotes.'
+                "it names no series. Give series, factors, offsets or paths, "
+                'with "device.key" in quotes.'
             )
-        for fault in self._scenario_faults() if self.paths else self._chain_faults():
+        faults = self._scenario_faults if self.paths else self._chain_faults
+        for fault in self._fitted_faults() if self.series else faults():
             raise ValueError(fault)
         return self
 
@@ -100,7 +109,7 @@ class Uncertainty(Table):
             yield from _sum_faults({"probabilities": self.probabilities})
 
     def _names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.factors, *self.offsets, *self.paths]))
+        return tuple(dict.fromkeys([*self.factors, *self.offsets, *self.paths, *self.series]))
 
     def _misfits(self, devices: Mapping[str, Device], steps: int) -> Iterator[str]:
         """What keeps it from driving these devices over so many steps."""
@@ -111,7 +120,7 @@ class Uncertainty(Table):
                 yield f"{name!r} is no series of a device. {suggest(name, known)}"
             elif getattr(devices[device], key) is None and key != "clear_sky":
                 yield f"devices.{device} has no {key}. Give it one too."
-        if not self.paths and len(self.transitions) not in (1, steps - 1):
+        if self.initial and len(self.transitions) not in (1, steps - 1):
             yield (
                 f"transitions has {len(self.transitions)} matrices. Give one, or one for each of "
                 f"the {steps - 1:,} steps after the first."
@@ -132,12 +141,49 @@ class Uncertainty(Table):
         for fault in self._misfits(devices, steps):
             raise InputError(fault)
         if self.paths:
-            paths = np.stack([*self.paths.values()], axis=-1)
-            return of_scenarios(names, paths, np.array(self.probabilities or [1.0] * len(paths)))
+            return of_scenarios(names, *self._scenarios(devices))
+        if self.series:
+            return self._fitted(devices, horizon)._laid_on(devices, horizon)
         assert self.initial is not None
         values = np.stack([self._by_state(name, devices, steps) for name in names], axis=-1)
         first, *later = (own / own.sum(axis=1, keepdims=True) for own in self._matrices())
         return Tabulated(names, list(values), [first, *(later * steps)[: steps - 1]])
+
+    def _scenarios(self, devices: Mapping[str, Device]) -> tuple[Floats, Floats]:
+        """The values by scenario, step and series, and the weights, of those that can occur."""
+        paths = np.stack([*self.paths.values()], axis=-1)
+        weights = np.array(self.probabilities or [1.0] * len(paths))
+        paths, weights = paths[weights > 0], weights[weights > 0]
+        if not self.cluster:
+            return paths, weights
+        features = features_of(devices, self._names(), paths.reshape(-1, paths.shape[2]))
+        shares = merged(features.as_shares(paths), features.of(paths), weights)
+        return features.as_speeds(shares), weights
+
+    def _gives_foresight(self) -> bool:
+        return bool(self.paths) and not self.cluster and parts_at_once(self._scenarios({})[0])
+
+    def _laid_on(self, devices: Mapping[str, Device], horizon: Horizon) -> Tabulated:
+        """The fitted chain over a horizon. Errors of forecasts are added to the case's series."""
+        assert self.chain is not None
+        chain, steps, slot = self.chain._chain(self.series), horizon.steps, first_slot(horizon)
+        process, values = chain.over(slot, steps), []
+        moves = [process.moves(step) for step in range(steps)]
+        if initial := self.chain.initial:
+            if len(initial) != moves[0].size or abs(sum(initial) - 1) > SUM_TOLERANCE:
+                raise InputError("chain.initial is not of the horizon's first step. Remove it.")
+            moves[0] = np.array([initial]) / sum(initial)
+        outcomes = chain.outcome_values[(slot + np.arange(steps)) % chain.period]
+        for name, own in zip(self.series, np.moveaxis(outcomes, -1, 0), strict=True):
+            device, _, key = name.rpartition(".")
+            if name in self.chain.errors_of:
+                own = own + np.reshape(as_array(getattr(devices[device], key)), (-1, 1))
+            else:
+                used = chain.outcome_values[chain.outcome_states >= 0]
+                refuse_unlike(devices, name, used[:, self.series.index(name)], "its chain")
+            values.append(clipped(own, devices[device], key))
+        tables = [own[: len(process.values(t))] for t, own in enumerate(np.stack(values, axis=-1))]
+        return Tabulated(self.series, tables, moves)
 
     def _matrices(self) -> list[Floats]:
         return [np.array([self.initial]), *map(np.array, self.transitions)]
@@ -155,9 +201,19 @@ def clipped(values: Floats, device: Device, key: str) -> Floats:
     return np.asarray(values.clip(*device._range_of(key)).clip(*_BY_NAME.get(key, (-np.inf, None))))
 
 
-def refuse_replaced(tables: Mapping[str, Uncertainty], varied: Iterable[str]) -> None:
-    """To vary a series that scenarios replace would show no effect."""
+def refuse_replaced(
+    tables: Mapping[str, Uncertainty], varied: Iterable[str], scaled: Collection[str] = ()
+) -> None:
+    """To vary a series that is replaced would show no effect. A record can be `scaled` with it."""
     for name in varied:
+        for title, table in tables.items():
+            errors_of = table.chain.errors_of if table.chain else table.forecasts
+            is_fixed = table.chain or (table.record and name not in scaled)
+            if is_fixed and name in table.series and name not in errors_of:
+                raise InputError(
+                    f"the chain of uncertainty.{title} replaces {name!r}, so its own value has no "
+                    'effect. Fit the chain to a record, and vary it by factors such as "x1.1".'
+                )
         for title in (title for title, table in tables.items() if name in table.paths):
             raise InputError(
                 f"the scenarios of uncertainty.{title} replace {name!r}, so its own value has no "

@@ -18,7 +18,7 @@ _OF_ALL_WITHIN = {
     **dict.fromkeys(("elasticity", "efficiency", "peak_reduction", "factors"), "1"),
     "power_curves": "mixed",
     **dict.fromkeys(("day_rmse", "inputs", "series"), _SERIES),
-    **dict.fromkeys(("paths", "offsets"), _BY_PATH),
+    **dict.fromkeys(("paths", "offsets", "record", "forecasts"), _BY_PATH),
 }
 """Mappings whose keys are users' names, which say nothing of a unit."""
 _UNSTATED = {

@@ -11,6 +11,7 @@ from typing import Any
 from design.case.case import FORMAT, Case
 from hedgegrid.examples import example_path
 from hedgegrid.io.archive import load_archive
+from hedgegrid.io.case.records import with_saved_chain
 from hedgegrid.io.case.series import Document, with_series
 from hedgegrid.io.error_location import located
 from hedgegrid.io.tables.limits import CASE_MB, NESTING
@@ -26,7 +27,7 @@ from hedgegrid.io.tables.text import read_text
 from hedgegrid.io.urdb import read_tariff
 from hedgegrid.io.weather.fit import at_step, fit_record
 from hedgegrid.io.weather.irradiance import Irradiance
-from hedgegrid.results.fit import WeatherFit
+from hedgegrid.results.fit import SeriesFit, WeatherFit
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
 from stochastic.site import checks
@@ -127,10 +128,16 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
 
 
 def with_files_read(document: Mapping[str, Any], folder: Path) -> Document:
-    """With what its files of series and its tariffs hold, in place of their names."""
+    """With what its files of series, chains and tariffs hold, in place of their names."""
     with located("horizon", joint="."):
         horizon = checked(Horizon, document["horizon"])
-    keys = with_series(dict(document), folder, horizon)
+    keys = dict(document)
+    if isinstance(keys.get("uncertainty"), dict):
+        keys["uncertainty"] = {
+            title: with_saved_chain(table, folder, f"uncertainty.{title}")
+            for title, table in keys["uncertainty"].items()
+        }
+    keys = with_series(keys, folder, horizon)
     if isinstance(keys.get("devices"), dict):
         keys["devices"] = {
             name: _with_tariff(device, folder, f"devices.{name}.tariff")
@@ -208,9 +215,14 @@ def _is_saved_chain(file: object) -> bool:
 def _saved_chain(path: Path, fitting: Document) -> WeatherFit:
     if fitting:
         raise InputError(f"{path.name} is fitted already. Remove {' and '.join(fitting)}.")
-    if not isinstance(fit := load_archive(path), WeatherFit):
+    if isinstance(fit := load_archive(path), SeriesFit):
         raise InputError(
-            f"{path} holds no chain of the sun. Save one with `hedgegrid fit WEATHER -o FILE.h5`."
+            f"{path} is a chain of series, and not of the clear-sky index. Name it under "
+            "[uncertainty], or fit it again with --latitude-deg and --longitude-deg."
+        )
+    if not isinstance(fit, WeatherFit):
+        raise InputError(
+            f"{path} holds no chain. Save one with `hedgegrid fit WEATHER -o FILE.h5`."
         )
     return fit
 

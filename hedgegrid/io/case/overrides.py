@@ -38,7 +38,7 @@ class Variants:
         where = ", ".join(f"{path} = {reprlib.repr(value)}" for path, value in values.items())
         with located(f"With {where}"):
             for path, value in values.items():
-                scaled = _places(document, path) if _is_factor(value) else []
+                scaled = _places(document, path) if is_factor(value) else []
                 if any("file" in _found(table, [key]) for table, key in scaled):
                     of_files[path] = value
                 else:
@@ -46,6 +46,8 @@ class Variants:
             document = with_files_read(document, self._folder)
             for path, factor in of_files.items():
                 _change(document, path, factor)
+            for path in filter(lambda path: is_factor(values[path]), values):
+                _scale_records(document, path, values[path])
             return case_from(document, self._folder)
 
 
@@ -85,7 +87,16 @@ def _plain(key: str, value: Any) -> Any:
 
 def _change(document: Document, path: str, value: Any) -> None:
     for table, key in _places(document, path):
-        table[key] = _scaled(table, key, value) if _is_factor(value) else copy.deepcopy(value)
+        table[key] = _scaled(table, key, value) if is_factor(value) else copy.deepcopy(value)
+
+
+def _scale_records(document: Document, path: str, factor: str) -> None:
+    """A chain replaces the series that it is fitted to, so its record must grow with them."""
+    devices = document["devices"].items()
+    names = [f"{n}.{key}" for own, key in _places(document, path) for n, d in devices if d is own]
+    for table in document.get("uncertainty", {}).values():
+        for record in (_found(table, ["record"]), _found(table, ["forecasts"])):
+            record |= {name: _scaled(record, name, factor) for name in names if name in record}
 
 
 def _places(document: Document, path: str) -> list[tuple[Document, str]]:
@@ -150,7 +161,7 @@ def _descend(table: Document, path: Sequence[str]) -> Document:
     return table
 
 
-def _is_factor(value: Any) -> bool:
+def is_factor(value: Any) -> bool:
     return isinstance(value, str) and value[:1] == "x" and value[1:].replace(".", "", 1).isdecimal()
 
 

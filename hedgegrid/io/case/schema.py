@@ -13,7 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from design.case.case import Case
 from hedgegrid.io.case.load import _WITH_A_FILE
-from hedgegrid.io.tables.options import Reading, Station
+from hedgegrid.io.tables.options import Reading, Scenarios, Station
 from hedgegrid.io.unit_suffixes import unit_of
 from stochastic.base.clock import YEARS
 from stochastic.base.schema import LARGEST, Name, Table, Whole
@@ -33,6 +33,17 @@ class SeriesFile(Reading):
     """A file, folder or zip, or a file in a zip (`a.zip/b.csv`), from the case's folder."""
 
 
+class ScenarioFile(SeriesFile, Scenarios):
+    """A file with a column for each scenario, which is joined to the horizon by time."""
+
+
+class FittedFiles(Table):
+    file: Name | None = None
+    """Fitted: a chain that `hedgegrid fit` saved, whose columns are `series` in order."""
+    training_days: Annotated[Whole, Field(ge=2)] | None = None
+    """Fitted: the most days of files to learn from. Left out: 60, or as many as the horizon."""
+
+
 class WeatherFile(Station):
     """A chain that is fitted to recorded weather, or was saved by `hedgegrid fit`."""
 
@@ -48,7 +59,8 @@ class WeatherFile(Station):
 
 def case_schema() -> Schema:
     """The JSON Schema (draft 7) of a case file, with the built-in types of device."""
-    tables: list[type[Table]] = [Case, SeriesFile, WeatherFile, *built_in_types().values()]
+    tables: list[type[Table]] = [Case, SeriesFile, ScenarioFile, FittedFiles, WeatherFile]
+    tables += built_in_types().values()
     refs, found = models_json_schema(
         [(table, "validation") for table in tables], ref_template=_REF, schema_generator=_AsToml
     )
@@ -85,7 +97,13 @@ def _allow_files(case: Schema, named: dict[str, Schema]) -> None:
     fitted["description"] += " Left out: as fitted."
     del fitted["default"]
     year = {"type": "integer", "minimum": YEARS[0], "maximum": YEARS[-1]}
-    named["SeriesFile"]["properties"]["year"]["anyOf"] = [year, {"enum": ["any"]}]
+    for file in ("SeriesFile", "ScenarioFile"):
+        named[file]["properties"]["year"]["anyOf"] = [year, {"enum": ["any"]}]
+    del named["ScenarioFile"]["properties"]["column"]
+    uncertainty = named["Uncertainty"]["properties"]
+    uncertainty |= named.pop("FittedFiles")["properties"]
+    paths = uncertainty["paths"]
+    paths["additionalProperties"] = {"anyOf": [paths["additionalProperties"], _ref("ScenarioFile")]}
 
     grid = named["Grid"]
     tariff = grid["properties"]["tariff"]

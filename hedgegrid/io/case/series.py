@@ -1,16 +1,19 @@
 """The files that a case's devices point to, joined by time on its horizon."""
 
 import copy
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
+from hedgegrid.io.case.records import Anchored, with_record
 from hedgegrid.io.error_location import located
 from hedgegrid.io.series import open_column, prepared, start_of
-from hedgegrid.io.tables.options import Reading, checked, paths_of
+from hedgegrid.io.tables.options import Reading, Scenarios, checked, paths_of
 from hedgegrid.io.timeseries.column import Column
+from hedgegrid.io.timeseries.ensemble import read_ensemble
 from hedgegrid.io.timeseries.recording import DAY, Recording, moment_of, seconds_of
 from stochastic.base.clock import standard_offset
 from stochastic.base.errors import InputError, suggest, warn
@@ -24,8 +27,8 @@ class _Link:
     """A series that is in a file, and the table in which it stands."""
 
     path: str
-    table: Document
-    key: Any
+    table: Any
+    key: str | int
     reading: Reading
     column: Column | Recording
 
@@ -33,13 +36,18 @@ class _Link:
     def is_seasonal(self) -> bool:
         return self.path.startswith("seasons.")
 
+    @property
+    def is_a_record(self) -> bool:
+        """Whether it is what a chain is fitted to, and so need not cover the horizon."""
+        return bool(re.match(r"uncertainty\..*\.(record|forecasts)\.", self.path, re.S))
+
 
 def with_series(document: Document, folder: Path, horizon: Horizon) -> Document:
     """The document with numbers for its file series, and the start and zone that they show."""
     if not any(_places(document)):
-        return document
+        return _with_records(document, {}, horizon)
     document = copy.deepcopy(document)
-    links = [_open(*place, folder) for place in _places(document)]
+    links = [link for place in list(_places(document)) for link in _open(*place, folder)]
     horizon = horizon.replace(timezone=horizon.timezone or _shared_zone(links, document))
     recordings = []
     for link in links:
@@ -47,12 +55,29 @@ def with_series(document: Document, folder: Path, horizon: Horizon) -> Document:
             recordings.append(_recording(link, _own_horizon(link, horizon)))
     pairs = list(zip(links, recordings, strict=True))
     if not horizon.start:
-        horizon = _started(horizon, [pair for pair in pairs if not pair[0].is_seasonal])
+        own = [(link, of) for link, of in pairs if not (link.is_seasonal or link.is_a_record)]
+        horizon = _started(horizon, own)
+    files = {}
     for link, recording in pairs:
         with located(link.path):
-            _check_unit(str(link.key), recording)
-            link.table[link.key] = _values(link, recording, _own_horizon(link, horizon))
-    return document | {"horizon": dict(horizon)}
+            _check_unit(link.path.rpartition(".")[2], recording)
+            if not link.is_a_record:
+                link.table[link.key] = _values(link, recording, _own_horizon(link, horizon))
+            files[link.path] = _anchored(link, recording, horizon)
+    return _with_records(document, files, horizon) | {"horizon": dict(horizon)}
+
+
+def _with_records(document: Document, files: dict[str, Anchored], horizon: Horizon) -> Document:
+    if not isinstance(tables := document.get("uncertainty"), dict):
+        return document
+    if document.get("seasons") and horizon.hours in (8760, 8784):  # each learns from its months
+        files = {path: own for path, own in files.items() if not path.startswith("devices.")}
+    tables = dict(tables)
+    for title, table in tables.items():
+        if isinstance(table, dict):
+            with located(path := f"uncertainty.{title}"):
+                tables[title] = with_record(table, files, path, horizon)
+    return document | {"uncertainty": tables}
 
 
 def _places(document: Document) -> Iterator[tuple[str, Document, str]]:
@@ -73,6 +98,9 @@ def _places(document: Document) -> Iterator[tuple[str, Document, str]]:
             yield from within(device, f"{prefix}devices.{name}")
         for name in ("weather", "demand_response"):
             yield from within(tables.get(name), f"{prefix}{name}")
+    for title, table in _items(document.get("uncertainty")):
+        for name in ("paths", "record", "forecasts"):
+            yield from within(dict(_items(table)).get(name), f"uncertainty.{title}.{name}")
 
 
 def _items(table: Any) -> list[tuple[Any, Any]]:
@@ -82,18 +110,25 @@ def _items(table: Any) -> list[tuple[Any, Any]]:
     return list(table.items()) if isinstance(table, dict) else []
 
 
-def _open(path: str, table: Document, key: str, folder: Path) -> _Link:
-    keys = dict(table[key])
+def _open(path: str, table: Document, key: str, folder: Path) -> list[_Link]:
+    """The series' link, or one for each scenario, which then has its place in a list."""
+    keys, of_paths = dict(table[key]), re.match(r"uncertainty\..*\.paths\.", path, re.S)
+    known = {"file", *Reading.model_fields}
+    known = known - {"column"} | {"columns"} if of_paths else known
     with located(path, joint="."):
-        for unknown in keys.keys() - {"file", *Reading.model_fields}:
-            hint = suggest(unknown, ["file", *Reading.model_fields])
-            raise InputError(f"unknown key {unknown!r}. {hint}")
+        for unknown in keys.keys() - known:
+            raise InputError(f"unknown key {unknown!r}. {suggest(unknown, sorted(known))}")
         if "file" not in keys:
             raise InputError("file: this key is required. Add it.")
         paths = paths_of(keys.pop("file"), folder)
+        headings = checked(Scenarios, {"columns": keys.pop("columns", None)}).columns
         reading = checked(Reading, keys)
     with located(path):
-        return _Link(path, table, key, reading, open_column(paths, reading))
+        if not of_paths:
+            return [_Link(path, table, key, reading, open_column(paths, reading))]
+        columns = read_ensemble(paths, reading, headings)
+    table[key] = [None] * len(columns)
+    return [_Link(path, table[key], n, reading, column) for n, column in enumerate(columns)]
 
 
 def _shared_zone(links: list[_Link], document: Document) -> str | None:
@@ -180,6 +215,19 @@ def _shift(recording: Recording, horizon: Horizon) -> int:
 
 def _begin(recording: Recording, horizon: Horizon) -> int:
     return seconds_of(horizon._first()) + _shift(recording, horizon)
+
+
+def _anchored(link: _Link, recording: Recording, horizon: Horizon) -> Anchored:
+    """A record that cannot be placed by its dates is taken to end where the horizon begins."""
+    if link.reading.start:
+        begin = start_of(recording, link.reading.start)
+    elif recording.calendar == "none":
+        begin = recording.end if link.is_a_record else recording.first
+    else:
+        begin = _begin(recording, horizon)
+        if link.is_a_record and recording.calendar == "dated" and not horizon.start:
+            begin += (recording.end - begin) // DAY * DAY
+    return Anchored(recording, begin, link.reading.fill)
 
 
 def _values(link: _Link, recording: Recording, horizon: Horizon) -> list[float]:

@@ -81,6 +81,13 @@ class Reading(Dialect):
     """Left out: a gap is an error."""
 
 
+class Scenarios(Table):
+    """Which columns of a file are scenarios."""
+
+    columns: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    """Their headings. Left out: every column of numbers that tells no time."""
+
+
 class Station(Dialect):
     """What a plain table of irradiance or PV power leaves unsaid."""
 

@@ -131,7 +131,7 @@ class Recording:
                     f'{found} Set fill to "linear", "previous", "day_before" or "zero".'
                 )
             around = self.between(begin - 366 * DAY, end + 366 * DAY)
-            part = replace(around, values=around._filled(fill)).between(begin, end)
+            part = replace(around, values=around.filled(fill)).between(begin, end)
             warn(f'{found} They are filled by "{fill}".')
         edges = 1000 * begin + np.round(1000 * step * np.arange(count + 1)).astype(np.int64)
         return _means(part.values, 1000 * np.append(part.starts, part.end), edges)
@@ -146,7 +146,7 @@ class Recording:
             f"{self.when(first)}{cause}."
         )
 
-    def _filled(self, fill: str) -> Floats:
+    def filled(self, fill: str) -> Floats:
         values, known = self.values, ~np.isnan(self.values)
         if fill == "zero":
             return np.where(known, values, 0.0)
