@@ -43,7 +43,8 @@ def compare(
     Left out, the strategies are `rule`, `expected`, `markov`, `ph`, `sddp`, `perfect_foresight`,
     and the `isolated` and `conventional` systems; and, where the case has such devices,
     `no_demand_response`, `set_point` and `thermostat`. A rule is adaptive, so a day-ahead case
-    with units to commit also gets `ph_adaptive`. The options are those of `dispatch`.
+    with units to commit also gets `ph_adaptive`, and an adaptive case gets `dp`. The options are
+    those of `dispatch`.
     """
     from hedgegrid.api.comparison_run import ComparisonRun
 
@@ -117,6 +118,8 @@ def _on_equal_terms(case: Case, season: str | None) -> Case:
 
 def _checked(names: Sequence[str] | None, usual: Sequence[str], case: Case) -> list[str]:
     offered = [name for device in case.devices.values() for name in stand_ins(device)]
+    if case.operation.commitment != "adaptive":
+        usual = [name for name in usual if name != "dp"]
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names or (*usual, *offered)))
     for name in names:
         if name not in (known := (*STRATEGIES, ADAPTIVE, *offered)):

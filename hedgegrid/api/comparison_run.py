@@ -30,7 +30,7 @@ from stochastic.devices.pv import PV
 from stochastic.dispatch import announced, graph_for, optimise
 from stochastic.policies.rules import can_run, plan_by_rule
 from stochastic.runtime.deadline import Deadline
-from stochastic.runtime.settings import Job, Tick
+from stochastic.runtime.settings import ON_THE_PROCESS, Job, Tick
 from stochastic.runtime.task_pool import TaskPool
 from stochastic.simulation.control_variate import by_regression
 from stochastic.simulation.result import Accounts, Days, Simulation, summarise
@@ -73,7 +73,7 @@ class ComparisonRun:
                 except HedgegridError as error:
                     failures[name] = error
         # A fault of the site itself stops every optimiser alike, and is an error, not a footnote.
-        planners = {"expected", "markov", "ph", "sddp"}
+        planners = {*POLICIES} - {"rule"}
         if not strategies or (planners & set(failures) and not planners & set(strategies)):
             telling = [name for name in failures if name in planners] or list(failures)
             raise failures[telling[0]]
@@ -123,7 +123,7 @@ class ComparisonRun:
         seconds = job.comm.once(lambda: outcome.seconds)
         entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
         whole = outcome.plan.graph.count_paths() == process_of(site).count_paths()
-        exact = method == "sddp" or (whole and method != "markov")
+        exact = method in ON_THE_PROCESS or (whole and method != "markov")
         return replace(entry, commitment=self._commitment(site), exact=exact)
 
     def _by_rule(self, site: Site) -> Strategy:

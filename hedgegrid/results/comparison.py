@@ -14,7 +14,7 @@ from stochastic.base.errors import InputError, suggest
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Simulation, Stress, half_width, paired
 
-POLICIES = ("rule", "expected", "markov", "ph", "sddp")
+POLICIES = ("rule", "expected", "markov", "ph", "sddp", "dp")
 ADAPTIVE = "ph_adaptive"
 """`ph` with adaptive commitment, whatever the case's: the optimiser to set beside a rule."""
 Commitment = Literal["day_ahead", "adaptive"]
@@ -96,12 +96,12 @@ class Comparison(Result, Record):
 
     @property
     def value_of_stochastic_solution(self) -> Estimate | None:
-        """What planning on the mean costs more than the cheaper of `sddp` and `ph`."""
+        """What planning on the mean costs more than the cheapest of `sddp`, `dp` and `ph`."""
         return self._against("expected", 1)
 
     @property
     def value_of_perfect_information(self) -> Estimate | None:
-        """What knowing the day beforehand would save against the cheaper of `sddp` and `ph`."""
+        """What foresight would save against the cheapest of `sddp`, `dp` and `ph`."""
         return self._against("perfect_foresight", -1)
 
     def _rows(self) -> list[dict[str, object]]:
@@ -149,7 +149,7 @@ class Comparison(Result, Record):
         return min(means, key=means.__getitem__, default=None)
 
     def _against(self, name: str, sign: int) -> Estimate | None:
-        hedged = self._cheapest(["sddp", "ph"])
+        hedged = self._cheapest(["sddp", "dp", "ph"])
         if hedged is None or name not in self.strategies:
             return None
         return self.difference(*(name, hedged)[::sign])

@@ -3,6 +3,7 @@
 from hedgegrid.output.text.dispatch import IN_KWH, RAISE_THE_PENALTY
 from hedgegrid.output.text.formats import money, table, unserved
 from hedgegrid.results.comparison import ADAPTIVE, Comparison
+from stochastic.runtime.settings import ON_THE_PROCESS
 
 
 def comparison_text(result: Comparison) -> str:
@@ -62,10 +63,11 @@ def verdict(result: Comparison) -> list[str]:
         if value is not None and is_uncertain:
             saved = f"{money(value.mean, usual)} ± {money(value.ci95, usual)}"
             lines.append(f"{sentence} {saved} a day.")
-    bound = result.strategies.get("sddp")
-    if bound and bound.lower_bound is not None and not result.dates:
-        policy = "day-ahead policy" if bound.commitment == "day_ahead" else "policy"
-        least = money(bound.lower_bound, usual)
+    proofs = [own for name, own in result.strategies.items() if name in ON_THE_PROCESS]
+    bounds = [own.lower_bound for own in proofs if own.lower_bound is not None]
+    if bounds and not result.dates:
+        policy = "day-ahead policy" if proofs[0].commitment == "day_ahead" else "policy"
+        least = money(max(bounds), usual)
         lines.append(f"No {policy} can cost less than {least} on average.")
     return lines + _unequal_terms(result)
 

@@ -65,9 +65,11 @@ class TablePlanner:
         central = np.searchsorted(odds.cumsum(), [0.5])
         cost, block, future = self._cost(step), self._blocks[step], self._futures[step]
         if not self._is_ahead:
-            return Step(grid, block, future).decide(
-                cost, state[np.newaxis], central, labels[central]
-            ).ravel()
+            return (
+                Step(grid, block, future)
+                .decide(cost, state[np.newaxis], central, labels[central])
+                .ravel()
+            )
         now = grid.states.values(grid.states.fine, state[np.newaxis])
         lowest, highest = grid.axis.points[[0, -1]]
         levels = np.append(

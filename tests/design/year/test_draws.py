@@ -29,7 +29,8 @@ def ranked(case, method, designs=({},), **options):
 
 @pytest.mark.parametrize(
     ("method", "year"),
-    [(m, "typical") for m in ("rule", "markov", "extensive", "sddp")] + [("markov", "hourly")],
+    [(m, "typical") for m in ("rule", "markov", "extensive", "sddp", "dp")]
+    + [("markov", "hourly")],
 )
 def test_a_design_and_the_conventional_system_meet_every_state(method, year):
     """The turbine's 20 kW leave 10 to buy on a busy day. At the mean load they would do."""

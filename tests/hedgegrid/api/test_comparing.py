@@ -143,7 +143,8 @@ def test_foresight_is_under_every_policy_on_every_day(commitment):
     case["devices"]["battery"]["final_soc"] = 0  # a rule would buy a floor off on other terms
     result = hedgegrid.compare(hedgegrid.Case(**case), [*POLICIES, "perfect_foresight"], paths=300)
     least = result.strategies["perfect_foresight"]
-    for name in POLICIES:
+    assert list(result.left_out) == ["dp"] * (commitment == "day_ahead")
+    for name in POLICIES - result.left_out.keys():
         assert (least.day_costs <= result.strategies[name].day_costs + 1e-6).all()
     assert abs(least.mean - reference.wait_and_see(case)) <= 2 * least.ci95 + 0.001 * least.mean
     written = result.markov_as_written
@@ -181,6 +182,7 @@ def test_a_strategy_that_does_not_apply_is_left_out_with_its_reason(command, cas
         "expected",
         "ph",
         "sddp",
+        "dp",
         "perfect_foresight",
     ]
     assert "min_up_hours" in found["left_out"]["markov"]

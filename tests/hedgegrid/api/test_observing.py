@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from front_door import plan
-from sites import COIN, OPTIMISERS, grid, load, pv, site, storage
+from sites import COIN, grid, load, pv, site, storage
 
 import hedgegrid
 from hedgegrid import InputError, Policy, State
@@ -26,8 +26,10 @@ FORKS = {"paths": {DEMAND: [[1, 5, 2], [3, 5, 8], [3, 5, 12]]}, "probabilities":
 """Every scenario has 5 kW in the second step, so only the first tells what follows."""
 
 
-@pytest.mark.parametrize("method", ["extensive", "ph", "sddp"])
-@pytest.mark.parametrize("commitment", ["day_ahead", "adaptive"])
+@pytest.mark.parametrize(
+    ("method", "commitment"),
+    [("ph", "day_ahead"), ("extensive", "adaptive"), ("sddp", "adaptive"), ("dp", "adaptive")],
+)
 @pytest.mark.parametrize(("measured", "stored"), [(5, 4), (9, 10)])
 def test_a_step_meets_what_was_measured_and_stores_for_the_nearest_state(
     method, commitment, measured, stored
@@ -55,7 +57,7 @@ def test_the_state_tells_like_values_apart_and_otherwise_the_likeliest_is_taken(
     assert policy.act(state).state.levels_kwh["battery"] == pytest.approx(stored)
 
 
-@pytest.mark.parametrize("method", ["rule", "extensive", "sddp"])
+@pytest.mark.parametrize("method", ["rule", "extensive", "sddp", "dp"])
 def test_asked_step_by_step_a_policy_of_sun_load_and_price_costs_what_was_promised(method):
     even = {"initial": [0.5, 0.5], "transitions": [[0.5, 0.5], [0.5, 0.5]]}
     case = evening(QUIET_OR_BUSY) | {"weather": COIN}
@@ -70,7 +72,7 @@ def test_asked_step_by_step_a_policy_of_sun_load_and_price_costs_what_was_promis
     assert np.mean(costs) == pytest.approx(result.expected_cost)
 
 
-@pytest.mark.parametrize("method", ["rule", *OPTIMISERS, "sddp"])
+@pytest.mark.parametrize("method", ["rule", "ph", "dp"])
 @pytest.mark.parametrize(
     ("observed", "due"), [({DEMAND: 9}, 10 + 0.3 * 4 + 0.7 * 10), ({}, 7 + 0.65 * 4 + 0.35 * 10)]
 )

@@ -21,10 +21,10 @@ DUE = 15 + (15 + 2.5) / 2
 
 
 def test_every_strategy_and_baseline_meets_the_same_days():
-    names = ["rule", "markov", "sddp", "perfect_foresight", "isolated", "conventional"]
+    names = ["rule", "markov", "sddp", "dp", "perfect_foresight", "isolated", "conventional"]
     result = hedgegrid.compare(Case(**HOMES), names, paths=40, gap=0)
     costs = {name: own.day_costs for name, own in result.strategies.items()}
-    for name in names[:4]:
+    for name in names[:5]:
         assert result.strategies[name].mean == pytest.approx(DUE, abs=0.5)
         assert costs[name] == pytest.approx(costs["rule"])
     assert result.markov_as_written.day_costs == pytest.approx(costs["rule"])
