@@ -19,6 +19,7 @@ MOST_AT_ONCE = 200
 """Beyond so many, each pivot slows down by more than the shared call saves."""
 
 _FEASIBLE = 1e-6
+_PRIMAL_OR_DUAL = 0  # new costs leave a basis feasible, and the primal method then goes on from it
 
 Index = Ints | Bools | list[int]
 
@@ -145,7 +146,9 @@ class Batch:
         for is_first in (True, False):
             if not len(kept):
                 return kept, None, batch.cost
-            if (x := solution(highs := load(batch.program()))) is not None:
+            highs = load(batch.program())
+            highs.setOptionValue("simplex_strategy", _PRIMAL_OR_DUAL)
+            if (x := solution(highs)) is not None:
                 return kept, highs, x.reshape(batch.cost.shape)
             if is_first:
                 batch = self.take(kept := np.flatnonzero(self.feasible()))

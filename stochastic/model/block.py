@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -80,6 +81,11 @@ class Block:
     @property
     def layout(self) -> Layout:
         return self.form.layout
+
+    @cached_property
+    def dense(self) -> Floats:
+        """The whole matrix, by step, row and column."""
+        return self.rows(np.arange(len(self.form.row_names)))
 
     def rows(self, which: Ints) -> Floats:
         """Some rows of the matrix, as a dense array by step, row and column."""

@@ -44,21 +44,33 @@ class Step:
 
     def decide(self, cost: StepCost, states: Floats, outcome: Ints, label: Ints) -> Floats:
         """The stage's columns for each point. With one continuous state, no solver is needed."""
-        grid, level = self.grid, cost.level
         aims, piece = self._aims(cost, states, outcome, label)
         if len(np.unique(aims.point)) < len(states):
             raise failure()
-        if grid.states.coarse:
+        if self.grid.states.coarse:
             return self.settle(cost.changes, aims, states, outcome, label)
-        fine, layout = grid.states.fine, grid.states.layout
-        idle = level.kept * grid.states.values(fine, states)
-        decided = cost.pieces.take(piece).solutions_at(aims.fine - idle)
-        decided[:, grid.states.discrete] = cost.changes.columns[aims.change]
+        return self._read_off(cost, piece, aims.change, states, aims.fine)
+
+    def store_for(self, cost: StepCost, state: Floats, level: float) -> Floats:
+        """Columns in which the store, if it is the only continuous state, goes to this level."""
+        states, grid = state[np.newaxis], self.grid
+        idle = cost.level.kept * grid.states.values(grid.states.fine, states)
+        piece = cost.pieces.cost_at(level - idle).argmin(axis=0)
+        return self._read_off(cost, piece, 0 * piece, states, np.array([level])).ravel()
+
+    def _read_off(
+        self, cost: StepCost, piece: Ints, change: Ints, states: Floats, levels: Floats
+    ) -> Floats:
+        """The columns lie between the solutions at a piece's ends."""
+        fine, layout, level = self.grid.states.fine, self.block.layout, cost.level
+        idle = level.kept * self.grid.states.values(fine, states)
+        decided = cost.pieces.take(piece).solutions_at(levels - idle)
+        decided[:, self.grid.states.discrete] = cost.changes.columns[change]
         decided[:, layout.before] = states
         if fine:
-            decided[:, fine.after] = aims.fine
+            decided[:, fine.after] = levels
             if level.floor:
-                decided[:, level.floor.slack] = level.shortfall(aims.fine)
+                decided[:, level.floor.slack] = level.shortfall(levels)
         return layout.curves.met(decided)
 
     def at_a_set_level(
@@ -141,7 +153,8 @@ class Step:
         def future(coarse: Floats, fine: Floats) -> Floats:
             return grid.read(self.future, label[aims.point], mode, coarse, fine)
 
-        if fine := grid.states.fine:
+        fine = grid.states.fine
+        if fine and (batch.lower < batch.upper)[:, fine.after].any():
             knots = _knots_round(aims.fine, grid.axis.points)
             batch = _with_future(batch, fine.after, knots, future(aims.coarse, knots))
         if coarse := grid.states.coarse:

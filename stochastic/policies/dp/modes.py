@@ -12,7 +12,7 @@ from stochastic.base.errors import InputError
 from stochastic.lp.batch import Batch
 from stochastic.model.block import Block
 from stochastic.model.stage import ONE
-from stochastic.policies.dp.states import States, dense
+from stochastic.policies.dp.states import States
 
 _MOST_CHANGES = 150_000
 """The modes, times the ways to commit."""
@@ -78,7 +78,7 @@ class Modes:
 
     def own_rows(self, block: Block) -> Bools:
         """Which rows are about modes alone, and the same in every outcome."""
-        matrix, others = dense(block), ~self._states.discrete
+        matrix, others = block.dense, ~self._states.discrete
         others[ONE] = False
         whole = np.dstack([matrix, block.row_lower, block.row_upper])
         return np.asarray(
@@ -93,7 +93,7 @@ class Modes:
         )
         lower[ONE] = upper[ONE] = 1
         sides = block.row_lower[0, rows], block.row_upper[0, rows]
-        return Batch.of(dense(block)[0, rows], states.discrete.astype(float), lower, upper, *sides)
+        return Batch.of(block.dense[0, rows], states.discrete.astype(float), lower, upper, *sides)
 
     def _from(self, sources: Ints, rules: Batch) -> Changes:
         source, choice = (

@@ -51,7 +51,7 @@ class Peak(NamedTuple):
 
 def as_level(block: Block, state: StateColumns) -> Level | None:
     """If the state is one in this step, and the same in all its outcomes."""
-    matrix, layout, own = dense(block), block.layout, [state.before, state.after]
+    matrix, layout, own = block.dense, block.layout, [state.before, state.after]
     is_used = np.asarray(matrix.any(axis=0))
     rows = np.flatnonzero(is_used[:, own].any(axis=1))
     links, others = rows[is_used[rows, state.before]], rows[~is_used[rows, state.before]]
@@ -78,7 +78,7 @@ def as_level(block: Block, state: StateColumns) -> Level | None:
 
 def as_peak(block: Block, state: StateColumns) -> Peak | None:
     """If the state is a demand charge's, and goes on after this step."""
-    layout, matrix = block.layout, dense(block)[0]
+    layout, matrix = block.layout, block.dense[0]
     name = layout.columns[state.after].path.removesuffix("_kw") + "_rise_kw"
     rise = next((n for n, column in enumerate(layout.columns) if column.path == name), None)
     if (
@@ -88,10 +88,6 @@ def as_peak(block: Block, state: StateColumns) -> Peak | None:
     ):
         return None
     return Peak(rise, float(block.cost[0, rise]))
-
-
-def dense(block: Block) -> Floats:
-    return block.rows(np.arange(len(block.form.row_names)))
 
 
 @dataclass(frozen=True, eq=False)

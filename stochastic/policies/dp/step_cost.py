@@ -16,7 +16,7 @@ from stochastic.model.block import Block
 from stochastic.model.stage import ONE, StateColumns
 from stochastic.policies.dp.modes import Changes, Modes
 from stochastic.policies.dp.parametric import Pieces, pieces_of
-from stochastic.policies.dp.states import Floor, Level, States, as_level, as_peak, dense
+from stochastic.policies.dp.states import Floor, Level, States, as_level, as_peak
 
 
 class Places(NamedTuple):
@@ -66,7 +66,7 @@ def step_cost(
     """For the outcomes in a block, under these changes of mode."""
     batch, discrete, own_rows = block.batch(), states.discrete, modes.own_rows(block)
     vectors = np.stack([block.cost, block.lower, block.upper], axis=1)
-    is_felt = dense(block)[:, ~own_rows].any(axis=(0, 1)) | (vectors != vectors[0]).any(axis=(0, 1))
+    is_felt = block.dense[:, ~own_rows].any(axis=(0, 1)) | (vectors != vectors[0]).any(axis=(0, 1))
     felt, unfelt = discrete & is_felt, discrete & ~is_felt
     apart = changes.columns[:, unfelt[discrete]]
     is_allowed = _allowed(block, discrete, own_rows, changes)
@@ -118,7 +118,7 @@ def step_cost(
 
 def _allowed(block: Block, discrete: Bools, rows: Bools, changes: Changes) -> Bools:
     """Which changes keep these rows, and the bounds of some outcome."""
-    values, matrix = changes.columns, dense(block)[0, rows]
+    values, matrix = changes.columns, block.dense[0, rows]
     both = np.hstack([values, values @ matrix[:, discrete].T + matrix[:, ONE]])
     lowest = np.append(block.lower[:, discrete].min(axis=0), block.row_lower[0, rows])
     highest = np.append(block.upper[:, discrete].max(axis=0), block.row_upper[0, rows])

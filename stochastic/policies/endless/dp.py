@@ -19,6 +19,9 @@ _DAYS_BEYOND, _DAYS_OF_A_PEAK = 7, 31
 _FINE_CELLS, _FEWER_CELLS, _COARSE_CELLS = 100, 40, 8
 """A chain is far rougher than these grids are. With discrete states, each cell takes more work."""
 
+_SETTLED = 1e-2
+"""In per-unit, in which an ordinary step costs about 100."""
+
 
 class TablePlanner:
     """Known series are taken as they will be, step by step. Steps that are alike share the work."""
@@ -51,7 +54,7 @@ class TablePlanner:
         self._take_in_news(step)
         block, label = self._block([stage]), np.array([markov_state])
         here = Step(self._grid, block, self._futures[step])
-        changes = self._grid.modes.changes(self._blocks[step])
+        changes = self._cost(step).changes
         if self._is_ahead:
             return here.at_a_set_level(changes, state, label)
         cost = self._grid.cost_of(block, self._grid.modes.leaving(changes, state))
@@ -77,13 +80,18 @@ class TablePlanner:
         )
         source = int(grid.sources(state[np.newaxis])[0])
         costs = expected_costs(grid, cost, future, labels, odds, (now, levels), source)
-        here = Step(grid, block.take(central), future)
-        return here.at_a_set_level(cost.changes, state, labels[central], levels[costs.argmin()])
+        here, level = Step(grid, block.take(central), future), levels[costs.argmin()]
+        if not grid.states.coarse:
+            return here.store_for(cost, state, level)
+        return here.at_a_set_level(cost.changes, state, labels[central], level)
 
     def _recur(self, steps: range) -> None:
         """From the tables after the last of these steps, those after each of the others."""
         grid, chain = self._grid, self._stretch.chain
         for step in reversed(steps[1:]):
+            if later := self._the_same_later(step, steps):
+                self._futures[step - 1] = self._futures[later - 1]
+                continue
             slot, cost, future = self._stretch.slot(step), self._cost(step), self._futures[step]
             odds, labels, levels = chain.odds(slot), chain.states(slot), grid.axis.points
             if self._is_ahead:
@@ -93,6 +101,15 @@ class TablePlanner:
             else:
                 tables = np.tensordot(odds, grid.backward(cost, future, labels), 1)
             self._futures[step - 1] = (tables - tables.min()).clip(max=NO_WAY)
+
+    def _the_same_later(self, step: int, steps: range) -> int | None:
+        """A step, a day or a week on, with the same costs and the same future."""
+        period, future = self._stretch.chain.period, self._futures[step]
+        for later in (step + period, step + 7 * period):
+            is_alike = later in steps and self._blocks[later] is self._blocks[step]
+            if is_alike and abs(self._futures[later] - future).max() < _SETTLED:
+                return later
+        return None
 
     def _take_in_news(self, now: int) -> None:
         """When more of a series is published, the steps up to there are worked out again."""
