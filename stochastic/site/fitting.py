@@ -40,7 +40,7 @@ class Features:
         values = np.array(values, dtype=float)
         for column, (speeds, shares) in self.power_curves.items():
             own = values[..., int(column)]
-            own[:] = np.interp(own, speeds, shares, 0.0, 0.0)
+            own[...] = np.interp(own, speeds, shares, 0.0, 0.0)
         return values
 
     def as_speeds(self, values: Floats) -> Floats:
@@ -49,7 +49,7 @@ class Features:
         for column, (speeds, shares) in self.power_curves.items():
             rising = np.maximum.accumulate(shares)[: shares.argmax() + 1]
             own = values[..., int(column)]
-            own[:] = np.interp(own, rising, speeds[: len(rising)], 0.0)
+            own[...] = np.interp(own, rising, speeds[: len(rising)], 0.0)
         return values
 
 
