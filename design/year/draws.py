@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from design.case.case import Case
 from markov.arrays import Floats, Ints
 from stochastic.base.schema import as_array
 from stochastic.devices import Device
@@ -12,7 +13,7 @@ from stochastic.site.uncertainty import Uncertainty, clipped
 
 
 def drawn_series(
-    tables: Mapping[str, Uncertainty],
+    case: Case,
     sites: Sequence[Site],
     order: Ints,
     devices: Mapping[str, Device],
@@ -23,7 +24,7 @@ def drawn_series(
     The states go by the seed and the tables' probabilities alone, so every design meets the same.
     """
     found: dict[str, dict[str, Floats]] = {}
-    for index, table in enumerate(tables.values()):
+    for index, table in enumerate(case.uncertainty.values()):
         rng, names = np.random.default_rng([*seed, index, 4]), sites[0].uncertainty[index].names
         states = np.zeros((len(order), sites[0].horizon.steps), dtype=np.int64)
         values = np.zeros((*states.shape, len(names)))
@@ -33,12 +34,23 @@ def drawn_series(
             values[own] = process.values_along(states[own])
         for path, series in zip(names, values.reshape(-1, len(names)).T, strict=True):
             name, _, key = path.rpartition(".")
+            if _is_recorded(case, table, path):
+                continue
             if table.factors or table.offsets:  # of the recorded day, where the year has one
                 factor, offset = _in_states(table, path, states.ravel())
                 usual = as_array(getattr(devices[name], key))
                 series = clipped(usual * factor + offset, devices[name], key)
             found.setdefault(name, {})[key] = series
     return found
+
+
+def _is_recorded(case: Case, table: Uncertainty, path: str) -> bool:
+    """Whether the timeline holds the real year of a fitted series, which no draw can better."""
+    name, _, key = path.rpartition(".")
+    forecast = table.chain.errors_of if table.chain else table.forecasts
+    is_whole = case._is_year() and (case.design.year == "hourly" or not case.seasons)
+    is_record = path in table.series and path not in forecast
+    return is_whole and is_record and isinstance(getattr(case.devices[name], key), tuple)
 
 
 def _in_states(chain: Uncertainty, path: str, states: Ints) -> tuple[Floats, Floats]:

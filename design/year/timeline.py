@@ -88,7 +88,7 @@ def timeline(
     for name, own in case.devices.items():
         stated: list[Mapping[str, Any]] = [season.devices.get(name, {}) for season in seasons]
         devices[name] = laid_out([site.devices[name] for site in sites], own, stated)
-    for name, keys in drawn_series(case.uncertainty, sites, order, devices, (seed, stream)).items():
+    for name, keys in drawn_series(case, sites, order, devices, (seed, stream)).items():
         devices[name] = devices[name].replace(**keys)
     for index, (name, device) in enumerate(devices.items()):
         changes = {

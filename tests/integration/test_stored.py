@@ -50,6 +50,16 @@ def test_a_stored_plan_can_be_asked():
     assert action.decisions["engine"]["output_kw"] == pytest.approx(100 - 200 * 0.8 * 0.2)
 
 
+def test_a_stored_plan_with_uncertain_series_can_be_asked():
+    """It stores the first step's 10 kWh for an outage, and buys the busier scenario's other 2."""
+    day = load_archive(STORED / "uncertainty" / "dispatch.h5")
+    assert day.case == load_case(STORED / "uncertainty" / "case.toml")
+    assert list(day.table()["pumps.demand_kw"]) == pytest.approx([0, 0.75 * 10 + 0.25 * 12])
+    seen = {"utility.availability": 1, "pumps.demand_kw": 12}
+    action = Policy(day).act(State(step=2, levels_kwh={"battery": 10}), observed=seen)
+    assert action.cost == pytest.approx(2)
+
+
 @pytest.mark.parametrize(
     ("kind", "column", "due"),
     [

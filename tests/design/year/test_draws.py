@@ -74,10 +74,17 @@ def test_all_designs_meet_the_same_draws_and_each_replication_others():
     assert not year.is_certain
 
 
-def test_an_hourly_year_scales_its_recorded_days_and_not_the_typical_one():
+@pytest.mark.parametrize(
+    ("table", "factor"),
+    [
+        ({"initial": [1], "transitions": [[1]], "factors": {DEMAND: [2]}}, 2),
+        ({"series": [DEMAND], "states": 2}, 1),
+    ],
+)
+def test_an_hourly_year_keeps_its_recorded_days_and_a_given_chain_scales_them(table, factor):
     recorded_kw = np.arange(365.0)
     case = made(
-        {"initial": [1], "transitions": [[1]], "factors": {DEMAND: [2]}},
+        table,
         365,
         1440,
         {"home": load(recorded_kw)},
@@ -85,7 +92,7 @@ def test_an_hourly_year_scales_its_recorded_days_and_not_the_typical_one():
         design={"year": "hourly"},
     )
     [period] = Year(case, no_sun, Settings(method="rule")).periods({})
-    assert period.site.devices["home"].demand_kw == pytest.approx(2 * recorded_kw)
+    assert period.site.devices["home"].demand_kw == pytest.approx(factor * recorded_kw)
 
 
 @pytest.mark.parametrize("method", ["rule", "extensive"])

@@ -1,5 +1,6 @@
 """Archives of a custom device, in a program that lacks its class."""
 
+import csv
 from typing import Literal
 
 import h5py
@@ -61,6 +62,15 @@ def test_the_tables_and_the_report_are_the_same_without_it(command, tmp_path, mo
     known = shown(tmp_path / "with")
     monkeypatch.delitem(TYPES, "geyser")
     assert shown(tmp_path / "without") == known
+
+
+def test_an_uncertain_series_of_its_own_is_still_shown(command, tmp_path, monkeypatch):
+    case = spa(uncertainty={"spring": {"paths": {"a/b.price": [[1, 2], [1, 4]]}}})
+    hg.save_archive(hg.dispatch(case, method="expected", paths=0), archive := tmp_path / "a.h5")
+    monkeypatch.delitem(TYPES, "geyser")
+    assert command("export", archive, "-o", tmp_path).status == 0
+    with (tmp_path / "steps.csv").open() as file:
+        assert [float(row["a/b.price"]) for row in csv.DictReader(file)] == [1, 3]
 
 
 def test_loading_names_the_class(tmp_path, monkeypatch):
