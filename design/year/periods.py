@@ -73,12 +73,17 @@ class Year:
     @cached_property
     def is_certain(self) -> bool:
         """Whether the year can only turn out one way."""
-        return all(process_of(p.site).count_paths() == 1 for p in self._horizons(self._case))
+        return all(process_of(p.site).count_paths() == 1 for p in self._usual)
 
     @cached_property
     def horizons(self) -> float:
         """How many horizons go by in a year."""
-        return sum(period.repeats for period in self._horizons(self._case))
+        return sum(period.repeats for period in self._usual)
+
+    @cached_property
+    def _usual(self) -> list[Period]:
+        """The horizons of the case as it stands. They are kept, since a chain takes time to fit."""
+        return self._horizons(self._case)
 
     @cached_property
     def _graphs(self) -> list[Graph]:
@@ -102,15 +107,14 @@ class Year:
             case = case.replace(
                 devices=resize(case.devices, shaping), seasons=seasons, design=design
             )
-        horizons = self._horizons(case)
+        horizons = self._horizons(case) if shaping else self._usual
         if not in_order:
             return dated(case, horizons)
-        usual = self._horizons(self._case) if shaping else horizons
         stream = 0 if replication is None else replication + 1
         rng = np.random.default_rng([self._settings.seed, stream])
 
         def levels(number: int, count: int) -> Floats:
-            site = usual[number].site
+            site = self._usual[number].site
             if len(site.chain.levels) == 1:
                 return np.full((count, site.horizon.steps), site.chain.levels[0])
             if replication is not None:
