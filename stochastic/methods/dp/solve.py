@@ -15,7 +15,10 @@ from stochastic.policies.dp.policy import Problem, Tables
 from stochastic.policies.dp.resolution import Resolution
 from stochastic.simulation.run import Paths, run_policy
 
-_FIRST = Resolution(100, 4, True)
+_FINE_CELLS, _COARSE_CELLS = 100, 4
+"""Of the first round."""
+
+_FEWEST_ROUNDS = 4
 _FINER_FOR_A_BOUND = 16
 """A bound's error falls with a cell's size, and a policy's with its square."""
 
@@ -38,25 +41,27 @@ class Dp(Search):
                 'that a day ahead. Set commitment = "adaptive", or use `sddp`.'
             )
         self._problem = Problem(self._stages, self._process, self.hard)
-        resolution, before = _FIRST._replace(hard=self.hard), np.inf
+        states = self._problem.grids.states
+        resolution = Resolution(_FINE_CELLS, _COARSE_CELLS * (1 if states.fine else 4), self.hard)
         if not self._fits(resolution):
             raise InputError(
                 "method: the tables of `dp` would be too large for so many steps, states and "
                 "units. Use fewer of them, or `sddp`."
             )
-        if self._problem.grids.states.coarse:  # its cells are wide, and this may well be closer
+        if states.coarse:  # its cells are wide, and this may well be closer
             self.bound = self.linear_bound()
+        gaps = [np.inf, np.inf]
         with suppress(_OutOfTime):
             while self.bound < np.inf:
                 self._round(resolution)
-                gap, finer = self._cost - self.bound, self._finer(resolution)
-                is_stalled = gap > 0.9 * before and len(self.history) > 2
-                if self._is_proved or is_stalled or finer == resolution or len(self.history) > 7:
+                gaps.append(self._cost - self.bound)
+                is_stalled = len(self.history) >= _FEWEST_ROUNDS and not gaps[-1] < 0.8 * gaps[-3]
+                if self._is_proved or is_stalled or (finer := self._finer(resolution)) is None:
                     return
-                resolution, before = finer, gap
+                resolution = finer
 
     def _round(self, resolution: Resolution) -> None:
-        problem, money = self._problem, self.strict.layout.money
+        problem, money = self._problem, self._stages.layout.money
         policy = Tables(problem, resolution, self._tick)
         is_alike = self.tables and abs(policy.estimate - self.tables.estimate) * money < 0.05 * (
             self._cost - self.bound
@@ -105,13 +110,13 @@ class Dp(Search):
     def _finer_for_a_bound(self) -> int:
         return _FINER_FOR_A_BOUND // (4 if self._problem.grids.states.coarse else 1)
 
-    def _finer(self, resolution: Resolution) -> Resolution:
+    def _finer(self, resolution: Resolution) -> Resolution | None:
         """The next that fits."""
         (fine, coarse, hard), states = resolution, self._problem.grids.states
         wanted = [(fine * (2 if states.coarse else 4), coarse)] * bool(states.fine)
         if states.coarse:
             wanted = [(2 * fine, 2 * coarse), (fine, 2 * coarse), *wanted]
-        return next(filter(self._fits, (Resolution(*own, hard) for own in wanted)), resolution)
+        return next(filter(self._fits, (Resolution(*own, hard) for own in wanted)), None)
 
     def _fits(self, resolution: Resolution) -> bool:
         problem = self._problem
