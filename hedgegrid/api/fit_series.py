@@ -58,9 +58,11 @@ def fit_series(
         raise InputError("forecasts: name the columns, and one column of forecasts for each.")
     if len({*wanted, *past}) < len(wanted) + len(past):
         raise InputError("columns: one is named twice. Name each once.")
-    if isinstance(series, str | os.PathLike | list | tuple):
-        source = paths_of(series)[0].name.removeprefix("pvlib:")
-        frame = _read(series, wanted + past, step_minutes, reading)
+    files = series if isinstance(series, list | tuple) and series else [series]
+    if isinstance(files[0], str | os.PathLike):
+        paths = paths_of(files)
+        source = paths[0].name.removeprefix("pvlib:")
+        frame = _read(paths, wanted + past, step_minutes, reading)
     else:
         for key in reading:
             raise InputError(f"{key}: it is for reading a file, and this is none. Leave it out.")

@@ -14,10 +14,11 @@ from hedgegrid.io.tables.options import paths_of
 from hedgegrid.io.timeseries.recording import DAY, Recording
 from hedgegrid.results.fit import SeriesFit
 from markov.arrays import Floats, Ints
-from stochastic.base.errors import InputError
+from stochastic.base.errors import InputError, suggest
 from stochastic.base.horizon import Horizon
 from stochastic.site.fitted_form import ChainTable, steps_in_a_day
 from stochastic.site.fitting import FEW_DAYS
+from stochastic.site.uncertainty import Uncertainty
 
 _TRAINING_DAYS = 60
 _OF_A_FIT = ("states", "outcomes", "smoothing", "training_days", "chain")
@@ -61,6 +62,7 @@ def with_record(
     table: dict[str, Any], files: Mapping[str, Anchored], path: str, horizon: Horizon
 ) -> dict[str, Any]:
     """The table with the days that it is to learn from. `files` go by their path in the case."""
+    _check_keys(table)
     table, names = dict(table), table.get("series")
     most = table.pop("training_days", None)
     if most is not None and (type(most) is not int or most < 2):
@@ -85,6 +87,17 @@ def with_record(
     return table | {"record_days": chosen.tolist()}
 
 
+def _check_keys(table: Mapping[str, Any]) -> None:
+    known = [*Uncertainty.model_fields, "file", "training_days"]
+    for key, by_series in table.items():
+        if key not in known:
+            raise InputError(f"unknown key {key!r}. {suggest(key, known)}")
+        for device, own in by_series.items() if isinstance(by_series, dict) else ():
+            if isinstance(own, dict) and own and "." not in device:  # TOML has split it at the dot
+                name = f'{key}."{device}.{next(iter(own))}"'
+                raise InputError(f"put the name of a series in quotes, as in {name}.")
+
+
 def _other_days(
     sources: Mapping[_Key, Anchored], own_days: int, period: int
 ) -> tuple[Ints, dict[_Key, Floats]]:
@@ -103,7 +116,9 @@ def _sources(
     table: Mapping[str, Any], files: Mapping[str, Anchored], path: str
 ) -> dict[_Key, Anchored]:
     """There are none unless the whole record is in files."""
-    keys = [key for key in ("record", "forecasts") if isinstance(table.get(key), dict)]
+    keys = [key for key in ("record", "forecasts") if key in table]
+    if not all(isinstance(table[key], dict) for key in keys):
+        return {}  # the table says what is wrong
     given = {(key, name): files.get(f"{path}.{key}.{name}") for key in keys for name in table[key]}
     if any(given.values()) and not all(given.values()):
         raise InputError("record and forecasts mix files and lists. Give all in one way.")
