@@ -95,9 +95,12 @@ class Evaluator:
         if not rules.can_run(periods[0].site):
             certain = replace(job, settings=job.settings.replace(method="expected"))
             return self._optimised("conventional", periods, certain)
-        # A rule bills what it runs, so monthly charges and uncertain series need a year of days.
-        in_order = periods[0].place is not None or bool(periods[0].site.uncertainty)
-        return _by_rule([self.periods("conventional", sizes, in_order)])[0]
+        if periods[0].site.uncertainty and periods[0].place is None:
+            # Nothing carries over from step to step, so the lattice is exact.
+            exact = replace(job, settings=job.settings.replace(method="markov"))
+            return self._optimised("conventional", periods, exact)
+        # A rule bills what it runs, so monthly charges need the days in order.
+        return _by_rule([self.periods("conventional", sizes, periods[0].place is not None)])[0]
 
     def _optimised(self, kind: Kind, periods: Sequence[Period], job: Job) -> Finding:
         if kind == "bound":
