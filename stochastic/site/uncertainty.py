@@ -37,6 +37,11 @@ def _matrices(value: Any) -> Any:
 
 Row = Annotated[tuple[Number, ...], Field(min_length=1)]
 Distribution = Annotated[tuple[Share, ...], Field(min_length=1)]
+Matrix = tuple[Distribution, ...]
+Matrices = Annotated[
+    tuple[Matrix, ...],
+    BeforeValidator(_matrices, json_schema_input_type=Matrix | tuple[Matrix, ...]),
+]
 
 
 class Uncertainty(FittedKeys):
@@ -47,7 +52,7 @@ class Uncertainty(FittedKeys):
 
     initial: Distribution | None = None
     """A chain: the distribution of its state in the first step."""
-    transitions: Annotated[tuple[tuple[Distribution, ...], ...], BeforeValidator(_matrices)] = ()
+    transitions: Matrices = ()
     """A chain: one matrix (row = from), or one for each step after the first."""
     factors: dict[Name, Row] = Field(default_factory=dict)
     """A chain: by series, what the case's own value is multiplied by in each state."""
