@@ -1,6 +1,6 @@
 """The Rye microgrid's control contest, under its own rules, through `backtest`.
 
-python benchmarks/rye.py DATA_FOLDER [--training]
+python benchmarks/rye.py DATA_FOLDER [--training] [--strategy adaptive|sddp|rule]
 
 The folder holds TrønderEnergi's files as site/rye-train.csv and site/rye-test.csv. The contest is
 the 720 hours from 01:00 UTC on 1 February 2021.
@@ -8,9 +8,12 @@ the 720 hours from 01:00 UTC on 1 February 2021.
 With --training, the same controller runs where its settings were chosen. Only the training file's
 last month has the high prices and loads of that winter, and it was calm. So those are run under the
 wind and sun of five months in turn.
+
+`sddp` and the rule keep the same rules. Nothing is set for them but the days to learn from, which
+are the controller's. They have no weather forecast. Two stores and a peak are too much for `dp`.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +27,7 @@ TURBINE_KW, ARRAY_KW = 225, 86.4
 CONTEST, JANUARY = pd.Timestamp("2021-02-01 01:00"), pd.Timestamp("2021-01-01 01:00")
 TRAINING_WEATHER = ["2020-02", "2020-03", "2020-10", "2020-11", "2021-01"]
 PEAK_PRICE = 49
+STRATEGIES = ["rule", "adaptive", "sddp"]
 PUBLISHED = {"baseline": 14_385.30, "adaptive": 13_421.63, "perfect_foresight": 9_294.57}
 
 # The controller. It takes a peak of this much as coming anyway, and so dares to charge from the
@@ -87,7 +91,7 @@ def case_of(hours, peak_so_far_kw):
     )
 
 
-def replay(record, start):
+def replay(record, start, strategies):
     """Stores are set before the hour is seen. Weather is known, and from 13:00 the next prices."""
     first = max(start.normalize() - pd.Timedelta(days=HISTORY_DAYS), record.index[0].ceil("D"))
     hours = record[first : start + pd.Timedelta(hours=HOURS - 1)]
@@ -97,21 +101,28 @@ def replay(record, start):
     bounds = hedgegrid.backtest(
         case_of(hours, 0), ["baseline", "perfect_foresight"], history_days=history_days
     )
-    controlled = hedgegrid.backtest(
-        case_of(hours, EXPECTED_PEAK_KW),
-        "adaptive",
-        history_days=history_days,
-        storage_ahead=True,
-        published_hours={"grid.buy_price": 11},
-        inputs={
-            "farm.demand_kw": {"temperature": hours.temp},
-            "turbine.availability": wind | {"east": np.sin(direction), "north": np.cos(direction)},
-            "array.clear_sky": {"irradiance": hours["global_rad:W"]},
-        },
-        leftover_price_per_kwh=SHARE_OF_PRICE * price_of(hours).rolling(72, 1).mean(),
-        **CONTROLLER,
-    )
-    return [*bounds.runs.values(), *controlled.runs.values()]
+    yield from bounds.runs.values()
+    terms = {
+        "history_days": history_days,
+        "storage_ahead": True,
+        "published_hours": {"grid.buy_price": 11},
+    }
+    if "adaptive" in strategies:
+        yield from hedgegrid.backtest(
+            case_of(hours, EXPECTED_PEAK_KW),
+            "adaptive",
+            inputs={
+                "farm.demand_kw": {"temperature": hours.temp},
+                "turbine.availability": wind
+                | {"east": np.sin(direction), "north": np.cos(direction)},
+                "array.clear_sky": {"irradiance": hours["global_rad:W"]},
+            },
+            leftover_price_per_kwh=SHARE_OF_PRICE * price_of(hours).rolling(72, 1).mean(),
+            **terms | CONTROLLER,
+        ).runs.values()
+    terms |= {key: CONTROLLER[key] for key in ("uncertain", "training_days")}
+    for strategy in (name for name in strategies if name != "adaptive"):
+        yield from hedgegrid.backtest(case_of(hours, 0), strategy, **terms).runs.values()
 
 
 def read(folder, name):
@@ -128,7 +139,7 @@ def under_weather(record, month):
     return record[own].join(weather, how="inner")
 
 
-def main(folder, training):
+def main(folder, training, strategies):
     record = read(folder, "train")
     if training:
         periods = {month: (under_weather(record, month), JANUARY) for month in TRAINING_WEATHER}
@@ -136,16 +147,25 @@ def main(folder, training):
         periods = {"2021-02": (pd.concat([record, read(folder, "test")]), CONTEST)}
     header("Weather of", "Strategy", "NOK", "Of it peak", "Highest kW", "Published", "Seconds")
     for month, period in periods.items():
-        for run in replay(*period):
+        for run in replay(*period, strategies):
             highest_kw = run.plan.decisions["grid"]["buy_kw"].max()
             peak = PEAK_PRICE * highest_kw  # all of it, whatever the controller took as given
             cost = run.plan.costs["grid"]["purchases"] + peak
-            published = "" if training else f"{PUBLISHED[run.strategy]:,.2f}"
-            figures = f"{cost:,.2f}", f"{peak:,.2f}", f"{highest_kw:.1f}", published
-            row(month, f"`{run.strategy}`", *figures, f"{run.seconds:.0f}")
+            published = None if training else PUBLISHED.get(run.strategy)
+            figures = f"{cost:,.2f}", f"{peak:,.2f}", f"{highest_kw:.1f}"
+            row(
+                month,
+                f"`{run.strategy}`",
+                *figures,
+                f"{published:,.2f}" if published else "",
+                f"{run.seconds:.0f}",
+            )
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2 or sys.argv[2:] not in ([], ["--training"]):
-        sys.exit(__doc__)
-    main(sys.argv[1], training=bool(sys.argv[2:]))
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("folder")
+    parser.add_argument("--training", action="store_true")
+    parser.add_argument("--strategy", action="append", choices=STRATEGIES)
+    given = parser.parse_args()
+    main(given.folder, given.training, given.strategy or STRATEGIES)

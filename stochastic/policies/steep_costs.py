@@ -18,14 +18,13 @@ def with_costs_tamed(stages: Stages, least_per_miss: float, steepness: float = 1
     A slope that is a billion times the ordinary prices has lost those to rounding. So the highest
     costs are scaled down, which keeps their order, and keeps a lower bound one.
     """
-    layout, slack = stages.layout, stages.layout.slack
-    if stages[0].cost[slack].any():
-        steepness = max(steepness, least_per_miss / float(np.median(stages[0].cost[slack])))
+    if least_per_miss and (penalties := stages[0].cost[stages.layout.slack]).any():
+        steepness = max(steepness, least_per_miss / float(np.median(penalties)))
 
     def steepened(stage: Stage) -> tuple[Floats, Bools]:
         """Its costs, and which of them are dear."""
-        cost = np.where(slack, steepness * stage.cost, stage.cost)
-        return cost, layout.continuous & (stage.lower >= 0) & (cost > _DEAR)
+        cost = np.where(stage.layout.slack, steepness * stage.cost, stage.cost)
+        return cost, stage.layout.continuous & (stage.lower >= 0) & (cost > _DEAR)
 
     highest = max(cost[dear].max(initial=0) for cost, dear in map(steepened, stages.every))
 

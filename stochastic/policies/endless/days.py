@@ -15,7 +15,8 @@ from stochastic.policies.mpc.record_stages import RecordStages
 from stochastic.site.compile import tariff_terms
 
 _MOST_DAYS_AHEAD = 7
-_MOST_KINDS = 6
+_DAYS_TO_TRAIN = 12
+"""In the outlooks of all kinds together, so that the longer they are, the fewer kinds there are."""
 _ALIKE = 0.02
 """Days are of one kind if no number of theirs differs by more than this share, over their steps."""
 
@@ -27,6 +28,8 @@ class Outlook:
     steps: range
     weights: Floats
     """By step and column: the share of its cost that these steps must bear."""
+    served: int
+    """How many of its first steps it is for: a day's, or all if it reaches the record's end."""
 
 
 def outlooks(stretch: Stretch) -> list[Outlook]:
@@ -35,17 +38,21 @@ def outlooks(stretch: Stretch) -> list[Outlook]:
     length = period + (stretch.lookahead_steps or _steps_to_cycle(stretch))
     typical = stretch.typical(range(days.start, min(days.stop + length, record.steps)))
     spans = [range(first, min(first + length, record.steps)) for first in days[::period]]
-    own = [Outlook(span, _weights(record, span)) for span in spans]
-    # Each day that sees the record's end, and so its final levels, is of its own kind.
-    usual = [outlook for outlook in own if outlook.steps.stop < record.steps]
+    usual = [
+        Outlook(own, _weights(record, own), period) for own in spans if own.stop < record.steps
+    ]
+    # The days that see the record's end, and so its final levels, share the first one's outlook.
+    last = spans[len(usual) :]
+    ending = [Outlook(own, _weights(record, own), len(own)) for own in last[:1]] * len(last)
     if len(usual) < 2:
-        return own
+        return usual + ending
     costs, rest = np.array([s.cost for s in typical]), np.array([*map(_numbers, typical)])
     within = [np.array(outlook.steps) - days.start for outlook in usual]
     profiles = [
         np.hstack([costs[at] * o.weights, rest[at]]) for o, at in zip(usual, within, strict=True)
     ]
-    return [usual[central] for central in _medoids(np.array(profiles))] + own[len(usual) :]
+    kinds = max(_DAYS_TO_TRAIN * period // length, 2)
+    return [usual[central] for central in _medoids(np.array(profiles), kinds)] + ending
 
 
 def _steps_to_cycle(stretch: Stretch) -> int:
@@ -86,7 +93,7 @@ def _numbers(stage: Stage) -> Floats:
     return np.where(np.isfinite(numbers), numbers, 0.0)
 
 
-def _medoids(profiles: Floats) -> Sequence[int]:
+def _medoids(profiles: Floats, most: int) -> Sequence[int]:
     """For each day, the most central of its kind. The profiles go by day, step and number."""
     from scipy.cluster.hierarchy import fcluster, linkage
     from scipy.spatial.distance import pdist, squareform
@@ -95,7 +102,7 @@ def _medoids(profiles: Floats) -> Sequence[int]:
     apart = np.max([pdist(one) for one in scaled.transpose(2, 0, 1)], axis=0)
     apart /= math.sqrt(profiles.shape[1])
     merges = linkage(apart, "complete")
-    enough = merges[-_MOST_KINDS, 2] if len(merges) >= _MOST_KINDS else 0.0
+    enough = merges[-most, 2] if len(merges) >= most else 0.0
     kinds = fcluster(merges, max(enough, _ALIKE), "distance")
     alike = kinds[:, np.newaxis] == kinds
     remoteness = (squareform(apart) * alike).sum(axis=1)

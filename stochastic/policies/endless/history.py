@@ -40,12 +40,12 @@ class History:
         return self.series[key][: self.lead + step][-self.training_steps :]
 
     def announced(self, step: int, now: int) -> dict[Key, float]:
-        """Each published series at a step, as it looks `now`: itself, or else its daily pattern."""
+        """Each published series at a step, as it looks `now`: itself, or last week's mean day."""
 
         def value(key: Key) -> float:
             if step < self.published[key][now]:
                 return float(self.series[key][self.lead + step])
-            latest_first = self.before(key, now)[::-1]
+            latest_first = self.before(key, now)[::-1][: 7 * self.period]
             return float(latest_first[(now - 1 - step) % self.period :: self.period].mean())
 
         return {key: value(key) for key in self.published}

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from markov.arrays import Floats
 from markov.process import SUN
 from markov.tabulated import Tabulated
-from stochastic.model.block import filled
+from stochastic.model.block import Block
 from stochastic.model.stage import Stage
 from stochastic.model.stages import Stages
 from stochastic.policies.cuts.decision import Decision
@@ -18,8 +20,8 @@ from stochastic.policies.endless.days import Outlook, outlooks
 from stochastic.policies.endless.stretch import Stretch
 from stochastic.policies.mpc.two_stage import TwoStage
 
-_PASSES = 12
-"""For each store and each peak."""
+_PASSES = 6
+"""For each store and each peak, and as many again."""
 
 
 class CutPlanner:
@@ -34,9 +36,9 @@ class CutPlanner:
         self._stretch, self._record, self._chain = stretch, stretch.record, stretch.chain
         self._outlooks = outlooks(stretch)
         self._cuts: dict[Outlook, list[list[Cut]]] = {}
-        """By step of a day: those on the state that it leaves."""
-        most = max(len(self._chain.states(slot)) for slot in range(self._chain.period))
-        self._two_stage = TwoStage(self._record.layout, self._record.of_stores, most, lean=True)
+        """By step that it serves: those on the state that it leaves."""
+        layout, stores = self._record.layout, self._record.of_stores
+        self._two_stage = cache(lambda count: TwoStage(layout, stores, count, lean=True))
 
     def decide(self, step: int, stage: Stage, state: Floats, markov_state: int) -> Floats:
         weights, cuts = self._at(step, state)
@@ -49,10 +51,9 @@ class CutPlanner:
         weights, cuts = self._at(step, state)
         outcomes = [self._weighed(own, weights) for own in self._stretch.outcomes(step, now=step)]
         odds = self._chain.odds(self._stretch.slot(step))[[markov_state_before]]
-        [stage] = self._two_stage.stages(outcomes, odds)
-        return self._solve(stage, state, cuts, self._moves(step)[markov_state_before])[
-            : len(weights)
-        ]
+        [stage] = self._two_stage(len(outcomes)).stages(outcomes, odds)
+        columns = self._solve(stage, state, cuts, self._moves(step)[markov_state_before])
+        return columns[: len(weights)]
 
     def _solve(self, stage: Stage, state: Floats, cuts: Sequence[Cut], odds: Floats) -> Floats:
         problem = Decision(stage, self._record.level)
@@ -62,8 +63,9 @@ class CutPlanner:
 
     def _at(self, step: int, state: Floats) -> tuple[Floats, list[Cut]]:
         """The weights of a step's costs, and the cuts on what it leaves."""
-        day, within = divmod(step - self._stretch.steps.start, self._chain.period)
-        if (outlook := self._outlooks[day]) not in self._cuts:
+        outlook = self._outlooks[(step - self._stretch.steps.start) // self._chain.period]
+        within = (step - outlook.steps.start) % outlook.served
+        if outlook not in self._cuts:
             self._cuts[outlook] = self._train(outlook, state)
         return outlook.weights[within], self._cuts[outlook][within]
 
@@ -75,7 +77,7 @@ class CutPlanner:
         start = state = np.where(layout.commitment[layout.after], layout.initial, state)
         stores = record.of_stores[layout.after]
         full = record.books[outlook.steps.start].upper[layout.after][stores]
-        passes = _PASSES * max(stores.sum() + sum(own.worst_case for own in layout.states), 1)
+        passes = _PASSES * (1 + stores.sum() + sum(own.worst_case for own in layout.states))
         shares = np.tile(np.linspace(0, 1, passes), (len(full), 1))
         for number, share in enumerate(np.random.default_rng(0).permuted(shares, axis=1).T):
             start = start.copy()
@@ -83,11 +85,16 @@ class CutPlanner:
             trial = training.pass_from(start)
             # Later days begin at the peak and with the units that earlier ones have left.
             start = trial[min(period, len(trial) - 1)] if (number + 1) % 4 else state
-        return [[cut for cut in cuts.cuts if cut.step == step + 1] for step in range(period)]
+        return [
+            [cut for cut in cuts.cuts if cut.step == step + 1] for step in range(outlook.served)
+        ]
 
     def _problem(self, outlook: Outlook) -> tuple[Stages, Tabulated]:
         """The outlook's stages, and the process whose one series is its Markov state's number."""
-        table = [self._stages(*own) for own in zip(outlook.steps, outlook.weights, strict=True)]
+        table = [
+            self._stages(step, outlook.weights[within], within < outlook.served)
+            for within, step in enumerate(outlook.steps)
+        ]
         numbers = [np.arange(len(own), dtype=float)[:, np.newaxis] for own in table]
         stages = Stages(
             [own[0] for own in table],
@@ -99,15 +106,16 @@ class CutPlanner:
         values = [np.insert(own, 0, self._record.level, axis=1) for own in numbers]
         return stages, Tabulated((SUN, "markov_state"), values, moves)
 
-    def _stages(self, step: int, weights: Floats) -> list[Stage]:
-        """By Markov state."""
+    def _stages(self, step: int, weights: Floats, is_served: bool) -> list[Stage]:
+        """By Markov state. Steps that only give the day's end a value do with mean outcomes."""
         chain, slot = self._chain, self._stretch.slot(step)
         outcomes = [self._weighed(stage, weights) for stage in self._stretch.outcomes(step)]
-        if self._stretch.storage_ahead:
-            return self._two_stage.stages(outcomes, chain.odds(slot))
-        states, shares = chain.states(slot), chain.shares(slot)
-        members = (np.flatnonzero(states == state) for state in range(states[-1] + 1))
-        return [_mean([outcomes[n] for n in own], shares[own]) for own in members]
+        if not self._stretch.storage_ahead:
+            states = chain.states(slot)
+            return _means(outcomes, np.eye(states[-1] + 1)[:, states] * chain.shares(slot))
+        if is_served:
+            return self._two_stage(len(outcomes)).stages(outcomes, chain.odds(slot))
+        return _means(outcomes, chain.odds(slot))
 
     def _moves(self, step: int) -> Floats:
         """From each Markov state of the step before to each of this one."""
@@ -122,22 +130,14 @@ class CutPlanner:
         )
 
 
-def _mean(stages: Sequence[Stage], weights: Floats) -> Stage:
-    """Of stages of one step, number by number."""
+def _means(stages: Sequence[Stage], weights: Floats) -> list[Stage]:
+    """Of the stages of one step, number by number, for each row of weights."""
+    block, shares = Block.common(*stages), weights / weights.sum(axis=1, keepdims=True)
 
-    def mean(arrays: Sequence[Floats]) -> Floats:
-        table = np.array(arrays)  # what is the same in all must not be rounded
-        return np.where((table == table[0]).all(axis=0), table[0], np.average(table, 0, weights))
+    def means(numbers: Floats) -> Floats:
+        is_same = (numbers == numbers[0]).all(axis=0)  # and perhaps infinite
+        return np.where(is_same, numbers[0], shares @ np.where(is_same, 0.0, numbers))
 
-    names = "cost", "lower", "upper", "row_lower", "row_upper"
-    cost, lower, upper, *rows = (mean([getattr(s, name) for s in stages]) for name in names)
-    matrix = filled(stages[0].matrix, mean([stage.matrix.data for stage in stages]))
-    return replace(
-        stages[0],
-        cost=cost,
-        lower=lower,
-        upper=upper,
-        matrix=matrix,
-        row_lower=rows[0],
-        row_upper=rows[1],
-    )
+    parts = "cost", "lower", "upper", "matrix", "row_lower", "row_upper", "ledger"
+    changed: dict[str, Any] = {part: means(getattr(block, part)) for part in parts}
+    return replace(block, **changed).stages()

@@ -18,7 +18,7 @@ from stochastic.policies.mpc.window import joined
 
 
 class TwoStage:
-    """Makes one stage of up to `count` outcomes of a step, which agree in the columns set `ahead`.
+    """Makes one stage of `count` outcomes of a step, which agree in the columns set `ahead`.
 
     Each outcome has a copy of the other columns. The stage begins with the step's own, which hold
     the mean of those copies, so it hands on the mean of each state. The copies are never whole
@@ -49,12 +49,11 @@ class TwoStage:
 
     def stages(self, outcomes: Sequence[Stage], odds: Floats) -> list[Stage]:
         """One for each row of `odds`, which are the outcomes' probabilities."""
-        spare = len(self._columns) - len(outcomes)
         costs, lowers, uppers = (
-            np.pad([getattr(own, name) for own in outcomes], ((0, spare), (0, 0)))
+            np.array([getattr(own, name) for own in outcomes])
             for name in ("cost", "lower", "upper")
         )
-        lower, upper = self._widest(lowers, uppers, len(outcomes))
+        lower, upper = self._widest(lowers, uppers)
         rules, row_lower, row_upper = self._rules(outcomes)
         none = np.zeros(len(self._averaged))
         return [
@@ -69,15 +68,14 @@ class TwoStage:
                 row_upper=np.append(row_upper, none),
                 row_names=("an outcome's rule",) * len(row_lower) + ("a mean",) * len(none),
             )
-            for own in np.pad(odds, ((0, 0), (0, spare)))
+            for own in odds
         ]
 
-    def _widest(self, lowers: Floats, uppers: Floats, count: int) -> tuple[Floats, Floats]:
+    def _widest(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """What is shared keeps every outcome's limits, and a mean needs none but the widest."""
-        low, high = lowers[:count], uppers[:count]
         return (
-            np.append(np.where(self._shared, low.max(0), low.min(0)), lowers[:, self._copied]),
-            np.append(np.where(self._shared, high.min(0), high.max(0)), uppers[:, self._copied]),
+            np.append(np.where(self._shared, low.max(0), low.min(0)), low[:, self._copied]),
+            np.append(np.where(self._shared, high.min(0), high.max(0)), high[:, self._copied]),
         )
 
     def _rules(self, outcomes: Sequence[Stage]) -> tuple[sparse.csr_array, Floats, Floats]:
