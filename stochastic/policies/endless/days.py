@@ -15,6 +15,8 @@ from stochastic.policies.mpc.record_stages import RecordStages
 from stochastic.site.compile import tariff_terms
 
 _MOST_DAYS_AHEAD = 7
+_MOST_STAGES = 2000
+"""Of an outlook, over its steps and Markov states. Each keeps a solver, of 0.2 MB or more."""
 _DAYS_TO_TRAIN = 12
 """In the outlooks of all kinds together, so that the longer they are, the fewer kinds there are."""
 _ALIKE = 0.02
@@ -28,8 +30,6 @@ class Outlook:
     steps: range
     weights: Floats
     """By step and column: the share of its cost that these steps must bear."""
-    served: int
-    """How many of its first steps it is for: a day's, or all if it reaches the record's end."""
 
 
 def outlooks(stretch: Stretch) -> list[Outlook]:
@@ -38,21 +38,18 @@ def outlooks(stretch: Stretch) -> list[Outlook]:
     length = period + (stretch.lookahead_steps or _steps_to_cycle(stretch))
     typical = stretch.typical(range(days.start, min(days.stop + length, record.steps)))
     spans = [range(first, min(first + length, record.steps)) for first in days[::period]]
-    usual = [
-        Outlook(own, _weights(record, own), period) for own in spans if own.stop < record.steps
-    ]
-    # The days that see the record's end, and so its final levels, share the first one's outlook.
-    last = spans[len(usual) :]
-    ending = [Outlook(own, _weights(record, own), len(own)) for own in last[:1]] * len(last)
+    own = [Outlook(span, _weights(record, span)) for span in spans]
+    # Each day that sees the record's end, and so its final levels, is of its own kind.
+    usual = [outlook for outlook in own if outlook.steps.stop < record.steps]
     if len(usual) < 2:
-        return usual + ending
+        return own
     costs, rest = np.array([s.cost for s in typical]), np.array([*map(_numbers, typical)])
     within = [np.array(outlook.steps) - days.start for outlook in usual]
     profiles = [
         np.hstack([costs[at] * o.weights, rest[at]]) for o, at in zip(usual, within, strict=True)
     ]
     kinds = max(_DAYS_TO_TRAIN * period // length, 2)
-    return [usual[central] for central in _medoids(np.array(profiles), kinds)] + ending
+    return [usual[central] for central in _medoids(np.array(profiles), kinds)] + own[len(usual) :]
 
 
 def _steps_to_cycle(stretch: Stretch) -> int:
@@ -69,7 +66,10 @@ def _steps_to_cycle(stretch: Stretch) -> int:
                 1 / (limits_kw[0] * store.charge_efficiency) + store.discharge_efficiency / out_kw
             )
             longest = max(longest, store.capacity_kwh * cycle)
-    return period * min(max(math.ceil(longest / 24), 1), _MOST_DAYS_AHEAD)
+    room = (
+        _MOST_STAGES // sum(int(stretch.chain.states(slot)[-1]) + 1 for slot in range(period)) - 1
+    )
+    return period * max(min(math.ceil(longest / 24), _MOST_DAYS_AHEAD, room), 1)
 
 
 def _weights(record: RecordStages, span: range) -> Floats:

@@ -36,7 +36,7 @@ class CutPlanner:
         self._stretch, self._record, self._chain = stretch, stretch.record, stretch.chain
         self._outlooks = outlooks(stretch)
         self._cuts: dict[Outlook, list[list[Cut]]] = {}
-        """By step that it serves: those on the state that it leaves."""
+        """By step of a day: those on the state that it leaves."""
         layout, stores = self._record.layout, self._record.of_stores
         self._two_stage = cache(lambda count: TwoStage(layout, stores, count, lean=True))
 
@@ -63,9 +63,8 @@ class CutPlanner:
 
     def _at(self, step: int, state: Floats) -> tuple[Floats, list[Cut]]:
         """The weights of a step's costs, and the cuts on what it leaves."""
-        outlook = self._outlooks[(step - self._stretch.steps.start) // self._chain.period]
-        within = (step - outlook.steps.start) % outlook.served
-        if outlook not in self._cuts:
+        day, within = divmod(step - self._stretch.steps.start, self._chain.period)
+        if (outlook := self._outlooks[day]) not in self._cuts:
             self._cuts[outlook] = self._train(outlook, state)
         return outlook.weights[within], self._cuts[outlook][within]
 
@@ -85,14 +84,12 @@ class CutPlanner:
             trial = training.pass_from(start)
             # Later days begin at the peak and with the units that earlier ones have left.
             start = trial[min(period, len(trial) - 1)] if (number + 1) % 4 else state
-        return [
-            [cut for cut in cuts.cuts if cut.step == step + 1] for step in range(outlook.served)
-        ]
+        return [[cut for cut in cuts.cuts if cut.step == step + 1] for step in range(period)]
 
     def _problem(self, outlook: Outlook) -> tuple[Stages, Tabulated]:
         """The outlook's stages, and the process whose one series is its Markov state's number."""
         table = [
-            self._stages(step, outlook.weights[within], within < outlook.served)
+            self._stages(step, outlook.weights[within], within < self._chain.period)
             for within, step in enumerate(outlook.steps)
         ]
         numbers = [np.arange(len(own), dtype=float)[:, np.newaxis] for own in table]
@@ -106,14 +103,14 @@ class CutPlanner:
         values = [np.insert(own, 0, self._record.level, axis=1) for own in numbers]
         return stages, Tabulated((SUN, "markov_state"), values, moves)
 
-    def _stages(self, step: int, weights: Floats, is_served: bool) -> list[Stage]:
+    def _stages(self, step: int, weights: Floats, is_today: bool) -> list[Stage]:
         """By Markov state. Steps that only give the day's end a value do with mean outcomes."""
         chain, slot = self._chain, self._stretch.slot(step)
         outcomes = [self._weighed(stage, weights) for stage in self._stretch.outcomes(step)]
         if not self._stretch.storage_ahead:
             states = chain.states(slot)
             return _means(outcomes, np.eye(states[-1] + 1)[:, states] * chain.shares(slot))
-        if is_served:
+        if is_today:
             return self._two_stage(len(outcomes)).stages(outcomes, chain.odds(slot))
         return _means(outcomes, chain.odds(slot))
 
