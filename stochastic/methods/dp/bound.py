@@ -6,25 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from markov.arrays import Floats
-from stochastic.policies.dp.grid import NO_WAY
 from stochastic.policies.dp.policy import Problem, Tables
+from stochastic.policies.dp.resolution import Resolution
 from stochastic.policies.dp.step_cost import StepCost
 
 
 def lower_bound(
     problem: Problem,
-    fine_cells: int,
-    coarse_cells: int,
+    resolution: Resolution,
     tick: Callable[[], object],
     prices: Floats | None = None,
 ) -> float:
-    """In per-unit. It is infinite if no policy can keep the devices' own rules.
+    """In per-unit. It is vast if no policy can keep the devices' own rules.
 
     A jump within a coarse cell is worth much. So each step buys that state at one of the `prices`,
     and sells it to the next at the same. Along any real path those payments cancel, so the bound
     holds whatever they are, and where they are near the state's true value a jump gains little.
     """
-    grid = problem.grids.of(fine_cells, coarse_cells, cells=True)
+    grid = problem.grids.of(resolution, cells=True)
     states, initial = grid.states, problem.stages.layout.initial[np.newaxis]
 
     def cost_of(step: int) -> StepCost:
@@ -38,20 +37,16 @@ def lower_bound(
 
     for _, tables in problem.recursion(grid, cost_of):
         first = tables
-    cell = (
-        grid.places.sources[:, 0].searchsorted(states.values(states.coarse, initial), "right") - 1
-    )
+    edges = grid.places.sources[1:, 0]
+    cell = edges.searchsorted(states.values(states.coarse, initial) + 1e-7, "right")
     place = grid.axis.place(states.values(states.fine, initial)).clip(0, grid.axis.size - 1)
     row = grid.modes.of(initial) * len(grid.places.sources) + cell
-    costs = first[:, row[0], int(place[0])]
-    return np.inf if costs.max() > NO_WAY / 2 else float(problem.first_odds() @ costs)
+    return float(problem.first_odds() @ first[:, row[0], int(place[0])])
 
 
-def marginal_values(policy: Tables, coarse: Floats, fine: Floats) -> Floats | None:
+def marginal_values(policy: Tables, coarse: Floats, fine: Floats) -> Floats:
     """By step: what a unit more of the coarse state adds to the future, near these states."""
     grid = policy.grid
-    if not grid.states.coarse or grid.states.coarse.worst_case:
-        return None
     prices, spacing = np.zeros(len(policy.futures)), grid.knots[1] - grid.knots[0]
     for step, future in enumerate(policy.futures[:-1]):
         which, modes = np.indices((len(future), len(grid.modes))).reshape(2, -1, 1)

@@ -140,8 +140,16 @@ class Step:
     def settle(
         self, changes: Changes, aims: Aims, states: Floats, outcome: Ints, label: Ints
     ) -> Floats:
-        """Solve the step from each point's true state, with the future as it is round each aim."""
+        """Solve the step from each point's true state, with the future as it is round each aim.
+
+        That takes the two states' costs one at a time, though a move in both may cost more than
+        their sum. So each aim is also tried with its level held, and the tables then judge.
+        """
         grid, layout, width = self.grid, self.block.layout, self.block.cost.shape[1]
+        fine, count = grid.states.fine, len(aims.point)
+        moves = fine and (self.block.lower < self.block.upper)[:, fine.after].any()
+        if moves:
+            aims = Aims._make(np.tile(own, 2) for own in aims)
         values, mode = changes.columns[aims.change], changes.target[aims.change]
         batch = (
             self.block.batch()
@@ -153,8 +161,8 @@ class Step:
         def future(coarse: Floats, fine: Floats) -> Floats:
             return grid.read(self.future, label[aims.point], mode, coarse, fine)
 
-        fine = grid.states.fine
-        if fine and (batch.lower < batch.upper)[:, fine.after].any():
+        if fine and moves:
+            batch.lower[count:, fine.after] = batch.upper[count:, fine.after] = aims.fine[count:]
             knots = _knots_round(aims.fine, grid.axis.points)
             batch = _with_future(batch, fine.after, knots, future(aims.coarse, knots))
         if coarse := grid.states.coarse:
@@ -190,5 +198,6 @@ def _with_future(batch: Batch, column: int, knots: Floats, heights: Floats) -> B
 
 def _knots_round(aims: Floats, points: Floats) -> Floats:
     """A column for each aim, which is the middle one."""
-    offsets = np.concatenate([-_REACHES[::-1], [0], _REACHES]) * np.diff(points).max()
-    return np.asarray((aims + offsets[:, np.newaxis]).clip(points[0], points[-1]))
+    offsets, places = np.concatenate([-_REACHES[::-1], [0], _REACHES]), np.arange(len(points))
+    around = np.interp(aims, points, places) + offsets[:, np.newaxis]
+    return np.asarray(np.interp(around, places, points))

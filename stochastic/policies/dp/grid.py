@@ -8,9 +8,11 @@ import numpy as np
 
 from markov.arrays import Floats, Ints
 from stochastic.model.block import Block
+from stochastic.model.stage import StateColumns
 from stochastic.policies.dp.axis import Axis, chunks, interpolated, lower_to
 from stochastic.policies.dp.modes import Changes, Modes
 from stochastic.policies.dp.parametric import pieces_of
+from stochastic.policies.dp.resolution import Resolution
 from stochastic.policies.dp.states import States, as_level, as_peak
 from stochastic.policies.dp.step_cost import Places, StepCost, step_cost
 
@@ -126,37 +128,35 @@ class Grids:
         self.states = States.of(blocks)
         self.modes, self._blocks = Modes(self.states, blocks), blocks
 
-    def of(self, fine_cells: int, coarse_cells: int, cells: bool = False) -> Grid:
-        axis = self._axis(fine_cells) if self.states.fine else Axis()
+    def of(self, resolution: Resolution, cells: bool = False) -> Grid:
+        axis = self._axis(self.states.fine, resolution.fine_cells) if self.states.fine else Axis()
         if cells and self.states.fine:
             axis = axis._replace(size=axis.size - 1)
-        return Grid(self.states, self.modes, axis, self._knots(coarse_cells), cells)
+        return Grid(self.states, self.modes, axis, self._knots(resolution), cells)
 
-    def _axis(self, cells: int) -> Axis:
-        """With about so many cells, and a point at each floor or as little above it as can be."""
-        states, fine = self.states, self.states.fine
-        assert fine is not None
-        lowest, span = states.lowest[fine.after], (states.highest - states.lowest)[fine.after]
-        counts = np.arange(cells, cells + cells // 4 + 1)
-        above = -np.outer(counts, (self._floors - lowest) / span).round(7) % 1
+    def _axis(self, state: StateColumns, cells: int) -> Axis:
+        """With so many cells or a few more, so that a point lies at each floor or just above it."""
+        lowest = min(self.states.lowest[state.after], state.initial)
+        span = max(self.states.highest[state.after], state.initial) - lowest
+        levels = (as_level(block, state) for block in self._blocks)
+        floors = np.unique([level.floor.least for level in levels if level and level.floor])
+        counts = np.arange(cells, cells + cells // 4 + 2)
+        above = -np.outer(counts, (floors - lowest) / span).round(7) % 1
         count = int(counts[above.sum(axis=1).round(6).argmin()])
         return Axis(float(lowest), float(span / count), count + 1)
 
-    @cached_property
-    def _floors(self) -> Floats:
-        assert self.states.fine is not None
-        levels = (as_level(block, self.states.fine) for block in self._blocks)
-        return np.unique([own.floor.least for own in levels if own and own.floor])
-
-    def _knots(self, cells: int) -> Floats:
+    def _knots(self, resolution: Resolution) -> Floats:
+        cells = resolution.coarse_cells
         if not (state := self.states.coarse):
             return np.zeros(1)
-        lowest, highest = self.states.lowest[state.after], self.states.highest[state.after]
         if not state.worst_case:
-            return np.linspace(min(lowest, state.initial), max(highest, state.initial), cells + 1)
+            return self._axis(state, cells).points
         goes_on = all(as_peak(block, state) for block in self._blocks)
         lowest, highest = state.initial * goes_on, max(self._highest_peak, state.initial) + 1e-6
-        return np.union1d(np.linspace(lowest, highest, cells + 1), [state.initial])
+        likely = np.divide(resolution.likely_peaks_kw, self.states.layout.unit[state.after])
+        ranges = [(lowest, highest), *likely.clip(lowest, highest).reshape(-1, 2)]
+        knots = np.union1d([np.linspace(a, b, cells + 1) for a, b in ranges], [state.initial])
+        return np.asarray(knots[np.diff(knots, append=np.inf) > 1e-7])
 
     @cached_property
     def _highest_peak(self) -> float:

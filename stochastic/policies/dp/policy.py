@@ -79,7 +79,7 @@ class Tables:
     ) -> None:
         self.stages, self.process, self.resolution = problem.stages, problem.process, resolution
         self.hard = problem.hard
-        self._problem, self.grid = problem, problem.grids.of(*resolution[:2])
+        self._problem, self.grid = problem, problem.grids.of(resolution)
         self.futures: list[Floats] = []
         self._tables: list[Floats] = []
         self._costs = cache(partial(problem.cost_of, grid=self.grid))

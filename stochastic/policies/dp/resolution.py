@@ -1,4 +1,4 @@
-"""All that need be stored of a policy by dynamic programming. Its tables follow from the case."""
+"""How fine the grids are. A policy's tables follow from that and the case, so no more is stored."""
 
 from typing import NamedTuple
 
@@ -6,5 +6,7 @@ from typing import NamedTuple
 class Resolution(NamedTuple):
     fine_cells: int
     coarse_cells: int
-    hard: bool
+    hard: bool = True
     """Whether it is of the problem in which no limit may be missed, or of the penalised."""
+    likely_peaks_kw: tuple[float, ...] = ()
+    """The range in which a peak tends to end. It gets as many cells again."""

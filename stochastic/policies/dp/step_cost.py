@@ -140,7 +140,7 @@ def _coarse_moves(
         extra, kept = peak.price * (after - before)[:, 0], after[:, 0] >= before[:, 0]
     elif state and (level := as_level(block, state)):
         lowest, highest = block.lower[:, state.after].max(), block.upper[:, state.after].min()
-        if (lowest <= places.targets).all() and (places.targets <= highest).all():
+        if lowest - 1e-9 <= places.targets.min() and places.targets.max() <= highest + 1e-9:
             batch = _by_change(batch, state, level.floor).within([state.after], -np.inf, np.inf)
             ranges = np.hstack([0 * before, _change(level, before, after)])
             end = np.min if places.optimistic else np.max

@@ -10,6 +10,7 @@ from stochastic.model.stage import LEVEL, Stage
 from stochastic.policies.dp.ahead import expected_costs
 from stochastic.policies.dp.decision import Step
 from stochastic.policies.dp.grid import NO_WAY, Grids
+from stochastic.policies.dp.resolution import Resolution
 from stochastic.policies.dp.step_cost import StepCost
 from stochastic.policies.endless.stretch import Stretch
 
@@ -40,7 +41,7 @@ class TablePlanner:
 
         grids = Grids([*kinds.values()])
         is_plain = len(grids.modes) == 1 and not grids.states.coarse
-        self._grid = grids.of(_FINE_CELLS if is_plain else _FEWER_CELLS, _COARSE_CELLS)
+        self._grid = grids.of(Resolution(_FINE_CELLS if is_plain else _FEWER_CELLS, _COARSE_CELLS))
         fine = grids.states.fine
         self._is_ahead = bool(stretch.storage_ahead and fine and self._record.of_stores[fine.after])
         self._costs: dict[Block, StepCost] = {}
