@@ -1,8 +1,10 @@
 """Every exact method on random sites, at random scales, against the optimum of the whole tree.
 
+With `[uncertainty]` tables, that optimum is itself held against one that is built path by path.
 For a longer run, or to see one site:
 
     python tests/integration/test_differential.py 500 --workers 2
+    python tests/integration/test_differential.py 500 --first-seed 1000000  # with tables
     python tests/integration/test_differential.py 1 --first-seed 17 --show
 """
 
@@ -27,8 +29,9 @@ from pydantic import BaseModel
 
 sys.path.append(str(Path(__file__).parents[1] / "support"))  # for a run without pytest
 
+import by_paths
 from front_door import plan
-from random_sites import PEAK_KW, cost_scale, random_case
+from random_sites import PEAK_KW, UNCERTAIN_FROM, cost_scale, random_case
 from sites import toml
 
 import hedgegrid
@@ -38,6 +41,7 @@ from hedgegrid.io.case.schema import case_schema
 from hedgegrid.io.weather.clear_sky import sun
 from stochastic.dispatch import optimise
 from stochastic.plan_cost import Days, simulate
+from stochastic.site.process import process_of
 
 GAPS = {"extensive": 0, "ph": 0.005, "sddp": 0.005}
 """The methods on trial, and the gap that each is asked for."""
@@ -59,9 +63,15 @@ FAULTS = (
     "simulation below the optimum",
     "stranded policy",
     "wrong feasibility",
+    "differs from its paths",
     "error",
 )
-REMARKS = ("stopped short of the gap", "plan over 1 % above the optimum", "out of time")
+REMARKS = (
+    "agrees with its paths",
+    "stopped short of the gap",
+    "plan over 1 % above the optimum",
+    "out of time",
+)
 
 BESIDE_THE_POINT = {
     "Only a design reads them": "*Costs.* *.costs Design.* Conventional.* LoadNoise.* Season.* "
@@ -122,8 +132,11 @@ def examine(seed, time_limit=NO_HURRY, scale=None, methods=tuple(GAPS)):
         found.notes += [("false bound", who, x) for x in said if "proof failed" in x.lower()]
 
     with noting("reference"):
-        optimum, rounding = reference(random_case(seed))
+        optimum, rounding = reference(case := random_case(seed))
         found.feasible = optimum is not None
+        found.notes += [
+            (kind, "reference", x) for kind, x in second_opinion(case, optimum, rounding)
+        ]
         case = random_case(seed, found.money, found.power)
         for method in methods:
             with noting(method):
@@ -143,6 +156,27 @@ def reference(case):
     assert best.exact, "the tree is not the whole chain"
     assert best.expected_cost - best.lower_bound <= rounding / 2, "the optimum is not proved"
     return best.expected_cost, rounding
+
+
+def second_opinion(case, optimum, rounding):
+    """Paths that are compiled apart know their own past and future, which three things must not."""
+    tables = case.get("uncertainty", {})
+    names = {n for t in tables.values() for key in ("factors", "paths") for n in t.get(key, ())}
+    programme, is_ahead = case.get("demand_response", {}), "day_ahead" in case["operation"].values()
+    by_the_mean = {
+        "chargers.demand_kw": programme.get("utility_weight"),
+        "utility.buy_price": is_ahead and "strike_price" in programme,
+        "shops.price": True,
+        "shops.reference_price": True,
+    }
+    if not names or any(map(by_the_mean.get, names)):
+        return
+    other = by_paths.optimum(site_of(one_horizon(hedgegrid.Case(**case), sun, None)), tables)
+    optimum = math.inf if optimum is None else optimum
+    if math.isclose(other, optimum, abs_tol=rounding or 0):
+        yield "agrees with its paths", ""
+    else:
+        yield "differs from its paths", f"{optimum:.7g} against {other:.7g}"
 
 
 def trial(found, case, method, time_limit, optimum, rounding):
@@ -187,7 +221,7 @@ def trial(found, case, method, time_limit, optimum, rounding):
     if is_late:
         yield "out of time", beside(cost)
 
-    days, probability = every_day(site.sky)
+    days, probability = every_day(process_of(site))
     simulated = simulate(site, outcome, job_of(method, {}, None), days)
     if (mean := probability @ simulated.day_costs / unit) < optimum - rounding:
         yield "simulation below the optimum", beside(mean)
@@ -197,27 +231,34 @@ def trial(found, case, method, time_limit, optimum, rounding):
         yield "stranded policy", f"it pays {simulated.penalty / unit:.3g}, and costs {beside(mean)}"
 
 
-def every_day(sky):
-    """Each path of the chain and its probability, listed without the code that makes trees."""
+def every_day(process):
+    """Each path of the process and its probability, listed without the code that makes trees."""
     paths = [([0], 1.0)]
-    for step in range(sky.steps):
+    for step in range(process.steps):
         paths = [
             ([*states, state], probability * odds)
             for states, probability in paths
-            for state, odds in enumerate(sky.moves(step)[states[-1]])
+            for state, odds in enumerate(process.moves(step)[states[-1]])
             if odds > 0
         ]
     states, probability = map(np.array, zip(*paths, strict=True))
     assert math.isclose(probability.sum(), 1)
-    return Days(states[:, 1:], sky.values_along(states[:, 1:])), probability
+    return Days(states[:, 1:], process.values_along(states[:, 1:])), probability
 
 
-@settings(derandomize=True, max_examples=30, deadline=None, database=None, phases=[Phase.generate])
+@settings(derandomize=True, max_examples=24, deadline=None, database=None, phases=[Phase.generate])
 @given(st.integers(0, 9999))
 @example(386)  # a set point bends the edge of the feasible states
 @example(424)  # hidden variables are sides of either-or rules
 @example(459)  # a convex hull is barely infeasible
 def test_every_method_agrees_with_the_optimum_at_any_scale(seed):
+    found = examine(seed)
+    assert not found.faults, str(found)
+
+
+@settings(derandomize=True, max_examples=12, deadline=None, database=None, phases=[Phase.generate])
+@given(st.integers(UNCERTAIN_FROM, UNCERTAIN_FROM + 9999))
+def test_every_method_agrees_with_the_optimum_whatever_is_uncertain(seed):
     found = examine(seed)
     assert not found.faults, str(found)
 
@@ -232,7 +273,8 @@ def test_the_sites_hold_every_key_that_bears_on_dispatch():
                 yield from given_keys(item)
 
     with warnings.catch_warnings(action="ignore", category=hedgegrid.HedgegridWarning):
-        seen = {key for n in range(500) for key in given_keys(hedgegrid.Case(**random_case(n)))}
+        seeds = [*range(500), *range(UNCERTAIN_FROM, UNCERTAIN_FROM + 30)]
+        seen = {key for n in seeds for key in given_keys(hedgegrid.Case(**random_case(n)))}
     schema = case_schema()
     tables = schema["definitions"] | {"Case": schema}
     unseen = {f"{name}.{key}" for name in tables for key in tables[name]["properties"]} - seen

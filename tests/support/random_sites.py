@@ -7,12 +7,18 @@ To add a device, write such a function and list it in `EXTRAS`.
 import random
 from typing import Literal
 
+import numpy as np
+from by_paths import RANGES
 from sites import converter, dump, generator, grid, load, site, storage
 
 import hedgegrid
+from stochastic.devices import TYPES
 
 PEAK_KW = 10
 """About the highest demand of a site that is not scaled."""
+
+UNCERTAIN_FROM = 1_000_000
+"""From this seed on, a site has `[uncertainty]` tables, and less of the sun to keep its tree small."""
 
 POWERS = (
     (("co2_kg_per_kwh",), 0, 0),
@@ -42,7 +48,8 @@ def random_case(seed, money=1.0, power=1.0):
 
     def scaled(value, by=1):
         if isinstance(value, dict):
-            return {key: scaled(item, by * factor(key, value)) for key, item in value.items()}
+            own = {key: scaled(item, by * factor(key, value)) for key, item in value.items()}
+            return own | {key: value[key] for key in value.keys() & {"factors"}}
         if isinstance(value, list):
             return [scaled(item, by) for item in value]
         return value if by == 1 else value * by
@@ -63,22 +70,23 @@ class Cistern(hedgegrid.CustomDevice):
     """A pump that is committed in whole units, and a tank that must end with some water."""
 
     type: Literal["cistern"] = "cistern"
-    pump_kw: float
-    capacity_kwh: float
+    pump_kw: hedgegrid.Series
+    capacity_kwh: hedgegrid.Series
     final_kwh: float
     initial_water_kwh: float
-    wear_cost_per_kwh: float = 0.0
+    wear_cost_per_kwh: hedgegrid.Series = 0.0
 
     def equations(self, step):
-        water = step.state("water_kwh", self.initial_water_kwh, upper=self.capacity_kwh)
+        pump_kw, wear = step.at(self.pump_kw), step.at(self.wear_cost_per_kwh)
+        water = step.state("water_kwh", self.initial_water_kwh, upper=step.at(self.capacity_kwh))
         manned = step.variable("manned", upper=1, integer=True, commitment=True)
-        up_kw, down_kw = (step.variable(f"{way}_kw", upper=self.pump_kw) for way in ("up", "down"))
-        step.require("the crew", up_kw <= self.pump_kw * manned)
+        up_kw, down_kw = (step.variable(f"{way}_kw", upper=pump_kw) for way in ("up", "down"))
+        step.require("the crew", up_kw <= pump_kw * manned)
         step.require("water", water.after == water.before + (0.8 * up_kw - down_kw) * step.hours)
         step.floor("final_kwh", water.after, self.final_kwh * step.is_last)
         step.either(up_kw, down_kw)
         step.supply("electricity", down_kw - up_kw)
-        step.pay("wear", self.wear_cost_per_kwh * (down_kw + self.pump_kw * manned) * step.hours)
+        step.pay("wear", wear * (down_kw + pump_kw * manned) * step.hours)
 
 
 class Dice:
@@ -87,14 +95,19 @@ class Dice:
     def __init__(self, seed):
         self.rng = random.Random(seed)
         self.steps, self.minutes = self.pick(2, 3, 3, 4, 4), self.pick(15, 30, 60, 60, 120)
+        self.tables = self.pick(1, 1, 2) if seed >= UNCERTAIN_FROM else 0
+        self.steps = min(self.steps, 5 - self.tables)
         self.hours = self.steps * self.minutes / 60
-        self.located = self.chance(0.08)  # then the sun's path says which steps are sunlit
-        self.states = 2 if self.located else self.pick(2, 2, 3)
+        # If so, the sun's path says which steps are sunlit.
+        self.located = not self.tables and self.chance(0.08)
+        self.states = 2 if self.located or self.tables else self.pick(2, 2, 3)
         sunlit = min(self.pick(1, 2, 2, 3, 3, 4), self.steps, 6 - self.states)  # 27 leaves at most
+        sunlit = self.pick(0, 1) if self.tables else sunlit
         lit = self.rng.sample(range(self.steps), sunlit)
         self.sun = [self.pick(0.4, 0.7, 1.0) * (step in lit) for step in range(self.steps)]
         self.nodes = sum(
             self.states ** (step + 1 if self.located else sum(map(bool, self.sun[: step + 1])))
+            * (2 ** (step + self.tables) if self.tables else 1)
             for step in range(self.steps)
         )
 
@@ -125,7 +138,7 @@ def _unscaled(d):
         devices["engines"] = _generator(d)
     if d.chance(0.65):
         devices["battery"] = _storage(d)
-    for extra in d.rng.sample(EXTRAS, d.pick(0, 1, 1, 2, 2)):
+    for extra in d.rng.sample(EXTRAS + RESPONSIVE * bool(d.tables), d.pick(0, 1, 1, 2, 2)):
         devices |= extra(d)
     devices |= _sources(d, devices) | d.some(0.15 if is_connected else 0.5, ballast=dump())
     if is_connected and devices.keys() & {"ballast", "stack"}:
@@ -139,19 +152,71 @@ def _unscaled(d):
     case["operation"] |= d.some(0.2, penalty_per_kwh=(0.05, 0.5, 5, 100))
     if devices.keys() & {"lights", "chargers"}:
         case["demand_response"] = _programme(d, is_connected)
-    return case | d.some(economics={"carbon_price_per_kg": 0.1})
+    case |= d.some(economics={"carbon_price_per_kg": 0.1})
+    return case | ({"uncertainty": _tables(d, devices)} if d.tables else {})
+
+
+def _odds(d, count):
+    odds = [d.pick(0, 1, 1, 2, 2, 5, 5, 20) for _ in range(count)]
+    return [x / sum(odds) for x in odds] if any(odds) else _odds(d, count)
+
+
+def _tables(d, devices):
+    """A chain or scenarios, and perhaps two more scenarios. Rarer devices are the likelier to vary."""
+    if "utility" in devices:
+        has_limits = {"max_buy_kw", "max_sell_kw"} <= devices["utility"].keys()
+        devices["utility"]["availability"] = d.series(1, 1, 1, 0.6 if has_limits else 1)
+        if d.chance(0.5):  # or few sites could ride out an outage
+            devices["homes"]["unserved_cost_per_kwh"] = 4
+    own = {
+        f"{name}.{key}": np.broadcast_to(keys[key], d.steps)
+        for name, keys in devices.items()
+        for key in sorted(TYPES[keys["type"]]._series_keys() & keys.keys() - {"deadlines"})
+    }
+    weights = {n: 1 if n.startswith(("roof", "homes", "mains", "radiators")) else 3 for n in own}
+    names = sorted(own, key=lambda name: -(d.rng.random() ** (1 / weights[name])))
+    first, second = names[: d.pick(1, 2, 3)], names[3 : d.pick(4, 5)]
+    tables = {"one": _chain(d, first) if d.chance(0.7) else _scenarios(d, first, own, 4)}
+    return tables | ({"other": _scenarios(d, second, own, 2)} if second and d.tables > 1 else {})
+
+
+def _changes(d, name):
+    """A factor and an offset for each of two states."""
+    if name.endswith(("occupied", "utility.availability")):
+        return [1, 0], [0, 0]
+    if name.endswith("_c"):
+        return [1, 1], d.pick([-4, 3], [0, 6]) if "outdoor" in name else [-0.4, 0.4]
+    if name.endswith(("gains_kw", "demand_kw", "buy_price")):
+        return d.pick([1, 1], [0.5, 1.3]), d.pick([0, 0], [0.3, 0], [-0.2, 0.5])
+    return d.pick([1, 0.6], [0.7, 1.3]), [0, 0]
+
+
+def _chain(d, names):
+    changes = {name: _changes(d, name) for name in names}
+    matrices = [[_odds(d, 2), _odds(d, 2)] for _ in range(d.steps - 1)]
+    return {
+        "initial": _odds(d, 2),
+        "transitions": d.pick(matrices, matrices[0]),
+        "factors": {name: factors for name, (factors, _) in changes.items()},
+        "offsets": {name: offsets for name, (_, offsets) in changes.items() if any(offsets)},
+    }
+
+
+def _scenarios(d, names, own, count):
+    states, paths = [[0, *d.series(0, 1)[1:]] for _ in range(count)], {}
+    for name in names:
+        factors, offsets = (np.take(by_state, states) for by_state in _changes(d, name))
+        least, most = RANGES.get(name.rpartition(".")[2], (None, np.inf))
+        paths[name] = (own[name] * factors + offsets).clip(least, most).tolist()
+    return {"paths": paths, **d.some(0.6, probabilities=_odds(d, count))}
 
 
 def _weather(d):
-    def row():
-        odds = [d.pick(0, 1, 1, 2, 2, 5, 5, 20) for _ in range(d.states)]
-        return [x / sum(odds) for x in odds] if any(odds) else row()
-
     place = {"latitude_deg": 40, "longitude_deg": 0, "utc_offset_hours": 0, "altitude_m": 300}
     return {
         "levels": [d.pick(0, 0.2), *[0.5] * (d.states - 2), d.pick(0.9, 1.1)],
-        "transitions": [row() for _ in range(d.states)],
-        "initial": row(),
+        "transitions": [_odds(d, d.states) for _ in range(d.states)],
+        "initial": _odds(d, d.states),
         **d.some(0.05, first_level=(0.1, 1)),
         **d.all(0.1, forecast=d.series(0.2, 0.9), forecast_error=(0.4, 1)),
         **d.all(d.located, location=place, months=([6], [3, 4])),
@@ -408,3 +473,6 @@ EXTRAS = (
     *(_other_carriers, _wind, _pipes, _curtailable, _shiftable, _elastic, _cistern),
 )
 """Each gives some devices by name. A site has up to two of these."""
+
+RESPONSIVE = (_curtailable, _shiftable, _shiftable, _elastic, _cistern)
+"""These have the most to get wrong when their series are uncertain, and are then likelier."""
