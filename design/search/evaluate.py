@@ -22,7 +22,7 @@ from stochastic.plan_cost import simulate
 from stochastic.policies import rules
 from stochastic.price_equilibrium import unpriced
 from stochastic.runtime.deadline import Deadline
-from stochastic.runtime.settings import Job, Settings
+from stochastic.runtime.settings import ON_THE_PROCESS, Job, Settings
 from stochastic.simulation.result import half_width
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
@@ -148,15 +148,14 @@ class Evaluator:
     def _relaxed(self, number: int, period: Period) -> float:
         """A bound on the cost by which the method ranks a design, at the price of one LP.
 
-        It is the linear relaxation on the method's own graph. That of `sddp` is the mean weather,
-        which bounds the full chain, as the mean of any policy's days is a point of the relaxation.
-        That holds for the sun, which only shifts limits. Any other series may be a price or a
-        ratio, so days are then averaged only within each state. The cost of `sddp` may hold
-        penalties, so here the limits may be missed at the same price.
+        It is the linear relaxation on the method's own graph. For `sddp` and `dp` that is the mean
+        weather: the mean of any policy's days is a point of it, as the sun only shifts limits. Any
+        other series may be a price or a ratio, so days are then averaged only within each state.
+        The cost of those two may hold penalties, so here limits may be missed at the same price.
         """
-        site, is_sddp = period.site, self.settings.method == "sddp"
-        stages = compile_stages(site, penalty_per_kwh(site) if is_sddp else None)
-        if is_sddp and site.uncertainty:
+        site, is_policy = period.site, self.settings.method in ON_THE_PROCESS
+        stages = compile_stages(site, penalty_per_kwh(site) if is_policy else None)
+        if is_policy and site.uncertainty:
             program = pooled(model := build(stages, lattice(process_of(site))))
         else:
             model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))

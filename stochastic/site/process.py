@@ -83,7 +83,11 @@ def _step_costs(site: Site, process: Process) -> list[Floats]:
     The devices' own equations thus say whether more of a series is good or bad, and by how much.
     """
     devices = {name: d for name, d in site.devices.items() if not isinstance(d, Storage)}
-    stages = compile_stages(replace(site, devices=devices or site.devices), penalty_per_kwh(site))
+    # A stated penalty may be so low that a step could earn without limit by paying it.
+    unstated = site.operation.replace(penalty_per_kwh=None)
+    usual = site if unstated == site.operation else replace(site, operation=unstated)
+    penalty = max(site.operation.penalty_per_kwh or 0.0, penalty_per_kwh(usual))
+    stages = compile_stages(replace(site, devices=devices or site.devices), penalty)
     steps, values = stacked([process.values(step) for step in range(process.steps)])
     layout, costs = stages.layout, np.zeros(len(steps))
     for points, block in Block.grouped(*stages.at(steps, values)):

@@ -43,10 +43,10 @@ from stochastic.dispatch import optimise
 from stochastic.plan_cost import Days, simulate
 from stochastic.site.process import process_of
 
-GAPS = {"extensive": 0, "ph": 0.005, "sddp": 0.005}
+GAPS = {"extensive": 0, "ph": 0.005, "sddp": 0.005, "dp": 0.005}
 """The methods on trial, and the gap that each is asked for."""
 
-PENALISED = {"sddp"}
+PENALISED = {"sddp", "dp"}
 """These may plan a site that is infeasible, if its case states a penalty."""
 
 ROUNDING = 1e-5
@@ -68,6 +68,7 @@ FAULTS = (
 )
 REMARKS = (
     "agrees with its paths",
+    "refused",
     "stopped short of the gap",
     "plan over 1 % above the optimum",
     "out of time",
@@ -190,6 +191,11 @@ def trial(found, case, method, time_limit, optimum, rounding):
     except hedgegrid.InfeasibleError as error:
         if optimum is not None:
             yield "wrong feasibility", f"the optimum is {optimum:.7g}, and it says: {error}"
+        return
+    except hedgegrid.InputError as error:
+        if method != "dp" or "`dp`" not in str(error):
+            raise
+        yield "refused", str(error)  # for its schedule, or for its many states
         return
     if optimum is None:
         if not (stated and method in PENALISED):
