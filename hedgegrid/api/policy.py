@@ -22,7 +22,7 @@ from markov import graph
 from markov.chain import BRIGHTEST
 from stochastic.base.errors import InputError
 from stochastic.base.schema import Table, plain_number
-from stochastic.devices import Storage
+from stochastic.devices import Device, Load, Storage
 from stochastic.model.plan import Plan
 from stochastic.policies.rules import plan_by_rule
 from stochastic.runtime.communicator import world
@@ -122,7 +122,11 @@ class Policy:
         self, state: State, sun: float | None, seen: Observation
     ) -> tuple[Plan, dict[str, float]]:
         whole = self._result.case
-        measured = {name: np.full(whole.horizon.steps, v) for name, v in seen.values.items()}
+        is_now = np.arange(whole.horizon.steps) == state.step - 1
+        measured = {name: np.full(len(is_now), v) for name, v in seen.values.items()}
+        for name, means in site_of(whole).means.items():  # a load may answer other steps' prices
+            if isinstance(whole.devices[name.rpartition(".")[0]], Load):
+                measured[name] = np.where(is_now, measured[name], means)
         whole = whole.replace(devices=with_series(whole.devices, measured), uncertainty={})
         case = _from_here(whole, state.replace(markov_states={}), sun, steps=1)
         devices = {  # the horizon does not end here, so no store is settled up
@@ -179,10 +183,17 @@ def _from_here(
         if sun is not None:
             initial = sky.chain.transitions[sky.nearest(first, np.array([sun]))[0]]
         weather = weather.replace(first_level=None, initial=initial.clip(0, 1))
-    devices = {
-        name: sliced(starting_from(state, name, device, hours))
-        for name, device in case.devices.items()
-    }
+
+    def rest_of(name: str, device: Device) -> Device:
+        rest = sliced(starting_from(state, name, device, hours))
+        if not (isinstance(device, Load) and name in site.variants):
+            return rest
+        # What a load has settled goes by the means, but a chain goes on from its own series.
+        expected = sliced(starting_from(state, name, site.expected.devices[name], hours))
+        own = {key: value for key, value in rest if f"{name}.{key}" in site.uncertain_series}
+        return expected.replace(**own)
+
+    devices = {name: rest_of(name, device) for name, device in case.devices.items()}
     beliefs = observe(site, case.uncertainty, state, observed).beliefs
     tables = {
         title: remainder(table, process, first, beliefs[title])

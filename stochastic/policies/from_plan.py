@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markov.arrays import Floats
+from stochastic.base.errors import InfeasibleError
 from stochastic.lp.solver import solve
 from stochastic.model.plan import Plan
 from stochastic.model.stage import Stage
@@ -86,11 +87,18 @@ def scheduled(stages: Stages, schedule: Floats) -> Stages:
     layout = stages.layout
     before, after = layout.before[~layout.unscheduled], layout.after[~layout.unscheduled]
     state, held = layout.initial[~layout.unscheduled], []
-    for stage, units in zip(stages, schedule, strict=True):
+    for step, units in enumerate(schedule):
         # The stage is elastic, so only the rules on commitment can bind: take the fewest starts.
-        program = replace(stage.relaxation(), cost=layout.scheduled.astype(float))
-        x = solve(program.fixing(before, state).fixing(layout.schedule, units)).x
-        assert x is not None, "the schedule breaks a minimum time"
+        # Those of a custom device may go by an uncertain series, and must hold in each outcome.
+        for stage in stages.of_step(step) if stages[step].custom_rules else [stages[step]]:
+            program = replace(stage.relaxation(), cost=layout.scheduled.astype(float))
+            x = solve(program.fixing(before, state).fixing(layout.schedule, units)).x
+            if x is None:
+                raise InfeasibleError(
+                    f"In step {step + 1}, the day-ahead schedule breaks a rule of a custom device "
+                    "in an outcome that the plan did not hold. Use `sddp`, or adaptive commitment."
+                )
+        assert x is not None
         held.append(x.round())
         state = x[after].round()
 

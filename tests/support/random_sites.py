@@ -18,7 +18,7 @@ PEAK_KW = 10
 """About the highest demand of a site that is not scaled."""
 
 UNCERTAIN_FROM = 1_000_000
-"""From this seed on, a site has `[uncertainty]` tables, and less of the sun to keep its tree small."""
+"""From this seed on, a site has `[uncertainty]` tables, and less sun to keep its tree small."""
 
 POWERS = (
     (("co2_kg_per_kwh",), 0, 0),
@@ -162,7 +162,7 @@ def _odds(d, count):
 
 
 def _tables(d, devices):
-    """A chain or scenarios, and perhaps two more scenarios. Rarer devices are the likelier to vary."""
+    """A chain or scenarios, and perhaps two more scenarios. Rare devices are likelier to vary."""
     if "utility" in devices:
         has_limits = {"max_buy_kw", "max_sell_kw"} <= devices["utility"].keys()
         devices["utility"]["availability"] = d.series(1, 1, 1, 0.6 if has_limits else 1)
@@ -399,6 +399,7 @@ def _elastic(d):
         "periods": ["off", "peak", "peak", "off"][: d.steps],
         "elasticity": {"off": {"off": -0.1, "peak": 0.05}, "peak": {"peak": -0.3}},
     }
+    keys |= {"outside_response": 0.1} if d.tables else {}
     return {"shops": _responsive(d, "elastic", **keys, **d.some(responsive_share=0.5))}
 
 

@@ -40,6 +40,7 @@ class Dynamics:
             self.limits_c[:, 0, node] = full(body.min_c, -np.inf)
             self.limits_c[:, 1, node] = full(body.max_c, np.inf)
         self.limited = np.isfinite(self.limits_c).any(axis=0)
+        self.limited[:, 0] = np.isfinite(band_c[0])  # whether or not it is occupied in this outcome
         given = [full(c) for c in (building.min_c, building.max_c) if c is not None]
         self.set_point_c = full(building.set_point_c, np.nan)
         if building.set_point_c is None and given:

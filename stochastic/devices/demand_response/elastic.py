@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from markov.arrays import Ints
+from markov.arrays import Floats, Ints
 from stochastic.base.errors import InputError, suggest
-from stochastic.base.schema import Name, Number, PositivePriceSeries, Series, Share
+from stochastic.base.schema import Name, Number, PositivePriceSeries, Series, Share, as_array
 from stochastic.devices.base import Step
 from stochastic.devices.batch import Keys, Value, When
 from stochastic.devices.load import Load, LoadRule, plain_load
@@ -36,6 +36,8 @@ class ElasticLoad(Load):
     """By the period whose demand changes, and the period whose price does. Left out: 0."""
     responsive_share: Share = 1.0
     """Of the demand. The rest ignores the price."""
+    outside_response: Series = 0.0
+    """Added to the response, for prices that lie outside the horizon. `replan` sets it."""
 
     @model_validator(mode="after")
     def _check_periods(self) -> Self:
@@ -64,19 +66,22 @@ class ElasticLoad(Load):
 
     def _asked_kw(self, index: Ints | When, steps: int, seen: Mapping[str, Value] = {}) -> Value:
         """Its users answer a step's own price as they see it, and other periods' as expected."""
-        periods = np.array(self.periods)
-        changes = self._change(slice(None), steps, {}).reshape(-1, len(periods))  # a row a turn
-        own, crossed = np.zeros((2, *changes.shape))
-        for period, row in self.elasticity.items():
-            for other, elasticity in row.items():
-                if other == period:
-                    own[:, periods == period] = elasticity
-                else:
-                    mean = changes[:, periods == other].mean(axis=1, keepdims=True)
-                    crossed[:, periods == period] += elasticity * mean
-        response = own.ravel()[index] * self._change(index, steps, seen) + crossed.ravel()[index]
+        own = np.resize([self.elasticity.get(p, {}).get(p, 0.0) for p in self.periods], steps)
+        response = own[index] * self._change(index, steps, seen) + self._crossed(steps)[index]
+        response = response + self._at("outside_response", index, steps, seen)
         factor = 1 + self.responsive_share * np.maximum(response, -1)
         return self._at("demand_kw", index, steps, seen) * factor
+
+    def _crossed(self, steps: int) -> Floats:
+        """At each step, the response to the prices of the other periods."""
+        periods = np.array(self.periods)
+        changes = self._change(slice(None), steps, {}).reshape(-1, len(periods))  # a row a turn
+        crossed = np.zeros(changes.shape)
+        for period, row in self.elasticity.items():
+            for other in (other for other in row if other != period):
+                mean = changes[:, periods == other].mean(axis=1, keepdims=True)
+                crossed[:, periods == period] += row[other] * mean
+        return crossed.ravel()
 
     def _change(self, index: Ints | When, steps: int, seen: Mapping[str, Value]) -> Value:
         """Of the price from the reference. Until the price is settled, there is none."""
@@ -89,16 +94,15 @@ class ElasticLoad(Load):
 
     def _with_series(self, change: Callable[[tuple[float, ...]], Any]) -> Self:
         """Its users have answered the prices of the whole horizon, and keep to that in a part."""
-        if self.price is None:
-            return super()._with_series(change)
         lists = [self.periods, *(v for _, v in self._series() if isinstance(v, tuple))]
-        demand_kw = self._asked_kw(slice(None), max(map(len, lists)))
-        answered = self.replace(
-            demand_kw=demand_kw if len(demand_kw) > 1 else demand_kw[0],
-            periods="all",
-            elasticity={},
-        )
-        return Load._with_series(answered, change)
+        if self.price is None or (steps := max(map(len, lists))) == 1:
+            return super()._with_series(change)
+        places = change(tuple(range(steps)))
+        periods = [self.periods[place % len(self.periods)] for place in places]
+        own = {p: {p: row[p]} for p, row in self.elasticity.items() if p in row and p in periods}
+        crossed = self._crossed(steps) + as_array(self.outside_response)
+        part = Load._with_series(self.replace(outside_response=crossed), change)
+        return part.replace(periods=periods, elasticity=own)
 
 
 class ElasticLoadRule(LoadRule, runs=ElasticLoad):

@@ -118,3 +118,18 @@ def test_the_commands_take_readings(command, tmp_path):
     assert (first["cost"], first["state"]["markov_states"]) == (pytest.approx(3), {"use": 1})
     later = "--step", 2, "--level", "battery=0", "--markov-state", "use=1", "--json"
     assert command("replan", day, *later).json["expected_cost"] == pytest.approx(5 + 2)
+
+
+@pytest.mark.parametrize("method", ["rule", "extensive"])
+def test_an_elastic_load_goes_on_answering_the_prices_that_come(method):
+    """At night it takes 1 − 0.1 × (price − 1), plus 0.2 × 2 for the day's expected price of 3."""
+    elasticity = {"night": {"night": -0.1, "day": 0.2}}
+    keys = {"reference_price": 1, "price": 2, "periods": ["day", "night"], "elasticity": elasticity}
+    case = site(2, utility=grid(1), shops=load(10, **keys) | {"type": "elastic_load"})
+    planned = plan(
+        case | {"uncertainty": {"spot": STICKY | {"factors": {"shops.price": [1, 2]}}}}, method
+    )
+    state, observed = State(step=2), {"shops.price": 4}
+    assert Policy(planned).act(state, observed=observed).cost == pytest.approx(11)
+    assert hedgegrid.replan(planned, state, observed=observed).expected_cost == pytest.approx(11)
+    assert hedgegrid.replan(planned, state).expected_cost == pytest.approx((13 + 11) / 2)

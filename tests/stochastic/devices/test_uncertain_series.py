@@ -8,7 +8,7 @@ import pytest
 from direct import cost, plan, site_of
 from sites import COIN, converter, generator, grid, load, pv, site, storage
 
-from stochastic.base.errors import InputError
+from stochastic.base.errors import InfeasibleError, InputError
 from stochastic.base.schema import Series
 from stochastic.devices.custom import CustomDevice
 
@@ -54,8 +54,14 @@ def hall(steps=3, **keys):
         "type": "building",
         "heat_capacity_kwh_per_k": 1,
         "conductance_kw_per_k": 0.25,
-        **{"outdoor_c": 8, "initial_c": 21, "min_c": 20, "max_c": 23, "set_point_c": 21},
-        **{"solar_gain_kw": 0, "occupied": 1, "discomfort_cost_per_degree_hour": 0.4},
+        "outdoor_c": 8,
+        "initial_c": 21,
+        "min_c": 20,
+        "max_c": 23,
+        "set_point_c": 21,
+        "solar_gain_kw": 0,
+        "occupied": 1,
+        "discomfort_cost_per_degree_hour": 0.4,
     } | keys
     supply = {"utility": grid([0.1, 0.6, 0.3][:steps]), "main": grid(0.1, carrier="heat")}
     return site(steps, **supply, hall=keys)
@@ -66,6 +72,12 @@ def hall(steps=3, **keys):
 def test_a_building_s_bounds_hold_on_paths_that_cross(plant, key):
     case = under(hall(**PLANTS[plant]), SEESAW, offsets={f"hall.{key}": SWINGS[key]})
     assert cost(case) == pytest.approx(by_its_paths(case), rel=1e-6)
+
+
+def test_limits_hold_in_a_building_that_is_seldom_occupied():
+    case = hall(2, max_heating_kw=9, min_c=21, initial_c=21, discomfort_cost_per_degree_hour=None)
+    case = scenarios(case, "hall.occupied", [1, 0], [0, 0], [0, 0])
+    assert cost(case) == pytest.approx(0.1 * 13 / 4 / 3)
 
 
 def test_a_building_s_bounds_hold_where_two_series_pull_apart():
@@ -291,6 +303,28 @@ def test_a_day_ahead_commitment_can_be_kept_in_every_outcome(method):
     case = site(2, utility=grid([1, 3]), homes=load(10), pond=Pond(room_kwh=10))
     result = plan(scenarios(case, "pond.crews", [1, 0], [3, 0]), method, paths=10)
     assert (result.expected_cost, result.simulated.mean) == pytest.approx((40 - 5 * 2,) * 2)
+
+
+class Kiln(CustomDevice):
+    """A firing pays 1, and needs all of its gas."""
+
+    type: Literal["uncertain_kiln"] = "uncertain_kiln"
+    gas_kw: Series = 0.0
+
+    def equations(self, step):
+        fired = step.variable("fired", upper=1, integer=True, commitment=True)
+        step.require("the gas", 2 * fired <= step.at(self.gas_kw))
+        step.pay("sales", -fired)
+
+
+def test_a_rule_on_a_commitment_holds_in_every_outcome_or_the_policy_says_so():
+    case = site(2, utility=grid(1), homes=load(0), kiln=Kiln())
+    case = scenarios(case, "kiln.gas_kw", [2, 0], [3, 6])
+    assert (cost(case), cost(case, "sddp"), cost(case, "expected")) == pytest.approx((-1, -1, -2))
+    with pytest.raises(
+        InfeasibleError, match=r"In step 2, the day-ahead schedule breaks .* `sddp`"
+    ):
+        plan(case, "expected", paths=10)
 
 
 class Tout(CustomDevice):
