@@ -81,7 +81,11 @@ BESIDE_THE_POINT = {
     "Only a rule reads them": "Operation.rule *.scheduled_* Storage.cycle_stop_soc "
     "Storage.grid_charge_below_price Storage.sell_above_price",
     "Only a bill reads them": "Tariff.minimum_per_*",
-    "They say how files and clocks are read": "SeriesFile.* WeatherFile.* Horizon.timezone",
+    "They say how files and clocks are read": "SeriesFile.* ScenarioFile.* WeatherFile.* "
+    "Uncertainty.file Horizon.timezone",
+    "Only fitting reads them": "Uncertainty.states Uncertainty.outcomes "
+    "Uncertainty.smoothing Uncertainty.record* Uncertainty.forecasts Uncertainty.training_days "
+    "ChainTable.errors_of ChainTable.initial",
     "They are labels": "Case.format *.name Weather.source",
 }
 """The keys that do not bear on an optimiser's dispatch, by reason."""
@@ -162,7 +166,9 @@ def reference(case):
 def second_opinion(case, optimum, rounding):
     """Paths that are compiled apart know their own past and future, which three things must not."""
     tables = case.get("uncertainty", {})
-    names = {n for t in tables.values() for key in ("factors", "paths") for n in t.get(key, ())}
+    names = {
+        n for t in tables.values() for key in ("factors", "paths", "series") for n in t.get(key, ())
+    }
     programme, is_ahead = case.get("demand_response", {}), "day_ahead" in case["operation"].values()
     by_the_mean = {
         "chargers.demand_kw": programme.get("utility_weight"),
@@ -170,7 +176,8 @@ def second_opinion(case, optimum, rounding):
         "shops.price": True,
         "shops.reference_price": True,
     }
-    if not names or any(map(by_the_mean.get, names)):
+    is_merged = any("cluster" in table for table in tables.values())
+    if not names or is_merged or any(map(by_the_mean.get, names)):
         return
     other = by_paths.optimum(site_of(one_horizon(hedgegrid.Case(**case), sun, None)), tables)
     optimum = math.inf if optimum is None else optimum
@@ -279,7 +286,7 @@ def test_the_sites_hold_every_key_that_bears_on_dispatch():
                 yield from given_keys(item)
 
     with warnings.catch_warnings(action="ignore", category=hedgegrid.HedgegridWarning):
-        seeds = [*range(500), *range(UNCERTAIN_FROM, UNCERTAIN_FROM + 30)]
+        seeds = [*range(500), *range(UNCERTAIN_FROM, UNCERTAIN_FROM + 60)]
         seen = {key for n in seeds for key in given_keys(hedgegrid.Case(**random_case(n)))}
     schema = case_schema()
     tables = schema["definitions"] | {"Case": schema}

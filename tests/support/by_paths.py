@@ -51,26 +51,35 @@ def _paths(site, table):
             if chance:
                 yield chance, [*zip(*own, strict=True)], dict(zip(table["paths"], own, strict=True))
         return
-    count, factors, offsets = (
-        len(table["initial"]),
-        table.get("factors", {}),
-        table.get("offsets", {}),
-    )
-    matrices = np.broadcast_to(table["transitions"], (steps - 1, count, count))
-    for states in product(range(count), repeat=steps):
-        chance = (
-            table["initial"][states[0]] * matrices[range(steps - 1), states[:-1], states[1:]].prod()
-        )
-        series = {}
-        for name in factors | offsets:
-            device, _, key = name.rpartition(".")
-            values = np.multiply(
-                getattr(site.devices[device], key), np.take(factors.get(name, [1] * count), states)
-            )
-            values = values + np.take(offsets.get(name, [0] * count), states)
-            series[name] = values.clip(*RANGES.get(key, (-math.inf, math.inf)))
-        if chance:
-            yield chance, states, series
+    initial, transitions, values = (_fitted if "chain" in table else _given)(site, table)
+    matrices = np.broadcast_to(transitions, (steps - 1, len(initial), len(initial)))
+    for states in product(range(len(initial)), repeat=steps):
+        if (
+            chance := initial[states[0]]
+            * matrices[range(steps - 1), states[:-1], states[1:]].prod()
+        ):
+            yield chance, states, {name: own[states, range(steps)] for name, own in values.items()}
+
+
+def _given(site, table):
+    """A chain's first and later probabilities, and each series by state and step."""
+    factors, offsets, values = table.get("factors", {}), table.get("offsets", {}), {}
+    for name in factors | offsets:
+        device, _, key = name.rpartition(".")
+        own = np.resize(getattr(site.devices[device], key), site.horizon.steps)
+        own = own * np.c_[factors.get(name, 1)] + np.c_[offsets.get(name, 0)]
+        values[name] = own.clip(*RANGES.get(key, (-math.inf, math.inf)))
+    return table["initial"], table["transitions"], values
+
+
+def _fitted(site, table):
+    """Likewise, for one that is the same at every time of day. Each outcome counts as a state."""
+    slot = {key: np.array(own[0]) for key, own in table["chain"].items()}
+    states, shares = slot["outcome_states"], slot["outcome_shares"]
+    within = shares / np.bincount(states, shares)[states]
+    values = [np.outer(own, np.ones(site.horizon.steps)) for own in slot["outcome_values"].T]
+    by_name = dict(zip(table["series"], values, strict=True))
+    return shares, slot["transitions"][np.ix_(states, states)] * within, by_name
 
 
 def optimum(site, tables):

@@ -49,6 +49,11 @@ def random_case(seed, money=1.0, power=1.0):
     def scaled(value, by=1):
         if isinstance(value, dict):
             own = {key: scaled(item, by * factor(key, value)) for key, item in value.items()}
+            if "chain" in value:
+                units = [factor(name, value) for name in value["series"]]
+                own["chain"]["outcome_values"] = np.multiply(
+                    own["chain"]["outcome_values"], units
+                ).tolist()
             return own | {key: value[key] for key in value.keys() & {"factors"}}
         if isinstance(value, list):
             return [scaled(item, by) for item in value]
@@ -177,6 +182,8 @@ def _tables(d, devices):
     names = sorted(own, key=lambda name: -(d.rng.random() ** (1 / weights[name])))
     first, second = names[: d.pick(1, 2, 3)], names[3 : d.pick(4, 5)]
     tables = {"one": _chain(d, first) if d.chance(0.7) else _scenarios(d, first, own, 4)}
+    if d.tables == 1 and d.steps < 4 and d.chance(0.4):
+        tables = {"one": _fitted(d, first, own)}
     return tables | ({"other": _scenarios(d, second, own, 2)} if second and d.tables > 1 else {})
 
 
@@ -202,13 +209,31 @@ def _chain(d, names):
     }
 
 
+def _varied(d, name, own, states):
+    factors, offsets = (np.take(by_state, states) for by_state in _changes(d, name))
+    return (own * factors + offsets).clip(*RANGES.get(name.rpartition(".")[2], (None, np.inf)))
+
+
 def _scenarios(d, names, own, count):
-    states, paths = [[0, *d.series(0, 1)[1:]] for _ in range(count)], {}
-    for name in names:
-        factors, offsets = (np.take(by_state, states) for by_state in _changes(d, name))
-        least, most = RANGES.get(name.rpartition(".")[2], (None, np.inf))
-        paths[name] = (own[name] * factors + offsets).clip(least, most).tolist()
-    return {"paths": paths, **d.some(0.6, probabilities=_odds(d, count))}
+    states = [[0, *d.series(0, 1)[1:]] for _ in range(count)]
+    paths = {name: _varied(d, name, own[name], states).tolist() for name in names}
+    return {
+        "paths": paths,
+        **d.some(0.6, probabilities=_odds(d, count)),
+        **d.some(0.15, cluster=True),
+    }
+
+
+def _fitted(d, names, own):
+    """As if it were: two states, of which the first has noise, and alike at every time of day."""
+    values = [_varied(d, name, own[name][0], d.pick([0, 1, 0], [0, 1, 1])) for name in names]
+    slot = {
+        "outcome_values": np.transpose(values).tolist(),
+        "outcome_states": [0, 0, 1],
+        "outcome_shares": [0.45, 0.15, 0.4],
+        "transitions": [_odds(d, 2), _odds(d, 2)],
+    }
+    return {"series": names, "chain": {key: [x] * (1440 // d.minutes) for key, x in slot.items()}}
 
 
 def _weather(d):
