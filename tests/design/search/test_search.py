@@ -7,7 +7,7 @@ from direct import plan
 from direct_design import rank_designs
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sites import COIN, OPTIMISERS, generator, grid, load, pv, site, village
+from sites import COIN, OPTIMISERS, generator, grid, load, pv, site, storage, village
 
 from design.case.case import Case
 from design.search.ranking import cautions
@@ -125,3 +125,15 @@ def test_the_first_state_follows_the_number_of_units(sizes, hour):
     engines = generator(10, count=3, initial_units_on=2, om_cost_per_kwh=1, **first, **limits)
     best = rank(site(1, utility=grid(3), engines=engines, home=load(30)), [sizes]).best
     assert best.lifetime_cost == pytest.approx(8760 * hour)
+
+
+@pytest.mark.parametrize("method", ["sddp", "dp"])
+@pytest.mark.filterwarnings("ignore:.*part at once")
+def test_top_skips_no_design_that_gains_by_an_uncertain_price(method):
+    """At the mean price of 2 a battery earns nothing. Filled only at 0, it halves the cost."""
+    battery = storage(0, initial_soc=0, costs={"capital_per_kwh": 100})
+    case = site(2, None, "adaptive", utility=grid(2), battery=battery, till=load([0, 1]))
+    case["uncertainty"] = {"spot": {"paths": {"utility.buy_price": [[0, 2], [4, 2]]}}}
+    designs = [{"battery.capacity_kwh": kwh} for kwh in (0, 1)]
+    best = rank(case, designs, dispatch=method, top=1, gap=0.01).best
+    assert (best.sizes, best.lifetime_cost) == (designs[1], pytest.approx(100 + 4380))

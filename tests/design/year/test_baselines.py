@@ -116,3 +116,13 @@ def test_a_repeated_day_does_not_live_off_the_cold_that_it_begins_with():
 def test_a_building_s_final_condition_follows_its_design():
     ranking = rank(cooled(final="initial"), [{"office.initial_c": 20}])
     assert ranking.best.lifetime_cost == pytest.approx(8760 * 10 / 4 * 0.2)
+
+
+@pytest.mark.parametrize("method", ["rule", "expected"])
+def test_a_sagging_grid_limits_each_design_but_not_the_conventional_system(method):
+    utility = grid(0.1, max_buy_kw=8, availability=[0.5, 1])
+    case = site(2, utility=utility, engine=generator(10, om_cost_per_kwh=1), plugs=load(10))
+    ranking = rank(case, [{"utility.max_buy_kw": kw} for kw in (8, 20)], method)
+    costs = [design.lifetime_cost / 4380 for design in ranking.designs]
+    assert costs == pytest.approx([2, 1.2 + 8])
+    assert ranking.conventional.lifetime_cost == pytest.approx(2 * 4380)
