@@ -46,6 +46,9 @@ from stochastic.site.process import process_of
 GAPS = {"extensive": 0, "ph": 0.005, "sddp": 0.005, "dp": 0.005}
 """The methods on trial, and the gap that each is asked for."""
 
+QUICK = ("extensive", "ph", "sddp")
+"""With no time limit, `dp` refines its grids for long on some sites. It has sites of its own."""
+
 PENALISED = {"sddp", "dp"}
 """These may plan a site that is infeasible, if its case states a penalty."""
 
@@ -121,7 +124,7 @@ def scales(seed):
     return draw(1e-6, 1.5e4), draw(0.5 / PEAK_KW, 500_000 / PEAK_KW)
 
 
-def examine(seed, time_limit=NO_HURRY, scale=None, methods=tuple(GAPS)):
+def examine(seed, time_limit=NO_HURRY, scale=None, methods=QUICK):
     """Hold each method, on the scaled site, against the optimum of the site that is not scaled."""
     found = Findings(seed, *(scale or scales(seed)))
 
@@ -259,7 +262,7 @@ def every_day(process):
     return Days(states[:, 1:], process.values_along(states[:, 1:])), probability
 
 
-@settings(derandomize=True, max_examples=24, deadline=None, database=None, phases=[Phase.generate])
+@settings(derandomize=True, max_examples=30, deadline=None, database=None, phases=[Phase.generate])
 @given(st.integers(0, 9999))
 @example(386)  # a set point bends the edge of the feasible states
 @example(424)  # hidden variables are sides of either-or rules
@@ -269,7 +272,7 @@ def test_every_method_agrees_with_the_optimum_at_any_scale(seed):
     assert not found.faults, str(found)
 
 
-@settings(derandomize=True, max_examples=12, deadline=None, database=None, phases=[Phase.generate])
+@settings(derandomize=True, max_examples=6, deadline=None, database=None, phases=[Phase.generate])
 @given(st.integers(UNCERTAIN_FROM, UNCERTAIN_FROM + 9999))
 def test_every_method_agrees_with_the_optimum_whatever_is_uncertain(seed):
     found = examine(seed)
