@@ -21,6 +21,7 @@ from stochastic.policies.mpc.receding_horizon import RecedingHorizon, Round
 from stochastic.policies.mpc.record_stages import RecordStages
 from stochastic.policies.mpc.replay import replay
 from stochastic.policies.mpc.strategies import part_of, rounds_of, site_under, with_events_announced
+from stochastic.policies.rules.plans import open_ended
 from stochastic.policies.rules.system import System
 from stochastic.price_equilibrium import unpriced
 from stochastic.runtime.settings import Progress, Settings, Tick
@@ -104,7 +105,8 @@ class BacktestRun:
         policy = self._policy(
             strategy, record, rounds, lambda done: progress(Tick(name, done, len(rounds) or steps))
         )
-        plan, costs = replay(policy, record)
+        replayed = replay(policy, record)
+        plan, costs = policy.settled(replayed) if isinstance(policy, RecordRule) else replayed
         response = response_of(self._site, plan)
         return Run(
             strategy=strategy,
@@ -132,7 +134,7 @@ class BacktestRun:
         settings, ahead = self._settings, self._settings.storage_ahead
         if strategy in RULES:
             history = self._information.history() if ahead else None
-            return RecordRule(record, None if strategy == "rule" else strategy, history)
+            return RecordRule(self._site, record, None if strategy == "rule" else strategy, history)
         if strategy in ENDLESS:
             history, refit = self._information.history(), round(settings.refit_days * self._day)
             planner = PLANNERS[strategy]
@@ -170,7 +172,8 @@ class BacktestRun:
         return rounds, np.sqrt(squares / self._by_day(starts, [*map(len, errors)]).clip(1))
 
     def _stages_of(self, strategy: str) -> RecordStages:
-        if (site := site_under(strategy, self._site)) is not self._site:
+        site = open_ended(self._site) if strategy in RULES else site_under(strategy, self._site)
+        if site is not self._site:
             return RecordStages(site)
         self._stages = self._stages or RecordStages(site)
         return self._stages

@@ -11,10 +11,12 @@ from stochastic.model.verify import of_stage
 from stochastic.policies.endless.history import History
 from stochastic.policies.mpc.record_stages import RecordStages
 from stochastic.policies.mpc.recourse import nearest
+from stochastic.policies.mpc.replay import Replayed
 from stochastic.policies.rules.load_following import decide
 from stochastic.policies.rules.plans import Rule
 from stochastic.policies.rules.system import System
-from stochastic.site.site import with_series
+from stochastic.policies.rules.totals import BatchTotals
+from stochastic.site.site import Site, with_series
 
 
 class RecordRule:
@@ -24,8 +26,11 @@ class RecordRule:
     step came again. The rule then runs the rest of the site around them, on the step as it is.
     """
 
-    def __init__(self, record: RecordStages, name: str | None, history: History | None) -> None:
-        site, self._record = record.site, record
+    def __init__(
+        self, site: Site, record: RecordStages, name: str | None, history: History | None
+    ) -> None:
+        """The record is of the site with its stores open-ended. `settled` adds what they owe."""
+        self._record = record
         site = replace(site, operation=site.operation.replace(rule=name or site.operation.rule))
         self._rule = Rule(site, record.penalty_per_kwh)
         self._guessing: System | None = None
@@ -53,8 +58,24 @@ class RecordRule:
         booked[ONE], booked[LEVEL], booked[record.layout.before] = 1.0, record.level, states[0]
         if not any(of_stage(stage, booked[np.newaxis])):
             return booked[np.newaxis]
-        # A rule does not reckon with a new peak, or with a floor that falls due at the end.
+        # A rule does not reckon with a new peak, or with the utility of a flexible load.
         priced = replace(stage, cost=stage.cost + record.thrift)
         if (whole := nearest(record, priced, states[0], booked, self._decided)) is None:
             raise NoSolutionError(f"In step {step + 1} the rule breaks a device's own limits.")
         return whole[np.newaxis]
+
+    def settled(self, replayed: Replayed) -> Replayed:
+        """With the cost of refilling each store to its final level, as in a rule's dispatch."""
+        plan, stores = replayed.plan, [store.name for store in self._rule.system.stores]
+        totals = BatchTotals(self._rule.system, 1)
+        totals.close({s: {"level_kwh": plan.decisions[s]["level_kwh"][-1:]} for s in stores})
+        costs = {device: dict(kinds) for device, kinds in plan.costs.items()}
+        for (_, device, kind), total in totals.sums.items():
+            if kind in ("refill", "final_level"):
+                costs[device][kind] = total.item()
+        if missed_kwh := np.sum(totals.total("missed")):  # nothing could refill them
+            own = costs[stores[0]]
+            own["penalty"] = own.get("penalty", 0.0) + self._record.penalty_per_kwh * missed_kwh
+        settled, step_costs = replace(plan, costs=costs), replayed.step_costs.copy()
+        step_costs[-1] += settled.cost - plan.cost
+        return Replayed(settled, step_costs)

@@ -126,9 +126,14 @@ def _closed(rule: Rule, final_states: Floats) -> BatchTotals:
 
 def _as_a_rule_runs_it(site: Site) -> Site:
     """Commitment follows the weather, and a final floor is paid for, not enforced."""
-    site = as_fixed(site)
+    site = open_ended(as_fixed(site))
+    return replace(site, operation=site.operation.replace(commitment="adaptive"))
+
+
+def open_ended(site: Site) -> Site:
+    """With neither a floor nor a price on any store's last level."""
     devices = {n: d._open_ended() if isinstance(d, Storage) else d for n, d in site.devices.items()}
-    return replace(site, operation=site.operation.replace(commitment="adaptive"), devices=devices)
+    return replace(site, devices=devices)
 
 
 def _refuse_faults(site: Site, graph: Graph, nodes: Sequence[int], totals: BatchTotals) -> None:

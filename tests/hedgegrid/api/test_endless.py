@@ -127,6 +127,15 @@ def test_a_rule_sets_its_stores_ahead_by_the_step_before():
     assert late.cost == pytest.approx(2 * 12 - 0.5 * 6)
 
 
+def test_a_rule_pays_to_refill_its_store_at_the_end():
+    case = days(
+        3, utility=grid(2), battery=storage(12, charge_efficiency=0.8), homes=load([1] * 12)
+    )
+    run = run_of(case, "rule")  # the store serves the first step's 6 kWh, and the grid the rest
+    assert run.day_costs == pytest.approx([2 * 18 + 2 * 6 / 0.8])
+    assert run.cost == pytest.approx(run.day_costs.sum())
+
+
 def test_each_rule_is_a_strategy():
     case = days(
         3,
