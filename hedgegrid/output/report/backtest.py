@@ -93,8 +93,10 @@ def _running(result: Backtest) -> Chart:
     others = {name: result._beside(run, "oracle") for name, run in result.runs.items()}
     what = "Cost over the oracle"
     if not all(others.values()):
-        others = {name: result.runs[result._best(run)] for name, run in result.runs.items()}
-        what = "Cost over the best run"
+        best = {name: result._best(run) for name, run in result.runs.items()}
+        others = {name: result.runs[other] for name, other in best.items()}
+        first, *more = set(best.values())
+        what = f"Cost over {'the best run' if more else first}"
     shown = {name: run for name, run in result.runs.items() if run is not others[name]}
     if not shown:
         shown, others, what = dict(result.runs), {}, "Cost"

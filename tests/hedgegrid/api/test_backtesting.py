@@ -241,6 +241,8 @@ def test_foresight_costs_what_a_dispatch_does_and_no_strategy_costs_less(seed):
     assert found == pytest.approx(dict.fromkeys(found, cost(case)), abs=2e-3)
     found = costs(case, ["day_ahead", *strategies], history_days=1)
     assert min(found.values()) >= found["perfect_foresight"] - 2e-3
+    found = costs(case, ["sddp", "perfect_foresight"], storage_ahead=seed % 2 == 0, history_days=2)
+    assert min(found.values()) >= found["perfect_foresight"] - 2e-3
 
 
 @pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
