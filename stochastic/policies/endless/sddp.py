@@ -133,7 +133,8 @@ def _means(stages: Sequence[Stage], weights: Floats) -> list[Stage]:
 
     def means(numbers: Floats) -> Floats:
         is_same = (numbers == numbers[0]).all(axis=0)  # and perhaps infinite
-        return np.where(is_same, numbers[0], shares @ np.where(is_same, 0.0, numbers))
+        mean = shares @ np.where(is_same, 0.0, numbers)
+        return np.asarray(np.where(is_same, numbers[0], mean))
 
     parts = "cost", "lower", "upper", "matrix", "row_lower", "row_upper", "ledger"
     changed: dict[str, Any] = {part: means(getattr(block, part)) for part in parts}
