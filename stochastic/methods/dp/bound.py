@@ -6,9 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from markov.arrays import Floats
+from stochastic.policies.dp.grid import NO_WAY
 from stochastic.policies.dp.policy import Problem, Tables
 from stochastic.policies.dp.resolution import Resolution
 from stochastic.policies.dp.step_cost import StepCost
+
+_CLIFF = 1e3
+"""In per-unit. A steeper slope is that of a miss, and says nothing of a state's value."""
 
 
 def lower_bound(
@@ -52,7 +56,8 @@ def marginal_values(policy: Tables, coarse: Floats, fine: Floats) -> Floats:
         which, modes = np.indices((len(future), len(grid.modes))).reshape(2, -1, 1)
         around = (coarse[step] + spacing * np.array([-1, 0, 1])).clip(*grid.knots[[0, -1]])
         around = np.unique(around)
-        slopes = np.diff(grid.read(future, which, modes, around, fine[step])) / np.diff(around)
-        medians = np.median(slopes, axis=0)
-        prices[step] = medians[abs(medians).argmin()]  # the other side may be a cliff
-    return prices.clip(-1e3, 1e3)
+        values = grid.read(future, which, modes, around, fine[step])
+        slopes = np.diff(values) / np.diff(around)
+        gentle = slopes[(abs(slopes) < _CLIFF) & (values[:, 1:] < NO_WAY / 1e9)]
+        prices[step] = np.median(gentle) if len(gentle) else 0.0
+    return prices

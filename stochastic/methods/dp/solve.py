@@ -18,7 +18,7 @@ from stochastic.policies.dp.resolution import Resolution
 _FINE_CELLS, _COARSE_CELLS = 100, 4
 """Of the first round."""
 
-_FEWEST_ROUNDS = 4
+_FEWEST_ROUNDS, _LEAST_SECONDS = 4, 10
 _WORTH_PRICING = 0.2
 _FINER_FOR_A_BOUND = 16
 """A bound's error falls with a cell's size, and a policy's with its square."""
@@ -132,6 +132,8 @@ class Dp(Search):
         return sum(outcomes) * math.prod(grid.shape) <= _MOST_VALUES and moves <= _MOST_MOVES
 
     def _tick(self) -> None:
-        """The first policy's bound is worth running over the time limit for."""
-        if (self.history or not self.best) and self.job.comm.any(self.job.deadline.exhausted):
+        """A first policy is worth running a little over the time limit for, and its bound more."""
+        deadline = self.job.deadline
+        may_go_on = not self.history and (self.best or deadline.seconds_spent < _LEAST_SECONDS)
+        if self.job.comm.any(deadline.interrupted or (deadline.exhausted and not may_go_on)):
             raise _OutOfTime
