@@ -16,6 +16,7 @@ from markov.arrays import Bools, Floats, Ints
 from markov.cluster import bisect
 
 _BALANCING_ROUNDS = 30
+_LEAST_WEIGHT = 1e-3  # beside the newest day's, so that no probability is too small for a solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,12 @@ class Days:
 
     def only(self, chosen: Bools | slice) -> Self:
         return type(self)(self.features[chosen], self.numbers[chosen])
+
+    def weights(self, half_life_days: float) -> Floats:
+        """Of each day. They sum to 1, and halve with age."""
+        ages = self.numbers[-1] - self.numbers
+        weights = np.maximum(0.5 ** (ages / half_life_days), _LEAST_WEIGHT)
+        return np.asarray(weights / weights.sum())
 
     def with_past(self, lead: int) -> Ints:
         """The steps, counted through all days, that have the step `lead` before them on record."""
@@ -53,16 +60,20 @@ class Days:
 
 
 class Counts:
-    """Days sorted into at most so many states. A slot may lack some of them."""
+    """Days sorted into at most so many states. A slot may lack some of them.
 
-    def __init__(self, days: Days, states: int) -> None:
+    The `weights` of the days sum to 1. They set the shares, and every transition counts alike.
+    """
+
+    def __init__(self, days: Days, states: int, weights: Floats | None = None) -> None:
         period, cells = days.period, bisect(days.normal_scores, states)
         count, slots = int(cells.max()) + 1, np.arange(len(cells)) % period
         self.states: Ints = cells.reshape(-1, period)
         """Days × slots."""
         self.shares = np.zeros((period, count))
         """How often each state occurs in each slot."""
-        np.add.at(self.shares, (slots, cells), 1 / len(self.states))
+        each = 1 / len(self.states) if weights is None else weights.repeat(period)
+        np.add.at(self.shares, (slots, cells), each)
         self._moves, steps = np.zeros((period, count, count)), days.with_past(1)
         np.add.at(self._moves, (slots[steps], cells[steps - 1], cells[steps]), 1)
 

@@ -1,6 +1,6 @@
 """Fit a daily chain to a record of any series."""
 
-from functools import cached_property
+import math
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from markov.arrays import Floats
 from markov.cluster import bisect, means
 from markov.daily import DailyChain
 from markov.daily_counts import Counts, Days
-from markov.daily_score import HeldOut
+from markov.daily_score import HeldOut, best_half_life_days
 
 _USUAL_STATES = 8
 
@@ -44,26 +44,25 @@ class DailyFit:
         self.pooling_hours = self.held_out.best_pooling_hours(tried) if smoothing else 0.0
         self.states = states or self.held_out.best_states(self.pooling_hours, most)
 
-    def chain(self, names: tuple[str, ...]) -> DailyChain:
-        period, count = self._counts.shares.shape
+    def chain(self, names: tuple[str, ...], fading: bool = False) -> DailyChain:
+        """With `fading` it is for the days after the record, so old days may weigh less."""
+        weights = self.days.weights(best_half_life_days(self.days) if fading else math.inf)
+        counts = Counts(self.days, self.states, weights)
+        period, count = counts.shares.shape
         width = min(max(self._outcomes, count), len(self._values))
         values, shares = np.zeros((period, width, len(names))), np.zeros((period, width))
         states, transitions = np.full((period, width), -1), np.zeros((period, count, count))
-        moves, occurs = self._counts.transitions(self.pooling_hours), self._counts.shares > 0
+        moves, occurs = counts.transitions(self.pooling_hours), counts.shares > 0
         for slot in range(period):
-            state = (occurs[slot].cumsum() - 1)[self._counts.states[:, slot]]
+            state = (occurs[slot].cumsum() - 1)[counts.states[:, slot]]
             like = bisect(self.days.features[:, slot], self._outcomes, state)
             outcome = np.unique(state * width + like, return_inverse=True)[1]
             size, own = outcome.max() + 1, moves[slot][np.ix_(occurs[slot - 1], occurs[slot])]
-            values[slot, :size] = means(self._values[:, slot], outcome)
-            shares[slot, :size] = np.bincount(outcome) / len(outcome)
+            values[slot, :size] = means(self._values[:, slot], outcome, weights)
+            shares[slot, :size] = np.bincount(outcome, weights).clip(max=1)
             states[slot, outcome] = state
             transitions[slot, : own.shape[0], : own.shape[1]] = own
         by_slot = (np.arange(period) - self._first_slot) % period
         return DailyChain(
             names, values[by_slot], states[by_slot], shares[by_slot], transitions[by_slot]
         )
-
-    @cached_property
-    def _counts(self) -> Counts:
-        return Counts(self.days, self.states)

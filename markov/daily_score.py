@@ -6,8 +6,9 @@ Lower is better. Storage is planned hours ahead, so it is the mean over several 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,10 +20,13 @@ STATES = (1, 2, 3, 4, 6, 8, 12, 16)
 """The numbers of states that are tried."""
 
 _POOLING_HOURS = (1.0, 2.0, 4.0, 24.0)  # the last is all but one matrix for the whole day
+_HALF_LIVES_DAYS = (math.inf, 28.0, 14.0)
+_DAYS_AHEAD = 14
 _LONGEST_LEAD_HOURS = 8
-_TOLERANCE = 0.005  # more states cost the solver time, so they must gain more than this share
+_TOLERANCE = 0.005  # a less simple model must gain more than this share of the score
 _MOST_DAYS = 366  # the work grows with their square
 _MOST_SLOTS = 24
+_Setting = TypeVar("_Setting")
 
 
 class HeldOut:
@@ -48,10 +52,7 @@ class HeldOut:
         return min(_POOLING_HOURS, key=lambda hours: self.score(states, hours))
 
     def best_states(self, pooling_hours: float, most: int) -> int:
-        """The fewest that score about as well as any."""
-        scores = {n: self.score(n, pooling_hours) for n in STATES if n <= most}
-        good = min(scores.values()) * (1 + _TOLERANCE) + 1e-12
-        return next(states for states, score in scores.items() if score <= good)
+        return _first_good({n: self.score(n, pooling_hours) for n in STATES if n <= most})
 
     def calibration(self, states: int, pooling_hours: float, quantiles: Floats) -> Floats:
         """How often each feature (row) fell below each quantile of its forecast, a step ahead.
@@ -65,6 +66,33 @@ class HeldOut:
         uncertain = up_to - below < 1 - 1e-9
         total, count = (shares * uncertain).sum(axis=0), uncertain.sum(axis=0)
         return np.where(count > 0, total / count.clip(1), quantiles)
+
+
+def best_half_life_days(days: Days) -> float:
+    """How fast old days should fade, as the seasons move on. It is infinite if they need not.
+
+    Folds cannot tell, as they look both ways in time. So from each day on, the daily pattern of
+    the days up to it forecasts the two weeks after it.
+    """
+    days = days.only(slice(-_MOST_DAYS, None))
+    slots = days.features.swapaxes(0, 1)[:: math.ceil(days.period / _MOST_SLOTS)]
+    apart = np.sum([_apart(own, own) for own in slots], axis=0)
+
+    def score(half_life_days: float) -> float:
+        total = 0.0
+        for known in range(_DAYS_AHEAD, len(apart)):
+            weights = days.only(slice(known)).weights(half_life_days)
+            misses = weights @ apart[:known, known : known + _DAYS_AHEAD]
+            total += (misses - weights @ apart[:known, :known] @ weights / 2).sum()
+        return total
+
+    return _first_good({half_life: score(half_life) for half_life in _HALF_LIVES_DAYS})
+
+
+def _first_good(scores: Mapping[_Setting, float]) -> _Setting:
+    """The first setting that scores about as well as any."""
+    good = min(scores.values()) * (1 + _TOLERANCE) + 1e-12
+    return next(setting for setting, score in scores.items() if score <= good)
 
 
 class _Fold:

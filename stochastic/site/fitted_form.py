@@ -150,7 +150,8 @@ class FittedKeys(Table):
         spaced = np.insert(days, np.flatnonzero(np.diff(numbers) > 1) + 1, np.nan, axis=0)
         record = dict(zip(self.series, spaced.reshape(-1, len(self.series)).T, strict=True))
         settings = self.states, self.smoothing, self.outcomes, tuple(self.forecasts)
-        fitted = fit_chain(devices, record, slot, days.shape[1], *settings)
+        is_past = bool((numbers < 0).all())
+        fitted = fit_chain(devices, record, slot, days.shape[1], *settings, fading=is_past)
         if len(days) < FEW_DAYS:
             names = ", ".join(self.series)
             warn(f"The chain of {names} rests on only {len(days)} days. Give a longer record.")

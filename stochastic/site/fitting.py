@@ -74,18 +74,20 @@ def fit_chain(
     smoothing: bool = True,
     outcomes: int = OUTCOMES,
     errors_of: Collection[str] = (),
+    fading: bool = True,
 ) -> FittedChain:
     """The joint chain of the series in `record`, which are named "device.key".
 
     The record starts at `first_slot` of a day of `period` steps. Without `states`, their number is
     chosen by held-out score. A slot has at most `outcomes` outcomes, or one for each state.
     NaN is a gap. For the series in `errors_of`, the record holds the errors of forecasts.
+    `fading` lets old days weigh less, and is for a chain of the days that follow the record.
     """
     names, values = tuple(record), np.column_stack(list(record.values())).astype(float)
     features = features_of(devices, names, values, errors_of)
     source = ", ".join(names)
     fit = daily_fit(source, values, features, first_slot, period, states, smoothing, outcomes)
-    chain = fit.chain(names)
+    chain = fit.chain(names, fading)
     return FittedChain(
         replace(chain, outcome_values=features.as_speeds(chain.outcome_values)), features
     )

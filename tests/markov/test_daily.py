@@ -83,6 +83,15 @@ def test_a_held_out_day_is_not_in_its_own_forecast():
     assert HeldOut(days).score(4, 1) == pytest.approx(7)
 
 
+def test_old_days_fade_only_where_the_level_drifts():
+    noise = np.random.default_rng(0).normal(size=56 * 24)
+    steady = fit(noise, 24, states=1).chain("x", fading=True)
+    assert steady.shares(0) @ steady.values(0) == pytest.approx(noise[::24].mean())
+    rising = fit(np.arange(56), 1, states=4).chain("x", fading=True)
+    halving = np.average(np.arange(56), weights=2 ** (np.arange(56) / 14))
+    assert rising.over(0, 3).means.ravel() == pytest.approx([halving] * 3, rel=0.01)
+
+
 def test_the_night_does_not_teach_the_sun_to_stay():
     sun = np.zeros((2000, 8, 1))
     sun[:, 3:6] = np.random.default_rng(0).integers(1, 3, (2000, 3, 1))

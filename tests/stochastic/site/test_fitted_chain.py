@@ -19,7 +19,7 @@ DEVICES = {
 def test_series_that_cancel_in_the_net_load_share_a_state():
     record = {"town.demand_kw": [50, 100, 200, 250] * 5, "roof.clear_sky": [0, 0.5, 0, 0.5] * 5}
     fitted = fit_chain(DEVICES, {name: np.array(own) for name, own in record.items()}, 0, 1, 4)
-    assert fitted.chain.values(0).tolist() == [[75, 0.25], [225, 0.25]]
+    assert fitted.chain.values(0).ravel() == pytest.approx([75, 0.25, 225, 0.25])
     assert fitted.state_of(0, np.array([160, 1.0])) == 0
     assert fitted.state_of(0, np.array([160, 0.0])) == 1
 
