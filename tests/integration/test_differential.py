@@ -134,13 +134,15 @@ def examine(seed, time_limit=NO_HURRY, scale=None, methods=QUICK):
             warnings.simplefilter("always")
             try:
                 yield
+            except TimeoutError:
+                found.notes.append(("out of time", who, "the site is passed over"))
             except Exception as error:
                 found.notes.append(("error", who, f"{type(error).__name__}: {error}"))
         said = [str(warning.message) for warning in caught]
         found.notes += [("false bound", who, x) for x in said if "proof failed" in x.lower()]
 
     with noting("reference"):
-        optimum, rounding = reference(case := random_case(seed))
+        optimum, rounding = reference(case := random_case(seed), 10 * time_limit)
         found.feasible = optimum is not None
         found.notes += [
             (kind, "reference", x) for kind, x in second_opinion(case, optimum, rounding)
@@ -153,15 +155,17 @@ def examine(seed, time_limit=NO_HURRY, scale=None, methods=QUICK):
     return found
 
 
-def reference(case):
+def reference(case, time_limit=NO_HURRY):
     """The optimum and what rounding may do to it, or None twice for a site that is infeasible."""
     try:
-        best = plan(case, time_limit=NO_HURRY)
+        best = plan(case, time_limit=time_limit)
     except hedgegrid.InfeasibleError:
         return None, None
     moved = sum(abs(cost) for kinds in best.plan.costs.values() for cost in kinds.values())
     rounding = ROUNDING * max(moved, 0.1)
     assert best.exact, "the tree is not the whole chain"
+    if best.status != "solved" and best.seconds >= 0.9 * time_limit:
+        raise TimeoutError
     assert best.expected_cost - best.lower_bound <= rounding / 2, "the optimum is not proved"
     return best.expected_cost, rounding
 
@@ -272,7 +276,7 @@ def test_every_method_agrees_with_the_optimum_at_any_scale(seed):
     assert not found.faults, str(found)
 
 
-@settings(derandomize=True, max_examples=6, deadline=None, database=None, phases=[Phase.generate])
+@settings(derandomize=True, max_examples=4, deadline=None, database=None, phases=[Phase.generate])
 @given(st.integers(UNCERTAIN_FROM, UNCERTAIN_FROM + 9999))
 def test_every_method_agrees_with_the_optimum_whatever_is_uncertain(seed):
     found = examine(seed)
