@@ -206,6 +206,11 @@ def trial(found, case, method, time_limit, optimum, rounding):
         if optimum is not None:
             yield "wrong feasibility", f"the optimum is {optimum:.7g}, and it says: {error}"
         return
+    except hedgegrid.NoSolutionError as error:
+        if "within the time limit" not in str(error):
+            raise
+        yield "out of time", "it has no plan"
+        return
     except hedgegrid.InputError as error:
         if method != "dp" or "`dp`" not in str(error):
             raise
