@@ -23,6 +23,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from pydantic import BaseModel
@@ -286,6 +287,13 @@ def test_every_method_agrees_with_the_optimum_at_any_scale(seed):
 def test_every_method_agrees_with_the_optimum_whatever_is_uncertain(seed):
     found = examine(seed)
     assert not found.faults, str(found)
+
+
+@pytest.mark.parametrize("seed", [1_003_015, 1_003_033, 1_003_058])
+def test_dp_agrees_with_the_optimum(seed):
+    found = examine(seed, methods=["dp"])
+    assert found.feasible
+    assert [kind for kind, _, _ in found.notes] == ["agrees with its paths"]
 
 
 def test_the_sites_hold_every_key_that_bears_on_dispatch():
