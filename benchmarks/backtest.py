@@ -2,6 +2,7 @@
 
 python benchmarks/backtest.py DATA_FOLDER
 
+It is run with a day-ahead schedule, and then with adaptive commitment, on the rule's own terms.
 The folder holds NSRDB's files as weather/amarillo-nsrdb-2012.csv and -2013.csv.
 """
 
@@ -20,12 +21,20 @@ fitted, replayed = (
 )
 
 with tempfile.TemporaryDirectory() as folder:
-    case = example("campus", folder, ("pvlib:723170TYA.CSV", fitted.as_posix()))
-    result = hedgegrid.backtest_weather(case, replayed, gap=0.01)
+    case = hedgegrid.load_case(
+        example("campus", folder, ("pvlib:723170TYA.CSV", fitted.as_posix()))
+    )
+adaptive = case.replace(operation=case.operation.replace(commitment="adaptive"))
 
-print(f"{len(result.dates)} days of {result.source}")
-header("Strategy", "Promised", "Real cost", "Saved on `expected`", "Unserved kWh a day")
-for name, own in result.strategies.items():
-    promised = "" if own.promised is None else f"{own.promised:,.0f}"
-    saved = "" if name == "expected" else interval(*result.difference("expected", name), 0)
-    row(f"`{name}`", promised, interval(own.mean, own.ci95, 0), saved, f"{own.unserved_kwh:.1f}")
+for own_case, strategies, against in (
+    (case, ["expected", "markov", "ph", "sddp"], "expected"),
+    (adaptive, ["rule", "expected", "sddp", "dp", "perfect_foresight"], "rule"),
+):
+    result = hedgegrid.backtest_weather(own_case, replayed, strategies, gap=0.01)
+    print(f"{len(result.dates)} days of {result.source}, {own_case.operation.commitment}")
+    header("Strategy", "Promised", "Real cost", f"Saved on `{against}`", "Unserved kWh a day")
+    for name, own in result.strategies.items():
+        promised = "" if own.promised is None else f"{own.promised:,.0f}"
+        saved = "" if name == against else interval(*result.difference(against, name), 0)
+        real = interval(own.mean, own.ci95, 0)
+        row(f"`{name}`", promised, real, saved, f"{own.unserved_kwh:.1f}")

@@ -134,8 +134,8 @@ class Batch:
     def solved(self) -> Floats:
         """An optimal point of each program, or NaN where it has none."""
         found = np.full(self.cost.shape, np.nan)
-        for start in range(0, len(self), MOST_AT_ONCE):
-            own = np.arange(start, min(start + MOST_AT_ONCE, len(self)))
+        plausible = np.flatnonzero(self.plausible())
+        for own in np.split(plausible, range(MOST_AT_ONCE, len(plausible), MOST_AT_ONCE)):
             kept, _, x = self.take(own).started()
             found[own[kept]] = x
         return found

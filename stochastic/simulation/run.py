@@ -90,8 +90,9 @@ def run_policy(
                 raise NoSolutionError(
                     f"The policy failed verification in step {step + 1}: {fault}."
                 )
-            prices = stage.cost, stage.cost * layout.slack, *(books @ stage.ledger)
-            booked[own] = decided[own] @ np.transpose(prices)
+            columns = decided[own].T
+            costs = stage.cost @ columns, (stage.cost * layout.slack) @ columns
+            booked[own] = np.transpose([*costs, *books @ (stage.ledger @ columns)])
         totals += booked[which].T
 
         if control and control.process.uncertain[step]:

@@ -9,7 +9,6 @@ from markov.arrays import Floats, Ints
 from stochastic.lp.batch import Batch
 from stochastic.lp.warm import failure
 from stochastic.model.block import Block
-from stochastic.model.stage import ONE
 from stochastic.policies.dp.axis import chunks
 from stochastic.policies.dp.grid import Grid
 from stochastic.policies.dp.modes import Changes
@@ -171,14 +170,15 @@ class Step:
             batch = _with_future(batch, coarse.after, knots, heights)
 
         decided = cheapest_points(batch, layout)[:, :width]
-        is_lost, decided = np.isnan(decided[:, ONE]), np.nan_to_num(decided)
-        reached = (grid.states.values(own, decided[:, layout.after]) for own in (coarse, fine))
-        totals = np.where(is_lost, np.inf, (decided * costs).sum(axis=1) + future(*reached))
-        order = np.lexsort([totals, aims.point])
-        best = order[np.searchsorted(aims.point[order], np.arange(len(states)))]
-        if is_lost[best].any():
+        if len(decided) > len(states):
+            ends = np.nan_to_num(decided[:, layout.after])
+            reached = (grid.states.values(own, ends) for own in (coarse, fine))
+            totals = (decided * costs).sum(axis=1) + future(*reached)
+            order = np.lexsort([totals, aims.point])  # NaN comes last
+            decided = decided[order[np.searchsorted(aims.point[order], np.arange(len(states)))]]
+        if len(decided) < len(states) or np.isnan(decided).any():
             raise failure()
-        return layout.curves.met(decided[best])
+        return layout.curves.met(decided)
 
 
 def _with_future(batch: Batch, column: int, knots: Floats, heights: Floats) -> Batch:

@@ -103,7 +103,6 @@ class Modes:
         batch = rules.take(np.zeros(len(source), dtype=np.int64))
         known = np.array([*self._numbers]).reshape(len(self), -1)
         batch = batch.fixing(self._before, known[source]).fixing(self._chosen, choice)
-        batch, source = batch.take(kept := batch.plausible()), source[kept]
         points = batch.solved()
         points, source = points[kept := ~np.isnan(points[:, ONE])].round(9) + 0.0, source[kept]
         return Changes(

@@ -89,9 +89,7 @@ def pieces_of(batch: Batch, layout: Layout, column: int | None) -> Pieces:
         found[-1] = found[-1].take(~np.isin(curves.program, broken))
         if not len(broken):
             pieces = _joined(found)
-            whole = np.flatnonzero(layout.integer)
-            pieces.solutions[..., whole] = pieces.solutions[..., whole].round()
-            return pieces
+            return replace(pieces, solutions=_rounded(pieces.solutions, layout))
         if (budget := budget - len(children)) < 0:
             raise InputError(
                 "method: one step of this site has too many on-or-off choices for `dp`. Use `sddp`."
@@ -101,10 +99,26 @@ def pieces_of(batch: Batch, layout: Layout, column: int | None) -> Pieces:
 
 def cheapest_points(batch: Batch, layout: Layout) -> Floats:
     """The best solution of each program that keeps every rule, or NaN if there is none."""
-    points, pieces = np.full(batch.cost.shape, np.nan), pieces_of(batch, layout, None)
-    dearest_first = np.argsort(-pieces.cost, kind="stable")
-    points[pieces.program[dearest_first]] = pieces.solutions[dearest_first, 0]
-    return points
+    points = batch.solved()
+    if len(again := np.flatnonzero(_faults(points, points, layout).any(axis=1))):
+        points[again], pieces = np.nan, pieces_of(batch.take(again), layout, None)
+        dearest_first = np.argsort(-pieces.cost, kind="stable")
+        points[again[pieces.program[dearest_first]]] = pieces.solutions[dearest_first, 0]
+    return _rounded(points, layout)
+
+
+def _faults(least: Floats, most: Floats, layout: Layout) -> Bools:
+    """For columns that range between these: which whole numbers, and which pairs, are broken."""
+    whole = np.flatnonzero(layout.integer)
+    is_fraction = most[:, whole] > np.floor(least[:, whole] + _ROUNDING) + _ROUNDING
+    return np.hstack([is_fraction, most[:, layout.pairs].min(axis=2) > NEGLIGIBLE])
+
+
+def _rounded(solutions: Floats, layout: Layout) -> Floats:
+    """With exact whole numbers, and exact zeros, of which a vast price would make a cost."""
+    whole = np.flatnonzero(layout.integer)
+    solutions[..., whole] = solutions[..., whole].round()
+    return np.where(abs(solutions) < _ROUNDING / 100, 0.0, solutions)
 
 
 def _sure_to_break(batch: Batch, layout: Layout, column: int | None) -> Bools:
@@ -122,8 +136,7 @@ def _branches(batch: Batch, curves: Pieces, layout: Layout) -> tuple[Ints, Batch
     whole, pairs = np.flatnonzero(layout.integer), layout.pairs
     least, most = curves.solutions.min(axis=1), curves.solutions.max(axis=1)
     below = np.floor(least[:, whole] + _ROUNDING)
-    faults = np.hstack([most[:, whole] > below + _ROUNDING, most[:, pairs].min(2) > NEGLIGIBLE])
-    piece, fault = np.nonzero(faults)
+    piece, fault = np.nonzero(_faults(least, most, layout))
     broken, first = np.unique(curves.program[piece], return_index=True)
     children = batch.take(np.tile(broken, 2))
     for one, (own, rule) in enumerate(zip(piece[first], fault[first], strict=True)):
