@@ -7,6 +7,7 @@ import numpy as np
 
 from markov.graph import Graph, remembering_lattice
 from stochastic.lp.gap import closes
+from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
 from stochastic.methods.aggregated_bound import pooled
 from stochastic.methods.upper_bound import Evaluation
@@ -15,10 +16,11 @@ from stochastic.model.plan import Iteration
 from stochastic.model.stages import Stages
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.dp.policy import Tables
+from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Job
 from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
-from stochastic.site.process import process_of, stakes_of
+from stochastic.site.process import process_of, stakes_of, tree_of
 from stochastic.site.site import Site
 
 _PRICING_SEED = 2**61
@@ -57,6 +59,14 @@ class Search(ABC):
         """The coarsest relaxation's, with no whole numbers."""
         model = self._on_a_lattice(1)
         return self.job.comm.once(lambda: model.layout.money * solve(pooled(model).relaxed()).bound)
+
+    def _solve_a_tree(self, leaves: int, gap: float, deadline: Deadline) -> tuple[Model, Solution]:
+        """Its cost proves nothing. But its days can all occur, so its infeasibility does."""
+        settings = self.job.settings
+        model = self._on(tree_of(self.site, leaves, settings.seed))
+        return model, self.job.comm.once(
+            lambda: solve(model.program, gap, deadline, settings.solver)
+        )
 
     def _on_a_lattice(self, classes: int) -> Model:
         return self._on(remembering_lattice(self._process, stakes_of(self.site), classes))

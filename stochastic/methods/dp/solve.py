@@ -14,12 +14,14 @@ from stochastic.methods.upper_bound import evaluate
 from stochastic.model.stage import ONE, StateColumns
 from stochastic.policies.dp.policy import Problem, Tables
 from stochastic.policies.dp.resolution import Resolution
+from stochastic.runtime.deadline import Deadline
 
 _FINE_CELLS, _COARSE_CELLS = 100, 4
 """Of the first round."""
 
 _FEWEST_ROUNDS, _LEAST_SECONDS = 4, 10
 _WORTH_PRICING = 0.2
+_LEAVES = 64
 _FINER_FOR_A_BOUND = 16
 """A bound's error falls with a cell's size, and a policy's with its square."""
 
@@ -84,6 +86,11 @@ class Dp(Search):
 
     def _must_miss(self, cells: Resolution) -> bool:
         """Whether it is proved that every policy misses a limit on some day."""
+        if (
+            not self.history
+            and self._solve_a_tree(_LEAVES, 1.0, Deadline(_LEAST_SECONDS))[1].infeasible
+        ):
+            return True
         slack = self._stages.layout.slack & self.hard
         misses = self._stages.map(lambda step, stage: replace(stage, cost=slack.astype(float)))
         least = lower_bound(Problem(misses, self._process, False), cells, self._tick)

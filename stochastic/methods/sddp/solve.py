@@ -17,7 +17,6 @@ from stochastic.policies.cuts.training import Training, stranded
 from stochastic.policies.cuts.value_function import Cuts
 from stochastic.policies.from_plan import scheduled
 from stochastic.site.penalty import penalty_per_kwh
-from stochastic.site.process import tree_of
 
 _RELAXED_PASSES, _FIRST_PASSES = 8, 60
 _CLASSES = (1, 2, 4, 8, 16, 32)
@@ -103,14 +102,9 @@ class Sddp(Search):
         return model.layout.money * answer.bound, schedule
 
     def _try_tree(self, leaves: int) -> None:
-        """An average hides what a schedule does to single days, so try that of a sampled tree.
-
-        The tree's cost proves nothing. But its days can all occur, so its infeasibility does.
-        """
-        site, job, settings = self.site, self.job, self.job.settings
-        model = self._on(tree_of(site, leaves, settings.seed))
-        answer = job.comm.once(
-            lambda: solve(model.program, settings.gap, job.deadline.part(0.3), settings.solver)
+        """An average hides what a schedule does to single days, so try that of a sampled tree."""
+        model, answer = self._solve_a_tree(
+            leaves, self.job.settings.gap, self.job.deadline.part(0.3)
         )
         if answer.infeasible:
             self.bound = np.inf
