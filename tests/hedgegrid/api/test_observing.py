@@ -34,7 +34,7 @@ FORKS = {"paths": {DEMAND: [[1, 5, 2], [3, 5, 8], [3, 5, 12]]}, "probabilities":
 def test_a_step_meets_what_was_measured_and_stores_for_the_nearest_state(
     method, commitment, measured, stored
 ):
-    policy = Policy(plan(evening(QUIET_OR_BUSY, commitment=commitment), method))
+    policy = Policy(plan(evening(QUIET_OR_BUSY, commitment=commitment), method, gap=0.005))
     action = policy.act(observed={DEMAND: measured})
     assert (action.cost, action.state.levels_kwh["battery"]) == pytest.approx(
         (measured + stored, stored)
@@ -63,7 +63,7 @@ def test_asked_step_by_step_a_policy_of_sun_load_and_price_costs_what_was_promis
     case = evening(QUIET_OR_BUSY) | {"weather": COIN}
     case["devices"]["roof"] = pv(6, [1, 0])
     case["uncertainty"]["market"] = even | {"offsets": {PRICE: [0, 6]}}
-    result = plan(case, method)
+    result = plan(case, method, gap=0.005)
     policy, costs = Policy(result), []
     for sun, kw, first, second in product([0, 1], [4, 10], [1, 7], [5, 11]):
         morning = policy.act(sun=sun, observed={DEMAND: kw, PRICE: first})
