@@ -121,4 +121,4 @@ def test_a_tree_far_too_large_to_list_is_reduced(states, steps):
 def test_paths_are_drawn_as_often_as_is_their_due():
     chain = Chain(np.array([0.0, 1.0]), np.eye(2), np.array([0.3, 0.7]))
     levels = draw_paths(tree(Sky(chain, np.ones(2, dtype=bool)), 2), 10, np.random.default_rng(0))
-    assert sorted(levels.tolist()) == [[0, 0]] * 3 + [[1, 1]] * 7
+    assert sorted(levels[..., 0].tolist()) == [[0, 0]] * 3 + [[1, 1]] * 7

@@ -100,6 +100,6 @@ def test_a_fitted_control_variate_is_exact_for_a_cost_that_adds_up_over_the_step
     for steps, prices in ((3, [1, 2, 4]), (600, [1] * 600)):
         sky = Sky(chain, np.ones(steps, dtype=bool))
         days = random_days(sky, 400, seed=0)
-        costs = days.levels @ prices
+        costs = days.values[..., 0] @ prices
         rest = costs - by_regression(sky, days.states, costs, days.weights)
         assert rest == pytest.approx(0.75 * sum(prices), rel=1e-5)
