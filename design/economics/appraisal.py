@@ -143,19 +143,20 @@ def owning(devices: Mapping[str, Device], usage: Totals | None, years: int) -> l
     """Capital, fixed O&M, replacements and salvage. With no usage, nothing wears out early."""
     payments = []
     for name, device in devices.items():
-        if (size := device._size()) == 0:
+        if device._size() == 0:
             continue  # not built
-        costs, size = device.costs, size or 0.0
-        capital_rate, replacement_rate, om_rate = costs._rates()
-        replacement = costs.capital if costs.replacement is None else costs.replacement
-        replacement += size * (capital_rate if replacement_rate is None else replacement_rate)
+        costs, capital, om = device.costs, device.costs.capital, 0.0
+        replacement = capital if costs.replacement is None else costs.replacement
+        for size, (capital_rate, replacement_rate, om_rate) in device._priced():
+            capital, om = capital + size * capital_rate, om + size * om_rate
+            replacement += size * (capital_rate if replacement_rate is None else replacement_rate)
         life_years = costs.lifetime_years or years
         if usage is not None:
             life_years = min(life_years, _years_to_wear_out(name, device, usage))
         kind = "interconnection" if isinstance(device, Grid) else "capital"
         payments += [
-            Payment(name, kind, costs.capital + size * capital_rate),
-            yearly(name, "om", size * om_rate, years),
+            Payment(name, kind, capital),
+            yearly(name, "om", om, years),
             *renewals(name, replacement, life_years, years),
         ]
     return payments

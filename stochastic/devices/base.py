@@ -9,6 +9,7 @@ from pydantic import model_validator
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Money, Positive, Table
+from stochastic.model.context import Range
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression as Expression
@@ -87,6 +88,14 @@ class Device(Table):
     def _size(self) -> float | None:
         """The kW or kWh that its costs go by, if it has such a limit. At 0 it is not built."""
         return None
+
+    def _priced(self) -> list[tuple[float, tuple[float, float | None, float]]]:
+        """Each of its sizes that has a price, and its capital, replacement and O&M for a unit."""
+        return [(self._size() or 0.0, self.costs._rates())]
+
+    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+        """The keys in which its equations and its costs are linear, when these are decisions."""
+        return set()
 
     def _draws(self) -> dict[str, str]:
         """The carriers that it cannot work without, by the key that names each."""

@@ -1,6 +1,6 @@
 """A boiler, a chiller or a heat exchanger (Yan et al. 2017, eqs. 6 to 9)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -9,6 +9,7 @@ from stochastic.base.schema import Amount, Name, RatioSeries
 from stochastic.devices.base import Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Series, Value, When
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
+from stochastic.model.context import Range
 
 
 class Converter(Device):
@@ -34,6 +35,9 @@ class Converter(Device):
     def _size(self) -> float | None:
         return self.capacity_kw
 
+    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+        return {"capacity_kw"}
+
     def _draws(self) -> dict[str, str]:
         return {"input": self.input}
 
@@ -41,7 +45,7 @@ class Converter(Device):
         return (self.output,)
 
     def _equations(self, step: Step) -> None:
-        output_kw = step.variable("output_kw", upper=self.capacity_kw)
+        output_kw = step.variable("output_kw", upper=step.size("capacity_kw", self.capacity_kw))
         step.supply(self.output, output_kw)
         step.draw(self.input, output_kw / step.parameter("efficiency", self.efficiency))
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)

@@ -25,6 +25,7 @@ from stochastic.base.schema import (
     listed,
 )
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, Expression, PowerCosts, Step
+from stochastic.model.context import Range
 
 if TYPE_CHECKING:
     from stochastic.model.step import State
@@ -141,6 +142,18 @@ class Generator(Device):
     def _size(self) -> float | None:
         return self.count * self.capacity_kw
 
+    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+        if self._ramps() or self.costs.lifetime_hours:
+            return set()
+        if "count" in ranges:  # with fewer units than ran before the horizon, none is held
+            is_held = self.min_down_hours or self.initial_hours_on
+            is_cut = self.initial_hours_off or self.initial_units_on > ranges["count"].least
+            return set() if is_cut and (is_held or self.initial_hours_off) else {"count"}
+        # What several units give is their number on times their size, which is not linear.
+        each = self.min_load or self.no_load_cost_per_hour or self.startup_cost
+        is_product = self.count > 1 and (each or self.min_up_hours or self.min_down_hours)
+        return set() if is_product or self.quadratic_cost_per_kw2_hour else {"capacity_kw"}
+
     def _draws(self) -> dict[str, str]:
         return {} if self.fuel is None else {"fuel": self.fuel}
 
@@ -216,17 +229,20 @@ class Generator(Device):
 
     def _bank(self, step: Step) -> tuple[Expression, ...]:
         """Of units that need not be told apart. Returns their number on, output and starts."""
+        count = step.size("count", self.count)
         on = step.state(
-            "units_on", self.initial_units_on, upper=self.count, integer=True, commitment=True
+            "units_on", self.initial_units_on, upper=count, integer=True, commitment=True
         )
-        ramping = None
+        unit_kw, ramping = step.size("capacity_kw", self.capacity_kw), None
         if carried := self._carries():
             ramping = step.state("output_kw", carried["output_kw"], upper=self.capacity_kw)
             output_kw = ramping.after
         else:
-            output_kw = step.variable("output_kw", upper=self.count * self.capacity_kw)
+            output_kw = step.variable("output_kw", upper=self.count * unit_kw)
         step.require("capacity_kw", output_kw <= self.capacity_kw * on.after)
-        step.require("min_load", output_kw >= self.min_load * self.capacity_kw * on.after)
+        # Where the unit's size is a decision, `capacity_kw` is the largest, and serves as a big M.
+        running_kw = self.capacity_kw * on.after + self.count * (unit_kw - self.capacity_kw)
+        step.require("min_load", output_kw >= self.min_load * running_kw)
         step.supply(self.carrier, output_kw)
         if self.heat_to_power:
             step.supply(HEAT, self.heat_to_power * output_kw)
@@ -243,7 +259,7 @@ class Generator(Device):
         step.require("the count of starts", stops >= 0)
         step.pay("startup", self.startup_cost * starts)
         self._hold(step, "min_up_hours", "started", starts, on.after)
-        self._hold(step, "min_down_hours", "stopped", stops, self.count - on.after)
+        self._hold(step, "min_down_hours", "stopped", stops, count - on.after)
         if ramping:
             self._ramp(step, on, ramping, starts)
         return on.after, output_kw, starts

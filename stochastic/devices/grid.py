@@ -12,9 +12,10 @@ from pydantic import InstanceOf, model_validator
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Name, Series, ShareSeries, as_array
-from stochastic.devices.base import ELECTRICITY, ByName, Device, PowerCosts, Step
+from stochastic.devices.base import ELECTRICITY, ByName, Device, Expression, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, minus
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
+from stochastic.model.context import Range
 from stochastic.tariffs.calendar import Calendar, as_one_month, by_month
 from stochastic.tariffs.equations import charge
 from stochastic.tariffs.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
@@ -101,6 +102,11 @@ class Grid(Device):
             return self.max_sell_kw  # built for export alone
         return self.max_buy_kw
 
+    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+        """At a size of 0 it is not built, and then has no bills and no outages."""
+        least_kw = ranges["max_buy_kw"].least if "max_buy_kw" in ranges else self.max_buy_kw
+        return {"max_buy_kw", "max_sell_kw"} if least_kw != 0 else set()
+
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
@@ -108,7 +114,7 @@ class Grid(Device):
         buy_price = step.parameter("buy_price", self.buy_price)
         sell_price = step.parameter("sell_price", self.sell_price or 0.0)
         share = step.parameter("availability", self.availability)
-        buy_kw = step.variable("buy_kw", upper=step.of(partial(_usable_kw, self.max_buy_kw), share))
+        buy_kw = step.variable("buy_kw", upper=self._most_kw(step, "max_buy_kw", share))
         if self.tariff is not None:
             buy_rate, sell_rate = step.once(lambda: self._rates(step.context.horizon))
             buy_price, sell_price = buy_price + step.at(buy_rate), sell_price + step.at(sell_rate)
@@ -121,12 +127,16 @@ class Grid(Device):
         step.pay("purchases", buy_price * buy_kw * step.hours)
         step.emit(self.co2_kg_per_kwh * buy_kw * step.hours)
         if self._sells:
-            most_kw = step.of(partial(_usable_kw, self.max_sell_kw), share)
-            sell_kw = step.variable("sell_kw", upper=most_kw)
+            sell_kw = step.variable("sell_kw", upper=self._most_kw(step, "max_sell_kw", share))
             step.draw(self.carrier, sell_kw)
             step.pay("sales", -sell_price * sell_kw * step.hours)
             step.either(buy_kw, sell_kw)
         step.count_import(buy_kw * step.hours)
+
+    def _most_kw(self, step: Step, key: str, share: Expression) -> Expression:
+        if (limit_kw := getattr(self, key)) is None:
+            return step.of(partial(_usable_kw, None), share)
+        return share * step.size(key, limit_kw)
 
     def _calendar(self, horizon: Horizon) -> Calendar:
         return as_one_month(horizon) if self.tariff is None else by_month(horizon)

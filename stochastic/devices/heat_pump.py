@@ -1,6 +1,6 @@
 """A reversible heat pump (Jin et al. 2017, eqs. A.14 to A.18)."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -10,6 +10,7 @@ from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCos
 from stochastic.devices.batch import Keys, Series
 from stochastic.devices.converter import ConverterRule
 from stochastic.devices.rule import Label, branch
+from stochastic.model.context import Range
 
 _COP_KEYS = {HEAT: "heating_cop", COOLING: "cooling_cop"}
 
@@ -46,6 +47,9 @@ class HeatPump(Device):
     def _size(self) -> float | None:
         return self.capacity_kw
 
+    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+        return set() if self.min_load else {"capacity_kw"}
+
     def _draws(self) -> dict[str, str]:
         return {"type": ELECTRICITY}
 
@@ -53,9 +57,9 @@ class HeatPump(Device):
         return tuple(self._modes())
 
     def _equations(self, step: Step) -> None:
-        outputs_kw, modes_on = [], []
+        most_kw, outputs_kw, modes_on = step.size("capacity_kw", self.capacity_kw), [], []
         for carrier, cop in self._modes().items():
-            output_kw = step.variable(f"{carrier}_kw", upper=self.capacity_kw)
+            output_kw = step.variable(f"{carrier}_kw", upper=most_kw)
             step.supply(carrier, output_kw)
             step.draw(ELECTRICITY, output_kw / step.parameter(_COP_KEYS[carrier], cop))
             step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)

@@ -1,6 +1,7 @@
 """Photovoltaic panels, or solar collectors (Yan et al. 2017, eq. 11; Jin et al. 2017, A.19)."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,7 @@ from stochastic.base.schema import Amount, Efficiency, Name, Number, SunSeries
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, positive, times
 from stochastic.devices.rule import Flows, RenewableRule, State
+from stochastic.model.context import Range
 
 
 class PV(Device):
@@ -55,16 +57,25 @@ class PV(Device):
             return math.inf
         return self.area_m2 * self.rated_kw_per_m2
 
+    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+        return {"capacity_kw", "area_m2"}
+
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
     def _equations(self, step: Step) -> None:
         assert self.clear_sky is not None  # a site accepts no PV without one
-        clear_kw = self._size() * step.parameter("clear_sky", self.clear_sky)
-        most_kw = clear_kw * step.brightest if self.rated_kw_per_m2 is None else self._rated_kw()
-        output_kw = step.variable("output_kw", upper=most_kw)
-        curtailed_kw = step.variable("curtailed_kw", upper=clear_kw * step.brightest)
-        step.require("the sun's limit", output_kw + curtailed_kw == clear_kw * step.level)
+        clear_sky = step.parameter("clear_sky", self.clear_sky)
+        most_kw = rated_kw = self._size() * clear_sky * step.brightest
+        if self.area_m2 is None:
+            sunlit_kw = step.size("capacity_kw", self.capacity_kw, sunlit=True)
+        else:
+            sunlit_kw = self.efficiency * step.size("area_m2", self.area_m2, sunlit=True)
+        if self.rated_kw_per_m2 is not None:
+            rated_kw = self.rated_kw_per_m2 * step.size("area_m2", self.area_m2)
+        output_kw = step.variable("output_kw", upper=rated_kw)
+        curtailed_kw = step.variable("curtailed_kw", upper=most_kw)
+        step.require("the sun's limit", output_kw + curtailed_kw == clear_sky * sunlit_kw)
         step.supply(self.carrier, output_kw)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
 

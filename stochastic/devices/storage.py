@@ -1,6 +1,6 @@
 """A battery or a tank (Yan et al. 2017, eq. 13, with losses)."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Literal, Self
 
 import numpy as np
@@ -19,6 +19,8 @@ from stochastic.base.schema import (
 from stochastic.devices.base import ELECTRICITY, Costs, Device, Expression, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, minus, plus, positive, times
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
+from stochastic.model.context import Range
+from stochastic.model.repeats import level_before
 
 
 class StorageCosts(Costs):
@@ -28,11 +30,19 @@ class StorageCosts(Costs):
     replacement_per_kwh: Amount | None = None
     """Left out: the capital cost."""
     om_per_kwh_year: Amount = 0.0
+    capital_per_kw: Amount = 0.0
+    """Of its discharging limit, as are the next two."""
+    replacement_per_kw: Amount | None = None
+    """Left out: the capital cost."""
+    om_per_kw_year: Amount = 0.0
     lifetime_cycles: Positive | None = None
     """A cycle is twice the capacity, in and out at the bus."""
 
     def _rates(self) -> tuple[float, float | None, float]:
         return self.capital_per_kwh, self.replacement_per_kwh, self.om_per_kwh_year
+
+    def _power_rates(self) -> tuple[float, float | None, float]:
+        return self.capital_per_kw, self.replacement_per_kw, self.om_per_kw_year
 
 
 class Storage(Device):
@@ -41,6 +51,8 @@ class Storage(Device):
     type: Literal["storage"] = "storage"
     carrier: Name = ELECTRICITY
     capacity_kwh: Amount
+    power_kw: Amount | None = None
+    """At the bus: one limit for both ways, as an inverter sets it."""
     max_charge_kw: Amount | None = None
     """At the bus."""
     max_discharge_kw: Amount | None = None
@@ -87,6 +99,8 @@ class Storage(Device):
             ("final_soc", "max_soc"),
             ("min_charge_kw", "max_charge_kw"),
             ("min_discharge_kw", "max_discharge_kw"),
+            ("min_charge_kw", "power_kw"),
+            ("min_discharge_kw", "power_kw"),
         ):
             # A limit of 0 switches that way off, as in a design that leaves it out.
             is_open = low.endswith("_kw") and not getattr(self, high)
@@ -95,10 +109,23 @@ class Storage(Device):
                     f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). "
                     "Change one of them."
                 )
+        if any(self.costs._power_rates()) and not self._limits_kw("discharge"):
+            raise ValueError("it has costs per kW, but no discharging limit. Give it power_kw.")
         return self
 
     def _size(self) -> float | None:
         return self.capacity_kwh
+
+    def _priced(self) -> list[tuple[float, tuple[float, float | None, float]]]:
+        power_kw = min(self._limits_kw("discharge"), default=0.0)
+        return [*super()._priced(), (power_kw, self.costs._power_rates())]
+
+    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+        # A price per kW is on the least of the limits, so it is linear only if there is just one.
+        is_bent = any(self.costs._power_rates()) and len(self._limits_kw("discharge")) > 1
+        if is_bent or self.costs.lifetime_cycles:
+            return set()
+        return {"capacity_kwh", "power_kw", "max_charge_kw", "max_discharge_kw"}
 
     def _draws(self) -> dict[str, str]:
         return {"carrier": self.carrier}
@@ -110,30 +137,31 @@ class Storage(Device):
         kept = (1 - self.self_discharge_per_hour) ** step.hours
         gain_h = self.charge_efficiency * step.hours
         drain_h = step.hours / self.discharge_efficiency
-        full_kwh = self.max_soc * self.capacity_kwh
+        capacity_kwh = step.size("capacity_kwh", self.capacity_kwh)
+        is_final = step.is_last and self._final_floor() > self.min_soc
+        least_kwh = (self._final_floor() if is_final else self.min_soc) * capacity_kwh
+        first_kwh, full_kwh = self.initial_soc * capacity_kwh, self.max_soc * capacity_kwh
 
-        level_kwh = step.state("level_kwh", self.initial_soc * self.capacity_kwh, upper=full_kwh)
-        most_in_kw, most_out_kw = self._power_limits_kw(step.hours)
-        charge_kw = step.variable("charge_kw", upper=most_in_kw)
-        discharge_kw = step.variable("discharge_kw", upper=most_out_kw)
-        reached_kwh = kept * level_kwh.before + gain_h * charge_kw - drain_h * discharge_kw
+        level_kwh = step.state("level_kwh", first_kwh, upper=full_kwh)
+        charge_kw, discharge_kw = (
+            step.variable(f"{way}_kw", upper=self._limits_kw(way, step.hours, step.size))
+            for way in ("charge", "discharge")
+        )
+        before_kwh = level_before(step, level_kwh, least_kwh, full_kwh)
+        reached_kwh = kept * before_kwh + gain_h * charge_kw - drain_h * discharge_kw
         step.require("the level's equation", level_kwh.after == reached_kwh)
         step.either(charge_kw, discharge_kw)
-        charging = _at_least(step, "charge", charge_kw, self.min_charge_kw, most_in_kw)
-        discharging = _at_least(step, "discharge", discharge_kw, self.min_discharge_kw, most_out_kw)
+        step.floor("final_soc" if is_final else "min_soc", level_kwh.after, least_kwh)
+        charging = _at_least(step, "charge", charge_kw, self.min_charge_kw)
+        discharging = _at_least(step, "discharge", discharge_kw, self.min_discharge_kw)
         if self.min_charge_kw or self.min_discharge_kw:
             step.require("one way at a time", charging + discharging <= 1)
         step.supply(self.carrier, discharge_kw - charge_kw)
         step.pay("wear", self.wear_cost_per_kwh * discharge_kw * step.hours)
 
         if self.final_price_per_kwh is not None:
-            drawn_kwh = self.initial_soc * self.capacity_kwh - level_kwh.after
+            drawn_kwh = first_kwh - level_kwh.after
             step.pay("final_level", self.final_price_per_kwh * step.is_last * drawn_kwh)
-        final_soc = self._final_floor()
-        if step.is_last and final_soc > self.min_soc:
-            step.floor("final_soc", level_kwh.after, final_soc * self.capacity_kwh)
-        else:
-            step.floor("min_soc", level_kwh.after, self.min_soc * self.capacity_kwh)
 
     def _open_ended(self) -> Self:
         """With neither a floor nor a price on its last level."""
@@ -145,32 +173,37 @@ class Storage(Device):
         return self.initial_soc if self.final_price_per_kwh is None else 0.0
 
     def _power_limits_kw(self, hours: float) -> tuple[float, float]:
-        """The most in and out. No step can do more than fill or empty it, whatever is left out."""
+        """The most in and out."""
+        return min(self._limits_kw("charge", hours)), min(self._limits_kw("discharge", hours))
 
-        def least(whole_kw: float, limit_kw: float | None, rate_per_hour: float | None) -> float:
-            rated_kw = None if rate_per_hour is None else rate_per_hour * self.capacity_kwh
-            return min(kw for kw in (whole_kw, limit_kw, rated_kw) if kw is not None)
+    def _limits_kw(
+        self,
+        way: str,
+        hours: float | None = None,
+        size: Callable[[str, float | None], Expression] = lambda key, value: value,
+    ) -> list[Expression]:
+        """All that hold one way. A step of so many `hours` can at most fill or empty the store."""
+        rates = [own for own in [getattr(self, f"{way}_rate_per_hour")] if own is not None]
+        if hours is not None:
+            at_the_bus = (
+                1 / self.charge_efficiency if way == "charge" else self.discharge_efficiency
+            )
+            rates.append(self.max_soc / hours * at_the_bus)
+        limits = [size(key, getattr(self, key)) for key in ("power_kw", f"max_{way}_kw")]
+        limits += [min(rates) * size("capacity_kwh", self.capacity_kwh)] if rates else []
+        return [limit for limit in limits if limit is not None]
 
-        full_kw = self.max_soc * self.capacity_kwh / hours
-        fill_kw, empty_kw = full_kw / self.charge_efficiency, full_kw * self.discharge_efficiency
-        return (
-            least(fill_kw, self.max_charge_kw, self.charge_rate_per_hour),
-            least(empty_kw, self.max_discharge_kw, self.discharge_rate_per_hour),
-        )
 
-
-def _at_least(
-    step: Step, way: str, flow_kw: Expression, least_kw: float, most_kw: float
-) -> Expression:
+def _at_least(step: Step, way: str, flow_kw: Expression, least_kw: float) -> Expression:
     """A flow is 0, or at least its minimum rate (Jin et al. 2017, eqs. A.22 and A.23).
 
     Returns its switch, or where it needs none, the share of its limit that it uses.
     """
     if not least_kw:
-        return flow_kw / (most_kw or 1)
+        return flow_kw / (flow_kw.ub or 1)
     on = step.variable(f"{way}_on", upper=1, integer=True)
     step.require(f"min_{way}_kw", flow_kw >= least_kw * on)
-    step.require(f"max_{way}_kw", flow_kw <= most_kw * on)
+    step.require(f"max_{way}_kw", flow_kw <= flow_kw.ub * on)
     return on
 
 

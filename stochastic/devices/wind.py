@@ -1,5 +1,6 @@
 """Wind turbines, from their availability or from the wind's speed and a power curve."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from stochastic.base.schema import (
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, times
 from stochastic.devices.rule import Flows, RenewableRule, State
+from stochastic.model.context import Range
 
 
 class PowerCurve(Table):
@@ -73,6 +75,9 @@ class Wind(Device):
     def _size(self) -> float | None:
         return self.capacity_kw
 
+    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+        return {"capacity_kw"}
+
     def _supplies(self) -> tuple[str, ...]:
         return (self.carrier,)
 
@@ -93,13 +98,13 @@ class Wind(Device):
 
     def _equations(self, step: Step) -> None:
         if self.speed_m_per_s is None:
-            most_kw = self.capacity_kw * step.parameter("availability", self.availability or 0.0)
+            share = step.parameter("availability", self.availability or 0.0)
         else:
-            speed_m_per_s = step.parameter("speed_m_per_s", self.speed_m_per_s)
-            most_kw = self.capacity_kw * step.of(self._share_at, speed_m_per_s)
-        output_kw = step.variable("output_kw", upper=most_kw)
-        curtailed_kw = step.variable("curtailed_kw", upper=most_kw)
-        step.require("the wind's limit", output_kw + curtailed_kw == most_kw)
+            share = step.of(self._share_at, step.parameter("speed_m_per_s", self.speed_m_per_s))
+        output_kw = step.variable("output_kw", upper=share * self.capacity_kw)
+        curtailed_kw = step.variable("curtailed_kw", upper=share * self.capacity_kw)
+        available_kw = share * step.size("capacity_kw", self.capacity_kw)
+        step.require("the wind's limit", output_kw + curtailed_kw == available_kw)
         step.supply(self.carrier, output_kw)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
 

@@ -43,9 +43,9 @@ class Model:
     stages: Stages
     graph: Graph
     columns: Ints
-    """The program's column for each edge and stage column, or `GIVEN`."""
-    given: Floats
-    """The value for each edge and stage column that is `GIVEN`."""
+    """The program's column for each edge and stage column, or `GIVEN`. Sizes are the first."""
+    factors: Floats
+    """What each is multiplied by. For one that is `GIVEN`, it is the value itself."""
 
     @cached_property
     def by_edge(self) -> Chosen:
@@ -80,13 +80,21 @@ class Model:
         own = ~layout.having(Role.INCOMING) & (layout.integer | ~layout.commitment)
         return np.unique(self.columns[:, layout.scheduled & own])
 
+    @cached_property
+    def column_step(self) -> Ints:
+        """The step in which each of the program's columns is decided. For a size it is −1."""
+        own = self.layout.having(Role.NODE) | self.layout.having(Role.EDGE)
+        steps = np.full(self.width, -1)
+        steps[self.columns[:, own]] = self.graph.step[self.graph.child, np.newaxis]
+        return steps
+
     @property
     def layout(self) -> Layout:
         return self.stages.layout
 
     def values(self, x: Floats) -> Floats:
         """A point of the program, as a stage's columns for each edge."""
-        return np.where(self.columns == GIVEN, self.given, np.append(x, 0.0)[self.columns])
+        return np.asarray(self.factors * np.append(x, 1.0)[self.columns])
 
     def units(self, x: Floats) -> Floats:
         """A point's day-ahead whole numbers, with a row for each step."""
@@ -96,6 +104,13 @@ class Model:
     def cost(self, x: Floats) -> float:
         costs = self.by_edge.each("cost")
         return float(self.graph.edge_probability @ (self.values(x) * costs).sum(axis=1))
+
+    def expectation(self, per_edge: Floats) -> Floats:
+        """Weights on each edge's stage columns, as weights on the program's, and a constant."""
+        sums = np.zeros(self.width + 1)
+        weights = self.graph.edge_probability[:, np.newaxis] * self.factors
+        np.add.at(sums, self.columns, weights * per_edge)
+        return sums
 
     def gradients(self, row_duals: Floats) -> Floats:
         """What a unit more of each stage column costs along each edge, given that it is taken."""
@@ -118,23 +133,23 @@ def build(stages: Stages, graph: Graph) -> Model:
 
 def _assemble(model: Model) -> _Assembly:
     (stages, which), graph, layout = model.by_edge, model.graph, model.layout
-    columns, given, width = model.columns, model.given, model.width
+    columns, factors, width = model.columns, model.factors, model.width
     by_edge, is_first = model.by_edge.each, np.diff(graph.child, prepend=START) > 0
 
     # One entry more than there are columns: the last takes what is written to GIVEN.
-    cost, lower, upper = np.outer([0, -np.inf, np.inf], np.ones(width + 1))
-    integer, own = np.zeros(width + 1, dtype=bool), ~layout.having(Role.INCOMING)
+    cost = model.expectation(by_edge("cost"))
+    lower, upper = np.outer([-np.inf, np.inf], np.ones(width + 1))
+    integer, own = np.zeros(width + 1, dtype=bool), ~layout.having(Role.INCOMING) & ~layout.sunlit
     # A column of the schedule must keep the bounds of all the nodes that share it.
     np.maximum.at(lower, columns[:, own].ravel(), by_edge("lower")[:, own].ravel())
     np.minimum.at(upper, columns[:, own].ravel(), by_edge("upper")[:, own].ravel())
     integer[columns[:, layout.integer]] = True
-    costs = graph.edge_probability[:, np.newaxis] * by_edge("cost")
-    np.add.at(cost, columns, costs)
 
     # A row stands once per edge, once per node, or once per stage, by what it mentions.
     stacked, starts = _stacked(stages)
     along_edge = abs(stacked) @ (layout.having(Role.INCOMING) | layout.having(Role.EDGE)) > 0
-    shared = abs(stacked) @ (~layout.scheduled & (np.arange(len(own)) != ONE)) == 0
+    waits = ~layout.scheduled & ~np.isin(np.arange(len(own)), [ONE, *layout.sizes])
+    shared = abs(stacked) @ waits == 0
     counts = np.diff(starts)[which]
     edge = np.repeat(np.arange(len(which)), counts)
     number = np.arange(len(edge)) - np.repeat(counts.cumsum() - counts, counts)
@@ -145,8 +160,9 @@ def _assemble(model: Model) -> _Assembly:
 
     stage_rows = stacked[row]
     in_row = np.repeat(np.arange(len(row)), np.diff(stage_rows.indptr))
-    place, values = (edge[in_row], stage_rows.indices), stage_rows.data
-    shift, kept = np.bincount(in_row, values * given[place], len(row)), columns[place] != GIVEN
+    place = edge[in_row], stage_rows.indices
+    values, kept = stage_rows.data * factors[place], columns[place] != GIVEN
+    shift = np.bincount(in_row, values * ~kept, len(row))
     entries = values[kept], (in_row[kept], columns[place][kept])
     at_nodes, kinds = columns[is_first], np.arange(len(layout.pairs))
     z, p, n = (at_nodes[:, own].ravel() for own in layout.curves[:3])
@@ -158,7 +174,7 @@ def _assemble(model: Model) -> _Assembly:
         matrix=sparse.csr_array(entries, (len(row), width)),
         row_lower=np.concatenate([stage.row_lower for stage in stages])[row] - shift,
         row_upper=np.concatenate([stage.row_upper for stage in stages])[row] - shift,
-        offset=float((costs * given).sum()),
+        offset=float(cost[GIVEN]),
         pairs=at_nodes[:, layout.pairs].reshape(-1, 2),
         families=(graph.step[:, np.newaxis] * len(kinds) + kinds).ravel(),
         curves=Curves(z, p, n, np.tile(layout.curves.curvature, len(at_nodes))),
@@ -186,11 +202,11 @@ def refuse_oversize(layout: Layout, edges: float) -> None:
 
 
 def _number_columns(layout: Layout, graph: Graph) -> tuple[Ints, Floats]:
-    """Share a column among the edges of a step or of a node, or give each edge its own."""
+    """Share a column among all edges, or those of a step or a node, or give each its own."""
     edges = np.arange(len(graph.child))
     columns = np.full((len(edges), len(layout.columns)), GIVEN, dtype=np.int64)
     node, edge = layout.having(Role.NODE), layout.having(Role.EDGE)
-    used = 0
+    columns[:, layout.having(Role.SIZE)], used = layout.which_size, len(layout.sizes)
     for kind, owner in (
         ((node | edge) & layout.scheduled, graph.step[graph.child]),
         (node & ~layout.scheduled, graph.child),
@@ -199,10 +215,10 @@ def _number_columns(layout: Layout, graph: Graph) -> tuple[Ints, Floats]:
         columns[:, kind] = used + owner[:, np.newaxis] * kind.sum() + np.arange(kind.sum())
         used += (owner[-1] + 1) * kind.sum()
 
-    given = np.zeros(columns.shape)
-    given[:, ONE], given[:, LEVEL] = 1.0, graph.level[graph.child]
+    factors = np.ones(columns.shape)
+    factors[:, [LEVEL, *np.flatnonzero(layout.sunlit)]] = graph.level[graph.child, np.newaxis]
     first, later = edges[graph.parent == START], edges[graph.parent != START]
-    given[np.ix_(first, layout.before)] = layout.initial
+    factors[np.ix_(first, layout.before)] = layout.initial
     into_parent = np.searchsorted(graph.child, graph.parent[later])
     columns[np.ix_(later, layout.before)] = columns[np.ix_(into_parent, layout.after)]
-    return columns, given
+    return columns, factors

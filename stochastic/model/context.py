@@ -2,10 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from markov.arrays import Bools, Floats
 from stochastic.base.horizon import Horizon
+
+
+class Range(NamedTuple):
+    """The values that a size may take, where it is a decision."""
+
+    least: float
+    most: float
+    whole: bool = False
+
+
+class Repeats(NamedTuple):
+    """Of a horizon that is made of representative periods, end to end. Both go by step."""
+
+    times: Floats
+    """How many steps of the year it stands for."""
+    opens: Bools
+    """Whether it is the first of its period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,5 +42,8 @@ class Context:
     """By grid: its monthly charges, as an optimiser sees them."""
     variants: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """By device that has uncertain series: itself at their means, and then at their outcomes."""
+    ranges: Mapping[str, Range] = field(default_factory=dict)
+    """The sizes that are decisions, by "device.key"."""
+    repeats: Repeats | None = None
     worked_out: dict[object, Any] = field(default_factory=dict)
     """What devices work out once for the whole horizon."""

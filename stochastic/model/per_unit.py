@@ -28,6 +28,12 @@ def per_unit_layout(blocks: Sequence[Block]) -> Layout:
     ledger, upper = reduce(np.maximum, ledgers), np.max([b.upper.max(axis=0) for b in blocks], 0)
     is_money = np.isin(np.arange(len(upper)), layout.curves.cost)
     unit = np.where(layout.is_power, _power_of_two(_typical_kw(layout, ledger, upper)), 1.0)
+    # A size goes by its own range, so that all the periods of a year agree on its unit.
+    for size, column in zip(
+        layout.which_size, np.flatnonzero(layout.having(Role.SIZE)), strict=True
+    ):
+        most = upper[layout.sizes[size]]
+        unit[column] = 1.0 if layout.integer[column] else _power_of_two(most / _PEAK_LOAD or 1.0)
     # A start, or any other lump, is shared among the units of the peak load.
     weight = np.where(layout.is_power, unit, ~is_money / _PEAK_LOAD)
     unit[is_money] = money = _power_of_two(_typical_price(layout, ledger * weight))
@@ -71,7 +77,7 @@ def _typical_kw(layout: Layout, ledger: Floats, upper: Floats) -> float:
 
 def _typical_price(layout: Layout, ledger: Floats) -> float:
     """The median of the columns' costs. Hardships count only where nothing else costs."""
-    costs = ledger * ~(layout.slack | layout.having(Role.GIVEN))
+    costs = ledger * ~(layout.slack | layout.having(Role.GIVEN) | layout.having(Role.SIZE))
     ordinary = np.array([entry.item not in HARDSHIPS for entry in layout.entries], dtype=bool)
     for kinds in (layout.book("cost") & ordinary, layout.book("cost")):
         if len(prices := costs[kinds][costs[kinds] > 0]):

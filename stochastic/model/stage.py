@@ -39,6 +39,8 @@ class Role(Enum):
     """The node: one value, however the node was reached."""
     EDGE = auto()
     """The edge: one value for each way to reach the node."""
+    SIZE = auto()
+    """The design: one value for the whole graph, which is decided before anything is known."""
 
 
 class Column(NamedTuple):
@@ -58,6 +60,8 @@ class Column(NamedTuple):
     """It only serves the formulation, costs nothing, and is left out of plans."""
     unit: float = 1.0
     """What a value of 1 comes to in the case's own units."""
+    sunlit: bool = False
+    """It is the size of the same name, times the weather's level."""
 
     @property
     def path(self) -> str:
@@ -107,6 +111,7 @@ class Layout:
     scheduled = _of_each("columns", "scheduled", np.bool_)
     slack = _of_each("columns", "slack", np.bool_)
     hidden = _of_each("columns", "hidden", np.bool_)
+    sunlit = _of_each("columns", "sunlit", np.bool_)
     unit = _of_each("columns", "unit", np.float64)
     before = _of_each("states", "before", np.int64)
     after = _of_each("states", "after", np.int64)
@@ -139,7 +144,21 @@ class Layout:
 
     @cached_property
     def continuous(self) -> Bools:
-        return ~self.integer & ~self.commitment & ~self.having(Role.GIVEN)
+        is_set = self.having(Role.GIVEN) | self.having(Role.SIZE)
+        return ~self.integer & ~self.commitment & ~is_set
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The columns of the sizes that are decisions."""
+        return np.flatnonzero(self.having(Role.SIZE) & ~self.sunlit)
+
+    @cached_property
+    def which_size(self) -> Ints:
+        """For each column that has the role `SIZE`, its place among the `sizes`."""
+        paths = [self.columns[index].path for index in self.sizes]
+        return np.array(
+            [paths.index(c.path) for c in self.columns if c.role is Role.SIZE], np.int64
+        )
 
     @cached_property
     def is_power(self) -> Bools:

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.numvalue import NumericValue, is_potentially_variable
 from pyomo.core.kernel.constraint import constraint
 from pyomo.core.kernel.variable import variable
 from pyomo.repn import generate_standard_repn
@@ -34,6 +35,10 @@ T = TypeVar("T")
 
 _TANGENTS, _TANGENTS_OF_A_POLICY = 9, 17
 """A solve adds more where it needs them, and a policy cannot."""
+
+
+_UNREPEATED = ("demand", "tiers", "fixed", "final_level")
+"""Kinds of cost that a calendar has weighted already, or that fall only once."""
 
 
 class State(NamedTuple):
@@ -91,6 +96,13 @@ class Step:
         """The share of clear sky that this step's weather lets through."""
         self.joined: Expression = 0.0
         """1 if this step is a demand-response event that the site joins, and otherwise 0."""
+        self.times = self.at(context.repeats.times) if context.repeats else 1.0
+        """How many steps of the year it stands for, in a representative period."""
+
+        self._sizes: dict[tuple[str, bool], Expression] = {}
+        for path, (least, most, whole) in context.ranges.items():
+            column = Column(*path.rpartition(".")[::2], Role.SIZE, whole)
+            self._sizes[path, False] = self._declare(column, least, most)
 
     @property
     def index(self) -> int:
@@ -103,6 +115,19 @@ class Step:
         if not isinstance(series, tuple):
             return series
         return self._parameters.add(name=f"{self.device}.{key}", series=as_array(series))
+
+    def size(self, key: str, value: float | None, sunlit: bool = False) -> Expression:
+        """A size of the device: its `value`, or a variable where the design is to decide it.
+
+        With `sunlit` it is times the weather's level, since a product of two columns is not linear.
+        """
+        path = f"{self.device}.{key}"
+        if (size := self._sizes.get((path, False))) is None:
+            return value * self.level if sunlit else value
+        if (path, sunlit) not in self._sizes:
+            column = self.column(size)._replace(sunlit=True)
+            self._sizes[path, sunlit] = self._declare(column, 0, size.ub * self.brightest)
+        return self._sizes[path, sunlit]
 
     def at(self, by_step: ArrayLike) -> Expression:
         """What was worked out for each step."""
@@ -158,7 +183,7 @@ class Step:
         name: str,
         *,
         lower: float = 0.0,
-        upper: float | None = None,
+        upper: Expression | list[Expression] = None,
         integer: bool = False,
         commitment: bool = False,
         per_edge: bool = False,
@@ -168,20 +193,26 @@ class Step:
 
         A `commitment` is made before the day, unless the case is adaptive. A decision `per_edge`
         may differ with the way in which the node was reached, as the number of starts does.
+        `upper` may go by a size, and may be a list of limits that all hold.
         """
         scheduled = commitment and self.context.day_ahead
         role = Role.EDGE if per_edge else Role.NODE
         column = Column(
             self.device, self._part + name, role, integer, commitment, scheduled, hidden=hidden
         )
-        return self._declare(column, lower, upper)
+        limits = [own for own in (upper if isinstance(upper, list) else [upper]) if own is not None]
+        most = reduce(partial(self.of, np.minimum), map(self._most, limits)) if limits else None
+        new = self._declare(column, lower, most)
+        for limit in filter(is_potentially_variable, limits):
+            self.require(f"the limit of {name}", new <= limit)
+        return new
 
     def state(
         self,
         name: str,
-        initial: float,
+        initial: Expression,
         *,
-        upper: float | None,
+        upper: Expression,
         lower: float = 0.0,
         was_within: tuple[float, float] | None = None,
         integer: bool = False,
@@ -201,12 +232,11 @@ class Step:
             name, lower=lower, upper=upper, integer=integer, commitment=commitment
         )
         incoming = self._columns[-1]._replace(role=Role.INCOMING, integer=False)
-        before = self._declare(incoming, *(was_within or (lower, upper)))
-        self._states.append(
-            StateColumns(
-                self.position(before), self.position(after), initial, remembers, worst_case, drifts
-            )
-        )
+        before = self._declare(incoming, *(was_within or (lower, after.upper)))
+        columns = self.position(before), self.position(after)
+        if is_potentially_variable(initial):  # it goes by a size, so the first step adds it
+            before, initial = before + self.at(np.arange(self.steps) == 0) * initial, 0.0
+        self._states.append(StateColumns(*columns, initial, remembers, worst_case, drifts))
         return State(before, after)
 
     @contextmanager
@@ -222,7 +252,7 @@ class Step:
             self._custom_rules.append(len(self._rows))
         self._rows.append((f"{name} of {self.device!r}", constraint(relation)))
 
-    def floor(self, key: str, level_kwh: Expression, least_kwh: float) -> None:
+    def floor(self, key: str, level_kwh: Expression, least_kwh: Expression) -> None:
         """A lower limit on a variable, which bad luck could put out of reach. The highest holds."""
         column = self.position(level_kwh)
         if column not in self._floors or self.value(least_kwh - self._floors[column][0]) > 0:
@@ -237,6 +267,8 @@ class Step:
                 below.ub = 0
             else:
                 self.require(key, own + below >= least)
+        elif is_potentially_variable(least):
+            self.require(key, own >= least)
         elif least is not None:
             own.lb = self.of(np.maximum, own.lower, least)
 
@@ -286,17 +318,18 @@ class Step:
         self._lumps.append((self.device, carrier, flow_kw, spells, each_kw))
 
     def pay(self, kind: str, money: Expression) -> None:
+        money = money if kind in _UNREPEATED else self.times * money
         if self.context.minimises_cost or kind in HARDSHIPS:
             self._books[Entry("cost", self.device, kind)] += money
         else:
             self._books[Entry("money", self.device)] += money
 
     def emit(self, co2_kg: Expression) -> None:
-        self._books[Entry("co2", self.device)] += co2_kg
+        self._books[Entry("co2", self.device)] += self.times * co2_kg
         self.pay("carbon", self.context.carbon_price_per_kg * co2_kg)
 
     def leave_unserved(self, energy_kwh: Expression) -> None:
-        self._books[Entry("unserved", self.device)] += energy_kwh
+        self._books[Entry("unserved", self.device)] += self.times * energy_kwh
 
     def leave_uncomfortable(self, degree_hours: Expression) -> None:
         self._books[Entry("discomfort", self.device)] += degree_hours
@@ -388,6 +421,12 @@ class Step:
         is_two_way = any(self.value(flow.lower) < 0 for flow in flows.values())
         if 0 < small_kw < each_kw and not is_two_way:
             self.require("the cover of its spells", flow_kw <= small_kw * spells + large_kw)
+
+    def _most(self, limit: Expression) -> Expression:
+        """What a limit comes to if each size in it is the largest of its range."""
+        if not is_potentially_variable(limit):
+            return limit
+        return sum(share * self._variables[own].ub for own, share in self._terms(limit).items())
 
     def _declare(self, column: Column, lower: float, upper: float | None) -> Expression:
         new = variable()

@@ -75,11 +75,13 @@ def _of_links(stage: Stage, graph: Graph, values: Floats) -> Iterator[str]:
         layout.initial,
         at_node[graph.parent][:, layout.after],
     )
-    node, scheduled = layout.having(Role.NODE), layout.scheduled
+    node, scheduled, sized = layout.having(Role.NODE), layout.scheduled, layout.having(Role.SIZE)
+    sizes = values[0, layout.sizes][layout.which_size]
     for fault, found, due in (
         ("the constant is not 1", values[:, ONE], 1.0),
         ("it assumes other weather than its node's", values[:, LEVEL], graph.level[graph.child]),
         ("a state does not carry over", values[:, layout.before], handed_on),
+        ("a size changes", values[:, sized], sizes * values[:, [LEVEL]] ** layout.sunlit[sized]),
         ("a node has two decisions", values[:, node], at_node[graph.child][:, node]),
         (
             "the day-ahead schedule depends on the weather",

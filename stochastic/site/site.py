@@ -1,7 +1,7 @@
 """A site: its devices, under its weather and all else that is uncertain, over one horizon."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -18,7 +18,7 @@ from stochastic.devices import PV, Device, Grid
 from stochastic.devices.building.device import Building, sunlight, with_ends
 from stochastic.devices.custom import CustomDevice
 from stochastic.devices.demand_response.programme import DemandResponse, sellers
-from stochastic.model.context import Context
+from stochastic.model.context import Context, Range, Repeats
 
 
 class Operation(Table):
@@ -51,6 +51,10 @@ class Site:
     """The level at each step, if it is already in the built-in devices' series. NaN is unknown."""
     uncertainty: tuple[Tabulated, ...] = ()
     """Their values replace those of the series that they name. A device that is gone has none."""
+    ranges: Mapping[str, Range] = field(default_factory=dict)
+    """The sizes that are decisions, by "device.key". The devices have the largest of each."""
+    repeats: Repeats | None = None
+    """If the horizon is made of representative periods."""
 
     @cached_property
     def uncertain_series(self) -> tuple[str, ...]:
@@ -156,6 +160,8 @@ class Site:
             utility_weight=(self.demand_response or DemandResponse()).utility_weight,
             folded_levels=self.folded_levels,
             variants=self.variants,
+            ranges=self.ranges,
+            repeats=self.repeats,
         )
 
     @cached_property

@@ -34,6 +34,7 @@ class Totals:
 def totals_of(site: Site, plan: Plan) -> Totals:
     """The totals of one horizon."""
     hours = site.horizon.step_hours * plan.graph.probability
+    hours = hours * site.repeats.times[plan.graph.step] if site.repeats else hours
 
     def energy_kwh(sign: int) -> ByDevice:
         return {

@@ -53,10 +53,7 @@ class Bundle:
 
     def total(self, per_edge: Floats) -> Floats:
         """For each hedged column, the expected sum of what the tree's edges hold for it."""
-        sums = np.zeros(len(self.model.program.cost) + 1)  # the last entry takes what is GIVEN
-        weights = self.model.graph.edge_probability[:, np.newaxis]
-        np.add.at(sums, self.model.columns, per_edge[self.nodes] * weights)
-        return sums[self.columns]
+        return self.model.expectation(per_edge[self.nodes])[self.columns]
 
     def weighted(self, weights: Floats) -> Program:
         """The Lagrangian: its own cost, plus `weights` on the hedged variables."""

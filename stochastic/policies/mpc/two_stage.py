@@ -130,7 +130,7 @@ def hedged(
     moved = sparse.csr_array(
         (np.ones(len(free)), (free, place[free])), (len(place), len(base.cost) + len(copies))
     )
-    given = both.matrix[:, own] @ line.given[0]
+    given = both.matrix[:, own] @ (line.factors[0] * (first == GIVEN))
     rows = both.matrix @ moved, both.row_lower - given, both.row_upper - given
     program = base.extended(both.cost[added], both.upper[added], *rows)
     # A mean may both buy and sell, and lies on no curve.
