@@ -21,8 +21,8 @@ def joined(
     width = steps * int(own.sum())
     columns = np.full((steps, len(own)), GIVEN)
     columns[:, own] = np.arange(width).reshape(steps, -1)
-    given = np.zeros(columns.shape)
-    given[:, ONE], given[:, LEVEL], given[:, layout.before] = 1.0, level, state
+    factors = np.ones(columns.shape)
+    factors[:, LEVEL], factors[:, layout.before] = level, state
     if not side_by_side:
-        columns[1:, layout.before], given[1:, layout.before] = columns[:-1, layout.after], 0.0
-    return Model(Stages(stages), path([level] * steps), columns, given)
+        columns[1:, layout.before], factors[1:, layout.before] = columns[:-1, layout.after], 1.0
+    return Model(Stages(stages), path([level] * steps), columns, factors)
