@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -59,6 +60,13 @@ class FittedChain:
 
     chain: DailyChain
     features: Features
+
+    @classmethod
+    def of_nothing(cls, period: int) -> Self:
+        """Where all is known: one outcome in each slot, of no series."""
+        ones = np.ones((period, 1, 1))
+        chain = DailyChain((), ones[..., :0], np.zeros((period, 1), np.int64), ones[:, 0], ones)
+        return cls(chain, Features(np.zeros((0, 0)), {}))
 
     def state_of(self, slot: int, values: Floats) -> int:
         """The Markov state of the outcome that is nearest to these values, one for each series."""

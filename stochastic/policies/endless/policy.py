@@ -74,6 +74,8 @@ class Endless:
 
     def _fit(self, step: int) -> FittedChain:
         history = self.history
+        if not history.hidden:
+            return FittedChain.of_nothing(history.period)
         past = {".".join(key): history.before(key, step) for key in history.hidden}
         first_slot = history.slot(step - len(next(iter(past.values()))))
         return fit_chain(self.record.site.devices, past, first_slot, history.period)

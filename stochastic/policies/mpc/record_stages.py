@@ -65,6 +65,8 @@ class RecordStages:
 
     def outcomes(self, index: int, ends: bool, values: Mapping[Key, Floats]) -> list[Stage]:
         """One step, at each of several values of the uncertain series."""
+        if not values:
+            return [self.actual(index, ends)]
         count, last = len(next(iter(values.values()))), index if ends else self.steps - 1
         batches = (
             [slice(count)]
