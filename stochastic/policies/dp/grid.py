@@ -156,7 +156,9 @@ class Grids:
         likely = np.divide(resolution.likely_peaks_kw, self.states.layout.unit[state.after])
         ranges = [(lowest, highest), *likely.clip(lowest, highest).reshape(-1, 2)]
         knots = np.union1d([np.linspace(a, b, cells + 1) for a, b in ranges], [state.initial])
-        return np.asarray(knots[np.diff(knots, append=np.inf) > 1e-7])
+        # Knots that all but coincide are merged. Both ends stay, or the cells would miss a state.
+        is_apart = (np.diff(knots, prepend=-np.inf) > 1e-7) & (knots < highest - 1e-7)
+        return np.append(knots[is_apart], highest)
 
     @cached_property
     def _highest_peak(self) -> float:

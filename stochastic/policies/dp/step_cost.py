@@ -136,7 +136,8 @@ def _coarse_moves(
     if state and (peak := as_peak(block, state)):
         # From the lower end of one range to that of the next, so that the rises add up.
         batch = batch.fixing([peak.rise], 0.0).within([state.before], -np.inf, np.inf)
-        ranges = np.hstack([after, after])
+        # A place beyond the step's limit stands for that limit, which may lie between two.
+        ranges = np.hstack([after, after]).clip(max=block.upper[:, state.after].max())
         extra, kept = peak.price * (after - before)[:, 0], after[:, 0] >= before[:, 0]
     elif state and (level := as_level(block, state)):
         lowest, highest = block.lower[:, state.after].max(), block.upper[:, state.after].min()

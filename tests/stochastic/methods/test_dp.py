@@ -72,6 +72,32 @@ def test_a_peak_is_a_second_state():
     assert_brackets(result, 12 + 10 * 6, within=0.02)
 
 
+def over_the_end_of_january(start, january, february, demand_kw):
+    tariff = {"flat_demand_rates": [january, february], "flat_demand_months": [0, 1] * 6}
+    case = site(len(demand_kw), utility=grid(1, tariff=tariff), homes=load(demand_kw))
+    case["horizon"]["start"] = f"2025-01-31T{start}"
+    return case
+
+
+def test_a_peak_that_is_never_carried_on_leaves_the_bound_true():
+    case = over_the_end_of_january("23:00", {"prices": [2]}, {"prices": [0]}, [3, 4, 5])
+    assert_brackets(dp(case), 12 + 2 * 3)
+
+
+def test_a_peak_may_reach_the_most_that_the_site_could_buy():
+    case = site(3, utility=grid(1, demand_charge_per_kw=2), homes=load([4, 9, 5]))
+    result = dp(case, gap=0.05)
+    assert result.expected_cost == pytest.approx(18 + 2 * 9)
+    assert result.plan.penalty == 0
+
+
+def test_each_month_has_its_own_limit_to_a_peak_with_tiers():
+    tiers = {"prices": [1, 3], "limits": [2]}
+    result = dp(over_the_end_of_january("21:00", tiers, tiers, [3, 7, 4, 5, 19, 6]), gap=0.05)
+    assert result.expected_cost == pytest.approx(44 + (2 + 3 * 5) + (2 + 3 * 17))
+    assert result.lower_bound <= result.expected_cost
+
+
 def test_a_tank_that_alone_serves_a_load_may_end_between_its_points():
     devices = {
         "utility": grid([1, 4]),
