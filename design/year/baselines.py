@@ -63,7 +63,9 @@ def conventional(site: Site, settings: Conventional) -> Site:
     return replace(
         site,
         devices=_supply(site) | users | converters,
-        operation=site.operation.replace(rule="load_following"),
+        operation=site.operation.replace(  # the utility holds the reserve
+            rule="load_following", reserve_load_share=0.0, reserve_renewable_share=0.0
+        ),
         chain=site.chain if feels_the_sun else Weather().chain(),
         demand_response=None,
     )

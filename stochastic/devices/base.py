@@ -20,6 +20,8 @@ else:  # that module loads Pyomo, which is slow, and devices need its names only
 ELECTRICITY = "electricity"
 HEAT = "heat"
 COOLING = "cooling"
+MAINS = "mains"
+"""The carrier on the utility's side of a transformer, for a site that models one."""
 
 INITIAL = "initial_"
 """How the key begins from which a custom device's state starts."""

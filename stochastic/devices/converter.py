@@ -8,6 +8,7 @@ from pydantic import model_validator
 from stochastic.base.schema import Amount, Name, RatioSeries
 from stochastic.devices.base import Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Series, Value, When
+from stochastic.devices.reserve import offer_conversion
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
 from stochastic.model.context import Range
 
@@ -45,9 +46,12 @@ class Converter(Device):
         return (self.output,)
 
     def _equations(self, step: Step) -> None:
-        output_kw = step.variable("output_kw", upper=step.size("capacity_kw", self.capacity_kw))
+        capacity_kw = step.size("capacity_kw", self.capacity_kw)
+        efficiency = step.parameter("efficiency", self.efficiency)
+        output_kw = step.variable("output_kw", upper=capacity_kw)
         step.supply(self.output, output_kw)
-        step.draw(self.input, output_kw / step.parameter("efficiency", self.efficiency))
+        step.draw(self.input, output_kw / efficiency)
+        offer_conversion(step, (self.input, self.output), efficiency, output_kw, capacity_kw)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
 
 

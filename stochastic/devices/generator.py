@@ -25,6 +25,7 @@ from stochastic.base.schema import (
     listed,
 )
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, Expression, PowerCosts, Step
+from stochastic.devices.reserve import is_held, offer
 from stochastic.model.context import Range
 
 if TYPE_CHECKING:
@@ -239,7 +240,11 @@ class Generator(Device):
             output_kw = ramping.after
         else:
             output_kw = step.variable("output_kw", upper=self.count * unit_kw)
-        step.require("capacity_kw", output_kw <= self.capacity_kw * on.after)
+        reserve_kw = offer(step, self.carrier)
+        step.require("capacity_kw", output_kw + reserve_kw <= self.capacity_kw * on.after)
+        if is_held(step, self.carrier) and unit_kw is not self.capacity_kw:
+            # Exact for one unit, and for several that idle for free: see `_linear_in`.
+            step.require("the reserve", output_kw + reserve_kw <= self.count * unit_kw)
         # Where the unit's size is a decision, `capacity_kw` is the largest, and serves as a big M.
         running_kw = self.capacity_kw * on.after + self.count * (unit_kw - self.capacity_kw)
         step.require("min_load", output_kw >= self.min_load * running_kw)
@@ -261,7 +266,7 @@ class Generator(Device):
         self._hold(step, "min_up_hours", "started", starts, on.after)
         self._hold(step, "min_down_hours", "stopped", stops, count - on.after)
         if ramping:
-            self._ramp(step, on, ramping, starts)
+            self._ramp(step, on, ramping, starts, reserve_kw)
         return on.after, output_kw, starts
 
     def _hold(
@@ -278,7 +283,14 @@ class Generator(Device):
         if steps > 1 or still:
             step.require(key, sum(recent[:steps]) + still <= held)
 
-    def _ramp(self, step: Step, on: "State", output_kw: "State", starts: Expression) -> None:
+    def _ramp(
+        self,
+        step: Step,
+        on: "State",
+        output_kw: "State",
+        starts: Expression,
+        reserve_kw: Expression,
+    ) -> None:
         """Jin et al. 2016, eqs. 18 to 24. A fall is a rise in reversed time, and a stop a start."""
         step.require("the count of starts", starts <= on.after)
         step.require("the count of starts", starts <= 1 - on.before)
@@ -292,6 +304,7 @@ class Generator(Device):
             ("ramp_down_kw_per_hour", self.ramp_down_kw_per_hour, self.shutdown_kw, stops, -1),
         ):
             (was_on, is_on), (was_kw, is_kw) = on[::order], output_kw[::order]
+            is_kw = is_kw + reserve_kw if order > 0 else is_kw  # it must be able to rise so far
             edge_kw = most_kw if edge_kw is None else min(edge_kw, most_kw)
             stayed = is_on - switched
             step.require(key, is_kw - beyond_kw <= most_kw * stayed + edge_kw * switched)

@@ -25,6 +25,10 @@ class GeneratorFlow(Flow):
     def units_for(self, kw: Value) -> Value:
         return np.maximum(np.ceil(kw * self.bank.units_per_kw - _DUST), self.units)
 
+    def running_kw(self) -> Value:
+        """The capacity of the units that run, or would if they were committed now."""
+        return self.units_for(self.kw) * self.bank.capacity_kw
+
     def allow(self, units: Value) -> None:
         """No more than these may run, unless they have to."""
         self.high_kw = least(self.high_kw, np.maximum(units, self.units) * self.bank.capacity_kw)
@@ -93,6 +97,9 @@ class GeneratorRule(DeviceRule, runs=Generator):
         output = flows[self.name, "generate"]
         assert isinstance(output, GeneratorFlow)
         return output
+
+    def most_kw(self, flows: Flows, before: State) -> Value:
+        return self.output(flows).running_kw()
 
     def read(self, flows: Flows, before: State) -> Decisions:
         output = self.output(flows)

@@ -13,16 +13,15 @@ from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Name, Series, ShareSeries, as_array
 from stochastic.devices.base import ELECTRICITY, ByName, Device, Expression, PowerCosts, Step
+from stochastic.devices.base import MAINS as MAINS
 from stochastic.devices.batch import Keys, Value, When, is_number, minus
+from stochastic.devices.reserve import offer_purchase
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 from stochastic.model.context import Range
 from stochastic.tariffs.calendar import Calendar, as_one_month, by_month
 from stochastic.tariffs.equations import charge
 from stochastic.tariffs.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
 from stochastic.tariffs.tariff import Tariff, Tiers
-
-MAINS = "mains"
-"""The carrier on the utility's side of a transformer, for a site that models one."""
 
 
 class Grid(Device):
@@ -114,7 +113,8 @@ class Grid(Device):
         buy_price = step.parameter("buy_price", self.buy_price)
         sell_price = step.parameter("sell_price", self.sell_price or 0.0)
         share = step.parameter("availability", self.availability)
-        buy_kw = step.variable("buy_kw", upper=self._most_kw(step, "max_buy_kw", share))
+        most_kw = self._most_kw(step, "max_buy_kw", share)
+        net_kw = buy_kw = step.variable("buy_kw", upper=most_kw)
         if self.tariff is not None:
             buy_rate, sell_rate = step.once(lambda: self._rates(step.context.horizon))
             buy_price, sell_price = buy_price + step.at(buy_rate), sell_price + step.at(sell_rate)
@@ -131,6 +131,8 @@ class Grid(Device):
             step.draw(self.carrier, sell_kw)
             step.pay("sales", -sell_price * sell_kw * step.hours)
             step.either(buy_kw, sell_kw)
+            net_kw = buy_kw - sell_kw
+        offer_purchase(step, self.carrier, net_kw, most_kw)
         step.count_import(buy_kw * step.hours)
 
     def _most_kw(self, step: Step, key: str, share: Expression) -> Expression:
@@ -250,6 +252,9 @@ class GridRule(DeviceRule, runs=Grid):
         most_kw = _usable_kw(self.max_sell_kw, share)
         sell = Flow({self.carrier: -1.0}, most_kw, -self.sell_price.at(when))
         return {(self.name, "buy"): buy, (self.name, "sell"): sell}
+
+    def most_kw(self, flows: Flows, before: State) -> Value:
+        return flows[self.name, "buy"].high_kw
 
     def read(self, flows: Flows, before: State) -> Decisions:
         buy_kw = flows[self.name, "buy"].kw

@@ -9,6 +9,7 @@ from markov.arrays import Ints
 from stochastic.base.schema import Amount, AmountSeries, Name, as_array
 from stochastic.devices.base import ELECTRICITY, Device, Expression, Step
 from stochastic.devices.batch import Keys, Value, When
+from stochastic.devices.reserve import is_held, offer
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 
 NO_DEMAND_RESPONSE = "no_demand_response"
@@ -70,7 +71,9 @@ class Dump(Device):
         return {"carrier": self.carrier}
 
     def _equations(self, step: Step) -> None:
-        step.draw(self.carrier, step.variable("dumped_kw"))
+        step.draw(self.carrier, dumped_kw := step.variable("dumped_kw"))
+        if is_held(step, self.carrier):
+            step.require("the reserve", offer(step, self.carrier) <= dumped_kw)
 
 
 class LoadRule(DeviceRule, runs=Load):

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from stochastic.base.schema import Amount, Efficiency, Name, Number, SunSeries
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, positive, times
+from stochastic.devices.reserve import offer_curtailed
 from stochastic.devices.rule import Flows, RenewableRule, State
 from stochastic.model.context import Range
 
@@ -77,6 +78,8 @@ class PV(Device):
         curtailed_kw = step.variable("curtailed_kw", upper=most_kw)
         step.require("the sun's limit", output_kw + curtailed_kw == clear_sky * sunlit_kw)
         step.supply(self.carrier, output_kw)
+        under_rating_kw = [] if self.rated_kw_per_m2 is None else [rated_kw - output_kw]
+        offer_curtailed(step, self.carrier, output_kw, curtailed_kw, *under_rating_kw)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
 
 

@@ -99,6 +99,10 @@ class DeviceRule(ABC):
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         """Its controllable flows for a step, each as low as it can go."""
 
+    def most_kw(self, flows: Flows, before: State) -> Value:
+        """For the reserve: the most that it could feed its carrier in this step."""
+        return 0.0
+
     @abstractmethod
     def read(self, flows: Flows, before: State) -> Decisions:
         """What the flows' final values mean, with the states that it hands on."""
@@ -118,6 +122,10 @@ class RenewableRule(DeviceRule):
     def curtailment(self, most_kw: Value, least_kw: Value = 0.0) -> Flows:
         flow = Flow({self.carrier: -1.0}, most_kw, -self.om_per_kwh, least_kw, least_kw, most_kw)
         return {(self.name, "curtail"): flow}
+
+    def most_kw(self, flows: Flows, before: State) -> Value:
+        curtail = flows[self.name, "curtail"]
+        return minus(curtail.given_kw, curtail.low_kw)
 
     def read(self, flows: Flows, before: State) -> Decisions:
         curtail = flows[self.name, "curtail"]

@@ -18,6 +18,7 @@ from stochastic.base.schema import (
 )
 from stochastic.devices.base import ELECTRICITY, Costs, Device, Expression, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, minus, plus, positive, times
+from stochastic.devices.reserve import is_held, offer
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
 from stochastic.model.context import Range
 from stochastic.model.repeats import level_before
@@ -68,7 +69,7 @@ class Storage(Device):
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     min_soc: Share = 0.0
-    """The reserve, as a share of capacity. It binds at the end of each step."""
+    """The lowest level, as a share of capacity. It binds at the end of each step."""
     max_soc: Share = 1.0
     initial_soc: Share = 0.5
     """Before the first step, from `min_soc` to `max_soc`."""
@@ -157,6 +158,15 @@ class Storage(Device):
         if self.min_charge_kw or self.min_discharge_kw:
             step.require("one way at a time", charging + discharging <= 1)
         step.supply(self.carrier, discharge_kw - charge_kw)
+        if is_held(step, self.carrier):
+            # Under `min_soc`, where only an elastic step can be, it is itself in need of power.
+            lower_kw = -self.min_soc * self.capacity_kwh / drain_h if step.is_elastic else 0.0
+            reserve_kw = offer(step, self.carrier, lower_kw)
+            for limit_kw in self._limits_kw("discharge", None, step.size):
+                step.require("the reserve", discharge_kw - charge_kw + reserve_kw <= limit_kw)
+            # The level that it would end the step at, were the charge to stop and the rest drawn.
+            left_kwh = level_kwh.after - drain_h * reserve_kw + (drain_h - gain_h) * charge_kw
+            step.require("the reserve's energy", left_kwh >= self.min_soc * capacity_kwh)
         step.pay("wear", self.wear_cost_per_kwh * discharge_kw * step.hours)
 
         if self.final_price_per_kwh is not None:
@@ -261,6 +271,10 @@ class StorageRule(DeviceRule, runs=Storage):
             flows[name, "charge_off_schedule"] = Flow(draws, in_kw - charge.high_kw)
             flows[name, "discharge_off_schedule"] = Flow(feeds, out_kw - discharge.high_kw, wear)
         return flows
+
+    def most_kw(self, flows: Flows, before: State) -> Value:
+        above_kwh = minus(times(self.kept, before["level_kwh"]), self.empty_kwh)
+        return np.minimum(above_kwh / self.drain_h, self.most_out_kw)
 
     def read(self, flows: Flows, before: State) -> Decisions:
         in_kw, out_kw = flows[self.name, "charge"].kw, flows[self.name, "discharge"].kw

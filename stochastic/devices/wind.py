@@ -19,6 +19,7 @@ from stochastic.base.schema import (
 )
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, times
+from stochastic.devices.reserve import offer_curtailed
 from stochastic.devices.rule import Flows, RenewableRule, State
 from stochastic.model.context import Range
 
@@ -106,6 +107,7 @@ class Wind(Device):
         available_kw = share * step.size("capacity_kw", self.capacity_kw)
         step.require("the wind's limit", output_kw + curtailed_kw == available_kw)
         step.supply(self.carrier, output_kw)
+        offer_curtailed(step, self.carrier, output_kw, curtailed_kw)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
 
 

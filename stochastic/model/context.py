@@ -25,6 +25,13 @@ class Repeats(NamedTuple):
     """Whether it is the first of its period."""
 
 
+class Reserve(NamedTuple):
+    """The operating reserve, as shares of the electric load and of the renewables' output."""
+
+    load_share: float = 0.0
+    renewable_share: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
     horizon: Horizon
@@ -45,5 +52,6 @@ class Context:
     ranges: Mapping[str, Range] = field(default_factory=dict)
     """The sizes that are decisions, by "device.key"."""
     repeats: Repeats | None = None
+    reserve: Reserve = field(default_factory=Reserve)
     worked_out: dict[object, Any] = field(default_factory=dict)
     """What devices work out once for the whole horizon."""

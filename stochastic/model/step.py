@@ -310,6 +310,11 @@ class Step:
     def draw(self, carrier: str, flow_kw: Expression) -> None:
         self.supply(carrier, -flow_kw)
 
+    def flows(self, carrier: str) -> dict[str, Expression]:
+        """By device: what it has so far fed into a carrier, less what it has drawn."""
+        books = self._books.items()
+        return {e.device: kw for e, kw in books if (e.book, e.item) == ("flow", carrier)}
+
     def draw_in_spells(
         self, carrier: str, flow_kw: Expression, spells: Expression, each_kw: float
     ) -> None:

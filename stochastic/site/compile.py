@@ -12,6 +12,7 @@ from stochastic.base.errors import InputError
 from stochastic.devices import Device
 from stochastic.devices.demand_response.programme import PROGRAMME, sellers
 from stochastic.devices.grid import billed_grids
+from stochastic.devices.reserve import require_reserve
 from stochastic.model.block import Block, in_order
 from stochastic.model.context import Context
 from stochastic.model.implied_bounds import bound_either_or, refuse_endless_profit, state_limits
@@ -168,6 +169,7 @@ class Compiler:
         if programme:
             with step.writer(PROGRAMME):
                 programme._settle(step)
+        require_reserve(step, self._devices)
         template = step.template()
         if self._templates:  # all share the first one's layout, and with it all that it has cached
             layout = self._templates[0].form.layout

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from markov.graph import NO_STATE, Graph
+from stochastic.devices.reserve import MISSED
 from stochastic.lp.gap import closes
 from stochastic.lp.solver import solve
 from stochastic.model.assemble import Model, build
@@ -29,6 +30,8 @@ def explain_infeasible(site: Site, graph: Graph) -> str:
     cost = np.zeros_like(model.program.cost)
     # Where a room is too warm for want of cooling, it is the room that is told.
     weights = np.where([_is_degrees(model.layout.columns[index]) for index in slack], 1e-3, 1.0)
+    # Likewise the reserve, and not the store that would have to go under its floor to hold it.
+    weights[[model.layout.columns[index].name == MISSED for index in slack]] = 1e-3
     for step, stage in enumerate(model.stages):
         lateness = 1 - 0.01 * step / graph.steps
         prices = stage.cost[slack] / np.median(stage.cost[slack])
@@ -48,6 +51,8 @@ def explain_infeasible(site: Site, graph: Graph) -> str:
         advice = (
             "Add plant or what feeds it, ease a limit, or give a discomfort_cost_per_degree_hour."
         )
+    if any("operating reserve" in line for line in lines):
+        advice += " For the reserve, lower reserve_load_share or reserve_renewable_share."
     if not graph.is_tree and model.layout.unscheduled.any():
         advice += " In `markov` a store's level cannot follow the weather, so `ph` may find a plan."
     return "\n".join(["The site cannot be run.", *lines, advice])
@@ -70,6 +75,7 @@ def _in_words(slack: Column, amount: float, is_last: bool) -> str:
     return {
         "short_kw": f"{device} falls {amount:,.6g} kW short",
         "surplus_kw": f"{device} has {amount:,.6g} kW too much, with nowhere to go",
+        MISSED: f"the operating reserve falls {amount:,.6g} kW short",
         "below_floor_kwh": f"{device} ends {amount:,.6g} kWh short of its {level}",
         "beyond_ramp_kw": f"{device} would have to move {amount:,.6g} kW more than its ramps allow",
     }.get(kind, f"{slack.name} of {device} is {amount:,.6g}")

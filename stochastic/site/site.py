@@ -13,12 +13,12 @@ from markov.graph import Graph
 from markov.joint import combinations
 from markov.tabulated import Tabulated
 from stochastic.base.horizon import Horizon
-from stochastic.base.schema import PositivePrice, Table, as_array
+from stochastic.base.schema import PositivePrice, Share, Table, as_array
 from stochastic.devices import PV, Device, Grid
 from stochastic.devices.building.device import Building, sunlight, with_ends
 from stochastic.devices.custom import CustomDevice
 from stochastic.devices.demand_response.programme import DemandResponse, sellers
-from stochastic.model.context import Context, Range, Repeats
+from stochastic.model.context import Context, Range, Repeats, Reserve
 
 
 class Operation(Table):
@@ -35,6 +35,14 @@ class Operation(Table):
 
     Left out: ten times the highest price per kWh in the case.
     """
+    reserve_load_share: Share = 0.0
+    """The operating reserve that each step must hold, as a share of the electric load served."""
+    reserve_renewable_share: Share = 0.0
+    """What that reserve must hold besides, as a share of the electric output of PV and wind."""
+
+    @property
+    def _reserve(self) -> Reserve:
+        return Reserve(self.reserve_load_share, self.reserve_renewable_share)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +170,7 @@ class Site:
             variants=self.variants,
             ranges=self.ranges,
             repeats=self.repeats,
+            reserve=self.operation._reserve,
         )
 
     @cached_property

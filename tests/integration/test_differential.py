@@ -5,6 +5,7 @@ For a longer run, or to see one site:
 
     python tests/integration/test_differential.py 500 --workers 2
     python tests/integration/test_differential.py 500 --first-seed 1000000  # with tables
+    python tests/integration/test_differential.py 500 --first-seed 500000  # with a reserve
     python tests/integration/test_differential.py 1 --first-seed 17 --show
 """
 
@@ -32,7 +33,7 @@ sys.path.append(str(Path(__file__).parents[1] / "support"))  # for a run without
 
 import by_paths
 from front_door import plan
-from random_sites import PEAK_KW, UNCERTAIN_FROM, cost_scale, random_case
+from random_sites import PEAK_KW, RESERVE_FROM, UNCERTAIN_FROM, cost_scale, random_case
 from sites import toml
 
 import hedgegrid
@@ -289,6 +290,12 @@ def test_every_method_agrees_with_the_optimum_whatever_is_uncertain(seed):
     assert not found.faults, str(found)
 
 
+@pytest.mark.parametrize("seed", [RESERVE_FROM, RESERVE_FROM + 1, UNCERTAIN_FROM + RESERVE_FROM])
+def test_every_method_agrees_with_the_optimum_under_a_reserve(seed):
+    found = examine(seed)
+    assert not found.faults, str(found)
+
+
 @pytest.mark.parametrize("seed", [1_003_015, 1_003_033, 1_003_058])
 def test_dp_agrees_with_the_optimum(seed):
     found = examine(seed, methods=["dp"])
@@ -306,7 +313,7 @@ def test_the_sites_hold_every_key_that_bears_on_dispatch():
                 yield from given_keys(item)
 
     with warnings.catch_warnings(action="ignore", category=hedgegrid.HedgegridWarning):
-        seeds = [*range(500), *range(UNCERTAIN_FROM, UNCERTAIN_FROM + 60)]
+        seeds = [*range(500), *range(UNCERTAIN_FROM, UNCERTAIN_FROM + 60), RESERVE_FROM]
         seen = {key for n in seeds for key in given_keys(hedgegrid.Case(**random_case(n)))}
     schema = case_schema()
     tables = schema["definitions"] | {"Case": schema}

@@ -20,6 +20,9 @@ PEAK_KW = 10
 UNCERTAIN_FROM = 1_000_000
 """From this seed on, a site has `[uncertainty]` tables, and less sun to keep its tree small."""
 
+RESERVE_FROM = 500_000
+"""From this seed on, in each million, a site holds an operating reserve."""
+
 POWERS = (
     (("co2_kg_per_kwh",), 0, 0),
     (("_per_kw2_hour",), 1, -1),
@@ -99,6 +102,7 @@ class Dice:
 
     def __init__(self, seed):
         self.rng = random.Random(seed)
+        self.holds_reserve = seed % UNCERTAIN_FROM >= RESERVE_FROM
         self.steps, self.minutes = self.pick(2, 3, 3, 4, 4), self.pick(15, 30, 60, 60, 120)
         self.tables = self.pick(1, 1, 2) if seed >= UNCERTAIN_FROM else 0
         self.steps = min(self.steps, 5 - self.tables)
@@ -155,6 +159,10 @@ def _unscaled(d):
     case["horizon"] |= d.all(start=starts[d.located :])
     case["operation"] |= d.some(0.1, objective="imported_energy")
     case["operation"] |= d.some(0.2, penalty_per_kwh=(0.05, 0.5, 5, 100))
+    if d.holds_reserve:
+        case["operation"] |= d.all(
+            reserve_load_share=(0, 0.1, 0.4), reserve_renewable_share=(0.25, 1)
+        )
     if devices.keys() & {"lights", "chargers"}:
         case["demand_response"] = _programme(d, is_connected)
     case |= d.some(economics={"carbon_price_per_kg": 0.1})
@@ -285,6 +293,8 @@ def _load(d, *choices_kw, **keys):
 
 def _grid(d):
     keys = d.some(0.45, max_buy_kw=(5, 8, 12), co2_kg_per_kwh=0.4)
+    if d.holds_reserve and d.chance(0.7):  # or the grid would hold any
+        keys["max_buy_kw"] = d.pick(8, 10)
     if d.chance(0.45):
         keys |= {"sell_price": d.series(-0.1, 0.05, 0.05, 0.5), **d.some(0.6, max_sell_kw=3)}
     if d.chance(0.2):

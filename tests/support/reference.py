@@ -72,6 +72,7 @@ def optimum(case, method="extensive", courses=None):
             for node, units in zip(graph.level, running, strict=True):
                 most = units * keys["capacity_kw"]
                 bounds[name, "out", node] = (keys.get("min_load", 0) * most, most)
+                bounds[name, "could", node] = (0, most)
         fixed = sum(cost for _, cost in choice)
         best = min(best, fixed + flows.cheapest(bounds, best - fixed))
     return best
@@ -128,10 +129,12 @@ class _Flows:
         self.case, self.graph, self.hours = case, graph, _hours(case)
         self.bounds, self.price, self.pairs = {}, {}, []
         self.rows, self.due = defaultdict(lambda: defaultdict(float)), defaultdict(float)
+        self.holds_reserve = any(key.startswith("reserve") for key in case.get("operation", {}))
         for self.node in graph.level:
             for self.name, keys in case["devices"].items():
                 now = {key: at(value, self.node[0]) for key, value in keys.items()}
                 getattr(self, keys["type"])(now.get, keys.get("carrier", "electricity"))
+            self.reserve(case.get("operation", {}).get)
         self.matrix = np.array([[row[v] for v in self.bounds] for row in self.rows.values()])
 
     def cheapest(self, bounds, cutoff):
@@ -159,11 +162,25 @@ class _Flows:
             self.rows[carrier, self.node][variable] += share
         return variable
 
+    def could(self, most, carrier):
+        """The most that the device could give. Only electricity counts towards the reserve."""
+        return self.flow("could", most, 0, ("firm", carrier == "electricity"), lower=None)
+
+    def reserve(self, key):
+        """As HOMER has it: the operating capacity covers the load, and the reserve on top."""
+        firm = self.rows["firm", self.node]
+        for variable, share in list(self.rows["electricity", self.node].items()):
+            if self.case["devices"][variable[0]]["type"] in ("load", "converter"):
+                firm[variable] += share * (1 + key("reserve_load_share", 0))
+        self.name = None
+        self.flow("to spare", None, 0, ("firm", -1))
+
     def grid(self, key, carrier):
         carbon = self.case.get("economics", {}).get("carbon_price_per_kg", 0)
         price = key("buy_price") + carbon * key("co2_kg_per_kwh", 0)
         # Far above any flow of these small sites, so that breaking the rule has a finite reward.
         buy = self.flow("buy", key("max_buy_kw", 1e4), price, (carrier, 1))
+        self.could(key("max_buy_kw", 1e4), carrier)
         if key("sell_price") is not None:
             sell = self.flow("sell", key("max_sell_kw", 1e4), -key("sell_price"), (carrier, -1))
             self.pairs.append((buy, sell))
@@ -172,6 +189,7 @@ class _Flows:
         fuel = [(key("fuel"), -1 / key("efficiency"))] if key("fuel") else []
         heat = ("heat", key("heat_to_power", 0))
         self.flow("out", None, key("om_cost_per_kwh", 0), (carrier, 1), heat, *fuel)
+        self.could(None, carrier)
 
     def converter(self, key, _):
         feeds = (key("output"), 1), (key("input"), -1 / key("efficiency"))
@@ -180,6 +198,8 @@ class _Flows:
     def pv(self, key, carrier):
         sun = key("capacity_kw") * key("clear_sky") * self.graph.level[self.node]
         self.flow("out", sun, key("om_cost_per_kwh", 0), (carrier, 1))
+        unsure = self.case.get("operation", {}).get("reserve_renewable_share", 0)
+        self.could((1 - unsure) * sun, carrier)
 
     def load(self, key, carrier):
         self.flow("demand", key("demand_kw"), 0, (carrier, -1), lower=key("demand_kw"))
@@ -198,6 +218,7 @@ class _Flows:
         wear = key("wear_cost_per_kwh", 0)
         discharge = self.flow("out", key("max_discharge_kw"), wear, (carrier, 1))
         self.pairs.append((charge, discharge))
+        could = self.could(key("max_discharge_kw"), carrier)
         kept = (1 - key("self_discharge_per_hour", 0)) ** self.hours
         for parent in (a for a, b in self.graph.edges if b == self.node):
             row = self.rows[self.name, parent, self.node]
@@ -208,3 +229,11 @@ class _Flows:
                 self.due[self.name, parent, self.node] = kept * first * size
             else:
                 row[self.name, "level", parent] = -kept
+            if carrier == "electricity" and self.holds_reserve:
+                drained = self.name, "drained", parent, self.node
+                left = self.flow(("left", parent), None, 0, lower=key("min_soc", 0) * size)
+                self.rows[drained] |= {left: 1, could: row[discharge]}
+                if parent is None:
+                    self.due[drained] = kept * first * size
+                else:
+                    self.rows[drained][self.name, "level", parent] = -kept

@@ -108,7 +108,8 @@ class RecordStages:
     def of_stores(self) -> Bools:
         """Which columns are the decisions of stores."""
         stores = {name for name, d in self.site.devices.items() if isinstance(d, Storage)}
-        return np.array([c.device in stores and not c.slack for c in self.layout.columns])
+        columns = self.layout.columns
+        return np.array([c.device in stores and not (c.slack or c.hidden) for c in columns])
 
     @cached_property
     def of_consumers(self) -> Bools:

@@ -32,6 +32,10 @@ class StepBalance:
         self.flows = flows
         self.going_prices: dict[str, Value] = {}
         """By carrier, once they are needed. No move changes them."""
+        self.offers_kw: dict[str, Value] = {}
+        """By device, once the step is settled: the operating reserve that it holds."""
+        self.unheld_kw: Value = 0.0
+        """The operating reserve that is then missing."""
         for carrier, kw in net_kw(flows.values()).items():
             spare_kw = 0.0 if is_number(kw, 0) else positive(kw)
             flows[carrier, "spare"] = Flow({carrier: -1.0}, kw=spare_kw)

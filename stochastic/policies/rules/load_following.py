@@ -23,6 +23,7 @@ from stochastic.policies.rules.balance import (
     price_of,
 )
 from stochastic.policies.rules.merit_order import Tier, offer_price
+from stochastic.policies.rules.reserve import held, hold
 from stochastic.policies.rules.supply_paths import Leg, SupplyPath
 from stochastic.policies.rules.system import States, System
 
@@ -40,18 +41,27 @@ class Decided(NamedTuple):
     """By carrier: the demand that had to be served, and was not."""
     surplus_kw: dict[str, Value]
     """By carrier: what had nowhere to go."""
+    offers_kw: dict[str, Value]
+    """By device: the operating reserve that it holds."""
+    unheld_kw: Value
+    """The operating reserve that is missing."""
 
 
 def decide(system: System, when: When, clear_sky_index: Value, before: States) -> Decided:
     """Each batch index on its own, from this step's facts and the states before it."""
 
-    def attempt(closed: _Closed, most_units: _MostUnits) -> StepBalance:
+    def attempt(closed: _Closed, most_units: _MostUnits, capped: Value = False) -> StepBalance:
         balance = system.balance(when, clear_sky_index, before)
         for label, where in closed.items():
             balance.flows[label].high_kw = np.where(where, 0.0, balance.flows[label].high_kw)
         for bank, units in most_units.items():
             bank.output(balance.flows).allow(units)
-        _settle(system, balance, when, before)
+        _settle(system, balance, when, before, capped)
+        if system.holds_reserve:
+            balance.offers_kw, lack_kw = held(system, balance, before)
+            balance.unheld_kw = positive(lack_kw)
+            if capped is False and any_kw(lack_kw):  # spare power may have been put to some use
+                return attempt(closed, most_units, np.asarray(lack_kw > DUST_KW))
         return balance
 
     best = _in_one_mode(system, lambda closed: _with_fewer_units(system, partial(attempt, closed)))
@@ -59,11 +69,17 @@ def decide(system: System, when: When, clear_sky_index: Value, before: States) -
         system.read(best, before),
         {carrier: best.flows[carrier, "short"].kw for carrier in system.merits},
         {carrier: best.flows[carrier, "spare"].kw for carrier in system.merits},
+        best.offers_kw,
+        best.unheld_kw,
     )
 
 
-def _settle(system: System, balance: StepBalance, when: When, before: States) -> None:
+def _settle(
+    system: System, balance: StepBalance, when: When, before: States, capped: Value
+) -> None:
     _serve(system, balance)
+    if system.holds_reserve:
+        hold(system, balance, before, capped)
     outputs = [bank.output(balance.flows) for bank in system.banks]
     for output in outputs:
         output.commit()
@@ -217,7 +233,9 @@ def _with_fewer_units(system: System, attempt: Callable[[_MostUnits], StepBalanc
 
 def _misfit_kw(balance: StepBalance) -> Value:
     """Shedding only breaks ties: it is allowed, and an imbalance is not."""
-    return _total_kw(balance, "short", "spare") + 1e-6 * _total_kw(balance, "shed")
+    return plus(_total_kw(balance, "short", "spare"), balance.unheld_kw) + 1e-6 * _total_kw(
+        balance, "shed"
+    )
 
 
 def _tie_kw(balance: StepBalance) -> Value:

@@ -9,8 +9,10 @@ from markov.arrays import Floats, Ints
 from markov.graph import NO_STATE, Graph
 from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError
 from stochastic.devices import Storage
+from stochastic.devices.base import ELECTRICITY
 from stochastic.devices.batch import Seen
 from stochastic.devices.grid import billed_grids
+from stochastic.devices.reserve import MISSED, RESERVE
 from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import Role
 from stochastic.model.verify import violations
@@ -45,6 +47,7 @@ class Rule:
             self.watch(seen, markov_states, decided)
         missed = {(name, "short_kw"): kw for name, kw in decided.short_kw.items()}
         missed |= {(name, "surplus_kw"): kw for name, kw in decided.surplus_kw.items()}
+        missed[ELECTRICITY, MISSED] = decided.unheld_kw
         for store in self.system.stores:
             level_kwh = decided.done[store.name]["level_kwh"]
             missed[store.name, "below_floor_kwh"] = store.empty_kwh - level_kwh
@@ -53,6 +56,8 @@ class Rule:
             if column.slack:
                 amount = missed.get((column.device, column.name), 0.0)
                 decisions[:, index] = amount * (amount > TOLERANCE_KW)
+            elif column.name == RESERVE:
+                decisions[:, index] = decided.offers_kw[column.device]
             elif column.role in (Role.NODE, Role.EDGE):
                 decisions[:, index] = decided.done[column.device][column.name]
         return decisions / self.layout.unit

@@ -5,11 +5,14 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from stochastic.base.errors import InputError
+from stochastic.devices.base import ELECTRICITY, MAINS
 from stochastic.devices.batch import Keys, Value, When, stack
+from stochastic.devices.converter import Converter
 from stochastic.devices.generator_rule import GeneratorRule
 from stochastic.devices.grid import GridRule
 from stochastic.devices.heat_pump import HeatPumpRule
-from stochastic.devices.load import LoadRule
+from stochastic.devices.load import DumpRule, LoadRule
+from stochastic.devices.reserve import is_electric_load
 from stochastic.devices.rule import (
     Decisions,
     DeviceRule,
@@ -60,6 +63,18 @@ class System:
         balance = self.balance(0, 1.0, self.initial)
         self.merits = {name: Merit.of(name, balance.flows) for name in _upstream_first(balance)}
         """By carrier, in the order in which they are served."""
+        self.reserve, named = sites[0].operation._reserve, sites[0].devices.items()
+        self.holds_reserve = any(self.reserve) and ELECTRICITY in self.merits
+        self.electric_loads = [name for name, device in named if is_electric_load(device)]
+        kinds = GridRule, GeneratorRule, StorageRule, RenewableRule, DumpRule
+        self.offering = [r.name for r in rules if isinstance(r, kinds) and r.carrier == ELECTRICITY]
+        """The devices that offer reserve, but for the transformers."""
+        self.transformers = [
+            name
+            for name, device in named
+            if isinstance(device, Converter)
+            and (device.input, device.output) == (MAINS, ELECTRICITY)
+        ]
 
     def balance(self, when: When, clear_sky_index: Value, before: States) -> StepBalance:
         flows: dict[Label, Flow] = {}
@@ -92,8 +107,8 @@ class System:
 
 def wiring(site: Site) -> Hashable:
     """Sizings of a site can share a system if this is equal: they then have the same flows."""
-    devices = site.devices.values()
-    return site.operation.rule, *((rule_for(d) or DeviceRule).structure(d) for d in devices)
+    structures = ((rule_for(d) or DeviceRule).structure(d) for d in site.devices.values())
+    return site.operation.rule, site.operation._reserve, *structures
 
 
 def _upstream_first(balance: StepBalance) -> list[str]:

@@ -100,6 +100,7 @@ def _misses(system: System, decided: Decided) -> Iterator[tuple[str, str, Value,
         yield "short", f"{carrier!r} falls {{}} kW short", kw, system.hours
     for carrier, kw in decided.surplus_kw.items():
         yield "surplus", f"{carrier!r} has {{}} kW too much, with nowhere to go", kw, system.hours
+    yield "reserve", "the operating reserve falls {} kW short", decided.unheld_kw, system.hours
     for store in system.stores:
         if store.leaks_under_floor:
             under_kwh = store.empty_kwh - decided.done[store.name]["level_kwh"]

@@ -52,6 +52,18 @@ def test_extensive_is_the_optimum_on_the_tree_and_ph_brackets_it(case):
     assert found == pytest.approx(best, rel=0.01)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_reserve_costs_what_the_same_operating_capacity_does(seed):
+    case = random_site(seed, ("day_ahead", "adaptive")[seed % 2], (1, 0))
+    case["devices"]["utility"]["max_buy_kw"] = 5
+    case["devices"]["homes"]["unserved_cost_per_kwh"] = 4
+    case["devices"]["engines"] |= {"min_up_hours": 0, "min_down_hours": 0}
+    case["operation"] |= {"reserve_load_share": 0.6, "reserve_renewable_share": 0.5}
+    method = ("extensive", "markov", "expected")[seed % 3]
+    best = reference.optimum(case, method)
+    assert bound_and_cost(case, method) == pytest.approx((best, best), abs=1e-6)
+
+
 @pytest.mark.parametrize(("up", "down", "on"), [(3, 1, 0), (1, 3, 2), (2, 2, 1), (3, 2, 1)])
 def test_one_count_of_units_equals_trying_every_pattern_of_each(up, down, on):
     keys = {"min_load": 0.7, "om_cost_per_kwh": 1, "startup_cost": 2, "initial_units_on": on}

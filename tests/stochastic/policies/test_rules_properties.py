@@ -64,6 +64,24 @@ def test_a_design_totals_what_its_verified_plan_does(rule, seed):
 
 
 @each_rule
+@examples(8)
+@given(seeds)
+def test_a_reserve_is_held_as_the_equations_have_it_or_paid_for(rule, seed):
+    site = random_site(rule, seed)
+    shares = {"reserve_load_share": 0.3, "reserve_renewable_share": 0.5}
+    site = replace(site, operation=site.operation.replace(**shares))
+    other = replace(
+        site, devices=site.devices | {"roof": site.devices["roof"].replace(capacity_kw=90)}
+    )
+    usage, beside = run_designs([site, other])
+    assert_same(beside, run_designs([other])[0])
+    day = run_paths(site, np.ones((1, STEPS)), 1000)  # which verifies each step
+    assert day.penalty.any() == isinstance(usage, str)
+    if not isinstance(usage, str):
+        assert_same(usage, totals_of(site, plan_by_rule(site, line(site.sky))))
+
+
+@each_rule
 @examples(6)
 @given(seeds)
 def test_a_batch_gives_what_its_members_give_alone(rule, seed):
