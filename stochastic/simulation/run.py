@@ -108,6 +108,8 @@ def run_policy(
 
 def _distinct(points: Floats) -> tuple[Ints, Ints]:
     """A row for each distinct point, in their order, and each row's place among those."""
+    if len(points) == 1:
+        return np.zeros(1, np.int64), np.zeros(1, np.int64)
     order = np.lexsort(points.T[::-1])
     is_new = np.append(True, np.diff(points[order], axis=0).any(axis=1))
     return order[is_new], (is_new.cumsum() - 1)[order.argsort()]

@@ -11,7 +11,7 @@ from stochastic.policies.dp.parametric import Pieces
 _ROUNDING = 1e-7
 """In cells."""
 
-_VALUES_AT_ONCE = 60_000  # they stay in the cache
+_VALUES_AT_ONCE = 20_000  # they stay in the cache
 
 
 class Axis(NamedTuple):
@@ -37,45 +37,51 @@ class Axis(NamedTuple):
 
         Tilted by the piece's slope, a table's least value within reach is a sliding minimum.
         """
-        from scipy.ndimage import minimum_filter1d
-
         size, slope = self.size, (pieces.slope * self.spacing)[:, np.newaxis]
-        tilted, span = future + slope * np.arange(size), (pieces.end - pieces.start) / self.spacing
-        sliding, widths = tilted.copy(), (span + _ROUNDING).clip(max=size).astype(np.int64)
-        for width in np.unique(widths[widths > 1]).tolist():
-            own = widths == width
-            sliding[own] = minimum_filter1d(
-                tilted[own], width, 1, None, "nearest", 0, -(width // 2)
-            )
-
-        start = self.place(idle + pieces.start[:, np.newaxis])
-        end = start + span[:, np.newaxis]
-        first, last = np.ceil(start - _ROUNDING), np.floor(end + _ROUNDING)
-        rows = size * np.arange(len(tilted))[:, np.newaxis]
-        at_first, at_last = (rows + own.clip(0, size - 1).astype(np.int64) for own in (first, last))
-        least = np.minimum(sliding.take(at_first), tilted.take(at_last))
-        if (overhangs := first < 0).any():
-            least[overhangs] = np.minimum.accumulate(tilted, axis=1).take(at_last[overhangs])
-        least[first > last] = np.inf
+        tilted = future + slope * np.arange(size)
+        start, end = (
+            self.place(idle) + (own / self.spacing)[:, np.newaxis]
+            for own in (pieces.start, pieces.end)
+        )
+        first = size - (size + _ROUNDING - start).clip(0, size).astype(np.int64)
+        beyond = (end + (1 + _ROUNDING)).clip(0, size).astype(np.int64)
+        least = _least_within(tilted, first, beyond - first)
         for place in (start, end) if between else ():
             np.minimum(least, interpolated(tilted, place), out=least)
         least += pieces.cost[:, np.newaxis] - slope * start
-        least[(last < 0) | (first >= size)] = np.inf
-        return np.asarray(least)
+        least[(beyond == 0) | (first == size)] = np.inf
+        return least
 
-    def best_level(self, pieces: Pieces, future: Floats, idle: Floats) -> Floats:
-        """Where each piece ends most cheaply, from a start of its own."""
-        points = self.points
-        ends = (idle[:, np.newaxis] + np.column_stack([pieces.start, pieces.end])).clip(
-            points[0], points[-1]
-        )
-        is_within = (points >= ends[:, :1]) & (points <= ends[:, 1:])
-        costs = np.hstack(
-            [interpolated(future, self.place(ends)), np.where(is_within, future, np.inf)]
-        )
-        levels = np.hstack([ends, np.broadcast_to(points, future.shape)])
-        best = (costs + pieces.slope[:, np.newaxis] * (levels - ends[:, :1])).argmin(axis=1)
-        return np.asarray(levels[np.arange(len(levels)), best])
+    def best_ends(self, pieces: Pieces, future: Floats, idle: Floats) -> tuple[Floats, Floats]:
+        """Where each piece ends most cheaply from a start of its own, and that with the future."""
+        points, room = self.points, _ROUNDING * self.spacing
+        start, end = idle + pieces.start, idle + pieces.end
+        # The points out of reach stand for the piece's two ends.
+        levels = points.clip(start[:, np.newaxis], end[:, np.newaxis]).clip(points[0], points[-1])
+        costs = interpolated(future, self.place(levels))
+        costs += pieces.slope[:, np.newaxis] * (levels - start[:, np.newaxis])
+        best = np.arange(len(levels)), costs.argmin(axis=1)
+        is_out = (end < points[0] - room) | (start > points[-1] + room)
+        return levels[best], np.where(is_out, np.inf, pieces.cost + costs[best])
+
+
+def _least_within(tables: Floats, first: Ints, count: Ints) -> Floats:
+    """In each table, the least of so many values from the first on. That of none is infinite.
+
+    Two runs that are a power of two long cover any range (Bender and Farach-Colton 2000).
+    """
+    counts = np.arange(count.max(initial=1) + 1)
+    powers = np.log2(counts.clip(1)).astype(np.int64)
+    runs = np.empty((powers[-1] + 2, tables.size))
+    runs[0], runs[-1] = tables.ravel(), np.inf
+    for power in range(powers[-1]):
+        half, used = 2**power, tables.size - 2 ** (power + 1) + 1
+        np.minimum(runs[power, :used], runs[power, half : half + used], out=runs[power + 1, :used])
+    left = np.where(counts > 0, powers, len(runs) - 1) * tables.size
+    right = left + (counts - 2**powers).clip(0)
+    first = first + tables.shape[1] * np.arange(len(tables))[:, np.newaxis]
+    halves = (runs.take(first + own.take(count), mode="clip") for own in (left, right))
+    return np.asarray(np.minimum(*halves))
 
 
 def interpolated(tables: Floats, places: Floats, rows: Ints | None = None) -> Floats:
@@ -84,11 +90,10 @@ def interpolated(tables: Floats, places: Floats, rows: Ints | None = None) -> Fl
     rows = np.arange(len(tables))[:, np.newaxis] if rows is None else rows
     places = places.clip(0, size - 1)
     below = (places + _ROUNDING).astype(np.int64)
-    share, here = places - below, tables.take(below + size * rows)
-    share[share < _ROUNDING] = 0  # or a vast neighbour would count
-    return np.asarray(
-        here + share * (tables.take((below + 1).clip(max=size - 1) + size * rows) - here)
-    )
+    share, below = places - below, below + size * rows
+    share *= share >= _ROUNDING  # or a vast neighbour would count
+    here = tables.take(below)
+    return np.asarray(here + share * (tables.take(below + 1, mode="clip") - here))
 
 
 def chunks(rows: int, width: int) -> Iterator[slice]:

@@ -43,12 +43,28 @@ class Step:
 
     def decide(self, cost: StepCost, states: Floats, outcome: Ints, label: Ints) -> Floats:
         """The stage's columns for each point. With one continuous state, no solver is needed."""
+        if len(states) == 1 and not self.grid.states.coarse:
+            return self._decide_one(cost, states, outcome[0], label[0])
         aims, piece = self._aims(cost, states, outcome, label)
         if len(np.unique(aims.point)) < len(states):
             raise failure()
         if self.grid.states.coarse:
             return self.settle(cost.changes, aims, states, outcome, label)
         return self._read_off(cost, piece, aims.change, states, aims.fine)
+
+    def _decide_one(self, cost: StepCost, states: Floats, outcome: int, label: int) -> Floats:
+        """A single point, as along a record, is sooner served by trying each level."""
+        grid = self.grid
+        move, target, piece = cost.ways_on(outcome, grid.sources(states)[0])
+        idle = cost.level.kept * grid.states.values(grid.states.fine, states)
+        ends = grid.ends(cost, self.future[label])[target]
+        levels, totals = grid.axis.best_ends(cost.pieces.take(piece), ends, idle)
+        if not np.isfinite(totals).any():
+            raise failure()
+        best = (totals + cost.moves.cost[move]).argmin(axis=0, keepdims=True)
+        return self._read_off(
+            cost, piece[best], cost.moves.change[move[best]], states, levels[best]
+        )
 
     def store_for(self, cost: StepCost, state: Floats, level: float) -> Floats:
         """Columns in which the store, if it is the only continuous state, goes to this level."""
@@ -96,33 +112,28 @@ class Step:
         Off the coarse grid another mode may be better, so then the next best have an aim too.
         """
         grid, axis, moves = self.grid, self.grid.axis, cost.moves
-        ends, arrivals, (way, piece) = grid.ends(cost, self.future), len(cost.target), cost.ways
-        source = grid.sources(states)
+        ends, source = grid.ends(cost, self.future), grid.sources(states)
         idle = cost.level.kept * grid.states.values(grid.states.fine, states)
         first_row, found = label * (len(ends) // len(self.future)), []
         cases, case = np.unique(
             np.column_stack([outcome, first_row, source]), axis=0, return_inverse=True
         )
         for number, (own, row, start) in enumerate(cases):
-            points, move = np.flatnonzero(case == number), np.full(arrivals, -1)
-            move[moves.arrival[moves.source == start]] = np.flatnonzero(moves.source == start)
-            ways = np.arange(*np.searchsorted(way, [own * arrivals, (own + 1) * arrivals]))
-            ways = ways[move[way[ways] % arrivals] >= 0]
-            if not len(ways):
+            points, (move, target, piece) = np.flatnonzero(case == number), cost.ways_on(own, start)
+            if not len(move):
                 continue
-            move, target = move[way[ways] % arrivals], cost.target[way[ways] % arrivals]
             totals = moves.cost[move, np.newaxis] + np.vstack(
                 [
                     axis.cheapest(
-                        cost.pieces.take(piece[ways[n]]), ends[row + target[n]], idle[points], True
+                        cost.pieces.take(piece[n]), ends[row + target[n]], idle[points], True
                     )
-                    for n in chunks(len(ways), axis.size)
+                    for n in chunks(len(move), axis.size)
                 ]
             )
             for _ in range(_MOST_MODES_TRIED if grid.states.coarse else 1):
                 best, is_open = totals.argmin(axis=0), np.isfinite(totals).any(axis=0)
                 found.append(
-                    np.array([points, moves.change[move[best]], target[best], piece[ways[best]]])[
+                    np.array([points, moves.change[move[best]], target[best], piece[best]])[
                         :, is_open
                     ]
                 )
@@ -132,7 +143,7 @@ class Step:
         fine = np.zeros(len(point))
         for n in chunks(len(point), axis.size):
             rows = first_row[point[n]] + target[n]
-            fine[n] = axis.best_level(cost.pieces.take(piece[n]), ends[rows], idle[point[n]])
+            fine[n] = axis.best_ends(cost.pieces.take(piece[n]), ends[rows], idle[point[n]])[0]
         middles = grid.places.targets.mean(axis=1)
         return Aims(point, change, middles[target % len(middles)], fine), piece
 

@@ -17,6 +17,7 @@ from stochastic.lp.batch import MOST_AT_ONCE, Batch, solution
 from stochastic.lp.solver import NEGLIGIBLE
 from stochastic.lp.warm import failure
 from stochastic.model.stage import Layout
+from stochastic.policies.dp.one_balance import by_merit_order
 
 _ROUNDING = 1e-9
 _MOST_CURVES = 512
@@ -37,7 +38,7 @@ class Pieces:
     """By piece, at its start and at its end: all the columns."""
 
     def take(self, which: Ints | Bools | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
+        return type(self)(*(own[which] for own in vars(self).values()))
 
     def without_solutions(self) -> Self:
         return replace(self, solutions=np.zeros((len(self.program), 2, 0)))
@@ -154,6 +155,8 @@ def _convex_curves(batch: Batch, column: int | None) -> Pieces:
     if column is None:
         program = np.flatnonzero(~np.isnan((points := batch.solved())[:, 0]))
         return _between(batch, program, np.stack([points[program]] * 2, axis=1), None)
+    if sorted_out := by_merit_order(batch, column):
+        return _between(batch, *sorted_out, column)
     found = [_between(batch, np.zeros(0, np.int64), np.zeros((0, 2, batch.cost.shape[1])), None)]
     for first in range(0, len(batch), MOST_AT_ONCE):
         for program, ends in _traced(batch.take(slice(first, first + MOST_AT_ONCE)), column):

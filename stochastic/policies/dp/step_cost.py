@@ -59,6 +59,15 @@ class StepCost:
         way = np.repeat(np.arange(len(wanted)), last - first)
         return way, first[way] + np.arange(len(way)) - np.searchsorted(way, way)
 
+    def ways_on(self, outcome: int, source: int) -> tuple[Ints, Ints, Ints]:
+        """The ways from a discrete state in one outcome: the move, target and piece of each."""
+        (way, piece), arrivals = self.ways, len(self.target)
+        own = slice(*way.searchsorted([outcome * arrivals, (outcome + 1) * arrivals]))
+        leaving, move = np.flatnonzero(self.moves.source == source), np.full(arrivals, -1)
+        move[self.moves.arrival[leaving]] = leaving
+        is_open = move[arrival := way[own] % arrivals] >= 0
+        return move[arrival[is_open]], self.target[arrival[is_open]], piece[own][is_open]
+
 
 def step_cost(
     block: Block, states: States, modes: Modes, places: Places, changes: Changes

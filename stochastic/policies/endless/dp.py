@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from markov.arrays import Floats
-from stochastic.model.block import Block
+from stochastic.model.block import Block, structure_of
 from stochastic.model.stage import LEVEL, Stage
 from stochastic.policies.dp.ahead import expected_costs
 from stochastic.policies.dp.decision import Step
@@ -19,6 +19,8 @@ _DAYS_BEYOND, _DAYS_OF_A_PEAK = 7, 31
 
 _FINE_CELLS, _FEWER_CELLS, _COARSE_CELLS = 100, 40, 8
 """A chain is far rougher than these grids are. With discrete states, each cell takes more work."""
+
+_STEPS_AT_ONCE = 120
 
 _SETTLED = 1e-2
 """In per-unit, in which an ordinary step costs about 100."""
@@ -45,6 +47,7 @@ class TablePlanner:
         fine = grids.states.fine
         self._is_ahead = bool(stretch.storage_ahead and fine and self._record.of_stores[fine.after])
         self._costs: dict[Block, StepCost] = {}
+        self._real: dict[int, tuple[Block, StepCost, int]] = {}
         states = stretch.chain.states(stretch.slot(end - 1)).max() + 1
         self._futures = {end - 1: np.zeros((states, *self._grid.shape))}
         """By step: a table of the cost after it, for each of its Markov states."""
@@ -53,9 +56,13 @@ class TablePlanner:
 
     def decide(self, step: int, stage: Stage, state: Floats, markov_state: int) -> Floats:
         self._take_in_news(step)
-        block, label = self._block([stage]), np.array([markov_state])
-        here = Step(self._grid, block, self._futures[step])
-        changes = self._cost(step).changes
+        label, future = np.array([markov_state]), self._futures[step]
+        if stage is self._record.books[step] and not self._grid.states.coarse:
+            block, cost, outcome = self._as_it_came(step)
+            here = Step(self._grid, block, future)
+            return here.decide(cost, state[np.newaxis], np.array([outcome]), label).ravel()
+        block, changes = self._block([stage]), self._cost(step).changes
+        here = Step(self._grid, block, future)
         if self._is_ahead:
             return here.at_a_set_level(changes, state, label)
         cost = self._grid.cost_of(block, self._grid.modes.leaving(changes, state))
@@ -85,6 +92,24 @@ class TablePlanner:
         if not grid.states.coarse:
             return here.store_for(cost, state, level)
         return here.at_a_set_level(cost.changes, state, labels[central], level)
+
+    def _as_it_came(self, step: int) -> tuple[Block, StepCost, int]:
+        """The cost curves of a real step, which is one outcome of a block.
+
+        They go by that step alone, and by no state, so those of many steps are worked out at once.
+        """
+        if step not in self._real:
+            steps = range(step, min(step + _STEPS_AT_ONCE, self._stretch.steps.stop))
+            alike: dict[object, list[int]] = {}
+            for own in steps:
+                cost, structure = self._cost(own), structure_of(self._record.books[own])
+                alike.setdefault((id(cost.changes), cost.level, structure), []).append(own)
+            self._real = {}
+            for group in alike.values():
+                block = self._block([self._record.books[own] for own in group])
+                cost = self._grid.cost_of(block, self._cost(group[0]).changes)
+                self._real |= {own: (block, cost, n) for n, own in enumerate(group)}
+        return self._real[step]
 
     def _recur(self, steps: range) -> None:
         """From the tables after the last of these steps, those after each of the others."""

@@ -17,7 +17,7 @@ class Stretch:
     """The steps from one refit to the next, and all that is known as they begin.
 
     A planner may look at any later step of the record, but only through `outcomes`: the record's
-    own `books` hold what will really come.
+    own `books` hold what will really come, and no earlier decision may depend on them.
     """
 
     record: RecordStages
