@@ -73,6 +73,10 @@ class FittedChain:
         return int(self.chain.states(slot)[self.features.nearest(self.chain.values(slot), values)])
 
 
+_MOST_KEPT = 100
+_latest: dict[object, FittedChain] = {}
+
+
 def fit_chain(
     devices: Mapping[str, Device],
     record: Mapping[str, Floats],
@@ -93,12 +97,17 @@ def fit_chain(
     """
     names, values = tuple(record), np.column_stack(list(record.values())).astype(float)
     features = features_of(devices, names, values, errors_of)
-    source = ", ".join(names)
-    fit = daily_fit(source, values, features, first_slot, period, states, smoothing, outcomes)
-    chain = fit.chain(names, fading)
-    return FittedChain(
-        replace(chain, outcome_values=features.as_speeds(chain.outcome_values)), features
-    )
+    options = first_slot, period, states, smoothing, outcomes
+    # Sizings that differ only in stores or generators have the same features, and so one chain.
+    arrays = values, features.weights, *features.power_curves.values()
+    key = names, options, fading, *features.power_curves, *(own.tobytes() for own in arrays)
+    if key not in _latest:
+        chain = daily_fit(", ".join(names), values, features, *options).chain(names, fading)
+        chain = replace(chain, outcome_values=features.as_speeds(chain.outcome_values))
+        if len(_latest) >= _MOST_KEPT:
+            del _latest[next(iter(_latest))]
+        _latest[key] = FittedChain(chain, features)
+    return _latest[key]
 
 
 def daily_fit(

@@ -13,6 +13,7 @@ from design.year.periods import Year
 from stochastic.base.errors import HedgegridWarning, InputError, Interrupted
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
+from stochastic.site.fitting import fit_chain
 from stochastic.tariffs.tariff import Tariff
 
 BOTH = pytest.mark.parametrize("method", ["dp", "sddp"])
@@ -92,6 +93,18 @@ def test_a_year_pays_for_the_peak_of_each_month(monkeypatch):
     [year] = Year(case, no_sun, Settings(method="dp")).periods({})
     months = np.split(demand_kw, np.cumsum([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30]))
     assert run(year.site).cost == pytest.approx(2.4 * sum(demand_kw) + 10 * sum(map(max, months)))
+
+
+def test_a_chain_is_fitted_again_only_for_sizes_that_change_the_net_load():
+    series = {"home.demand_kw": np.array(draws(20)), "roof.clear_sky": np.array(draws(20, 0, 1, 1))}
+
+    def fitted(roof_kw, battery_kwh):
+        own = record(10, home=load(1), roof=pv(roof_kw, 1), battery=storage(battery_kwh))
+        return fit_chain(own.devices, series, 0, 2)
+
+    assert fitted(3, 5) is fitted(3, 9)
+    for_load, for_sun = fitted(7, 5).features.weights.ravel()
+    assert for_sun / for_load == pytest.approx(-7)
 
 
 def test_what_cannot_be_hidden_is_named():
