@@ -21,7 +21,9 @@ from stochastic.base.errors import InputError
 
 _AT_ONCE = 20  # the reader goes through a whole table for each column, so wide ones are cut up
 _COUNTER = re.compile(
-    r"|#|t|h|n|(time)?step|hours?|hr|period|interval|index|row|lead(time|hours?)?|time"
+    r"|#|t|h|n|unnamed:0|(time|forecast)?"
+    r"(step|hour|hr|minute|period|interval|index|row|lead|time)s?"
+    r"(time|hours?)?(no\.?|number|ending|beginning|\(?(h|min)\)?)?"
 )
 
 
@@ -38,8 +40,9 @@ def read_ensemble(
         others = {*headings} - {*batch}
         if dropped := {i for i, name in enumerate(table.names) if name in others}:
             sources[0] = sources[0]._replace(text=_without(rows, dropped, separator))
-        own = (dialect.replace(column=heading) for heading in batch)
-        columns += [read_column(name_of(paths), sources, reading) for reading in own]
+        for heading in batch:
+            name = f"{name_of(paths)}, column {heading!r}"
+            columns.append(read_column(name, sources, dialect.replace(column=heading)))
     return columns
 
 
@@ -67,7 +70,17 @@ def _headings(source: Source, table: Layout, dialect: Dialect) -> list[str]:
             f"{source.path} has no header that names each scenario. Add one, such as "
             "time,s1,s2,s3, or list the headings in columns."
         )
+    if len(found) == len(table.names) and _counts_rows([row.cell(0) for row in table.body]):
+        raise InputError(
+            f"{source.path}: {found[0]!r} counts the rows, and may be no scenario. Name it step, "
+            "or list the scenarios' headings in columns."
+        )
     return found
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    counts = ([str(first + n) for n in range(len(cells))] for first in (0, 1))
+    return len(cells) > 3 and cells in counts
 
 
 def _is_scenario(heading: str, cells: list[str]) -> bool:

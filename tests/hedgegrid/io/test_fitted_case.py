@@ -195,6 +195,9 @@ def test_a_fault_is_named(write, table, demand, message):
     [
         "a,b\n1,1\n2,3\n4,5\n6,7",
         "step;low;high\n1;1;1\n2;2,0;3\n3;4;5\n4;6;7",
+        "lead_time_h,a,b\n0,1,1\n6,2,3\n12,4,5\n18,6,7",
+        "Hour ending,a,b\n6,1,1\n12,2,3\n18,4,5\n24,6,7",
+        "Unnamed: 0,a,b\n0,1,1\n1,2,3\n2,4,5\n3,6,7",
         "a,b,step\n1,1,1\n2,3,2\n4,5,3\n6,7,4",
         "time,1,2\n00:00,1,1\n06:00,2,3\n12:00,4,5\n18:00,6,7",
         "hour,2023-05-01,2023-05-02\n0,1,1\n6,2,3\n12,4,5\n18,6,7",
@@ -209,6 +212,19 @@ def test_a_file_has_a_column_for_each_scenario(write, tmp_path, text):
     paths = hg.load_case(path).uncertainty["load"].paths["house.demand_kw"]
     assert paths == ((1, 2, 4, 6), (1, 3, 5, 7))
     assert process(path).count_paths() == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Stunde,a,b\n1,1,1\n2,2,3\n3,4,5\n4,6,7", "'Stunde' counts the rows.*Name it step"),
+        ("a,b\n1,1\n2,n/a\n4,5\n6,7", "column 'b'.*missing.*line 3"),
+    ],
+)
+def test_a_doubtful_column_of_scenarios_is_named(write, tmp_path, text, message):
+    (tmp_path / "days.csv").write_text(text)
+    with pytest.raises(hg.InputError, match=message):
+        hg.load_case(write('paths."house.demand_kw" = { file = "days.csv" }', demand=3))
 
 
 def test_a_fan_is_warned_of_unless_it_is_clustered(write, tmp_path, recwarn):
