@@ -114,7 +114,7 @@ def _bounds(result: Dispatch) -> Chart:
         strip.set_ylim(bottom=0)
         note += " The residual is how far scenarios still disagree."
     else:
-        axes = drawing.axes("Round", label)
+        axes, iterations = drawing.axes("Round", label), iterations + 1  # as the terminal counts
     legend = [Key("best plan", colours.FIRST, "line"), Key("proved bound", colours.SECOND, "line")]
     figures = np.array([(past.cost, past.lower_bound) for past in result.history])
     for key, values in zip(legend, np.ma.masked_invalid(figures).T, strict=True):

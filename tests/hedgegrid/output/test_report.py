@@ -15,6 +15,7 @@ import hedgegrid
 from design.search.ranking import LeftOut
 from hedgegrid import PV, Case, Generator, Grid, Horizon, InputError, Load, Storage, Weather
 from hedgegrid.output.report import balances, colours, drawing
+from hedgegrid.output.report.contents import figures
 from hedgegrid.output.report.timeline import Timeline, quantile
 from hedgegrid.output.text.dispatch import dispatch_text
 from hedgegrid.results.sweep import SweepPoint
@@ -146,6 +147,13 @@ def test_bounds_are_drawn_even_before_there_is_a_plan(plan, tmp_path):
     history = Iteration(1.0, np.inf, -np.inf, 0.5, 0.0, 1), Iteration(2.0, 13.0, 12.0, 0.1, 3.0, 1)
     page = Page(replace(plan, history=history, simulated=None), tmp_path)
     assert {"12", "13"} <= set(page.pictures["The bounds on the cost"])
+
+
+def test_rounds_count_from_one_as_on_the_terminal(plan):
+    settings, history = plan.settings.replace(method="dp"), (Iteration(0.1, 2.0, 1.0),)
+    by_rounds = replace(plan, settings=settings, history=history)
+    [axes] = figures(by_rounds)["The bounds on the cost"].axes
+    assert axes.lines[0].get_xdata()[0] == 1
 
 
 def test_a_lattice_and_a_large_tree(tmp_path):
