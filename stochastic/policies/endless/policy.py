@@ -37,7 +37,7 @@ class Endless:
                 raise InputError(
                     f"uncertain: the site's equations are worked out from {'.'.join(key)} as a "
                     "whole, as under a tariff with tiers, so no chain can stand in for it. "
-                    "Leave it out, or use the strategy `adaptive`."
+                    "Name only the other series as uncertain, or use the strategy `adaptive`."
                 )
 
     def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
