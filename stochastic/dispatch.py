@@ -17,6 +17,7 @@ from stochastic.methods.dp.solve import Dp
 from stochastic.methods.from_rule import from_rule
 from stochastic.methods.ph.out_of_sample import select
 from stochastic.methods.sddp.solve import Sddp
+from stochastic.methods.windows import by_windows, is_long
 from stochastic.model import risk
 from stochastic.model.assemble import Model, build, refuse_oversize
 from stochastic.model.plan import Iteration, Plan, Risk, read_plan
@@ -80,7 +81,8 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
     """Plan one horizon.
 
     A search passes in the graph that its sites share. They are then all judged on that graph, so
-    `ph` does not go on to try its schedules on the full chain.
+    `ph` does not go on to try its schedules on the full chain. A long path is then solved only by
+    windows.
     """
     if not unpriced(site):
         return _at_given_prices(site, job, graph)
@@ -103,37 +105,49 @@ def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
         return _on_the_chain(
             site, stages, replace(job, deadline=job.deadline.within(settings.time_limit))
         )
+    is_searching = graph is not None
     selecting = graph is None and settings.method == "ph" and not settings.risk_weight
     if graph is None:
         if settings.method in ("extensive", "ph"):  # before the tree itself fills the memory
             leaves = min(settings.scenarios, process.count_paths())
             refuse_oversize(stages.layout, leaves * (process.steps - process.span.start) / 2)
         graph = graph_for(site, settings)
-    if settings.method == "markov" or not graph.is_tree:  # a lattice may happen to be a tree
-        layout = stages.layout.on_a_lattice()
-        if not graph.is_tree:
-            _refuse_memory(layout)
-        stages = stages.map(lambda step, stage: replace(stage, layout=layout))
+    stages = suited_to(graph, stages, settings)
     selecting &= bool(stages.layout.scheduled.any()) and fits_a_policy(site)
     selecting &= graph.count_paths() < process.count_paths()
     job.say(f"Planning by {settings.method} on {_describe(graph)}")
     job = replace(job, deadline=job.deadline.within(settings.time_limit))
-    return _on_a_graph(site, stages, graph, job, selecting)
+    return _on_a_graph(site, stages, graph, job, selecting, is_searching)
 
 
-def _on_a_graph(site: Site, stages: Stages, graph: Graph, job: Job, selecting: bool) -> Outcome:
+def suited_to(graph: Graph, stages: Stages, settings: Settings) -> Stages:
+    """The stages as a lattice takes them, if the graph is one. It may happen to be a tree too."""
+    if settings.method != "markov" and graph.is_tree:
+        return stages
+    layout = stages.layout.on_a_lattice()
+    if not graph.is_tree:
+        _refuse_memory(layout)
+    return stages.map(lambda step, stage: replace(stage, layout=layout))
+
+
+def _on_a_graph(
+    site: Site, stages: Stages, graph: Graph, job: Job, selecting: bool, is_searching: bool
+) -> Outcome:
     settings, cuts = job.settings, None
     weight, level = settings.risk_weight, settings.risk_level
     model = build(risk.averse(stages, weight, level) if weight else stages, graph)
-    best, history = _solve(
-        site, model, replace(job, deadline=job.deadline.part(0.9)) if selecting else job
-    )
+    solving = replace(job, deadline=job.deadline.part(0.9)) if selecting else job
+    if is_long(model) and model.layout.integer.any():
+        best = job.comm.once(lambda: _solve_long(model, job, then_whole=not is_searching))
+        history: list[Iteration] = []
+    else:
+        best, history = _solve(site, model, solving)
     if best.infeasible:
         raise InfeasibleError(job.comm.once(lambda: explain_infeasible(site, graph)))
     if not weight and not job.comm.any(job.deadline.interrupted):
         best = _no_worse_than_the_rule(site, model, best, job)
     if best.x is None:
-        raise NoSolutionError(_why_no_plan(job))
+        raise NoSolutionError(why_no_plan(job))
     chosen, cuts = select(site, model, best, job) if selecting else (best, None)
     assert chosen.x is not None
 
@@ -172,11 +186,23 @@ def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration
     return whole, []
 
 
+def _solve_long(model: Model, job: Job, then_whole: bool) -> Solution:
+    """One long path has nothing to hedge. A whole search of it is slow, so it comes last."""
+    program, settings = model.program, job.settings
+    relaxed = solve(program.relaxed(), deadline=job.deadline, solver=settings.solver)
+    best = by_windows(program, relaxed, [(model, np.arange(model.width))], job)
+    is_done = closes(best.cost, best.bound, settings.gap) or best.infeasible
+    if is_done or (best.x is not None and not then_whole):
+        return best
+    whole = solve(program, settings.gap, job.deadline, settings.solver)
+    return replace(min(best, whole, key=lambda one: one.cost), bound=max(best.bound, whole.bound))
+
+
 def _no_worse_than_the_rule(site: Site, model: Model, best: Solution, job: Job) -> Solution:
     """A search that stopped short of its gap may hold a poor plan, or none."""
     if closes(best.cost, best.bound, job.settings.gap) or not model.layout.integer.any():
         return best
-    rival = job.comm.once(lambda: from_rule(site, model, job.settings))
+    rival = job.comm.once(lambda: from_rule(site, model, job.settings, best.cost))
     if rival.cost >= best.cost:
         return best
     warn("The search stopped with no plan as cheap as the rule's, so it runs the rule's units.")
@@ -202,7 +228,7 @@ def _on_the_chain(site: Site, stages: Stages, job: Job) -> Outcome:
         graph = tree_of(site, 16 if paths > 64 else 64)
         raise InfeasibleError(job.comm.once(lambda: explain_infeasible(site, graph)))
     if search.best is None:
-        raise NoSolutionError(_why_no_plan(job))
+        raise NoSolutionError(why_no_plan(job))
     (plan, ci95, _, misses), money = search.best, stages.layout.money
     has_failed = search.hard and misses
     if misses:
@@ -249,7 +275,7 @@ def _describe(graph: Graph) -> str:
     return f"a lattice of {len(graph.step):,} nodes"
 
 
-def _why_no_plan(job: Job) -> str:
+def why_no_plan(job: Job) -> str:
     if job.comm.any(job.deadline.interrupted):
         return "Interrupted before any plan was found."
     if job.comm.any(job.deadline.seconds_spent > 0.5 * job.settings.time_limit):

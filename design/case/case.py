@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
-from design.case.schema import Design, Economics, Reliability, Season
-from design.case.sizes import MOST_DESIGNS, resize
+from design.case.schema import Design, Economics, Reliability, Season, SizeRange
+from design.case.sizes import MOST_DESIGNS, extremes_of, resize
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Name, Table, Text
@@ -71,6 +71,11 @@ class Case(Table):
     def _is_year(self) -> bool:
         """Whether the horizon is a calendar year, from which typical days can be derived."""
         return self.horizon.hours in (8760, 8784)
+
+    def _is_record(self) -> bool:
+        """Whether its series are a year or more, step by step."""
+        series = (own for device in self.devices.values() for _, own in device._series())
+        return self.horizon.hours >= 8760 and any(isinstance(own, tuple) for own in series)
 
     def _is_uncertain(self) -> bool:
         return len(self.weather.levels) > 1 or bool(self.uncertainty)
@@ -143,15 +148,16 @@ class Case(Table):
             yield f"{path}: {error}"
 
     def _design_faults(self) -> Iterator[str]:
-        ranges = self.design.sizes
-        count = math.prod(len(values) for keys in ranges.values() for values in keys.values())
+        choices = self.design.sizes
+        lists = (own for keys in choices.values() for own in keys.values())
+        count = math.prod(len(own) for own in lists if not isinstance(own, SizeRange))
         if count > MOST_DESIGNS:
             yield f"design.sizes: they make {count:,} designs. List at most {MOST_DESIGNS:,}."
             return
-        for name, keys in ranges.items():
+        for name, keys in choices.items():
             paths = [f"{name}.{key}" for key in keys]
             try:
-                for values in product(*keys.values()):
+                for values in product(*map(extremes_of, keys.values())):
                     resize(self.devices, dict(zip(paths, values, strict=True)))
             except InputError as error:
                 yield f"design.sizes.{name}: {error}"

@@ -1,8 +1,9 @@
 """The tables of a case that say how it is sized: money, outages, seasons and the sizes to try."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from stochastic.base.schema import (
     Amount,
@@ -120,15 +121,56 @@ class Conventional(Table):
     """What an outage interrupts. Left out: its mean purchase."""
 
 
+class SizeRange(Table):
+    """A size that is a decision. A `count` stays whole."""
+
+    min: Size = 0
+    max: Size
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min > self.max:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}). Change one of them.")
+        return self
+
+
+_Listed = Annotated[tuple[Size, ...], Field(min_length=1)]
+_LISTED: TypeAdapter[tuple[int | float, ...]] = TypeAdapter(_Listed)
+
+
+def _choices(value: Any) -> Any:
+    """Its form picks one of the two types, so that errors are about that one alone."""
+    if isinstance(value, Mapping | SizeRange):
+        return SizeRange.model_validate(value)
+    return _LISTED.validate_python(value)
+
+
+Choices = Annotated[_Listed | SizeRange, BeforeValidator(_choices)]
+
+
+class Requirements(Table):
+    """What a design must meet in a year. One that misses any is left out."""
+
+    max_unserved_share: Share | None = None
+    """Of the energy that all loads ask for."""
+    min_renewable_share: Share | None = None
+    """Of the electricity that is used or sold."""
+    max_co2_kg_per_year: Amount | None = None
+    max_capital: Money | None = None
+    """All that is paid at the start, for the connection too."""
+
+
 class Design(Table):
     """What to try, and on what year."""
 
-    sizes: dict[Name, dict[str, Annotated[tuple[Size, ...], Field(min_length=1)]]] = Field(
-        default_factory=dict
-    )
-    """The values to try, by device and key. Every combination is a design."""
-    year: Literal["typical", "hourly"] = "typical"
-    """Each season's typical day (or the one horizon), weighted; or the whole year, step by step."""
+    sizes: dict[Name, dict[str, Choices]] = Field(default_factory=dict)
+    """By device and key: a list of values, or a range. Every combination of values is tried."""
+    require: Requirements = Requirements()
+    year: Literal["typical", "hourly"] | None = None
+    """Each season's typical day (or the one horizon), weighted; or the whole year, step by step.
+
+    Left out: the record if the series are a year or more, and otherwise `typical`.
+    """
     load_noise: LoadNoise | None = None
     """For the `hourly` year."""
     conventional: Conventional = Conventional()

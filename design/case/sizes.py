@@ -3,13 +3,17 @@
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
+from design.case.schema import Choices, SizeRange
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import plain_number
 from stochastic.devices import Device, Generator
+from stochastic.model.context import Range
 
 MOST_DESIGNS = 1_000_000
+
+T = TypeVar("T")
 
 Sizes = Mapping[str, int | float]
 """Values by "device.key"."""
@@ -23,12 +27,30 @@ def key_of(sizes: Sizes) -> Key:
     return frozenset(sizes.items())
 
 
-def grid_of(ranges: Mapping[str, Mapping[str, Sequence[int | float]]]) -> list[Sizes]:
-    """Every combination of the listed values."""
-    axes = {
-        f"{name}.{key}": values for name, keys in ranges.items() for key, values in keys.items()
-    }
+def grid_of(choices: Mapping[str, Mapping[str, Choices]]) -> list[Sizes]:
+    """Every combination of the listed values. Ranges are left open."""
+    axes = {path: own for path, own in by_path(choices).items() if isinstance(own, tuple)}
     return distinct(dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def ranges_of(
+    choices: Mapping[str, Mapping[str, Choices]], devices: Mapping[str, Device]
+) -> dict[str, Range]:
+    return {
+        f"{name}.{key}": Range(own.min, own.max, type(getattr(devices[name], key)) is int)
+        for name, keys in choices.items()
+        for key, own in keys.items()
+        if isinstance(own, SizeRange)
+    }
+
+
+def extremes_of(choices: Choices) -> Sequence[int | float]:
+    """The values that stand for all, when they are checked."""
+    return (choices.min, choices.max) if isinstance(choices, SizeRange) else choices
+
+
+def by_path(nested: Mapping[str, Mapping[str, T]]) -> dict[str, T]:
+    return {f"{name}.{key}": own for name, keys in nested.items() for key, own in keys.items()}
 
 
 def distinct(designs: Iterable[Sizes]) -> list[Sizes]:
@@ -52,8 +74,8 @@ def distinct(designs: Iterable[Sizes]) -> list[Sizes]:
     return list(found.values())
 
 
-def by_device(sizes: Sizes) -> dict[str, dict[str, int | float]]:
-    changes: dict[str, dict[str, int | float]] = {}
+def by_device(sizes: Mapping[str, T]) -> dict[str, dict[str, T]]:
+    changes: dict[str, dict[str, T]] = {}
     for path, value in sizes.items():
         name, _, key = path.rpartition(".")  # a device's name may have dots, and a key has none
         changes.setdefault(name, {})[key] = value

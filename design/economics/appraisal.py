@@ -5,15 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-from design.economics import reliability
-from design.economics.cash_flow import Payment, annuity, by_year, renewals, yearly
+from design.economics import measures, reliability
+from design.economics.cash_flow import Payment, annuity, by_year, paid_at_start, renewals, yearly
 from markov.arrays import Floats
-from stochastic.devices import PV, Converter, Device, Generator, Grid, Load, Storage
+from stochastic.devices import Device, Generator, Grid, Load, Storage
 from stochastic.devices.base import COOLING, ELECTRICITY, HEAT
-from stochastic.devices.building.device import Building
-from stochastic.devices.grid import MAINS, is_utility
+from stochastic.devices.grid import MAINS
 from stochastic.devices.pipes import Pipes
-from stochastic.devices.wind import Wind
 from stochastic.site.totals import Totals
 
 if TYPE_CHECKING:
@@ -39,7 +37,7 @@ class Appraisal:
     co2_kg_per_year: float
     unserved_kwh_per_year: float
     renewable_share: float | None
-    """Of the electricity that is generated or bought."""
+    """Of the electricity that is used or sold."""
     years: int = field(repr=False)
     real_rate: float = field(repr=False)
     payments: tuple[Payment, ...] = field(repr=False)
@@ -48,6 +46,21 @@ class Appraisal:
     simulated_cost: float | None = None
     """For the leaders: the lifetime cost with operation priced on simulated days."""
     simulated_ci95: float | None = None
+    unserved_share: float | None = None
+    """Of the energy that all loads ask for."""
+    basis: Literal["typical", "record", "screened"] = "typical"
+    """Whether it was run on the case's own days, on a whole record, or on periods of that."""
+    record_cost: float | None = None
+    """For the best design on typical days of a record: its lifetime cost on the whole record."""
+    rule_cost: float | None = None
+    """For the leaders, when a policy runs a record: the lifetime cost if the rule ran it."""
+    foresight_cost: float | None = None
+    """Likewise, a bound on it with the whole record known in advance."""
+
+    @property
+    def capital(self) -> float:
+        """All that is paid at the start."""
+        return paid_at_start(self.payments)
 
     @property
     def costs(self) -> dict[str, dict[str, float]]:
@@ -101,8 +114,7 @@ def appraise(
     total, factor = math.fsum(values), annuity(rate, years)
     bound = None if operating_bound is None else total - factor * (usage.cost - operating_bound)
 
-    loads = (name for name, device in devices.items() if isinstance(device, Load | Building))
-    served_kwh = sum(kwh for name in loads for kwh in usage.drawn_kwh.get(name, {}).values())
+    served_kwh = measures.asked_for(devices).of(usage) - usage.unserved_kwh
     return Appraisal(
         sizes=sizes,
         connection=connection,
@@ -115,28 +127,12 @@ def appraise(
         levelised_cost_per_kwh=total / (factor * served_kwh) if served_kwh > 1e-9 else None,
         co2_kg_per_year=usage.co2_kg,
         unserved_kwh_per_year=usage.unserved_kwh,
-        renewable_share=_renewable_share(devices, usage),
+        renewable_share=measures.renewable_share(devices, usage),
+        unserved_share=measures.unserved_share(devices, usage),
         years=years,
         real_rate=rate,
         payments=payments,
     )
-
-
-def _renewable_share(devices: Mapping[str, Device], usage: Totals) -> float | None:
-    """What feeds an inverter counts as electricity, unless it is bought: then it is a fuel."""
-    converters = [device for device in devices.values() if isinstance(device, Converter)]
-    electric = {ELECTRICITY, MAINS}
-    for _ in converters:
-        electric |= {c.input for c in converters if c.output in electric} - {HEAT, COOLING}
-    renewable_kwh = other_kwh = 0.0
-    for name, device in devices.items():
-        fed_kwh = sum(kwh for c, kwh in usage.fed_kwh.get(name, {}).items() if c in electric)
-        if isinstance(device, PV | Wind):
-            renewable_kwh += fed_kwh
-        elif isinstance(device, Generator) or is_utility(device):
-            other_kwh += fed_kwh
-    total_kwh = renewable_kwh + other_kwh
-    return renewable_kwh / total_kwh if total_kwh > 1e-9 else None
 
 
 def owning(devices: Mapping[str, Device], usage: Totals | None, years: int) -> list[Payment]:

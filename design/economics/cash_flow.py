@@ -46,6 +46,10 @@ def renewals(device: str, cost: float, life_years: float, years: int) -> list[Pa
     return [Payment(device, "replacement", cost, life_years, replacements, life_years), salvage]
 
 
+def paid_at_start(payments: Iterable[Payment]) -> float:
+    return math.fsum(payment.amount for payment in payments if payment.first_year == 0)
+
+
 def by_year(payments: Iterable[Payment], years: int) -> Floats:
     """What is paid at the start, and during each year, undiscounted."""
     terms = [(p.amount, p.first_year, p.times, p.every_years) for p in payments]

@@ -1,71 +1,60 @@
 """Appraise what a search has found: each sizing under every connection, and the two baselines."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
-from design.case.case import Case
-from design.case.schema import Connection
-from design.case.sizes import Sizes
+from design.case.sizes import Sizes, by_path
 from design.economics import reliability
-from design.economics.appraisal import Appraisal, appraise, owning
-from design.economics.cash_flow import Payment, annuity, payback_years
+from design.economics.appraisal import Appraisal, appraise
+from design.economics.cash_flow import Payment, payback_years
 from design.search.checkpoint import Checkpoint
-from design.search.evaluate import Evaluator, Kind
-from design.year.timeline import HOURS_PER_YEAR, Period
-from stochastic.base.errors import InputError
-from stochastic.base.schema import as_array
-from stochastic.devices import Generator, Load
+from design.search.evaluate import Evaluator
+from design.search.ownership import PLAIN
+from design.search.tasks import Finding, Kind
+from design.year.timeline import HOURS_PER_YEAR
 from stochastic.devices.base import ELECTRICITY
-from stochastic.devices.grid import is_utility
-
-_PLAIN = Connection()
 
 
 class Costing:
     """Turns the findings in a checkpoint into appraisals."""
 
-    def __init__(self, case: Case, evaluator: Evaluator, checkpoint: Checkpoint) -> None:
-        if case.economics.years is None:
-            raise InputError("economics.years: a design needs the project's life. Add it.")
-        if case.operation.objective != "cost":
-            raise InputError("operation.objective: designs are ranked by cost. Remove this key.")
-        self._case, self._evaluator, self._checkpoint = case, evaluator, checkpoint
-        self._rate, self._years = case.economics.real_rate, case.economics.years
-        self.has_grid = any(map(is_utility, case.devices.values()))
+    def __init__(self, evaluator: Evaluator, checkpoint: Checkpoint) -> None:
+        self._case, self._evaluator, self._checkpoint = evaluator.case, evaluator, checkpoint
+        self._own = evaluator.ownership
 
-    def appraisals(self, sizes: Sizes) -> list[Appraisal]:
-        """One for each connection, or none if the sizing has no plan."""
-        periods = self._evaluator.periods("operate", sizes)
-        return [
-            appraisal
-            for connection, outages in self._outages(periods).items()
-            if (appraisal := self._appraise("operate", sizes, periods, outages, connection))
-        ]
+    def appraisals(
+        self, finding: Finding | None, sizes: Sizes, connection: str | None = None
+    ) -> list[Appraisal]:
+        """For that connection or else for each, and none if the sizing has no plan."""
+        if finding is None or finding.usage is None:
+            return []
+        sizes = {**sizes, **finding.chosen}
+        if self._evaluator.ranges:  # in the order in which the case has them
+            sizes = {path: sizes[path] for path in by_path(self._case.design.sizes)}
+        outages = self._own.outages(self._evaluator.periods("operate", sizes))
+        names = [connection] if connection is not None and connection in outages else outages
+        return [self._appraise("operate", finding, sizes, outages[name], name) for name in names]
 
     def floor(self, sizes: Sizes) -> float:
         """A proved bound on a sizing's lifetime cost, under any connection."""
         finding = self._checkpoint.get("bound", sizes)
-        periods = self._evaluator.periods("bound", sizes)
-        devices = periods[0].site.devices
         # Wearing out early can only add to the cost, unless it pays to spend money early.
         wears = any(
             getattr(device.costs, key, None)
-            for device in devices.values()
+            for device in self._case.devices.values()
             for key in ("lifetime_hours", "lifetime_cycles")
         )
-        if finding is None or finding.bound is None or (wears and self._rate < 0):
+        if finding is None or finding.bound is None or (wears and self._own.rate < 0):
             return -math.inf
-        plant = owning(devices, None, self._years)
-        return finding.bound * annuity(self._rate, self._years) + min(
-            sum(payment.present_value(self._rate) for payment in plant + outages)
-            for outages in self._outages(periods).values()
-        )
+        return self._own.annuity * (finding.bound + self._own.yearly(sizes, None))
 
     def isolated(self, sizes: Sizes) -> Appraisal | None:
-        periods = self._evaluator.periods("isolated", sizes)
-        outages = reliability.isolated(self._case.reliability, self._load_kw(periods), self._years)
-        return self._appraise("isolated", sizes, periods, outages)
+        finding = self._checkpoint.get("isolated", sizes)
+        if finding is None or finding.usage is None:
+            return None
+        load_kw = self._own.load_kw(self._evaluator.periods("isolated", sizes))
+        outages = reliability.isolated(self._case.reliability, load_kw, self._own.years)
+        return self._appraise("isolated", finding, sizes, outages)
 
     def conventional(self, sizes: Sizes) -> Appraisal | None:
         finding = self._checkpoint.get("conventional", sizes)
@@ -74,71 +63,55 @@ class Costing:
         if (load_kw := self._case.design.conventional.average_load_kw) is None:
             bought_kwh = sum(kwh.get(ELECTRICITY, 0.0) for kwh in finding.usage.fed_kwh.values())
             load_kw = bought_kwh / HOURS_PER_YEAR
-        outages = reliability.connected(self._case.reliability, _PLAIN, 0, load_kw, self._years)
-        periods = self._evaluator.periods("conventional", sizes)
-        appraisal = self._appraise("conventional", sizes, periods, outages)
-        return appraisal and replace(appraisal, sizes={})
+        outages = reliability.connected(self._case.reliability, PLAIN, 0, load_kw, self._own.years)
+        return replace(self._appraise("conventional", finding, sizes, outages), sizes={})
 
-    def completed(self, designs: Sequence[Appraisal], usual: Appraisal | None) -> list[Appraisal]:
-        """With their payback against the `usual` system, and their cost in simulation."""
-        outlay, factor = usual._outlay() if usual else None, annuity(self._rate, self._years)
-        completed = []
-        for design in designs:
-            if outlay is not None:
-                design = replace(design, payback_years=payback_years(outlay - design._outlay()))
-            planned = self._checkpoint.get("operate", design.sizes)
-            again = self._checkpoint.get("simulate", design.sizes)
-            if planned and planned.usage and again and again.simulated:
-                mean, ci95 = again.simulated
-                cost = design.lifetime_cost + factor * (mean - planned.usage.cost)
-                design = replace(design, simulated_cost=cost, simulated_ci95=factor * ci95)
-            completed.append(design)
-        return completed
+    def rerun(self, kind: Kind, design: Appraisal) -> Appraisal | None:
+        """The same design, as another kind of task found it."""
+        finding = self._checkpoint.get(kind, design.sizes)
+        return next(iter(self.appraisals(finding, design.sizes, design.connection)), None)
+
+    def completed(self, design: Appraisal, planned: Finding, usual: Appraisal | None) -> Appraisal:
+        """With its payback against the `usual` system, and all else that a leader is run by."""
+        assert planned.usage is not None
+        more: dict[str, float | None] = {}
+        if usual:
+            more["payback_years"] = payback_years(usual._outlay() - design._outlay())
+
+        def lifetime(cost: float, planned_cost: float = planned.usage.cost) -> float:
+            return design.lifetime_cost + self._own.annuity * (cost - planned_cost)
+
+        if (again := self._checkpoint.get("simulate", design.sizes)) and again.simulated:
+            mean, ci95 = again.simulated
+            more |= {"simulated_cost": lifetime(mean), "simulated_ci95": self._own.annuity * ci95}
+        if recorded := self.rerun("record", design):
+            more["record_cost"] = recorded.lifetime_cost
+        if ruled := self.rerun("rule", design):
+            more["rule_cost"] = ruled.lifetime_cost
+        foreseen = self._checkpoint.get("bound", design.sizes)
+        if self._evaluator.is_policy_on_record and foreseen and foreseen.bound is not None:
+            more["foresight_cost"] = lifetime(foreseen.bound)
+            more["lower_bound"] = None if self._evaluator.ranges else more["foresight_cost"]
+        return replace(design, **more)  # type: ignore[arg-type]
 
     def _appraise(
         self,
         kind: Kind,
+        finding: Finding,
         sizes: Sizes,
-        periods: Sequence[Period],
         outages: list[Payment],
         connection: str | None = None,
-    ) -> Appraisal | None:
-        finding = self._checkpoint.get(kind, sizes)
-        if finding is None or finding.usage is None:
-            return None
-        return appraise(
-            periods[0].site.devices,
+    ) -> Appraisal:
+        assert finding.usage is not None
+        design = appraise(
+            self._evaluator.periods(kind, sizes)[0].site.devices,
             finding.usage,
             outages,
-            self._rate,
-            self._years,
+            self._own.rate,
+            self._own.years,
             sizes=sizes,
             connection=connection,
             operating_bound=finding.bound,
             solved=finding.solved,
         )
-
-    def _outages(self, periods: Sequence[Period]) -> dict[str | None, list[Payment]]:
-        """The reliability payments under each connection, or under none if the case names none."""
-        table, devices = self._case.reliability, periods[0].site.devices.values()
-        generators_kw = sum(d.count * d.capacity_kw for d in devices if isinstance(d, Generator))
-        load_kw = self._load_kw(periods) if table.interruption_cost_per_kwh else 0.0
-        unbuilt = all(device._size() == 0 for device in devices if is_utility(device))
-        if unbuilt and (self.has_grid or not table.connections):  # it is an isolated system
-            return {None: reliability.isolated(table, load_kw, self._years)}
-        connections: list[tuple[str | None, Connection]] = list(table.connections.items())
-        return {
-            name: reliability.connected(table, connection, generators_kw, load_kw, self._years)
-            for name, connection in connections or [(None, _PLAIN)]
-        }
-
-    def _load_kw(self, periods: Sequence[Period]) -> float:
-        if (stated := self._case.reliability.average_load_kw) is not None:
-            return stated
-        demand_kwh = sum(
-            period.repeats * period.site.horizon.hours * float(as_array(device.demand_kw).mean())
-            for period in periods
-            for device in period.site.expected.devices.values()
-            if isinstance(device, Load) and device.carrier == ELECTRICITY
-        )
-        return demand_kwh / HOURS_PER_YEAR
+        return replace(design, basis="record") if self._evaluator.year.is_record else design

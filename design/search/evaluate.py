@@ -1,26 +1,39 @@
 """The slow part of a search: running designs for a year. Any process can be handed a task."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from design.case.schema import Conventional
+from design.case.case import Case
+from design.case.seasons import Sun
 from design.case.sizes import Sizes
+from design.economics.requirements import limits_of, stated
+from design.search.decisions import largest, linear_ranges
+from design.search.ownership import Ownership
+from design.search.tasks import Finding, Kind, Task
 from design.year import annual_bill, baselines
+from design.year.by_policy import run_record
 from design.year.periods import Year
+from design.year.representative import representative, years_of
 from design.year.timeline import Period
 from markov.graph import lattice
 from stochastic.base.errors import InfeasibleError, Interrupted, NoSolutionError
-from stochastic.dispatch import Outcome, graph_for, optimise
+from stochastic.devices import Storage
+from stochastic.dispatch import Outcome, optimise
 from stochastic.lp.solver import solve
 from stochastic.methods.aggregated_bound import pooled
+from stochastic.methods.sizing_program import SizingProgram
 from stochastic.model.assemble import build
+from stochastic.model.context import Range
+from stochastic.model.plan import Plan
 from stochastic.plan_cost import simulate
 from stochastic.policies import rules
 from stochastic.price_equilibrium import unpriced
+from stochastic.runtime.communicator import Communicator
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import ON_THE_PROCESS, Job, Settings
 from stochastic.simulation.result import half_width
@@ -28,122 +41,244 @@ from stochastic.site.compile import compile_stages
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.process import process_of
 from stochastic.site.totals import Totals, totals_of, weighted_sum
-
-Kind = Literal["operate", "bound", "simulate", "isolated", "conventional"]
+from stochastic.sizing import choose_sizes, relaxed_sizes, sizing_program
 
 _FEWEST_SAMPLE_YEARS, _MOST_SAMPLE_YEARS = 10, 100
 
 
-class Task(NamedTuple):
-    """One kind of work on some designs. Rules take many at once, and other methods one."""
+class Operated(NamedTuple):
+    """A finding, and the plan of each period if there is one."""
 
-    kind: Kind
-    designs: Sequence[Sizes]
-
-
-@dataclass(frozen=True)
-class Finding:
-    """What a task found out about one design. Costs are those of a year's operation."""
-
-    usage: Totals | None = None
-    bound: float | None = None
-    solved: bool = True
-    simulated: tuple[float, float] | None = None
-    """The mean, and the half-width of its 95 % interval."""
-    reason: str = ""
-    """Why there is nothing else to tell."""
-    infeasible: bool = False
+    finding: Finding
+    periods: Sequence[Period] = ()
+    plans: Sequence[Plan] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Evaluator:
-    year: Year
+    case: Case
+    sun: Sun
     settings: Settings
-    conventional: Conventional
+    ranges: Mapping[str, Range]
+
+    @cached_property
+    def year(self) -> Year:
+        return Year(self.case, self.sun, self.settings)
+
+    @cached_property
+    def ownership(self) -> Ownership:
+        return Ownership(self.case, self.year)
+
+    @property
+    def has_a_program(self) -> bool:
+        """Whether the method can take sizes as decisions, and requirements as constraints."""
+        return self.settings.method not in ("rule", *ON_THE_PROCESS)
+
+    @property
+    def is_policy_on_record(self) -> bool:
+        return self.settings.method in ON_THE_PROCESS and self.year.is_record
 
     def __call__(self, task: Task, deadline: Deadline | None = None) -> list[Finding]:
-        job = Job(self.settings, deadline or Deadline())
-        if self.settings.method == "rule":
-            return job.interruptible(lambda: self._findings(task, job))
-        return self._findings(task, job)
+        return self.findings(task, Job(self.settings, deadline or Deadline(), Communicator()))
 
-    def _findings(self, task: Task, job: Job) -> list[Finding]:
-        if task.kind == "simulate" and self.settings.method == "rule":
-            return self._sample_years(task.designs)
-        years = [self.periods(task.kind, sizes) for sizes in task.designs]
-        if task.kind == "conventional":
-            return [self._conventional(sizes, job) for sizes in task.designs]
-        if self.settings.method == "rule":
-            return _by_rule(years)
-        findings = [self._optimised(task.kind, periods, job) for periods in years]
-        if job.deadline.interrupted:  # a plan cut short must not pass for the design's best
+    def findings(self, task: Task, job: Job) -> list[Finding]:
+        kind, designs, connection = task
+        if kind == "record":
+            whole = self._on_the_record
+            return whole(task._replace(kind="operate"), job.deadline)
+        if kind == "conventional":
+            return [self._conventional(sizes, job) for sizes in designs]
+        if kind == "simulate" and self.settings.method == "rule":
+            return job.interruptible(lambda: self._sample_years(designs))
+        if kind == "rule" or self.settings.method == "rule":
+            return job.interruptible(lambda: _by_rule([self.periods(kind, s) for s in designs]))
+        if kind == "bound":
+            return [Finding(bound=self._bound(self.periods(kind, sizes))) for sizes in designs]
+        if kind == "start":
+            return [self._start(sizes, connection, job) for sizes in designs]
+        findings = [self.operate(kind, sizes, connection, job).finding for sizes in designs]
+        if job.comm.any(job.deadline.interrupted):  # a plan cut short must not pass for the best
             raise Interrupted("Interrupted.")
         return findings
 
     def periods(self, kind: Kind, sizes: Sizes, in_order: bool = False) -> list[Period]:
-        periods = self.year.periods(sizes, in_order=in_order)
+        cut = representative if kind == "screen" else None
+        periods = self.year.periods(sizes, in_order=in_order, cut=cut)
         if kind == "isolated":
             return [replace(period, site=baselines.isolated(period.site)) for period in periods]
         if kind == "conventional":
-            usual = self.conventional
+            usual = self.case.design.conventional
             return [replace(p, site=baselines.conventional(p.site, usual)) for p in periods]
         return periods
+
+    def operate(self, kind: Kind, sizes: Sizes, connection: str | None, job: Job) -> Operated:
+        """By an optimiser or a policy. Ranges that `sizes` leaves open are decided."""
+        if any(path not in sizes for path in self.ranges):
+            return self._sized(kind, sizes, connection, job)
+        periods = self.periods(kind, sizes)
+        if self.is_policy_on_record:
+            return self._by_policy(periods, job)
+        free = self._optimised(kind, periods, job)
+        usage, site = free.finding.usage, periods[0].site
+        if usage and kind in ("operate", "screen") and self.has_a_program and not unpriced(site):
+            limits = limits_of(self.case.design.require, site.devices)
+            if any(measure.of(usage) > most for measure, most in limits):
+                held = self._sized(kind, sizes, connection, job)
+                return free if held.finding.infeasible else held  # its figures say what it misses
+        return free
+
+    @cached_property
+    def _on_the_record(self) -> "Evaluator":
+        """With no requirements, so that it can say what they would really come to."""
+        case = self.case.replace(design=self.case.design.replace(year=None, require={}))
+        method = "rule" if self.settings.method == "rule" else "expected"
+        return Evaluator(case, self.sun, self.settings.replace(method=method), {})
 
     def _conventional(self, sizes: Sizes, job: Job) -> Finding:
         """It has nothing to decide, unless it holds something that no rule runs."""
         periods = self.periods("conventional", sizes)
-        if not rules.can_run(periods[0].site):
-            certain = replace(job, settings=job.settings.replace(method="expected"))
-            return self._optimised("conventional", periods, certain)
-        if periods[0].site.uncertainty and periods[0].place is None:
-            # Nothing carries over from step to step, so the lattice is exact.
-            exact = replace(job, settings=job.settings.replace(method="markov"))
-            return self._optimised("conventional", periods, exact)
+        # Nothing carries over from step to step, so the lattice is exact.
+        is_exact = periods[0].site.uncertainty and periods[0].place is None
+        if not (can_run := rules.can_run(periods[0].site)) or is_exact:
+            settings = job.settings.replace(method="markov" if can_run else "expected")
+            return self._optimised("conventional", periods, replace(job, settings=settings)).finding
         # A rule bills what it runs, so monthly charges need the days in order.
-        return _by_rule([self.periods("conventional", sizes, periods[0].place is not None)])[0]
+        in_order = self.periods("conventional", sizes, periods[0].place is not None)
+        return job.interruptible(lambda: _by_rule([in_order]))[0]
 
-    def _optimised(self, kind: Kind, periods: Sequence[Period], job: Job) -> Finding:
-        if kind == "bound":
-            if unpriced(periods[0].site) or not annual_bill.understates(periods[0].site):
-                return Finding()
-            bound = sum(p.repeats * self._relaxed(n, p) for n, p in enumerate(periods))
-            return Finding(bound=bound if math.isfinite(bound) else None)
+    def _optimised(self, kind: Kind, periods: Sequence[Period], job: Job) -> Operated:
         done: list[tuple[Period, Outcome]] = []
         try:
             for number, period in enumerate(periods):
                 graph = None if kind == "conventional" else self.year.graph(number, period.site)
                 done.append((period, optimise(period.site, job, graph)))
         except (InfeasibleError, NoSolutionError) as error:
-            season = periods[len(done)].season
-            lines = str(error).splitlines()
-            reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
-            return Finding(reason=reason, infeasible=isinstance(error, InfeasibleError))
+            return _failed(error, periods[len(done)].season)
         plans = [outcome.plan for _, outcome in done]
-        usage = planned = weighted_sum((p.repeats, totals_of(p.site, o.plan)) for p, o in done)
-        if place := periods[0].place:
-            usage = annual_bill.rebilled(planned, periods[0].site, plans, *place, job.settings.seed)
-        unforeseen = usage.cost - planned.cost  # neither a bound nor a simulated day has this
+        usage, unforeseen = self._billed(periods, plans)
         if kind == "simulate":
-            try:
-                runs = [(p.repeats, simulate(p.site, outcome, job)) for p, outcome in done]
-            except NoSolutionError as error:
-                return Finding(reason=str(error))
-            # Seasons share their random numbers, so their errors are added as if they moved as one.
-            mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
-            if self.settings.method == "markov":
-                mean += sum(
-                    p.repeats * annual_bill.beyond_own_peaks(p.site, plan, job.settings.seed)
-                    for p, plan in zip(periods, plans, strict=True)
-                )
-            return Finding(simulated=(mean + unforeseen, ci95))
+            return Operated(self._simulated(done, unforeseen, job))
         # It bounds the year's cost as the optimiser counts it, with the rest of the bills held as
         # this plan has them. Lives that end by wear are held likewise.
         bounds = [p.repeats * o.lower_bound for p, o in done if o.lower_bound is not None]
-        return Finding(
-            usage=usage,
-            bound=unforeseen + sum(bounds) if len(bounds) == len(done) else None,
-            solved=all(outcome.status == "solved" for _, outcome in done),
+        bound = unforeseen + sum(bounds) if len(bounds) == len(done) else None
+        solved = all(outcome.status == "solved" for _, outcome in done)
+        return Operated(Finding(usage, bound, solved), periods, plans)
+
+    def _billed(self, periods: Sequence[Period], plans: Sequence[Plan]) -> tuple[Totals, float]:
+        """A year of these plans, and how much of its real bills the optimiser did not count."""
+        pairs = zip(periods, plans, strict=True)
+        usage = planned = weighted_sum((p.repeats, totals_of(p.site, plan)) for p, plan in pairs)
+        if place := periods[0].place:
+            usage = annual_bill.rebilled(
+                planned, periods[0].site, plans, *place, self.settings.seed
+            )
+        return usage, usage.cost - planned.cost
+
+    def _simulated(
+        self, done: Sequence[tuple[Period, Outcome]], unforeseen: float, job: Job
+    ) -> Finding:
+        try:
+            runs = [(p.repeats, simulate(p.site, outcome, job)) for p, outcome in done]
+        except NoSolutionError as error:
+            return Finding(reason=str(error))
+        # Seasons share their random numbers, so their errors are added as if they moved as one.
+        mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
+        if self.settings.method == "markov":
+            mean += sum(
+                p.repeats * annual_bill.beyond_own_peaks(p.site, outcome.plan, job.settings.seed)
+                for p, outcome in done
+            )
+        return Finding(simulated=(mean + unforeseen, ci95))
+
+    def _sized(self, kind: Kind, sizes: Sizes, connection: str | None, job: Job) -> Operated:
+        """All periods in one program, which has the open sizes and the requirements."""
+        ranges = linear_ranges(self.year, sizes, self.ranges)
+        is_hedged = self.settings.method == "ph" and self.year.is_record and bool(ranges)
+        cut = representative if kind == "screen" else years_of if is_hedged else None
+        periods = self.year.periods({**sizes, **largest(ranges)}, cut=cut)
+        try:
+            found = choose_sizes(
+                self._program(periods, sizes, ranges, connection, job), ranges, job
+            )
+        except InfeasibleError:
+            return (
+                self._why_none(kind, periods, job) if ranges else Operated(Finding(infeasible=True))
+            )
+        except NoSolutionError as error:
+            return _failed(error)
+        chosen = {**sizes, **found.sizes}
+        periods, plans = self.year.periods(chosen, cut=cut), found.plans
+        usage, unforeseen = self._billed(periods, plans)
+        if not found.solved and ranges and self._rule_beats(usage, chosen):
+            again = self.operate(kind, chosen, connection, job)  # which falls back on its units
+            if again.finding.usage and again.finding.usage.cost < usage.cost:
+                usage, periods, plans = again.finding.usage, [*again.periods], again.plans
+        bound = found.lower_bound
+        if bound is not None:  # other sizes may have less of what the optimiser did not count
+            bound += min(unforeseen, 0) if ranges else unforeseen
+            bound -= self.ownership.yearly(chosen, connection)
+        finding = Finding(
+            usage, bound, found.solved, chosen=found.sizes, nearby=tuple(found.nearby)
         )
+        return Operated(finding, periods, plans)
+
+    def _program(
+        self,
+        periods: Sequence[Period],
+        sizes: Sizes,
+        ranges: Mapping[str, Range],
+        connection: str | None,
+        job: Job,
+    ) -> SizingProgram:
+        require = self.case.design.require
+        owning, capital = self.ownership.prices(sizes, ranges, connection)
+        budget = (
+            None if require.max_capital is None or not ranges else (capital, require.max_capital)
+        )
+        graph = self.year.graph
+        parts = [(p.site, graph(number, p.site), p.repeats) for number, p in enumerate(periods)]
+        limits = limits_of(require, periods[0].site.devices)
+        return sizing_program(parts, ranges, owning, job.settings, limits, budget)
+
+    def _why_none(self, kind: Kind, periods: Sequence[Period], job: Job) -> Operated:
+        """The largest sizes show whether it is the loads or the requirements."""
+        largest_run = self._optimised(kind, periods, job).finding
+        keys = ", ".join(stated(self.case.design.require))
+        reason = f"Even at the largest sizes: {largest_run.reason}"
+        if largest_run.usage:
+            reason = f"No sizes in the ranges meet {keys or 'every limit'}."
+        return Operated(Finding(reason=reason, infeasible=True))
+
+    def _rule_beats(self, usage: Totals, sizes: Sizes) -> bool:
+        periods = self.year.periods(sizes)
+        can_run = self.year.is_timeline and rules.can_run(periods[0].site)
+        ruled = _by_rule([periods])[0].usage if can_run else None
+        return ruled is not None and ruled.cost < usage.cost
+
+    def _start(self, sizes: Sizes, connection: str | None, job: Job) -> Finding:
+        """The best sizes with foresight, of those that a program can decide."""
+        ranges = linear_ranges(self.year, sizes, self.ranges)
+        periods = self.year.periods({**sizes, **largest(ranges)})
+        try:
+            program = self._program(periods, sizes, ranges, connection, job)
+            return Finding(chosen=relaxed_sizes(program, ranges, job))
+        except (InfeasibleError, NoSolutionError):
+            return Finding(chosen=largest(ranges))
+
+    def _by_policy(self, periods: Sequence[Period], job: Job) -> Operated:
+        assert job.settings.method in ("dp", "sddp")
+        try:
+            plans = [run_record(periods[0].site, job.settings.method, job.deadline)]
+        except NoSolutionError as error:
+            return _failed(error)
+        return Operated(Finding(self._billed(periods, plans)[0]), periods, plans)
+
+    def _bound(self, periods: Sequence[Period]) -> float | None:
+        if unpriced(periods[0].site) or not annual_bill.understates(periods[0].site):
+            return None
+        bound = sum(p.repeats * self._relaxed(number, p) for number, p in enumerate(periods))
+        return bound if math.isfinite(bound) else None
 
     def _relaxed(self, number: int, period: Period) -> float:
         """A bound on the cost by which the method ranks a design, at the price of one LP.
@@ -152,14 +287,18 @@ class Evaluator:
         weather: the mean of any policy's days is a point of it, as the sun only shifts limits. Any
         other series may be a price or a ratio, so days are then averaged only within each state.
         The cost of those two may hold penalties, so here limits may be missed at the same price.
+        On a record, the mean is the record itself, and the bound is that of perfect foresight.
         """
         site, is_policy = period.site, self.settings.method in ON_THE_PROCESS
+        if self.is_policy_on_record:  # it may pay to refill a store, and not the penalty
+            stores = {n: d for n, d in site.devices.items() if isinstance(d, Storage)}
+            opened = {name: store.replace(final_soc=0.0) for name, store in stores.items()}
+            site = replace(site, devices={**site.devices, **opened})
         stages = compile_stages(site, penalty_per_kwh(site) if is_policy else None)
         if is_policy and site.uncertainty:
             program = pooled(model := build(stages, lattice(process_of(site))))
         else:
-            model = build(stages, self.year.graph(number, site) or graph_for(site, self.settings))
-            program = model.program
+            program = (model := build(stages, self.year.graph(number, site))).program
         relaxed = solve(program.relaxed(), deadline=Deadline(self.settings.time_limit))
         return model.layout.money * relaxed.bound
 
@@ -169,6 +308,12 @@ class Evaluator:
         count = min(max(count, _FEWEST_SAMPLE_YEARS), _MOST_SAMPLE_YEARS)
         years = _by_rule([self.year.periods(sizes, n) for sizes in designs for n in range(count)])
         return [_mean_of(years[start : start + count]) for start in range(0, len(years), count)]
+
+
+def _failed(error: Exception, season: str | None = None) -> Operated:
+    lines = str(error).splitlines()
+    reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
+    return Operated(Finding(reason=reason, infeasible=isinstance(error, InfeasibleError)))
 
 
 def _mean_of(years: Sequence[Finding]) -> Finding:

@@ -1,6 +1,6 @@
 """The year that a design is run on: weighted horizons, or one timeline of all of them in turn."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from design.case.seasons import Sun, one_horizon, site_of
 from design.case.sizes import Sizes, by_device, resize, resized
 from design.year.timeline import HOURS_PER_YEAR, Period, dated, timeline
 from markov.arrays import Floats
-from markov.graph import Graph
+from markov.graph import Graph, line
 from markov.tree import draw_paths, tree
 from stochastic.devices import Device
 from stochastic.devices.building.device import Building, on_equal_terms
@@ -26,6 +26,11 @@ class Year:
     """Builds the sites of any design. All designs meet the same chances, and the same draws."""
 
     def __init__(self, case: Case, sun: Sun, settings: Settings) -> None:
+        self.is_record = case._is_record() and case.design.year != "typical"
+        self.averages_a_record = case._is_record() and bool(case.seasons) and not self.is_record
+        if self.is_record:  # seasons cut their typical days from a calendar year alone
+            seasons = case.seasons if case._is_year() else {}
+            case = case.replace(seasons=seasons, design=case.design.replace(year="hourly"))
         self.is_timeline = case.design.year == "hourly" or settings.method == "rule"
         """A rule carries its levels from day to day, so it always runs on a timeline."""
         if not self.is_timeline:  # or each day would live off the heat or cold that it begins with
@@ -38,14 +43,23 @@ class Year:
         self._resized: dict[tuple[object, ...], Device] = {}
 
     def periods(
-        self, sizes: Sizes, replication: int | None = None, in_order: bool = False
+        self,
+        sizes: Sizes,
+        replication: int | None = None,
+        in_order: bool = False,
+        cut: Callable[[Period], list[Period]] | None = None,
     ) -> list[Period]:
-        """The periods of one design's year. Each `replication` has fresh random weather."""
+        """The periods of one design's year. Each `replication` has fresh random weather.
+
+        A timeline may be `cut` into others, which are then the same for all designs.
+        """
         in_order |= self.is_timeline
         # Most keys leave the series alone, and then the year need not be put together again.
         shaping = {path: value for path, value in sizes.items() if path in self._shaping_paths}
-        key = (replication, in_order, *sorted(shaping.items()))
-        if key not in self._unsized:
+        key = (cut, replication, in_order, *sorted(shaping.items()))
+        if key not in self._unsized and cut:
+            self._unsized[key] = cut(*self.periods(shaping))
+        elif key not in self._unsized:
             self._unsized[key] = self._assemble(shaping, replication, in_order)
         plain = by_device({path: value for path, value in sizes.items() if path not in shaping})
         periods = []
@@ -59,16 +73,18 @@ class Year:
             periods.append(Period(site, period.repeats, period.season, period.place))
         return periods
 
-    def graph(self, number: int, site: Site) -> Graph | None:
+    def graph(self, number: int, site: Site) -> Graph:
         """The graph that all designs share for a period, unless this one has other hours of sun.
 
         The values of uncertain series go by the sizes, and so does which of them are adverse. A
         tree that was grown for a site with no turbine ignores the wind. So each then has its own.
         """
-        if site.uncertainty:
-            return graph_for(site, self._settings)
+        if self.is_timeline:
+            return line(process_of(site))
         usual = self.periods({})[number].site
-        return self._graphs[number] if np.array_equal(site.sky.sunlit, usual.sky.sunlit) else None
+        if site.uncertainty or not np.array_equal(site.sky.sunlit, usual.sky.sunlit):
+            return graph_for(site, self._settings)
+        return self._graphs[number]
 
     @cached_property
     def is_certain(self) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from design.case.case import Case
-from design.case.sizes import Key, Sizes, distinct, grid_of, key_of
+from design.case.sizes import Key, Sizes, distinct, grid_of, key_of, ranges_of
 from hedgegrid.api.dispatch import Options, job_of
 from hedgegrid.api.mpi import collective
 from hedgegrid.io.case.load import CaseLike, as_case
@@ -17,6 +17,7 @@ from hedgegrid.io.fingerprints import Fingerprint, custom_devices, equations_dig
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.results.ranking import Ranking
 from stochastic.base.errors import InputError
+from stochastic.model.context import Range
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Job, Method, Progress, Settings
 from stochastic.site.site import Site
@@ -37,7 +38,8 @@ def rank_designs(
     """Rank designs by net present cost plus reliability cost, each operated by `dispatch`.
 
     A design is a mapping such as `{"roof.capacity_kw": 300}`, or a row of a DataFrame. Left out,
-    they are every combination in the case's `[design.sizes]`. The options are those of `dispatch`.
+    they are every combination of the lists in the case's `[design.sizes]`, each with the best
+    values of its ranges. The options are those of `dispatch`.
 
     With `top`, designs that are proved to miss that many first places are skipped. The work is
     shared among MPI ranks, or else among `workers` processes (left out: one for each core).
@@ -67,7 +69,7 @@ def search(
     from loky import cpu_count  # it knows the limits of a container
 
     from design.search.checkpoint import Checkpoint
-    from design.search.exhaustive import Search
+    from design.search.search import Search
     from hedgegrid.io.archive.search import SearchArchive
 
     for name, value in (("top", top), ("workers", workers)):
@@ -75,15 +77,16 @@ def search(
             raise InputError(f"{name}: it is {value!r}. Give a whole number from 1 up.")
     # The leader's list holds, in case each rank drew its own at random.
     listed = job.comm.once(lambda: _listed(case, designs))
+    ranges = ranges_of(case.design.sizes, case.devices) if designs is None else {}
 
     def run(checkpoint: Checkpoint) -> Ranking:
-        ready = job.interruptible(lambda: Search(case, sun, listed, job, checkpoint, top))
+        ready = job.interruptible(lambda: Search(case, sun, listed, ranges, job, checkpoint, top))
         found = ready.run(workers or cpu_count())
         return Ranking(**vars(found))  # with plots, of which `design` knows nothing
 
     if archive is None:
         return run(Checkpoint())
-    inputs, equations = _inputs(case, job.settings), _equations(case, job.settings)
+    inputs, equations = _inputs(case, ranges, job.settings), _equations(case, job.settings)
     with SearchArchive(archive, inputs, equations) as store:
         ranking = run(Checkpoint(job.comm.once(store.resume), store.add))
         job.comm.once(lambda: store.finish(ranking))
@@ -103,10 +106,11 @@ def _listed(case: Case, designs: Any) -> list[Sizes]:
     return distinct(designs)
 
 
-def _inputs(case: Case, settings: Settings) -> Fingerprint:
-    """All that a finding depends on. The sizes to try are not part of it, so a range can grow."""
+def _inputs(case: Case, ranges: Mapping[str, Range], settings: Settings) -> Fingerprint:
+    """All that a finding depends on. The listed sizes are not part of it, so a list can grow."""
     unsized = dict(case) | {"design": case.design.replace(sizes={})}
     inputs = {"hedgegrid's version": version("hedgegrid"), **dict(settings), "case": unsized}
+    inputs["ranges"] = {path: own[:2] for path, own in ranges.items()}
     return fingerprint(inputs)
 
 

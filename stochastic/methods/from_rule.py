@@ -5,8 +5,9 @@ import numpy as np
 from stochastic.base.errors import InfeasibleError
 from stochastic.lp.program import Solution
 from stochastic.lp.solver import settle, solve
+from stochastic.methods.windows import is_long
 from stochastic.model.assemble import Model
-from stochastic.policies.rules import can_run, plan_by_rule
+from stochastic.policies.rules import can_run, plan_by_rule, run_designs
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings
 from stochastic.site.site import Site
@@ -15,15 +16,19 @@ _LAST_STEPS = (4, 24, 96)
 _SECONDS = 10.0
 
 
-def from_rule(site: Site, model: Model, settings: Settings) -> Solution:
+def from_rule(site: Site, model: Model, settings: Settings, to_beat: float = np.inf) -> Solution:
     """The best plan that runs the rule's units. A day-ahead schedule takes the most of any day.
 
     Where the rule's own plan is feasible, this costs no more. But a rule may pay to refill a store,
     which a plan must really fill, so the units of the last steps are then chosen afresh.
     """
     graph, layout, program = model.graph, model.layout, model.program
-    if not graph.is_tree or not can_run(site):
+    if not graph.is_tree or site.repeats or not can_run(site):
         return Solution()
+    if is_long(model) and site.folded_levels is not None:  # its plan is slow, and its cost is quick
+        [totals] = run_designs([site])
+        if isinstance(totals, str) or totals.cost >= layout.money * to_beat:
+            return Solution()
     try:
         plan = plan_by_rule(site, graph)
     except InfeasibleError:

@@ -1,6 +1,6 @@
 """A site: its devices, under its weather and all else that is uncertain, over one horizon."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -117,6 +117,20 @@ class Site:
             if isinstance(device, Building)
         }
 
+    def at_steps(self, steps: Sequence[int]) -> "Site":
+        """A certain site over these of its steps, end to end, from its initial states."""
+
+        def cut(series: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(series[step] for step in steps)
+
+        return replace(
+            self,
+            horizon=self.horizon._from(steps[0], len(steps)),
+            devices={name: device._with_series(cut) for name, device in self.devices.items()},
+            demand_response=self.demand_response and self.demand_response._with_series(cut),
+            folded_levels=None if self.folded_levels is None else self.folded_levels[[*steps]],
+        )
+
     def buy_price_at(self, graph: Graph, name: str) -> Floats:
         """What a grid asks for a kWh at each node, with the rate of its tariff."""
         grid = self.expected.devices[name]
@@ -172,6 +186,12 @@ class Site:
             repeats=self.repeats,
             reserve=self.operation._reserve,
         )
+
+    @property
+    def hours_counted(self) -> Floats:
+        """By step: its length, times the steps that it stands for."""
+        times = self.repeats.times if self.repeats else np.ones(self.horizon.steps)
+        return self.horizon.step_hours * times
 
     @cached_property
     def sky(self) -> Sky:

@@ -33,8 +33,7 @@ class Totals:
 
 def totals_of(site: Site, plan: Plan) -> Totals:
     """The totals of one horizon."""
-    hours = site.horizon.step_hours * plan.graph.probability
-    hours = hours * site.repeats.times[plan.graph.step] if site.repeats else hours
+    hours = site.hours_counted[plan.graph.step] * plan.graph.probability
 
     def energy_kwh(sign: int) -> ByDevice:
         return {

@@ -110,6 +110,14 @@ class Calendar:
         weight, months = np.full(cycles, 12 / cycles), self.months[:cycles]
         return replace(self, cycle=self.cycle % cycles, months=months, weight=weight, recurs=True)
 
+    def sampled(self, steps: Ints, times: Floats) -> Self:
+        """Some of its steps in rising order, end to end, each standing for so many."""
+        kept = np.isin(self.step, steps)
+        step = np.searchsorted(steps, self.step[kept])
+        slots = {name: getattr(self, name)[kept] for name in ("cycle", "weekend", "hour")}
+        hours = self.hours[kept] * times[step]
+        return replace(self, steps=len(steps), step=step, hours=hours, **slots)
+
     def folded(self, kept: Bools, steps: int, repeats: float) -> Self:
         """Some slots of a year, laid over the steps that go by so many times to make them."""
         cycle, hours, cycles = self.cycle[kept], self.hours[kept], len(self.months)

@@ -1,8 +1,8 @@
 """Ranks designs by `design` alone, for tests that may not import `hedgegrid`."""
 
-from design.case.sizes import distinct, grid_of
+from design.case.sizes import distinct, grid_of, ranges_of
 from design.search.checkpoint import Checkpoint
-from design.search.exhaustive import Search
+from design.search.search import Search
 from stochastic.runtime.settings import Job, Settings
 
 
@@ -14,4 +14,5 @@ def rank_designs(case, designs=None, *, dispatch="ph", top=None, workers=1, **op
     """As `hedgegrid.rank_designs`, with no archive."""
     listed = grid_of(case.design.sizes) if designs is None else distinct(designs)
     job = Job(Settings(method=dispatch, **options))
-    return Search(case, no_sun, listed, job, Checkpoint(), top).run(workers)
+    ranges = ranges_of(case.design.sizes, case.devices) if designs is None else {}
+    return Search(case, no_sun, listed, ranges, job, Checkpoint(), top).run(workers)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +21,8 @@ _MOST_FORKS = 1500  # mpi-sppy makes a communicator for each, and MPICH has 2,04
 @dataclass(frozen=True, eq=False)
 class Bundle:
     model: Model
+    program: Program
+    """Over the model's columns: its own, or with the cost of its sizes."""
     nodes: Ints
     """The tree's number of each of its nodes."""
     probability: float
@@ -41,7 +43,7 @@ class Bundle:
     @cached_property
     def span(self) -> Floats:
         """The range of each hedged variable, or 1 where it has none."""
-        program = self.model.program
+        program = self.program
         span = program.upper[self.columns] - program.lower[self.columns]
         return np.where(span > 0, span, 1.0)
 
@@ -57,9 +59,9 @@ class Bundle:
 
     def weighted(self, weights: Floats) -> Program:
         """The Lagrangian: its own cost, plus `weights` on the hedged variables."""
-        cost = self.model.program.cost.copy()
+        cost = self.program.cost.copy()
         cost[self.columns] += weights
-        return replace(self.model.program, cost=cost)
+        return replace(self.program, cost=cost)
 
     def proximal(self, weights: Floats, rho: Floats, centre: Floats) -> Program:
         """The Lagrangian plus ρ/2 (x − centre)², in straight pieces, as HiGHS solves no MIQP.
@@ -86,6 +88,20 @@ class Bundle:
             row_lower=lowest,
             row_upper=lowest,
         )
+
+
+class Bundles(Protocol):
+    """A problem in bundles, which are the leaves of a tree of forks."""
+
+    def __len__(self) -> int: ...
+
+    def lineage(self, index: int) -> tuple[int, ...]:
+        """A bundle's node at each fork, and then the one at the top of its subtree."""
+
+    def probability(self, node: int) -> float:
+        """That of all the bundles under a node."""
+
+    def bundle(self, index: int) -> Bundle: ...
 
 
 class Partition:
@@ -118,11 +134,9 @@ class Partition:
         return len(self._first)
 
     def lineage(self, index: int) -> tuple[int, ...]:
-        """A bundle's node at each fork, and then the one at the top of its subtree."""
         return tuple(self._paths[self._first[index], [*self.forks, self._depth]].tolist())
 
     def probability(self, node: int) -> float:
-        """That of all the bundles under a node."""
         return float(self._own[self._under(node)].sum())
 
     def likeliest(self) -> list[Ints]:
@@ -131,17 +145,6 @@ class Partition:
         order = np.argsort(-np.bincount(tops, self._own)[tops[self._first]], kind="stable")
         nodes = self._paths[self._first[order]]
         return [order[np.unique(nodes[:, step], return_index=True)[1]] for step in self.forks]
-
-    def names(self) -> dict[tuple[int, ...], str]:
-        """mpi-sppy's name for each beginning of a lineage: ROOT, ROOT_0, ROOT_0_0 and so on."""
-        lineages = [self.lineage(index) for index in range(len(self))]
-        names, children = {lineages[0][:1]: "ROOT"}, dict[str, int]()
-        for lineage in lineages:
-            for above, here in pairwise(lineage[: n + 1] for n in range(len(lineage))):
-                if here not in names:
-                    children[names[above]] = children.get(names[above], -1) + 1
-                    names[here] = f"{names[above]}_{children[names[above]]}"
-        return names
 
     def bundle(self, index: int) -> Bundle:
         """Build one bundle. It hedges the day-ahead schedule, and the states that cross a fork."""
@@ -160,7 +163,7 @@ class Partition:
         ]
         common = states[np.searchsorted(nodes, self._common_forks)].ravel()
         hedged[0] = np.concatenate([model.schedule, common, hedged[0]])
-        return Bundle(model, nodes, float(own.sum()), hedged)
+        return Bundle(model, model.program, nodes, float(own.sum()), hedged)
 
     def _under(self, node: int) -> Bools:
         step = -1 if node == START else self._model.graph.step[node]

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +12,6 @@ from markov.arrays import Floats, Ints
 from stochastic.lp.program import Program, Solution
 from stochastic.lp.solver import NEGLIGIBLE, settle, solve
 from stochastic.methods.ph.sppy import Hedger
-from stochastic.model.assemble import Model
 from stochastic.runtime.settings import Job
 
 _ROUND_UP_FROM = (0.5, 0.25, 0.02)
@@ -93,11 +92,11 @@ class Candidates(ABC):
 class Incumbent(Candidates):
     """Prices a candidate by the whole tree's linear program, with its integers fixed."""
 
-    def __init__(self, model: Model, ph: Hedger, job: Job) -> None:
+    def __init__(self, whole: Program, places: Mapping[str, Ints], ph: Hedger, job: Job) -> None:
+        """`places` has the whole program's column for each of each bundle's."""
         super().__init__(job)
-        self._program, self._ph = model.program, ph
-        self._integers = np.flatnonzero(model.program.integer)
-        self._places = {name: bundle.places(model) for name, bundle in ph.bundles.items()}
+        self._program, self._places, self._ph = whole, places, ph
+        self._integers = np.flatnonzero(whole.integer)
 
     def solutions(self) -> list[BundleSolution]:
         def wanted(name: str) -> BundleSolution:

@@ -9,7 +9,7 @@ import io
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 
 from markov.arrays import Floats
 from stochastic.lp.program import Program, Solution
-from stochastic.methods.ph.bundles import Bundle, Partition
+from stochastic.methods.ph.bundles import Bundle, Bundles
 from stochastic.runtime.communicator import Communicator, launched_rank
 
 
@@ -58,7 +58,7 @@ class Hedger(PH):  # type: ignore[misc]
 
     def __init__(
         self,
-        partition: Partition,
+        partition: Bundles,
         comm: Communicator,
         solve: Callable[[Program, int], Solution],
         review: Callable[[], bool],
@@ -68,7 +68,7 @@ class Hedger(PH):  # type: ignore[misc]
         """Those of this rank."""
         self.answers: dict[str, Solution] = {}
         """The last solution that each of them had."""
-        names = partition.names()
+        names = _names([partition.lineage(index) for index in range(len(partition))])
 
         def create(name: str) -> Any:
             self.bundles[name] = partition.bundle(int(name))
@@ -95,7 +95,7 @@ class Hedger(PH):  # type: ignore[misc]
             options,
             [str(index) for index in range(len(partition))],
             create,
-            all_nodenames=list(names.values()) if len(partition.forks) > 1 else None,
+            all_nodenames=list(names.values()) if max(map(len, names)) > 2 else None,
             mpicomm=comm.mpi_comm or alone,
             ph_converger=Converger,
         )
@@ -184,6 +184,17 @@ class Hedger(PH):  # type: ignore[misc]
             apart = abs(own - self.read(name, "xbars")) / bundle.span
             residual += bundle.probability * apart.sum() / max(len(apart), 1)
         return float(sum(self.comm.each(lambda: residual)))
+
+
+def _names(lineages: list[tuple[int, ...]]) -> dict[tuple[int, ...], str]:
+    """mpi-sppy's name for each beginning of a lineage: ROOT, ROOT_0, ROOT_0_0 and so on."""
+    names, children = {lineages[0][:1]: "ROOT"}, dict[str, int]()
+    for lineage in lineages:
+        for above, here in pairwise(lineage[: n + 1] for n in range(len(lineage))):
+            if here not in names:
+                children[names[above]] = children.get(names[above], -1) + 1
+                names[here] = f"{names[above]}_{children[names[above]]}"
+    return names
 
 
 def _host(bundle: Bundle, forks: list[tuple[str, float]]) -> Any:

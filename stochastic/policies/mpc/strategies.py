@@ -23,16 +23,7 @@ def part_of(site: Site, steps: range) -> Site:
     day = max(round(24 / site.horizon.step_hours), 1)
     week = 7 * day if end >= 7 * day else min(day, end)  # a shorter record has only a last day
     places = [step if step < end else end - week + (step - end) % week for step in steps]
-
-    def cut(series: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(series[place] for place in places)
-
-    return replace(
-        site,
-        horizon=site.horizon._from(steps.start, len(steps)),
-        devices={name: device._with_series(cut) for name, device in site.devices.items()},
-        demand_response=site.demand_response and site.demand_response._with_series(cut),
-    )
+    return site.at_steps(places)
 
 
 def site_under(strategy: str, site: Site) -> Site:

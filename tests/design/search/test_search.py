@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sites import COIN, OPTIMISERS, generator, grid, load, pv, site, storage, village
 
 from design.case.case import Case
-from design.search.ranking import cautions
+from design.search.notes import cautions
 from stochastic.base.errors import InfeasibleError
 
 CONNECTIONS = {"connections": {"fuse": {"capital_per_kw": 1}, "link": {"capital_per_kw": 9}}}

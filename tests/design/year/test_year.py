@@ -56,9 +56,11 @@ def test_a_year_of_data_gives_typical_days_or_is_used_whole(method, days):
         length * 12 * price[half].mean(axis=0) @ demand[half].mean(axis=0)
         for length, half in ((181, slice(july)), (184, slice(july, None)))
     )
-    assert bill(made(case, seasons=HALVES), method) == pytest.approx(typical)
-    whole = made(case, seasons=HALVES, design={"year": "hourly"})
-    assert bill(whole, method) == pytest.approx(12 * (price * demand).sum() * 365 / days)
+    averaged = made(case, seasons=HALVES, design={"year": "typical"})
+    assert bill(averaged, method) == pytest.approx(typical)
+    for design in ({}, {"year": "hourly"}):
+        whole = made(case, seasons=HALVES, design=design)
+        assert bill(whole, method) == pytest.approx(12 * (price * demand).sum() * 365 / days)
 
 
 def test_a_rule_gets_no_free_energy_from_a_full_store():

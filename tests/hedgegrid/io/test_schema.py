@@ -92,7 +92,7 @@ BAD = [
     PRICED + "[design.sizes.utility]\nmax_by_kw = [1]",
     PRICED + "[design.sizes.utility]\nmax_buy_kw = 1",
     YEAR + "devices.utility.max_buy_kw = 1",
-    STORE + "costs = { capital_per_kw = 1 }",
+    STORE + "costs = { capital_per_kg = 1 }",
     STORE + "charge_efficiency = 95",
     STORE + "scheduled_charge = [0, -2]",
     PRICED + "max_buy_kw = -1",

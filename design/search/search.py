@@ -1,0 +1,338 @@
+"""The search: find the best sizes for each candidate, rank them, and look closer at the leaders."""
+
+import bisect
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from design.case.case import Case
+from design.case.seasons import Sun
+from design.case.sizes import Sizes, by_device, describe, key_of
+from design.economics.appraisal import Appraisal
+from design.economics.requirements import excesses, limits_of, stated, why_missed
+from design.search import notes
+from design.search.checkpoint import Checkpoint
+from design.search.costing import Costing
+from design.search.decisions import largest, linear_ranges
+from design.search.derivative_free import Effort, Minimiser, Score, every_sizing
+from design.search.evaluate import Evaluator
+from design.search.ranking import LeftOut, Ranking
+from design.search.screening import LEADERS, Screening
+from design.search.tasks import Finding, Kind, Task
+from design.search.work import RULES_AT_ONCE, Candidate, Work
+from stochastic.base.digits import figure
+from stochastic.base.errors import InfeasibleError, InputError, Interrupted, NoSolutionError
+from stochastic.devices import Generator
+from stochastic.lp.backends import require_solver
+from stochastic.model.context import Range
+from stochastic.plan_cost import refuse_oversize
+from stochastic.policies.rules import can_run
+from stochastic.runtime.settings import Job, Tick
+from stochastic.runtime.task_pool import TaskPool
+from stochastic.sizing import Change
+
+
+class _Entry(NamedTuple):
+    design: Appraisal
+    finding: Finding
+    nearby: Sequence[Change]
+
+
+class Search:
+    """Every rank makes one and calls `run`. All do the work, and the leader records the findings.
+
+    With `top`, a sizing is skipped if a proved bound keeps it out of that many cheapest designs.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        sun: Sun,
+        designs: Sequence[Sizes],
+        ranges: Mapping[str, Range],
+        job: Job,
+        checkpoint: Checkpoint,
+        top: int | None,
+    ) -> None:
+        self._case, self._designs, self._ranges = case, designs, ranges
+        self._job, self._checkpoint, self._by_rule = job, checkpoint, job.settings.method == "rule"
+        self._top = None if self._by_rule or ranges else top  # no bound is known, or none needed
+        self._evaluator = evaluator = Evaluator(case, sun, job.settings, ranges)
+        self._costing, year = Costing(evaluator, checkpoint), evaluator.year
+        self._ruled_out: dict[int, float] = {}
+        self._searches: dict[int, tuple[Minimiser, list[Candidate]]] = {}
+
+        if not self._by_rule:
+            require_solver(job.settings.solver)
+        if not designs:
+            raise InputError("designs: there are none. Give at least one.")
+        for sizes in designs:
+            try:
+                year.periods({**sizes, **largest(ranges)})
+            except InputError as error:
+                raise InputError(f"The design {describe(sizes)}: {error}") from None
+        self._candidates = [Candidate(sizes, c) for sizes in designs for c in self._connections()]
+        self._searched = [self._left_to_search(sizes) for sizes, _ in self._candidates]
+        may_screen = year.is_record and case.design.year is None and evaluator.has_a_program
+        is_many = len(designs) > LEADERS + 1 and not ranges
+        self._screens = may_screen and (
+            is_many or any(o and not every_sizing(o) for o in self._searched)
+        )
+        foreseen = year.is_timeline and not self._by_rule  # its optimiser knows the year's weather
+        self._simulates = job.settings.paths > 0 and not foreseen and not year.is_certain
+        if self._simulates and not self._by_rule:
+            refuse_oversize(year.periods({})[0].site)
+
+    def run(self, workers: int) -> Ranking:
+        job = self._job
+        tasks = len(self._candidates) // (RULES_AT_ONCE if self._by_rule else 1)
+        workers = workers if any(self._searched) and not self._by_rule else min(workers, tasks)
+        what = f"{len(self._designs):,} sizings" if not self._ranges else ", ".join(self._ranges)
+        job.say(f"{'Sizing' if self._ranges else 'Operating'} {what} by {job.settings.method}")
+        with TaskPool(self._evaluator, job.comm, workers, job.deadline) as pool:
+            self._work = Work(self._evaluator, self._checkpoint, job, pool)
+            for number in (number for number, own in enumerate(self._searched) if own):
+                self._search(number)
+            if self._screens:
+                self._screen()
+            elif self._ranges and job.settings.method == "ph" and self._has_bundles(workers):
+                self._work.together([*self._work.tasks("operate", self._candidates)])
+            else:
+                self._operate()
+            last = (t for kind, own in self._last_work() for t in self._work.tasks(kind, own))
+            self._work.do("leaders and baselines", [*last])
+        return job.comm.once(self._ranking)
+
+    def _connections(self) -> list[str | None]:
+        """Each has its own best sizes, if it is priced by a generator's or shares their budget."""
+        names, case = list[str | None](self._case.reliability.connections), self._case
+        is_priced = any(isinstance(case.devices[n], Generator) for n in by_device(self._ranges))
+        shares = self._ranges and case.design.require.max_capital is not None
+        return names if names and (is_priced or shares) else [None]
+
+    def _left_to_search(self, sizes: Sizes) -> dict[str, Range]:
+        """The ranges that no program decides."""
+        left = dict(self._ranges)
+        if left and self._evaluator.has_a_program:
+            decided = linear_ranges(self._evaluator.year, sizes, left)
+            left = {path: own for path, own in left.items() if path not in decided}
+        return left
+
+    def _has_bundles(self, workers: int) -> bool:
+        """Whether the processes are better spent on one candidate's bundles than on one each."""
+        return self._job.comm.size > 1 or workers < 2
+
+    def _search(self, number: int) -> None:
+        """Puts the best sizes that a search finds in a candidate's place."""
+        job, (listed, connection) = self._job, self._candidates[number]
+        kind: Kind = "screen" if self._screens else "operate"
+        tried: list[Candidate] = []
+
+        def score(sizings: list[Sizes]) -> list[Score]:
+            batch = [Candidate({**listed, **sizes}, connection) for sizes in sizings]
+            self._work.do(None, [*self._work.tasks(kind, batch)])
+            if job.comm.any(job.deadline.interrupted):
+                raise Interrupted("Interrupted.")
+            tried.extend(batch)
+            scores = job.comm.once(lambda: [self._score(kind, candidate) for candidate in batch])
+            least = figure(min(scores, key=lambda own: own.rank).cost, decimals=0, digits=5)
+            job.say(
+                f"  tried {len(tried):,} sizings; the best of the last {len(batch)} costs {least}"
+            )
+            return scores
+
+        minimiser = Minimiser(self._searched[number], score, job.settings.seed)
+        effort: Effort = "few" if self._evaluator.is_policy_on_record else "single"
+        minimiser.run(self._start(number), "batches" if self._by_rule else effort)
+        self._candidates[number] = Candidate({**listed, **(minimiser.best or {})}, connection)
+        self._searches[number] = minimiser, tried
+
+    def _start(self, number: int) -> Sizes:
+        """The case's own sizes. A policy starts from those that are best with foresight."""
+        (listed, connection), ranges = self._candidates[number], self._searched[number]
+        start = {}
+        for path, within in ranges.items():
+            name, _, key = path.rpartition(".")
+            own = getattr(self._case.devices[name], key)
+            own = own if isinstance(own, int | float) else within.most
+            start[path] = min(max(own, within.least), within.most)
+        if self._by_rule or self._evaluator.has_a_program or every_sizing(ranges):
+            return start
+        linear = linear_ranges(self._evaluator.year, listed, ranges)
+        held = Candidate(
+            {**listed, **{p: v for p, v in start.items() if p not in linear}}, connection
+        )
+        self._work.do(None, [*self._work.tasks("start", [held] * bool(linear))])
+        found = self._job.comm.once(lambda: self._work.found("start", held))
+        return {**start, **(found.chosen if found else {})}
+
+    def _score(self, kind: Kind, candidate: Candidate) -> Score:
+        require = self._case.design.require
+        designs = self._costing.appraisals(self._work.found(kind, candidate), *candidate)
+        scores = (Score(d.lifetime_cost, [*excesses(require, d).values()]) for d in designs)
+        return min(
+            scores, key=lambda own: own.rank, default=Score(math.inf, [1.0] * len(stated(require)))
+        )
+
+    def _screen(self) -> None:
+        job, work = self._job, self._work
+        work.do("sizings on representative periods", [*work.tasks("screen", self._candidates)])
+        while not job.comm.any(job.deadline.interrupted):
+            if not (due := job.comm.once(self._screening().to_confirm)):
+                return
+            work.do("leaders on the whole record", [*work.tasks("operate", due)])
+
+    def _screening(self) -> Screening:
+        return Screening(self._candidates, self._work, self._costing, self._case.design.require)
+
+    def _operate(self) -> None:
+        work, candidates = self._work, self._candidates
+        if self._top:
+            work.do("bounds", [*work.tasks("bound", candidates)])
+        cheapest: list[float] = []
+        found = [candidate for candidate in candidates if work.found("operate", candidate)]
+        count = 0
+
+        def done(finished: Sequence[Candidate]) -> None:
+            nonlocal count
+            count += len(finished)
+            for candidate in finished if self._top else ():
+                for design in self._costing.appraisals(
+                    work.found("operate", candidate), *candidate
+                ):
+                    if not why_missed(self._case.design.require, design):
+                        bisect.insort(cheapest, design.lifetime_cost)
+            self._job.say(Tick("sizings", count + len(self._ruled_out), len(candidates)))
+
+        def within_reach(top: int) -> Iterator[Task]:
+            floors = sorted((self._costing.floor(c.sizes), n) for n, c in enumerate(candidates))
+            for floor, number in floors:
+                for task in work.tasks("operate", [candidates[number]]):
+                    if len(cheapest) < top or floor <= cheapest[top - 1]:
+                        yield task
+                    else:
+                        self._ruled_out[number] = floor
+                        done([])
+
+        if found and not self._searches:
+            self._job.say(f"Resuming: {len(found):,} are in the archive already")
+        done(found)
+        tasks = within_reach(self._top) if self._top else work.tasks("operate", candidates)
+        work.stream(tasks, lambda t: done([Candidate(sizes, t.connection) for sizes in t.designs]))
+
+    def _sorted(self) -> tuple[list[_Entry], list[LeftOut]]:
+        """Cheapest first. Ties go by the order given, not by which rank was quicker."""
+        findings = [(self._work.found("operate", c), True) for c in self._candidates]
+        entries, left_out, annuity = [], [], self._evaluator.ownership.annuity
+        for number, (finding, is_whole) in enumerate(
+            self._screening().findings() if self._screens else findings
+        ):
+            candidate = self._candidates[number]
+            if finding is None or finding.usage is None:
+                left_out.append(self._why_not(number, finding))
+                continue
+            nearby = [c._replace(added_cost=annuity * c.added_cost) for c in finding.nearby]
+            nearby += self._searches[number][0].nearby() if number in self._searches else []
+            for design in self._costing.appraisals(finding, *candidate):
+                design = design if is_whole else replace(design, basis="screened")
+                if number in self._searches:
+                    design = replace(design, lower_bound=self._bound_of_all(number, design))
+                if reason := why_missed(self._case.design.require, design):
+                    under = f"With the connection {design.connection}: " * bool(design.connection)
+                    on = "On representative periods: " * (not is_whole)
+                    left_out.append(LeftOut(design.sizes, "requirement", on + under + reason))
+                else:
+                    entries.append(_Entry(design, finding, nearby))
+        return sorted(entries, key=lambda entry: entry.design.lifetime_cost), left_out
+
+    def _bound_of_all(self, number: int, best: Appraisal) -> float | None:
+        """A search proves a bound only if it has run every sizing, and each has one."""
+        _, tried = self._searches[number]
+        if len(tried) != len(every_sizing(self._searched[number]) or ()):
+            return None
+        bounds = []
+        for candidate in tried:
+            if (finding := self._work.found("operate", candidate)) is None:
+                return None
+            designs = self._costing.appraisals(finding, candidate.sizes, best.connection)
+            bounds += [d.lower_bound for d in designs] or [math.inf if finding.infeasible else None]
+        proved = [bound for bound in bounds if bound is not None]
+        return min(proved) if len(proved) == len(bounds) else None
+
+    def _why_not(self, number: int, finding: Finding | None) -> LeftOut:
+        sizes = self._candidates[number].sizes
+        if (floor := self._ruled_out.get(number)) is not None:
+            least = figure(floor, decimals=0, digits=5)
+            return LeftOut(sizes, "ruled_out", f"It is proved to cost at least {least}.")
+        if finding is None:
+            return LeftOut(sizes, "interrupted", "The search was interrupted before its turn.")
+        return LeftOut(sizes, "infeasible" if finding.infeasible else "unsolved", finding.reason)
+
+    def _last_work(
+        self, entries: Sequence[_Entry] | None = None
+    ) -> list[tuple[Kind, list[Candidate]]]:
+        evaluator = self._evaluator
+        ranked = (
+            entry.design.sizes for entry in (self._sorted()[0] if entries is None else entries)
+        )
+        leaders = [*map(Candidate, {key_of(sizes): sizes for sizes in ranked}.values())][:LEADERS]
+        is_ruled = evaluator.is_policy_on_record and can_run(evaluator.year.periods({})[0].site)
+        wanted: list[tuple[Kind, bool, int]] = [
+            ("isolated", evaluator.ownership.has_grid, 1),
+            ("simulate", self._simulates, LEADERS),
+            ("record", evaluator.year.averages_a_record, 1),
+            ("rule", is_ruled, LEADERS),
+            ("bound", evaluator.is_policy_on_record, LEADERS),
+            ("conventional", evaluator.ownership.has_grid, 1),
+        ]
+        return [(kind, leaders[:count]) for kind, applies, count in wanted if applies]
+
+    def _ranking(self) -> Ranking:
+        entries, left_out = self._sorted()
+        if not entries:
+            raise _none_ranked(left_out)
+        costing, best, settings = self._costing, entries[0].design, self._job.settings
+        isolated, usual = costing.isolated(best.sizes), costing.conventional(best.sizes)
+        designs = [costing.completed(design, finding, usual) for design, finding, _ in entries]
+        ends = [{path: own[end] for path, own in self._ranges.items()} for end in (0, 1)]
+        said = [*notes.cautions(designs, [*self._designs, *ends]), *self._gaps(entries, left_out)]
+        if recorded := costing.rerun("record", best):
+            said.append(notes.on_the_record(best, recorded))
+        said += notes.on_peaks(self._case, self._evaluator.year, settings.method)
+        if self._simulates and not self._by_rule and limits_of(self._case.design.require, {}):
+            said.append(
+                "Simulated days are run for the least cost, without the yearly requirements."
+            )
+        results = tuple(designs), tuple(left_out), isolated, usual, tuple(said)
+        return Ranking(self._case, settings, *results, tuple(entries[0].nearby))
+
+    def _gaps(self, entries: Sequence[_Entry], left_out: Sequence[LeftOut]) -> Iterator[str]:
+        """What the ranking lacks."""
+        if self._ruled_out:
+            yield f"Below place {self._top}, the order lacks the sizings that were ruled out."
+        if unknown := sum(design.why in ("unsolved", "interrupted") for design in left_out):
+            yield f"{unknown:,} of the sizings were not finished, and one of them may be cheaper."
+        last = [(kind, candidate) for kind, own in self._last_work(entries) for candidate in own]
+        findings = [self._work.found(kind, candidate) for kind, candidate in last]
+        if None in findings:
+            yield "The search was interrupted before the leaders and baselines were all priced."
+        for (kind, (sizes, _)), finding in zip(last, findings, strict=True):
+            if finding and finding.reason:
+                how = {
+                    "simulate": "Simulated",
+                    "record": "On the whole record",
+                    "rule": "By the rule",
+                }
+                what = f"{how[kind]}, {describe(sizes)}" if kind in how else f"The {kind} system"
+                yield f"{what} has no plan. {finding.reason}"
+
+
+def _none_ranked(left_out: Sequence[LeftOut]) -> Exception:
+    if any(design.why == "interrupted" for design in left_out):
+        return Interrupted("Interrupted before any sizing had a plan.")
+    whys = {design.why for design in left_out}
+    lacks = "meets the requirements" if "requirement" in whys else "has a plan"
+    lines = [f"{describe(design.sizes)}: {design.reason}" for design in left_out[:3]]
+    lines.insert(0, f"None of the {len(left_out):,} sizings {lacks}.")
+    return (NoSolutionError if "unsolved" in whys else InfeasibleError)("\n".join(lines))
