@@ -313,7 +313,8 @@ def test_the_sites_hold_every_key_that_bears_on_dispatch():
                 yield from given_keys(item)
 
     with warnings.catch_warnings(action="ignore", category=hedgegrid.HedgegridWarning):
-        seeds = [*range(500), *range(UNCERTAIN_FROM, UNCERTAIN_FROM + 60), RESERVE_FROM]
+        seeds = [*range(500), *range(UNCERTAIN_FROM, UNCERTAIN_FROM + 60)]
+        seeds += range(RESERVE_FROM, RESERVE_FROM + 20)
         seen = {key for n in seeds for key in given_keys(hedgegrid.Case(**random_case(n)))}
     schema = case_schema()
     tables = schema["definitions"] | {"Case": schema}

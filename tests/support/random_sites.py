@@ -357,6 +357,7 @@ def _storage(d, **keys):
         **keys,
         **charge,
         **d.some(0.3, max_discharge_kw=(3, 6), discharge_rate_per_hour=2 / d.hours),
+        **(d.some(power_kw=(2.5, 4)) if d.holds_reserve else {}),  # other seeds keep their sites
         **d.some(0.2, min_charge_kw=0.7, min_discharge_kw=(1, 2.5)),
         **d.some(charge_efficiency=0.8, discharge_efficiency=0.9, wear_cost_per_kwh=0.02),
         **d.some(min_soc=0.2, max_soc=0.9, initial_soc=(0.3, 0.7), final_soc=(0.1, 0.5, 0.7)),

@@ -29,9 +29,13 @@ def expected_costs(
     before, after = levels
     changes = (after - cost.level.kept * before[:, np.newaxis]).round(9)
     distinct, change = np.unique(changes, return_inverse=True)
-    by_program = np.full((cost.outcomes * cost.programs, len(distinct)), NO_WAY)
-    lower_to(by_program, cost.pieces.program, cost.pieces.cost_at(distinct))
-    curves = by_program.reshape(cost.outcomes, cost.programs, -1)
+    # A curve for each tier that the level may end in, end to end. Without a reserve there is one.
+    tiers, tier = np.unique(cost.pieces.lowest, return_inverse=True)
+    by_tier = np.full((cost.outcomes * cost.programs * len(tiers), len(distinct)), NO_WAY)
+    lower_to(by_tier, cost.pieces.program * len(tiers) + tier, cost.pieces.cost_at(distinct))
+    so_far = np.minimum.accumulate(by_tier.reshape(-1, len(tiers), len(distinct)), axis=1)
+    curves = so_far.reshape(cost.outcomes, cost.programs, -1)
+    change = change + len(distinct) * (tiers.searchsorted(after + 1e-9) - 1).clip(0)
     ends = interpolated(grid.ends(cost, future), grid.axis.place(after))
     ends = ends.reshape(len(future), -1, len(after))
 

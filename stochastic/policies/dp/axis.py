@@ -8,6 +8,9 @@ import numpy as np
 from markov.arrays import Floats, Ints
 from stochastic.policies.dp.parametric import Pieces
 
+NO_WAY = 1e30
+"""The cost of a state with no way on. It is finite, so that a probability of 0 cancels it."""
+
 _ROUNDING = 1e-7
 """In cells."""
 
@@ -38,7 +41,7 @@ class Axis(NamedTuple):
         Tilted by the piece's slope, a table's least value within reach is a sliding minimum.
         """
         size, slope = self.size, (pieces.slope * self.spacing)[:, np.newaxis]
-        tilted = future + slope * np.arange(size)
+        tilted = self._barred(pieces, future) + slope * np.arange(size)
         start, end = (
             self.place(idle) + (own / self.spacing)[:, np.newaxis]
             for own in (pieces.start, pieces.end)
@@ -58,11 +61,18 @@ class Axis(NamedTuple):
         start, end = idle + pieces.start, idle + pieces.end
         # The points out of reach stand for the piece's two ends.
         levels = points.clip(start[:, np.newaxis], end[:, np.newaxis]).clip(points[0], points[-1])
-        costs = interpolated(future, self.place(levels))
+        costs = interpolated(self._barred(pieces, future), self.place(levels))
         costs += pieces.slope[:, np.newaxis] * (levels - start[:, np.newaxis])
         best = np.arange(len(levels)), costs.argmin(axis=1)
         is_out = (end < points[0] - room) | (start > points[-1] + room)
         return levels[best], np.where(is_out, np.inf, pieces.cost + costs[best])
+
+    def _barred(self, pieces: Pieces, future: Floats) -> Floats:
+        """With no way on from the points under each piece's lowest level."""
+        if pieces.lowest.max(initial=-np.inf) == -np.inf:
+            return future
+        first = self.place(pieces.lowest)[:, np.newaxis] - _ROUNDING
+        return np.asarray(future + NO_WAY * (np.arange(self.size) < first))
 
 
 def _least_within(tables: Floats, first: Ints, count: Ints) -> Floats:

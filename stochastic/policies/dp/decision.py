@@ -43,6 +43,14 @@ class Step:
 
     def decide(self, cost: StepCost, states: Floats, outcome: Ints, label: Ints) -> Floats:
         """The stage's columns for each point. With one continuous state, no solver is needed."""
+        decided = self._decide(cost, states, outcome, label)
+        if cost.level.backing and (missed := self.block.layout.misses(decided)).any():
+            # Between two tiers, the level may back what the lower tier does not.
+            own = states[missed], outcome[missed], label[missed]
+            decided[missed] = self.settle(cost.changes, self._aims(cost, *own)[0], *own)
+        return decided
+
+    def _decide(self, cost: StepCost, states: Floats, outcome: Ints, label: Ints) -> Floats:
         if len(states) == 1 and not self.grid.states.coarse:
             return self._decide_one(cost, states, outcome[0], label[0])
         aims, piece = self._aims(cost, states, outcome, label)

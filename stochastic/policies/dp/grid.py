@@ -9,15 +9,13 @@ import numpy as np
 from markov.arrays import Floats, Ints
 from stochastic.model.block import Block
 from stochastic.model.stage import StateColumns
+from stochastic.policies.dp.axis import NO_WAY as NO_WAY
 from stochastic.policies.dp.axis import Axis, chunks, interpolated, lower_to
 from stochastic.policies.dp.modes import Changes, Modes
 from stochastic.policies.dp.parametric import pieces_of
 from stochastic.policies.dp.resolution import Resolution
 from stochastic.policies.dp.states import States, as_level, as_peak
 from stochastic.policies.dp.step_cost import Places, StepCost, step_cost
-
-NO_WAY = 1e30
-"""The cost of a state with no way on. It is finite, so that a probability of 0 cancels it."""
 
 _HOARDING = 1e-7
 """Of two levels that cost the same, a policy keeps the higher."""
@@ -66,7 +64,9 @@ class Grid:
 
     def cost_of(self, block: Block, changes: Changes | None = None) -> StepCost:
         changes = changes or self.modes.changes(block)
-        return step_cost(block, self.states, self.modes, self.places, changes)
+        return step_cost(
+            block, self.states, self.modes, self.places, changes, self.axis, self.cells
+        )
 
     def ends(self, cost: StepCost, future: Floats) -> Floats:
         """Tables of the future as rows by table and target, with what the level itself costs."""

@@ -36,6 +36,8 @@ class Pieces:
     slope: Floats
     solutions: Floats
     """By piece, at its start and at its end: all the columns."""
+    lowest: Floats
+    """The least level that a step may end at along it. See `tiers`."""
 
     def take(self, which: Ints | Bools | slice) -> Self:
         return type(self)(*(own[which] for own in vars(self).values()))
@@ -64,6 +66,7 @@ class Pieces:
         shift = np.where(self.slope > 0, below, -above)
         sloped = replace(self, start=self.start + shift, end=self.end + shift)
         goes_on = (np.diff(self.program) == 0) & (self.start[1:] == self.end[:-1])
+        goes_on &= self.lowest[1:] == self.lowest[:-1]
         end_cost = self.cost + self.slope * (self.end - self.start)
         goes_on &= abs(self.cost[1:] - end_cost[:-1]) <= _ROUNDING * (1 + abs(self.cost[1:]))
         rises = self.slope > 0
@@ -222,7 +225,9 @@ def _between(batch: Batch, program: Ints, ends: Floats, column: int | None) -> P
     is_point = end - start <= _ROUNDING
     slope = np.where(is_point, 0.0, (last - first) / np.maximum(end - start, _ROUNDING))
     cost = np.where(is_point, np.minimum(first, last), first)
-    return Pieces(program, start, np.maximum(start, end), cost, slope, ends)
+    return Pieces(
+        program, start, np.maximum(start, end), cost, slope, ends, np.full(len(program), -np.inf)
+    )
 
 
 def _joined(parts: list[Pieces]) -> Pieces:

@@ -46,11 +46,13 @@ class Problem:
         return block
 
     def cost_of(self, step: int, grid: Grid) -> StepCost:
-        """Without a coarse state it is the same on every grid, and so is kept."""
+        """Without a coarse state or tiers it is the same on every grid, and so is kept."""
         if grid.states.coarse:
             return grid.cost_of(self.blocks[step])
         if step not in self._costs:
-            self._costs[step] = grid.cost_of(self.blocks[step])
+            if (cost := grid.cost_of(self.blocks[step])).level.backing:
+                return cost
+            self._costs[step] = cost
         return self._costs[step]
 
     def recursion(

@@ -14,6 +14,7 @@ import numpy as np
 
 from markov.arrays import Bools, Floats, Ints
 from stochastic.base.errors import InputError
+from stochastic.devices.reserve import RESERVE
 from stochastic.model.block import Block
 from stochastic.model.stage import ONE, Layout, StateColumns
 
@@ -27,12 +28,20 @@ class Floor(NamedTuple):
     price: float
 
 
+class Backing(NamedTuple):
+    """The row in which a store's level limits the column of its operating reserve."""
+
+    row: int
+    reserve: int
+
+
 class Level(NamedTuple):
-    """A state that enters a step only as `after − kept × before`, but for a floor and a price."""
+    """A state that enters a step only as `after − kept × before`, but for the fields below."""
 
     kept: float
     price: float
     floor: Floor | None
+    backing: Backing | None = None
 
     def shortfall(self, levels: Floats) -> Floats:
         under = self.floor.least - levels if self.floor else 0 * levels
@@ -55,6 +64,8 @@ def as_level(block: Block, state: StateColumns) -> Level | None:
     is_used = np.asarray(matrix.any(axis=0))
     rows = np.flatnonzero(is_used[:, own].any(axis=1))
     links, others = rows[is_used[rows, state.before]], rows[~is_used[rows, state.before]]
+    backing = _backing(layout, state, is_used, others)
+    others = others[others != backing.row] if backing else others
     if len(links) != 1 or len(others) > 1 or block.cost[:, state.before].any():
         return None
     before, after = matrix[:, links[0], own].T
@@ -73,7 +84,15 @@ def as_level(block: Block, state: StateColumns) -> Level | None:
         floor = Floor(row, int(rest[0]), float(same[-1][0]), float(block.cost[0, rest[0]]))
     if np.ptp(same, axis=1).any():
         return None
-    return Level(float(-before[0] / after[0]), float(block.cost[0, state.after]), floor)
+    return Level(float(-before[0] / after[0]), float(block.cost[0, state.after]), floor, backing)
+
+
+def _backing(layout: Layout, state: StateColumns, is_used: Bools, rows: Ints) -> Backing | None:
+    device = layout.columns[state.after].device
+    for index in np.flatnonzero(layout.hidden).tolist():
+        if layout.columns[index][:2] == (device, RESERVE) and is_used[rows, index].any():
+            return Backing(int(rows[is_used[rows, index]][0]), index)
+    return None
 
 
 def as_peak(block: Block, state: StateColumns) -> Peak | None:

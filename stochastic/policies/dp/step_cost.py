@@ -14,9 +14,11 @@ from markov.arrays import Bools, Floats, Ints
 from stochastic.lp.batch import Batch
 from stochastic.model.block import Block
 from stochastic.model.stage import ONE, StateColumns
+from stochastic.policies.dp.axis import Axis
 from stochastic.policies.dp.modes import Changes, Modes
 from stochastic.policies.dp.parametric import Pieces, pieces_of
 from stochastic.policies.dp.states import Floor, Level, States, as_level, as_peak
+from stochastic.policies.dp.tiers import tiered_pieces
 
 
 class Places(NamedTuple):
@@ -70,9 +72,15 @@ class StepCost:
 
 
 def step_cost(
-    block: Block, states: States, modes: Modes, places: Places, changes: Changes
+    block: Block,
+    states: States,
+    modes: Modes,
+    places: Places,
+    changes: Changes,
+    axis: Axis,
+    cells: bool,
 ) -> StepCost:
-    """For the outcomes in a block, under these changes of mode."""
+    """For the outcomes in a block, under these changes of mode. `cells` are those of a bound."""
     batch, discrete, own_rows = block.batch(), states.discrete, modes.own_rows(block)
     vectors = np.stack([block.cost, block.lower, block.upper], axis=1)
     is_felt = block.dense[:, ~own_rows].any(axis=(0, 1)) | (vectors != vectors[0]).any(axis=(0, 1))
@@ -118,7 +126,10 @@ def step_cost(
         limits = batch.lower[:, [coarse.before]], batch.upper[:, [coarse.before]]
         batch = batch.within([coarse.before], *np.hsplit(distinct[span, :2].clip(*limits), 2))
         batch = batch.narrowed([coarse.after], *np.hsplit(distinct[span, 2:], 2))
-    pieces = pieces_of(batch, states.layout, fine.after if fine else None)
+    if fine and level.backing:
+        pieces = tiered_pieces(batch, block, fine.after, level.backing, axis, cells)
+    else:
+        pieces = pieces_of(batch, states.layout, fine.after if fine else None)
     pieces = pieces.without_solutions() if coarse else pieces
     return StepCost(
         level, changes, moves, *np.divmod(arrivals, targets), outcomes, len(pairs), pieces
@@ -148,7 +159,7 @@ def _coarse_moves(
         # A place beyond the step's limit stands for that limit, which may lie between two.
         ranges = np.hstack([after, after]).clip(max=block.upper[:, state.after].max())
         extra, kept = peak.price * (after - before)[:, 0], after[:, 0] >= before[:, 0]
-    elif state and (level := as_level(block, state)):
+    elif state and (level := as_level(block, state)) and not level.backing:
         lowest, highest = block.lower[:, state.after].max(), block.upper[:, state.after].min()
         if lowest - 1e-9 <= places.targets.min() and places.targets.max() <= highest + 1e-9:
             batch = _by_change(batch, state, level.floor).within([state.after], -np.inf, np.inf)

@@ -89,7 +89,7 @@ class TablePlanner:
         source = int(grid.sources(state[np.newaxis])[0])
         costs = expected_costs(grid, cost, future, labels, odds, (now, levels), source)
         here, level = Step(grid, block.take(central), future), levels[costs.argmin()]
-        if not grid.states.coarse:
+        if not (grid.states.coarse or cost.level.backing):
             return here.store_for(cost, state, level)
         return here.at_a_set_level(cost.changes, state, labels[central], level)
 

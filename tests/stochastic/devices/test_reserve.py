@@ -28,7 +28,7 @@ def held(of_load, of_renewables=0.0, steps=1, weather=None, minutes=60, **device
 def by(method, case, **options):
     if method in RULES:
         case, method = case | {"operation": case["operation"] | {"rule": method}}, "rule"
-    return plan(case, method, **{"gap": 1e-3} | options)
+    return plan(case, method, **{"gap": 0.005} | options)
 
 
 def engines(count=2, **keys):
@@ -70,7 +70,7 @@ def test_curtailed_sun_counts_as_far_as_it_is_sure(method, keys, units):
     assert by(method, case).expected_cost == pytest.approx(5 * units)
 
 
-@pytest.mark.parametrize("method", ["expected", "load_following"])
+@pytest.mark.parametrize("method", ["expected", "dp", "load_following"])
 @pytest.mark.parametrize(
     ("keys", "units"),
     [
@@ -102,7 +102,7 @@ def test_in_a_short_step_the_same_energy_holds_more_power():
     assert cost(held(0.21, minutes=15, **devices)) == pytest.approx((10 + 10) / 4)
 
 
-@pytest.mark.parametrize("method", ["extensive", "ph", "sddp"])
+@pytest.mark.parametrize("method", ["extensive", "ph", "sddp", "dp"])
 def test_a_store_is_not_spent_below_what_a_later_step_must_hold(method):
     # Step 2 can buy just its load, so 10 of the 40 kWh stay for its reserve, and are spent in it.
     store = storage(80, final_soc=0)

@@ -77,7 +77,7 @@ def some_pieces(rng, count):
     start = rng.uniform(-12, 8, count)
     end = start + rng.choice([0, 0.3, 2, 25], count) * rng.random(count)
     rest = rng.normal(size=count), rng.normal(size=count), np.zeros((count, 2, 0))
-    return Pieces(np.zeros(count, dtype=int), start, end, *rest)
+    return Pieces(np.zeros(count, dtype=int), start, end, *rest, np.full(count, -np.inf))
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
@@ -101,7 +101,8 @@ def test_a_widened_curve_is_the_least_cost_within_the_range(seed):
     rng = np.random.default_rng(seed)
     knots, heights = np.sort(rng.uniform(-5, 5, 5)), rng.normal(size=5)
     slopes, none = np.diff(heights) / np.diff(knots), np.zeros((4, 2, 0))
-    curve = Pieces(np.zeros(4, dtype=int), knots[:-1], knots[1:], heights[:-1], slopes, none)
+    rest = heights[:-1], slopes, none, np.full(4, -np.inf)
+    curve = Pieces(np.zeros(4, dtype=int), knots[:-1], knots[1:], *rest)
     for value in rng.uniform(-6, 6, 8):
         near = np.append([value - 0.4, value + 0.7], knots[abs(knots - value - 0.15) <= 0.55])
         widened = curve.widened(0.4, 0.7).cost_at(np.array([value]))
