@@ -5,7 +5,14 @@ from collections.abc import Iterator, Mapping
 from itertools import islice, product
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from design.case.schema import Design, Economics, Reliability, Season, SizeRange
 from design.case.sizes import MOST_DESIGNS, extremes_of, resize
@@ -51,8 +58,15 @@ class Case(Table):
     uncertainty: dict[Name, Uncertainty] = Field(default_factory=dict)
     demand_response: DemandResponse | None = None
     seasons: dict[Name, Season] = Field(default_factory=dict)
-    design: Design = Design()
+    design: Annotated[Design, Field(validate_default=True)] = Design()
     reliability: Reliability = Reliability()
+
+    @field_validator("design")
+    @classmethod
+    def _with_its_year(cls, design: Design, known: ValidationInfo) -> Design:
+        """A horizon under a year is no record, so the default is known, as archives have it."""
+        is_short = "horizon" in known.data and known.data["horizon"].hours < 8760
+        return design.replace(year="typical") if is_short and design.year is None else design
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -111,10 +111,6 @@ def _load(path: Path, needs_classes: bool) -> Result:
         fields = {name: hdf5.read(file[name]) for name in file if name != CHECKPOINT}
         case = hdf5.listed(fields.get("case", {"devices": {}}))
         devices = case["devices"]
-        design = case.get("design", {})
-        if "require" not in design and design.get("year") == "typical":  # it was then the default
-            del design["year"]
-            fields["case"] = case
         unknown = {name: why for name, keys in devices.items() if (why := _why_unknown(keys))}
         for name, why in unknown.items():
             kind = devices[name]["type"]

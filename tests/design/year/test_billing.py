@@ -146,7 +146,11 @@ def test_a_building_is_billed_in_a_design_and_in_its_baseline(year):
 
 
 def test_notes_say_when_peaks_are_blurred():
-    devices = {"utility": grid(0, demand_charge_per_kw=1), "b": storage(1), "plugs": load([1] * 365)}
+    devices = {
+        "utility": grid(0, demand_charge_per_kw=1),
+        "b": storage(1),
+        "plugs": load([1] * 365),
+    }
     case = site(365, minutes=1440, **devices) | {"seasons": {"all": {"months": list(range(1, 13))}}}
     notes = " ".join(ranked(case | {"design": {"year": "typical"}}, "rule").notes)
     assert "demand charges come out low" in notes
