@@ -17,13 +17,13 @@ from stochastic.methods.dp.solve import Dp
 from stochastic.methods.from_rule import from_rule
 from stochastic.methods.ph.out_of_sample import select
 from stochastic.methods.sddp.solve import Sddp
-from stochastic.methods.windows import by_windows, is_long
 from stochastic.model import risk
 from stochastic.model.assemble import Model, build, refuse_oversize
 from stochastic.model.plan import Iteration, Plan, Risk, read_plan
 from stochastic.model.stage import Layout
 from stochastic.model.stages import Stages
 from stochastic.model.verify import violations
+from stochastic.model.windows import is_long, solve_long
 from stochastic.policies.cuts.table import CutTable
 from stochastic.policies.dp.policy import Tables
 from stochastic.policies.dp.resolution import Resolution
@@ -137,8 +137,8 @@ def _on_a_graph(
     weight, level = settings.risk_weight, settings.risk_level
     model = build(risk.averse(stages, weight, level) if weight else stages, graph)
     solving = replace(job, deadline=job.deadline.part(0.9)) if selecting else job
-    if is_long(model) and model.layout.integer.any():
-        best = job.comm.once(lambda: _solve_long(model, job, then_whole=not is_searching))
+    if is_long(model) and model.layout.integer.any():  # one path has nothing to hedge
+        best = job.comm.once(lambda: solve_long(model, job, then_whole=not is_searching))
         history: list[Iteration] = []
     else:
         best, history = _solve(site, model, solving)
@@ -184,18 +184,6 @@ def _solve(site: Site, model: Model, job: Job) -> tuple[Solution, list[Iteration
         return hedge(model, job, pilot=build(model.stages, small))
     whole = job.comm.once(lambda: solve(model.program, settings.gap, job.deadline, settings.solver))
     return whole, []
-
-
-def _solve_long(model: Model, job: Job, then_whole: bool) -> Solution:
-    """One long path has nothing to hedge. A whole search of it is slow, so it comes last."""
-    program, settings = model.program, job.settings
-    relaxed = solve(program.relaxed(), deadline=job.deadline, solver=settings.solver)
-    best = by_windows(program, relaxed, [(model, np.arange(model.width))], job)
-    is_done = closes(best.cost, best.bound, settings.gap) or best.infeasible
-    if is_done or (best.x is not None and not then_whole):
-        return best
-    whole = solve(program, settings.gap, job.deadline, settings.solver)
-    return replace(min(best, whole, key=lambda one: one.cost), bound=max(best.bound, whole.bound))
 
 
 def _no_worse_than_the_rule(site: Site, model: Model, best: Solution, job: Job) -> Solution:

@@ -15,11 +15,11 @@ from stochastic.lp.gap import checked, closes
 from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
 from stochastic.methods.sizing_program import Limit, Part, Prices, SizingProgram, with_switches
-from stochastic.methods.windows import by_windows, is_long
 from stochastic.model.assemble import build
 from stochastic.model.context import Range
 from stochastic.model.plan import Plan, read_plan
 from stochastic.model.verify import violations
+from stochastic.model.windows import by_windows, is_long
 from stochastic.runtime.settings import Job, Settings
 from stochastic.site.compile import compile_stages
 from stochastic.site.site import Site

@@ -45,7 +45,7 @@ class Screening:
         ]
 
     def to_confirm(self) -> list[Candidate]:
-        """Those that stand among the leaders on the periods alone."""
+        """Those that stand among the leaders on the periods alone, until one falls behind them."""
         places, doubtful = [], []
         for number, (finding, is_whole) in enumerate(self.findings()):
             room = 0.0 if is_whole else _NEAR_MISS
@@ -56,6 +56,9 @@ class Screening:
             places += [(design.lifetime_cost, number, is_whole) for design in fit]
             doubtful += [number] * (not fit and not is_whole)
         due = [number for _, number, is_whole in sorted(places)[:LEADERS] if not is_whole]
+        beyond = [(number, is_whole) for _, number, is_whole in sorted(places)[LEADERS:]]
+        if not due and not any(is_whole for _, is_whole in beyond):  # the runner-up is tried too
+            due = [number for number, _ in beyond[:1]]
         due = due or (doubtful if len(places) < LEADERS else [])
         return [self._candidates[number] for number in dict.fromkeys(due)]
 

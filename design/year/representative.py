@@ -40,7 +40,8 @@ def representative(record: Period) -> list[Period]:
     blocks = np.concatenate(by_span)[:, np.newaxis] + np.arange(length)
 
     loads, supplies, others = (own[:, blocks] for own in _series(site))
-    extremes = {*loads.max(axis=2).argmax(axis=1), *supplies.sum(axis=2).argmin(axis=1)}
+    # The first is among them, or what it takes from the initial levels would be repeated.
+    extremes = {0, *loads.max(axis=2).argmax(axis=1), *supplies.sum(axis=2).argmin(axis=1)}
     extremes.add((loads.sum(axis=(0, 2)) - supplies.sum(axis=(0, 2))).argmax())
     features = np.hstack(
         [np.zeros((len(blocks), 1)), *_daily(loads), *_daily(supplies), *_daily(others)]

@@ -5,8 +5,8 @@ import numpy as np
 from stochastic.base.errors import InfeasibleError
 from stochastic.lp.program import Solution
 from stochastic.lp.solver import settle, solve
-from stochastic.methods.windows import is_long
 from stochastic.model.assemble import Model
+from stochastic.model.windows import is_long
 from stochastic.policies.rules import can_run, plan_by_rule, run_designs
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import Settings

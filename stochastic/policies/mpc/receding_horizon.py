@@ -14,12 +14,13 @@ from stochastic.lp.program import Program, Solution
 from stochastic.lp.solver import settle, solve
 from stochastic.model.assemble import Model
 from stochastic.model.stage import Stage
+from stochastic.model.windows import is_long, solve_long
 from stochastic.policies.mpc.record_stages import Key, RecordStages
 from stochastic.policies.mpc.recourse import booked, repair
 from stochastic.policies.mpc.two_stage import hedged
 from stochastic.policies.mpc.window import joined
 from stochastic.runtime.deadline import Deadline
-from stochastic.runtime.settings import Settings
+from stochastic.runtime.settings import Job, Settings
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,11 @@ class RecedingHorizon:
         else:
             model = joined(stages, state, record.level)
             program = model.program
-        best = solve(
-            program, settings.gap, Deadline(settings.time_limit), settings.solver, SMALL_MIP
-        )
+        deadline = Deadline(settings.time_limit)
+        if not one.outcomes and is_long(model) and program.integer.any():
+            best = solve_long(model, Job(settings, deadline))
+        else:
+            best = solve(program, settings.gap, deadline, settings.solver, SMALL_MIP)
         if best.infeasible:
             raise InfeasibleError("the devices' own limits cannot be kept. Ease one of them.")
         if best.x is None:

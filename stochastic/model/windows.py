@@ -27,6 +27,18 @@ def is_long(model: Model) -> bool:
     return len(model.graph.step) == model.graph.steps >= _FEWEST_STEPS
 
 
+def solve_long(model: Model, job: Job, then_whole: bool = True) -> Solution:
+    """By windows. A search of the whole path is slow, so it gets only the time that is left."""
+    program, settings = model.program, job.settings
+    relaxed = solve(program.relaxed(), deadline=job.deadline, solver=settings.solver)
+    best = by_windows(program, relaxed, [(model, np.arange(model.width))], job)
+    is_done = closes(best.cost, best.bound, settings.gap) or best.infeasible
+    if is_done or (best.x is not None and not then_whole):
+        return best
+    whole = solve(program, settings.gap, job.deadline, settings.solver)
+    return replace(min(best, whole, key=lambda one: one.cost), bound=max(best.bound, whole.bound))
+
+
 def by_windows(
     program: Program, relaxed: Solution, parts: list[tuple[Model, Ints]], job: Job
 ) -> Solution:
