@@ -87,8 +87,8 @@ def ways(path):
         cells = *own["sizes"].values(), own["cost"], run.lifetime_cost, own["wall"], own["peak_mb"]
         row(way, *(f"{cell:,.0f}" for cell in cells))
     best = ranking.best
-    print(f"
-The best plant by rule: {best.rule_cost:,.0f}. With foresight: {best.foresight_cost:,.0f}.")
+    print(f"\nThe best plant by rule: {best.rule_cost:,.0f}.")
+    print(f"With foresight it costs at least {best.foresight_cost:,.0f}.")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ class YearGrid(Grid):
 
 def on_calendar(site: Site, calendar: Calendar) -> Site:
     grids = billed_grids(site.devices).items()
-    laid = {name: YearGrid(**dict(grid) | {"calendar": calendar}) for name, grid in grids}
+    laid = {name: YearGrid.model_validate(dict(grid, calendar=calendar)) for name, grid in grids}
     return replace(site, devices={**site.devices, **laid})
 
 
