@@ -88,7 +88,9 @@ def _uncertainty(case: Case, season: str | None) -> dict[str, Uncertainty]:
                 f"uncertainty.{title}: its scenarios part at once, so a plan knows from then on "
                 "which one it is in. Set cluster = true to merge like pasts into a tree."
             )
-        if table.series:
+        if table.paths:  # as an archive gives it back, even if it is the rest of a replanned tree
+            tables[title] = Uncertainty(**dict(table))
+        elif table.series:
             try:
                 tables[title] = _fitted(table, case, season)
             except InputError as error:

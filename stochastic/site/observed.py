@@ -84,12 +84,19 @@ def checked_values(site: Site, known: Collection[str], observed: object) -> dict
     return values
 
 
+class _RestOfATree(Uncertainty):
+    """Its scenarios may have parted before its first step, as the whole tree meant them to."""
+
+    def _gives_foresight(self) -> bool:
+        return False
+
+
 def remainder(table: Uncertainty, process: Tabulated, step: int, belief: Floats) -> Uncertainty:
     """The table from a step on, in which its states have these probabilities."""
     if table.paths:
         paths, probabilities = process.scenarios_from(step, belief)
         by_series = dict(zip(process.names, paths.transpose(2, 0, 1).tolist(), strict=True))
-        return Uncertainty(paths=by_series, probabilities=probabilities.clip(max=1).tolist())
+        return _RestOfATree(paths=by_series, probabilities=probabilities.clip(max=1).tolist())
     if table.chain:
         return table.replace(chain=table.chain.replace(initial=belief.clip(max=1).tolist()))
     matrices = table.transitions if len(table.transitions) == 1 else table.transitions[step:]

@@ -237,6 +237,19 @@ def test_a_fan_is_warned_of_unless_it_is_clustered(write, tmp_path, recwarn):
         process(write(table, demand=3))
 
 
+@pytest.mark.parametrize("cluster", [False, True])
+def test_the_rest_of_a_tree_is_not_taken_for_a_fan(tmp_path, recwarn, cluster):
+    paths = {"house.demand_kw": [[1, 1, 2, 2], [1, 1, 6, 6]]}
+    devices = {"house": hg.Load(demand_kw=1), "utility": hg.Grid(buy_price=1)}
+    tables = {"late": {"paths": paths, "cluster": cluster}}
+    case = hg.Case(horizon={"steps": 4}, devices=devices, uncertainty=tables)
+    again = hg.replan(hg.dispatch(case, method="extensive", paths=0), hg.State(step=3))
+    assert again.expected_cost == pytest.approx((2 + 2 + 6 + 6) / 2)
+    assert not recwarn
+    hg.save_archive(again, tmp_path / "again.h5")
+    assert hg.load_archive(tmp_path / "again.h5").case == again.case
+
+
 def test_a_replan_goes_on_from_the_state_that_was_measured(write):
     load = np.repeat([2.0, 8.0] * 5, 40).reshape(100, 4)
     result = hg.dispatch(write(day=65, load=load), method="markov", paths=0)
