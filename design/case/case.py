@@ -89,7 +89,8 @@ class Case(Table):
     def _is_record(self) -> bool:
         """Whether its series are a year or more, step by step."""
         series = (own for device in self.devices.values() for _, own in device._series())
-        return self.horizon.hours >= 8760 and any(isinstance(own, tuple) for own in series)
+        is_listed = any(isinstance(own, tuple) for own in (*series, self.weather.ghi_w_per_m2))
+        return self.horizon.hours >= 8760 and is_listed
 
     def _is_uncertain(self) -> bool:
         return len(self.weather.levels) > 1 or bool(self.uncertainty)

@@ -1,6 +1,6 @@
 """From a case to the site of one horizon: the case's own, or a season's typical day."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 
 import numpy as np
@@ -22,7 +22,10 @@ from stochastic.site.uncertainty import Uncertainty
 from stochastic.site.weather import Weather
 
 Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
-"""Works out the clear sky of an array that states none."""
+"""Works out the clear sky of an array that states none.
+
+If the weather has measured light, it gives any array's real output instead.
+"""
 
 
 def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
@@ -48,23 +51,8 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         if programme:
             typical = _typical_day(programme, own, horizon.steps) if case._is_year() else {}
             programme = programme.replace(**(typical | own.demand_response))
-
-    def light(tilt_deg: float, azimuth_deg: float) -> tuple[float, ...]:
-        if weather.location is None:
-            raise InputError(
-                "solar_gain_kw: it is missing, and the weather has no location to work it out "
-                "from. Add it, or give [weather] a file."
-            )
-        return sun(PV(capacity_kw=1, tilt_deg=tilt_deg, azimuth_deg=azimuth_deg), weather, horizon)
-
-    for name, device in devices.items():
-        if isinstance(device, PV) and device.clear_sky is None:
-            devices[name] = device.replace(clear_sky=sun(device, weather, horizon))
-        elif isinstance(device, Building):
-            try:
-                devices[name] = filled_in(device, horizon, light)
-            except InputError as error:
-                raise InputError(f"devices.{name}.{error}") from None
+    weather = weather.replace(ghi_w_per_m2=None)  # a dispatch does not know its weather
+    devices = in_the_sun(devices, sun, weather, horizon)
     case = case.replace(
         horizon=horizon,
         weather=weather,
@@ -77,6 +65,31 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
     if any(isinstance(device, Building) for device in devices.values()):
         return case.replace(devices=devices | site_of(case).buildings_with_ends())
     return case
+
+
+def in_the_sun(
+    devices: Mapping[str, Device], sun: Sun, weather: Weather, horizon: Horizon
+) -> dict[str, Device]:
+    """The devices, with what arrays and buildings leave to the weather and the calendar."""
+
+    def light(tilt_deg: float, azimuth_deg: float) -> tuple[float, ...]:
+        if weather.location is None:
+            raise InputError(
+                "solar_gain_kw: it is missing, and the weather has no location to work it out "
+                "from. Add it, or give [weather] a file."
+            )
+        return sun(PV(capacity_kw=1, tilt_deg=tilt_deg, azimuth_deg=azimuth_deg), weather, horizon)
+
+    devices = dict(devices)
+    for name, device in devices.items():
+        if isinstance(device, PV) and device.clear_sky is None:
+            devices[name] = device.replace(clear_sky=sun(device, weather, horizon))
+        elif isinstance(device, Building):
+            try:
+                devices[name] = filled_in(device, horizon, light)
+            except InputError as error:
+                raise InputError(f"devices.{name}.{error}") from None
+    return devices
 
 
 def _uncertainty(case: Case, season: str | None) -> dict[str, Uncertainty]:

@@ -48,7 +48,8 @@ def _is_recorded(case: Case, table: Uncertainty, path: str) -> bool:
     """Whether the timeline holds the real year of a fitted series, which no draw can better."""
     name, _, key = path.rpartition(".")
     forecast = table.chain.errors_of if table.chain else table.forecasts
-    is_whole = case._is_year() and (case.design.year == "hourly" or not case.seasons)
+    is_hourly = case._is_year() and case.design.year == "hourly"
+    is_whole = is_hourly or (case.horizon.hours >= 8760 and not case.seasons)
     is_record = path in table.series and path not in forecast
     return is_whole and is_record and isinstance(getattr(case.devices[name], key), tuple)
 

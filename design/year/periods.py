@@ -9,10 +9,12 @@ import numpy as np
 from design.case.case import Case
 from design.case.seasons import Sun, one_horizon, site_of
 from design.case.sizes import Sizes, by_device, resize, resized
+from design.year.sunshine import measured_sun, month_by_month
 from design.year.timeline import HOURS_PER_YEAR, Period, dated, timeline
 from markov.arrays import Floats
 from markov.graph import Graph, line
 from markov.tree import draw_paths, tree
+from stochastic.base.errors import warn
 from stochastic.devices import Device
 from stochastic.devices.building.device import Building, on_equal_terms
 from stochastic.dispatch import graph_for
@@ -20,6 +22,10 @@ from stochastic.runtime.settings import Settings
 from stochastic.site.process import process_of
 from stochastic.site.site import Site
 from stochastic.site.uncertainty import refuse_replaced
+from stochastic.site.weather import Weather
+
+_LONGEST_TREE_HOURS = 168
+"""A longer horizon is sampled. A tree with a leaf for each of its few turns would flatten it."""
 
 
 class Year:
@@ -31,6 +37,16 @@ class Year:
         if self.is_record:  # seasons cut their typical days from a calendar year alone
             seasons = case.seasons if case._is_year() else {}
             case = case.replace(seasons=seasons, design=case.design.replace(year="hourly"))
+        self._is_measured = self.is_record and case.weather.ghi_w_per_m2 is not None
+        if self.is_record and not self._is_measured:
+            sun = sun if case.seasons else month_by_month(sun)
+            if case.weather.source:
+                warn(
+                    f"weather: the record's sun is drawn from the chain of {case.weather.source}, "
+                    "so it has no dull weeks and no tie to the load. For measured sun, give all "
+                    "seasons one weather file that covers the horizon. To use another year's, set "
+                    'year = "any" in [weather].'
+                )
         self.is_timeline = case.design.year == "hourly" or settings.method == "rule"
         """A rule carries its levels from day to day, so it always runs on a timeline."""
         if not self.is_timeline:  # or each day would live off the heat or cold that it begins with
@@ -89,7 +105,10 @@ class Year:
     @cached_property
     def is_certain(self) -> bool:
         """Whether the year can only turn out one way."""
-        return all(process_of(p.site).count_paths() == 1 for p in self._usual)
+        sites = [period.site for period in self._usual]
+        if self._is_measured:
+            sites = [replace(site, chain=Weather().chain()) for site in sites]
+        return all(process_of(site).count_paths() == 1 for site in sites)
 
     @cached_property
     def horizons(self) -> float:
@@ -133,13 +152,14 @@ class Year:
             site = self._usual[number].site
             if len(site.chain.levels) == 1:
                 return np.full((count, site.horizon.steps), site.chain.levels[0])
-            if replication is not None:
+            if replication is not None or site.horizon.hours > _LONGEST_TREE_HOURS:
                 return site.sky.levels_along(site.sky.sample(count, int(rng.integers(2**62))))
             leaves = min(self._settings.scenarios, count)
             graph = tree(site.sky, leaves, self._settings.seed, stakes=site.clear_sky)
             return draw_paths(graph, count, rng)[..., 0]
 
-        year = timeline(case, horizons, levels, self._settings.seed, stream)
+        measured = measured_sun(case, self._sun) if self._is_measured else None
+        year = timeline(case, horizons, levels, self._settings.seed, stream, measured)
         return dated(case, [year], whole=True)
 
     def _horizons(self, case: Case) -> list[Period]:

@@ -12,8 +12,8 @@ from design.case.schema import LoadNoise
 from design.case.seasons import month_of_each_day
 from design.year.annual_bill import on_calendar
 from design.year.draws import drawn_series
+from design.year.sunshine import SUNLIT_KEYS, Measured
 from markov.arrays import Floats, Ints
-from markov.chain import BRIGHTEST
 from stochastic.base.errors import InputError
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Table, as_array
@@ -57,10 +57,12 @@ def timeline(
     levels: Callable[[int, int], Floats],
     seed: int,
     stream: int,
+    measured: Measured | None = None,
 ) -> Period:
     """The horizons one after another, as a single certain site.
 
     Each has its weather and its uncertain series drawn for it. Each `stream` has other draws.
+    Weather that was `measured` is not drawn.
     """
     # A year of data is used as it was recorded, unless the case asks for its typical days.
     recorded = case._is_year() and case.design.year == "hourly"
@@ -68,8 +70,11 @@ def timeline(
     sites, seasons = [period.site for period in periods], case.seasons.values()
     horizon = sites[0].horizon
     sun = np.zeros((len(order), horizon.steps))
-    for number in np.unique(order).tolist():
-        sun[order == number] = levels(number, int((order == number).sum()))
+    if measured:
+        sun[:] = measured.levels.reshape(sun.shape)
+    else:
+        for number in np.unique(order).tolist():
+            sun[order == number] = levels(number, int((order == number).sum()))
 
     def laid_out(tables: Sequence[T], own: Table, stated: list[Mapping[str, Any]]) -> T:
         """From each period's table, the case's own, and the keys that each season states."""
@@ -84,16 +89,23 @@ def timeline(
                     days[key][keep] = as_array(whole).reshape(len(order), -1)[keep]
         return tables[0].replace(**{key: values.ravel() for key, values in days.items()})
 
-    devices = {}
+    devices, real = {}, {}
     for name, own in case.devices.items():
         stated: list[Mapping[str, Any]] = [season.devices.get(name, {}) for season in seasons]
         devices[name] = laid_out([site.devices[name] for site in sites], own, stated)
+        for key, light in (measured.series.get(name, {}) if measured else {}).items():
+            is_stated = np.array([key in keys for keys in stated] or [False])[order]
+            real[name, key] = is_real = np.repeat(~is_stated, horizon.steps)
+            light = np.where(is_real, light, as_array(getattr(devices[name], key)))
+            devices[name] = devices[name].replace(**{key: light})
     for name, keys in drawn_series(case, sites, order, devices, (seed, stream)).items():
         devices[name] = devices[name].replace(**keys)
     for index, (name, device) in enumerate(devices.items()):
         changes = {
-            key: np.minimum(as_array(series) * sun.ravel(), most)
-            for key, most in (("clear_sky", BRIGHTEST), ("solar_gain_kw", np.inf))
+            key: np.minimum(
+                as_array(series) * np.where(real.get((name, key), False), 1, sun.ravel()), most
+            )
+            for key, most in SUNLIT_KEYS.items()
             if (series := getattr(device, key, None)) is not None
         }
         if isinstance(device, Load) and (noise := case.design.load_noise):
@@ -114,6 +126,7 @@ def timeline(
     site = replace(sites[0], horizon=long, devices=devices, chain=chain, demand_response=programme)
     # A custom device has no series to fold the level into, so the site holds it.
     drawn = np.array([own.sky.sunlit | (len(own.chain.levels) == 1) for own in sites])[order]
+    drawn |= measured is not None
     site = replace(site, uncertainty=(), folded_levels=np.where(drawn, sun, np.nan).ravel())
     return Period(site, HOURS_PER_YEAR / long.hours)
 

@@ -3,6 +3,7 @@
 _UNITS = (
     ("_kwh_per_m2", "kWh/m2"),
     ("_kw_per_m2", "kW/m2"),
+    ("_w_per_m2", "W/m2"),
     ("_kw_per_m", "kW/m"),
     ("_kg_per_m3", "kg/m3"),
     ("_kwh_per_k", "kWh/K"),

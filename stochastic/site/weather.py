@@ -6,7 +6,17 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from markov.chain import BRIGHTEST, Chain
-from stochastic.base.schema import Amount, Number, Share, SunSeries, Table, Text, Whole, as_array
+from stochastic.base.schema import (
+    Amount,
+    AmountSeries,
+    Number,
+    Share,
+    SunSeries,
+    Table,
+    Text,
+    Whole,
+    as_array,
+)
 
 SUM_TOLERANCE = 0.01 + 1e-9  # published matrices are rounded
 
@@ -43,6 +53,11 @@ class Weather(Table):
     """With `months`, it gives the clear sky of PV that states none."""
     months: Annotated[tuple[Month, ...], Field(min_length=1)] = tuple(range(1, 13))
     """The season of that clear sky."""
+    ghi_w_per_m2: AmountSeries | None = None
+    """The measured light on the horizontal, which is the sun of a design's record.
+
+    Left out: that of the weather's `file`, if it covers a horizon of a year or more.
+    """
     source: Text = ""
     """Where the chain came from, for the record."""
 
@@ -52,6 +67,8 @@ class Weather(Table):
         for key, level in (("levels", max(self.levels)), ("first_level", self.first_level or 0)):
             if level > BRIGHTEST:
                 raise ValueError(f"{key} holds {level:g}. Give shares, such as 0.8 for 80 %.")
+        if self.ghi_w_per_m2 is not None and self.location is None:
+            raise ValueError("ghi_w_per_m2 needs the location where it was measured. Add it.")
         if len(self.transitions) != states:
             raise ValueError(f"transitions needs a row for each of the {states} levels.")
         rows = {f"row {i} of transitions": row for i, row in enumerate(self.transitions, start=1)}

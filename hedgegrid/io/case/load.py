@@ -14,6 +14,7 @@ from hedgegrid.io.archive import load_archive
 from hedgegrid.io.case.records import with_saved_chain
 from hedgegrid.io.case.series import Document, with_series
 from hedgegrid.io.error_location import located
+from hedgegrid.io.series import on_year
 from hedgegrid.io.tables.limits import CASE_MB, NESTING
 from hedgegrid.io.tables.options import (
     Station,
@@ -27,7 +28,9 @@ from hedgegrid.io.tables.text import read_text
 from hedgegrid.io.urdb import read_tariff
 from hedgegrid.io.weather.fit import at_step, fit_record
 from hedgegrid.io.weather.irradiance import Irradiance
+from hedgegrid.io.weather.measured import measured_ghi_w_per_m2
 from hedgegrid.results.fit import SeriesFit, WeatherFit
+from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
 from stochastic.site import checks
@@ -118,12 +121,11 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
     keys = with_files_read(document, folder)
     horizon = Horizon(**keys["horizon"])
     shared, sky = keys.get("weather", {}), _Sky(folder, horizon)
-    keys["weather"] = sky.weather(shared, "weather")
-    if isinstance(keys.get("seasons"), dict):
-        keys["seasons"] = {
-            name: sky.season(season, shared, f"seasons.{name}")
-            for name, season in keys["seasons"].items()
-        }
+    seasons = keys["seasons"] if isinstance(keys.get("seasons"), dict) else {}
+    is_overruled = any(isinstance(own, dict) and "weather" in own for own in seasons.values())
+    keys["weather"] = sky.weather(shared, "weather", horizon.hours >= 8760 and not is_overruled)
+    if seasons:
+        keys["seasons"] = {n: sky.season(own, shared, f"seasons.{n}") for n, own in seasons.items()}
     return checked(Case, keys)
 
 
@@ -171,10 +173,11 @@ class _Sky:
             own = {"months": season.get("months")} | own
         return season if own is None else season | {"weather": self.weather(own, f"{path}.weather")}
 
-    def weather(self, table: Any, path: str) -> Any:
+    def weather(self, table: Any, path: str, with_light: bool = False) -> Any:
+        """`with_light`, it also keeps what the file measured over the horizon."""
         if not isinstance(table, dict):
             return table
-        of_file = ["states", "months", "smoothing", *Station.model_fields]
+        of_file = ["states", "months", "smoothing", "year", *Station.model_fields]
         if "file" not in table:
             for key in table.keys() - Weather.model_fields:
                 hint = suggest(key, ["file", *Weather.model_fields])
@@ -195,9 +198,19 @@ class _Sky:
             check_states(states)
             check_months(months)
             check_smoothing(smoothing := fitting.pop("smoothing", True))
+            if (year := fitting.pop("year", None)) not in (None, "any"):
+                raise InputError(f'year: it is {year!r}. Write year = "any", or leave it out.')
             record = self._record(paths, checked(Station, fitting))
             fit = fit_record(record, paths[0], states, months, minutes, smoothing)
+            if with_light:
+                keys["ghi_w_per_m2"] = self._light(record, str(paths[0]), year)
             return dict(fit.weather) | keys
+
+    def _light(self, record: Irradiance, name: str, year: str | None) -> Floats | None:
+        from hedgegrid.io.weather.read import ghi_series
+
+        ghi = on_year(ghi_series(record, name), year)
+        return measured_ghi_w_per_m2(ghi, record.location, self._horizon)
 
     def _record(self, paths: list[Path], station: Station) -> Irradiance:
         from hedgegrid.io.weather.read import read_weather

@@ -6,7 +6,7 @@ The schema knows keys, types and ranges. What several keys must agree on is left
 
 import copy
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
@@ -55,6 +55,8 @@ class WeatherFile(Station):
     """Those to fit it to. Left out: the season's, or all."""
     smoothing: bool = True
     """Without it, the transitions are the plain counts of Yan et al. 2017, eq. 10."""
+    year: Literal["any"] | None = None
+    """With `any`, a design's record takes the file's light by month and day, whatever its year."""
 
 
 def case_schema() -> Schema:

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from markov.arrays import Bools, Floats
-from markov.chain import Sky
+from markov.chain import BRIGHTEST, Sky
 from stochastic.base.horizon import Horizon
+from stochastic.base.schema import as_array
 from stochastic.devices import PV
 from stochastic.site.weather import Location, Weather
 
@@ -52,10 +53,7 @@ def clear_sky(
     after local standard midnight, and dark ones are exactly 0. With no tilt the array leans by the
     latitude, and with no azimuth it faces the equator.
     """
-    if tilt_deg is None:
-        tilt_deg = abs(location.latitude_deg)
-    if azimuth_deg is None:
-        azimuth_deg = 180.0 if location.latitude_deg >= 0 else 0.0
+    tilt_deg, azimuth_deg = _facing(location, tilt_deg, azimuth_deg)
     starts = first_minute + np.arange(steps, dtype=np.float64) * step_minutes
     ghi = mean_day_ghi_w_per_m2(location, months, starts, step_minutes)
     shares = np.where(is_sunlit(ghi, step_minutes), ghi / _RATED_W_PER_M2, 0.0)
@@ -93,13 +91,41 @@ def mean_day_ghi_w_per_m2(
 
 
 def clear_ghi_w_per_m2(
-    location: Location, days: NDArray[np.datetime64], starts_minutes: Floats, step_minutes: float
+    location: Location,
+    days: NDArray[np.datetime64],
+    starts_minutes: Floats,
+    step_minutes: float | Floats,
 ) -> Floats:
     """The mean clear-sky GHI on each day (row) in the steps that start at these times (column)."""
     first_of_month = np.searchsorted(month_of(_DAYS), month_of(days))
     day_of_year = first_of_month + (days - days.astype("datetime64[M]")).astype(np.int64)
     starts = day_of_year[:, np.newaxis] * DAY_MINUTES + starts_minutes
     return _step_means(_clear_year(location)["ghi"].to_numpy(), starts, step_minutes)
+
+
+def edges_of(horizon: Horizon, location: Location) -> Floats:
+    """Where its steps begin and end, in seconds from 1970 in the location's standard time."""
+    first = np.datetime64(horizon._first(), "s").astype(np.int64)
+    first += round(3600 * location.utc_offset_hours) if horizon.timezone else 0
+    return np.asarray(first + np.round(60 * horizon.step_minutes * np.arange(horizon.steps + 1), 3))
+
+
+def clear_between(location: Location, edges: Floats) -> Floats:
+    """The mean clear-sky GHI between each of these edges and the next, as `edges_of` has them."""
+    days, minutes = np.divmod(edges[:-1] / 60, DAY_MINUTES)
+    dates, lengths = days.astype(np.int64).astype("datetime64[D]"), np.diff(edges) / 60
+    return clear_ghi_w_per_m2(location, dates, minutes[:, None], lengths[:, None])[:, 0]
+
+
+def shared_out(ghi: Floats, own_edges: Floats, edges: Floats, location: Location) -> Floats:
+    """The means between other edges. Within an interval, its energy follows the clear sky."""
+    pieces = np.union1d(own_edges, edges)
+    own, step = (np.searchsorted(of, pieces[:-1], "right") - 1 for of in (own_edges, edges))
+    own = own.clip(0, len(ghi) - 1)
+    weights = (clear_between(location, pieces) + 1e-3) * np.diff(pieces)  # even, in the dark
+    energy = (ghi * np.diff(own_edges))[own] * weights / np.bincount(own, weights)[own]
+    within = (step >= 0) & (step < len(edges) - 1)
+    return np.asarray(np.bincount(step[within], energy[within]) / np.diff(edges))
 
 
 def is_sunlit(clear_w_per_m2: Floats, step_minutes: float) -> Bools:
@@ -110,6 +136,16 @@ def is_sunlit(clear_w_per_m2: Floats, step_minutes: float) -> Bools:
 def month_of(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
     """The month of each day, from 1 to 12."""
     return days.astype("datetime64[M]").astype(np.int64) % 12 + 1
+
+
+def _facing(
+    location: Location, tilt_deg: float | None, azimuth_deg: float | None
+) -> tuple[float, float]:
+    equator_deg = 180.0 if location.latitude_deg >= 0 else 0.0
+    return (
+        abs(location.latitude_deg) if tilt_deg is None else tilt_deg,
+        equator_deg if azimuth_deg is None else azimuth_deg,
+    )
 
 
 def _expected_w_per_m2(
@@ -172,9 +208,37 @@ def _step_means(samples: Floats, starts_minutes: Floats, step_minutes: float | F
 
 
 def sun(array: PV, weather: Weather, horizon: Horizon) -> tuple[float, ...]:
-    """The clear sky of an array, from where and when its weather is."""
+    """The clear sky of an array, from where and when its weather is.
+
+    If the weather has measured light, it is the array's real output, as a share of its capacity.
+    """
     assert weather.location is not None  # a case allows no such array without one
+    if weather.ghi_w_per_m2 is not None:
+        ghi = np.broadcast_to(as_array(weather.ghi_w_per_m2), horizon.steps)
+        return tuple(_output(array, ghi, weather.location, horizon).clip(0, BRIGHTEST).tolist())
     facing = array.tilt_deg, array.azimuth_deg
     steps, mix = (horizon.steps, horizon.step_minutes), mix_of(weather, horizon.step_minutes)
     first_minute = horizon._first_minute(weather.location.utc_offset_hours)
     return clear_sky(weather.location, weather.months, *facing, *steps, mix, first_minute)
+
+
+def _output(array: PV, ghi: Floats, location: Location, horizon: Horizon) -> Floats:
+    """Its own clear sky times the measured index, or else the measured light on its plane."""
+    from hedgegrid.io.weather.plane import sun_in, tilted_w_per_m2
+
+    edges = edges_of(horizon, location)
+    if array.clear_sky is not None:
+        clear = clear_between(location, edges)
+        index = np.divide(ghi, clear, out=np.zeros(len(ghi)), where=clear > 0)
+        return np.asarray(as_array(array.clear_sky) * index.clip(max=BRIGHTEST))
+    # One position of the sun stands for an hour at most.
+    parts = math.ceil(horizon.step_hours)
+    fine = np.interp(np.arange(parts * len(ghi) + 1) / parts, np.arange(len(edges)), edges)
+    ghi = shared_out(ghi, edges, fine, location) if parts > 1 else ghi
+    lit, light = ghi > 0, np.array(ghi)
+    tilt_deg, azimuth_deg = _facing(location, array.tilt_deg, array.azimuth_deg)
+    if tilt_deg and lit.any():
+        middles = ((fine[:-1] + fine[1:]) / 2)[lit].astype(np.int64).astype("datetime64[s]")
+        position = sun_in(middles, location)
+        light[lit] = tilted_w_per_m2(ghi[lit], position, location.altitude_m, tilt_deg, azimuth_deg)
+    return np.asarray(light.reshape(-1, parts).mean(axis=1) / _RATED_W_PER_M2)

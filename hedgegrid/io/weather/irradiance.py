@@ -20,3 +20,5 @@ class Irradiance:
     """NaN where the file marks it as missing."""
     step_minutes: float
     format: str = "table"
+    is_typical: bool = False
+    """Whether it stands for any year."""

@@ -24,6 +24,13 @@ def sun_at(middles: Times, location: Location) -> pd.DataFrame:
     return sun
 
 
+def sun_in(middles: Times, location: Location) -> Sun:
+    """All that a tilt needs to know of the sun at these local standard times."""
+    zenith, azimuth = sun_at(middles, location)[["apparent_zenith", "azimuth"]].to_numpy().T
+    day = pd.DatetimeIndex(middles).day_of_year.to_numpy()
+    return day, zenith, azimuth, irradiance.get_extra_radiation(day)
+
+
 def tilted_w_per_m2(
     ghi: Floats, sun: Sun, altitude_m: float, tilt_deg: float, azimuth_deg: float
 ) -> Floats:
@@ -49,12 +56,10 @@ def horizontal_w_per_m2(
         return on_plane
     if azimuth_deg is None:
         azimuth_deg = 180.0 if location.latitude_deg >= 0 else 0.0
-    position = sun_at(middles, location)
-    lit = (position["apparent_zenith"].to_numpy() < _LOWEST_SUN_DEG) & (on_plane > 0)
-    zenith, azimuth = position[["apparent_zenith", "azimuth"]].to_numpy()[lit].T
-    day = pd.DatetimeIndex(middles[lit]).day_of_year.to_numpy()
-    in_space, height = irradiance.get_extra_radiation(day), np.cos(np.radians(zenith))
-    wanted, sun = on_plane[lit], (day, zenith, azimuth, in_space)
+    day, zenith, azimuth, in_space = sun_in(middles, location)
+    lit = (zenith < _LOWEST_SUN_DEG) & (on_plane > 0)
+    wanted, sun = on_plane[lit], (day[lit], zenith[lit], azimuth[lit], in_space[lit])
+    in_space, height = in_space[lit], np.cos(np.radians(zenith[lit]))
 
     found, best_ghi, best_light = np.full(len(wanted), np.nan), *np.zeros((2, len(wanted)))
     for clearness in _CLEARNESS:

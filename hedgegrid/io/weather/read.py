@@ -41,8 +41,9 @@ def read_weather(
     if is_weather(first):
         joined = _Joined(name, chain([first], sources), station)
         ghi, file = _ghi_w_per_m2(joined, station), joined.files[0]
+        place = file.parsed.station, joined.location
         record = Irradiance(
-            file.parsed.station, joined.location, joined.middles, ghi, joined.step / 60, file.format
+            *place, joined.middles, ghi, joined.step / 60, file.format, joined.is_typical
         )
     else:
         station = station.replace(column=station.column or _ghi_heading(first))
@@ -57,11 +58,22 @@ def weather_column(name: str, sources: Iterable[Source], dialect: Dialect) -> Re
     joined, heading = _Joined(name, sources, dialect), dialect.column or "ghi"
     is_light = quantity(heading) == "ghi"
     values = _ghi_w_per_m2(joined, Station()) if is_light else joined.numbers(heading)
-    starts, step = joined.middles.astype(np.int64) - joined.step // 2, joined.step
     unit = stated_unit(dialect.unit or _UNITS.get(quantity(heading), "none"))
     zone = timezone(timedelta(hours=joined.location.utc_offset_hours))
-    recording = Recording(name, values, int(starts[0]), step, "dated", zone, heading, unit)
-    if all(file.parsed.is_typical for file in joined.files) and len(starts) * step <= 366 * DAY:
+    recording = _regular(name, values, joined.middles, joined.step, joined.is_typical)
+    return replace(recording, zone=zone, heading=heading, unit=unit)
+
+
+def ghi_series(record: Irradiance, name: str) -> Recording:
+    """The record at equal steps, in its local standard time."""
+    step = round(60 * record.step_minutes)
+    return _regular(name, record.ghi_w_per_m2, record.middles, step, record.is_typical)
+
+
+def _regular(name: str, values: Floats, middles: Times, step: int, is_typical: bool) -> Recording:
+    starts = middles.astype(np.int64) - step // 2
+    recording = Recording(name, values, int(starts[0]), step, "dated")
+    if is_typical:
         return recording.typical(_without_stray_leap_day(starts, step))
     STEPS.check(name, (starts[-1] - starts[0]) / step)
     regular = np.full((starts[-1] - starts[0]) // step + 1, np.nan)
@@ -97,6 +109,8 @@ class _Joined:
         self._order = np.argsort(middles, kind="stable")
         self.middles: Times = middles[self._order]
         self.step = self._step_seconds(name)
+        is_one_year = len(middles) * self.step <= 366 * DAY
+        self.is_typical = is_one_year and all(file.parsed.is_typical for file in self.files)
 
     def has(self, heading: str) -> bool:
         return all(file.has(heading) for file in self.files)
@@ -185,7 +199,8 @@ def _from_table(
     facing = station.tilt_deg or 0, station.azimuth_deg
     ghi = horizontal_w_per_m2(on_plane, middles, location, *facing)
     place = f"{location.latitude_deg:g} {location.longitude_deg:g}"
-    return Irradiance(f"measured at {place}", location, middles, ghi, recording.step / 60)
+    record = Irradiance(f"measured at {place}", location, middles, ghi, recording.step / 60)
+    return replace(record, is_typical=recording.calendar == "typical")
 
 
 def _on_plane_w_per_m2(recording: Recording, station: Station) -> Floats:
