@@ -4,6 +4,7 @@ import math
 import os
 import tomllib
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -29,7 +30,8 @@ _SEASONS = {
 _CASE = Template("""\
 # Your own load, weather and prices, with PV and a battery to size.
 #
-# The plant, its costs and the economics are placeholders. Put in your own.
+# The plant, its costs and the economics are placeholders. Put in your own, then run:
+#   hedgegrid design case.toml
 format = 1
 name = $name
 
@@ -69,11 +71,65 @@ charge_efficiency = 0.95
 discharge_efficiency = 0.95
 min_soc = 0.1
 costs = { capital_per_kwh = 450, replacement_per_kwh = 300, lifetime_years = 15 }
-$seasons
+
+$year
+# `design` finds the sizes with the lowest lifetime cost in these ranges, in place of those above.
+# A list, such as [0, 500, 1000], tries just those sizes.
 [design.sizes]
-solar.capacity_kw = $pv_sizes
-battery.capacity_kwh = $battery_sizes
+solar.capacity_kw = { min = 0, max = $largest }
+battery.capacity_kwh = { min = 0, max = $largest }
+
+# To make the design meet a requirement, uncomment this table and the lines that you want.
+# [design.require]
+# min_renewable_share = 0.3
+# max_capital = $capital
+
+# To size combined heat and power (CHP) too, uncomment all that follows, and put in your figures.
+# [devices.gas]
+# type = "grid"
+# carrier = "gas"
+# buy_price = 0.035  # per kWh of gas; a therm is 29.3 kWh
+#
+# [devices.heating]
+# type = "load"
+# carrier = "heat"
+# demand_kw = $heat  # or a year of it: { file = "heat.csv", column = "kW" }
+#
+# [devices.boiler]  # it is there already, so it costs nothing to build
+# type = "converter"
+# input = "gas"
+# output = "heat"
+# efficiency = 0.8
+#
+# [devices.chp]  # a min_load or a startup_cost is more exact, and makes the year far slower
+# type = "generator"
+# capacity_kw = $heat
+# fuel = "gas"
+# efficiency = 0.35
+# heat_to_power = 1.2
+# om_cost_per_kwh = 0.02
+# costs = { capital_per_kw = 3000, lifetime_years = 20 }
+#
+# [devices.radiator]  # it sheds the heat that nothing needs
+# type = "dump"
+# carrier = "heat"
+#
+# [design.sizes.chp]
+# capacity_kw = { min = 0, max = $size }
 """)
+
+_WHOLE_YEAR = """\
+# `design` runs the whole year, hour by hour, and bills each month. The seasons only give the
+# typical days of `hedgegrid dispatch case.toml --season jun_aug`.
+[seasons]
+""" + "".join(f"{name}.months = {own}\n" for name, own in _SEASONS.items())
+
+_PART_OF_A_YEAR = """\
+# The load covers less than a year, so `design` repeats its days through one. Their sun is drawn
+# from the weather of all months alike. Sizes are rough until you have a year of load.
+[design]
+year = "hourly"
+"""
 
 
 def start_case(
@@ -102,7 +158,7 @@ def start_case(
         site["timezone"] = keys["timezone"]
     reading = checked(Reading, keys)
     recording = prepared(open_column(paths_of(load), reading), reading)
-    horizon, joining, months = _period(recording, reading)
+    horizon, joining = _period(recording, reading)
     keys = reading.model_dump(exclude_defaults=True) | joining
     if recording.heading and not reading.column:
         keys = {"column": recording.heading} | keys
@@ -112,22 +168,32 @@ def start_case(
         return names[0] if len(names) == 1 else names
 
     size = _round(float(np.nanmax(recording.values)))
-    seasons = "".join(f"{name}.months = {own}\n" for name, own in _SEASONS.items())
-    text = _CASE.substitute(
+    is_year, sky = horizon["steps"] >= 8760, {"file": named(weather), "states": 5} | site
+    text_with = partial(
+        _CASE.substitute,
         name=toml_value(path.resolve().parent.name),
         horizon=toml_lines(horizon),
-        weather=toml_lines({"file": named(weather), "states": 5} | site | months),
         load=toml_lines({"file": named(load)} | keys),
         prices=toml_lines({"tariff": named(tariff)} if tariff else {"buy_price": price}),
         size=toml_value(size),
-        pv_sizes=toml_value([0, size, 2 * size, 3 * size, 4 * size]),
-        battery_sizes=toml_value([0, size, 2 * size, 4 * size]),
-        seasons="" if months else f"\n[seasons]\n{seasons}",
+        largest=toml_value(4 * size),
+        heat=toml_value(_round(size / 4)),
+        capital=toml_value(_round(3000 * size)),
+        year=_WHOLE_YEAR if is_year else _PART_OF_A_YEAR,
     )
+
+    def has_measured_sun(text: str) -> bool:
+        return case_from(tomllib.loads(text), path.parent).weather.ghi_w_per_m2 is not None
+
     is_new = not path.parent.exists()
     try:
         with replacing(path) as draft:
-            case_from(tomllib.loads(text), path.parent)
+            text, by_date = (
+                text_with(weather=toml_lines(sky | own)) for own in ({}, {"year": "any"})
+            )
+            if not has_measured_sun(text) and is_year and has_measured_sun(by_date):
+                text = by_date
+                warn("The weather is not of the load's year, so it is laid on that year by date.")
             draft.write_text(text, encoding="utf-8")
     except InputError:
         if is_new and path.parent.is_dir():
@@ -137,7 +203,7 @@ def start_case(
 
 
 def _period(load: Recording, reading: Reading) -> tuple[dict[str, Any], ...]:
-    """The horizon, what the load needs to join it, and the weather's months if it is not a year."""
+    """The horizon, and what the load needs to join it."""
     if load.calendar == "none":
         raise InputError(
             f"{load.source} has no dates, and its {len(load.values):,} rows are not a year. "
@@ -151,10 +217,13 @@ def _period(load: Recording, reading: Reading) -> tuple[dict[str, Any], ...]:
         start = midnight + timedelta(days=1)
         if (days := (load.end - start_of(load, start.isoformat())) // DAY) < 1:
             raise InputError(f"{load.source} holds no whole day. Give a longer record.")
-        warn(f"{load.source} has {days} whole days. They will stand for the year, so add more.")
-        months = sorted({(start + timedelta(days=day)).month for day in range(days)})
+        days -= days % 7 if days > 7 else 0  # so that each repeat falls on the same weekdays
+        warn(
+            f"{load.source} holds less than a year, so a design repeats its first {days} whole "
+            "days, and misses the load and the peaks of other seasons. Give a year if you can."
+        )
         horizon = {"start": start.date(), "steps": 24 * days} | zone
-        return horizon, {"start": start.date()} if reading.start else {}, {"months": months}
+        return horizon, {"start": start.date()} if reading.start else {}
 
     year, joining = ends.year - 1, {}
     if begins > datetime(year, 1, 1) or load.calendar == "typical":
@@ -168,7 +237,7 @@ def _period(load: Recording, reading: Reading) -> tuple[dict[str, Any], ...]:
         )
     days = (datetime(year + 1, 1, 1) - datetime(year, 1, 1)).days
     days -= ends == datetime(year, 12, 31) and days == 366
-    return {"start": datetime(year, 1, 1).date(), "steps": 24 * days} | zone, joining, {}
+    return {"start": datetime(year, 1, 1).date(), "steps": 24 * days} | zone, joining
 
 
 def _from(folder: Path, path: Path) -> str:
@@ -181,5 +250,5 @@ def _from(folder: Path, path: Path) -> str:
 
 
 def _round(peak_kw: float) -> float:
-    """To two digits, so that the sizes to try read well."""
+    """To two digits, so that the sizes read well."""
     return float(f"{peak_kw:.2g}") if 0 < peak_kw < math.inf else 1.0

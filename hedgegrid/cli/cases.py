@@ -84,7 +84,7 @@ def init(given: Namespace) -> Answer:
     case = world().once(lambda: hedgegrid.start_case(given.name or ".", **keys))
     hint = (
         f"Wrote {case}. Put in your own costs and sizes, then run:\n"
-        f"  hedgegrid design {shlex.quote(str(case))} --dispatch rule -o design.h5\n"
+        f"  hedgegrid design {shlex.quote(str(case))} -o design.h5\n"
         "  hedgegrid report design.h5"
     )
     return hint, {"files": [str(case)]}

@@ -1,5 +1,6 @@
 """Files in a case, joined by time; `inspect` and `init`. Files are made up, or pvlib's."""
 
+import re
 import tomllib
 from datetime import datetime
 
@@ -190,7 +191,7 @@ def start(command, tmp_path):
     [
         ("2022-12-01", 400, ("2023-01-01T00:00:00", 8760)),
         ("2022-09-01", 365, ("2023-01-01T00:00:00", 8760)),
-        ("2023-03-01 12:00", 10, ("2023-03-02T00:00:00", 9 * 24)),
+        ("2023-03-01 12:00", 10, ("2023-03-02T00:00:00", 7 * 24)),
     ],
 )
 @pytest.mark.filterwarnings("ignore::hedgegrid.HedgegridWarning")
@@ -210,3 +211,29 @@ def test_init_leaves_nothing_behind_when_a_file_is_wrong(write, start, tmp_path)
     status, _, err = start()
     assert (status, "fill" in err, (tmp_path / "site").exists()) == (2, True, False)
     assert start("--fill", "linear").status == 0
+
+
+def test_what_init_leaves_commented_loads_once_it_is_uncommented(write, start, tmp_path):
+    write("a.csv", "2023-01-01", 24 * 8, lambda at: 100)
+    assert "less than a year, so a design repeats its first 7 whole days" in start().err
+    path = tmp_path / "site" / "case.toml"
+    path.write_text(re.sub(r"(?m)^# (?=\[[\w.]+\]|\w+ = )", "", path.read_text()))
+    case = load_case(path)
+    sizes = case.design.sizes
+    largest = {name: (own.min, own.max) for name in sizes for own in sizes[name].values()}
+    assert largest == {"solar": (0, 400), "battery": (0, 400), "chp": (0, 100)}
+    assert (case.design.require.min_renewable_share, case.design.year) == (0.3, "hourly")
+    assert case.devices["chp"].fuel == case.devices["boiler"].input == case.devices["gas"].carrier
+    assert case.weather.months == tuple(range(1, 13))
+
+
+def test_init_lays_another_years_weather_on_the_load_by_date(write, command, tmp_path):
+    write("a.csv", "2023-01-01", 730, lambda at: 1, step="12h")
+    write("sun.csv", "2021-01-01", 8760, lambda at: (300 + at.day) * (9 <= at.hour < 15), "GHI")
+    files = "--load", tmp_path / "a.csv", "--weather", tmp_path / "sun.csv", "--stamps", "start"
+    place = "--latitude-deg", 0, "--longitude-deg", 0, "--timezone", "UTC"
+    status, _, err = command("init", tmp_path / "site", *files, *place, "--price", 0.2)
+    assert (status, "laid on that year by date" in err) == (0, True)
+    case = load_case(tmp_path / "site" / "case.toml")
+    assert case.design.year is None
+    assert case.weather.ghi_w_per_m2[24 * 40 + 12] == pytest.approx(310)  # on 10 February
