@@ -7,6 +7,7 @@ import numpy as np
 
 from design.case.case import Case
 from design.case.schema import DAYS_IN_MONTH, Design, Season
+from design.case.sizes import Sizes, by_device, resize
 from markov.arrays import Floats, Ints
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
@@ -18,7 +19,7 @@ from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.wind import Wind, typical_speed
 from stochastic.site.process import processes_of
 from stochastic.site.site import Site
-from stochastic.site.uncertainty import Uncertainty
+from stochastic.site.uncertainty import Uncertainty, refuse_replaced
 from stochastic.site.weather import Weather
 
 Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
@@ -26,6 +27,23 @@ Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
 
 If the weather has measured light, it gives any array's real output instead.
 """
+
+
+def with_sizes(case: Case, sizes: Sizes) -> Case:
+    """The case of one design. Its values hold in every season."""
+    refuse_replaced(case.uncertainty, sizes)
+    changed = by_device(sizes)
+    seasons = {
+        title: season.replace(
+            devices={
+                name: {k: v for k, v in keys.items() if k not in changed.get(name, {})}
+                for name, keys in season.devices.items()
+            }
+        )
+        for title, season in case.seasons.items()
+    }
+    design = case.design.replace(sizes={})
+    return case.replace(devices=resize(case.devices, sizes), seasons=seasons, design=design)
 
 
 def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:

@@ -1,13 +1,20 @@
 """The checkpoint of a search: its findings so far, from which it can resume."""
 
 import json
+import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
+from dataclasses import replace
 
+from design.case.schema import Requirements
 from design.case.sizes import Key, Sizes, key_of
+from design.economics.appraisal import Appraisal
+from design.economics.requirements import why_missed
 from design.search.tasks import Finding, Kind, Task
+from stochastic.model.plan import Plan
 from stochastic.site.totals import Totals
 from stochastic.sizing import Change
+
+Appraise = Callable[[Finding, Sizes, str | None], Sequence[Appraisal]]
 
 
 class Checkpoint:
@@ -18,12 +25,14 @@ class Checkpoint:
     ) -> None:
         self._keep = keep
         self._findings: dict[tuple[str, Key, str | None], Finding] = {}
+        self._judges: tuple[Appraise, Requirements] | None = None
+        self._least_cost, self._plans = math.inf, dict[Key, Sequence[Plan]]()
         for line in lines:
             entry = json.loads(line)
-            found = {field.name: entry[field.name] for field in fields(Finding)}
+            found = {name: entry[name] for name in _stored(Finding())}
             found["usage"] = found["usage"] and Totals(**found["usage"])
             found["simulated"] = found["simulated"] and tuple(found["simulated"])
-            found["nearby"] = tuple(Change(*change) for change in found["nearby"])
+            found["nearby"] = tuple(Change(**change) for change in found["nearby"])
             key = entry["kind"], key_of(entry["sizes"]), entry["connection"]
             self._findings[key] = Finding(**found)
 
@@ -33,8 +42,33 @@ class Checkpoint:
     def add(self, task: Task, findings: Sequence[Finding]) -> None:
         pairs = list(zip(task.designs, findings, strict=True))
         for sizes, finding in pairs:
+            if finding.plans:
+                self._offer(task, sizes, finding)
+                finding = replace(finding, plans=())
             self._findings[task.kind, key_of(sizes), task.connection] = finding
         if self._keep is not None:
             head = {"kind": task.kind, "connection": task.connection}
-            entries = ({**head, "sizes": sizes, **vars(found)} for sizes, found in pairs)
+            entries = ({**head, "sizes": sizes, **_stored(found)} for sizes, found in pairs)
             self._keep([json.dumps(entry, default=vars) for entry in entries])
+
+    def keep_best_plans(self, appraise: Appraise, require: Requirements) -> None:
+        """From now on, hold those of the cheapest design so far that meets the requirements."""
+        self._judges = appraise, require
+
+    def plans_of(self, sizes: Sizes) -> Sequence[Plan]:
+        return self._plans.get(key_of(sizes), ())
+
+    def _offer(self, task: Task, sizes: Sizes, finding: Finding) -> None:
+        if self._judges is None or task.kind != "operate":
+            return
+        appraise, require = self._judges
+        for design in appraise(finding, sizes, task.connection):
+            if design.lifetime_cost < self._least_cost and not why_missed(require, design):
+                self._least_cost = design.lifetime_cost
+                self._plans = {key_of(design.sizes): finding.plans}
+
+
+def _stored(finding: Finding) -> dict[str, object]:
+    found = vars(finding) | {"nearby": [change._asdict() for change in finding.nearby]}
+    del found["plans"]
+    return found

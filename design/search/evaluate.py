@@ -96,7 +96,8 @@ class Evaluator:
             return [Finding(bound=self._bound(self.periods(kind, sizes))) for sizes in designs]
         if kind == "start":
             return [self._start(sizes, connection, job) for sizes in designs]
-        findings = [self.operate(kind, sizes, connection, job).finding for sizes in designs]
+        runs = [self.operate(kind, sizes, connection, job) for sizes in designs]
+        findings = [replace(r.finding, plans=r.plans if kind == "operate" else ()) for r in runs]
         if job.comm.any(job.deadline.interrupted):  # a plan cut short must not pass for the best
             raise Interrupted("Interrupted.")
         return findings

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import TYPE_CHECKING, Literal
 
 from design.case.case import Case
+from design.case.seasons import with_sizes
 from design.economics.appraisal import Appraisal
+from design.year.books import DesignYear
 from stochastic.base.equality import Record
+from stochastic.base.errors import InputError
 from stochastic.runtime.settings import Settings
 from stochastic.sizing import Change
 
@@ -59,10 +63,31 @@ class Ranking(Record):
     notes: tuple[str, ...]
     nearby: tuple[Change, ...] = field(default=(), repr=False)
     """How flat the optimum is: what other values of the best design's ranges add to its cost."""
+    year: DesignYear | None = field(default=None, repr=False)
+    """What the best design does, if the search kept that. `year_of` gives it as tables."""
 
     @property
     def best(self) -> Appraisal:
         return self.designs[0]
+
+    def case_of(self, place: int = 1) -> Case:
+        """The case with the sizes and the connection of the design in this place, from 1."""
+        design = self._at(place)
+        case = with_sizes(self.case, design.sizes)
+        named = case.reliability.connections
+        own = {name: named[name] for name in named if name == design.connection}
+        return case.replace(reliability=case.reliability.replace(connections=own))
+
+    def _at(self, place: int) -> Appraisal:
+        if (
+            isinstance(place, bool)
+            or not isinstance(place, Integral)
+            or not 0 < place <= len(self.designs)
+        ):
+            raise InputError(
+                f"There is no design {place!r}. Give a place from 1 to {len(self.designs):,}."
+            )
+        return self.designs[place - 1]
 
     def _baselines(self) -> dict[str, Appraisal]:
         named = {"isolated": self.isolated, "conventional": self.conventional}

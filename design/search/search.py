@@ -18,9 +18,11 @@ from design.search.decisions import largest, linear_ranges
 from design.search.derivative_free import Effort, Minimiser, Score, every_sizing
 from design.search.evaluate import Evaluator
 from design.search.ranking import LeftOut, Ranking
+from design.search.rerun import Rerun
 from design.search.screening import LEADERS, Screening
 from design.search.tasks import Finding, Kind, Task
 from design.search.work import RULES_AT_ONCE, Candidate, Work
+from design.year.books import DesignYear
 from stochastic.base.digits import figure
 from stochastic.base.errors import InfeasibleError, InputError, Interrupted, NoSolutionError
 from stochastic.devices import Generator
@@ -60,6 +62,7 @@ class Search:
         self._top = None if self._by_rule or ranges else top  # no bound is known, or none needed
         self._evaluator = evaluator = Evaluator(case, sun, job.settings, ranges)
         self._costing, year = Costing(evaluator, checkpoint), evaluator.year
+        checkpoint.keep_best_plans(self._costing.appraisals, case.design.require)
         self._ruled_out: dict[int, float] = {}
         self._searches: dict[int, tuple[Minimiser, list[Candidate]]] = {}
 
@@ -103,6 +106,11 @@ class Search:
             last = (t for kind, own in self._last_work() for t in self._work.tasks(kind, own))
             self._work.do("leaders and baselines", [*last])
         return job.comm.once(self._ranking)
+
+    def best_year(self, best: Appraisal) -> DesignYear:
+        """On the leader alone. A design whose plans an earlier run had is run again."""
+        plans = self._checkpoint.plans_of(best.sizes)
+        return Rerun(self._evaluator, self._job.deadline).year(1, best, plans)
 
     def _connections(self) -> list[str | None]:
         """Each has its own best sizes, if it is priced by a generator's or shares their budget."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from design.case.sizes import Sizes
+from stochastic.model.plan import Plan
 from stochastic.site.totals import Totals
 from stochastic.sizing import Change
 
@@ -18,6 +19,7 @@ Kind = Literal[
     "rule",
     "isolated",
     "conventional",
+    "baseline",  # the site as it stands, with no requirements
 ]
 
 
@@ -45,3 +47,5 @@ class Finding:
     chosen: Sizes = field(default_factory=dict)
     """The sizes that the task decided. What others would save in owning comes off the bound."""
     nearby: tuple[Change, ...] = ()
+    plans: Sequence[Plan] = field(default=(), compare=False, repr=False)
+    """Of an operated design, on their way to the checkpoint, which keeps only the best's."""

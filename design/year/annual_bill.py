@@ -49,7 +49,7 @@ def rebilled(
     """
     costs = dict(usage.costs)
     for name, grid in billed_grids(site.devices).items():
-        buy_kw, sell_kw = _assembled(plans, order, name, seed)
+        buy_kw, sell_kw = assembled(plans, order, name, seed)
         meter = Meter(replace(grid._account(site.horizon), calendar=year), buy_kw.shape[1])
         meter.record(0, buy_kw, sell_kw)
         bills = {kind: float(cost.mean()) for kind, cost in meter.added().items()}
@@ -88,7 +88,7 @@ def _understates_tiers(grid: Grid) -> bool:
     return True
 
 
-def _assembled(plans: Sequence[Plan], order: Ints, name: str, seed: int) -> Floats:
+def assembled(plans: Sequence[Plan], order: Ints, name: str, seed: int) -> Floats:
     """A grid's purchases and its sales, with a row for each step and a column for each year."""
     rng, steps = np.random.default_rng([seed, 2]), plans[0].graph.steps
     years = 1 if all(len(plan.graph.step) == steps for plan in plans) else _YEARS_DRAWN

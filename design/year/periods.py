@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from design.case.case import Case
-from design.case.seasons import Sun, one_horizon, site_of
-from design.case.sizes import Sizes, by_device, resize, resized
+from design.case.seasons import Sun, one_horizon, site_of, with_sizes
+from design.case.sizes import Sizes, by_device, resized
 from design.year.sunshine import measured_sun, month_by_month
 from design.year.timeline import HOURS_PER_YEAR, Period, dated, timeline
 from markov.arrays import Floats
@@ -21,7 +21,6 @@ from stochastic.dispatch import graph_for
 from stochastic.runtime.settings import Settings
 from stochastic.site.process import process_of
 from stochastic.site.site import Site
-from stochastic.site.uncertainty import refuse_replaced
 from stochastic.site.weather import Weather
 
 _LONGEST_TREE_HOURS = 168
@@ -125,23 +124,7 @@ class Year:
         return [graph_for(period.site, self._settings) for period in self.periods({})]
 
     def _assemble(self, shaping: Sizes, replication: int | None, in_order: bool) -> list[Period]:
-        case = self._case
-        if shaping:
-            refuse_replaced(case.uncertainty, shaping)
-            changed = by_device(shaping)  # a design's value holds in every season
-            seasons = {
-                title: season.replace(
-                    devices={
-                        name: {k: v for k, v in keys.items() if k not in changed.get(name, {})}
-                        for name, keys in season.devices.items()
-                    }
-                )
-                for title, season in case.seasons.items()
-            }
-            design = case.design.replace(sizes={})
-            case = case.replace(
-                devices=resize(case.devices, shaping), seasons=seasons, design=design
-            )
+        case = with_sizes(self._case, shaping) if shaping else self._case
         horizons = self._horizons(case) if shaping else self._usual
         if not in_order:
             return dated(case, horizons)

@@ -146,6 +146,12 @@ def dated(case: Case, periods: list[Period], whole: bool = False) -> list[Period
     return found
 
 
+def in_turn(case: Case, periods: Sequence[Period]) -> tuple[Horizon, Ints]:
+    """The year that typical periods make up, and which of them each of its horizons is."""
+    order = _order(case, periods, days=365)
+    return _through_the_year(case, len(order) * periods[0].site.horizon.steps), order
+
+
 def _through_the_year(case: Case, steps: int) -> Horizon:
     """A year of data runs through the changes of the clock. Any other day is by the clock."""
     if case.horizon.hours >= HOURS_PER_YEAR:

@@ -3,6 +3,7 @@
 import os
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +17,7 @@ from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.fingerprints import Fingerprint, custom_devices, equations_digest, fingerprint
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.results.ranking import Ranking
-from stochastic.base.errors import InputError
+from stochastic.base.errors import HedgegridError, InputError, warn
 from stochastic.model.context import Range
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import Job, Method, Progress, Settings
@@ -49,7 +50,9 @@ def rank_designs(
     """
     job, case = job_of(dispatch, options, progress), as_case(case)
     with job.deadline.catching_interrupt():
-        return search(case, designs, job, top, workers, None if archive is None else Path(archive))
+        path = None if archive is None else Path(archive)
+        # A rule keeps no plans. Its year takes one pass, which is left until it is asked for.
+        return search(case, designs, job, top, workers, path, keeps_year=dispatch != "rule")
 
 
 def is_leader() -> bool:
@@ -64,6 +67,7 @@ def search(
     top: int | None,
     workers: int | None,
     archive: Path | None,
+    keeps_year: bool = False,
 ) -> Ranking:
     """The ranking, as part of a job that may be larger."""
     from loky import cpu_count  # it knows the limits of a container
@@ -82,6 +86,11 @@ def search(
     def run(checkpoint: Checkpoint) -> Ranking:
         ready = job.interruptible(lambda: Search(case, sun, listed, ranges, job, checkpoint, top))
         found = ready.run(workers or cpu_count())
+        if keeps_year and not job.comm.any(job.deadline.interrupted):
+            try:
+                found = replace(found, year=job.comm.once(lambda: ready.best_year(found.best)))
+            except HedgegridError as error:  # the ranking is worth having without it
+                warn(f"The best design's year is not kept. {error}")
         return Ranking(**vars(found))  # with plots, of which `design` knows nothing
 
     if archive is None:

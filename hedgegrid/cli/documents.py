@@ -1,7 +1,7 @@
 """The commands that write for other programs to read: `report`, `export` and `schema`."""
 
 import json
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import hedgegrid
@@ -15,27 +15,34 @@ def add_commands(command: Command) -> None:
     sub = command(report, "day.h5 sizes.h5 -o report.html", case=False)
     sub.add_argument("archives", metavar="ARCHIVE", nargs="+", type=Path)
     add_output(sub, "FILE.html", "(default: beside the first archive)")
+    _add_design(sub)
 
     sub = command(export, "day.h5 -o tables", case=False)
     sub.add_argument("archive", metavar="ARCHIVE", type=Path)
     add_output(sub, "FOLDER", "(default: named after the archive)")
+    _add_design(sub)
 
     sub = command(schema, "-o case.schema.json", case=False)
     add_output(sub, "FILE.json", "(default: print it)")
+
+
+def _add_design(parser: ArgumentParser) -> None:
+    meaning = "of a ranking: show the year of the design in this place, run again if need be"
+    parser.add_argument("--design", type=int, metavar="N", help=f"{meaning} (default: the best)")
 
 
 def report(given: Namespace) -> Answer:
     """Make an HTML page of plots from archives."""
     path = given.output or given.archives[0].with_suffix(".html")
     check_suffix(path, "a report", ".html", ".htm")
-    world().once(lambda: hedgegrid.write_report(given.archives, path))
+    world().once(lambda: hedgegrid.write_report(given.archives, path, given.design))
     return f"Wrote {path}", {"files": [str(path)]}
 
 
 def export(given: Namespace) -> Answer:
     """Write an archive's tables as CSV."""
     folder = given.output or given.archive.with_name(given.archive.stem + "-tables")
-    paths = world().once(lambda: hedgegrid.export_tables(given.archive, folder))
+    paths = world().once(lambda: hedgegrid.export_tables(given.archive, folder, given.design))
     return "\n".join(f"Wrote {path}" for path in paths), {"files": list(map(str, paths))}
 
 

@@ -10,17 +10,22 @@ from pathlib import Path
 from hedgegrid.io.archive import ResultOrPath, result_of
 from hedgegrid.io.atomic import replacing
 from hedgegrid.output.tables import Sheet, sheets_of
+from hedgegrid.output.year import with_year
 from stochastic.runtime.communicator import world
 
 _FORMULA_SIGNS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
 
 
-def export_tables(archive: ResultOrPath, folder: str | os.PathLike[str]) -> list[Path]:
+def export_tables(
+    archive: ResultOrPath, folder: str | os.PathLike[str], design: int | None = None
+) -> list[Path]:
     """Write the tables of an archive, or of a result, into a folder. Returns the files.
 
+    Of a ranking, `design` is the place whose year is written, in place of the best's.
     Under `mpiexec` only the first rank writes.
     """
-    sheets = {Path(folder, f"{sheet.name}.csv"): sheet for sheet in sheets_of(result_of(archive))}
+    result = result_of(archive) if design is None else with_year(result_of(archive), design)
+    sheets = {Path(folder, f"{sheet.name}.csv"): sheet for sheet in sheets_of(result)}
     if world().leads:
         with ExitStack() as drafts:  # all or none, so that tables of two results are never mixed
             for path, sheet in sheets.items():

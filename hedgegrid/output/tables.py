@@ -9,6 +9,8 @@ import numpy as np
 
 from design.economics.appraisal import Appraisal
 from design.search.ranking import figures_of
+from design.year.books import DeviceYear, MonthlyBill, MonthlyEnergy
+from hedgegrid.output.year import shown_year
 from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.bill import Bill
 from hedgegrid.results.comparison import Comparison
@@ -20,6 +22,7 @@ from hedgegrid.results.sweep import Sweep
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.model.plan import Iteration, Plan
+from stochastic.sizing import Change
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,13 +86,17 @@ def _dispatch(result: Dispatch) -> Iterator[Sheet]:
         )
 
 
-def _by_step(horizon: Horizon, plan: Plan) -> dict[str, Any]:
-    """A plan's means over the scenarios. It covers the horizon's last steps, if not all."""
-    steps = range(horizon.steps - plan.graph.steps, horizon.steps)
+def _clock(horizon: Horizon, steps: range) -> dict[str, Any]:
     hours = [step * horizon.step_hours for step in steps]
     columns: dict[str, Any] = {"step": steps, "start_hours": hours}
     if horizon.start:
         columns["time"] = horizon._times()[steps.start :].tolist()
+    return columns
+
+
+def _by_step(horizon: Horizon, plan: Plan) -> dict[str, Any]:
+    """A plan's means over the scenarios. It covers the horizon's last steps, if not all."""
+    columns = _clock(horizon, range(horizon.steps - plan.graph.steps, horizon.steps))
     columns |= {path: plan.graph.mean(own).tolist() for path, own in plan.graph.series.items()}
     for book, ending in ((plan.flows_kw, "_flow_kw"), (plan.decisions, "")):
         for device, item, values in _flat(book):
@@ -143,6 +150,24 @@ def _ranking(result: Ranking) -> Iterator[Sheet]:
         yield _records("left_out", left_out)
     if result.notes:
         yield _columns("notes", note=result.notes)
+    if result.nearby:
+        yield Sheet("nearby", Change._fields, result.nearby)
+    yield from year_sheets(result)
+
+
+def year_sheets(result: object) -> Iterator[Sheet]:
+    """Of the design whose year a ranking shows."""
+    assert isinstance(result, Ranking)
+    if (year := shown_year(result)) is None:
+        return
+    yield Sheet("year_devices", DeviceYear._fields, year.devices)
+    yield Sheet("year_energy", MonthlyEnergy._fields, year.energy)
+    yield Sheet("year_bills", MonthlyBill._fields, year.bills)
+    steps = _clock(year.horizon, range(year.horizon.steps))
+    if year.horizon.start:  # a reader, such as `bill`, would take it for the hour of that date
+        del steps["start_hours"]
+    steps |= {name: values.tolist() for name, values in year.through_the_year()}
+    yield _columns("year_steps", **steps)
 
 
 @sheets_of.register

@@ -33,3 +33,10 @@ class Result:
         from hedgegrid.output.report.contents import glimpse
 
         return glimpse(self)
+
+    def _year_tables(self, place: int) -> "dict[str, pd.DataFrame]":
+        from hedgegrid.output.tables import year_sheets
+        from hedgegrid.output.year import with_year
+
+        sheets = year_sheets(with_year(self, place))
+        return {sheet.name.removeprefix("year_"): sheet.frame() for sheet in sheets}

@@ -5,13 +5,15 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
+from functools import partial
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
-from stochastic.base.errors import Interrupted, NoSolutionError
+from stochastic.base.errors import HedgegridWarning, Interrupted, NoSolutionError
 from stochastic.runtime.communicator import RANK_VARIABLES, Communicator, portable
 from stochastic.runtime.deadline import Deadline
 
@@ -19,6 +21,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_Warned = tuple[str, type[Warning]]
 
 _work: Any = None
 """In a worker process: what it does with each task."""
@@ -28,7 +32,7 @@ class TaskPool(ExitStack, Generic[T, R]):
     """Tasks are drawn one at a time, so the results so far can decide which are still needed.
 
     Only the leader draws tasks and sees results. Work that Ctrl-C cuts short raises `Interrupted`,
-    and is thrown away.
+    and is thrown away. The leader issues each warning of the other processes, once.
     """
 
     def __init__(
@@ -41,6 +45,7 @@ class TaskPool(ExitStack, Generic[T, R]):
         super().__init__()
         self._work, self._comm, self._workers, self._deadline = work, comm, workers, deadline
         self._pool: Any = None
+        self._warned: set[_Warned] = set()
 
     def run(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
         if self._comm.size > 1:
@@ -53,7 +58,7 @@ class TaskPool(ExitStack, Generic[T, R]):
                     done(task, self._work(task, self._deadline))
 
     def _on_cores(self, tasks: Iterator[T], done: Callable[[T, R], None]) -> None:
-        running: dict[Future[R], T] = {}
+        running: dict[Future[tuple[R, list[_Warned]]], T] = {}
         try:
             while not self._deadline.interrupted:
                 for task in islice(tasks, self._workers - len(running)):
@@ -61,12 +66,19 @@ class TaskPool(ExitStack, Generic[T, R]):
                 if not running:
                     return
                 for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                    done(running.pop(future), future.result())
+                    done(running.pop(future), self._heard(*future.result()))
         except BrokenExecutor:
             if not self._deadline.interrupted:  # Ctrl-C ends a worker that is still starting
                 raise NoSolutionError(
                     "A worker process died, most likely for lack of memory. Use fewer workers."
                 ) from None
+
+    def _heard(self, result: R, warned: list[_Warned]) -> R:
+        for warning in warned:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warnings.warn(*warning, stacklevel=1)
+        return result
 
     def _started_pool(self) -> Any:
         if self._pool is None:
@@ -93,7 +105,8 @@ class TaskPool(ExitStack, Generic[T, R]):
             mpi_comm.send((mpi_comm.rank, None, None), dest=0, tag=0)
             while (task := _receive(mpi_comm, tag=1)) is not None:
                 try:
-                    result: Any = self._work(task, self._deadline)
+                    work = partial(self._work, task, self._deadline)
+                    result: Any = (work(), []) if self._comm.leads else _with_warnings(work)
                 except Exception as error:
                     result = portable(error, mpi_comm.rank)
                 mpi_comm.send((mpi_comm.rank, task, result), dest=0, tag=0)
@@ -110,7 +123,7 @@ class TaskPool(ExitStack, Generic[T, R]):
                 if isinstance(result, Exception):
                     raise result
                 if task is not None:
-                    done(task, result)
+                    done(task, self._heard(*result))
                 if failure is None and not self._deadline.interrupted:
                     following = next(tasks, None)
             except Exception as error:  # every rank must still be told to stop
@@ -147,4 +160,11 @@ def _die_with(parent: int) -> None:
 
 
 def _do(task: Any) -> Any:
-    return _work(task, None)
+    return _with_warnings(partial(_work, task, None))
+
+
+def _with_warnings(work: Callable[[], R]) -> tuple[R, list[_Warned]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", HedgegridWarning)
+        result = work()
+    return result, list(dict.fromkeys((str(own.message), own.category) for own in caught))

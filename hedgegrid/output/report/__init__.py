@@ -10,16 +10,21 @@ from pathlib import Path
 
 from hedgegrid.io.archive import ResultOrPath, result_of
 from hedgegrid.io.atomic import replacing
+from hedgegrid.output.year import with_year
+from hedgegrid.results.ranking import Ranking
 from stochastic.base.errors import InputError
 from stochastic.runtime.communicator import world
 
 
 def write_report(
-    archives: ResultOrPath | Sequence[ResultOrPath], path: str | os.PathLike[str]
+    archives: ResultOrPath | Sequence[ResultOrPath],
+    path: str | os.PathLike[str],
+    design: int | None = None,
 ) -> None:
     """Write one page about an archive or a result, or about several, in the order given.
 
     A dispatch that follows another of the same case is shown briefly, beside that one.
+    Of a ranking, `design` is the place whose year is shown, in place of the best's.
     Under `mpiexec` only the first rank writes.
     """
     if isinstance(archives, str) or not isinstance(archives, Sequence):
@@ -30,6 +35,10 @@ def write_report(
     if Path(path).resolve() in files:
         raise InputError(f"{path} would overwrite the archive. Choose another name.")
     results = [result_of(source) for source in archives]
+    if design is not None:
+        rankings = [n for n, result in enumerate(results) if isinstance(result, Ranking)]
+        for number in rankings or [0]:  # any other result is refused
+            results[number] = with_year(results[number], design)
     if not world().leads:
         return
 

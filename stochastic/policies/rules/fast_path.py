@@ -48,13 +48,14 @@ def can_run(site: Site) -> bool:
 
 
 def _run_alike(sites: Sequence[Site]) -> list[Totals | str]:
-    totals = _run(System(sites), stack([site.chain.levels[0] for site in sites]), len(sites))
-    return [totals.faults.get(index) or _totals_at(totals, index) for index in range(len(sites))]
+    system, level = System(sites), stack([site.chain.levels[0] for site in sites])
+    run_batch(system, level, totals := BatchTotals(system, len(sites)))
+    return [totals.faults.get(index) or totals_at(totals, index) for index in range(len(sites))]
 
 
-def _run(system: System, level: Value, batch_size: int) -> BatchTotals:
+def run_batch(system: System, level: Value, totals: BatchTotals) -> None:
     """In blocks for as long as that works, and from then on step by step."""
-    totals, states = BatchTotals(system, batch_size), system.initial
+    batch_size, states = totals.batch_size, system.initial
     start, rows = 0, max(_BLOCK_VALUES // max(batch_size, 1), 1)
     while start < system.steps:
         block = slice(start, min(start + rows, system.steps))
@@ -68,7 +69,6 @@ def _run(system: System, level: Value, batch_size: int) -> BatchTotals:
         totals.add(step, decided)
         states = decided.done
     totals.close(states)
-    return totals
 
 
 def _decide_block(
@@ -108,7 +108,7 @@ def _decide_block(
     return decided, after
 
 
-def _totals_at(totals: BatchTotals, index: int) -> Totals:
+def totals_at(totals: BatchTotals, index: int) -> Totals:
     tables: defaultdict[str, dict[str, dict[str, float]]] = defaultdict(dict)
     for (quantity, device, item), total in totals.sums.items():
         tables[quantity].setdefault(device, {})[item] = total.item(index)
