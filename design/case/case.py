@@ -176,6 +176,10 @@ class Case(Table):
                     resize(self.devices, dict(zip(paths, values, strict=True)))
             except InputError as error:
                 yield f"design.sizes.{name}: {error}"
+        try:
+            resize(self.devices, self.design.baseline)
+        except InputError as error:
+            yield f"design.baseline: {error}"
         users = (d for d in self.devices.values() if isinstance(d, Load | Pipes | Building))
         loads = {carrier for user in users for carrier in user._draws().values()}
         for carrier in self.design.conventional.efficiency.keys() - loads:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
+from stochastic.base.errors import InputError
 from stochastic.base.schema import (
     Amount,
     Money,
@@ -14,6 +15,7 @@ from stochastic.base.schema import (
     Series,
     Share,
     Table,
+    Text,
     Whole,
     plain_number,
 )
@@ -24,14 +26,34 @@ DAYS_IN_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 Size = Annotated[int | float, PlainValidator(plain_number, json_schema_input_type=float)]
 
 
-class Economics(Table):
-    """The price of carbon, and of time."""
+class Escalation(Table):
+    """By how much each kind of cost rises in a year, nominally. Left out: the inflation rate."""
 
+    grid: Rate | None = None
+    """Demand and fixed charges too."""
+    fuel: Rate | None = None
+    om: Rate | None = None
+
+
+class Economics(Table):
+    """The price of carbon and of time, and the tax."""
+
+    currency: Text = ""
+    """A label for money in reports, such as `$` or `EUR`."""
     carbon_price_per_kg: Amount = 0.0
     years: Annotated[Whole, Field(ge=1, le=200)] | None = None
     """The project's life. `design` needs it."""
     nominal_discount_rate: Rate = 0.0
     inflation_rate: Rate = 0.0
+    tax_rate: Annotated[Share, Field(lt=1)] = 0.0
+    """On the owner's income, from which costs are deducted."""
+    escalation: Escalation = Escalation()
+
+    @property
+    def _life_years(self) -> int:
+        if self.years is None:
+            raise InputError("economics.years: a design needs the project's life. Add it.")
+        return self.years
 
     @property
     def real_rate(self) -> float:
@@ -148,6 +170,18 @@ def _choices(value: Any) -> Any:
 Choices = Annotated[_Listed | SizeRange, BeforeValidator(_choices)]
 
 
+def _by_path(sizes: Any) -> Any:
+    """Without its quotes, TOML makes a table of a device's name."""
+    if not isinstance(sizes, Mapping):
+        return sizes
+    flat: dict[Any, Any] = {}
+    for name, own in sizes.items():
+        flat |= (
+            {f"{name}.{k}": v for k, v in own.items()} if isinstance(own, Mapping) else {name: own}
+        )
+    return flat
+
+
 class Requirements(Table):
     """What a design must meet in a year. One that misses any is left out."""
 
@@ -165,6 +199,8 @@ class Design(Table):
 
     sizes: dict[Name, dict[str, Choices]] = Field(default_factory=dict)
     """By device and key: a list of values, or a range. Every combination of values is tried."""
+    baseline: Annotated[dict[str, Size], BeforeValidator(_by_path)] = Field(default_factory=dict)
+    """Today's sizes, by "device.key". One that has a list or a range, and is left out, is 0."""
     require: Requirements = Requirements()
     year: Literal["typical", "hourly"] | None = None
     """Each season's typical day (or the one horizon), weighted; or the whole year, step by step.

@@ -5,19 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
+from design.case.schema import Economics
 from design.economics import measures, reliability
 from design.economics.cash_flow import Payment, annuity, by_year, paid_at_start, renewals, yearly
+from design.economics.levelising import growth_of, heading_of, years_to_fade
+from design.economics.tax import deducted, on_capital
 from markov.arrays import Floats
-from stochastic.devices import Device, Generator, Grid, Load, Storage
-from stochastic.devices.base import COOLING, ELECTRICITY, HEAT
-from stochastic.devices.grid import MAINS
-from stochastic.devices.pipes import Pipes
+from stochastic.devices import Device, Generator, Grid, Storage
 from stochastic.site.totals import Totals
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_HEADINGS = {"wear": "om", "startup": "om", "no_load": "om", "minimum": "fixed"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Appraisal:
     real_rate: float = field(repr=False)
     payments: tuple[Payment, ...] = field(repr=False)
     payback_years: float | None = None
-    """Against the conventional system, undiscounted. None: never, or there is no such system."""
+    """Against the baseline, after tax and at today's prices. None: never, or there is none."""
     simulated_cost: float | None = None
     """For the leaders: the lifetime cost with operation priced on simulated days."""
     simulated_ci95: float | None = None
@@ -56,6 +54,12 @@ class Appraisal:
     """For the leaders, when a policy runs a record: the lifetime cost if the rule ran it."""
     foresight_cost: float | None = None
     """Likewise, a bound on it with the whole record known in advance."""
+    npv: float | None = None
+    """The baseline's lifetime cost, less its own."""
+    irr: float | None = None
+    """Nominal, after tax. None: it needs no more capital than the baseline, or never earns it."""
+    discounted_payback_years: float | None = None
+    inflation_rate: float = field(default=0.0, repr=False)
 
     @property
     def capital(self) -> float:
@@ -80,7 +84,7 @@ class Appraisal:
         return totals
 
     def cash_flow(self) -> "pd.DataFrame":
-        """What is paid in each year (0 is the start) by kind, undiscounted."""
+        """What is paid in each year (0 is the start) by kind, in today's money, undiscounted."""
         import pandas as pd
 
         columns = {
@@ -90,29 +94,34 @@ class Appraisal:
         table = pd.DataFrame(columns, index=pd.RangeIndex(self.years + 1, name="year"))
         return table.assign(total=table.sum(axis=1))
 
-    def _outlay(self) -> Floats:
+    def pro_forma(self) -> "pd.DataFrame":
+        """The cash flow in each year's own money. `present_value` adds up to the lifetime cost."""
+        table = self.cash_flow()
+        nominal = table.mul((1 + self.inflation_rate) ** table.index.to_numpy(), axis=0)
+        return nominal.assign(present_value=by_year(self.payments, self.years, self.real_rate))
+
+    def _outlay(self, rate: float = 0.0) -> Floats:
         """By year, without the salvage: a project has not paid back by being sold off."""
-        return by_year((p for p in self.payments if p.kind != "salvage"), self.years)
+        return by_year((p for p in self.payments if p.kind != "salvage"), self.years, rate)
 
 
 def appraise(
     devices: Mapping[str, Device],
     usage: Totals,
     outages: Sequence[Payment],
-    rate: float,
-    years: int,
+    economics: Economics,
     *,
     sizes: Mapping[str, int | float],
     connection: str | None = None,
-    operating_bound: float | None = None,
+    gap: float | None = None,
     solved: bool = True,
 ) -> Appraisal:
-    """Put a year's usage, the plant and its outages together."""
-    every = [*owning(devices, usage, years), *_operating(devices, usage, years), *outages]
+    """Put a year's usage, the plant and its outages together. The `gap` is a present value."""
+    rate, years = economics.real_rate, economics._life_years
+    every = [*owning(devices, usage, economics), *_operating(devices, usage, economics), *outages]
     payments = tuple(payment for payment in every if payment.amount and payment.times)
     values = [payment.present_value(rate) for payment in payments]
     total, factor = math.fsum(values), annuity(rate, years)
-    bound = None if operating_bound is None else total - factor * (usage.cost - operating_bound)
 
     served_kwh = measures.asked_for(devices).of(usage) - usage.unserved_kwh
     return Appraisal(
@@ -122,7 +131,7 @@ def appraise(
         reliability_cost=math.fsum(
             value for p, value in zip(payments, values, strict=True) if p.kind == reliability.KIND
         ),
-        lower_bound=bound,
+        lower_bound=None if gap is None else total - gap,
         status="solved" if solved else "stopped",
         levelised_cost_per_kwh=total / (factor * served_kwh) if served_kwh > 1e-9 else None,
         co2_kg_per_year=usage.co2_kg,
@@ -131,13 +140,16 @@ def appraise(
         unserved_share=measures.unserved_share(devices, usage),
         years=years,
         real_rate=rate,
+        inflation_rate=economics.inflation_rate,
         payments=payments,
     )
 
 
-def owning(devices: Mapping[str, Device], usage: Totals | None, years: int) -> list[Payment]:
-    """Capital, fixed O&M, replacements and salvage. With no usage, nothing wears out early."""
-    payments = []
+def owning(
+    devices: Mapping[str, Device], usage: Totals | None, economics: Economics
+) -> list[Payment]:
+    """Capital, fixed O&M, replacements, salvage and their tax. With no usage, nothing wears out."""
+    payments, years = [], economics._life_years
     for name, device in devices.items():
         if device._size() == 0:
             continue  # not built
@@ -146,39 +158,37 @@ def owning(devices: Mapping[str, Device], usage: Totals | None, years: int) -> l
         for size, (capital_rate, replacement_rate, om_rate) in device._priced():
             capital, om = capital + size * capital_rate, om + size * om_rate
             replacement += size * (capital_rate if replacement_rate is None else replacement_rate)
-        life_years = costs.lifetime_years or years
-        if usage is not None:
-            life_years = min(life_years, _years_to_wear_out(name, device, usage))
+        life_years = min(costs.lifetime_years or years, _years_to_wear_out(name, device, usage))
         kind = "interconnection" if isinstance(device, Grid) else "capital"
-        payments += [
-            Payment(name, kind, capital),
-            yearly(name, "om", om, years),
-            *renewals(name, replacement, life_years, years),
-        ]
+        later = _yearly(name, "om", om, economics), *renewals(name, replacement, life_years, years)
+        payments += [Payment(name, kind, capital), *deducted(later, economics)]
+        payments += on_capital(name, capital, costs, economics)
     return payments
 
 
-def _years_to_wear_out(name: str, device: Device, usage: Totals) -> float:
-    life, used = 1.0, 0.0
-    if isinstance(device, Generator) and device.costs.lifetime_hours:
-        life, used = device.count * device.costs.lifetime_hours, usage.unit_hours.get(name, 0.0)
-    if isinstance(device, Storage) and device.costs.lifetime_cycles:
-        life = 2 * device.capacity_kwh * device.costs.lifetime_cycles
-        used = sum(sum(book.get(name, {}).values()) for book in (usage.fed_kwh, usage.drawn_kwh))
-    return life / used if used else math.inf
+def _years_to_wear_out(name: str, device: Device, usage: Totals | None) -> float:
+    if isinstance(device, Generator) and device.costs.lifetime_hours and usage:
+        hours = usage.unit_hours.get(name, 0.0)
+        return device.count * device.costs.lifetime_hours / hours if hours else math.inf
+    if isinstance(device, Storage):
+        books = (usage.fed_kwh, usage.drawn_kwh) if usage else ()
+        cycles = sum(sum(own.get(name, {}).values()) for own in books) / (2 * device.capacity_kwh)
+        worn = (device.costs.lifetime_cycles or math.inf) / cycles if cycles else math.inf
+        return min(worn, years_to_fade(device, cycles))
+    return math.inf
 
 
-def _operating(devices: Mapping[str, Device], usage: Totals, years: int) -> list[Payment]:
-    """A year's costs under the planner's headings. What is bought only to be burnt is fuel."""
-    end_uses = {ELECTRICITY, MAINS, HEAT, COOLING}
-    end_uses |= {d.carrier for d in devices.values() if isinstance(d, Load | Pipes)}
+def _operating(devices: Mapping[str, Device], usage: Totals, economics: Economics) -> list[Payment]:
+    """A year's costs, under the planner's headings."""
     payments = []
     for name, kinds in usage.costs.items():
-        device, headings = devices.get(name), dict[str, float]()
+        headings = dict[str, float]()
         for kind, cost in kinds.items():
-            if isinstance(device, Grid) and kind in ("purchases", "tiers", "sales"):
-                kind = "grid" if device.carrier in end_uses else "fuel"
-            heading = _HEADINGS.get(kind, kind)
+            heading = heading_of(devices, name, kind)
             headings[heading] = headings.get(heading, 0.0) + cost
-        payments += [yearly(name, heading, cost, years) for heading, cost in headings.items()]
-    return payments
+        payments += [_yearly(name, heading, cost, economics) for heading, cost in headings.items()]
+    return [*deducted(payments, economics)]
+
+
+def _yearly(name: str, heading: str, cost: float, economics: Economics) -> Payment:
+    return yearly(name, heading, cost, economics._life_years, growth_of(heading, economics))

@@ -6,7 +6,8 @@ from dataclasses import replace
 from design.case.sizes import Sizes, by_path
 from design.economics import reliability
 from design.economics.appraisal import Appraisal, appraise
-from design.economics.cash_flow import Payment, payback_years
+from design.economics.cash_flow import Payment
+from design.search.baseline import against, serves
 from design.search.checkpoint import Checkpoint
 from design.search.evaluate import Evaluator
 from design.search.ownership import PLAIN
@@ -30,7 +31,9 @@ class Costing:
             return []
         sizes = {**sizes, **finding.chosen}
         if self._evaluator.ranges:  # in the order in which the case has them
-            sizes = {path: sizes[path] for path in by_path(self._case.design.sizes)}
+            sizes = {
+                path: sizes[path] for path in by_path(self._case.design.sizes) if path in sizes
+            } | sizes
         outages = self._own.outages(self._evaluator.periods("operate", sizes))
         names = [connection] if connection is not None and connection in outages else outages
         return [self._appraise("operate", finding, sizes, outages[name], name) for name in names]
@@ -40,7 +43,7 @@ class Costing:
         finding = self._checkpoint.get("bound", sizes)
         # Wearing out early can only add to the cost, unless it pays to spend money early.
         wears = any(
-            getattr(device.costs, key, None)
+            getattr(device.costs, key, None) or getattr(device, "fade_per_cycle", None)
             for device in self._case.devices.values()
             for key in ("lifetime_hours", "lifetime_cycles")
         )
@@ -53,7 +56,7 @@ class Costing:
         if finding is None or finding.usage is None:
             return None
         load_kw = self._own.load_kw(self._evaluator.periods("isolated", sizes))
-        outages = reliability.isolated(self._case.reliability, load_kw, self._own.years)
+        outages = reliability.isolated(self._case.reliability, load_kw, self._case.economics)
         return self._appraise("isolated", finding, sizes, outages)
 
     def conventional(self, sizes: Sizes) -> Appraisal | None:
@@ -63,7 +66,9 @@ class Costing:
         if (load_kw := self._case.design.conventional.average_load_kw) is None:
             bought_kwh = sum(kwh.get(ELECTRICITY, 0.0) for kwh in finding.usage.fed_kwh.values())
             load_kw = bought_kwh / HOURS_PER_YEAR
-        outages = reliability.connected(self._case.reliability, PLAIN, 0, load_kw, self._own.years)
+        outages = reliability.connected(
+            self._case.reliability, PLAIN, 0, load_kw, self._case.economics
+        )
         return replace(self._appraise("conventional", finding, sizes, outages), sizes={})
 
     def rerun(self, kind: Kind, design: Appraisal) -> Appraisal | None:
@@ -71,15 +76,15 @@ class Costing:
         finding = self._checkpoint.get(kind, design.sizes)
         return next(iter(self.appraisals(finding, design.sizes, design.connection)), None)
 
-    def completed(self, design: Appraisal, planned: Finding, usual: Appraisal | None) -> Appraisal:
-        """With its payback against the `usual` system, and all else that a leader is run by."""
-        assert planned.usage is not None
+    def completed(
+        self, design: Appraisal, planned: Finding, baseline: Appraisal | None
+    ) -> Appraisal:
+        """With what it gains on the baseline, and all else that a leader is run by."""
         more: dict[str, float | None] = {}
-        if usual:
-            more["payback_years"] = payback_years(usual._outlay() - design._outlay())
+        design = against(baseline, design) if baseline else design
 
-        def lifetime(cost: float, planned_cost: float = planned.usage.cost) -> float:
-            return design.lifetime_cost + self._own.annuity * (cost - planned_cost)
+        def lifetime(cost: float) -> float:
+            return design.lifetime_cost + self._beyond(planned, cost)
 
         if (again := self._checkpoint.get("simulate", design.sizes)) and again.simulated:
             mean, ci95 = again.simulated
@@ -94,6 +99,17 @@ class Costing:
             more["lower_bound"] = None if self._evaluator.ranges else more["foresight_cost"]
         return replace(design, **more)  # type: ignore[arg-type]
 
+    def existing(self, sizes: Sizes) -> Appraisal | None:
+        """The site as it stands, under its cheapest connection, if it serves its load."""
+        designs = self.appraisals(self._checkpoint.get("existing", sizes), sizes)
+        return min(filter(serves, designs), key=lambda design: design.lifetime_cost, default=None)
+
+    def _beyond(self, finding: Finding, cost: float) -> float:
+        """What a levelised operating cost in place of the finding's adds to the lifetime cost."""
+        assert finding.usage is not None
+        weights = self._evaluator.year.cost_weights
+        return self._own.annuity * (cost - finding.usage.weighted_cost(weights))
+
     def _appraise(
         self,
         kind: Kind,
@@ -107,11 +123,10 @@ class Costing:
             self._evaluator.periods(kind, sizes)[0].site.devices,
             finding.usage,
             outages,
-            self._own.rate,
-            self._own.years,
+            self._case.economics,
             sizes=sizes,
             connection=connection,
-            operating_bound=finding.bound,
+            gap=None if finding.bound is None else -self._beyond(finding, finding.bound),
             solved=finding.solved,
         )
         return replace(design, basis="record") if self._evaluator.year.is_record else design

@@ -114,7 +114,7 @@ class Evaluator:
 
     def operate(self, kind: Kind, sizes: Sizes, connection: str | None, job: Job) -> Operated:
         """By an optimiser or a policy. Ranges that `sizes` leaves open are decided."""
-        if any(path not in sizes for path in self.ranges):
+        if kind != "existing" and any(path not in sizes for path in self.ranges):
             return self._sized(kind, sizes, connection, job)
         periods = self.periods(kind, sizes)
         if self.is_policy_on_record:
@@ -174,7 +174,10 @@ class Evaluator:
             usage = annual_bill.rebilled(
                 planned, periods[0].site, plans, *place, self.settings.seed
             )
-        return usage, usage.cost - planned.cost
+        return usage, self._cost(usage) - self._cost(planned)
+
+    def _cost(self, usage: Totals) -> float:
+        return usage.weighted_cost(self.year.cost_weights)
 
     def _simulated(
         self, done: Sequence[tuple[Period, Outcome]], unforeseen: float, job: Job
@@ -213,7 +216,7 @@ class Evaluator:
         usage, unforeseen = self._billed(periods, plans)
         if not found.solved and ranges and self._rule_beats(usage, chosen):
             again = self.operate(kind, chosen, connection, job)  # which falls back on its units
-            if again.finding.usage and again.finding.usage.cost < usage.cost:
+            if again.finding.usage and self._cost(again.finding.usage) < self._cost(usage):
                 usage, periods, plans = again.finding.usage, [*again.periods], again.plans
         bound = found.lower_bound
         if bound is not None:  # other sizes may have less of what the optimiser did not count
@@ -255,7 +258,7 @@ class Evaluator:
         periods = self.year.periods(sizes)
         can_run = self.year.is_timeline and rules.can_run(periods[0].site)
         ruled = _by_rule([periods])[0].usage if can_run else None
-        return ruled is not None and ruled.cost < usage.cost
+        return ruled is not None and self._cost(ruled) < self._cost(usage)
 
     def _start(self, sizes: Sizes, connection: str | None, job: Job) -> Finding:
         """The best sizes with foresight, of those that a program can decide."""
@@ -308,20 +311,19 @@ class Evaluator:
         count = math.ceil(self.settings.paths / self.year.horizons)
         count = min(max(count, _FEWEST_SAMPLE_YEARS), _MOST_SAMPLE_YEARS)
         years = _by_rule([self.year.periods(sizes, n) for sizes in designs for n in range(count)])
-        return [_mean_of(years[start : start + count]) for start in range(0, len(years), count)]
+        return [self._mean_of(years[n : n + count]) for n in range(0, len(years), count)]
+
+    def _mean_of(self, years: Sequence[Finding]) -> Finding:
+        if failed := next((year for year in years if year.usage is None), None):
+            return failed
+        costs = np.array([self._cost(year.usage) for year in years if year.usage is not None])
+        return Finding(simulated=(float(costs.mean()), half_width(costs)))
 
 
 def _failed(error: Exception, season: str | None = None) -> Operated:
     lines = str(error).splitlines()
     reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
     return Operated(Finding(reason=reason, infeasible=isinstance(error, InfeasibleError)))
-
-
-def _mean_of(years: Sequence[Finding]) -> Finding:
-    if failed := next((year for year in years if year.usage is None), None):
-        return failed
-    costs = np.array([year.usage.cost for year in years if year.usage is not None])
-    return Finding(simulated=(float(costs.mean()), half_width(costs)))
 
 
 def _by_rule(years: Sequence[Sequence[Period]]) -> list[Finding]:

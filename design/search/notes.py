@@ -27,6 +27,13 @@ def on_peaks(case: Case, year: Year, method: str) -> Iterator[str]:
         yield "A rule does not save its stores for the peak. An optimiser may value them more."
 
 
+def on_money(existing: Appraisal | None, usual: Appraisal | None, is_sized: bool) -> Iterator[str]:
+    """What the NPV stands on, where that is not plain."""
+    if is_sized and not existing:
+        instead = "The conventional system stands in." if usual else "So there is no NPV."
+        yield f"The site cannot serve its load at the sizes of [design.baseline]. {instead}"
+
+
 def on_the_record(best: Appraisal, recorded: Appraisal) -> str:
     """By how much typical days misjudge the best design."""
     cost, promised = recorded.lifetime_cost, best.lifetime_cost

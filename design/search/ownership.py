@@ -23,13 +23,14 @@ PLAIN = Connection()
 
 class Ownership:
     def __init__(self, case: Case, year: Year) -> None:
-        if case.economics.years is None:
-            raise InputError("economics.years: a design needs the project's life. Add it.")
+        self.economics, self.rate = case.economics, case.economics.real_rate
+        self.annuity = (1 - self.economics.tax_rate) * annuity(
+            self.rate, self.economics._life_years
+        )
+        """The present value of a levelised operating cost of 1 a year, after tax."""
         if case.operation.objective != "cost":
             raise InputError("operation.objective: designs are ranked by cost. Remove this key.")
         self._table, self._year = case.reliability, year
-        self.rate, self.years = case.economics.real_rate, case.economics.years
-        self.annuity = annuity(self.rate, self.years)
         self.has_grid = any(map(is_utility, case.devices.values()))
 
     def outages(self, periods: Sequence[Period]) -> dict[str | None, list[Payment]]:
@@ -39,10 +40,10 @@ class Ownership:
         load_kw = self.load_kw(periods) if table.interruption_cost_per_kwh else 0.0
         unbuilt = all(device._size() == 0 for device in devices if is_utility(device))
         if unbuilt and (self.has_grid or not table.connections):  # it is an isolated system
-            return {None: reliability.isolated(table, load_kw, self.years)}
+            return {None: reliability.isolated(table, load_kw, self.economics)}
         connections: list[tuple[str | None, Connection]] = list(table.connections.items())
         return {
-            name: reliability.connected(table, connection, generators_kw, load_kw, self.years)
+            name: reliability.connected(table, connection, generators_kw, load_kw, self.economics)
             for name, connection in connections or [(None, PLAIN)]
         }
 
@@ -62,10 +63,12 @@ class Ownership:
         periods = self._year.periods(sizes)
         outages = self.outages(periods)
         cheapest = min(outages.values(), key=self._present_value)
-        return owning(periods[0].site.devices, None, self.years) + outages.get(connection, cheapest)
+        return owning(periods[0].site.devices, None, self.economics) + outages.get(
+            connection, cheapest
+        )
 
     def yearly(self, sizes: Sizes, connection: str | None) -> float:
-        """Their present value, spread evenly over the years."""
+        """The operating cost of a year that is worth as much as they are."""
         return self._present_value(self.payments(sizes, connection)) / self.annuity
 
     def prices(

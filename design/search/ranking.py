@@ -36,6 +36,9 @@ _FIGURES = (
     "record_cost",
     "rule_cost",
     "foresight_cost",
+    "npv",
+    "irr",
+    "discounted_payback_years",
 )
 
 
@@ -65,6 +68,13 @@ class Ranking(Record):
     """How flat the optimum is: what other values of the best design's ranges add to its cost."""
     year: DesignYear | None = field(default=None, repr=False)
     """What the best design does, if the search kept that. `year_of` gives it as tables."""
+    existing: Appraisal | None = field(default=None, repr=False)
+    """The site as it stands, if the case has sizes and the site can serve its load at today's."""
+
+    @property
+    def baseline(self) -> Literal["existing", "conventional"] | None:
+        """Which of those two the NPV, the IRR and the paybacks are against."""
+        return "existing" if self.existing else "conventional" if self.conventional else None
 
     @property
     def best(self) -> Appraisal:
@@ -90,7 +100,11 @@ class Ranking(Record):
         return self.designs[place - 1]
 
     def _baselines(self) -> dict[str, Appraisal]:
-        named = {"isolated": self.isolated, "conventional": self.conventional}
+        named = {
+            "existing": self.existing,
+            "isolated": self.isolated,
+            "conventional": self.conventional,
+        }
         return {name: design for name, design in named.items() if design}
 
     def table(self) -> "pd.DataFrame":

@@ -11,7 +11,9 @@ from design.case.seasons import Sun
 from design.case.sizes import Sizes, by_device, describe, key_of
 from design.economics.appraisal import Appraisal
 from design.economics.requirements import excesses, limits_of, stated, why_missed
+from design.economics.tax import warn_of_no_depreciation
 from design.search import notes
+from design.search.baseline import existing_sizes
 from design.search.checkpoint import Checkpoint
 from design.search.costing import Costing
 from design.search.decisions import largest, linear_ranges
@@ -70,11 +72,14 @@ class Search:
             require_solver(job.settings.solver)
         if not designs:
             raise InputError("designs: there are none. Give at least one.")
+        warn_of_no_depreciation(case.devices, case.economics)
         for sizes in designs:
             try:
                 year.periods({**sizes, **largest(ranges)})
             except InputError as error:
                 raise InputError(f"The design {describe(sizes)}: {error}") from None
+        sized = dict.fromkeys(path for sizes in (*designs, ranges) for path in sizes)
+        self._existing = existing_sizes(case, sized)
         self._candidates = [Candidate(sizes, c) for sizes in designs for c in self._connections()]
         self._searched = [self._left_to_search(sizes) for sizes, _ in self._candidates]
         may_screen = year.is_record and case.design.year is None and evaluator.has_a_program
@@ -294,7 +299,8 @@ class Search:
             ("bound", evaluator.is_policy_on_record, LEADERS),
             ("conventional", evaluator.ownership.has_grid, 1),
         ]
-        return [(kind, leaders[:count]) for kind, applies, count in wanted if applies]
+        work = [(kind, leaders[:count]) for kind, applies, count in wanted if applies]
+        return [*work, ("existing", [Candidate(self._existing)] * bool(self._existing and leaders))]
 
     def _ranking(self) -> Ranking:
         entries, left_out = self._sorted()
@@ -302,18 +308,20 @@ class Search:
             raise _none_ranked(left_out)
         costing, best, settings = self._costing, entries[0].design, self._job.settings
         isolated, usual = costing.isolated(best.sizes), costing.conventional(best.sizes)
-        designs = [costing.completed(design, finding, usual) for design, finding, _ in entries]
+        existing = costing.existing(self._existing)
+        designs = [costing.completed(d, finding, existing or usual) for d, finding, _ in entries]
         ends = [{path: own[end] for path, own in self._ranges.items()} for end in (0, 1)]
         said = [*notes.cautions(designs, [*self._designs, *ends]), *self._gaps(entries, left_out)]
         if recorded := costing.rerun("record", best):
             said.append(notes.on_the_record(best, recorded))
+        said += notes.on_money(existing, usual, bool(self._existing))
         said += notes.on_peaks(self._case, self._evaluator.year, settings.method)
         if self._simulates and not self._by_rule and limits_of(self._case.design.require, {}):
             said.append(
                 "Simulated days are run for the least cost, without the yearly requirements."
             )
         results = tuple(designs), tuple(left_out), isolated, usual, tuple(said)
-        return Ranking(self._case, settings, *results, tuple(entries[0].nearby))
+        return Ranking(self._case, settings, *results, tuple(entries[0].nearby), existing=existing)
 
     def _gaps(self, entries: Sequence[_Entry], left_out: Sequence[LeftOut]) -> Iterator[str]:
         """What the ranking lacks."""
@@ -326,7 +334,7 @@ class Search:
         if None in findings:
             yield "The search was interrupted before the leaders and baselines were all priced."
         for (kind, (sizes, _)), finding in zip(last, findings, strict=True):
-            if finding and finding.reason:
+            if finding and finding.reason and kind != "existing":
                 how = {
                     "simulate": "Simulated",
                     "record": "On the whole record",

@@ -17,6 +17,7 @@ Kind = Literal[
     "simulate",
     "record",  # through the record that the typical days were made from
     "rule",
+    "existing",  # the site as it stands
     "isolated",
     "conventional",
     "baseline",  # the site as it stands, with no requirements
@@ -34,7 +35,10 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Finding:
-    """What a task found out about one design. Costs are those of a year's operation."""
+    """What a task found out about one design. Costs are those of a year's operation.
+
+    Those of `usage` are at today's prices, and all others are levelised.
+    """
 
     usage: Totals | None = None
     bound: float | None = None

@@ -67,6 +67,7 @@ def beyond_own_peaks(site: Site, plan: Plan, seed: int) -> float:
     for name in billed_grids(site.devices):
         buy_kw = plan.decisions[name]["buy_kw"][_walk(plan.graph, _DAYS_DRAWN, rng)]
         own = float(tariff_terms(site, name).demand(buy_kw).mean())
+        own *= site.cost_weights.get((name, "demand"), 1)
         surplus += plan.costs[name].get("demand", 0.0) - own
     return surplus
 

@@ -9,6 +9,7 @@ import numpy as np
 from design.case.case import Case
 from design.case.seasons import Sun, one_horizon, site_of, with_sizes
 from design.case.sizes import Sizes, by_device, resized
+from design.economics.levelising import aged, cost_weights, fades
 from design.year.sunshine import measured_sun, month_by_month
 from design.year.timeline import HOURS_PER_YEAR, Period, dated, timeline
 from markov.arrays import Floats
@@ -51,6 +52,10 @@ class Year:
         if not self.is_timeline:  # or each day would live off the heat or cold that it begins with
             case = case.replace(devices={n: on_equal_terms(d) for n, d in case.devices.items()})
         self._case, self._sun, self._settings = case, sun, settings
+        self.cost_weights = cost_weights(case.devices, case.economics)
+        self._fading: dict[str, dict[str, float]] = {
+            n: {} for n, d in case.devices.items() if fades(d)
+        }
         self._shaping_paths = {
             f"{name}.{key}" for name, device in case.devices.items() for key in _shaping(device)
         }
@@ -72,19 +77,19 @@ class Year:
         # Most keys leave the series alone, and then the year need not be put together again.
         shaping = {path: value for path, value in sizes.items() if path in self._shaping_paths}
         key = (cut, replication, in_order, *sorted(shaping.items()))
-        if key not in self._unsized and cut:
-            self._unsized[key] = cut(*self.periods(shaping))
-        elif key not in self._unsized:
-            self._unsized[key] = self._assemble(shaping, replication, in_order)
+        if (whole := (None, *key[1:])) not in self._unsized:
+            self._unsized[whole] = self._assemble(shaping, replication, in_order)
+        if cut and key not in self._unsized:
+            self._unsized[key] = cut(*self._unsized[whole])
         plain = by_device({path: value for path, value in sizes.items() if path not in shaping})
         periods = []
         for number, period in enumerate(self._unsized[key]):
             devices = dict(period.site.devices)
-            for name, keys in plain.items():
+            for name, keys in (self._fading | plain).items():
                 if (own := (key, number, name, *keys.items())) not in self._resized:
-                    self._resized[own] = resized(devices, name, keys)
+                    self._resized[own] = aged(resized(devices, name, keys), self._case.economics)
                 devices[name] = self._resized[own]
-            site = replace(period.site, devices=devices)
+            site = replace(period.site, devices=devices, cost_weights=self.cost_weights)
             periods.append(Period(site, period.repeats, period.season, period.place))
         return periods
 

@@ -64,6 +64,8 @@ def ranking(result: Ranking) -> dict[str, Any]:
     return {
         "dispatch": result.settings.method,
         "designs": [_appraisal(design) for design in result.designs],
+        "baseline": result.baseline,
+        "existing": result.existing and _appraisal(result.existing),
         "isolated": result.isolated and _appraisal(result.isolated),
         "conventional": result.conventional and _appraisal(result.conventional),
         "left_out": [asdict(design) for design in result.left_out],

@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, TypeAdapter, model_validator
 
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
-from stochastic.base.schema import Amount, Money, Positive, Table
+from stochastic.base.schema import Amount, Money, Positive, Share, Table
 from stochastic.model.context import Range
 
 if TYPE_CHECKING:
@@ -41,6 +41,20 @@ def is_built_in(device: "Device") -> bool:
     return type(device) in built_in_types().values()
 
 
+Macrs = Literal["macrs-5", "macrs-7"]
+_MACRS: TypeAdapter[Macrs] = TypeAdapter(Macrs)
+_SHARES: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Share, ...])
+
+
+def _schedule(value: Any) -> Any:
+    """Its form picks one of the two types, so that errors are about that one alone."""
+    if isinstance(value, str):
+        return _MACRS.validate_python(value)
+    if abs((total := sum(shares := _SHARES.validate_python(value))) - 1) > 0.01:
+        raise ValueError(f"its shares sum to {total:g}. Make them sum to 1.")
+    return shares
+
+
 class Costs(Table):
     """What a device costs to own. Only `design` reads it."""
 
@@ -50,6 +64,12 @@ class Costs(Table):
     """The lump at each replacement. Left out: `capital`."""
     lifetime_years: Positive | None = None
     """Left out: as long as the project."""
+    tax_credit: Share = 0.0
+    """A share of the first capital, which comes back at the end of year 1."""
+    depreciation: Annotated[Macrs | tuple[Share, ...], BeforeValidator(_schedule)] | None = None
+    """`macrs-5`, `macrs-7`, or the share of each year. Left out: none."""
+    bonus_depreciation: Share = 0.0
+    """The share that falls in year 1, before the rest follows the schedule."""
 
     def _rates(self) -> tuple[float, float | None, float]:
         """Capital, replacement and yearly O&M, for each unit of the device's size."""

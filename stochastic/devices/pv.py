@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from stochastic.base.schema import Amount, Efficiency, Name, Number, SunSeries
+from stochastic.base.schema import Amount, Efficiency, Name, Number, Share, SunSeries
 from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, positive, times
 from stochastic.devices.reserve import offer_curtailed
@@ -33,6 +33,10 @@ class PV(Device):
     """From the horizontal, when `clear_sky` is left out. Left out: the latitude."""
     azimuth_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
     """Clockwise from north, when `clear_sky` is left out. Left out: towards the equator."""
+    losses: Share = 0.0
+    """The share of its output that is lost, as to soiling and in its wiring."""
+    fade_per_year: Share = 0.0
+    """For `design`: the share of its output that it loses with each year of age."""
     om_cost_per_kwh: Amount = 0.0
     costs: PowerCosts = PowerCosts()
 
@@ -66,7 +70,7 @@ class PV(Device):
 
     def _equations(self, step: Step) -> None:
         assert self.clear_sky is not None  # a site accepts no PV without one
-        clear_sky = step.parameter("clear_sky", self.clear_sky)
+        clear_sky = (1 - self.losses) * step.parameter("clear_sky", self.clear_sky)
         most_kw = rated_kw = self._size() * clear_sky * step.brightest
         if self.area_m2 is None:
             sunlit_kw = step.size("capacity_kw", self.capacity_kw, sunlit=True)
@@ -86,7 +90,8 @@ class PV(Device):
 class PVRule(RenewableRule, runs=PV):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
-        self.capacity_kw, self.rated_kw = keys.each(PV._size), keys.each(PV._rated_kw)
+        self.capacity_kw = keys.each(lambda d: (1 - d.losses) * d._size())
+        self.rated_kw = keys.each(PV._rated_kw)
         self.clear_sky = keys.series("clear_sky")
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:

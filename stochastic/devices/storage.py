@@ -1,10 +1,10 @@
 """A battery or a tank (Yan et al. 2017, eq. 13, with losses)."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from markov.arrays import Floats
 from stochastic.base.schema import (
@@ -81,6 +81,12 @@ class Storage(Device):
     """It compounds, on the level before the step."""
     wear_cost_per_kwh: Amount = 0.0
     """Of discharge at the bus."""
+    fade_per_year: Share = 0.0
+    """For `design`: the share of its first capacity that it loses with each year of age."""
+    fade_per_cycle: Share = 0.0
+    """And with each cycle, which is twice the capacity, in and out at the bus."""
+    replace_at_capacity: Annotated[Number, Field(gt=0, le=0.99)] = 0.8
+    """Its life ends when it has faded to this share."""
     cycle_stop_soc: Share | None = None
     """For the rule `cycle_charging`: generators charge it up to here. Left out: `max_soc`."""
     scheduled_charge: SignedShareSeries = 0.0
@@ -124,7 +130,7 @@ class Storage(Device):
     def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
         # A price per kW is on the least of the limits, so it is linear only if there is just one.
         is_bent = any(self.costs._power_rates()) and len(self._limits_kw("discharge")) > 1
-        if is_bent or self.costs.lifetime_cycles:
+        if is_bent or self.costs.lifetime_cycles or self.fade_per_cycle:
             return set()
         return {"capacity_kwh", "power_kw", "max_charge_kw", "max_discharge_kw"}
 

@@ -27,7 +27,8 @@ def from_rule(site: Site, model: Model, settings: Settings, to_beat: float = np.
         return Solution()
     if is_long(model) and site.folded_levels is not None:  # its plan is slow, and its cost is quick
         [totals] = run_designs([site])
-        if isinstance(totals, str) or totals.cost >= layout.money * to_beat:
+        cost = np.inf if isinstance(totals, str) else totals.weighted_cost(site.cost_weights)
+        if cost >= layout.money * to_beat:
             return Solution()
     try:
         plan = plan_by_rule(site, graph)

@@ -52,6 +52,7 @@ class Context:
     ranges: Mapping[str, Range] = field(default_factory=dict)
     """The sizes that are decisions, by "device.key"."""
     repeats: Repeats | None = None
+    cost_weights: Mapping[tuple[str, str], float] = field(default_factory=dict)
     reserve: Reserve = field(default_factory=Reserve)
     worked_out: dict[object, Any] = field(default_factory=dict)
     """What devices work out once for the whole horizon."""

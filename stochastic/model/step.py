@@ -324,6 +324,7 @@ class Step:
 
     def pay(self, kind: str, money: Expression) -> None:
         money = money if kind in _UNREPEATED else self.times * money
+        money = self.context.cost_weights.get((self.device, kind), 1) * money
         if self.context.minimises_cost or kind in HARDSHIPS:
             self._books[Entry("cost", self.device, kind)] += money
         else:

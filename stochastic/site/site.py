@@ -63,6 +63,8 @@ class Site:
     """The sizes that are decisions, by "device.key". The devices have the largest of each."""
     repeats: Repeats | None = None
     """If the horizon is made of representative periods."""
+    cost_weights: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """By device and kind: how many times an optimiser's plan counts a cost that will escalate."""
 
     @cached_property
     def uncertain_series(self) -> tuple[str, ...]:
@@ -184,6 +186,7 @@ class Site:
             variants=self.variants,
             ranges=self.ranges,
             repeats=self.repeats,
+            cost_weights=self.cost_weights,
             reserve=self.operation._reserve,
         )
 

@@ -30,9 +30,14 @@ class Totals:
     def cost(self) -> float:
         return sum(cost for kinds in self.costs.values() for cost in kinds.values())
 
+    def weighted_cost(self, weights: Mapping[tuple[str, str], float]) -> float:
+        """As an optimiser counts it, given a site's `cost_weights`."""
+        costs = ((name, *item) for name, kinds in self.costs.items() for item in kinds.items())
+        return sum(weights.get((name, kind), 1) * cost for name, kind, cost in costs)
+
 
 def totals_of(site: Site, plan: Plan) -> Totals:
-    """The totals of one horizon."""
+    """The totals of one horizon, at today's prices."""
     hours = site.hours_counted[plan.graph.step] * plan.graph.probability
 
     def energy_kwh(sign: int) -> ByDevice:
@@ -46,9 +51,11 @@ def totals_of(site: Site, plan: Plan) -> Totals:
         for name, device in site.devices.items()
         if isinstance(device, Generator)
     }
-    return Totals(
-        plan.costs, energy_kwh(1), energy_kwh(-1), unit_hours, plan.co2_kg, plan.unserved_kwh
-    )
+    costs = {
+        name: {kind: cost / site.cost_weights.get((name, kind), 1) for kind, cost in kinds.items()}
+        for name, kinds in plan.costs.items()
+    }
+    return Totals(costs, energy_kwh(1), energy_kwh(-1), unit_hours, plan.co2_kg, plan.unserved_kwh)
 
 
 def noise_kw(plan: Plan) -> float:

@@ -82,7 +82,8 @@ REMARKS = (
 BESIDE_THE_POINT = {
     "Only a design reads them": "*Costs.* *.costs Design.* Conventional.* LoadNoise.* Season.* "
     "Reliability.* Outage.* Connection.* Case.design Case.reliability Case.seasons "
-    "Economics.years Economics.*_rate",
+    "Economics.years Economics.*_rate Economics.escalation Escalation.* Requirements.* "
+    "SizeRange.* *.fade_per_* Storage.replace_at_capacity",
     "Only a rule reads them": "Operation.rule *.scheduled_* Storage.cycle_stop_soc "
     "Storage.grid_charge_below_price Storage.sell_above_price",
     "Only a bill reads them": "Tariff.minimum_per_*",
@@ -91,7 +92,7 @@ BESIDE_THE_POINT = {
     "Only fitting reads them": "Uncertainty.states Uncertainty.outcomes "
     "Uncertainty.smoothing Uncertainty.record* Uncertainty.forecasts Uncertainty.training_days "
     "ChainTable.errors_of ChainTable.initial",
-    "They are labels": "Case.format *.name Weather.source",
+    "They are labels": "Case.format *.name Weather.source Economics.currency",
 }
 """The keys that do not bear on an optimiser's dispatch, by reason."""
 

@@ -132,7 +132,7 @@ def _closed(rule: Rule, final_states: Floats) -> BatchTotals:
 def _as_a_rule_runs_it(site: Site) -> Site:
     """Commitment follows the weather, and a final floor is paid for, not enforced."""
     site = open_ended(as_fixed(site))
-    return replace(site, operation=site.operation.replace(commitment="adaptive"))
+    return replace(site, operation=site.operation.replace(commitment="adaptive"), cost_weights={})
 
 
 def open_ended(site: Site) -> Site:

@@ -1,0 +1,42 @@
+"""What a design is measured against: the site as it stands, or else the conventional system."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from design.case.case import Case
+from design.case.sizes import Sizes
+from design.economics.appraisal import Appraisal
+from design.economics.cash_flow import payback_years, rate_of_return
+
+_UNITS_OF_SIZE = "count", "_kw", "_kwh", "_m2"
+_MOST_UNSERVED = 0.05
+"""A site that sheds more than this share of its load is not one that stands."""
+
+
+def existing_sizes(case: Case, sized: Iterable[str]) -> Sizes:
+    """`[design.baseline]`, and 0 for all other sizes. A key such as a tilt keeps its value."""
+    sizes: dict[str, int | float] = {}
+    for path in sized:
+        name, _, key = path.rpartition(".")
+        device = case.devices[name]
+        is_size = key.endswith(_UNITS_OF_SIZE) and "_per_" not in key
+        if is_size and key not in device._series_keys():
+            sizes[path] = 0
+    return {**sizes, **case.design.baseline}
+
+
+def serves(existing: Appraisal | None) -> bool:
+    return existing is not None and (existing.unserved_share or 0) <= _MOST_UNSERVED
+
+
+def against(baseline: Appraisal, design: Appraisal) -> Appraisal:
+    """The design, with what it gains on the baseline."""
+    rate = design.real_rate
+    real_irr = rate_of_return(baseline.payments, design.payments, near=rate)
+    return replace(
+        design,
+        npv=baseline.lifetime_cost - design.lifetime_cost,
+        irr=None if real_irr is None else (1 + real_irr) * (1 + design.inflation_rate) - 1,
+        payback_years=payback_years(baseline._outlay() - design._outlay()),
+        discounted_payback_years=payback_years(baseline._outlay(rate) - design._outlay(rate)),
+    )
