@@ -44,7 +44,7 @@ def renewals(device: str, cost: float, life_years: float, years: int) -> list[Pa
     """A replacement at each multiple of a life before the end, and the salvage of the last."""
     lives = years / life_years
     replacements = max(math.ceil(lives - 1e-9) - 1, 0)
-    salvage = Payment(device, "salvage", -cost * max(replacements + 1 - lives, 0), years)
+    salvage = Payment(device, "salvage", -cost * max(round(replacements + 1 - lives, 12), 0), years)
     if not replacements:
         return [salvage]
     return [Payment(device, "replacement", cost, life_years, replacements, life_years), salvage]

@@ -369,7 +369,9 @@ def _pv(d, **keys):
     by_area = {"area_m2": d.pick(30, 70), "efficiency": 0.2, **d.some(rated_kw_per_m2=0.12)}
     size = d.pick({"capacity_kw": 6}, {"capacity_kw": 14}, by_area)
     light = d.some(0.6, tilt_deg=30, azimuth_deg=120) if d.located else {"clear_sky": d.sun}
-    return {"type": "pv", **size, **light, **d.some(om_cost_per_kwh=0.01), **keys}
+    keys = {**d.some(om_cost_per_kwh=0.01), **keys}
+    lossy = {"losses": 0.15} if d.holds_reserve else {}  # other seeds keep their sites
+    return {"type": "pv", **size, **light, **lossy, **keys}
 
 
 def _heat_pump(d, **cops):
