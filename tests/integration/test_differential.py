@@ -80,7 +80,8 @@ REMARKS = (
 )
 
 BESIDE_THE_POINT = {
-    "Only a design reads them": "*Costs.* *.costs Design.* Conventional.* LoadNoise.* Season.* "
+    "Only a design reads them": "Weather.ghi_w_per_m2 "
+    "*Costs.* *.costs Design.* Conventional.* LoadNoise.* Season.* "
     "Reliability.* Outage.* Connection.* Case.design Case.reliability Case.seasons "
     "Economics.years Economics.*_rate Economics.escalation Escalation.* Requirements.* "
     "SizeRange.* *.fade_per_* Storage.replace_at_capacity",
