@@ -17,7 +17,7 @@ from stochastic.lp.solver import solve
 from stochastic.methods.sizing_program import Limit, Part, Prices, SizingProgram, with_switches
 from stochastic.model.assemble import build
 from stochastic.model.context import Range
-from stochastic.model.plan import Plan, read_plan
+from stochastic.model.plan import Iteration, Plan, read_plan
 from stochastic.model.verify import violations
 from stochastic.model.windows import by_windows, is_long
 from stochastic.runtime.settings import Job, Settings
@@ -113,6 +113,10 @@ def _solve(sizing: SizingProgram, planes: Benders, job: Job) -> Solution:
             lambda: solve(sizing.program, settings.gap, job.deadline, settings.solver)
         )
 
+    def tell(cost: float, bound: float) -> None:
+        yearly = Iteration(job.deadline.seconds_spent, sizing.money * cost, sizing.money * bound)
+        job.say(f"  a year, with its plant: {yearly}")
+
     # Half of the gap and of the time are kept for the whole numbers.
     first = replace(
         job, settings=settings.replace(gap=settings.gap / 2), deadline=job.deadline.part(0.5)
@@ -122,7 +126,7 @@ def _solve(sizing: SizingProgram, planes: Benders, job: Job) -> Solution:
 
         relaxed = hedge_years(sizing, first)[0]
     else:
-        relaxed = job.comm.once(lambda: planes.minimise(first.settings.gap, first.deadline))
+        relaxed = job.comm.once(lambda: planes.minimise(first.settings.gap, first.deadline, tell))
     parts = list(zip(models, sizing.places, strict=True))
     return job.comm.once(lambda: by_windows(sizing.program, relaxed, parts, job))
 

@@ -104,7 +104,7 @@ class Search:
                 self._search(number)
             if self._screens:
                 self._screen()
-            elif self._ranges and job.settings.method == "ph" and self._has_bundles(workers):
+            elif self._ranges and not self._searches and self._takes_turns(workers):
                 self._work.together([*self._work.tasks("operate", self._candidates)])
             else:
                 self._operate()
@@ -132,9 +132,9 @@ class Search:
             left = {path: own for path, own in left.items() if path not in decided}
         return left
 
-    def _has_bundles(self, workers: int) -> bool:
-        """Whether the processes are better spent on one candidate's bundles than on one each."""
-        return self._job.comm.size > 1 or workers < 2
+    def _takes_turns(self, workers: int) -> bool:
+        """Whether all processes work on one candidate at a time, which can then show progress."""
+        return self._job.settings.method == "ph" if self._job.comm.size > 1 else workers < 2
 
     def _search(self, number: int) -> None:
         """Puts the best sizes that a search finds in a candidate's place."""

@@ -5,6 +5,7 @@ HiGHS as a linear program, and each solve gives a plane under its cost. A small 
 chooses the next values from those planes, and its optimum is a lower bound.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -63,8 +64,13 @@ class Benders:
         """The least cost with the first columns at these values, or infinity if there is none."""
         return self._run(values, 0.0) if self._is_allowed(values) else np.inf
 
-    def minimise(self, gap: float, deadline: Deadline) -> Solution:
-        """The best point found, and a bound over the whole range of the first columns."""
+    def minimise(
+        self, gap: float, deadline: Deadline, tell: Callable[[float, float], object] | None = None
+    ) -> Solution:
+        """The best point found, and a bound over the whole range of the first columns.
+
+        `tell` hears the cost and the bound after each plane.
+        """
         master, count = self._master, len(self._own)
         trial = master.lower + _FIRST_SHARE * (master.upper - master.lower)
         trial = np.where(master.integer, np.ceil(trial), trial)
@@ -84,6 +90,8 @@ class Benders:
                 return Solution(bound=proposal.bound)
             was_idle = not is_better and proposal.bound <= bound + 1e-9 * abs(bound)
             bound = max(bound, proposal.bound)
+            if tell:
+                tell(best.cost, bound)
             if closes(best.cost, bound, gap) or deadline.exhausted:
                 break
             if closes(lowest, bound, gap / 2):  # only by deviating, which must cost more

@@ -15,7 +15,7 @@ from stochastic.lp.gap import closes
 from stochastic.lp.program import Program, Solution
 from stochastic.lp.solver import settle, solve
 from stochastic.model.assemble import Model
-from stochastic.runtime.settings import Job
+from stochastic.runtime.settings import Job, Tick
 
 _FEWEST_STEPS = 1000
 _WINDOW, _LOOKAHEAD = 24, 24
@@ -88,6 +88,7 @@ def _rolled(
         found = solve(window, job.settings.gap / 2, deadline, job.settings.solver, _BRIEF)
         if found.x is not None:
             x[columns] = found.x
+        job.say(Tick("windows", done + 1, len(firsts)))
     return x
 
 
