@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from design.case.case import Case
-from design.case.sizes import Sizes
+from design.case.sizes import Sizes, resize
+from stochastic.base.errors import InputError
 from design.economics.appraisal import Appraisal
 from design.economics.cash_flow import payback_years, rate_of_return
 
@@ -14,7 +15,10 @@ _MOST_UNSERVED = 0.05
 
 
 def existing_sizes(case: Case, sized: Iterable[str]) -> Sizes:
-    """`[design.baseline]`, and 0 for all other sizes. A key such as a tilt keeps its value."""
+    """`[design.baseline]`, and 0 for all other sizes. A key such as a tilt keeps its value.
+
+    There are none if some device cannot be without its size.
+    """
     sizes: dict[str, int | float] = {}
     for path in sized:
         name, _, key = path.rpartition(".")
@@ -22,7 +26,11 @@ def existing_sizes(case: Case, sized: Iterable[str]) -> Sizes:
         is_size = key.endswith(_UNITS_OF_SIZE) and "_per_" not in key
         if is_size and key not in device._series_keys():
             sizes[path] = 0
-    return {**sizes, **case.design.baseline}
+    try:
+        resize(case.devices, sizes := sizes | case.design.baseline)
+    except InputError:
+        return {}
+    return sizes
 
 
 def serves(existing: Appraisal | None) -> bool:

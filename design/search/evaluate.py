@@ -222,9 +222,9 @@ class Evaluator:
         if bound is not None:  # other sizes may have less of what the optimiser did not count
             bound += min(unforeseen, 0) if ranges else unforeseen
             bound -= self.ownership.yearly(chosen, connection)
-        finding = Finding(
-            usage, bound, found.solved, chosen=found.sizes, nearby=tuple(found.nearby)
-        )
+        is_blurred = bool(ranges) and unforeseen > (job.settings.gap + 1e-9) * abs(found.cost)
+        solved, nearby = found.solved and not is_blurred, tuple(found.nearby)
+        finding = Finding(usage, bound, solved, chosen=found.sizes, nearby=nearby)
         return Operated(finding, periods, plans)
 
     def _program(

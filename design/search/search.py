@@ -349,6 +349,7 @@ def _none_ranked(left_out: Sequence[LeftOut]) -> Exception:
         return Interrupted("Interrupted before any sizing had a plan.")
     whys = {design.why for design in left_out}
     lacks = "meets the requirements" if "requirement" in whys else "has a plan"
-    lines = [f"{describe(design.sizes)}: {design.reason}" for design in left_out[:3]]
-    lines.insert(0, f"None of the {len(left_out):,} sizings {lacks}.")
+    lines = [f"{describe(d.sizes)}: " * bool(d.sizes) + d.reason for d in left_out[:3]]
+    which = f"None of the {len(left_out):,} sizings" if len(left_out) > 1 else "No sizing"
+    lines.insert(0, f"{which} {lacks}.")
     return (NoSolutionError if "unsolved" in whys else InfeasibleError)("\n".join(lines))

@@ -22,6 +22,7 @@ from stochastic.methods.ph.loop import Hedged, Loop, on_enough_ranks
 from stochastic.methods.ph.sppy import Hedger
 from stochastic.methods.ph.weights import balance, rho_of, worth_of
 from stochastic.methods.sizing_program import SizingProgram, joined
+from stochastic.model.assemble import GIVEN
 from stochastic.runtime.settings import Job
 
 _RHO_PER_RANGE = 2.0
@@ -49,6 +50,9 @@ class Periods:
             self._worth.append(worth_of(part.model, gradients))
         self._order = [(n, i) for n, own in enumerate(self._partitions) for i in range(len(own))]
         self._period: dict[Bundle, int] = {}
+        lengths = [len(own.bundle(0).live) for own in self._partitions]
+        self._padding = [np.full(max(lengths) - length, GIVEN) for length in lengths]
+        """mpi-sppy wants as many hedged variables in every scenario."""
 
     def __len__(self) -> int:
         return len(self._order)
@@ -75,7 +79,11 @@ class Periods:
             own,
             program=joined(sizing.root, [charged], [1.0]),
             probability=sizing.weights[period] * own.probability,
-            hedged=[np.arange(len(sizing.paths)), *own.hedged],
+            hedged=[
+                np.arange(len(sizing.paths)),
+                np.append(own.hedged[0], self._padding[period]),
+                *own.hedged[1:],
+            ],
         )
         self._period[bundle] = period
         return bundle

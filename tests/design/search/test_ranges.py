@@ -19,6 +19,7 @@ from sites import (
     random_site,
     site,
     storage,
+    village,
 )
 
 from design.case.case import Case
@@ -154,6 +155,17 @@ def test_seasons_share_one_size(method):
     for per_kw, kw in ((1700, 10), (1800, 4)):
         best = rank(shop(per_kw) | {"seasons": seasons}, ROOF, dispatch=method).best
         assert best.sizes["roof.capacity_kw"] == pytest.approx(kw)
+
+
+def test_ph_hedges_seasons_whose_trees_differ():
+    seasons = {"bright": {"days": 200}, "dark": {"days": 165, "weather": {"levels": [0.1]}}}
+    case = village("adaptive") | {"seasons": seasons}
+    case["devices"]["engines"]["costs"] = {"capital_per_kw": 300}
+    case["devices"]["battery"]["costs"] = {"capital_per_kwh": 50}
+    sizes = {"engines": {"count": up_to(3)}, "battery": {"capacity_kwh": up_to(60)}}
+    optimum, best = rank(case, sizes).best, rank(case, sizes, dispatch="ph", gap=0.005).best
+    assert best.lower_bound - 1e-6 <= optimum.lifetime_cost <= best.lifetime_cost + 1e-6
+    assert best.status == "solved"
 
 
 REQUIRED = [
