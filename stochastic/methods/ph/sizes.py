@@ -50,16 +50,21 @@ class Periods:
             self._worth.append(worth_of(part.model, gradients))
         self._order = [(n, i) for n, own in enumerate(self._partitions) for i in range(len(own))]
         self._period: dict[Bundle, int] = {}
-        lengths = [len(own.bundle(0).live) for own in self._partitions]
-        self._padding = [np.full(max(lengths) - length, GIVEN) for length in lengths]
-        """mpi-sppy wants as many hedged variables in every scenario."""
+        # mpi-sppy wants as many forks and hedged variables in every scenario, so some are idle.
+        own_forks = [own.bundle(0).hedged for own in self._partitions]
+        depth, length = max(map(len, own_forks)), max(sum(map(len, own)) for own in own_forks)
+        self._idle = [
+            [np.full(length - sum(map(len, own)), GIVEN), *[np.arange(0)] * (depth - len(own))]
+            for own in own_forks
+        ]
 
     def __len__(self) -> int:
         return len(self._order)
 
     def lineage(self, index: int) -> tuple[int, ...]:
         period, own = self._order[index]
-        nodes = self._partitions[period].lineage(own)
+        first, *later = self._partitions[period].lineage(own)
+        nodes = [first] * len(self._idle[period]) + later
         return _ROOT, *((node + 1) * len(self._partitions) + period for node in nodes)
 
     def probability(self, node: int) -> float:
@@ -75,13 +80,15 @@ class Periods:
         allowed = self._multipliers @ [most for _, most in sizing.scaled_limits]
         offset = own.program.offset + charges[-1] - allowed
         charged = replace(own.program, cost=own.program.cost + charges[:-1], offset=offset)
+        places, *forks = self._idle[period]
         bundle = replace(
             own,
             program=joined(sizing.root, [charged], [1.0]),
             probability=sizing.weights[period] * own.probability,
             hedged=[
                 np.arange(len(sizing.paths)),
-                np.append(own.hedged[0], self._padding[period]),
+                np.append(own.hedged[0], places),
+                *forks,
                 *own.hedged[1:],
             ],
         )
