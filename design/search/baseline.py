@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from design.case.case import Case
 from design.case.sizes import Sizes, resize
-from stochastic.base.errors import InputError
 from design.economics.appraisal import Appraisal
 from design.economics.cash_flow import payback_years, rate_of_return
+from stochastic.base.errors import InputError
 
 _UNITS_OF_SIZE = "count", "_kw", "_kwh", "_m2"
 _MOST_UNSERVED = 0.05
