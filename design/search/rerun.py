@@ -58,7 +58,7 @@ class Rerun:
         before = self._bills_before(design.sizes) if has_bills else []
         if self._job.deadline.interrupted:  # a plan was cut short
             raise Interrupted("Interrupted.")
-        return books.year(place, before + after)
+        return books.year(place, design.sizes, before + after)
 
     def _bills_before(self, sizes: Sizes) -> list[MonthlyBill]:
         """Of the site with those sizes at 0 if that serves its loads, or else the conventional."""

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from design.case.case import Case
+from design.case.sizes import Sizes
 from design.year.annual_bill import assembled
 from design.year.timeline import HOURS_PER_YEAR, Period, in_turn
 from markov.arrays import Floats, Ints
@@ -69,6 +70,7 @@ class DesignYear(Record):
 
     place: int
     """Of the design in its ranking, from 1."""
+    sizes: Mapping[str, int | float]
     devices: tuple[DeviceYear, ...] = field(repr=False)
     energy: tuple[MonthlyEnergy, ...] = field(repr=False)
     bills: tuple[MonthlyBill, ...] = field(repr=False)
@@ -116,7 +118,7 @@ class Books:
             laid_hours = np.bincount(self._slot_step, calendar.hours)[self._slot_step]
             self._slot_hours = calendar.hours * self._yearly_hours[self._slot_step] / laid_hours
 
-    def year(self, place: int, bills: Sequence[MonthlyBill]) -> DesignYear:
+    def year(self, place: int, sizes: Sizes, bills: Sequence[MonthlyBill]) -> DesignYear:
         devices = tuple(self._totals(name, own) for name, own in self._site.devices.items())
         energy = tuple(
             MonthlyEnergy(month, name, carrier, fed_kwh, drawn_kwh)
@@ -131,7 +133,9 @@ class Books:
         }
         for name, own in self._decisions.items():
             steps |= {f"{name}.{key}": values for key, values in own.items()}
-        return DesignYear(place, devices, energy, (*bills,), self._horizon, steps, self._order)
+        return DesignYear(
+            place, sizes, devices, energy, (*bills,), self._horizon, steps, self._order
+        )
 
     def bills(self, system: System, seed: int) -> Iterator[MonthlyBill]:
         for name, grid in self._site.devices.items():

@@ -11,6 +11,7 @@ from typing import Any, Unpack
 
 from design.case.case import Case
 from design.case.sizes import Key, Sizes, distinct, grid_of, key_of, ranges_of
+from design.year.books import DesignYear
 from hedgegrid.api.dispatch import Options, job_of
 from hedgegrid.api.mpi import collective
 from hedgegrid.io.case.load import CaseLike, as_case
@@ -83,12 +84,18 @@ def search(
     listed = job.comm.once(lambda: _listed(case, designs))
     ranges = ranges_of(case.design.sizes, case.devices) if designs is None else {}
 
-    def run(checkpoint: Checkpoint) -> Ranking:
+    def run(checkpoint: Checkpoint, earlier: DesignYear | None = None) -> Ranking:
         ready = job.interruptible(lambda: Search(case, sun, listed, ranges, job, checkpoint, top))
         found = ready.run(workers or cpu_count())
+
+        def year() -> DesignYear:
+            if earlier and earlier.sizes == found.best.sizes:
+                return earlier
+            return ready.best_year(found.best)
+
         if keeps_year and not job.comm.any(job.deadline.interrupted):
             try:
-                found = replace(found, year=job.comm.once(lambda: ready.best_year(found.best)))
+                found = replace(found, year=job.comm.once(year))
             except HedgegridError as error:  # the ranking is worth having without it
                 warn(f"The best design's year is not kept. {error}")
         return Ranking(**vars(found))  # with plots, of which `design` knows nothing
@@ -97,7 +104,7 @@ def search(
         return run(Checkpoint())
     inputs, equations = _inputs(case, ranges, job.settings), _equations(case, job.settings)
     with SearchArchive(archive, inputs, equations) as store:
-        ranking = run(Checkpoint(job.comm.once(store.resume), store.add))
+        ranking = run(Checkpoint(job.comm.once(store.resume), store.add), store.year)
         job.comm.once(lambda: store.finish(ranking))
     return ranking
 

@@ -17,7 +17,7 @@ def with_year(result: object, place: int) -> Ranking:
     if not isinstance(result, Ranking):
         raise InputError(f"design: a {type(result).__name__} has no designs. Leave it out.")
     design = result._at(place)
-    if result.year and result._at(result.year.place).sizes == design.sizes:
+    if result.year and result.year.sizes == design.sizes:
         return replace(result, year=replace(result.year, place=place))  # of any connection
     rerun = Rerun(Evaluator(result.case, sun, result.settings, {}), Deadline())
     return replace(result, year=rerun.year(place, design))

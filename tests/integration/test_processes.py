@@ -9,8 +9,8 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import h5py
 import pytest
+from journal import operated
 from sites import COIN, grid, load, pv, site, toml, village
 
 import hedgegrid
@@ -48,13 +48,6 @@ def searching(case, archive, workers=1, launcher=()):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-
-
-def operated(archive):
-    if not archive.exists():
-        return []
-    with h5py.File(archive, locking=False) as file:
-        return [line for line in file["journal"].asstr()[()] if '"operate"' in line]
 
 
 def wait_for_findings(archive):

@@ -72,21 +72,33 @@ def test_a_stored_plan_with_uncertain_series_can_be_asked():
         ("bill", "total", [744 * 10 * 0.2]),
     ],
 )
-def test_a_stored_archive_gives_its_figures(kind, column, due):
-    assert list(load_archive(FIRST / f"{kind}.h5").table()[column]) == pytest.approx(due)
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+def test_a_stored_archive_gives_its_figures(folder, kind, column, due):
+    assert list(load_archive(STORED / folder / f"{kind}.h5").table()[column]) == pytest.approx(due)
+
+
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+def test_a_stored_ranking_gives_its_sizes_and_its_year(folder):
+    ranking = load_archive(STORED / folder / "design.h5")
+    assert [d.sizes for d in ranking.designs] == [{"roof.capacity_kw": kw} for kw in (0, 200)]
+    assert ranking.designs[1].costs["roof"] == pytest.approx({"capital": 200 * 1500})
+    engine = ranking.year_of()["devices"].set_index("device").loc["engine"]
+    assert (engine["running_hours"], engine["fed_kwh"]) == pytest.approx((365 * 12, 365 * 12 * 80))
 
 
 def datasets(path):
     with h5py.File(path) as file:
         file.visit((names := []).append)
-        return {name: file[name][()] for name in names if isinstance(file[name], h5py.Dataset)}
+        # A journal serves only to resume a search, and the first format's JSON is now columns.
+        kept = (n for n in names if not n.startswith("journal") and "encoding" not in file[n].attrs)
+        return {name: file[name][()] for name in kept if isinstance(file[name], h5py.Dataset)}
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/*.h5")), ids=lambda path: path.stem)
 def test_a_stored_archive_opens_whole(path, tmp_path, command):
     save_archive(load_archive(path), tmp_path / "again.h5")
     stored, again = datasets(path), datasets(tmp_path / "again.h5")
-    stored.pop("journal", None)  # it serves only to resume a search
+    assert load_archive(tmp_path / "again.h5") == load_archive(path)
     np.testing.assert_equal({name: again.get(name) for name in stored}, stored)
     assert command("export", path, "-o", tmp_path / "tables").status == 0
 

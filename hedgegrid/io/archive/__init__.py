@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
     from stochastic.model.step import Step
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT = "journal"  # the name that stored archives give its dataset
 
 Result = (

@@ -1,14 +1,12 @@
 """Results as a tree of HDF5 groups and datasets, and back. Nothing is pickled.
 
 A record or a mapping is a group, an array or a single value is a dataset, and None is left out. A
-list of records is a group of columns, with JSON text in any column that is not numbers or text.
+list of records is a group of `columns`.
 """
 
-import dataclasses
-import json
 import math
 import types
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 from urllib.parse import unquote
@@ -16,6 +14,8 @@ from urllib.parse import unquote
 import h5py
 import numpy as np
 
+from design.economics.appraisal import Appraisal
+from hedgegrid.io.archive.columns import Column, Rows, gather, is_record, items_of, spread
 from hedgegrid.io.archive.units import Units
 from hedgegrid.io.tables.limits import ARCHIVE_ITEMS, ARCHIVE_MB, MB, NESTING
 from stochastic.base.schema import Table
@@ -23,6 +23,7 @@ from stochastic.devices.base import Device, is_built_in
 
 # Any other would have HDF5 look for a plug-in, and run it.
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
+_MARK = "has_"
 
 
 def write(group: h5py.Group, record: Any, units: Units | None = None) -> None:
@@ -30,17 +31,19 @@ def write(group: h5py.Group, record: Any, units: Units | None = None) -> None:
     units = units or Units.of_result(record)
     if isinstance(record, Device) and not is_built_in(record):
         group.attrs["class"] = f"{type(record).__module__}.{type(record).__qualname__}"
-    for key, value in _items(record).items():
+    for key, value in items_of(record).items():
         if value is None:
             continue
         name = escaped(key)
         if isinstance(value, Mapping):
             within = units if isinstance(record, Mapping) else units.in_mapping(key)
             write(group.create_group(name, track_order=True), value, within)
-        elif _is_record(value):
+        elif is_record(value):
             write(group.create_group(name, track_order=True), value, units.in_record(key))
-        elif isinstance(value, tuple) and value and _is_record(value[0]):
-            _write_rows(group.create_group(name, track_order=True), value, units)
+        elif isinstance(value, tuple) and value and is_record(value[0]):
+            write_rows(
+                group.create_group(name, track_order=True), _table(value), units.in_list((key,))
+            )
         else:
             _write_values(group, name, value, units.of(key))
 
@@ -50,15 +53,11 @@ def read(node: h5py.Group | h5py.Dataset) -> Any:
     if isinstance(node, h5py.Dataset):
         if h5py.check_string_dtype(node.dtype):
             text = node.asstr()[()]
-            if node.attrs.get("encoding") == "json":
-                return [json.loads(item) for item in text]
             return text if isinstance(text, str) else text.tolist()
         return node[()] if node.shape else node[()].item()
-    items = {unquote(name): read(child) for name, child in node.items()}
-    if "rows" not in node.attrs:
-        return items
-    columns = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in items.items()}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if "rows" in node.attrs:
+        return gather(_read_rows(node))
+    return {unquote(name): read(child) for name, child in node.items()}
 
 
 def revive(hint: Any, value: Any) -> Any:
@@ -74,26 +73,57 @@ def revive(hint: Any, value: Any) -> Any:
         return {key: revive(arguments[1], item) for key, item in value.items()}
     if isinstance(hint, type) and issubclass(hint, Table):
         return hint.model_validate(listed(value))
-    if _is_record(hint):
+    if is_record(hint):
         hints = get_type_hints(hint)
         absent = {name: None for name, field in hints.items() if type(None) in get_args(field)}
         return hint(**absent | {name: revive(hints[name], item) for name, item in value.items()})
     return value
 
 
-def _write_rows(group: h5py.Group, rows: tuple[Any, ...], units: Units) -> None:
-    group.attrs["rows"] = len(rows)
-    records = [_items(row) for row in rows]
-    for name in records[0]:
-        column = [record[name] for record in records]
-        if all(isinstance(cell, str) for cell in column):
-            _write_values(group, name, tuple(column))
-        elif all(isinstance(cell, int | float | None) for cell in column):
-            numbers = [np.nan if cell is None else cell for cell in column]
-            _write_values(group, name, np.array(numbers), units.of(name))
+def write_rows(group: h5py.Group, rows: Rows, units: Units) -> None:
+    group.attrs["rows"] = rows.length
+    for keys, values, notes in rows.columns:
+        name = ".".join(
+            [*(escaped(key).replace(".", "%2E") for key in keys[:-1]), escaped(keys[-1])]
+        )
+        name = _MARK * ("marks" in notes) + name
+        if isinstance(values, Rows):
+            write_rows(group.create_group(name, track_order=True), values, units.in_list(keys))
+        elif isinstance(values, np.ndarray):
+            _write_values(group, name, values, "1" if "marks" in notes else units.of_column(keys))
         else:
-            _write_values(group, name, tuple(json.dumps(_plain(cell)) for cell in column))
-            group[name].attrs["encoding"] = "json"
+            _write_values(group, name, tuple(values))
+        group[name].attrs.update({**notes, **({"depth": len(keys)} if len(keys) > 1 else {})})
+
+
+def _read_rows(group: h5py.Group) -> Rows:
+    columns = []
+    for name, node in group.items():
+        if "derived" not in (notes := dict(node.attrs)):
+            parts = name.removeprefix(_MARK * ("marks" in notes)).split(
+                ".", notes.get("depth", 1) - 1
+            )
+            values = _read_rows(node) if isinstance(node, h5py.Group) else read(node)
+            columns.append(Column(tuple(map(unquote, parts)), values, notes))
+    length = int(group.attrs["rows"])
+    lengths = {len(c.values) for c in columns if not isinstance(c.values, Rows)}
+    if lengths - {length} or (not lengths and length > ARCHIVE_ITEMS.most):
+        raise ValueError(f"the columns of {group.name} do not have {length} rows")
+    return Rows(length, columns)
+
+
+def _table(records: Sequence[Any]) -> Rows:
+    """Designs have their present values too, for those who read them without hedgegrid."""
+    rows = spread(records)
+    if not isinstance(records[0], Appraisal):
+        return rows
+    figures = [{"capital": own.capital, "costs_by_kind": own.costs_by_kind} for own in records]
+    derived = (
+        Column(keys, np.nan_to_num(np.asarray(values)), {"derived": "payments"})
+        for keys, values, notes in spread(figures).columns
+        if "marks" not in notes
+    )
+    return Rows(rows.length, [*rows.columns, *derived])
 
 
 def _write_values(group: h5py.Group, name: str, value: Any, unit: str = "1") -> None:
@@ -106,24 +136,6 @@ def _write_values(group: h5py.Group, name: str, value: Any, unit: str = "1") -> 
     large = array.size > 256
     dataset = group.create_dataset(name, data=array, compression="gzip" if large else None)
     dataset.attrs["units"] = unit
-
-
-def _is_record(value: Any) -> bool:
-    return isinstance(value, Table) or dataclasses.is_dataclass(value) or hasattr(value, "_fields")
-
-
-def _items(record: Any) -> Mapping[str, Any]:
-    if isinstance(record, Mapping | Table):
-        return dict(record)
-    if dataclasses.is_dataclass(record):
-        return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
-    return dict(record._asdict())
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping) or _is_record(value):
-        return {key: _plain(item) for key, item in _items(value).items()}
-    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
 
 
 def listed(value: Any) -> Any:

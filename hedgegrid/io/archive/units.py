@@ -1,5 +1,6 @@
 """The `units` of a dataset, from where it stands in a result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,20 +12,21 @@ _BY_PATH = "by path"
 """That of each series, which is named as "device.key"."""
 _OF_ALL_WITHIN = {
     "flows_kw": "kW",
-    "costs": "money",
+    **dict.fromkeys(("costs", "costs_by_kind"), "money"),
     "price_per_kwh": "money/kWh",
     "conductances_kw_per_k": "kW/K",
     "published_hours": "h",
     **dict.fromkeys(("elasticity", "efficiency", "peak_reduction", "factors"), "1"),
     "power_curves": "mixed",
     **dict.fromkeys(("day_rmse", "inputs", "series"), _SERIES),
-    **dict.fromkeys(("paths", "offsets", "record", "forecasts"), _BY_PATH),
+    **dict.fromkeys(("paths", "offsets", "record", "forecasts", "sizes", "chosen"), _BY_PATH),
 }
 """Mappings whose keys are users' names, which say nothing of a unit."""
 _UNSTATED = {
     "risk_weight": "1",
     "ratchet_months": "month",
     "first_year": "year",
+    "simulated": "money",
     "planes": "mixed",
     **dict.fromkeys(("money", "amount", "cvar", "objective", "promised"), "money"),
     **dict.fromkeys(("energy", "demand", "flat_demand", "time_of_use_demand"), "money"),
@@ -57,6 +59,20 @@ class Units:
     def in_mapping(self, field: str) -> Self:
         is_of_nodes = (self.record, field) == ("graph", "series")
         return replace(self, of_all=_BY_PATH if is_of_nodes else _OF_ALL_WITHIN.get(field))
+
+    def in_list(self, keys: Sequence[str]) -> Self:
+        return replace(self, record=keys[-1])
+
+    def of_column(self, keys: Sequence[str]) -> str:
+        """Of a field of a table's rows, or of a key within it. The outermost to state one holds."""
+        if keys == ("value",):
+            return "mixed" if self.record == "nearby" else self.of(self.record)
+        for key in keys[:-1]:
+            if key in _OF_ALL_WITHIN:
+                return self.in_mapping(key).of(keys[-1])
+            if unit := unit_of(key):
+                return unit
+        return self.of(keys[-1])
 
     def of(self, name: str) -> str:
         if self.of_all == _BY_PATH:

@@ -130,8 +130,9 @@ def test_a_records_bills_are_those_of_its_exported_purchases(method, tmp_path, c
 
 
 def test_the_best_year_comes_from_the_archive_alone(tmp_path, monkeypatch):
-    rank(shop(), ROOFS, archive=tmp_path / "a.h5")
+    ranking = rank(shop(), ROOFS, archive=tmp_path / "a.h5")
     monkeypatch.delattr(Evaluator, "operate")
+    assert rank(shop(), ROOFS, archive=tmp_path / "a.h5") == ranking
     steps = hedgegrid.load_archive(tmp_path / "a.h5").year_of()["steps"]
     assert [*steps["roof.output_kw"][:2]] == pytest.approx([0, 20])
 

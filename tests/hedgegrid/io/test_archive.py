@@ -1,11 +1,15 @@
 import os
 
 import h5py
+import numpy as np
 import pytest
 from front_door import plan
 from sites import COIN, OPTIMISERS, dump, grid, load, pv, site, storage, village
 
 from hedgegrid import Case, InputError, load_archive, rank_designs, save_archive
+from hedgegrid.io.archive import hdf5
+from hedgegrid.io.archive.columns import spread
+from hedgegrid.io.archive.units import Units
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +66,7 @@ def test_h5py_alone_finds_the_case_the_graph_and_the_books_with_units(saved):
         "settings/seed": (7, "1"),
     }
     with h5py.File(saved) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file.attrs["version_h5py"] == h5py.__version__
         for name, (value, units) in due.items():
             assert (file[name][()], file[name].attrs["units"]) == (pytest.approx(value), units)
@@ -108,6 +112,54 @@ def test_a_designs_payments_have_units(tmp_path):
         payments = file["conventional/payments"]
         units = [payments[name].attrs["units"] for name in ("amount", "first_year", "times")]
     assert units == ["money", "year", "1"]
+
+
+def test_designs_are_plain_columns_with_present_values_and_no_json(tmp_path):
+    """The roof costs 5 a kW, and each kW saves 8,760 of the 17,520 a year."""
+    tariff = {"energy_rates": [{"prices": [1, 1], "limits": [9]}]}
+    roof = pv(0, 1, costs={"capital_per_kw": 5})
+    devices = {"utility": grid(0, tariff=tariff), "homes": load(2), "a/b.c": roof}
+    case = Case(**site(1, minutes=1440, **devices), economics={"years": 2})
+    designs = [{"a/b.c.capacity_kw": 1}, {}]
+    path = tmp_path / "sizes.h5"
+    ranking = rank_designs(case, designs, dispatch="expected", paths=0, workers=1, archive=path)
+    assert load_archive(path) == ranking
+    with h5py.File(path) as file:
+        file.visit((names := []).append)
+        assert [name for name in names if "encoding" in file[name].attrs] == []
+        due = {
+            "sizes.a%2Fb.c.capacity_kw": ([1, np.nan], "kW"),
+            "costs_by_kind.capital": ([5, 0], "money"),
+            "costs_by_kind.grid": ([17_520, 35_040], "money"),
+        }
+        for name, (values, units) in due.items():
+            column = file["designs"][name]
+            assert column[()] == pytest.approx(values, nan_ok=True)
+            assert column.attrs["units"] == units
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_records_come_back_from_their_columns(seed):
+    rng = np.random.default_rng(seed)
+
+    def maker(depth):
+        """Of the cells of one column."""
+        plain = [lambda: int(rng.integers(9)), rng.normal, lambda: "ab"[: rng.integers(3)]]
+        plain.append(lambda: plain[rng.integers(3)]())
+        if not depth or rng.random() < 0.3:
+            return plain[rng.integers(4)]
+        inner = {key: maker(depth - 1) for key in ("a", "b.c", "/", ".", "value")}
+        if rng.random() < 0.5:
+            return lambda: [inner["a"]() for _ in range(rng.integers(3))]
+        return lambda: {key: make() for key, make in inner.items() if rng.random() < 0.6}
+
+    fields = {f"field_{n}": maker(3) for n in range(6)}
+    records = [
+        {k: f() if rng.random() < 0.8 else None for k, f in fields.items()} for _ in range(6)
+    ]
+    with h5py.File.in_memory(track_order=True) as file:
+        hdf5.write_rows(file, spread(records), Units())
+        assert hdf5.read(file) == records
 
 
 def test_costs_are_in_kwh_where_the_objective_is_imported_energy(tmp_path):

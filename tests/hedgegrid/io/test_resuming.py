@@ -10,6 +10,7 @@ from sites import grid, load, pv, site
 
 import hedgegrid
 from design.search.evaluate import Evaluator
+from hedgegrid.io.archive.search import SearchArchive
 
 STORED = Path(__file__).parents[2] / "stored" / "format-1"
 HOURS = 8760
@@ -49,7 +50,18 @@ def hourly_costs(archive, source, price=1):
     return [design.lifetime_cost / HOURS for design in ranking.designs]
 
 
-def test_foreign_and_torn_lines_are_worked_out_again(archive, tmp_path, operated):
+def test_a_finding_that_was_changed_is_worked_out_again(archive, operated):
+    hourly_costs(archive, pv(0, 1))
+    with h5py.File(archive, "r+") as file:
+        file["journal/usage.costs.utility.purchases"][1] = 0
+    operated.clear()
+    with pytest.warns(hedgegrid.HedgegridWarning, match="1 of its 4 findings are damaged"):
+        assert hourly_costs(archive, pv(0, 1)) == pytest.approx([6, 8])
+    assert operated == [{"source.capacity_kw": 4}]
+
+
+def test_foreign_and_torn_lines_are_worked_out_again(archive, tmp_path, operated, monkeypatch):
+    monkeypatch.setattr(SearchArchive, "finish", lambda *_: None)  # as if it were killed
     hourly_costs(tmp_path / "other.h5", pv(0, 1), price=0.1)
     hourly_costs(archive, pv(0, 1))
     with h5py.File(archive, "r+") as file, h5py.File(tmp_path / "other.h5") as other:

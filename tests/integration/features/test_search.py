@@ -1,11 +1,9 @@
 """A search of designs, through the front door."""
 
-import json
-
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from journal import operated
 from sites import generator, grid, load, pv, site
 
 import hedgegrid
@@ -24,12 +22,6 @@ def shop(capital_per_kw=1000, weather=None):
     """Under a clear sky each kW of PV saves 8,760 a year, up to 10 kW."""
     roof = pv(0, 1.0, costs={"capital_per_kw": capital_per_kw})
     return site(1, weather, utility=grid(1), roof=roof, till=load(10))
-
-
-def operated(archive):
-    with h5py.File(archive) as file:
-        entries = map(json.loads, file["journal"].asstr()[()])
-        return [entry["sizes"] for entry in entries if entry["kind"] == "operate"]
 
 
 def test_designs_may_be_a_frame_or_any_iterable():
