@@ -120,5 +120,13 @@ def _with_its_units(bank: Generator, keys: Mapping[str, int | float]) -> dict[st
     return {**first, **keys, "count": count, "initial_units_on": on}
 
 
+def tidy(value: float) -> float:
+    """A size to show. One that a solver found is cut to 4 digits, and one that was typed is not."""
+    if float(f"{value:.7g}") == value:
+        return value
+    return round(value) if abs(value) >= 1000 else round(float(f"{value:.4g}"), 9) + 0.0
+
+
 def describe(sizes: Sizes) -> str:
-    return ", ".join(f"{path} = {value:g}" for path, value in sizes.items()) or "the case as it is"
+    told = (f"{path} = {tidy(value):.10g}" for path, value in sizes.items())
+    return ", ".join(told) or "the case as it is"

@@ -1,10 +1,12 @@
 """`sweep`: how does the answer change with the case (Yan et al. 2017, Table VIII)?"""
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
 from design.case.case import Case
+from design.case.sizes import ranges_of
 from hedgegrid.api.design import search
 from hedgegrid.api.dispatch import Options, job_of, run_job
 from hedgegrid.api.mpi import agree, collective
@@ -16,6 +18,9 @@ from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
 from stochastic.devices.base import ELECTRICITY
 from stochastic.runtime.settings import Job, Method, Progress, Tick, silent
 from stochastic.site.uncertainty import refuse_replaced
+
+_SAME_SIZE = 0.01
+"""Values from a range that are within this share of each other are one design."""
 
 
 @collective
@@ -64,6 +69,7 @@ def sweep(
         factor = run.load_factors.get(ELECTRICITY)
         return replace(point, utility_lost=run.utility_lost, load_factor=factor)
 
+    ranges = ranges_of(variants.base.design.sizes, variants.base.devices)
     points = {at: SweepPoint(grid[at], status="unsolved", reason="Interrupted.") for at in grid}
     with job.deadline.catching_interrupt():
         for done, at in enumerate(grid):
@@ -75,7 +81,7 @@ def sweep(
                 point = SweepPoint(grid[at], status=status, reason=" ".join(str(error).split()))
             if job.comm.any(job.deadline.interrupted):
                 break  # half an answer cannot be set beside whole ones
-            changes = any(_differ(point, points[before]) for before in _one_before(at))
+            changes = any(_differ(point, points[before], ranges) for before in _one_before(at))
             points[at] = replace(point, winner_changes=changes)
         else:
             job.say(Tick("points", len(grid), len(grid)))
@@ -87,9 +93,10 @@ def _refuse_sized(case: Case, paths: Iterable[str]) -> None:
     for name, keys in case.design.sizes.items():
         for key in keys:
             if not {f"devices.{name}.{key}", f"devices.*.{key}"}.isdisjoint(paths):
+                is_listed = isinstance(keys[key], tuple)
                 raise InputError(
                     f"vary: each design sets devices.{name}.{key} itself. "
-                    f"Vary design.sizes.{name}.{key}, as lists."
+                    f"Vary design.sizes.{name}.{key}{', as lists' if is_listed else '.max'}."
                 )
 
 
@@ -97,7 +104,13 @@ def _one_before(at: Index) -> Iterator[Index]:
     yield from ((*at[:n], i - 1, *at[n + 1 :]) for n, i in enumerate(at) if i)
 
 
-def _differ(one: SweepPoint, other: SweepPoint) -> bool:
+def _differ(one: SweepPoint, other: SweepPoint, ranges: Container[str]) -> bool:
     """Whether both have a winner, and it is not the same."""
-    priced = one.cost is not None and other.cost is not None
-    return priced and (one.sizes, one.connection) != (other.sizes, other.connection)
+    if one.cost is None or other.cost is None:
+        return False
+    if (one.connection, one.sizes.keys()) != (other.connection, other.sizes.keys()):
+        return True
+    return not all(
+        math.isclose(value, other.sizes[path], rel_tol=_SAME_SIZE * (path in ranges))
+        for path, value in one.sizes.items()
+    )

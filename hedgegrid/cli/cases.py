@@ -7,7 +7,8 @@ from pathlib import Path
 
 import hedgegrid
 from design.case.seasons import one_horizon, site_of
-from design.case.sizes import grid_of
+from design.case.sizes import grid_of, ranges_of
+from design.economics.requirements import stated
 from hedgegrid.api.mpi import agree
 from hedgegrid.cli.command import Answer, Command
 from hedgegrid.cli.options import those_set
@@ -54,6 +55,8 @@ def check(given: Namespace) -> Answer:
         "joint_states": max(map(len, shares), default=0),
         "seasons": len(case.seasons),
         "sizings": len(grid_of(case.design.sizes)) if case.design.sizes else 0,
+        "ranges": len(ranges_of(case.design.sizes, case.devices)),
+        "requirements": len(stated(case.design.require)),
     }
     listed = ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in counts.items() if n)
     return f"{given.case} is valid: {listed}.", {"valid": True, **counts}

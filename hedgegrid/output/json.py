@@ -70,6 +70,7 @@ def ranking(result: Ranking) -> dict[str, Any]:
         "conventional": result.conventional and _appraisal(result.conventional),
         "left_out": [asdict(design) for design in result.left_out],
         "notes": result.notes,
+        "nearby": [change._asdict() for change in result.nearby],
     }
 
 

@@ -1,11 +1,13 @@
 """All the designs at once: their cost over the sizes, and against their emissions."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 from matplotlib.colors import PowerNorm
 
+from design.case.sizes import by_path, tidy
 from design.economics.appraisal import Appraisal
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Chart, Key
@@ -15,13 +17,15 @@ from markov.arrays import Floats, Ints
 
 _MOST_TICKS, _MOST_NUMBERED = 8, 8
 _MOST_PAIRED = 3
+_LEAST_PERCENT = 0.1  # or a flat optimum would be drawn steep
 _BEST = Key("the best design", colours.SECOND, "ring")
 
 
 def maps(result: Ranking) -> Iterator[Chart]:
     """Of every pair of up to three keys. More keys are paired off, so that each shows once."""
     every = dict.fromkeys(key for design in result.designs for key in design.sizes)
-    keys = [key for key in every if len(_tried(result.designs, key)) > 1]
+    keys = [key for key in every if key not in _decided(result)]
+    keys = [key for key in keys if len(_tried(result.designs, key)) > 1]
     pairs = list(combinations(keys, 2))
     if len(keys) > _MOST_PAIRED:
         pairs = list(zip(keys[::2], [*keys[1::2], keys[0]], strict=False))
@@ -31,10 +35,32 @@ def maps(result: Ranking) -> Iterator[Chart]:
         yield _curve(result, keys[0])
 
 
+def nearby(result: Ranking) -> Iterator[Chart]:
+    """How flat the optimum is in each range."""
+    best = result.best
+    for key in (key for key in best.sizes if any(own.size == key for own in result.nearby)):
+        changes = [(own.value, own.added_cost) for own in result.nearby if own.size == key]
+        sizes, added = np.array(sorted([*changes, (best.sizes[key], 0.0)])).T
+        percent, fails = 100 * added / (abs(best.lifetime_cost) or 1), np.isinf(added)
+        axes, legend = drawing.axes("", "Cost over the best (%)"), [_BEST]
+        axes.plot(sizes[~fails], percent[~fails], "o-", color=colours.FIRST, ms=4)
+        axes.plot(best.sizes[key], 0, "o", c=_BEST.colour, mfc="none", ms=11)
+        for value in sizes[fails]:
+            axes.axvline(value, color=colours.INK, ls="--", lw=1)
+        legend += [Key("no plan, or it misses a requirement", colours.INK, "dashed")] * int(
+            fails.any()
+        )
+        axes.set_xticks(sizes, [size(tidy(value)) for value in sizes])
+        axes.margins(0.1)
+        axes.set_ylim(top=max(axes.get_ylim()[1], _LEAST_PERCENT))
+        note = "The flatter it is, the less this size matters."
+        yield Chart(f"Near the best {key}", axes, legend, note, name_with_unit(key))
+
+
 def against_co2(result: Ranking) -> Iterator[Chart]:
     designs = result.designs
     cost, co2_t = np.array([(d.lifetime_cost, d.co2_kg_per_year / 1000) for d in designs]).T
-    if not co2_t.any():
+    if not co2_t.any() or len(designs) == 1:
         return
     axes = drawing.axes("CO₂ (t a year)", "Lifetime cost (money)")
     axes.plot(co2_t, cost, "o", c=colours.FAINT, ms=3, alpha=0.5, rasterized=len(cost) > 1000)
@@ -64,6 +90,15 @@ def cleanest_for_the_money(co2: Floats) -> Ints:
     return np.flatnonzero(co2 < cleanest_before * (1 - 1e-9))
 
 
+def _decided(result: Ranking) -> set[str]:
+    """The ranges, whose values follow from the other keys. A script may have listed them."""
+    choices = by_path(result.case.design.sizes)
+    lists = (len(own) for own in choices.values() if isinstance(own, tuple))
+    most = math.prod(lists) * (len(result.case.reliability.connections) or 1)
+    ranges = {path for path, own in choices.items() if not isinstance(own, tuple)}
+    return ranges if len(result.designs) <= most else set()
+
+
 def _tried(designs: Sequence[Appraisal], key: str) -> list[float]:
     return sorted({design.sizes[key] for design in designs if key in design.sizes})
 
@@ -89,7 +124,7 @@ def _map(result: Ranking, across: str, up: str) -> Chart:
     axes.figure.colorbar(cells, label="Cost over the best (%)").outline.set(visible=False)
     axes.grid(visible=False)
     for axis, values in ((axes.xaxis, columns), (axes.yaxis, rows)):
-        drawing.mark(axis, [size(value) for value in values], _MOST_TICKS, fontsize=8)
+        drawing.mark(axis, [size(tidy(value)) for value in values], _MOST_TICKS, fontsize=8)
     if max(cost.shape) <= _MOST_NUMBERED:
         for row, column in np.argwhere(np.isfinite(percent)):
             over = percent[row, column]

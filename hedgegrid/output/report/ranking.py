@@ -5,18 +5,29 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from design.case.sizes import by_device, describe
+from design.case.sizes import by_device, describe, tidy
 from design.economics.appraisal import Appraisal
-from hedgegrid.output.report import colours, costs, design_space, drawing
+from hedgegrid.output.report import colours, costs, design_space, design_year, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
 from hedgegrid.output.text.formats import kind_of_cost, lifetime_money, number, quantity, size
-from hedgegrid.output.text.ranking import lifetime, winner
+from hedgegrid.output.text.ranking import (
+    SCREENED,
+    THREE_WAYS,
+    among,
+    bills,
+    lifetime,
+    three_ways,
+    unserved_a_year,
+    winner,
+)
+from hedgegrid.output.year import shown_year
 from hedgegrid.results.ranking import Ranking
 from stochastic.base.digits import figure
 from stochastic.devices import Device, Generator
 
 _LEADERS = 10
 _MOST_ROWS = 1000
+_BASES = {"typical": "", "record": ", on the whole record", "screened": ", on parts of the record"}
 
 
 def section(result: Ranking) -> Section:
@@ -24,11 +35,12 @@ def section(result: Ranking) -> Section:
     return Section(
         title="What to build",
         site=result.case.name,
-        answer=_answer(result),
+        answer=[*_answer(result), *bills(result)],
         cautions=[*result.notes, *_beaten(result)],
         about=(
-            f"Dispatch method {result.settings.method}. Costs are present values over "
-            f"{lifetime(best)}, at a real rate of {best.real_rate:.2%}."
+            f"Dispatch method {result.settings.method}{_BASES[best.basis]}. "
+            f"Costs are present values over {lifetime(best)}, "
+            f"at a real rate of {best.real_rate:.2%}."
         ),
         blocks=_blocks(result),
     )
@@ -41,7 +53,7 @@ def _answer(result: Ranking) -> list[str]:
     parts = [_built(name, result.case.devices.get(name), own) for name, own in devices.items()]
     parts += [f"the connection {result.best.connection}"] * bool(result.best.connection)
     listed = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-    return [f"The cheapest of {len(result.designs):,} designs has {listed}.", *rest]
+    return [f"The cheapest {among(result)} has {listed}.", *rest]
 
 
 def _built(name: str, device: Device | None, sizes: Mapping[str, float]) -> str:
@@ -52,7 +64,8 @@ def _built(name: str, device: Device | None, sizes: Mapping[str, float]) -> str:
         return f"no {name}"
     if sizes.get("count") == 1:
         units |= {"count": "unit", "capacity_kw": "kW"}
-    told = (f"{size(n)} {units[k]}" if k in units else f"{k} = {size(n)}" for k, n in sizes.items())
+    shown = {key: size(tidy(value)) for key, value in sizes.items()}
+    told = (f"{n} {units[k]}" if k in units else f"{k} = {n}" for k, n in shown.items())
     return f"{name} ({', '.join(told)})"
 
 
@@ -69,12 +82,17 @@ def _blocks(result: Ranking) -> Iterator[Block]:
     yield _table(result, "The leaders", dict(places[:_LEADERS]), "")
     if result._baselines():
         yield _baselines(result)
+    if ways := three_ways(result):
+        yield Table.of_lines("The leaders, run three ways", ways, "Place", THREE_WAYS)
     yield _by_kind(shown, colour)
     yield _cash_flow(result.best, colour)
+    yield from design_space.nearby(result)
     yield from design_space.maps(result)
     yield from design_space.against_co2(result)
     devices = colours.of_devices(result.case.devices)
     yield costs.breakdown("Lifetime cost of the best design", result.best.costs, devices, "")
+    if year := shown_year(result):
+        yield from design_year.blocks(result.case, year)
     if len(result.designs) > _LEADERS:
         yield _spread(result)
     if rest := dict(places[_LEADERS:]):
@@ -88,22 +106,27 @@ def _table(
     result: Ranking, title: str, designs: Mapping[str, Appraisal], note: str, folded: bool = False
 ) -> Table:
     keys = dict.fromkeys(key for design in designs.values() for key in design.sizes)
+    any_screened = any(design.basis == "screened" for design in designs.values())
     most_t = max(design.co2_kg_per_year for design in designs.values()) / 1000
     rows = [
         {
             "Place": place,
             "Lifetime cost": lifetime_money(design.lifetime_cost, result),
-            **{key: size(design.sizes[key]) for key in keys if key in design.sizes},
+            **{key: size(tidy(design.sizes[key])) for key in keys if key in design.sizes},
             "Connection": design.connection or "",
             "Reliability cost": lifetime_money(design.reliability_cost or None, result),
             "Cost in simulation": lifetime_money(design.simulated_cost, result),
+            "Cost on the record": lifetime_money(design.record_cost, result),
+            "Unserved (kWh/year)": unserved_a_year(design),
             "Payback (years)": number(design.payback_years, ".1f"),
             "CO₂ (t/year)": quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
             "Renewable": number(design.renewable_share, ".0%"),
+            "Basis": design.basis * any_screened,
         }
         for place, design in designs.items()
     ]
-    return Table(title, rows, note, text=("Place", "Connection"), folded=folded)
+    note = f"{SCREENED * any_screened} {note}".strip()
+    return Table(title, rows, note, text=("Place", "Connection", "Basis"), folded=folded)
 
 
 def _baselines(result: Ranking) -> Table:
@@ -121,7 +144,7 @@ def _baselines(result: Ranking) -> Table:
             if design.levelised_cost_per_kwh is None
             else figure(design.levelised_cost_per_kwh, best.levelised_cost_per_kwh, decimals=4),
             "CO₂ (t/year)": quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
-            "Unserved (kWh/year)": number(round(design.unserved_kwh_per_year) or None, ",.0f"),
+            "Unserved (kWh/year)": unserved_a_year(design),
             "Renewable": number(design.renewable_share, ".0%"),
         }
         for name, design in designs.items()
@@ -137,7 +160,9 @@ def _left_out(result: Ranking) -> Table:
         {"Sizes": describe(d.sizes), "Why": d.why.replace("_", " "), "Reason": d.reason}
         for d in result.left_out[:_MOST_ROWS]
     ]
-    title = "Left out: " + ", ".join(f"{count:,} {why}" for why, count in counts.items())
+    title = "Left out: " + ", ".join(
+        f"{count:,} {'for a ' * (why == 'requirement')}{why}" for why, count in counts.items()
+    )
     note = "The export has them all." * (len(result.left_out) > _MOST_ROWS)
     return Table(title, rows, note, text=("Sizes", "Why", "Reason"), folded=len(rows) > _LEADERS)
 

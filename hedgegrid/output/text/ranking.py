@@ -1,38 +1,57 @@
 """A ranking of designs as text."""
 
-from design.case.sizes import describe
+import math
+
+from design.case.sizes import describe, tidy
 from design.economics.appraisal import Appraisal
-from hedgegrid.output.text.formats import gap_of, lifetime_money, table
+from hedgegrid.output.text.formats import gap_of, lifetime_money, money, quantity, table
 from hedgegrid.results.ranking import Ranking
 
+BEFORE = {"baseline": "the site as it stands", "conventional": "buying everything from the grid"}
+SCREENED = "A screened design was run only on representative periods, so its cost is an estimate."
+THREE_WAYS = "Neither the rule nor the policy sees ahead. No operation can beat foresight."
+
 _DESIGNS_SHOWN = 10
+_NO_SHARE = 1e-9
+_LEFT_OUT = {
+    "infeasible": "Infeasible",
+    "unsolved": "Unsolved",
+    "requirement": "Missing a requirement",
+    "ruled_out": "Ruled out",
+}
 
 
 def ranking_text(result: Ranking) -> str:
     shown = result.designs[:_DESIGNS_SHOWN]
     keys = list({key: None for design in shown for key in design.sizes})
     rows = [["", *keys, "connection", "lifetime cost", "of it reliability", "simulated", "payback"]]
-    rows[0] += ["bound", "gap"]
+    rows[0] += ["unserved kWh/year", "bound", "gap", "basis"]
+    any_screened = any(design.basis == "screened" for design in shown)
     any_stopped = any(design.status == "stopped" for design in shown)
 
     def row(label: str, design: Appraisal) -> list[str]:
-        sizes = [f"{design.sizes[key]:.10g}" if key in design.sizes else "" for key in keys]
+        sizes = [f"{tidy(design.sizes[key]):.10g}" if key in design.sizes else "" for key in keys]
         costs = design.lifetime_cost, design.reliability_cost or None, design.simulated_cost
         payback = "" if design.payback_years is None else f"{design.payback_years:.1f} years"
         amounts = (lifetime_money(cost, result) for cost in costs)
         proof = ["", ""]
         if any_stopped and (bound := design.lower_bound) is not None:
             proof = [lifetime_money(bound, result), f"{gap_of(design.lifetime_cost, bound):.2%}"]
-        return [label, *sizes, design.connection or "", *amounts, payback, *proof]
+        rest = payback, unserved_a_year(design), *proof, design.basis * any_screened
+        return [label, *sizes, design.connection or "", *amounts, *rest]
 
     rows += [row(str(place), design) for place, design in enumerate(shown, start=1)]
     rows += [row(name, design) for name, design in result._baselines().items()]
     title = f"{result.case.name or 'The site'}, run by {result.settings.method}"
-    title += f": the best {len(shown)} of {len(result.designs):,} designs"
-    lines = [title, "", table(rows), "", *winner(result)]
-    for why in ("infeasible", "unsolved", "ruled_out"):
+    title += " on the whole record" * (result.best.basis == "record")
+    title += f": the best {len(shown)} of {len(result.designs):,} designs" * (len(shown) > 1)
+    lines = [title, "", table(rows), *[SCREENED] * any_screened, ""]
+    if ways := three_ways(result):
+        lines += [table(ways), THREE_WAYS, ""]
+    lines += [*winner(result), *bills(result), *_nearby(result)]
+    for why, heading in _LEFT_OUT.items():
         if left := [design for design in result.left_out if design.why == why]:
-            lines.append(f"{why.replace('_', ' ').capitalize()}: {len(left):,} of the sizings.")
+            lines.append(f"{heading}: {len(left):,} of the sizings.")
             if why != "ruled_out":
                 lines += [f"  {describe(design.sizes)}: {design.reason}" for design in left[:3]]
     return "\n".join(lines + [f"Note: {note}" for note in result.notes])
@@ -44,7 +63,7 @@ def winner(result: Ranking) -> list[str]:
     connection = f", {best.connection}" if best.connection else ""
     simulated = f" ({lifetime_money(best.simulated_cost, result)} on simulated days)"
     lines = [
-        f"The best of {len(result.designs):,} designs: {describe(best.sizes)}{connection}.",
+        f"The best {among(result)}: {describe(best.sizes)}{connection}.",
         f"Over {lifetime(best)} it costs {lifetime_money(best.lifetime_cost, result)}"
         f"{simulated * bool(best.simulated_cost)}.",
     ]
@@ -54,6 +73,56 @@ def winner(result: Ranking) -> list[str]:
         pays = "The design never pays back" if years is None else f"Payback takes {years:.1f} years"
         lines.append(f"Buying everything from the grid costs {bought}. {pays}.")
     return lines
+
+
+def among(result: Ranking) -> str:
+    """Ranges alone give one design, which is the best of all that they hold."""
+    return f"of {len(result.designs):,} designs" if len(result.designs) > 1 else "design"
+
+
+def unserved_a_year(design: Appraisal) -> str:
+    """Nothing, where it is the solver's rounding."""
+    kwh, share = design.unserved_kwh_per_year, design.unserved_share
+    is_some = kwh >= 0.5 if share is None else share > _NO_SHARE
+    return quantity(kwh) * is_some
+
+
+def three_ways(result: Ranking) -> list[list[str]]:
+    """A header, and a row for each leader that a policy ran through a record."""
+    rows = [
+        [str(place), *(lifetime_money(cost, result) for cost in costs)]
+        for place, d in enumerate(result.designs[:_DESIGNS_SHOWN], start=1)
+        if (costs := (d.rule_cost, d.lifetime_cost, d.foresight_cost))[::2] != (None, None)
+    ]
+    header = ["", "by rule", "by policy", "with foresight"]
+    return [header, *rows] if rows else []
+
+
+def bills(result: Ranking) -> list[str]:
+    """The best design's bills in a year, beside those before it, if its year was kept."""
+    if (year := result.year) is None or year.place != 1 or not year.bills:
+        return []
+    years, totals = len({bill.month for bill in year.bills}) / 12, {"design": 0.0}
+    for bill in year.bills:
+        totals[bill.system] = totals.get(bill.system, 0.0) + bill.total / years
+    like, after = max(map(abs, totals.values())), totals.pop("design")
+    before = (f", against {money(own, like)} for {BEFORE[name]}" for name, own in totals.items())
+    return [f"Its bills come to {money(after, like)} a year{''.join(before)}."]
+
+
+def _nearby(result: Ranking) -> list[str]:
+    def adds(cost: float) -> str:
+        if math.isinf(cost):
+            return "infeasible"
+        return f"{cost / (abs(result.best.lifetime_cost) or 1):+z.2%}"
+
+    by_size: dict[str, list[str]] = {}
+    for size, value, cost in sorted(result.nearby, key=lambda change: change.value):
+        by_size.setdefault(size, []).append(f"{adds(cost)} at {tidy(value):.10g}")
+    lines = [
+        f"  {size}: {', '.join(by_size[size])}" for size in result.best.sizes if size in by_size
+    ]
+    return ["What other sizes nearby would add to its cost:", *lines] if lines else []
 
 
 def lifetime(design: Appraisal) -> str:
