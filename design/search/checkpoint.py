@@ -26,7 +26,9 @@ class Checkpoint:
         self._keep = keep
         self._findings: dict[tuple[str, Key, str | None], Finding] = {}
         self._judges: tuple[Appraise, Requirements] | None = None
-        self._least_cost, self._plans = math.inf, dict[Key, Sequence[Plan]]()
+        self._least_cost = math.inf
+        self._plans: dict[Kind, dict[Key, Sequence[Plan]]] = {}
+        """Of one design for each kind."""
         for line in lines:
             entry = json.loads(line)
             found = {name: entry[name] for name in _stored(Finding())}
@@ -55,17 +57,19 @@ class Checkpoint:
         """From now on, hold those of the cheapest design so far that meets the requirements."""
         self._judges = appraise, require
 
-    def plans_of(self, sizes: Sizes) -> Sequence[Plan]:
-        return self._plans.get(key_of(sizes), ())
+    def plans_of(self, kind: Kind, sizes: Sizes) -> Sequence[Plan]:
+        return self._plans.get(kind, {}).get(key_of(sizes), ())
 
     def _offer(self, task: Task, sizes: Sizes, finding: Finding) -> None:
+        if task.kind == "existing":
+            self._plans[task.kind] = {key_of(sizes): finding.plans}
         if self._judges is None or task.kind != "operate":
             return
         appraise, require = self._judges
         for design in appraise(finding, sizes, task.connection):
             if design.lifetime_cost < self._least_cost and not why_missed(require, design):
                 self._least_cost = design.lifetime_cost
-                self._plans = {key_of(design.sizes): finding.plans}
+                self._plans[task.kind] = {key_of(design.sizes): finding.plans}
 
 
 def _stored(finding: Finding) -> dict[str, object]:

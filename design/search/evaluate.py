@@ -97,7 +97,8 @@ class Evaluator:
         if kind == "start":
             return [self._start(sizes, connection, job) for sizes in designs]
         runs = [self.operate(kind, sizes, connection, job) for sizes in designs]
-        findings = [replace(r.finding, plans=r.plans if kind == "operate" else ()) for r in runs]
+        is_shown = kind in ("operate", "existing")
+        findings = [replace(run.finding, plans=run.plans if is_shown else ()) for run in runs]
         if job.comm.any(job.deadline.interrupted):  # a plan cut short must not pass for the best
             raise Interrupted("Interrupted.")
         return findings

@@ -112,10 +112,9 @@ class Search:
             self._work.do("leaders and baselines", [*last])
         return job.comm.once(self._ranking)
 
-    def best_year(self, best: Appraisal) -> DesignYear:
+    def best_year(self, ranking: Ranking) -> DesignYear:
         """On the leader alone. A design whose plans an earlier run had is run again."""
-        plans = self._checkpoint.plans_of(best.sizes)
-        return Rerun(self._evaluator, self._job.deadline).year(1, best, plans)
+        return Rerun(ranking, self._evaluator, self._checkpoint, self._job.deadline).year(1)
 
     def _connections(self) -> list[str | None]:
         """Each has its own best sizes, if it is priced by a generator's or shares their budget."""

@@ -20,7 +20,6 @@ Kind = Literal[
     "existing",  # the site as it stands
     "isolated",
     "conventional",
-    "baseline",  # the site as it stands, with no requirements
 ]
 
 
@@ -52,4 +51,4 @@ class Finding:
     """The sizes that the task decided. What others would save in owning comes off the bound."""
     nearby: tuple[Change, ...] = ()
     plans: Sequence[Plan] = field(default=(), compare=False, repr=False)
-    """Of an operated design, on their way to the checkpoint, which keeps only the best's."""
+    """Of an operated design, on their way to the checkpoint, which keeps very few."""

@@ -22,7 +22,7 @@ from stochastic.model.plan import Plan
 from stochastic.tariffs.calendar import by_month
 from stochastic.tariffs.meter import Meter
 
-System = Literal["design", "baseline", "conventional"]
+System = Literal["design", "existing", "conventional"]
 
 _SHORTEST_YEAR_HOURS = 360 * 24
 

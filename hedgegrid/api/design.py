@@ -91,7 +91,7 @@ def search(
         def year() -> DesignYear:
             if earlier and earlier.sizes == found.best.sizes:
                 return earlier
-            return ready.best_year(found.best)
+            return ready.best_year(found)
 
         if keeps_year and not job.comm.any(job.deadline.interrupted):
             try:

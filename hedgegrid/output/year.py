@@ -11,6 +11,7 @@ from stochastic.runtime.deadline import Deadline
 
 def with_year(result: object, place: int) -> Ranking:
     """The ranking, with the year of the design in this place."""
+    from design.search.checkpoint import Checkpoint
     from design.search.evaluate import Evaluator
     from design.search.rerun import Rerun
 
@@ -19,8 +20,8 @@ def with_year(result: object, place: int) -> Ranking:
     design = result._at(place)
     if result.year and result.year.sizes == design.sizes:
         return replace(result, year=replace(result.year, place=place))  # of any connection
-    rerun = Rerun(Evaluator(result.case, sun, result.settings, {}), Deadline())
-    return replace(result, year=rerun.year(place, design))
+    evaluator = Evaluator(result.case, sun, result.settings, {})
+    return replace(result, year=Rerun(result, evaluator, Checkpoint(), Deadline()).year(place))
 
 
 def shown_year(result: Ranking) -> DesignYear | None:

@@ -149,7 +149,8 @@ def _baselines(result: Ranking) -> Table:
         }
         for name, design in designs.items()
     ]
-    note = "Isolated is the best plant with no grid. " * bool(result.isolated)
+    note = "Existing is the site as it stands. " * bool(result.existing)
+    note += "Isolated is the best plant with no grid. " * bool(result.isolated)
     note += "Conventional buys everything from the grid." * bool(result.conventional)
     return Table("Against the baselines", rows, note, text=("System",))
 

@@ -7,7 +7,7 @@ from design.economics.appraisal import Appraisal
 from hedgegrid.output.text.formats import gap_of, lifetime_money, money, quantity, table
 from hedgegrid.results.ranking import Ranking
 
-BEFORE = {"baseline": "the site as it stands", "conventional": "buying everything from the grid"}
+BEFORE = {"existing": "the site as it stands", "conventional": "buying everything from the grid"}
 SCREENED = "A screened design was run only on representative periods, so its cost is an estimate."
 THREE_WAYS = "Neither the rule nor the policy sees ahead. No operation can beat foresight."
 
@@ -67,11 +67,11 @@ def winner(result: Ranking) -> list[str]:
         f"Over {lifetime(best)} it costs {lifetime_money(best.lifetime_cost, result)}"
         f"{simulated * bool(best.simulated_cost)}.",
     ]
-    if result.conventional:
-        bought = lifetime_money(result.conventional.lifetime_cost, result)
+    if name := result.baseline:
+        cost = lifetime_money(result._baselines()[name].lifetime_cost, result)
         years = best.payback_years
         pays = "The design never pays back" if years is None else f"Payback takes {years:.1f} years"
-        lines.append(f"Buying everything from the grid costs {bought}. {pays}.")
+        lines.append(f"{BEFORE[name].capitalize()} costs {cost}. {pays}.")
     return lines
 
 

@@ -40,7 +40,7 @@ def test_energy_and_bills_by_month(method):
     assert column(best["energy"], "fed_kwh", device="roof") == pytest.approx(DAYS * 12 * 20)
     assert column(best["devices"], "curtailed_kwh", device="roof") == pytest.approx([365 * 120])
     for year, system, bought_kw, peak_kw in (
-        (best, "baseline", 30, 20),
+        (best, "existing", 30, 20),
         (best, "design", 10, 10),
         (second, "design", 26, 16),
     ):
@@ -101,6 +101,13 @@ def test_a_battery_that_fills_each_night_makes_a_cycle_a_day():
     case = site(2, minutes=720, utility=grid([1, 2]), b=storage(0, initial_soc=0), till=load(10))
     devices = rank(case, [{"b.capacity_kwh": 60}]).year_of()["devices"]
     assert column(devices, "cycles", device="b") == pytest.approx([365])
+
+
+def test_the_bills_before_are_those_of_the_stated_baseline():
+    case = shop() | {"design": {"baseline": {"roof.capacity_kw": 5}}}
+    for method in ("rule", "expected"):
+        bills = rank(case, ROOFS, method).year_of(2)["bills"]
+        assert column(bills, "total", system="existing") == pytest.approx(DAYS * 12 * 25)
 
 
 def test_the_conventional_system_stands_in_for_a_site_that_cannot_serve_its_load():

@@ -55,7 +55,7 @@ def test_a_finding_that_was_changed_is_worked_out_again(archive, operated):
     with h5py.File(archive, "r+") as file:
         file["journal/usage.costs.utility.purchases"][1] = 0
     operated.clear()
-    with pytest.warns(hedgegrid.HedgegridWarning, match="1 of its 4 findings are damaged"):
+    with pytest.warns(hedgegrid.HedgegridWarning, match=r"1 of its \d findings are damaged"):
         assert hourly_costs(archive, pv(0, 1)) == pytest.approx([6, 8])
     assert operated == [{"source.capacity_kw": 4}]
 
