@@ -160,7 +160,8 @@ def year_sheets(result: object) -> Iterator[Sheet]:
     assert isinstance(result, Ranking)
     if (year := shown_year(result)) is None:
         return
-    yield Sheet("year_devices", DeviceYear._fields, year.devices)
+    totals = ([np.nan if cell is None else cell for cell in row] for row in year.devices)
+    yield Sheet("year_devices", DeviceYear._fields, totals)
     yield Sheet("year_energy", MonthlyEnergy._fields, year.energy)
     yield Sheet("year_bills", MonthlyBill._fields, year.bills)
     steps = _clock(year.horizon, range(year.horizon.steps))

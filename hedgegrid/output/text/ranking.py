@@ -84,7 +84,7 @@ def unserved_a_year(design: Appraisal) -> str:
     """Nothing, where it is the solver's rounding."""
     kwh, share = design.unserved_kwh_per_year, design.unserved_share
     is_some = kwh >= 0.5 if share is None else share > _NO_SHARE
-    return quantity(kwh) * is_some
+    return quantity(kwh) if is_some else ""
 
 
 def three_ways(result: Ranking) -> list[list[str]]:

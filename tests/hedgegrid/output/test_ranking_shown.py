@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from sites import grid, load, pv, site
 
@@ -68,7 +69,9 @@ def test_leaders_three_ways_screened_designs_and_requirements(tmp_path):
     ranking = hedgegrid.rank_designs(case, dispatch="rule", **OPTIONS)
     first, second = ranking.designs
     first = replace(first, basis="record", rule_cost=60_001.0, foresight_cost=50_002.0)
-    second = replace(second, basis="screened", unserved_kwh_per_year=876, unserved_share=0.01)
+    second = replace(
+        second, basis="screened", unserved_kwh_per_year=876, unserved_share=np.float64(0.01)
+    )
     ranking = replace(ranking, designs=(first, second))
     rows = [line.split() for line in ranking_text(ranking).splitlines()]
     assert ["1", "60,001.00", "55,040.00", "50,002.00"] in rows
