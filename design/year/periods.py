@@ -140,8 +140,10 @@ class Year:
             site = self._usual[number].site
             if len(site.chain.levels) == 1:
                 return np.full((count, site.horizon.steps), site.chain.levels[0])
-            if replication is not None or site.horizon.hours > _LONGEST_TREE_HOURS:
+            if replication is not None:
                 return site.sky.levels_along(site.sky.sample(count, int(rng.integers(2**62))))
+            if site.horizon.hours > _LONGEST_TREE_HOURS:
+                return site.sky.levels_along(site.sky.stratified(count, rng))
             leaves = min(self._settings.scenarios, count)
             graph = tree(site.sky, leaves, self._settings.seed, stakes=site.clear_sky)
             return draw_paths(graph, count, rng)[..., 0]
