@@ -12,7 +12,7 @@ from markov.tree import tree
 from stochastic.base.errors import InfeasibleError
 from stochastic.devices import PV
 from stochastic.lp.solver import solve
-from stochastic.methods.ph import hedging
+from stochastic.methods.ph import hedging, loop
 from stochastic.methods.ph.bundles import Partition
 from stochastic.model.assemble import build
 from stochastic.runtime.settings import Job, Settings
@@ -152,7 +152,7 @@ def test_a_bundle_that_proves_nothing_leaves_the_bound_at_that_of_the_relaxation
         answer = solve(program, *given, **named)
         return answer if next(turns) else replace(answer, bound=-np.inf)
 
-    monkeypatch.setattr(hedging, "solve", every_other)
+    monkeypatch.setattr(loop, "solve", every_other)
     answer, _ = hedging.hedge(model, Job(Settings(gap=0)))
     assert answer.bound == pytest.approx(solve(model.program.relaxed()).cost)
     assert answer.bound < reference.optimum(SMALL) / model.layout.money <= answer.cost + 1e-6
@@ -167,7 +167,7 @@ def test_bundles_that_use_all_the_time_they_get_still_give_a_plan_and_a_bound(mo
         return answer
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(hedging, "solve", dawdling)
+    monkeypatch.setattr(loop, "solve", dawdling)
     result, model = plan(LONG, "ph", gap=0), model_of(LONG)
     assert result.history[0].lower_bound > model.layout.money * solve(model.program.relaxed()).cost
     assert result.lower_bound - 1e-6 <= cost(LONG) <= result.expected_cost + 1e-6
