@@ -59,6 +59,8 @@ class SizingProgram:
     limits: Sequence[Limit] = ()
     budget: tuple[Prices, float] | None = None
     """The capital, and the most that it may be."""
+    narrowed: tuple[int, float, float] | None = None
+    """A column of the root, and tighter limits on it."""
 
     @cached_property
     def paths(self) -> list[str]:
@@ -93,6 +95,8 @@ class SizingProgram:
             ranges[:, 1] / self.units,
             np.eye(len(ranges)),
         )
+        if self.narrowed:
+            column, lower[column], upper[column] = self.narrowed
         rows = [
             (pick[n] - upper[n] * pick[self.paths.index(_switch(path))], 0.0)
             for n, path in enumerate(self.paths)

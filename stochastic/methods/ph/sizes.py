@@ -8,11 +8,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from markov.arrays import Floats, Ints
 from stochastic.lp.benders import Benders
+from stochastic.lp.gap import closes
 from stochastic.lp.program import Program, Solution
 from stochastic.lp.solver import solve
 from stochastic.methods.ph.bundles import Bundle
@@ -111,12 +113,37 @@ class Periods:
 
 
 def hedge_sizes(sizing: SizingProgram, job: Job) -> Hedged:
-    """Across seasons and their scenario trees, from the weights of the linear relaxation."""
+    """Across seasons and their scenario trees.
+
+    Hedging tends to keep the whole sizes that it first agrees on, and the other sizes then suit
+    those. So while the gap is open, it starts again with each held above or below its value.
+    """
+    whole = np.flatnonzero(sizing.root.integer).tolist()
+    first = replace(job, deadline=job.deadline.part(0.5)) if whole else job
+    best, history = _hedge_trees(sizing, first)
+    if whole and best.x is None and not (best.infeasible or job.comm.any(job.deadline.exhausted)):
+        best, history = _hedge_trees(sizing, job)
+    bound, gap = best.bound, job.settings.gap
+    for column, side in product(whole, (-1, 1)):
+        if best.x is None or job.comm.any(closes(best.cost, bound, gap) or job.deadline.exhausted):
+            break
+        ends = [sizing.root.lower[column], sizing.root.upper[column]]
+        ends[side < 0] = round(best.x[column]) + side
+        if ends[0] <= ends[1]:
+            job.say(f"  again, with {'more' if side > 0 else 'less'} {sizing.paths[column]}")
+            narrowed = replace(sizing, narrowed=(column, *ends))
+            other, _ = _hedge_trees(narrowed, job, to_beat=best.cost - gap * abs(best.cost))
+            best = other if other.x is not None and other.cost < best.cost else best
+    return replace(best, bound=bound), history
+
+
+def _hedge_trees(sizing: SizingProgram, job: Job, to_beat: float = np.inf) -> Hedged:
+    """From the weights of the linear relaxation, unless that shows it to be of no use."""
     relaxed = job.comm.once(
         lambda: solve(sizing.program.relaxed(), deadline=job.deadline.part(0.5))
     )
-    if relaxed.infeasible:
-        return relaxed, []
+    if relaxed.infeasible or relaxed.bound > to_beat:
+        return Solution(bound=relaxed.bound), []
     periods = Periods(sizing, _duals(sizing, relaxed), relaxed.cost, job.comm.size)
 
     def run(job: Job) -> Hedged:

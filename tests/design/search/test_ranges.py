@@ -1,6 +1,7 @@
 """Sizes as decisions: by hand on a shop, and against fixed sizes on random sites."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -24,6 +25,7 @@ from sites import (
 
 from design.case.case import Case
 from stochastic.base.errors import InfeasibleError, InputError
+from stochastic.methods.ph import sizes as ph_sizes
 
 EVERY_OPTIMISER = pytest.mark.parametrize("method", OPTIMISERS)
 HOURS = 8760
@@ -155,6 +157,24 @@ def test_seasons_share_one_size(method):
     for per_kw, kw in ((1700, 10), (1800, 4)):
         best = rank(shop(per_kw) | {"seasons": seasons}, ROOF, dispatch=method).best
         assert best.sizes["roof.capacity_kw"] == pytest.approx(kw)
+
+
+def test_ph_leaves_a_whole_size_on_which_it_has_stalled(monkeypatch):
+    """Each unit of 4 kW saves 17,520 a year at a cost of 10,000, so two pay and a third cannot."""
+    hedge = ph_sizes._hedge_trees
+
+    def stalled_at_three(sizing, job, **keys):
+        if sizing.narrowed:
+            return hedge(sizing, job, **keys)
+        best, history = hedge(replace(sizing, narrowed=(0, 3, 3)), job)
+        return replace(best, bound=0.0), history
+
+    monkeypatch.setattr(ph_sizes, "_hedge_trees", stalled_at_three)
+    units = generator(4, om_cost_per_kwh=0.5, costs={"capital_per_kw": 2500})
+    case = site(1, utility=grid(1), units=units, till=load(10))
+    best = rank(case, {"units": {"count": up_to(4)}}, dispatch="ph").best
+    assert best.sizes == {"units.count": 2}
+    assert best.lifetime_cost == pytest.approx(20_000 + HOURS * (8 * 0.5 + 2))
 
 
 def test_ph_hedges_seasons_whose_trees_differ():
