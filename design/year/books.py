@@ -241,7 +241,7 @@ def _paid(plan: Plan, name: str, grid: Grid, key: str, mean_price: Floats) -> Fl
     """By step, an hour of buying or of selling. An uncertain price is that of each node."""
     graph, price = plan.graph, mean_price[plan.graph.step]
     if (seen := graph.series_of(name).get(f"{key}_price")) is not None:
-        mean = np.broadcast_to(as_array(getattr(grid, f"{key}_price")), graph.steps)
+        mean = np.broadcast_to(as_array(getattr(grid, f"{key}_price") or 0.0), graph.steps)
         price = price + seen - mean[graph.step]
     return graph.mean(price * plan.decisions[name].get(f"{key}_kw", 0.0))
 

@@ -103,6 +103,14 @@ def test_a_battery_that_fills_each_night_makes_a_cycle_a_day():
     assert column(devices, "cycles", device="b") == pytest.approx([365])
 
 
+def test_the_conventional_system_earns_nothing_at_an_uncertain_selling_price():
+    prices = {"transitions": [[0.5, 0.5]] * 2, "factors": {"utility.sell_price": [0.5, 1.5]}}
+    bills = rank(shop(sell_price=0.2) | {"uncertainty": {"market": prices}}, None).year_of()[
+        "bills"
+    ]
+    assert column(bills, "total", system="conventional") == pytest.approx(DAYS * 12 * 30)
+
+
 def test_the_bills_before_are_those_of_the_stated_baseline():
     case = shop() | {"design": {"baseline": {"roof.capacity_kw": 5}}}
     for method in ("rule", "expected"):
