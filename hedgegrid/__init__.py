@@ -33,6 +33,7 @@ from hedgegrid.api.fit_series import fit_series
 from hedgegrid.api.forecast import score_forecasts
 from hedgegrid.api.init import start_case
 from hedgegrid.api.inspect import inspect_file
+from hedgegrid.api.outage import outage
 from hedgegrid.api.policy import Policy, replan
 from hedgegrid.api.sweep import sweep
 from hedgegrid.io.archive import load_archive, save_archive
@@ -51,6 +52,7 @@ from hedgegrid.results.fit import SeriesFit, WeatherFit
 from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.inspection import Inspection
 from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.survival import Survival
 from hedgegrid.results.sweep import Sweep
 from stochastic.base.errors import (
     HedgegridError,
@@ -127,6 +129,7 @@ __all__ = [
     "State",
     "Step",
     "Storage",
+    "Survival",
     "Sweep",
     "Tariff",
     "Uncertainty",
@@ -146,6 +149,7 @@ __all__ = [
     "is_leader",
     "load_archive",
     "load_case",
+    "outage",
     "rank_designs",
     "read_series",
     "read_tariff",

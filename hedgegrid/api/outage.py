@@ -26,7 +26,7 @@ from stochastic.price_equilibrium import unpriced
 from stochastic.runtime.settings import Job, Method, Progress
 from stochastic.site.site import Site
 
-_WORK = 3e7
+_WORK = 1.5e7
 """The steps of all outages together, on the simplest site. Beyond that, they are sampled."""
 _MOST_STARTS, _FEWEST_COURSES, _BATCHES = 500_000, 8, 40
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from hedgegrid.cli import backtest, bill, cases, data, documents, planning, policy
+from hedgegrid.cli import backtest, bill, cases, data, documents, outage, planning, policy
 from stochastic.base.errors import InputError, suggest
 
 
@@ -59,7 +59,7 @@ def _parser() -> _Parser:
             sub.add_argument("case", metavar="CASE", help="a TOML file, or example:NAME")
         return sub
 
-    for module in (planning, policy, backtest, data, cases, bill, documents):
+    for module in (planning, outage, policy, backtest, data, cases, bill, documents):
         module.add_commands(command)
     return parser
 

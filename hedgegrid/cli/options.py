@@ -15,7 +15,7 @@ from stochastic.runtime.settings import Method, Settings, SolverName
 METHODS = get_args(Method)
 
 
-def add_solving(parser: ArgumentParser) -> None:
+def add_solving(parser: ArgumentParser, but: str = "") -> None:
     for name, kind, metavar, meaning in (
         ("scenarios", int, "N", "the most leaves of a tree"),
         ("gap", float, "G", "stop this close to the bound, as a share of the cost"),
@@ -23,6 +23,8 @@ def add_solving(parser: ArgumentParser) -> None:
         ("paths", int, "N", "simulated days; 0 skips them"),
         ("seed", int, "N", "of the tree and the simulated days"),
     ):
+        if name == but:
+            continue
         default = Settings.model_fields[name].default
         flag = "--" + name.replace("_", "-")
         meaning += f" (default: {default:g})"

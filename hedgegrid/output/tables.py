@@ -18,6 +18,7 @@ from hedgegrid.results.dispatch import Dispatch
 from hedgegrid.results.fit import SeriesFit, WeatherFit
 from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.survival import Survival
 from hedgegrid.results.sweep import Sweep
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
@@ -246,6 +247,16 @@ def _forecasts(result: ForecastScores) -> Iterator[Sheet]:
 def _bill(result: Bill) -> Iterator[Sheet]:
     yield _records("months", result._rows())
     yield _records("summary", [{k: v for k, v in vars(result).items() if k != "months"}])
+
+
+@sheets_of.register
+def _survival(result: Survival) -> Iterator[Sheet]:
+    hours, starts = result._durations_hours().tolist(), result.case.horizon._times().tolist()
+    yield _columns("survival", hours=hours, survival=result.survival.tolist())
+    yield _records("by_month_and_hour", result._cells())
+    steps = range(len(starts))
+    yield _columns("by_start", step=steps, time=starts, survival=result.by_start.tolist())
+    yield _records("summary", [fields_of(result, "hours start_soc exact sampling_error")])
 
 
 def fields_of(record: object, names: str) -> dict[str, Any]:

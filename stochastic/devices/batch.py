@@ -13,7 +13,7 @@ Value = Any
 """A number, or an array with a column for each batch index and, in a block, a row for each step."""
 
 When = int | slice
-"""A step, or a block of steps."""
+"""A step, or a block of steps. A `Series` also takes an array of steps."""
 
 Again = Callable[[When, Mapping[str, Value]], Value | None]
 """From a step and what was seen of a device's series, by key, to a value. None: as it was."""
@@ -92,10 +92,10 @@ class Series:
             return plus(value, self._added[when] if np.ndim(self._added) else self._added)
         if self._table is None:
             return self._constant
-        rows = self._table[when]
+        rows = self._table.take(when, axis=0) if isinstance(when, np.ndarray) else self._table[when]
         if rows.shape[-1] > 1:
             return rows[..., self._columns]
-        return rows if isinstance(when, slice) else float(rows[0])
+        return rows if rows.ndim == 2 else float(rows[0])
 
 
 @dataclass

@@ -92,6 +92,12 @@ class Generator(Device):
     """Before the first step: of each running unit, or a list for all units. Left out: free."""
     scheduled_units: AmountSeries | None = None
     """For the rule `schedule`: how many run, at most `count`. Left out: they follow the load."""
+    start_failure_probability: Share = 0.0
+    """That a unit does not start when the grid fails."""
+    mttf_hours: Positive | None = None
+    """A unit's mean time to failure, in an outage of the grid. Left out: it never fails."""
+    fuel_store_kwh: Amount | None = None
+    """The fuel that all its units have in an outage of the grid. Left out: unlimited."""
     costs: GeneratorCosts = GeneratorCosts()
 
     @model_validator(mode="after")
@@ -100,6 +106,8 @@ class Generator(Device):
             raise ValueError("fuel needs an efficiency, such as 0.33. Add one.")
         if self.fuel is None and self.efficiency is not None:
             raise ValueError("efficiency needs a fuel. Name the carrier that it burns.")
+        if self.fuel is None and self.fuel_store_kwh is not None:
+            raise ValueError("fuel_store_kwh needs a fuel and an efficiency. Add them.")
         if self.initial_units_on > self.count:
             raise ValueError(
                 f"initial_units_on ({self.initial_units_on}) is above count ({self.count}). "

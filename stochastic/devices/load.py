@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from markov.arrays import Ints
-from stochastic.base.schema import Amount, AmountSeries, Name, as_array
+from stochastic.base.schema import Amount, AmountSeries, Name, Share, as_array
 from stochastic.devices.base import ELECTRICITY, Device, Expression, Step
 from stochastic.devices.batch import Keys, Value, When
 from stochastic.devices.reserve import is_held, offer
@@ -24,6 +24,8 @@ class Load(Device):
     demand_kw: AmountSeries
     unserved_cost_per_kwh: Amount | None = None
     """Left out: it must be served."""
+    critical_share: Share = 1.0
+    """The part of the demand that must be served in an outage of the grid."""
 
     def _draws(self) -> dict[str, str]:
         return {"carrier": self.carrier}
@@ -57,7 +59,7 @@ class Load(Device):
 
 def plain_load(load: Load) -> Load:
     """A load that asks for the same `demand_kw`, and does not respond to events or prices."""
-    kept = ("carrier", "demand_kw", "unserved_cost_per_kwh", "costs")
+    kept = ("carrier", "demand_kw", "unserved_cost_per_kwh", "critical_share", "costs")
     return Load.model_validate({key: getattr(load, key) for key in kept})
 
 

@@ -1,9 +1,9 @@
 """For how many steps of an outage each generating unit works. None is repaired."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -52,16 +52,24 @@ def histories_of(site: Site, steps: int, starts: int, most_paths: float, seed: i
     if ways <= each:
         return _all_of(banks, chances)
 
-    from scipy.stats import qmc  # slow to import
-
-    count = 2 ** int(math.log2(each))  # so that each start's own points are evenly spread
-    sobol = qmc.Sobol(units, rng=seed)
-    draws = iter(sobol.random_base2(math.ceil(math.log2(count * starts)))[: count * starts].T)
+    count = int(each)
+    draws = _evenly_spread(count * starts, np.random.default_rng([seed, 6]))
     lives = {
         name: np.array([np.searchsorted(-lasts[name], -next(draws)) for _ in range(bank.count)])
         for name, bank in banks.items()
     }
     return Histories(lives, np.full(count, 1 / count), is_exact=False)
+
+
+def _evenly_spread(count: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """The coordinates of a shifted Kronecker sequence, which steps by the roots of the primes.
+
+    The points of any one start are then evenly spread. So are those of every 24th, as a Sobol
+    sequence's would not be.
+    """
+    for number in itertools.count(2):
+        if all(number % divisor for divisor in range(2, math.isqrt(number) + 1)):
+            yield (rng.random() + math.sqrt(number) * np.arange(count)) % 1
 
 
 def _lasts(bank: Generator, steps: int, step_hours: float) -> Floats:
@@ -76,7 +84,7 @@ def _all_of(banks: Mapping[str, Generator], chances: Mapping[str, Floats]) -> Hi
     probability = np.ones(1)
     for name, bank in banks.items():
         possible = np.flatnonzero(chances[name]).tolist()
-        own = np.array([*combinations_with_replacement(possible, bank.count)]).T
+        own = np.array([*itertools.combinations_with_replacement(possible, bank.count)]).T
         logs, equal = np.log(chances[name][own[0]]), np.ones(own.shape[1])
         for unit in range(1, bank.count):
             equal = np.where(own[unit] == own[unit - 1], equal + 1, 1)

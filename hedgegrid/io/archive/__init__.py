@@ -20,6 +20,7 @@ from hedgegrid.results.dispatch import Dispatch
 from hedgegrid.results.fit import SeriesFit, WeatherFit
 from hedgegrid.results.forecast import ForecastScores
 from hedgegrid.results.ranking import Ranking
+from hedgegrid.results.survival import Survival
 from hedgegrid.results.sweep import Sweep
 from stochastic.base.errors import InputError
 from stochastic.base.schema import explain
@@ -45,6 +46,7 @@ Result = (
     | Backtest
     | ForecastScores
     | Bill
+    | Survival
 )
 ResultOrPath = Result | str | os.PathLike[str]
 
@@ -58,6 +60,7 @@ _KINDS: dict[str, type[Result]] = {
     "backtest": Backtest,
     "forecasts": ForecastScores,
     "bill": Bill,
+    "outage": Survival,
 }
 _PACKAGES = ("hedgegrid", "highspy", "mpi-sppy", "pyomo", "pvlib", "numpy", "scipy", "h5py")
 _NO_ACCESS: dict[int | None, str] = {

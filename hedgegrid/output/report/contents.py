@@ -25,6 +25,7 @@ from hedgegrid.output.report import (
     forecast,
     ranking,
     second_plan,
+    survival,
     sweep,
 )
 from hedgegrid.output.report.page import Chart, Key, Section
@@ -46,6 +47,7 @@ def _section(result: object) -> Section:
 
 for _module in (dispatch, comparison, ranking, sweep, fit, fit_series, backtest, forecast, bill):
     _section.register(_module.section)
+_section.register(survival.section)
 
 
 def html(results: Sequence[object]) -> str:

@@ -5,7 +5,7 @@ Each device's rule offers controllable flows, which `supply_paths` chains across
 All of it works on a batch: the designs of a search, the nodes of a tree, or simulated days.
 """
 
-from stochastic.policies.rules.fast_path import can_run, run_designs
+from stochastic.policies.rules.fast_path import can_run, run_designs, run_with_levels
 from stochastic.policies.rules.plans import plan_by_rule, run_paths
 
-__all__ = ["can_run", "plan_by_rule", "run_designs", "run_paths"]
+__all__ = ["can_run", "plan_by_rule", "run_designs", "run_paths", "run_with_levels"]

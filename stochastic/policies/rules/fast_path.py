@@ -6,13 +6,15 @@ from a short recurrence, and the rule can treat the steps of a block as a larger
 levels are a guess, which is kept only if the rule's own decisions reproduce it.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from markov.arrays import Floats, Ints
 from stochastic.base.errors import InputError
-from stochastic.devices.batch import Value, positive, stack, times
+from stochastic.devices.batch import Value, When, positive, stack, times
 from stochastic.policies.rules.balance import DUST_KW
 from stochastic.policies.rules.load_following import Decided, decide
 from stochastic.policies.rules.system import States, System, wiring
@@ -29,12 +31,17 @@ def run_designs(sites: Sequence[Site]) -> list[Totals | str]:
 
     The weather is certain: it stays at the first clear-sky index of each site's chain.
     """
+    return [totals for totals, _ in run_with_levels(sites, np.arange(0))]
+
+
+def run_with_levels(sites: Sequence[Site], steps: Ints) -> list[tuple[Totals | str, Floats]]:
+    """Likewise, with each store's level in kWh (row) before each of these rising steps."""
     groups: defaultdict[Hashable, list[int]] = defaultdict(list)
     for index, site in enumerate(sites):
         groups[wiring(site)].append(index)
-    results: dict[int, Totals | str] = {}
+    results: dict[int, tuple[Totals | str, Floats]] = {}
     for indices in groups.values():
-        results.update(zip(indices, _run_alike([sites[i] for i in indices]), strict=True))
+        results.update(zip(indices, _run_alike([sites[i] for i in indices], steps), strict=True))
     return [results[index] for index in range(len(sites))]
 
 
@@ -47,10 +54,34 @@ def can_run(site: Site) -> bool:
     return True
 
 
-def _run_alike(sites: Sequence[Site]) -> list[Totals | str]:
+class _WithLevels(BatchTotals):
+    def __init__(self, system: System, batch_size: int, steps: Ints) -> None:
+        super().__init__(system, batch_size)
+        self._steps, self._listed = steps, steps.tolist()
+        self.levels_kwh = np.empty((len(system.stores), len(steps), batch_size))
+        self._note(0, 1, system.initial)
+
+    def add(self, when: When, decided: Decided) -> None:
+        super().add(when, decided)
+        first, end = (when.start, when.stop) if isinstance(when, slice) else (when, when + 1)
+        self._note(first + 1, end + 1, decided.done)
+
+    def _note(self, first: int, end: int, before: States) -> None:
+        own = slice(bisect_left(self._listed, first), bisect_left(self._listed, end))
+        if own.start < own.stop:
+            shape = end - first, self.batch_size
+            for kept_kwh, store in zip(self.levels_kwh, self._system.stores, strict=True):
+                block_kwh = np.broadcast_to(before[store.name]["level_kwh"], shape)
+                kept_kwh[own] = block_kwh[self._steps[own] - first]
+
+
+def _run_alike(sites: Sequence[Site], steps: Ints) -> list[tuple[Totals | str, Floats]]:
     system, level = System(sites), stack([site.chain.levels[0] for site in sites])
-    run_batch(system, level, totals := BatchTotals(system, len(sites)))
-    return [totals.faults.get(index) or totals_at(totals, index) for index in range(len(sites))]
+    run_batch(system, level, totals := _WithLevels(system, len(sites), steps))
+    return [
+        (totals.faults.get(index) or totals_at(totals, index), totals.levels_kwh[..., index])
+        for index in range(len(sites))
+    ]
 
 
 def run_batch(system: System, level: Value, totals: BatchTotals) -> None:

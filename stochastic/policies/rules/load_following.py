@@ -64,7 +64,7 @@ def decide(system: System, when: When, clear_sky_index: Value, before: States) -
                 return attempt(closed, most_units, np.asarray(lack_kw > DUST_KW))
         return balance
 
-    best = _in_one_mode(system, lambda closed: _with_fewer_units(system, partial(attempt, closed)))
+    best = in_one_mode(system, lambda closed: _with_fewer_units(system, partial(attempt, closed)))
     return Decided(
         system.read(best, before),
         {carrier: best.flows[carrier, "short"].kw for carrier in system.merits},
@@ -188,7 +188,7 @@ def _filling(
     yield from cheapest_first(balance.moves((store.name, "charge"), 1, paths))
 
 
-def _in_one_mode(system: System, attempt: Callable[[_Closed], StepBalance]) -> StepBalance:
+def in_one_mode(system: System, attempt: Callable[[_Closed], StepBalance]) -> StepBalance:
     """A heat pump that would heat and cool does what leaves less unmet, or else the greater."""
     closed: _Closed = {}
     balance = attempt(closed)
