@@ -63,10 +63,11 @@ def by_year(payments: Iterable[Payment], years: int, rate: float = 0.0) -> Float
     return np.asarray(np.diff(_worth(made, first_year, every_years, decay), axis=0) @ amount)
 
 
-def payback_years(savings: Floats) -> float | None:
+def payback_years(instead: Floats, paid: Floats) -> float | None:
     """When the running sum of the savings turns positive for good. Entry 0 is the start."""
+    savings = instead - paid
     total = savings.cumsum()
-    behind = np.flatnonzero(total < -1e-9 * abs(savings).sum())
+    behind = np.flatnonzero(total < -1e-10 * (abs(instead) + abs(paid)).cumsum())
     if not len(behind):
         return 0.0
     last = int(behind[-1])
@@ -74,23 +75,29 @@ def payback_years(savings: Floats) -> float | None:
 
 
 def rate_of_return(
-    instead: Sequence[Payment], paid: Sequence[Payment], near: float
+    instead: Sequence[Payment], paid: Sequence[Payment], discount: float
 ) -> float | None:
     """The real rate at which both are worth the same, if `paid` is the better at lower rates.
 
-    Replacements can give a cash flow several such rates, and the one `near` another is then taken.
+    A cash flow can have several such rates. This is the first above the `discount` rate if `paid`
+    gains at that, and otherwise the first below it, so that it never contradicts the NPV.
     """
     amount, first_year, times, every_years, growth = _columns([*instead, *paid])
     amount[len(instead) :] *= -1
     lowest, highest = np.arcsinh(20 * np.log1p([_LOWEST_RETURN, _HIGHEST_RETURN])).tolist()
     decays = np.sinh(np.linspace(lowest, highest, 64)) / 20  # densest among ordinary rates
+    decays = np.union1d(decays, own := math.log1p(discount))
     for _ in range(4):  # each time within one interval of the last
         worth = _worth(times, first_year, every_years, decays[:, np.newaxis] - np.log1p(growth))
         gain = worth @ amount
         is_ahead = gain > 1e-12 * (worth @ abs(amount))
-        if not len(turns := np.flatnonzero(is_ahead[:-1] & ~is_ahead[1:])):
+        turns = np.flatnonzero(is_ahead[:-1] & ~is_ahead[1:])
+        start = min(int(decays.searchsorted(own)), len(decays) - 1)
+        if not len(
+            turns := turns[turns >= start] if is_ahead[start] else turns[turns < start][::-1]
+        ):
             return None
-        turn = turns[abs(decays[turns] - math.log1p(near)).argmin()]
+        turn = turns[0]
         decays = np.linspace(decays[turn], decays[turn + 1], 64)
     is_an_outlay = paid_at_start(paid) > paid_at_start(instead)
     return math.expm1(decays.mean()) if is_an_outlay else None

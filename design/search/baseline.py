@@ -33,18 +33,18 @@ def existing_sizes(case: Case, sized: Iterable[str]) -> Sizes:
     return sizes
 
 
-def serves(existing: Appraisal | None) -> bool:
-    return existing is not None and (existing.unserved_share or 0) <= _MOST_UNSERVED
+def serves(unserved_share: float | None) -> bool:
+    return (unserved_share or 0) <= _MOST_UNSERVED
 
 
 def against(baseline: Appraisal, design: Appraisal) -> Appraisal:
     """The design, with what it gains on the baseline."""
     rate = design.real_rate
-    real_irr = rate_of_return(baseline.payments, design.payments, near=rate)
+    real_irr = rate_of_return(baseline.payments, design.payments, rate)
     return replace(
         design,
         npv=baseline.lifetime_cost - design.lifetime_cost,
         irr=None if real_irr is None else (1 + real_irr) * (1 + design.inflation_rate) - 1,
-        payback_years=payback_years(baseline._outlay() - design._outlay()),
-        discounted_payback_years=payback_years(baseline._outlay(rate) - design._outlay(rate)),
+        payback_years=payback_years(baseline._outlay(), design._outlay()),
+        discounted_payback_years=payback_years(baseline._outlay(rate), design._outlay(rate)),
     )

@@ -102,7 +102,8 @@ class Costing:
     def existing(self, sizes: Sizes) -> Appraisal | None:
         """The site as it stands, under its cheapest connection, if it serves its load."""
         designs = self.appraisals(self._checkpoint.get("existing", sizes), sizes)
-        return min(filter(serves, designs), key=lambda design: design.lifetime_cost, default=None)
+        serving = (design for design in designs if serves(design.unserved_share))
+        return min(serving, key=lambda design: design.lifetime_cost, default=None)
 
     def _beyond(self, finding: Finding, cost: float) -> float:
         """What a levelised operating cost in place of the finding's adds to the lifetime cost."""
