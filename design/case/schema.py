@@ -19,6 +19,7 @@ from stochastic.base.schema import (
     Whole,
     plain_number,
 )
+from stochastic.outage.run import LONGEST_HOURS
 from stochastic.site.weather import Month, Weather
 
 DAYS_IN_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
@@ -99,6 +100,9 @@ class Reliability(Table):
         if self.grid_outages and abs(total - 1) > 0.01 + 1e-9:
             raise ValueError(f"the shares of grid_outages sum to {total:g}. Make them sum to 1.")
         return self
+
+    def _can_island(self, connection: str | None) -> bool:
+        return connection is None or self.connections[connection].rides_through
 
 
 class Season(Table):
@@ -182,6 +186,14 @@ def _by_path(sizes: Any) -> Any:
     return flat
 
 
+class RequiredSurvival(Table):
+    """How long an outage of the grid the critical load must outlast, and how surely."""
+
+    hours: Annotated[Positive, Field(le=LONGEST_HOURS - 24)]
+    probability: Share
+    """Averaged over all the steps of the year in which it could start."""
+
+
 class Requirements(Table):
     """What a design must meet in a year. One that misses any is left out."""
 
@@ -192,6 +204,7 @@ class Requirements(Table):
     max_co2_kg_per_year: Amount | None = None
     max_capital: Money | None = None
     """All that is paid at the start, for the connection too."""
+    survival: RequiredSurvival | None = None
 
 
 class Design(Table):

@@ -60,6 +60,10 @@ class Appraisal:
     """Nominal, after tax. None: it needs no more capital than the baseline, or never earns it."""
     discounted_payback_years: float | None = None
     inflation_rate: float = field(default=0.0, repr=False)
+    survival: float | None = None
+    """If that is required: the probability that the critical load outlasts the stated outage."""
+    survival_hours: float | None = None
+    """The longest outage that it outlasts as surely as is required. Longer ones were not tried."""
 
     @property
     def capital(self) -> float:

@@ -10,6 +10,7 @@ from design.case.sizes import Key, Sizes, key_of
 from design.economics.appraisal import Appraisal
 from design.economics.requirements import why_missed
 from design.search.tasks import Finding, Kind, Task
+from design.year.outages import Riding
 from stochastic.model.plan import Plan
 from stochastic.site.totals import Totals
 from stochastic.sizing import Change
@@ -31,7 +32,8 @@ class Checkpoint:
         """Of one design for each kind."""
         for line in lines:
             entry = json.loads(line)
-            found = {name: entry[name] for name in _stored(Finding())}
+            found = {name: entry[name] for name in _stored(Finding()) if name in entry}
+            found["riding"] = Riding(*found.get("riding", ()))
             found["usage"] = found["usage"] and Totals(**found["usage"])
             found["simulated"] = found["simulated"] and tuple(found["simulated"])
             found["nearby"] = tuple(Change(**change) for change in found["nearby"])

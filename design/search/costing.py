@@ -12,6 +12,7 @@ from design.search.checkpoint import Checkpoint
 from design.search.evaluate import Evaluator
 from design.search.ownership import PLAIN
 from design.search.tasks import Finding, Kind
+from design.year.outages import Riding
 from design.year.timeline import HOURS_PER_YEAR
 from stochastic.devices.base import ELECTRICITY
 
@@ -34,9 +35,18 @@ class Costing:
             sizes = {
                 path: sizes[path] for path in by_path(self._case.design.sizes) if path in sizes
             } | sizes
-        outages = self._own.outages(self._evaluator.periods("operate", sizes))
-        names = [connection] if connection is not None and connection in outages else outages
-        return [self._appraise("operate", finding, sizes, outages[name], name) for name in names]
+        periods, riding = self._evaluator.periods("operate", sizes), finding.riding
+        outages = least = self._own.outages(periods, riding.lost_hours)
+        if finding.chosen:  # other sizes might serve all the critical load
+            least = self._own.outages(periods, riding.uncritical_hours)
+        designs = []
+        for name in [connection] if connection is not None and connection in outages else outages:
+            design = self._appraise("operate", finding, sizes, outages[name], name)
+            if design.lower_bound is not None and least is not outages:
+                avoidable = design.reliability_cost - self._own.present_value(least[name])
+                design = replace(design, lower_bound=design.lower_bound - avoidable)
+            designs.append(self._with_survival(design, riding))
+        return designs
 
     def floor(self, sizes: Sizes) -> float:
         """A proved bound on a sizing's lifetime cost, under any connection."""
@@ -104,6 +114,14 @@ class Costing:
         designs = self.appraisals(self._checkpoint.get("existing", sizes), sizes)
         serving = (design for design in designs if serves(design.unserved_share))
         return min(serving, key=lambda design: design.lifetime_cost, default=None)
+
+    def _with_survival(self, design: Appraisal, riding: Riding) -> Appraisal:
+        """A connection that trips takes the plant down with it."""
+        if riding.survival is None:
+            return design
+        if not self._case.reliability._can_island(design.connection):
+            return replace(design, survival=0.0, survival_hours=0.0)
+        return replace(design, survival=riding.survival, survival_hours=riding.survival_hours)
 
     def _beyond(self, finding: Finding, cost: float) -> float:
         """What a levelised operating cost in place of the finding's adds to the lifetime cost."""

@@ -22,6 +22,8 @@ _POPULATION, _GENERATIONS = 20, 25
 _FIRST_RADIUS, _LAST_RADIUS = 0.3, 0.02
 """Of the trust region, as a share of each size."""
 _WORTH_MOVING = 1e-3
+_COARSE, _FINE = 0.02, 1e-3
+"""Shares of a size, to which the edge of a requirement is found."""
 
 
 class Score(NamedTuple):
@@ -29,6 +31,7 @@ class Score(NamedTuple):
     """Infinite if the sizing has no plan."""
     excesses: Sequence[float]
     """One for each requirement. It is met if that is not above 0."""
+    survival_hours: float = 0.0
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -79,6 +82,42 @@ class Minimiser:
                 if effort == "single" and self._whole.any() and self.best:
                     self._model(self.best, 6)
 
+    def secure(self, start: Sizes) -> None:
+        """From sizes that are best but for outages. Survival jumps, so its edge is bisected."""
+        with suppress(Interrupted):
+            [first] = self._scores([start := self._sizes(self._vector(start))])
+            missed = [number for number, excess in enumerate(first.excesses) if excess > 0]
+
+            def meets(score: Score) -> bool:
+                return all(score.excesses[number] <= 0 for number in missed)
+
+            if missed:
+                self._grow(start, meets)
+            self._model(self.best or start, 8)
+            while self._poll():
+                pass
+            best = self.best or start
+            lines = [(less, best) for less in self._ends(best, self._least)]
+            self._bisect(lines, lambda own: not own.rank[0], _FINE)
+            self._scores([sizes for _, sizes in self._neighbours(self.best or start)])
+
+    def explore(self, days: int) -> None:
+        """Seek the cheapest sizing that survives each number of days, on lines through the best."""
+        with suppress(Interrupted):
+            for hours in range(24, 24 * days + 1, 24):
+                if (best := self.best) is None:
+                    return
+
+                def lasts(score: Score, hours: int = hours) -> bool:
+                    return score.survival_hours >= hours - 1e-6
+
+                if not lasts(self._tried[key_of(best)][1]):
+                    self._grow(best, lasts)
+                    continue
+                cheapest = min(self._tried.values(), key=lambda own: own[1].cost)[0]
+                ends = [cheapest, *self._ends(best, self._vector(cheapest))]
+                self._bisect([(end, best) for end in ends], lasts, _COARSE)
+
     def nearby(self) -> list[Change]:
         """Of the neighbours that were tried. One that misses a requirement adds infinity."""
         if self.best is None:
@@ -89,6 +128,40 @@ class Minimiser:
                 missed, cost = self._tried[key_of(sizes)][1].rank
                 changes.append(Change(path, sizes[path], math.inf if missed else cost - here))
         return changes
+
+    def _ends(self, sizes: Sizes, point: Floats) -> list[Sizes]:
+        """With one size at a time as the point has it."""
+        return [{**sizes, path: value} for path, value in self._sizes(point).items()]
+
+    def _grow(self, start: Sizes, meets: Callable[[Score], bool]) -> None:
+        ends = [self._sizes(self._most), *self._ends(start, self._most)]
+        self._bisect([(start, end) for end in ends], meets, _COARSE)
+
+    def _bisect(
+        self, lines: Sequence[tuple[Sizes, Sizes]], meets: Callable[[Score], bool], share: float
+    ) -> None:
+        """Along each, from sizes that miss to sizes that meet, while it may beat the cheapest."""
+
+        def score(sizes: Sizes) -> Score:
+            return self._tried[key_of(sizes)][1]
+
+        self._scores([end for line in lines for end in line])
+        lines = [(low, high) for low, high in lines if meets(score(high)) > meets(score(low))]
+        while lines:
+            cheapest = min(own.cost for _, own in self._tried.values() if meets(own))
+            halves = []
+            for low, high in lines:
+                a, b = self._vector(low), self._vector(high)
+                middle = self._sizes((a + b) / 2)
+                is_wide = (abs(b - a) > share * np.maximum(a, b)).any()
+                may_win = min(score(low).cost, score(high).cost) <= cheapest
+                if is_wide and middle not in (low, high) and (may_win or score(low).cost == np.inf):
+                    halves.append((low, middle, high))
+            scores = self._scores([middle for _, middle, _ in halves])
+            lines = [
+                (low, middle) if meets(own) else (middle, high)
+                for (low, middle, high), own in zip(halves, scores, strict=True)
+            ]
 
     def _evolve(self) -> None:
         """Differential evolution, whose whole population is run as one batch."""

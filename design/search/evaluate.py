@@ -12,11 +12,13 @@ from design.case.case import Case
 from design.case.seasons import Sun
 from design.case.sizes import Sizes
 from design.economics.requirements import limits_of, stated
+from design.search.by_rule import by_rule
 from design.search.decisions import largest, linear_ranges
 from design.search.ownership import Ownership
 from design.search.tasks import Finding, Kind, Task
 from design.year import annual_bill, baselines
 from design.year.by_policy import run_record
+from design.year.outages import Outages
 from design.year.periods import Year
 from design.year.representative import representative, years_of
 from design.year.timeline import Period
@@ -69,6 +71,10 @@ class Evaluator:
     def ownership(self) -> Ownership:
         return Ownership(self.case, self.year)
 
+    @cached_property
+    def outages(self) -> Outages:
+        return Outages(self.case, self.settings.seed, self.settings.method == "rule")
+
     @property
     def has_a_program(self) -> bool:
         """Whether the method can take sizes as decisions, and requirements as constraints."""
@@ -91,12 +97,14 @@ class Evaluator:
         if kind == "simulate" and self.settings.method == "rule":
             return job.interruptible(lambda: self._sample_years(designs))
         if kind == "rule" or self.settings.method == "rule":
-            return job.interruptible(lambda: _by_rule([self.periods(kind, s) for s in designs]))
+            outages = self.outages if self.outages.count and kind != "isolated" else None
+            years = [self.periods(kind, sizes) for sizes in designs]
+            return job.interruptible(lambda: by_rule(years, outages))
         if kind == "bound":
             return [Finding(bound=self._bound(self.periods(kind, sizes))) for sizes in designs]
         if kind == "start":
             return [self._start(sizes, connection, job) for sizes in designs]
-        runs = [self.operate(kind, sizes, connection, job) for sizes in designs]
+        runs = [self.ridden(kind, s, self.operate(kind, s, connection, job)) for s in designs]
         is_shown = kind in ("operate", "existing")
         findings = [replace(run.finding, plans=run.plans if is_shown else ()) for run in runs]
         if job.comm.any(job.deadline.interrupted):  # a plan cut short must not pass for the best
@@ -129,6 +137,19 @@ class Evaluator:
                 return free if held.finding.infeasible else held  # its figures say what it misses
         return free
 
+    def ridden(self, kind: Kind, sizes: Sizes, run: Operated) -> Operated:
+        """With what the plant does in an outage, where that counts."""
+        outages = self.outages
+        if not (outages.count and run.plans and kind in ("operate", "screen", "existing")):
+            return run
+        year = self.year.periods({**sizes, **run.finding.chosen})
+        if kind == "screen":
+            soc = outages.sampled_soc(year[0], run.periods[0], run.plans[0])
+        else:
+            soc = outages.planned_soc(year, run.plans)
+        [riding] = outages.riding([year], [soc])
+        return run._replace(finding=replace(run.finding, riding=riding))
+
     @cached_property
     def _on_the_record(self) -> "Evaluator":
         """With no requirements, so that it can say what they would really come to."""
@@ -146,7 +167,7 @@ class Evaluator:
             return self._optimised("conventional", periods, replace(job, settings=settings)).finding
         # A rule bills what it runs, so monthly charges need the days in order.
         in_order = self.periods("conventional", sizes, periods[0].place is not None)
-        return job.interruptible(lambda: _by_rule([in_order]))[0]
+        return job.interruptible(lambda: by_rule([in_order]))[0]
 
     def _optimised(self, kind: Kind, periods: Sequence[Period], job: Job) -> Operated:
         done: list[tuple[Period, Outcome]] = []
@@ -258,7 +279,7 @@ class Evaluator:
     def _rule_beats(self, usage: Totals, sizes: Sizes) -> bool:
         periods = self.year.periods(sizes)
         can_run = self.year.is_timeline and rules.can_run(periods[0].site)
-        ruled = _by_rule([periods])[0].usage if can_run else None
+        ruled = by_rule([periods])[0].usage if can_run else None
         return ruled is not None and self._cost(ruled) < self._cost(usage)
 
     def _start(self, sizes: Sizes, connection: str | None, job: Job) -> Finding:
@@ -311,7 +332,7 @@ class Evaluator:
         """A rule's levels carry over, so it is simulated on whole years of fresh weather."""
         count = math.ceil(self.settings.paths / self.year.horizons)
         count = min(max(count, _FEWEST_SAMPLE_YEARS), _MOST_SAMPLE_YEARS)
-        years = _by_rule([self.year.periods(sizes, n) for sizes in designs for n in range(count)])
+        years = by_rule([self.year.periods(sizes, n) for sizes in designs for n in range(count)])
         return [self._mean_of(years[n : n + count]) for n in range(0, len(years), count)]
 
     def _mean_of(self, years: Sequence[Finding]) -> Finding:
@@ -325,18 +346,3 @@ def _failed(error: Exception, season: str | None = None) -> Operated:
     lines = str(error).splitlines()
     reason = (f"{season}: " if season else "") + lines[min(1, len(lines) - 1)]
     return Operated(Finding(reason=reason, infeasible=isinstance(error, InfeasibleError)))
-
-
-def _by_rule(years: Sequence[Sequence[Period]]) -> list[Finding]:
-    """All designs at once, a period at a time."""
-    by_period = [rules.run_designs([p.site for p in same]) for same in zip(*years, strict=True)]
-    findings = []
-    for periods, results in zip(years, zip(*by_period, strict=True), strict=True):
-        if reason := next((result for result in results if isinstance(result, str)), None):
-            findings.append(Finding(reason=reason, infeasible=True))
-        elif len(periods) == 1 and periods[0].repeats == 1:
-            findings.append(Finding(results[0]))
-        else:
-            repeats = (period.repeats for period in periods)
-            findings.append(Finding(weighted_sum(zip(repeats, results, strict=True))))
-    return findings

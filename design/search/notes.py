@@ -10,6 +10,11 @@ from stochastic.base.digits import figure
 from stochastic.devices import Storage
 from stochastic.devices.grid import billed_grids
 
+ON_OUTAGES = (
+    "Outages are not linear in the sizes, so a search went on from those of the program. It may "
+    "have ended at a local optimum. The bound is that of a plant that always survives."
+)
+
 
 def on_peaks(case: Case, year: Year, method: str) -> Iterator[str]:
     """Where the year or the method blurs what a demand charge is worth."""

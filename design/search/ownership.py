@@ -33,8 +33,13 @@ class Ownership:
         self._table, self._year = case.reliability, year
         self.has_grid = any(map(is_utility, case.devices.values()))
 
-    def outages(self, periods: Sequence[Period]) -> dict[str | None, list[Payment]]:
-        """The reliability payments under each connection, or under none if the case names none."""
+    def outages(
+        self, periods: Sequence[Period], lost_hours: float = 0.0
+    ) -> dict[str | None, list[Payment]]:
+        """The reliability payments under each connection, or under none if the case names none.
+
+        With no `lost_hours` the plant serves all load, so they are the least that they can be.
+        """
         table, devices = self._table, periods[0].site.devices.values()
         generators_kw = sum(d.count * d.capacity_kw for d in devices if isinstance(d, Generator))
         load_kw = self.load_kw(periods) if table.interruption_cost_per_kwh else 0.0
@@ -43,7 +48,9 @@ class Ownership:
             return {None: reliability.isolated(table, load_kw, self.economics)}
         connections: list[tuple[str | None, Connection]] = list(table.connections.items())
         return {
-            name: reliability.connected(table, connection, generators_kw, load_kw, self.economics)
+            name: reliability.connected(
+                table, connection, generators_kw, load_kw, self.economics, lost_hours
+            )
             for name, connection in connections or [(None, PLAIN)]
         }
 
@@ -62,14 +69,14 @@ class Ownership:
         """If nothing wears out early. With no connection named, the cheapest is taken."""
         periods = self._year.periods(sizes)
         outages = self.outages(periods)
-        cheapest = min(outages.values(), key=self._present_value)
+        cheapest = min(outages.values(), key=self.present_value)
         return owning(periods[0].site.devices, None, self.economics) + outages.get(
             connection, cheapest
         )
 
     def yearly(self, sizes: Sizes, connection: str | None) -> float:
         """The operating cost of a year that is worth as much as they are."""
-        return self._present_value(self.payments(sizes, connection)) / self.annuity
+        return self.present_value(self.payments(sizes, connection)) / self.annuity
 
     def prices(
         self, sizes: Sizes, ranges: Mapping[str, Range], connection: str | None
@@ -80,7 +87,7 @@ class Ownership:
             _linear(lambda own: paid_at_start(self.payments({**sizes, **own}, connection)), ranges),
         )
 
-    def _present_value(self, payments: Sequence[Payment]) -> float:
+    def present_value(self, payments: Sequence[Payment]) -> float:
         return sum(payment.present_value(self.rate) for payment in payments)
 
 

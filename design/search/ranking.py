@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from design.case.case import Case
 from design.case.seasons import with_sizes
 from design.economics.appraisal import Appraisal
+from design.economics.survival_costs import SurvivalCost
 from design.year.books import DesignYear
 from stochastic.base.equality import Record
 from stochastic.base.errors import InputError
@@ -39,6 +40,8 @@ _FIGURES = (
     "npv",
     "irr",
     "discounted_payback_years",
+    "survival",
+    "survival_hours",
 )
 
 
@@ -70,6 +73,8 @@ class Ranking(Record):
     """What the best design does, if the search kept that. `year_of` gives it as tables."""
     existing: Appraisal | None = field(default=None, repr=False)
     """The site as it stands, if the case has sizes and the site can serve its load at today's."""
+    survival_costs: tuple[SurvivalCost, ...] = field(default=(), repr=False)
+    """If survival is required: what each day of it adds to the lifetime cost."""
 
     @property
     def baseline(self) -> Literal["existing", "conventional"] | None:

@@ -12,8 +12,10 @@ from design.search.ranking import Ranking
 from design.search.tasks import Finding, Kind
 from design.year.books import Books, DesignYear, MonthlyBill
 from design.year.timeline import Period
+from markov.arrays import Floats
 from stochastic.base.digits import figure
 from stochastic.base.errors import (
+    InputError,
     Interrupted,
     NoSolutionError,
     warn,
@@ -45,7 +47,8 @@ class Rerun:
         """A warning says if the design costs more or less when it is run again."""
         design = self._ranking._at(place)
         if not (plans := self._checkpoint.plans_of("operate", design.sizes)):
-            finding, _, plans = self._run("operate", design.sizes)
+            run = self._run("operate", design.sizes)
+            finding, _, plans = self._evaluator.ridden("operate", design.sizes, run)
             if finding.usage is None:
                 raise NoSolutionError(f"Run again, design {place} has no plan. {finding.reason}")
             self._check(place, design, finding)
@@ -53,7 +56,19 @@ class Rerun:
         bills = [*self._bills_before(), *books.bills("design", self._job.settings.seed)]
         if self._job.deadline.interrupted:  # a plan may have been cut short
             raise Interrupted("Interrupted.")
-        return books.year(place, design.sizes, bills)
+        year = books.year(place, design.sizes, bills)
+        return replace(year, survival=self._survival(design, plans))
+
+    def _survival(self, design: Appraisal, plans: Sequence[Plan]) -> Floats | None:
+        """Only a site that can run apart from its grid has a curve to show."""
+        evaluator = self._evaluator
+        can_island = evaluator.case.reliability._can_island(design.connection)
+        if not (can_island and (evaluator.ownership.has_grid or evaluator.outages.count)):
+            return None
+        try:
+            return evaluator.outages.curve(evaluator.periods("operate", design.sizes), plans)
+        except InputError:  # too many units or supply paths to follow, and nobody has asked
+            return None
 
     def _bills_before(self) -> Iterable[MonthlyBill]:
         """Of the baseline that the ranking measures its designs against."""

@@ -4,25 +4,28 @@ import bisect
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from design.case.case import Case
 from design.case.seasons import Sun
 from design.case.sizes import Sizes, by_device, describe, key_of
 from design.economics.appraisal import Appraisal
-from design.economics.requirements import excesses, limits_of, stated, why_missed
+from design.economics.requirements import limits_of, why_missed
+from design.economics.survival_costs import SurvivalCost, survival_costs
 from design.economics.tax import warn_of_no_depreciation
 from design.search import notes
 from design.search.baseline import existing_sizes
 from design.search.checkpoint import Checkpoint
 from design.search.costing import Costing
 from design.search.decisions import largest, linear_ranges
-from design.search.derivative_free import Effort, Minimiser, Score, every_sizing
+from design.search.derivative_free import Effort, every_sizing
 from design.search.evaluate import Evaluator
 from design.search.ranking import LeftOut, Ranking
 from design.search.rerun import Rerun
 from design.search.screening import LEADERS, Screening
 from design.search.tasks import Finding, Kind, Task
+from design.search.trials import Trials
 from design.search.work import RULES_AT_ONCE, Candidate, Work
 from design.year.books import DesignYear
 from stochastic.base.digits import figure
@@ -66,7 +69,9 @@ class Search:
         self._costing, year = Costing(evaluator, checkpoint), evaluator.year
         checkpoint.keep_best_plans(self._costing.appraisals, case.design.require)
         self._ruled_out: dict[int, float] = {}
-        self._searches: dict[int, tuple[Minimiser, list[Candidate]]] = {}
+        self._searches: dict[int, Trials] = {}
+        self._bounds: dict[int, float | None] = {}
+        """Of the candidates that were searched on from a program's sizes."""
 
         if not self._by_rule:
             require_solver(job.settings.solver)
@@ -82,7 +87,7 @@ class Search:
         self._existing = existing_sizes(case, sized)
         self._candidates = [Candidate(sizes, c) for sizes in designs for c in self._connections()]
         self._searched = [self._left_to_search(sizes) for sizes, _ in self._candidates]
-        may_screen = year.is_record and case.design.year is None and evaluator.has_a_program
+        may_screen = year.is_record and not case.design.year and evaluator.has_a_program
         is_many = len(designs) > LEADERS + 1 and not ranges
         self._screens = may_screen and (
             is_many or any(o and not every_sizing(o) for o in self._searched)
@@ -95,7 +100,9 @@ class Search:
     def run(self, workers: int) -> Ranking:
         job = self._job
         tasks = len(self._candidates) // (RULES_AT_ONCE if self._by_rule else 1)
-        workers = workers if any(self._searched) and not self._by_rule else min(workers, tasks)
+        secures = self._ranges and self._evaluator.has_a_program and self._evaluator.outages.count
+        is_searched = secures or (any(self._searched) and not self._by_rule)
+        workers = workers if is_searched else min(workers, tasks)
         what = f"{len(self._designs):,} sizings" if not self._ranges else ", ".join(self._ranges)
         job.say(f"{'Sizing' if self._ranges else 'Operating'} {what} by {job.settings.method}")
         with TaskPool(self._evaluator, job.comm, workers, job.deadline) as pool:
@@ -108,6 +115,8 @@ class Search:
                 self._work.together([*self._work.tasks("operate", self._candidates)])
             else:
                 self._operate()
+            for number in range(len(self._candidates)) if secures else ():
+                self._secure(number)
             last = (t for kind, own in self._last_work() for t in self._work.tasks(kind, own))
             self._work.do("leaders and baselines", [*last])
         return job.comm.once(self._ranking)
@@ -117,11 +126,12 @@ class Search:
         return Rerun(ranking, self._evaluator, self._checkpoint, self._job.deadline).year(1)
 
     def _connections(self) -> list[str | None]:
-        """Each has its own best sizes, if it is priced by a generator's or shares their budget."""
+        """Each has its own best sizes, if its cost, its survival or a budget goes by them."""
         names, case = list[str | None](self._case.reliability.connections), self._case
         is_priced = any(isinstance(case.devices[n], Generator) for n in by_device(self._ranges))
         shares = self._ranges and case.design.require.max_capital is not None
-        return names if names and (is_priced or shares) else [None]
+        rides = self._ranges and self._evaluator.outages.count
+        return names if names and (is_priced or shares or rides) else [None]
 
     def _left_to_search(self, sizes: Sizes) -> dict[str, Range]:
         """The ranges that no program decides."""
@@ -135,30 +145,53 @@ class Search:
         """Whether all processes work on one candidate at a time, which can then show progress."""
         return self._job.settings.method == "ph" if self._job.comm.size > 1 else workers < 2
 
+    def _trials(self, held: Candidate, ranges: Mapping[str, Range], is_screened: bool) -> Trials:
+        kind: Kind = "screen" if is_screened else "operate"
+        require = self._case.design.require
+        return Trials(held, ranges, kind, self._work, self._costing, require, self._job)
+
     def _search(self, number: int) -> None:
         """Puts the best sizes that a search finds in a candidate's place."""
-        job, (listed, connection) = self._job, self._candidates[number]
-        kind: Kind = "screen" if self._screens else "operate"
-        tried: list[Candidate] = []
-
-        def score(sizings: list[Sizes]) -> list[Score]:
-            batch = [Candidate({**listed, **sizes}, connection) for sizes in sizings]
-            self._work.do(None, [*self._work.tasks(kind, batch)])
-            if job.comm.any(job.deadline.interrupted):
-                raise Interrupted("Interrupted.")
-            tried.extend(batch)
-            scores = job.comm.once(lambda: [self._score(kind, candidate) for candidate in batch])
-            least = figure(min(scores, key=lambda own: own.rank).cost, decimals=0, digits=5)
-            job.say(
-                f"  tried {len(tried):,} sizings; the best of the last {len(batch)} costs {least}"
-            )
-            return scores
-
-        minimiser = Minimiser(self._searched[number], score, job.settings.seed)
+        trials = self._trials(self._candidates[number], self._searched[number], self._screens)
         effort: Effort = "few" if self._evaluator.is_policy_on_record else "single"
-        minimiser.run(self._start(number), "batches" if self._by_rule else effort)
-        self._candidates[number] = Candidate({**listed, **(minimiser.best or {})}, connection)
-        self._searches[number] = minimiser, tried
+        trials.minimiser.run(start := self._start(number), "batches" if self._by_rule else effort)
+        outages = self._evaluator.outages
+        if outages.days and not self._evaluator.has_a_program and effort != "few":
+            trials.minimiser.secure(trials.minimiser.best or start)
+            trials.minimiser.explore(outages.days)
+        self._candidates[number], self._searches[number] = trials.best, trials
+
+    def _secure(self, number: int) -> None:
+        """A program knows nothing of outages, so a search goes on from its sizes if they count."""
+        job, held, outages = self._job, self._candidates[number], self._evaluator.outages
+        first = job.comm.once(partial(self._before_outages, number))
+        if first is None or not self._case.reliability._can_island(held.connection):
+            return
+        job.say("Searching on from those sizes, for the outages")
+        self._bounds[number] = first.lower_bound
+        trials = self._trials(held, self._ranges, is_screened=False)
+        trials.minimiser.secure(first.sizes)
+        trials.minimiser.explore(outages.days)
+        if trials.tried:  # or it was interrupted, and the program's sizes stand
+            self._candidates[number], self._searches[number] = trials.best, trials
+
+    def _before_outages(self, number: int) -> Appraisal | None:
+        """A candidate's design, unless it is within the gap of all that outages could change."""
+        candidate = self._candidates[number]
+        whole = self._work.found("operate", candidate)
+        finding = whole or self._work.found("screen", candidate)
+        if finding is None or not (designs := self._costing.appraisals(finding, *candidate)):
+            return None
+        design, riding = designs[0], finding.riding
+        spared = riding._replace(lost_hours=riding.uncritical_hours)
+        ideal = self._costing.appraisals(replace(finding, riding=spared), *candidate)[0]
+        at_stake = design.lifetime_cost - ideal.lifetime_cost
+        gap = max(self._job.settings.gap, 1e-6) * abs(design.lifetime_cost)
+        if at_stake <= gap and not self._evaluator.outages.days:
+            return None
+        if number in self._searches:
+            return replace(design, lower_bound=self._bound_of_all(number, design))
+        return design if whole else replace(design, lower_bound=None)
 
     def _start(self, number: int) -> Sizes:
         """The case's own sizes. A policy starts from those that are best with foresight."""
@@ -178,14 +211,6 @@ class Search:
         self._work.do(None, [*self._work.tasks("start", [held] * bool(linear))])
         found = self._job.comm.once(lambda: self._work.found("start", held))
         return {**start, **(found.chosen if found else {})}
-
-    def _score(self, kind: Kind, candidate: Candidate) -> Score:
-        require = self._case.design.require
-        designs = self._costing.appraisals(self._work.found(kind, candidate), *candidate)
-        scores = (Score(d.lifetime_cost, [*excesses(require, d).values()]) for d in designs)
-        return min(
-            scores, key=lambda own: own.rank, default=Score(math.inf, [1.0] * len(stated(require)))
-        )
 
     def _screen(self) -> None:
         job, work = self._job, self._work
@@ -233,19 +258,22 @@ class Search:
         tasks = within_reach(self._top) if self._top else work.tasks("operate", candidates)
         work.stream(tasks, lambda t: done([Candidate(sizes, t.connection) for sizes in t.designs]))
 
+    def _findings(self) -> list[tuple[Finding | None, bool]]:
+        """Of each candidate, and whether that is from its whole year."""
+        if self._screens:
+            return self._screening().findings()
+        return [(self._work.found("operate", candidate), True) for candidate in self._candidates]
+
     def _sorted(self) -> tuple[list[_Entry], list[LeftOut]]:
         """Cheapest first. Ties go by the order given, not by which rank was quicker."""
-        findings = [(self._work.found("operate", c), True) for c in self._candidates]
         entries, left_out, annuity = [], [], self._evaluator.ownership.annuity
-        for number, (finding, is_whole) in enumerate(
-            self._screening().findings() if self._screens else findings
-        ):
+        for number, (finding, is_whole) in enumerate(self._findings()):
             candidate = self._candidates[number]
             if finding is None or finding.usage is None:
                 left_out.append(self._why_not(number, finding))
                 continue
             nearby = [c._replace(added_cost=annuity * c.added_cost) for c in finding.nearby]
-            nearby += self._searches[number][0].nearby() if number in self._searches else []
+            nearby += self._searches[number].minimiser.nearby() if number in self._searches else []
             for design in self._costing.appraisals(finding, *candidate):
                 design = design if is_whole else replace(design, basis="screened")
                 if number in self._searches:
@@ -260,7 +288,9 @@ class Search:
 
     def _bound_of_all(self, number: int, best: Appraisal) -> float | None:
         """A search proves a bound only if it has run every sizing, and each has one."""
-        _, tried = self._searches[number]
+        if number in self._bounds:
+            return self._bounds[number]
+        tried = self._searches[number].tried
         if len(tried) != len(every_sizing(self._searched[number]) or ()):
             return None
         bounds = []
@@ -319,8 +349,20 @@ class Search:
             said.append(
                 "Simulated days are run for the least cost, without the yearly requirements."
             )
+        if self._bounds:
+            said.append(notes.ON_OUTAGES)
         results = tuple(designs), tuple(left_out), isolated, usual, tuple(said)
-        return Ranking(self._case, settings, *results, tuple(entries[0].nearby), existing=existing)
+        ranking = Ranking(self._case, settings, *results, (*entries[0].nearby,), existing=existing)
+        return replace(ranking, survival_costs=self._survival_costs())
+
+    def _survival_costs(self) -> tuple[SurvivalCost, ...]:
+        """Among all the sizings that were run."""
+        if not (days := self._evaluator.outages.days):
+            return ()
+        designs = [design for trials in self._searches.values() for design in trials.designs()]
+        for (finding, _), candidate in zip(self._findings(), self._candidates, strict=True):
+            designs += self._costing.appraisals(finding, *candidate)
+        return tuple(survival_costs(designs, self._case.design.require, days))
 
     def _gaps(self, entries: Sequence[_Entry], left_out: Sequence[LeftOut]) -> Iterator[str]:
         """What the ranking lacks."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from design.case.sizes import Sizes
+from design.year.outages import Riding
 from stochastic.model.plan import Plan
 from stochastic.site.totals import Totals
 from stochastic.sizing import Change
@@ -50,5 +51,6 @@ class Finding:
     chosen: Sizes = field(default_factory=dict)
     """The sizes that the task decided. What others would save in owning comes off the bound."""
     nearby: tuple[Change, ...] = ()
+    riding: Riding = field(default_factory=Riding)
     plans: Sequence[Plan] = field(default=(), compare=False, repr=False)
     """Of an operated design, on their way to the checkpoint, which keeps very few."""

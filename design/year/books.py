@@ -81,6 +81,8 @@ class DesignYear(Record):
     """By column: the periods end to end, each once. A record is one period."""
     order: Ints = field(repr=False)
     """The periods as they take turns through the year."""
+    survival: Floats | None = field(default=None, repr=False)
+    """The probability that the critical load outlasts an outage of 1, 2, … steps."""
 
     def through_the_year(self) -> Iterator[tuple[str, Floats]]:
         length = self.horizon.steps // len(self.order)

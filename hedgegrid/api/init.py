@@ -83,6 +83,7 @@ battery.capacity_kwh = { min = 0, max = $largest }
 # [design.require]
 # min_renewable_share = 0.3
 # max_capital = $capital
+# survival = { hours = 72, probability = 0.9 }  # of an outage; give the load a critical_share
 
 # To size combined heat and power (CHP) too, uncomment all that follows, and put in your figures.
 # [devices.gas]

@@ -71,6 +71,7 @@ def ranking(result: Ranking) -> dict[str, Any]:
         "left_out": [asdict(design) for design in result.left_out],
         "notes": result.notes,
         "nearby": [change._asdict() for change in result.nearby],
+        "survival_costs": [cost._asdict() for cost in result.survival_costs],
     }
 
 

@@ -20,7 +20,7 @@ def stores_of(site: Site) -> dict[str, Storage]:
 def as_soc(site: Site, levels_kwh: Floats) -> Floats:
     """Levels that have a row for each store, as shares of the capacities."""
     capacities_kwh = np.array([store.capacity_kwh or 1.0 for store in stores_of(site).values()])
-    return levels_kwh / capacities_kwh[:, np.newaxis]
+    return np.asarray(levels_kwh / capacities_kwh[:, np.newaxis])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Courses:
         is_sun_certain = site.sky.count_paths() == 1
         if is_sun_certain and all(own.count_paths() == 1 for own in site.uncertainty):
             count = 1
-        rng, series = np.random.default_rng([seed, 5]), {}
+        rng, series = np.random.default_rng([seed, 5]), dict[str, Floats]()
         if len(site.chain.levels) == 1:
             sun = np.full((count, site.horizon.steps), site.chain.levels[0])
         else:
@@ -47,6 +47,11 @@ class Courses:
             values = process.values_along(process.stratified(count, rng))
             series |= dict(zip(process.names, np.moveaxis(values, 2, 0), strict=True))
         return cls(sun, series)
+
+    @classmethod
+    def certain(cls, plan: Plan) -> Self:
+        """The one course of a plan that has no other."""
+        return cls(np.ones((1, plan.graph.steps)), {})
 
     def laid_out(self, site: Site) -> Site:
         """The site over all the courses. It is certain, but for the sun that the caller applies."""

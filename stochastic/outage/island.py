@@ -109,8 +109,8 @@ class Island:
             critical_kw = plus(critical_kw, balance.flows[load.name, "demand"].given_kw)
         return short_kw > 1e-8 + 1e-5 * critical_kw
 
-    def electric_kw(self, balance: StepBalance) -> tuple[Value, Value]:
-        """The load that is not served, critical or not, and the whole load.
+    def electric_kw(self, balance: StepBalance) -> tuple[Value, Value, Value]:
+        """All load that is not served, the part of it that is not critical, and the whole load.
 
         Another carrier counts as the electricity that it takes to make, if it can be made so.
         """
@@ -125,14 +125,15 @@ class Island:
                 if source in last and output not in worth:
                     own = -ports[source] * last[source]
                     reached[output] = least(reached.get(output, np.inf), own)
-        lost_kw = asked_kw = 0.0
+        uncritical_kw = asked_kw = 0.0
         for load in self._loads:
             demand, share = flows[load.name, "demand"], worth.get(load.carrier, 0.0)
             asked_kw = plus(asked_kw, times(share, demand.high_kw))
-            lost_kw = plus(lost_kw, times(share, demand.high_kw - demand.given_kw))
+            uncritical_kw = plus(uncritical_kw, times(share, demand.high_kw - demand.given_kw))
+        lost_kw = uncritical_kw
         for carrier in self._sources:
             lost_kw = plus(lost_kw, times(worth.get(carrier, 0.0), flows[carrier, "short"].kw))
-        return np.minimum(lost_kw, asked_kw), asked_kw
+        return np.minimum(lost_kw, asked_kw), uncritical_kw, asked_kw
 
     def _settled(
         self, moment: Moment, before: Energies, closed: Mapping[Label, Value]
@@ -276,7 +277,9 @@ def _level(flows: Sequence[Flow], held_kw: Sequence[Value], powers_kw: Sequence[
 
     # Their sum falls with the steps that are left, and is linear between these corners.
     low: Value = 0.0
-    low_kw, high, high_kw = sum(drawn_kw(low)), np.inf, 0.0
+    high: Value = np.inf
+    high_kw: Value = 0.0
+    low_kw = sum(drawn_kw(low))
     for flow, held, power in parts:
         for corner in (held - flow.high_kw, held):
             steps = np.where(power > 0, positive(corner) / np.maximum(power, 1e-12), 0.0)

@@ -59,7 +59,7 @@ def survived(island: Island, starts: Starts, histories: Histories, steps: int) -
         for step in range(steps):
             alive &= ~np.asarray(island.falls_short(paths.advance(step)))
             by_duration[step] += paths.weight @ alive
-            if np.count_nonzero(some := alive.any(axis=1)) <= 0.8 * len(alive):
+            if np.count_nonzero(some := np.asarray(alive.any(axis=1))) <= 0.8 * len(alive):
                 paths.keep(some)
                 if not len(alive := alive[some]):
                     break
@@ -68,17 +68,15 @@ def survived(island: Island, starts: Starts, histories: Histories, steps: int) -
     return Survived(by_duration.round(11), by_start.round(11))
 
 
-def unserved_kw(
-    island: Island, starts: Starts, histories: Histories, steps: int
-) -> tuple[Floats, Floats]:
-    """By step and design: the expected electric load that is not served, and the whole of it."""
-    sums_kw = np.zeros((2, steps, island.designs))
+def electric_kw(island: Island, starts: Starts, histories: Histories, steps: int) -> Floats:
+    """The expected values of `Island.electric_kw`, each by step and design."""
+    sums_kw = np.zeros((3, steps, island.designs))
     for paths in _batches(island, starts, histories):
         shape = len(paths.start), island.designs
         for step in range(steps):
             for total_kw, kw in zip(sums_kw, island.electric_kw(paths.advance(step)), strict=True):
                 total_kw[step] += paths.weight @ np.broadcast_to(kw, shape)
-    return sums_kw[0], sums_kw[1]
+    return sums_kw
 
 
 def _needs_no_reserves(island: Island, starts: Starts, steps: int) -> bool:

@@ -219,7 +219,7 @@ def test_other_carriers_keep_their_grids_and_their_stores():
     ("method", "by_start"), [("expected", [0, 1, 0, 0]), ("ph", [0, 1, 0, 0]), ("rule", [0] * 4)]
 )
 def test_stores_start_where_normal_operation_left_them(method, by_start):
-    """A plan fills the battery in the cheap hour and empties it in the dear one. A rule does not."""
+    """A plan fills the battery in the cheap hour and empties it in the dear one. No rule does."""
     utility = GRID | {"buy_price": [0.1, 0.9, 0.3, 0.2]}
     site = case(4, utility=utility, ward=load(10), battery=store(10, initial_soc=0))
     assert hedgegrid.outage(site, hours=1, method=method).by_start.tolist() == by_start
@@ -249,7 +249,8 @@ def test_the_command_and_its_archive(tmp_path, capsys):
         'battery = { type = "storage", capacity_kwh = 10 }\n'
     )
     arguments = ["outage", str(path), "--hours", "3", "--start-soc", "0.5"]
-    assert main([*arguments, "--json", "-o", str(archive := tmp_path / "a.h5")]) == 0
+    archive = tmp_path / "a.h5"
+    assert main([*arguments, "--json", "-o", str(archive)]) == 0
     assert json.loads(capsys.readouterr().out)["survival"] == [1, 1, 0.5]
     assert main(arguments) == 0
     assert "lasts 3 hours with a probability of 50.0 %" in capsys.readouterr().out
