@@ -19,7 +19,7 @@ def add_commands(command: Command) -> None:
 
     sub = command(export, "day.h5 -o tables", case=False)
     sub.add_argument("archive", metavar="ARCHIVE", type=Path)
-    add_output(sub, "FOLDER", "(default: named after the archive)")
+    add_output(sub, "FOLDER", "or FILE.xlsx for one workbook (default: named after the archive)")
     _add_design(sub)
 
     sub = command(schema, "-o case.schema.json", case=False)
@@ -40,7 +40,7 @@ def report(given: Namespace) -> Answer:
 
 
 def export(given: Namespace) -> Answer:
-    """Write an archive's tables as CSV."""
+    """Write an archive's tables as CSV files, or as one workbook."""
     folder = given.output or given.archive.with_name(given.archive.stem + "-tables")
     paths = world().once(lambda: hedgegrid.export_tables(given.archive, folder, given.design))
     return "\n".join(f"Wrote {path}" for path in paths), {"files": list(map(str, paths))}

@@ -1,4 +1,4 @@
-"""`export_tables`: a result's tables as CSV files."""
+"""`export_tables`: a result's tables as CSV files, or as one workbook."""
 
 import csv
 import json
@@ -21,10 +21,17 @@ def export_tables(
 ) -> list[Path]:
     """Write the tables of an archive, or of a result, into a folder. Returns the files.
 
+    A name that ends in .xlsx gives one workbook in place of the folder, with a sheet for each.
     Of a ranking, `design` is the place whose year is written, in place of the best's.
     Under `mpiexec` only the first rank writes.
     """
     result = result_of(archive) if design is None else with_year(result_of(archive), design)
+    if (book := Path(folder)).suffix.lower() == ".xlsx":
+        from hedgegrid.output.workbook import write_workbook  # openpyxl is slow to import
+
+        if world().leads:
+            write_workbook(sheets_of(result), book)
+        return [book]
     sheets = {Path(folder, f"{sheet.name}.csv"): sheet for sheet in sheets_of(result)}
     if world().leads:
         with ExitStack() as drafts:  # all or none, so that tables of two results are never mixed

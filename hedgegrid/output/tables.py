@@ -10,6 +10,7 @@ import numpy as np
 from design.economics.appraisal import Appraisal
 from design.search.ranking import figures_of
 from design.year.books import DeviceYear, MonthlyBill, MonthlyEnergy
+from hedgegrid.output.assumptions import Assumption, assumptions
 from hedgegrid.output.year import shown_year
 from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.bill import Bill
@@ -143,6 +144,7 @@ def _ranking(result: Ranking) -> Iterator[Sheet]:
     costs = ((label, *cost) for label, design in every for cost in _flat(design.costs))
     yield Sheet("design_costs", ("design", "device", "kind", "present_cost"), costs)
     yield _frame("cash_flow", result.best.cash_flow().reset_index())
+    yield _frame("pro_forma", result.best.pro_forma().reset_index())
     if baselines:
         figures = [{"baseline": name, **figures_of(own)} for name, own in baselines.items()]
         yield _records("baselines", figures)
@@ -153,6 +155,18 @@ def _ranking(result: Ranking) -> Iterator[Sheet]:
         yield _columns("notes", note=result.notes)
     if result.nearby:
         yield Sheet("nearby", Change._fields, result.nearby)
+    if result.survival_costs:
+        days = [
+            {
+                "days": own.days,
+                "added_cost": own.added_cost,
+                **own.sizes,
+                "connection": own.connection,
+            }
+            for own in result.survival_costs
+        ]
+        yield _records("survival_costs", days)
+    yield Sheet("assumptions", Assumption._fields, assumptions(result.case))
     yield from year_sheets(result)
 
 
@@ -170,6 +184,9 @@ def year_sheets(result: object) -> Iterator[Sheet]:
         del steps["start_hours"]
     steps |= {name: values.tolist() for name, values in year.through_the_year()}
     yield _columns("year_steps", **steps)
+    if year.survival is not None:
+        hours = year.horizon.step_hours * np.arange(1, len(year.survival) + 1)
+        yield _columns("year_survival", hours=hours, survival=year.survival)
 
 
 @sheets_of.register

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from design.case.case import Case
 from hedgegrid.output.report import colours, drawing
@@ -77,11 +78,21 @@ def chart(case: Case, plan: Plan, carrier: str) -> Chart:
         axes = drawing.axes(time.label, "Power (kW)")
         for key, per_kwh in prices:
             note += f" The {key.label} is {trimmed(per_kwh[0], digits=4)} per kWh."
+    draw(axes, time, fed_kw, drawn_kw, colour)
+    return Chart(f"Balance of {carrier}", axes, legend, note + time.note)
+
+
+def draw(
+    axes: Axes,
+    time: Timeline,
+    fed_kw: Mapping[str, Floats],
+    drawn_kw: Mapping[str, Floats],
+    colour: Mapping[str, str],
+) -> None:
     for side in (fed_kw, drawn_kw):
         # The steadiest lie next to the axis, where the others do not distort them.
         time.pile(axes, dict(sorted(side.items(), key=lambda item: _unrest(item[1]))), colour)
     axes.axhline(0, color=colours.INK, lw=0.8)
-    return Chart(f"Balance of {carrier}", axes, legend, note + time.note)
 
 
 def _flows(plan: Plan, carrier: str) -> dict[str, Floats]:

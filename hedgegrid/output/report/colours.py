@@ -51,6 +51,9 @@ _KINDS = {
     "refill": "#225555",
     "unserved": "#ffaabb",
     "reliability": "#771155",
+    "tax": "#c2a5cf",
+    "tax_credit": "#762a83",
+    "depreciation": "#9970ab",
 }
 _GREYS = ("#c9ccd1", "#80858c", "#a6aab0", "#55595f")
 _LIGHTEST_LINE = 0.58

@@ -73,7 +73,7 @@ def glimpse(result: object) -> str:
 def figures(result: object) -> dict[str, Figure]:
     with drawing.style():
         charts = (block for block in _section(result).blocks if isinstance(block, Chart))
-        return {chart.title: _standalone(chart) for chart in charts}
+        return {chart.name or chart.title: _standalone(chart) for chart in charts}
 
 
 def _sections(results: Sequence[object]) -> Iterator[Section]:

@@ -9,9 +9,10 @@ from matplotlib.colors import PowerNorm
 
 from design.case.sizes import by_path, tidy
 from design.economics.appraisal import Appraisal
+from hedgegrid.output.labels import label_of, name_of
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Chart, Key
-from hedgegrid.output.text.formats import name_with_unit, size
+from hedgegrid.output.text.formats import size, unit_of_cost
 from hedgegrid.results.ranking import Ranking
 from markov.arrays import Floats, Ints
 
@@ -54,7 +55,8 @@ def nearby(result: Ranking) -> Iterator[Chart]:
         axes.margins(0.1)
         axes.set_ylim(top=max(axes.get_ylim()[1], _LEAST_PERCENT))
         note = "The flatter it is, the less this size matters."
-        yield Chart(f"Near the best {key}", axes, legend, note, name_with_unit(key))
+        title, label = f"Near the best {name_of(key)}", label_of(key, result.case)
+        yield Chart(title, axes, legend, note, label)
 
 
 def against_co2(result: Ranking) -> Iterator[Chart]:
@@ -62,7 +64,7 @@ def against_co2(result: Ranking) -> Iterator[Chart]:
     cost, co2_t = np.array([(d.lifetime_cost, d.co2_kg_per_year / 1000) for d in designs]).T
     if not co2_t.any() or len(designs) == 1:
         return
-    axes = drawing.axes("CO₂ (t a year)", "Lifetime cost (money)")
+    axes = drawing.axes("CO₂ (t a year)", f"Lifetime cost ({unit_of_cost(result.case)})")
     axes.plot(co2_t, cost, "o", c=colours.FAINT, ms=3, alpha=0.5, rasterized=len(cost) > 1000)
     front = cleanest_for_the_money(co2_t)
     axes.plot(co2_t[front], cost[front], "o-", c=colours.FIRST, ms=4)
@@ -136,12 +138,13 @@ def _map(result: Ranking, across: str, up: str) -> Chart:
         axes.plot(*place, "o", c=_BEST.colour, mfc="none", ms=22, mew=1.5, clip_on=False)
     note = "Each cell is the cheapest design with those two sizes."
     note += " A blank one has none that was ranked." * bool(np.isnan(cost).any())
-    title = f"Cost over {across} and {up}"
-    return Chart(title, axes, [_BEST], note, name_with_unit(across), name_with_unit(up))
+    title = f"Cost over {name_of(across)} and {name_of(up)}"
+    labels = label_of(across, result.case), label_of(up, result.case)
+    return Chart(title, axes, [_BEST], note, *labels, name=f"Cost over {across} and {up}")
 
 
 def _curve(result: Ranking, key: str) -> Chart:
-    axes = drawing.axes("", "Lifetime cost (money)")
+    axes = drawing.axes("", f"Lifetime cost ({unit_of_cost(result.case)})")
     sizes, cost = np.array([(*at, cost) for at, cost in sorted(_cheapest(result, key).items())]).T
     axes.plot(sizes, cost, "o-", color=colours.FIRST, ms=4)
     if key in (best := result.best).sizes:
@@ -149,4 +152,5 @@ def _curve(result: Ranking, key: str) -> Chart:
     if (sizes == sizes.round()).all():
         axes.xaxis.set_major_locator(drawing.whole_numbers())
     axes.margins(0.08)
-    return Chart(f"Cost over {key}", axes, [_BEST], x_label=name_with_unit(key))
+    title, label = f"Cost over {name_of(key)}", label_of(key, result.case)
+    return Chart(title, axes, [_BEST], x_label=label, name=f"Cost over {key}")

@@ -10,7 +10,7 @@ from design.case.case import Case
 from design.year.books import DesignYear, MonthlyEnergy
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Table
-from hedgegrid.output.text.formats import kind_of_cost, money, quantity
+from hedgegrid.output.text.formats import kind_of_cost, money, quantity, unit_of_cost
 from hedgegrid.output.text.ranking import BEFORE
 from markov.arrays import Floats
 from stochastic.base.digits import prints_as_zero
@@ -42,7 +42,7 @@ def blocks(case: Case, year: DesignYear) -> Iterator[Block]:
             rows = {n: [r for r in year.energy if r[1:3] == (n, carrier)] for n in names}
             yield _energy(case, rows, f"The {carrier} of {whose}, by month")
     if any(bill.total for bill in year.bills):
-        yield from _bills(year, whose)
+        yield from _bills(case, year, whose)
 
 
 def _devices(year: DesignYear, whose: str) -> Table:
@@ -83,7 +83,7 @@ def _energy(case: Case, rows: Mapping[str, Sequence[MonthlyEnergy]], title: str)
     return Chart(title, axes, [Key(name, colour[name]) for name in rows], note)
 
 
-def _bills(year: DesignYear, whose: str) -> Iterator[Block]:
+def _bills(case: Case, year: DesignYear, whose: str) -> Iterator[Block]:
     months = list(dict.fromkeys(bill.month for bill in year.bills))
     charged: dict[str, dict[str, Floats]] = {}
     for bill in year.bills:
@@ -94,7 +94,7 @@ def _bills(year: DesignYear, whose: str) -> Iterator[Block]:
     colour = colours.of_kinds(k for own in charged.values() for k in own if own[k].any())
     before = next((BEFORE[system] for system in charged if system in BEFORE), None)
 
-    axes, width = _by_month(months, "Charged (money)"), 0.8 / len(charged)
+    axes, width = _by_month(months, f"Charged ({unit_of_cost(case)})"), 0.8 / len(charged)
     for side, (system, own) in enumerate(charged.items()):
         places = np.arange(len(months)) + width * (side + 0.5) - 0.4
         for kind, base in zip(colour, drawing.stacked(own[k] for k in colour), strict=True):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hedgegrid.output.labels import plainly
 from hedgegrid.output.report import (
     balances,
     buildings,
@@ -18,7 +19,7 @@ from hedgegrid.output.report import (
 )
 from hedgegrid.output.report.page import Block, Chart, Key, Section
 from hedgegrid.output.text.dispatch import cautions, plan_lines, planning
-from hedgegrid.output.text.formats import money, quantity, unit_of_cost, unserved
+from hedgegrid.output.text.formats import money, priced, quantity, unit_of_cost, unserved
 from hedgegrid.results.dispatch import Dispatch
 from stochastic.simulation.result import Simulation
 
@@ -34,7 +35,7 @@ def section(result: Dispatch) -> Section:
             f"Horizon: {horizon.steps:,} × {horizon.step_minutes:g} minutes. Seed {settings.seed}."
         ),
         blocks=_blocks(result),
-        cautions=cautions(result),
+        cautions=[plainly(note, result.case) for note in cautions(result)],
     )
 
 
@@ -58,7 +59,9 @@ def _in_short(result: Dispatch) -> str:
     hours, days = result.case.horizon.hours, result.simulated
     span = f"{hours / 24:,.4g} days" if hours > 48 else f"{hours:.4g} hour{'s' * (hours != 1)}"
     cost = money(days.mean if days and not result.exact else result.expected_cost)
-    what = f"costs {cost}" if result.plan.money is None else f"imports {cost} kWh"
+    what = (
+        f"costs {priced(cost, result.case)}" if result.plan.money is None else f"imports {cost} kWh"
+    )
     is_certain = not result.case._is_uncertain()
     if not (days or result.exact):
         return f"Running the site for {span} {what}, in the scenarios that were planned for."

@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
@@ -32,6 +33,7 @@ _STYLE = {
     "grid.color": "#e8eaed",
     "svg.fonttype": "none",
     "svg.hashsalt": "hedgegrid",  # else the names inside a picture are random
+    "text.parse_math": False,  # a label may hold a currency
     "xtick.color": FAINT,
     "xtick.labelcolor": INK,
     "ytick.color": FAINT,
@@ -118,7 +120,9 @@ def picture(drawn: Axes) -> str:
     """The figure of these axes, as an SVG image in a `data:` address."""
     figure, text = root(drawn), io.StringIO()
     blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    figure.savefig(text, format="svg", dpi=200, metadata=blank)
+    with warnings.catch_warnings():  # the browser has a font for any currency
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(text, format="svg", dpi=200, metadata=blank)
     # Laid out in matplotlib's own wide font, the text has room in whichever the page uses.
     svg = text.getvalue().replace("'DejaVu Sans'", "system-ui")
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()

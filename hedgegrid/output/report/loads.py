@@ -9,7 +9,7 @@ from design.case.seasons import site_of
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Table
 from hedgegrid.output.report.timeline import Timeline
-from hedgegrid.output.text.formats import money, number, quantity, unserved
+from hedgegrid.output.text.formats import money, number, quantity, unit_of_cost, unserved
 from hedgegrid.results.dispatch import Dispatch
 from markov.arrays import Floats
 from stochastic.base.schema import as_array
@@ -102,7 +102,9 @@ def _row(result: Dispatch, name: str, load: Load) -> dict[str, str]:
         "Served (kWh)": quantity(served_kwh, asked_kwh),
         "Unserved (kWh)": unserved(short_kwh, result.case) * (short_kwh > noise_kw(plan)),
         "Less in events": number(response.reduction_by_load.get(name) if response else None, ".1%"),
-        "Utility lost (money)": money(plan.costs.get(name, {}).get(UTILITY) or None, plan.cost),
+        f"Utility lost ({unit_of_cost(result.case)})": money(
+            plan.costs.get(name, {}).get(UTILITY) or None, plan.cost
+        ),
     }
 
 

@@ -35,6 +35,8 @@ class Chart:
     """For an axis that the user named."""
     y_label: str = ""
     """Likewise."""
+    name: str = ""
+    """Its key among a result's `plots`, if that is not the title."""
 
 
 class Bar(NamedTuple):

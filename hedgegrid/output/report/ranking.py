@@ -2,28 +2,44 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import groupby
 
-import numpy as np
-
-from design.case.sizes import by_device, describe, tidy
+from design.case.sizes import tidy
 from design.economics.appraisal import Appraisal
-from hedgegrid.output.report import colours, costs, design_space, design_year, drawing
-from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
-from hedgegrid.output.text.formats import kind_of_cost, lifetime_money, number, quantity, size
+from hedgegrid.output.assumptions import assumptions
+from hedgegrid.output.labels import label_of, plainly, sizes_in_words
+from hedgegrid.output.report import (
+    colours,
+    costs,
+    design_space,
+    design_year,
+    drawing,
+    money,
+    recommendation,
+    weeks,
+)
+from hedgegrid.output.report.page import Block, Chart, Section, Table
+from hedgegrid.output.report.survival import survival_curve
+from hedgegrid.output.text.formats import (
+    in_currency,
+    lifetime_money,
+    number,
+    quantity,
+    size,
+    unit_of_cost,
+)
 from hedgegrid.output.text.ranking import (
     SCREENED,
     THREE_WAYS,
-    among,
-    bills,
     lifetime,
     three_ways,
     unserved_a_year,
-    winner,
 )
+from hedgegrid.output.text.survival import chance
 from hedgegrid.output.year import shown_year
 from hedgegrid.results.ranking import Ranking
 from stochastic.base.digits import figure
-from stochastic.devices import Device, Generator
 
 _LEADERS = 10
 _MOST_ROWS = 1000
@@ -31,50 +47,24 @@ _BASES = {"typical": "", "record": ", on the whole record", "screened": ", on pa
 
 
 def section(result: Ranking) -> Section:
-    best = result.best
+    result = replace(result, year=shown_year(result))
+    best, currency = result.best, result.case.economics.currency
     return Section(
         title="What to build",
         site=result.case.name,
-        answer=[*_answer(result), *bills(result)],
-        cautions=[*result.notes, *_beaten(result)],
+        answer=recommendation.answer(result),
+        cautions=[*recommendation.cautions(result)],
         about=(
             f"Dispatch method {result.settings.method}{_BASES[best.basis]}. "
-            f"Costs are present values over {lifetime(best)}, "
+            f"Costs are present values{f' in {currency}' * bool(currency)} over {lifetime(best)}, "
             f"at a real rate of {best.real_rate:.2%}."
         ),
         blocks=_blocks(result),
     )
 
 
-def _answer(result: Ranking) -> list[str]:
-    by_keys, *rest = winner(result)
-    if not (devices := by_device(result.best.sizes)):
-        return [by_keys, *rest]
-    parts = [_built(name, result.case.devices.get(name), own) for name, own in devices.items()]
-    parts += [f"the connection {result.best.connection}"] * bool(result.best.connection)
-    listed = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-    return [f"The cheapest {among(result)} has {listed}.", *rest]
-
-
-def _built(name: str, device: Device | None, sizes: Mapping[str, float]) -> str:
-    """Such as `solar (2,800 kW)`, or `no battery`."""
-    each = " each" * isinstance(device, Generator)
-    units = {"count": "units", "capacity_kw": f"kW{each}", "capacity_kwh": "kWh"}
-    if any(sizes.get(key) == 0 for key in units):
-        return f"no {name}"
-    if sizes.get("count") == 1:
-        units |= {"count": "unit", "capacity_kw": "kW"}
-    shown = {key: size(tidy(value)) for key, value in sizes.items()}
-    told = (f"{n} {units[k]}" if k in units else f"{k} = {n}" for k, n in shown.items())
-    return f"{name} ({', '.join(told)})"
-
-
-def _beaten(result: Ranking) -> Iterator[str]:
-    if result.isolated and (less := result.best.lifetime_cost - result.isolated.lifetime_cost) > 0:
-        yield f"The same plant with no grid costs {lifetime_money(less, result)} less."
-
-
 def _blocks(result: Ranking) -> Iterator[Block]:
+    case, year = result.case, result.year
     places = [(str(place), d) for place, d in enumerate(result.designs[:_MOST_ROWS], start=1)]
     shown = dict(places[:_LEADERS]) | result._baselines()
     colour = colours.of_kinds(kind for design in shown.values() for kind in design.costs_by_kind)
@@ -84,40 +74,52 @@ def _blocks(result: Ranking) -> Iterator[Block]:
         yield _baselines(result)
     if ways := three_ways(result):
         yield Table.of_lines("The leaders, run three ways", ways, "Place", THREE_WAYS)
-    yield _by_kind(shown, colour)
-    yield _cash_flow(result.best, colour)
+    yield money.by_kind(result, shown, colour)
+    yield money.cash_flow(result, colour)
+    if result.baseline:
+        yield money.gains(result)
+    if year and year.survival is not None:
+        yield survival_curve(year.survival, case.horizon.step_hours)
+    if result.survival_costs:
+        yield money.of_survival(result)
+    if year:
+        yield from weeks.charts(case, year)
+        yield from design_year.blocks(case, year)
     yield from design_space.nearby(result)
     yield from design_space.maps(result)
     yield from design_space.against_co2(result)
-    devices = colours.of_devices(result.case.devices)
-    yield costs.breakdown("Lifetime cost of the best design", result.best.costs, devices, "")
-    if year := shown_year(result):
-        yield from design_year.blocks(result.case, year)
+    title = in_currency("Lifetime cost of the best design", case)
+    yield costs.breakdown(title, result.best.costs, colours.of_devices(case.devices), "")
     if len(result.designs) > _LEADERS:
         yield _spread(result)
+    yield money.pro_forma(result)
     if rest := dict(places[_LEADERS:]):
         more = "The export has them all." * (len(result.designs) > _MOST_ROWS)
         yield _table(result, f"Places {_LEADERS + 1} to {len(places):,}", rest, more, folded=True)
     if result.left_out:
         yield _left_out(result)
+    yield _assumptions(result)
 
 
 def _table(
     result: Ranking, title: str, designs: Mapping[str, Appraisal], note: str, folded: bool = False
 ) -> Table:
-    keys = dict.fromkeys(key for design in designs.values() for key in design.sizes)
+    labels = {key: label_of(key, result.case) for own in designs.values() for key in own.sizes}
     any_screened = any(design.basis == "screened" for design in designs.values())
     most_t = max(design.co2_kg_per_year for design in designs.values()) / 1000
     rows = [
         {
             "Place": place,
             "Lifetime cost": lifetime_money(design.lifetime_cost, result),
-            **{key: size(tidy(design.sizes[key])) for key in keys if key in design.sizes},
+            "Net present value": lifetime_money(design.npv, result),
+            **{labels[key]: size(tidy(value)) for key, value in design.sizes.items()},
             "Connection": design.connection or "",
             "Reliability cost": lifetime_money(design.reliability_cost or None, result),
             "Cost in simulation": lifetime_money(design.simulated_cost, result),
             "Cost on the record": lifetime_money(design.record_cost, result),
             "Unserved (kWh/year)": unserved_a_year(design),
+            "IRR": number(design.irr, ".1%"),
+            "Survival": "" if design.survival is None else chance(design.survival),
             "Payback (years)": number(design.payback_years, ".1f"),
             "CO₂ (t/year)": quantity(design.co2_kg_per_year / 1000 or None, most_t, 1),
             "Renewable": number(design.renewable_share, ".0%"),
@@ -158,7 +160,11 @@ def _baselines(result: Ranking) -> Table:
 def _left_out(result: Ranking) -> Table:
     counts = Counter(design.why.replace("_", " ") for design in result.left_out)
     rows = [
-        {"Sizes": describe(d.sizes), "Why": d.why.replace("_", " "), "Reason": d.reason}
+        {
+            "Sizes": sizes_in_words(d.sizes, result.case),
+            "Why": d.why.replace("_", " "),
+            "Reason": plainly(d.reason, result.case),
+        }
         for d in result.left_out[:_MOST_ROWS]
     ]
     title = "Left out: " + ", ".join(
@@ -168,39 +174,20 @@ def _left_out(result: Ranking) -> Table:
     return Table(title, rows, note, text=("Sizes", "Why", "Reason"), folded=len(rows) > _LEADERS)
 
 
-def _by_kind(designs: Mapping[str, Appraisal], colour: Mapping[str, str]) -> Chart:
-    axes, rows = drawing.axes("Present cost (money)", "Place"), np.arange(len(designs))
-    books = [design.costs_by_kind for design in designs.values()]
-    layers = {kind: np.array([book.get(kind, 0.0) for book in books]) for kind in colour}
-    for (kind, layer), left in zip(layers.items(), drawing.stacked(layers.values()), strict=True):
-        axes.barh(rows, layer, 0.75, left, color=colour[kind])
-    axes.plot([d.lifetime_cost for d in designs.values()], rows, "o", c=colours.INK, mfc="w", ms=5)
-    axes.set_yticks(rows, list(designs))
-    axes.use_sticky_edges = False
-    axes.invert_yaxis()
-    axes.grid(visible=False)
-    axes.locator_params("x", nbins=5)
-    legend = [Key(kind_of_cost(kind), colour[kind]) for kind in layers]
-    legend.append(Key("net", colours.INK, "ring"))
-    return Chart("Lifetime cost by kind", axes, legend)
-
-
-def _cash_flow(best: Appraisal, colour: Mapping[str, str]) -> Chart:
-    axes, paid = drawing.axes("Year", "Paid in the year (money)"), best.cash_flow()
-    layers = {kind: paid[kind].to_numpy() for kind in colour if kind in paid}
-    for (kind, layer), base in zip(layers.items(), drawing.stacked(layers.values()), strict=True):
-        years = np.flatnonzero(layer)
-        axes.bar(years, layer[years], 0.8, base[years], color=colour[kind])
-    axes.use_sticky_edges = False
-    axes.axhline(0, color=colours.INK, lw=0.8)
-    axes.xaxis.set_major_locator(drawing.whole_numbers())
-    legend = [Key(kind_of_cost(kind), colour[kind]) for kind in layers]
-    note = "In today's money, undiscounted. What is below the line comes in."
-    return Chart("Cash flow of the best design", axes, legend, note)
+def _assumptions(result: Ranking) -> Table:
+    rows = []
+    for of, group in groupby(assumptions(result.case), key=lambda row: row.of):
+        told = []
+        for _, what, value, unit in group:
+            shown = value if isinstance(value, str) else size(tidy(value))
+            told.append(f"{what}: {shown} {unit}".strip())
+        rows.append({"Of": of, "Assumed": " · ".join(told)})
+    note = "Rates and shares are fractions of 1. A cost or a loss that is not listed is 0."
+    return Table("Assumptions", rows, note, text=("Of", "Assumed"))
 
 
 def _spread(result: Ranking) -> Chart:
-    axes = drawing.axes("Place", "Lifetime cost (money)")
+    axes = drawing.axes("Place", f"Lifetime cost ({unit_of_cost(result.case)})")
     lifetime_costs = [design.lifetime_cost for design in result.designs]
     axes.plot(range(1, len(lifetime_costs) + 1), lifetime_costs, color=colours.FIRST)
     axes.xaxis.set_major_locator(drawing.whole_numbers())

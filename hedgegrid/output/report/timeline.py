@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 import numpy as np
@@ -16,6 +17,8 @@ from markov.graph import Graph
 from stochastic.base.horizon import Horizon
 
 _MOST_SPANS = 400  # about one for each pixel
+_MOST_TICKS = 7
+_TICKS_HOURS = (1 / 60, 1 / 12, 1 / 4, 1 / 2, 1, 2, 3, 4, 6, 12, 24, 48, 96, 168, 336)
 
 
 @dataclass(frozen=True)
@@ -33,11 +36,12 @@ class Timeline:
 
     @property
     def label(self) -> str:
-        unit = "days" if self._in_days else "h"
         if not self.horizon.start:
-            return f"Time ({unit})"
-        first = self.horizon.replace(steps=1)._times()[0].item()
-        return f"Time ({unit} from {first:%Y-%m-%d %H:%M})".replace(" 00:00", "")
+            return "Time (days)" if self._in_days else "Time of day"
+        first = self._clock(0)
+        if self._in_days:
+            return f"Date, from {first.day} {first:%B %Y}"
+        return f"Time of day, from {first.day} {first:%B %Y}"
 
     @property
     def note(self) -> str:
@@ -111,8 +115,39 @@ class Timeline:
 
     def frame(self, axes: Axes) -> None:
         axes.set_xlim(0, self.edges[-1])
-        if self.horizon.hours >= 12:
-            axes.xaxis.set_major_locator(MaxNLocator(8, steps=(1, 3, 6, 10)))  # a clock's numbers
+        if self._in_days and not self.horizon.start:
+            axes.xaxis.set_major_locator(MaxNLocator(8, steps=(1, 3, 6, 10)))
+            return
+        ticks_hours, form = self._ticks()
+        # An hour on, a midnight's date is right even if the clocks have gone back.
+        times = (self._clock(hours + self._in_days) for hours in ticks_hours)
+        labels = [format(time, form).lstrip("0" * self._in_days) for time in times]
+        axes.set_xticks(np.divide(ticks_hours, 24 if self._in_days else 1), labels)
+        if self._in_days:
+            axes.tick_params("x", labelsize=8)
+
+    def _ticks(self) -> tuple[list[float], str]:
+        """In hours from the start, at round times of the clock, and how they are written."""
+        hours, first = self.horizon.hours, self._clock(0)
+        if hours > 24 * 90:
+            months = self.horizon._times().astype("datetime64[M]")
+            firsts = np.flatnonzero(np.diff(months, prepend=months[0] - int(first.day == 1)))
+            every = math.ceil(len(firsts) / (6 if hours < 24 * 400 else 5))
+            ticks = self.horizon.step_hours * firsts[::every]
+            return ticks.tolist(), "%b" if hours < 24 * 400 else "%b %Y"
+        apart = next(own for own in _TICKS_HOURS if hours / own <= _MOST_TICKS)
+        apart = max(apart, 24 * self._in_days)
+        lead = -(first.hour + first.minute / 60) % min(apart, 24)
+        ticks = np.arange(lead, hours + 1e-9, apart)
+        return ticks.tolist(), "%d %b" if self._in_days else "%H:%M"
+
+    def _clock(self, hours: float) -> datetime:
+        """What the site's clock shows so long after the start."""
+        shown: datetime = self.horizon.replace(steps=1)._times()[0].item()
+        if not (hours and self.horizon.timezone):
+            return shown + timedelta(hours=hours)
+        later = self.horizon._first() + timedelta(hours=hours)
+        return later.replace(tzinfo=UTC).astimezone(self.horizon._zone())
 
     @property
     def _in_days(self) -> bool:

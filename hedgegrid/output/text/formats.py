@@ -91,4 +91,21 @@ def name_with_unit(path: str) -> str:
 
 def unit_of_cost(case: Case) -> str:
     """A case may count imported energy in place of money."""
-    return "money" if case.operation.objective == "cost" else "kWh imported"
+    is_money = case.operation.objective == "cost"
+    return (case.economics.currency or "money") if is_money else "kWh imported"
+
+
+def priced(amount: str, case: Case) -> str:
+    """An amount in a sentence, with the case's currency: $12, or 12 EUR."""
+    if not (currency := case.economics.currency) or currency[-1].isalpha():
+        return f"{amount} {currency}".strip()
+    digits = amount.lstrip("-−")
+    return f"{amount.removesuffix(digits)}{currency}{digits}"
+
+
+def lifetime_price(amount: float, result: Ranking) -> str:
+    return priced(lifetime_money(amount, result), result.case)
+
+
+def in_currency(heading: str, case: Case) -> str:
+    return heading + f" ({case.economics.currency})" * bool(case.economics.currency)

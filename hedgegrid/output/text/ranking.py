@@ -1,17 +1,29 @@
 """A ranking of designs as text."""
 
 import math
+from collections.abc import Callable
 
-from design.case.sizes import describe, tidy
+from design.case.sizes import Sizes, describe, tidy
 from design.economics.appraisal import Appraisal
-from hedgegrid.output.text.formats import gap_of, lifetime_money, money, quantity, table
+from hedgegrid.output.text.formats import (
+    gap_of,
+    lifetime_money,
+    lifetime_price,
+    money,
+    priced,
+    quantity,
+    table,
+)
+from hedgegrid.output.text.survival import chance, hours
 from hedgegrid.results.ranking import Ranking
+from stochastic.outage.run import steps_in
 
 BEFORE = {"existing": "the site as it stands", "conventional": "buying everything from the grid"}
 SCREENED = "A screened design was run only on representative periods, so its cost is an estimate."
 THREE_WAYS = "Neither the rule nor the policy sees ahead. No operation can beat foresight."
 
 _DESIGNS_SHOWN = 10
+_USUAL_OUTAGE_HOURS = 72
 _NO_SHARE = 1e-9
 _LEFT_OUT = {
     "infeasible": "Infeasible",
@@ -48,7 +60,10 @@ def ranking_text(result: Ranking) -> str:
     lines = [title, "", table(rows), *[SCREENED] * any_screened, ""]
     if ways := three_ways(result):
         lines += [table(ways), THREE_WAYS, ""]
-    lines += [*winner(result), *bills(result), *_nearby(result)]
+    lines += [*winner(result), *bills(result)]
+    if result.survival_costs:
+        lines += [*survival(result), "", table(survival_costs(result)), ""]
+    lines += _nearby(result)
     for why, heading in _LEFT_OUT.items():
         if left := [design for design in result.left_out if design.why == why]:
             lines.append(f"{heading}: {len(left):,} of the sizings.")
@@ -58,26 +73,56 @@ def ranking_text(result: Ranking) -> str:
 
 
 def winner(result: Ranking) -> list[str]:
-    """The best design, its cost and its payback."""
-    best = result.best
-    connection = f", {best.connection}" if best.connection else ""
-    simulated = f" ({lifetime_money(best.simulated_cost, result)} on simulated days)"
-    lines = [
-        f"The best {among(result)}: {describe(best.sizes)}{connection}.",
-        f"Over {lifetime(best)} it costs {lifetime_money(best.lifetime_cost, result)}"
-        f"{simulated * bool(best.simulated_cost)}.",
-    ]
-    if name := result.baseline:
-        cost = lifetime_money(result._baselines()[name].lifetime_cost, result)
-        years = best.payback_years
-        pays = "The design never pays back" if years is None else f"Payback takes {years:.1f} years"
-        lines.append(f"{BEFORE[name].capitalize()} costs {cost}. {pays}.")
-    return lines
-
-
-def among(result: Ranking) -> str:
     """Ranges alone give one design, which is the best of all that they hold."""
-    return f"of {len(result.designs):,} designs" if len(result.designs) > 1 else "design"
+    best, count = result.best, len(result.designs)
+    connection = f", {best.connection}" if best.connection else ""
+    among = f"of {count:,} designs" if count > 1 else "design"
+    return [f"The best {among}: {describe(best.sizes)}{connection}.", *worth(result)]
+
+
+def worth(result: Ranking) -> list[str]:
+    """The best design's cost, and what it gains on the baseline."""
+    best, taxed = result.best, " after tax" * bool(result.case.economics.tax_rate)
+    cost = f"Over {lifetime(best)} it costs {lifetime_price(best.lifetime_cost, result)}{taxed}"
+    if best.simulated_cost:
+        cost += f" ({lifetime_price(best.simulated_cost, result)} on simulated days)"
+    if not (name := result.baseline):
+        return [f"{cost}."]
+    before = result._baselines()[name].lifetime_cost
+    gain = f"Its net present value is {lifetime_price(before - best.lifetime_cost, result)}"
+    if best.capital > 0:
+        gain += f", on a capital of {lifetime_price(best.capital, result)}"
+    years, later = best.payback_years, best.discounted_payback_years
+    pays = "The design never pays back" if years is None else f"Payback takes {years:.1f} years"
+    if years and later and round(later, 1) != round(years, 1):
+        pays += f", or {later:.1f} discounted"
+    earns = "" if best.irr is None else f" Its internal rate of return is {best.irr:.1%}."
+    instead = f"{BEFORE[name].capitalize()} costs {lifetime_price(before, result)}."
+    return [f"{gain}.{earns} {pays}.", f"{cost}. {instead}"]
+
+
+def survival(result: Ranking) -> list[str]:
+    """Of the best design: for the outage that is required, or else for three days."""
+    required, year = result.case.design.require.survival, result.year
+    length, share = required.hours if required else _USUAL_OUTAGE_HOURS, result.best.survival
+    if share is None and year and year.place == 1 and year.survival is not None:
+        share = float(year.survival[steps_in(length, result.case.horizon.step_hours) - 1])
+    if share is None:
+        return []
+    return [
+        f"Without the grid, the critical load lasts {hours(length)} with a probability of "
+        f"{chance(share)}."
+    ]
+
+
+def survival_costs(result: Ranking, told: Callable[[Sizes], str] = describe) -> list[list[str]]:
+    """A header, and a row for each number of days."""
+    rows, before = [["days", "adds to the lifetime cost", "for this day", "design"]], 0.0
+    for days, added, sizes, connection in result.survival_costs:
+        costs = (lifetime_money(cost, result) * bool(days) for cost in (added, added - before))
+        rows.append([str(days), *costs, told(sizes) + f", {connection}" * bool(connection)])
+        before = added
+    return rows
 
 
 def unserved_a_year(design: Appraisal) -> str:
@@ -105,9 +150,11 @@ def bills(result: Ranking) -> list[str]:
     years, totals = len({bill.month for bill in year.bills}) / 12, {"design": 0.0}
     for bill in year.bills:
         totals[bill.system] = totals.get(bill.system, 0.0) + bill.total / years
-    like, after = max(map(abs, totals.values())), totals.pop("design")
-    before = (f", against {money(own, like)} for {BEFORE[name]}" for name, own in totals.items())
-    return [f"Its bills come to {money(after, like)} a year{''.join(before)}."]
+    like = max(map(abs, totals.values()))
+    told = {name: priced(money(own, like), result.case) for name, own in totals.items()}
+    after = told.pop("design")
+    before = (f", against {own} for {BEFORE[name]}" for name, own in told.items())
+    return [f"Its bills come to {after} a year{''.join(before)}."]
 
 
 def _nearby(result: Ranking) -> list[str]:

@@ -46,7 +46,7 @@ def test_a_range_shows_tidy_sizes_its_neighbours_and_its_bills(ranged):
     assert "0.00 a year, against 87,600.00 for the site as it stands" in text
     plots = ranged.plots()
     assert not [title for title in plots if title.startswith("Cost over")]
-    assert plots[f"Near the best {ROOF}"].axes[0].lines[0].get_ydata() == pytest.approx(
+    assert plots["Near the best roof capacity"].axes[0].lines[0].get_ydata() == pytest.approx(
         [32.56, 0, 20]
     )
     january = plots["Bills before and after the best design"].axes[0].patches[0]
@@ -59,7 +59,7 @@ def test_a_neighbour_with_no_plan_is_shown_and_stored(ranged, tmp_path):
     ranking = replace(ranged, nearby=(Change(ROOF, 20, math.inf),))
     assert "infeasible at 20" in ranking_text(ranking)
     assert json.loads(as_json.text(as_json.ranking(ranking)))["nearby"][0]["added_cost"] is None
-    assert ranking.plots()[f"Near the best {ROOF}"].axes[0].lines[-1].get_xdata()[0] == 20
+    assert ranking.plots()["Near the best roof capacity"].axes[0].lines[-1].get_xdata()[0] == 20
     hedgegrid.save_archive(ranking, tmp_path / "a.h5")
     assert hedgegrid.load_archive(tmp_path / "a.h5") == ranking
 

@@ -90,7 +90,7 @@ def test_a_plan_opens_with_its_answer_and_stands_alone(plan, tmp_path, capfd):
         "The scenario tree",
         "Simulated days",
     ]
-    assert {"Time (h)", "Power (kW)", "per kWh"} <= set(page.pictures["Balance of electricity"])
+    assert {"Time of day", "Power (kW)", "per kWh"} <= set(page.pictures["Balance of electricity"])
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert capfd.readouterr() == ("", "")
 
@@ -176,12 +176,12 @@ def test_a_ranking_of_490_designs(tmp_path):
     )
     page = Page(many, tmp_path)
     # The roof costs 2,000, and each of two years is 4,380 horizons at 13, or with no roof at 30.
-    places = {row[0]: row for row in page.rows if row}
-    assert places["1"][:3] == ["1", "115,880", "200"]
-    assert places["490"][:3] == ["490", "115,880", "200"]
+    places = {row[0]: row for row in reversed(page.rows) if row}
+    assert places["1"][:4] == ["1", "115,880", "146,920", "200"]
+    assert places["490"][:2] == ["490", "115,880"]
     assert places["conventional"][1:3] == ["262,800", "146,920"]
-    assert ["roof.capacity_kw = 7", "infeasible", "3 kW short"] in page.rows
-    assert "The cheapest of 490 designs has roof (200 kW)." in page.texts
+    assert ["roof capacity 7 kW", "infeasible", "3 kW short"] in page.rows
+    assert "Recommended: roof (200 kW). It is the cheapest of 490 designs." in page.texts
     assert "Try <more>." in page.texts
     assert {"Lifetime cost by kind", "Cash flow of the best design"} <= set(page.pictures)
 
@@ -234,7 +234,7 @@ def test_the_best_design_is_told_in_words():
     ranking = hedgegrid.rank_designs(
         case, [sizes | {"grid.max_buy_kw": 9}], dispatch="rule", paths=0, workers=1
     )
-    told = "has diesel (2 units, 1,500 kW each), no store and grid (max_buy_kw = 9)."
+    told = "diesel (2 units, 1,500 kW each), no store and grid (maximum buy 9 kW)."
     assert told in ranking._repr_html_()
 
 
