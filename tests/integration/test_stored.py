@@ -86,6 +86,11 @@ def test_a_stored_ranking_gives_its_sizes_and_its_year(folder):
     assert (engine["running_hours"], engine["fed_kwh"]) == pytest.approx((365 * 12, 365 * 12 * 80))
 
 
+def test_a_stored_outage_gives_its_survival():
+    """The engine's 80 kW fall short by night. By day, the dullest sky makes up the rest."""
+    assert load_archive(STORED / "format-2" / "outage.h5").by_start.tolist() == [0, 1, 1, 0]
+
+
 def datasets(path):
     with h5py.File(path) as file:
         file.visit((names := []).append)
