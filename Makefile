@@ -18,9 +18,9 @@ test: install
 bench: install
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[bench]"
 	rm -f results/ratios.json
-	set -e; for name in beside_pypsa beside_sppy dispatch large policies ranks scaling year buildings; \
+	set -e; for name in beside_pypsa beside_sppy dispatch large policies ranks scaling year buildings storm finance; \
 		do $(BIN)/python benchmarks/$$name.py; done
-	set -e; for name in $(if $(DATA),rules mod_dr); \
+	set -e; for name in $(if $(DATA),rules mod_dr outages); \
 		do $(BIN)/python benchmarks/$$name.py "$(DATA)"; done
 	$(BIN)/python benchmarks/plot.py
 

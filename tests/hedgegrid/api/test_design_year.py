@@ -104,7 +104,8 @@ def test_a_battery_that_fills_each_night_makes_a_cycle_a_day():
 
 
 def test_the_conventional_system_earns_nothing_at_an_uncertain_selling_price():
-    prices = {"transitions": [[0.5, 0.5]] * 2, "factors": {"utility.sell_price": [0.5, 1.5]}}
+    prices = {"initial": [0.5, 0.5], "transitions": [[0.5, 0.5]] * 2}
+    prices["factors"] = {"utility.sell_price": [0.5, 1.5]}
     bills = rank(shop(sell_price=0.2) | {"uncertainty": {"market": prices}}, None).year_of()[
         "bills"
     ]
