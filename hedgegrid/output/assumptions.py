@@ -7,10 +7,11 @@ import numpy as np
 
 from design.case.case import Case
 from design.case.schema import SizeRange
-from design.case.sizes import by_path
+from hedgegrid.io.archive import UnknownDevice
 from hedgegrid.output.labels import shown_unit, words_of
 from stochastic.base.digits import trimmed
 from stochastic.base.schema import Table
+from stochastic.devices.base import Device, built_in_types
 from stochastic.site.weather import Weather
 
 _MOST_LISTED = 8
@@ -27,18 +28,26 @@ class Assumption(NamedTuple):
 
 def assumptions(case: Case) -> Iterator[Assumption]:
     """Defaults that come to nothing, such as a cost of 0, are left out."""
-    sized = by_path(case.design.sizes)
     for table, own in sorted(case, key=lambda item: item[0] != "economics"):
         if table == "devices":
             for name, device in own.items():
-                tried = {key: own for key, _ in device if (own := sized.get(f"{name}.{key}"))}
-                yield from _rows(case, name, (), device.model_copy(update=tried))
+                yield from _of_a_device(case, name, device)
         elif table == "seasons":
             for name, season in own.items():
                 yield from _rows(case, f"season {name}", (), season)
         elif table not in ("format", "name"):
             own = own.replace(sizes={}) if table == "design" else own
             yield from _rows(case, _OWNERS.get(table, words_of(table)), (), own)
+
+
+def _of_a_device(case: Case, name: str, device: Device) -> Iterator[Assumption]:
+    """What is tried for a size stands in place of the device's own."""
+    tried = case.design.sizes.get(name, {})
+    if device.type in built_in_types():
+        return _rows(case, name, (), device.model_copy(update=tried))
+    keys = device.saved if isinstance(device, UnknownDevice) else device.model_dump()
+    costs = {key: own for key, own in keys["costs"].items() if own}
+    return _rows(case, name, (), keys | {"costs": costs} | tried)
 
 
 def _rows(case: Case, of: str, keys: tuple[str, ...], value: object) -> Iterator[Assumption]:
@@ -74,7 +83,7 @@ def _told(value: object) -> float | str:
         return "yes" if value else "no"
     if isinstance(value, int | float):
         return value
-    if not isinstance(value, tuple):
+    if not isinstance(value, tuple | list):
         return str(value)
     leaves = [*_leaves(value)]
     numbers = np.array([leaf for leaf in leaves if isinstance(leaf, int | float)], dtype=float)
@@ -87,8 +96,8 @@ def _told(value: object) -> float | str:
 
 
 def _leaves(value: object) -> Iterator[object]:
-    if isinstance(value, tuple | Table):
-        for own in value if isinstance(value, tuple) else dict(value).values():
+    if isinstance(value, tuple | list | Table):
+        for own in dict(value).values() if isinstance(value, Table) else value:
             yield from _leaves(own)
     elif value is not None:
         yield value

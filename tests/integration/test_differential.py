@@ -85,6 +85,8 @@ BESIDE_THE_POINT = {
     "Reliability.* Outage.* Connection.* Case.design Case.reliability Case.seasons "
     "Economics.years Economics.*_rate Economics.escalation Escalation.* Requirements.* "
     "SizeRange.* *.fade_per_* Storage.replace_at_capacity",
+    "Only an outage reads them": "*.critical_share Generator.fuel_store_kwh Generator.mttf_hours "
+    "Generator.start_failure_probability RequiredSurvival.*",
     "Only a rule reads them": "Operation.rule *.scheduled_* Storage.cycle_stop_soc "
     "Storage.grid_charge_below_price Storage.sell_above_price",
     "Only a bill reads them": "Tariff.minimum_per_*",

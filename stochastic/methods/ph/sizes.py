@@ -131,7 +131,7 @@ def hedge_sizes(sizing: SizingProgram, job: Job) -> Hedged:
         ends[side < 0] = round(best.x[column]) + side
         if ends[0] <= ends[1]:
             job.say(f"  again, with {'more' if side > 0 else 'less'} {sizing.paths[column]}")
-            narrowed = replace(sizing, narrowed=(column, *ends))
+            narrowed = replace(sizing, narrowed=(column, ends[0], ends[1]))
             other, _ = _hedge_trees(narrowed, job, to_beat=best.cost - gap * abs(best.cost))
             best = other if other.x is not None and other.cost < best.cost else best
     return replace(best, bound=bound), history
