@@ -182,7 +182,8 @@ def _assumptions(result: Ranking) -> Table:
             shown = value if isinstance(value, str) else size(tidy(value))
             told.append(f"{what}: {shown} {unit}".strip())
         rows.append({"Of": of, "Assumed": " · ".join(told)})
-    note = "Rates and shares are fractions of 1. A cost or a loss that is not listed is 0."
+    note = "Rates and shares are fractions of 1. Unless it is listed, a replacement costs what the "
+    note += "first purchase did, and any other cost or loss is 0."
     return Table("Assumptions", rows, note, text=("Of", "Assumed"))
 
 
