@@ -93,9 +93,8 @@ def rate_of_return(
         is_ahead = gain > 1e-12 * (worth @ abs(amount))
         turns = np.flatnonzero(is_ahead[:-1] & ~is_ahead[1:])
         start = min(int(decays.searchsorted(own)), len(decays) - 1)
-        if not len(
-            turns := turns[turns >= start] if is_ahead[start] else turns[turns < start][::-1]
-        ):
+        turns = turns[turns >= start] if is_ahead[start] else turns[turns < start][::-1]
+        if not len(turns):
             return None
         turn = turns[0]
         decays = np.linspace(decays[turn], decays[turn + 1], 64)

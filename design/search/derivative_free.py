@@ -111,7 +111,7 @@ class Minimiser:
                 def lasts(score: Score, hours: int = hours) -> bool:
                     return score.survival_hours >= hours - 1e-6
 
-                if not lasts(self._tried[key_of(best)][1]):
+                if not lasts(self._known(best)):
                     self._grow(best, lasts)
                     continue
                 cheapest = min(self._tried.values(), key=lambda own: own[1].cost)[0]
@@ -122,10 +122,10 @@ class Minimiser:
         """Of the neighbours that were tried. One that misses a requirement adds infinity."""
         if self.best is None:
             return []
-        here, changes = self._tried[key_of(self.best)][1].cost, []
+        here, changes = self._known(self.best).cost, []
         for path, sizes in self._neighbours(self.best):
             if key_of(sizes) in self._tried:
-                missed, cost = self._tried[key_of(sizes)][1].rank
+                missed, cost = self._known(sizes).rank
                 changes.append(Change(path, sizes[path], math.inf if missed else cost - here))
         return changes
 
@@ -142,9 +142,7 @@ class Minimiser:
     ) -> None:
         """Along each, from sizes that miss to sizes that meet, while it may beat the cheapest."""
 
-        def score(sizes: Sizes) -> Score:
-            return self._tried[key_of(sizes)][1]
-
+        score = self._known
         self._scores([end for line in lines for end in line])
         lines = [(low, high) for low, high in lines if meets(score(high)) > meets(score(low))]
         while lines:
@@ -239,10 +237,10 @@ class Minimiser:
         """Run the best sizing's neighbours, and say whether one of them has taken its place."""
         if (here := self.best) is None:
             return False
-        missed, cost = self._tried[key_of(here)][1].rank
+        missed, cost = self._known(here).rank
         self._scores([sizes for _, sizes in self._neighbours(here)])
         assert self.best is not None
-        if self._tried[key_of(self.best)][1].rank >= (missed, cost - _WORTH_MOVING * abs(cost)):
+        if self._known(self.best).rank >= (missed, cost - _WORTH_MOVING * abs(cost)):
             self.best = here  # whose neighbours are known
         return self.best != here
 
@@ -257,9 +255,12 @@ class Minimiser:
         if new := [*{key_of(s): s for s in sizings if key_of(s) not in self._tried}.values()]:
             for sizes, score in zip(new, self._score(new), strict=True):
                 self._tried[key_of(sizes)] = sizes, score
-                if self.best is None or score.rank < self._tried[key_of(self.best)][1].rank:
+                if self.best is None or score.rank < self._known(self.best).rank:
                     self.best = sizes
-        return [self._tried[key_of(sizes)][1] for sizes in sizings]
+        return [self._known(sizes) for sizes in sizings]
+
+    def _known(self, sizes: Sizes) -> Score:
+        return self._tried[key_of(sizes)][1]
 
     def _vector(self, sizes: Sizes) -> Floats:
         return np.array([sizes[path] for path in self._ranges], dtype=float).clip(

@@ -160,14 +160,18 @@ class Evaluator:
     def _conventional(self, sizes: Sizes, job: Job) -> Finding:
         """It has nothing to decide, unless it holds something that no rule runs."""
         periods = self.periods("conventional", sizes)
-        # Nothing carries over from step to step, so the lattice is exact.
         is_exact = periods[0].site.uncertainty and periods[0].place is None
-        if not (can_run := rules.can_run(periods[0].site)) or is_exact:
-            settings = job.settings.replace(method="markov" if can_run else "expected")
-            return self._optimised("conventional", periods, replace(job, settings=settings)).finding
+        if is_exact or not rules.can_run(periods[0].site):
+            return self.conventional_plans(periods, job).finding
         # A rule bills what it runs, so monthly charges need the days in order.
         in_order = self.periods("conventional", sizes, periods[0].place is not None)
         return job.interruptible(lambda: by_rule([in_order]))[0]
+
+    def conventional_plans(self, periods: Sequence[Period], job: Job) -> Operated:
+        """Where a rule could run it, nothing carries over, and so the lattice is exact."""
+        method = "markov" if rules.can_run(periods[0].site) else "expected"
+        settings = job.settings.replace(method=method)
+        return self._optimised("conventional", periods, replace(job, settings=settings))
 
     def _optimised(self, kind: Kind, periods: Sequence[Period], job: Job) -> Operated:
         done: list[tuple[Period, Outcome]] = []

@@ -94,11 +94,9 @@ class Rerun:
         if kind != "conventional":
             return evaluator.operate(kind, sizes, None, job)
         periods = evaluator.periods(kind, sizes)
-        if (can_run := rules.can_run(periods[0].site)) and evaluator.year.is_timeline:
+        if evaluator.year.is_timeline and rules.can_run(periods[0].site):
             return self._ruled(kind, sizes)
-        # Nothing carries over from step to step, so the lattice is exact.
-        settings = job.settings.replace(method="markov" if can_run else "expected")
-        return evaluator._optimised(kind, periods, replace(job, settings=settings))
+        return evaluator.conventional_plans(periods, job)
 
     def _ruled(self, kind: Kind, sizes: Sizes) -> Operated:
         """The site as it stands goes in a design's batch, where it takes no more time."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.base.errors import InputError, Interrupted, warn
+from stochastic.base.horizon import per_day
 from stochastic.base.schema import as_array
 from stochastic.devices import PV, Grid, Load, Storage
 from stochastic.devices.building.device import Building
@@ -54,13 +55,11 @@ def run_record(site: Site, method: Literal["dp", "sddp"], deadline: Deadline) ->
 
 
 def _steps_in_a_day(site: Site, method: str) -> int:
-    steps = 24 / site.horizon.step_hours
-    if steps < 1 or abs(steps - round(steps)) > 1e-6:
-        raise InputError(
-            f"horizon.step_minutes: `{method}` needs steps that divide a day, and "
-            f"{site.horizon.step_minutes:g} does not. Give one such as 15 or 60."
-        )
-    return round(steps)
+    return per_day(
+        site.horizon.step_minutes,
+        f"horizon.step_minutes: `{method}` needs steps that divide a day, and "
+        f"{site.horizon.step_minutes:g} does not. Give one such as 15 or 60.",
+    )
 
 
 def _hidden(record: RecordStages, period: int, method: str) -> dict[Key, Floats]:

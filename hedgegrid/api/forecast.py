@@ -16,6 +16,7 @@ from hedgegrid.results.forecast import ForecastScore, ForecastScores, Learning
 from markov.arrays import Floats
 from markov.forecast import FORECASTERS, NEED_NO_EXTRA, least_days
 from stochastic.base.errors import InputError, suggest, warn
+from stochastic.base.horizon import per_day
 from stochastic.runtime.settings import Progress, Tick
 
 _FEWEST_STEPS_A_DAY = 4
@@ -92,13 +93,11 @@ def lack_of(name: str, history: int, day: int) -> str | None:
 
 
 def steps_in_a_day(step_minutes: float) -> int:
-    steps = 1440 / step_minutes if step_minutes > 0 else 0
-    if not steps >= 1 or abs(steps - round(steps)) > 1e-6:
-        raise InputError(
-            f"step_minutes: forecasts need steps that divide a day, and {step_minutes:g} does not. "
-            "Give one such as 15 or 60."
-        )
-    return round(steps)
+    return per_day(
+        step_minutes,
+        f"step_minutes: forecasts need steps that divide a day, and {step_minutes:g} does not. "
+        "Give one such as 15 or 60.",
+    )
 
 
 def _has_extra() -> bool:

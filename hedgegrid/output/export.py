@@ -1,15 +1,13 @@
 """`export_tables`: a result's tables as CSV files, or as one workbook."""
 
 import csv
-import json
-import math
 import os
 from contextlib import ExitStack
 from pathlib import Path
 
 from hedgegrid.io.archive import ResultOrPath, result_of
 from hedgegrid.io.atomic import replacing
-from hedgegrid.output.tables import Sheet, sheets_of
+from hedgegrid.output.tables import Sheet, as_cell, sheets_of
 from hedgegrid.output.year import with_year
 from stochastic.runtime.communicator import world
 
@@ -49,10 +47,6 @@ def _write(sheet: Sheet, path: Path) -> None:
 
 def _cell(value: object) -> object:
     """A number stays a number, and text that a spreadsheet would run gets an apostrophe."""
-    if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None  # adding 0 turns −0.0 into 0.0
-    if isinstance(value, list | tuple | dict):
-        return json.dumps(value, ensure_ascii=False)
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_SIGNS):
         return f"'{value}"
-    return value
+    return as_cell(value)

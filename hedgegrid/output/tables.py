@@ -1,5 +1,7 @@
 """Each result as tidy tables, with one observation in each row. The first is its main one."""
 
+import json
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import singledispatch
 from itertools import repeat, zip_longest
@@ -42,6 +44,15 @@ class Sheet(NamedTuple):
         import pandas as pd
 
         return pd.DataFrame(list(self.rows), columns=list(self.header))
+
+
+def as_cell(value: object) -> object:
+    """What any file holds of a value: no number that is not finite, and a collection as JSON."""
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None  # adding 0 turns −0.0 into 0.0
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, ensure_ascii=False)
+    return value
 
 
 @singledispatch

@@ -1,7 +1,5 @@
 """A result's tables as the sheets of one xlsx workbook."""
 
-import json
-import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from hedgegrid.io.atomic import replacing
-from hedgegrid.output.tables import Sheet
+from hedgegrid.output.tables import Sheet, as_cell
 
 _MOST_ROWS = 1_048_575
 """Under the header. A longer table goes on in further sheets."""
@@ -47,11 +45,7 @@ def _headed(book: Workbook, sheet: Sheet, name: str) -> Any:
 
 def _cell(page: Any, value: object) -> Any:
     """Text is marked as text, or one that starts with = would be a formula."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None
-    if isinstance(value, list | tuple | dict):
-        value = json.dumps(value, ensure_ascii=False)
+    value = as_cell(value.item() if isinstance(value, np.generic) else value)
     if not isinstance(value, str):
         return value
     cell = WriteOnlyCell(page, ILLEGAL_CHARACTERS_RE.sub("\N{REPLACEMENT CHARACTER}", value))

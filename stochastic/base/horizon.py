@@ -4,13 +4,23 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from stochastic.base import clock
 from stochastic.base.clock import Moment, Times, Zone
+from stochastic.base.errors import InputError
 from stochastic.base.schema import Number, Table, Whole
 
 _LONGEST_HOURS = 1000 * 8766
+
+
+def per_day(step_minutes: float, refusal: str) -> int:
+    """How many steps make a day. If no whole number does, the `refusal` is raised."""
+    steps = 1440 / step_minutes if step_minutes > 0 else 0
+    if not steps >= 1 or abs(steps - round(steps)) > 1e-6:
+        raise InputError(refusal)
+    return round(steps)
 
 
 class Horizon(Table):
@@ -54,8 +64,12 @@ class Horizon(Table):
 
     def _times(self) -> Times:
         """What the site's clock shows as each step begins. An autumn night shows an hour twice."""
-        seconds = np.round(60 * self.step_minutes * np.arange(self.steps)).astype("timedelta64[s]")
-        return clock.on_the_clock(np.datetime64(self._first(), "s") + seconds, self._zone())
+        return self._times_after(60 * self.step_minutes * np.arange(self.steps))
+
+    def _times_after(self, seconds: ArrayLike) -> Times:
+        """What it shows so long after the start."""
+        elapsed = np.round(np.asarray(seconds, dtype=float)).astype("timedelta64[s]")
+        return clock.on_the_clock(np.datetime64(self._first(), "s") + elapsed, self._zone())
 
     def _first_minute(self, utc_offset_hours: float | None = None) -> float:
         """When the first step begins, in minutes after the midnight of local standard time.

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from markov.arrays import Bools, Floats, Ints
 from markov.daily import DailyChain
 from stochastic.base.errors import InputError, warn
-from stochastic.base.horizon import Horizon
+from stochastic.base.horizon import Horizon, per_day
 from stochastic.base.schema import Name, Number, Series, Share, Table, Whole, as_array
 from stochastic.devices import Device
 from stochastic.site.fitting import FEW_DAYS, FittedChain, features_of, fit_chain
@@ -199,10 +199,8 @@ def refuse_unlike(devices: Mapping[str, Device], name: str, values: Floats, what
 
 
 def steps_in_a_day(horizon: Horizon) -> int:
-    steps = 1440 / horizon.step_minutes
-    if steps < 1 or abs(steps - round(steps)) > 1e-6:
-        raise InputError("a fitted chain needs steps that divide a day. Change step_minutes.")
-    return round(steps)
+    refusal = "a fitted chain needs steps that divide a day. Change step_minutes."
+    return per_day(horizon.step_minutes, refusal)
 
 
 def first_slot(horizon: Horizon) -> int:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
@@ -142,12 +142,8 @@ class Timeline:
         return ticks.tolist(), "%d %b" if self._in_days else "%H:%M"
 
     def _clock(self, hours: float) -> datetime:
-        """What the site's clock shows so long after the start."""
-        shown: datetime = self.horizon.replace(steps=1)._times()[0].item()
-        if not (hours and self.horizon.timezone):
-            return shown + timedelta(hours=hours)
-        later = self.horizon._first() + timedelta(hours=hours)
-        return later.replace(tzinfo=UTC).astimezone(self.horizon._zone())
+        shown: datetime = self.horizon._times_after([3600 * hours])[0].item()
+        return shown
 
     @property
     def _in_days(self) -> bool:
