@@ -1,5 +1,6 @@
 """From a site to a verified plan: choose the graph, build the model, solve it, check the answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -9,6 +10,7 @@ import numpy as np
 from markov.graph import Graph, lattice, line
 from stochastic.base.digits import figure
 from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, InputError, NoSolutionError, warn
+from stochastic.devices.constraint import refuse_coupling
 from stochastic.lp.backends import require_solver
 from stochastic.lp.gap import checked, closes, relative_gap
 from stochastic.lp.program import Solution
@@ -20,6 +22,7 @@ from stochastic.methods.sddp.solve import Sddp
 from stochastic.model import risk
 from stochastic.model.assemble import Model, build, refuse_oversize
 from stochastic.model.plan import Iteration, Plan, Risk, read_plan
+from stochastic.model.prices import conditional_duals, with_prices
 from stochastic.model.stage import Layout
 from stochastic.model.stages import Stages
 from stochastic.model.verify import violations
@@ -31,13 +34,14 @@ from stochastic.policies.from_plan import fits_a_policy
 from stochastic.price_equilibrium import FinalPrices, priced, settle, unpriced
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import ON_THE_PROCESS, Job, Settings
-from stochastic.simulation.result import cvar
 from stochastic.site.compile import compile_stages
 from stochastic.site.infeasibility import explain_infeasible
 from stochastic.site.process import process_of, tree_of
 from stochastic.site.site import Site
 
 _PILOT_LEAVES = 64
+_MOST_LEAVES_PRICED = 2048
+"""Prices need the whole tree's linear program, which `ph` is there to do without."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,24 +104,29 @@ def announced(site: Site, job: Job) -> Site:
 def _at_given_prices(site: Site, job: Job, graph: Graph | None) -> Outcome:
     settings = job.settings
     require_solver(settings.solver)
-    stages, process = compile_stages(site), process_of(site)
+    if settings.method in ("ph", *ON_THE_PROCESS):
+        refuse_coupling(site.devices, f"`{settings.method}`")
+    stages, process, is_searching = compile_stages(site), process_of(site), graph is not None
     if settings.method in ON_THE_PROCESS:
-        return _on_the_chain(
-            site, stages, replace(job, deadline=job.deadline.within(settings.time_limit))
-        )
-    is_searching = graph is not None
-    selecting = graph is None and settings.method == "ph" and not settings.risk_weight
-    if graph is None:
-        if settings.method in ("extensive", "ph"):  # before the tree itself fills the memory
-            leaves = min(settings.scenarios, process.count_paths())
-            refuse_oversize(stages.layout, leaves * (process.steps - process.span.start) / 2)
-        graph = graph_for(site, settings)
+        job = replace(job, deadline=job.deadline.within(settings.time_limit))
+        return _on_the_chain(site, stages, job, is_searching)
+    selecting = settings.method == "ph" and not (graph or settings.risk_weight or settings.textbook)
+    graph = graph or checked_graph(site, stages, settings)
     stages = suited_to(graph, stages, settings)
     selecting &= bool(stages.layout.scheduled.any()) and fits_a_policy(site)
     selecting &= graph.count_paths() < process.count_paths()
     job.say(f"Planning by {settings.method} on {_describe(graph)}")
     job = replace(job, deadline=job.deadline.within(settings.time_limit))
     return _on_a_graph(site, stages, graph, job, selecting, is_searching)
+
+
+def checked_graph(site: Site, stages: Stages, settings: Settings) -> Graph:
+    """The method's graph, unless its model would be too large. A tree alone may fill memory."""
+    if settings.method in ("extensive", "ph"):
+        process = process_of(site)
+        leaves = min(settings.scenarios, process.count_paths())
+        refuse_oversize(stages.layout, leaves * (process.steps - process.span.start) / 2)
+    return graph_for(site, settings)
 
 
 def suited_to(graph: Graph, stages: Stages, settings: Settings) -> Stages:
@@ -134,8 +143,7 @@ def _on_a_graph(
     site: Site, stages: Stages, graph: Graph, job: Job, selecting: bool, is_searching: bool
 ) -> Outcome:
     settings, cuts = job.settings, None
-    weight, level = settings.risk_weight, settings.risk_level
-    model = build(risk.averse(stages, weight, level) if weight else stages, graph)
+    weight, model = settings.risk_weight, build(risk.averse(stages, settings), graph)
     solving = replace(job, deadline=job.deadline.part(0.9)) if selecting else job
     if is_long(model) and model.layout.integer.any():  # one path has nothing to hedge
         best = job.comm.once(lambda: solve_long(model, job, then_whole=not is_searching))
@@ -144,10 +152,10 @@ def _on_a_graph(
         best, history = _solve(site, model, solving)
     if best.infeasible:
         raise InfeasibleError(job.comm.once(lambda: explain_infeasible(site, graph)))
-    if not weight and not job.comm.any(job.deadline.interrupted):
+    if not (weight or settings.textbook or job.comm.any(job.deadline.interrupted)):
         best = _no_worse_than_the_rule(site, model, best, job)
     if best.x is None:
-        raise NoSolutionError(why_no_plan(job))
+        raise NoSolutionError(why_no_plan(job, history))
     chosen, cuts = select(site, model, best, job) if selecting else (best, None)
     assert chosen.x is not None
 
@@ -156,14 +164,13 @@ def _on_a_graph(
         raise NoSolutionError(f"The solver's plan failed verification: {fault}. {ODD_NUMBERS}")
     values = values[:, : len(stages[0].cost)]
     plan = read_plan(stages, graph, values)
+    if not is_searching and (settings.method != "ph" or len(graph.paths) <= _MOST_LEAVES_PRICED):
+        duals = job.comm.once(lambda: conditional_duals(model, model.program, chosen))
+        plan = with_prices(plan, model.layout, duals)
     # Stopped early enough, a solver has proved nothing, and the relaxation must stand in.
     bound = best.bound if best.bound > -np.inf else solve(model.program.relaxed()).bound
-    money, objective, tail = model.layout.money, plan.cost, 0.0
-    if weight:
-        at_nodes = np.einsum("ij,ij->i", values, stages.by_edge(graph).each("cost"))
-        day_costs = money * at_nodes[graph.paths].sum(axis=1)
-        tail = cvar(day_costs, graph.probability[graph.paths[:, -1]], level)
-        objective = (1 - weight) * plan.cost + weight * tail
+    money, tail = model.layout.money, risk.tail_of(stages, graph, values, settings)
+    objective = (1 - weight) * plan.cost + weight * tail
     # Every plan that was found is a test of the bound, and the cheapest is the hardest.
     proved = checked(money * bound, min(objective, money * best.cost), money + plan._turnover)
     status = _status(objective, proved, settings, money)
@@ -197,7 +204,7 @@ def _no_worse_than_the_rule(site: Site, model: Model, best: Solution, job: Job) 
     return replace(rival, bound=best.bound)
 
 
-def _on_the_chain(site: Site, stages: Stages, job: Job) -> Outcome:
+def _on_the_chain(site: Site, stages: Stages, job: Job, is_searching: bool) -> Outcome:
     """The cost and the bound are of one problem: the hard one, or else both of the penalised."""
     method, kind = job.settings.method, Dp if job.settings.method == "dp" else Sddp
     if kind is Sddp and not fits_a_policy(site):
@@ -217,7 +224,8 @@ def _on_the_chain(site: Site, stages: Stages, job: Job) -> Outcome:
         raise InfeasibleError(job.comm.once(lambda: explain_infeasible(site, graph)))
     if search.best is None:
         raise NoSolutionError(why_no_plan(job))
-    (plan, ci95, _, misses), money = search.best, stages.layout.money
+    (plan, ci95, _, misses, with_its_prices), money = search.best, stages.layout.money
+    plan = plan if is_searching else with_its_prices()
     has_failed = search.hard and misses
     if misses:
         why = "None was found that does not" if has_failed else "No policy can avoid that"
@@ -263,7 +271,12 @@ def _describe(graph: Graph) -> str:
     return f"a lattice of {len(graph.step):,} nodes"
 
 
-def why_no_plan(job: Job) -> str:
+def why_no_plan(job: Job, history: Sequence[Iteration] = ()) -> str:
+    if history and history[-1].stop in ("iterations", "callback", "agreement"):
+        return (
+            f"Hedging ended after iteration {len(history) - 1}, before it had a plan that suits "
+            "every scenario. Allow more iterations, or try another rho."
+        )
     if job.comm.any(job.deadline.interrupted):
         return "Interrupted before any plan was found."
     if job.comm.any(job.deadline.seconds_spent > 0.5 * job.settings.time_limit):

@@ -6,6 +6,7 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
+from stochastic.devices.constraint import coupling
 from stochastic.dispatch import Outcome, optimise
 from stochastic.model.plan import Plan
 from stochastic.policies.from_plan import Trained, fits_a_policy, policy_for
@@ -36,13 +37,15 @@ def refuse_oversize(site: Site) -> None:
 def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -> Simulation:
     """Run a plan's policy on these days, or else on `paths` random ones."""
     site = outcome.settled(site)
-    days = days or random_days(process_of(site), job.settings.paths, job.settings.seed)
+    days = days or random_days(process_of(site), job.settings.paths, job.settings.days_seed)
     price = penalty_per_kwh(site)
     if (
         process_of(site).count_paths() == 1 and not days.recorded
     ):  # each is the day that was planned for
         return summarise(Accounts.of([outcome.plan] * len(days.states)), price, days)
 
+    if key := coupling(site.devices):
+        raise NoSolutionError(f"A policy meets one day at a time, and cannot keep {key}.")
     job.say(f"Running the plan on {days.paths:,} days")
     trained = prepared(site, outcome, job)
     return summarise(_run(trained.policy, trained.valued, days, job), price, days)
@@ -51,7 +54,7 @@ def simulate(site: Site, outcome: Outcome, job: Job, days: Days | None = None) -
 def guide(site: Site, job: Job, days: Days) -> Floats | None:
     """A control variate for perfect foresight, which has no cuts: that of an adaptive policy."""
     site = replace(site, operation=site.operation.replace(commitment="adaptive"))
-    job = replace(job, settings=job.settings.replace(method="expected"))
+    job = replace(job, settings=job.settings.by("expected"))
     try:
         valued = prepared(site, optimise(site, job), job).valued
         return _run(valued, valued, days, job).control_variate
@@ -89,7 +92,7 @@ def prepared(site: Site, outcome: Outcome, job: Job) -> Trained:
 
 def simulate_rule(site: Site, job: Job, days: Days | None = None) -> Simulation:
     """Run the site's rule on the same days. It is cheap, so pilot days help to fit its control."""
-    process, price, seed = process_of(site), penalty_per_kwh(site), job.settings.seed
+    process, price, seed = process_of(site), penalty_per_kwh(site), job.settings.days_seed
     days = days or random_days(process, job.settings.paths, seed)
     if days.weights is None or process.count_paths() == 1:
         return summarise(run_paths(site, days.values, price), price, days)

@@ -9,12 +9,14 @@ import numpy as np
 from markov.arrays import Floats
 from markov.graph import Graph
 from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, NoSolutionError
+from stochastic.devices.constraint import refuse_coupling
 from stochastic.dispatch import suited_to, why_no_plan
 from stochastic.lp.benders import Benders
 from stochastic.lp.gap import checked, closes
 from stochastic.lp.program import Solution
 from stochastic.lp.solver import solve
 from stochastic.methods.sizing_program import Limit, Part, Prices, SizingProgram, with_switches
+from stochastic.model import risk
 from stochastic.model.assemble import build
 from stochastic.model.context import Range
 from stochastic.model.plan import Iteration, Plan, read_plan
@@ -48,6 +50,8 @@ class Sized:
     solved: bool
     nearby: Sequence[Change]
     """By the linear relaxation of the operation."""
+    risk_premium: float
+    """The part of the cost by which a risk-averse objective passes the expected cost."""
 
 
 def sizing_program(
@@ -62,9 +66,10 @@ def sizing_program(
     ranges, parts = with_switches(ranges, owning, *(budget or ())[:1]), []
     for site, graph, repeats in periods:
         site = replace(site, ranges=ranges)
-        parts.append(
-            Part(site, build(suited_to(graph, compile_stages(site), settings), graph), repeats)
-        )
+        if settings.method == "ph":
+            refuse_coupling(site.devices, "`ph`")
+        stages = risk.averse(suited_to(graph, compile_stages(site), settings), settings)
+        parts.append(Part(site, build(stages, graph), repeats))
     return SizingProgram(parts, owning, limits, budget)
 
 
@@ -74,15 +79,20 @@ def choose_sizes(sizing: SizingProgram, ranges: Mapping[str, Range], job: Job) -
     planes = Benders(sizing.program, len(sizing.paths))
     best = _solve(sizing, planes, job)
     x = _found(best, job)
-    plans = [
-        _plan(part, x[places]) for part, places in zip(sizing.parts, sizing.places, strict=True)
-    ]
+    points = [x[places] for places in sizing.places]
+    plans = [*map(_plan, sizing.parts, points)]
+    premium = sum(
+        part.repeats * (part.model.layout.money * part.model.cost(point) - plan.cost)
+        for part, point, plan in zip(sizing.parts, points, plans, strict=True)
+    )
     cost, sizes = sizing.money * best.cost, _sizes(sizing, ranges, x)
     turnover = sum(p.repeats * plan._turnover for p, plan in zip(sizing.parts, plans, strict=True))
     bound = checked(sizing.money * best.bound, cost, sizing.money + abs(cost) + turnover)
     solved = bound is not None and closes(cost, bound, job.settings.gap, sizing.money)
     nearby = job.comm.once(lambda: list(_changes(sizing, ranges, planes, sizes)))
-    return Sized(sizes, plans, cost, bound, solved, nearby)
+    return Sized(
+        sizes, plans, cost, bound, solved, nearby, premium if job.settings.risk_weight else 0.0
+    )
 
 
 def relaxed_sizes(

@@ -21,6 +21,7 @@ from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Name, Table, Text
 from stochastic.devices import PV, TYPES, Device, Load
 from stochastic.devices.building.device import Building
+from stochastic.devices.constraint import unknown_terms
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.pipes import Pipes
@@ -39,7 +40,10 @@ def _device(value: Any) -> Any:
     if "type" not in value:
         raise ValueError(f"it has no type. Add one of: {', '.join(TYPES)}.")
     if not isinstance(value["type"], str) or value["type"] not in TYPES:
-        raise ValueError(f"unknown type {value['type']!r}. {suggest(str(value['type']), TYPES)}")
+        raise ValueError(
+            f"unknown type {value['type']!r}. {suggest(str(value['type']), TYPES)} For a type of "
+            "your own, import its module first, or give that to --devices."
+        )
     return TYPES[value["type"]].model_validate(value)
 
 
@@ -110,6 +114,7 @@ class Case(Table):
                 )
         yield from checks.wrong_lengths("weather", self.weather._series(), self.horizon.steps)
         yield from checks.unsupplied(self.devices)
+        yield from unknown_terms(self.devices)
 
     def _season_faults(self) -> Iterator[str]:
         if not self.seasons:

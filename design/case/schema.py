@@ -18,6 +18,7 @@ from stochastic.base.schema import (
     Text,
     Whole,
     plain_number,
+    with_dotted_keys,
 )
 from stochastic.outage.run import LONGEST_HOURS
 from stochastic.site.weather import Month, Weather
@@ -174,18 +175,6 @@ def _choices(value: Any) -> Any:
 Choices = Annotated[_Listed | SizeRange, BeforeValidator(_choices)]
 
 
-def _by_path(sizes: Any) -> Any:
-    """Without its quotes, TOML makes a table of a device's name."""
-    if not isinstance(sizes, Mapping):
-        return sizes
-    flat: dict[Any, Any] = {}
-    for name, own in sizes.items():
-        flat |= (
-            {f"{name}.{k}": v for k, v in own.items()} if isinstance(own, Mapping) else {name: own}
-        )
-    return flat
-
-
 class RequiredSurvival(Table):
     """How long an outage of the grid the critical load must outlast, and how surely."""
 
@@ -212,7 +201,9 @@ class Design(Table):
 
     sizes: dict[Name, dict[str, Choices]] = Field(default_factory=dict)
     """By device and key: a list of values, or a range. Every combination of values is tried."""
-    baseline: Annotated[dict[str, Size], BeforeValidator(_by_path)] = Field(default_factory=dict)
+    baseline: Annotated[dict[str, Size], BeforeValidator(with_dotted_keys)] = Field(
+        default_factory=dict
+    )
     """Today's sizes, by "device.key". One that has a list or a range, and is left out, is 0."""
     require: Requirements = Requirements()
     year: Literal["typical", "hourly"] | None = None

@@ -17,7 +17,7 @@ def linear_ranges(year: Year, sizes: Sizes, ranges: Mapping[str, Range]) -> dict
     linear = {
         f"{name}.{key}"
         for name, own in by_device(ranges).items()
-        for key in site.devices[name]._linear_in(own)
+        for key in site.devices[name]._linear_in(own, site.context)
     }
     return {path: own for path, own in ranges.items() if path in linear}
 

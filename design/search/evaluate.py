@@ -46,6 +46,7 @@ from stochastic.site.totals import Totals, totals_of, weighted_sum
 from stochastic.sizing import choose_sizes, relaxed_sizes, sizing_program
 
 _FEWEST_SAMPLE_YEARS, _MOST_SAMPLE_YEARS = 10, 100
+RISK, RISK_PREMIUM = "(risk)", "risk_premium"
 
 
 class Operated(NamedTuple):
@@ -155,7 +156,7 @@ class Evaluator:
         """With no requirements, so that it can say what they would really come to."""
         case = self.case.replace(design=self.case.design.replace(year=None, require={}))
         method = "rule" if self.settings.method == "rule" else "expected"
-        return Evaluator(case, self.sun, self.settings.replace(method=method), {})
+        return Evaluator(case, self.sun, self.settings.by(method), {})
 
     def _conventional(self, sizes: Sizes, job: Job) -> Finding:
         """It has nothing to decide, unless it holds something that no rule runs."""
@@ -170,6 +171,7 @@ class Evaluator:
     def conventional_plans(self, periods: Sequence[Period], job: Job) -> Operated:
         """Where a rule could run it, nothing carries over, and so the lattice is exact."""
         method = "markov" if rules.can_run(periods[0].site) else "expected"
+        method = "extensive" if job.settings.risk_weight else method  # a CVaR needs a tree
         settings = job.settings.replace(method=method)
         return self._optimised("conventional", periods, replace(job, settings=settings))
 
@@ -185,6 +187,8 @@ class Evaluator:
         usage, unforeseen = self._billed(periods, plans)
         if kind == "simulate":
             return Operated(self._simulated(done, unforeseen, job))
+        premiums = (p.repeats * (o.risk.objective - o.plan.cost) for p, o in done if o.risk)
+        usage = _with_premium(usage, sum(premiums))
         # It bounds the year's cost as the optimiser counts it, with the rest of the bills held as
         # this plan has them. Lives that end by wear are held likewise.
         bounds = [p.repeats * o.lower_bound for p, o in done if o.lower_bound is not None]
@@ -214,6 +218,9 @@ class Evaluator:
             return Finding(reason=str(error))
         # Seasons share their random numbers, so their errors are added as if they moved as one.
         mean, ci95 = np.sum([(n * run.mean, n * run.ci95) for n, run in runs], axis=0).tolist()
+        if weight := self.settings.risk_weight:
+            level = self.settings.risk_level
+            mean += weight * sum(n * (run.cvar(level) - run.day_costs.mean()) for n, run in runs)
         if self.settings.method == "markov":
             mean += sum(
                 p.repeats * annual_bill.beyond_own_peaks(p.site, outcome.plan, job.settings.seed)
@@ -240,6 +247,7 @@ class Evaluator:
         chosen = {**sizes, **found.sizes}
         periods, plans = self.year.periods(chosen, cut=cut), found.plans
         usage, unforeseen = self._billed(periods, plans)
+        usage = _with_premium(usage, found.risk_premium)
         if not found.solved and ranges and self._rule_beats(usage, chosen):
             again = self.operate(kind, chosen, connection, job)  # which falls back on its units
             if again.finding.usage and self._cost(again.finding.usage) < self._cost(usage):
@@ -344,6 +352,13 @@ class Evaluator:
             return failed
         costs = np.array([self._cost(year.usage) for year in years if year.usage is not None])
         return Finding(simulated=(float(costs.mean()), half_width(costs)))
+
+
+def _with_premium(usage: Totals, premium: float) -> Totals:
+    """What a risk-averse planner would pay in a year to be spared the dear days."""
+    return (
+        replace(usage, costs={**usage.costs, RISK: {RISK_PREMIUM: premium}}) if premium else usage
+    )
 
 
 def _failed(error: Exception, season: str | None = None) -> Operated:

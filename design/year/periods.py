@@ -15,9 +15,10 @@ from design.year.timeline import HOURS_PER_YEAR, Period, dated, timeline
 from markov.arrays import Floats
 from markov.graph import Graph, line
 from markov.tree import draw_paths, tree
-from stochastic.base.errors import warn
+from stochastic.base.errors import InputError, warn
 from stochastic.devices import Device
 from stochastic.devices.building.device import Building, on_equal_terms
+from stochastic.devices.constraint import constraints_of
 from stochastic.dispatch import graph_for
 from stochastic.runtime.settings import Settings
 from stochastic.site.process import process_of
@@ -49,6 +50,8 @@ class Year:
                 )
         self.is_timeline = case.design.year == "hourly" or settings.method == "rule"
         """A rule carries its levels from day to day, so it always runs on a timeline."""
+        if self.is_timeline or case._is_record():
+            _refuse_on_a_timeline(case, settings, self.is_timeline)
         if not self.is_timeline:  # or each day would live off the heat or cold that it begins with
             case = case.replace(devices={n: on_equal_terms(d) for n, d in case.devices.items()})
         self._case, self._sun, self._settings = case, sun, settings
@@ -134,7 +137,8 @@ class Year:
         if not in_order:
             return dated(case, horizons)
         stream = 0 if replication is None else replication + 1
-        rng = np.random.default_rng([self._settings.seed, stream])
+        seed = self._settings.days_seed if stream else self._settings.seed
+        rng = np.random.default_rng([seed, stream])
 
         def levels(number: int, count: int) -> Floats:
             site = self._usual[number].site
@@ -149,7 +153,7 @@ class Year:
             return draw_paths(graph, count, rng)[..., 0]
 
         measured = measured_sun(case, self._sun) if self._is_measured else None
-        year = timeline(case, horizons, levels, self._settings.seed, stream, measured)
+        year = timeline(case, horizons, levels, seed, stream, measured)
         return dated(case, [year], whole=True)
 
     def _horizons(self, case: Case) -> list[Period]:
@@ -162,6 +166,22 @@ class Year:
             hours = HOURS_PER_YEAR * length / sum(days.values())
             periods.append(Period(site, hours / site.horizon.hours, title))
         return periods
+
+
+def _refuse_on_a_timeline(case: Case, settings: Settings, is_ranked_on_it: bool) -> None:
+    """A year that is run step by step is one scenario, and has no horizons."""
+    if settings.risk_weight and is_ranked_on_it:
+        raise InputError(
+            "risk_weight: a year that is run step by step has no tree of days to take a CVaR on. "
+            'Set design.year = "typical", or leave the weight out.'
+        )
+    for name, own in constraints_of(case.devices).items() if settings.method != "rule" else ():
+        if own.per == "horizon" or own._couples_scenarios:
+            raise InputError(
+                f"devices.{name}: a year that is run step by step can keep only a limit that holds "
+                'in every step or on every day. Set per = "step" or "day", with no probability or '
+                "expectation. For a yearly limit, use [design.require]."
+            )
 
 
 def _shaping(device: Device) -> Iterable[str]:

@@ -112,6 +112,18 @@ def listed(value: Any) -> Any:
     return [value] if isinstance(value := _native(value), int | float) else value
 
 
+def with_dotted_keys(table: Any) -> Any:
+    """Without its quotes, TOML makes a table of a device's name."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[Any, Any] = {}
+    for name, own in table.items():
+        flat |= (
+            {f"{name}.{k}": v for k, v in own.items()} if isinstance(own, Mapping) else {name: own}
+        )
+    return flat
+
+
 def _printable(text: str) -> str:
     if "\0" in text:
         raise ValueError("it holds a NUL character. Remove it.")

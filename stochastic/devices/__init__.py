@@ -1,6 +1,6 @@
 """The devices. Each states once what holds in a step, and how a rule runs it."""
 
-from stochastic.devices import generator_rule, heat_pump, pipes, wind  # noqa: F401
+from stochastic.devices import constraint, generator_rule, heat_pump, pipes, wind  # noqa: F401
 from stochastic.devices.base import TYPES, Device
 from stochastic.devices.building import device  # noqa: F401  (a class enters TYPES as it is defined)
 from stochastic.devices.converter import Converter

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, TypeAdapter, model_validator
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Amount, Money, Positive, Share, Table
-from stochastic.model.context import Range
+from stochastic.model.context import Context, Range
 
 if TYPE_CHECKING:
     from stochastic.model.step import Expression as Expression
@@ -115,7 +115,7 @@ class Device(Table):
         """Each of its sizes that has a price, and its capital, replacement and O&M for a unit."""
         return [(self._size() or 0.0, self.costs._rates())]
 
-    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         """The keys in which its equations and its costs are linear, when these are decisions."""
         return set()
 

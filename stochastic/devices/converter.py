@@ -10,7 +10,7 @@ from stochastic.devices.base import Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Series, Value, When
 from stochastic.devices.reserve import offer_conversion
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
-from stochastic.model.context import Range
+from stochastic.model.context import Context, Range
 
 
 class Converter(Device):
@@ -36,7 +36,7 @@ class Converter(Device):
     def _size(self) -> float | None:
         return self.capacity_kw
 
-    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         return {"capacity_kw"}
 
     def _draws(self) -> dict[str, str]:

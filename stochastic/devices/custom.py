@@ -1,10 +1,16 @@
 """The way in for a device of the user's own."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, Protocol, Self
 
+from pydantic import Field, field_validator, model_validator
+
+from stochastic.base.errors import suggest
+from stochastic.base.schema import Amount, Name, Table
 from stochastic.devices.base import INITIAL, ByName, Device, PowerCosts
 from stochastic.devices.base import Step as WholeStep
+from stochastic.model.context import Context, Range
 
 
 class Step(Protocol):
@@ -51,10 +57,40 @@ class Step(Protocol):
     def emit(self, co2_kg: Any) -> None: ...
 
 
+class SizeCosts(Table):
+    """What each unit of one of a custom device's keys costs to own."""
+
+    capital_per_unit: Amount = 0.0
+    replacement_per_unit: Amount | None = None
+    """Left out: the capital cost."""
+    om_per_unit_year: Amount = 0.0
+
+
+class CustomCosts(PowerCosts):
+    """What a custom device costs to own."""
+
+    sizes: dict[Name, SizeCosts] = Field(default_factory=dict)
+    """By key, such as `capacity_kwh`."""
+
+
 class CustomDevice(Device):
     """Subclass it with a `type` of its own, its keys as annotated fields, and its `equations`."""
 
-    costs: PowerCosts = PowerCosts()
+    costs: CustomCosts = CustomCosts()
+
+    @field_validator("costs", mode="before")
+    @classmethod
+    def _from_any_costs(cls, costs: Any) -> Any:
+        """Those of a built-in device serve too."""
+        return dict(costs) if type(costs) is PowerCosts else costs
+
+    @model_validator(mode="after")
+    def _check_priced_keys(self) -> Self:
+        numbers = [key for key, value in self if type(value) in (int, float)]
+        for key in self._size_costs().keys() - numbers:
+            hint = suggest(key, numbers) if numbers else "Add it."
+            raise ValueError(f"costs.sizes: it has no number {key!r} to price. {hint}")
+        return self
 
     @abstractmethod
     def equations(self, step: Step) -> None:
@@ -84,7 +120,34 @@ class CustomDevice(Device):
         return {f"draws()[{n}]": carrier for n, carrier in enumerate(self.draws())}
 
     def _size(self) -> float | None:
-        return self.size_kw()
+        sizes = [getattr(self, key, 0.0) for key in self._size_costs()]
+        if (size_kw := self.size_kw()) is None and any(self.costs._rates()):
+            return None
+        return max(sizes, default=None) if size_kw is None else size_kw
+
+    def _priced(self) -> list[tuple[float, tuple[float, float | None, float]]]:
+        return [
+            *super()._priced(),
+            *(
+                (
+                    getattr(self, key),
+                    (c.capital_per_unit, c.replacement_per_unit, c.om_per_unit_year),
+                )
+                for key, c in self._size_costs().items()
+            ),
+        ]
+
+    def _size_costs(self) -> Mapping[str, SizeCosts]:
+        """A subclass may have costs of another type."""
+        return getattr(self.costs, "sizes", {})
+
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
+        from stochastic.devices.custom_step import is_linear_in
+
+        linear: dict[str, Range] = {}
+        for key, own in ranges.items():
+            linear |= {key: own} if is_linear_in(context, self, linear | {key: own}) else {}
+        return set(linear)
 
     def _carries(self) -> dict[str, float]:
         return {key.removeprefix(INITIAL): value for key, value in self if key.startswith(INITIAL)}

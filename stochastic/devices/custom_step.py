@@ -4,13 +4,15 @@ import math
 import reprlib
 import traceback
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
 from pyomo.common.errors import PyomoException
-from pyomo.core.expr import RelationalExpression
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr import RelationalExpression, identify_variables
+from pyomo.core.expr.numvalue import NumericValue, polynomial_degree
 from pyomo.core.kernel.constraint import constraint
 from pyomo.repn import generate_standard_repn
 
@@ -18,8 +20,8 @@ from markov.arrays import Bools
 from stochastic.base.errors import InputError, warn
 from stochastic.base.schema import LARGEST
 from stochastic.devices.base import INITIAL
-from stochastic.model.context import Context
-from stochastic.model.stage import LEVEL, ONE
+from stochastic.model.context import Context, Range
+from stochastic.model.stage import LEVEL, ONE, Role
 from stochastic.model.step import Expression, State, Step
 
 Terms = dict[int, float]
@@ -33,6 +35,8 @@ _OWN_VARIABLES = "Use numbers, and what step.variable and step.state return in t
 class Writer(Protocol):
     def equations(self, step: Any) -> None: ...
 
+    def size_kw(self) -> Any: ...
+
     def _carries(self) -> dict[str, float]: ...
 
 
@@ -42,6 +46,20 @@ def sunlit_steps(context: Context, name: str, device: Writer) -> Bools:
     return np.array(
         [_drafted(context, name, device, t, t == steps - 1).is_sunlit for t in range(steps)]
     )
+
+
+def is_linear_in(context: Context, device: Writer, ranges: Mapping[str, Range]) -> bool:
+    """Whether its equations and its size can be written with variables in place of these keys."""
+    name, steps = "", context.horizon.steps
+    sizes = {f"{name}.{key}": own for key, own in ranges.items()}
+    context = replace(context, ranges=sizes, worked_out={})
+    try:
+        for index in range(steps):
+            draft = _drafted(context, name, device, index, index == steps - 1)
+        size_kw = draft.sized.size_kw()
+        return size_kw is None or polynomial_degree(size_kw) in (0, 1)
+    except (*_PYOMO_ERRORS, AttributeError, LookupError):  # an InputError is a ValueError
+        return False
 
 
 def _drafted(
@@ -67,6 +85,14 @@ class CustomStep:
         self._bounds: dict[tuple[str, int], tuple[float, float]]
         self._bounds = step.context.worked_out.setdefault(("state bounds", step.device), {})
         self.is_sunlit = False
+        self.sized: Any = device
+        """The device, with a variable in place of each key that the design is to decide."""
+        paths = (path.rpartition(".") for path in step.context.ranges)
+        if keys := [key for name, _, key in paths if name == step.device and hasattr(device, key)]:
+            sizes = {key: step.size(key, None) for key in keys}
+            kind: Any = type(device)  # built afresh, without what it has worked out from its keys
+            fields = {key: getattr(device, key) for key in kind.model_fields}
+            self.sized = kind.model_construct(None, **fields | sizes)
 
         folded = step.context.folded_levels
         self._folded = 1.0 if folded is None else float(folded[step.index])
@@ -98,7 +124,7 @@ class CustomStep:
     def draft(self) -> None:
         """Call `equations`, and explain what Pyomo would not let it do."""
         try:
-            self._device.equations(self)
+            self.sized.equations(self)
         except InputError:
             raise
         except _PYOMO_ERRORS as error:
@@ -123,15 +149,17 @@ class CustomStep:
                 f"the commitment {name!r} must be a whole number. Give it integer=True, and let "
                 "it count blocks, such as of 10 kW."
             )
-        lower, upper = self._range(name, lower, upper)
-        if kind.get("integer") and upper < math.inf:
-            upper = math.floor(upper + _ROUNDING)
-        self._decisions.append(self._step.variable(name, lower=lower, upper=upper, **kind))
+        lower, most = self._range(name, lower, self._largest(upper))
+        if kind.get("integer") and most < math.inf:
+            most = math.floor(most + _ROUNDING)
+        limits = [most, upper] if self._goes_by_sizes(upper) else most
+        self._decisions.append(self._step.variable(name, lower=lower, upper=limits, **kind))
         return self._decisions[-1]
 
     def state(
         self, name: str, initial: float, *, upper: float, lower: float = 0.0, **kind: Any
     ) -> State:
+        by_size, upper = upper if self._goes_by_sizes(upper) else None, self._largest(upper)
         if not str(name).endswith(("_kw", "_kwh")):  # the site's own limits bound those
             upper = self._number(f"the upper bound of the state {name!r}", upper)
         lower, upper = self._range(name, lower, upper)
@@ -140,7 +168,7 @@ class CustomStep:
         # It arrives within the bounds of the step before, which may be wider than this one's.
         first = min(lower, initial), max(upper, initial)
         kind.setdefault("was_within", self._bounds.get((name, self._step.index - 1), first))
-        state = self._step.state(name, initial, lower=lower, upper=upper, **kind)
+        state = self._step.state(name, initial, lower=lower, upper=[upper, by_size], **kind)
         self._decisions.append(state.after)
         return state
 
@@ -168,7 +196,10 @@ class CustomStep:
 
     def floor(self, key: str, level_kwh: Expression, least_kwh: float) -> None:
         self._decision(f"the floor {key!r}", level_kwh)
-        self._step.floor(key, level_kwh, self._number(f"the floor {key!r}", least_kwh))
+        if not self._goes_by_sizes(least_kwh):
+            self._step.floor(key, level_kwh, self._number(f"the floor {key!r}", least_kwh))
+        else:  # a program that decides sizes misses no floor
+            self.require(key, level_kwh >= least_kwh)
 
     def either(self, one: Expression, other: Expression) -> None:
         for side in (one, other):
@@ -219,6 +250,15 @@ class CustomStep:
                 cure = "Take this step's value of a series with step.at."
             self._refuse(f"{what} is {_shown(value)}. {cure}")
         return float(value)
+
+    def _goes_by_sizes(self, limit: Any) -> bool:
+        """Whether it holds variables, and they are all sizes."""
+        if self.sized is self._device or not isinstance(limit, NumericValue):
+            return False
+        return {self._step.column(own).role for own in identify_variables(limit)} == {Role.SIZE}
+
+    def _largest(self, limit: Any) -> Any:
+        return self._step.most(limit) if self._goes_by_sizes(limit) else limit
 
     def _range(self, name: str, lower: float, upper: float | None) -> tuple[float, float]:
         self._text("the name of a variable", name)

@@ -26,7 +26,7 @@ from stochastic.base.schema import (
 )
 from stochastic.devices.base import ELECTRICITY, HEAT, Device, Expression, PowerCosts, Step
 from stochastic.devices.reserve import is_held, offer
-from stochastic.model.context import Range
+from stochastic.model.context import Context, Range
 
 if TYPE_CHECKING:
     from stochastic.model.step import State
@@ -151,7 +151,7 @@ class Generator(Device):
     def _size(self) -> float | None:
         return self.count * self.capacity_kw
 
-    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         if self._ramps() or self.costs.lifetime_hours:
             return set()
         if "count" in ranges:  # with fewer units than ran before the horizon, none is held

@@ -17,7 +17,7 @@ from stochastic.devices.base import MAINS as MAINS
 from stochastic.devices.batch import Keys, Value, When, is_number, minus
 from stochastic.devices.reserve import offer_purchase
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
-from stochastic.model.context import Range
+from stochastic.model.context import Context, Range
 from stochastic.tariffs.calendar import Calendar, as_one_month, by_month
 from stochastic.tariffs.equations import charge
 from stochastic.tariffs.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
@@ -101,7 +101,7 @@ class Grid(Device):
             return self.max_sell_kw  # built for export alone
         return self.max_buy_kw
 
-    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         """At a size of 0 it is not built, and then has no bills and no outages."""
         least_kw = ranges["max_buy_kw"].least if "max_buy_kw" in ranges else self.max_buy_kw
         return {"max_buy_kw", "max_sell_kw"} if least_kw != 0 else set()

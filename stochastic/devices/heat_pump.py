@@ -10,7 +10,7 @@ from stochastic.devices.base import COOLING, ELECTRICITY, HEAT, Device, PowerCos
 from stochastic.devices.batch import Keys, Series
 from stochastic.devices.converter import ConverterRule
 from stochastic.devices.rule import Label, branch
-from stochastic.model.context import Range
+from stochastic.model.context import Context, Range
 
 _COP_KEYS = {HEAT: "heating_cop", COOLING: "cooling_cop"}
 
@@ -47,7 +47,7 @@ class HeatPump(Device):
     def _size(self) -> float | None:
         return self.capacity_kw
 
-    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         return set() if self.min_load else {"capacity_kw"}
 
     def _draws(self) -> dict[str, str]:

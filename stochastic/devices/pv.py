@@ -11,7 +11,7 @@ from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, positive, times
 from stochastic.devices.reserve import offer_curtailed
 from stochastic.devices.rule import Flows, RenewableRule, State
-from stochastic.model.context import Range
+from stochastic.model.context import Context, Range
 
 
 class PV(Device):
@@ -62,7 +62,7 @@ class PV(Device):
             return math.inf
         return self.area_m2 * self.rated_kw_per_m2
 
-    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         return {"capacity_kw", "area_m2"}
 
     def _supplies(self) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from stochastic.devices.base import ELECTRICITY, Costs, Device, Expression, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, minus, plus, positive, times
 from stochastic.devices.reserve import is_held, offer
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, Label, State
-from stochastic.model.context import Range
+from stochastic.model.context import Context, Range
 from stochastic.model.repeats import level_before
 
 
@@ -127,7 +127,7 @@ class Storage(Device):
         power_kw = min(self._limits_kw("discharge"), default=0.0)
         return [*super()._priced(), (power_kw, self.costs._power_rates())]
 
-    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         # A price per kW is on the least of the limits, so it is linear only if there is just one.
         is_bent = any(self.costs._power_rates()) and len(self._limits_kw("discharge")) > 1
         if is_bent or self.costs.lifetime_cycles or self.fade_per_cycle:
@@ -157,6 +157,7 @@ class Storage(Device):
         before_kwh = level_before(step, level_kwh, least_kwh, full_kwh)
         reached_kwh = kept * before_kwh + gain_h * charge_kw - drain_h * discharge_kw
         step.require("the level's equation", level_kwh.after == reached_kwh)
+        step.price("storage_values", "the level's equation", level_kwh.after, -1.0)
         step.either(charge_kw, discharge_kw)
         step.floor("final_soc" if is_final else "min_soc", level_kwh.after, least_kwh)
         charging = _at_least(step, "charge", charge_kw, self.min_charge_kw)

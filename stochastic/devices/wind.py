@@ -21,7 +21,7 @@ from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, times
 from stochastic.devices.reserve import offer_curtailed
 from stochastic.devices.rule import Flows, RenewableRule, State
-from stochastic.model.context import Range
+from stochastic.model.context import Context, Range
 
 
 class PowerCurve(Table):
@@ -76,7 +76,7 @@ class Wind(Device):
     def _size(self) -> float | None:
         return self.capacity_kw
 
-    def _linear_in(self, ranges: Mapping[str, Range]) -> set[str]:
+    def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         return {"capacity_kw"}
 
     def _supplies(self) -> tuple[str, ...]:

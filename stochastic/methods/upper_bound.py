@@ -1,5 +1,6 @@
 """Price a policy on the full process, and write down what it does as a plan."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ from markov.arrays import Floats, Ints
 from markov.tree import tree, tree_of_days
 from stochastic.base.errors import NoSolutionError
 from stochastic.lp.gap import NEGLIGIBLE_COST
+from stochastic.methods.policy_prices import duals_along
 from stochastic.model.plan import Plan, read_plan
+from stochastic.model.prices import with_prices
 from stochastic.model.stage import LEVEL
 from stochastic.model.verify import violations
 from stochastic.runtime.settings import Job
@@ -30,6 +33,8 @@ class Evaluation(NamedTuple):
     """By step: its decisions on the days on which it missed a limit."""
     misses: bool
     """Whether it does so on any day, among those or not."""
+    with_prices: Callable[[], Plan]
+    """The plan with its marginal prices, which are worth working out only for the best policy."""
 
     @property
     def at_most(self) -> float:
@@ -78,9 +83,9 @@ def _evaluation(
         raise NoSolutionError(f"The policy's plan failed verification: {fault}.")
     fails = np.any([policy.stages.layout.misses(step) for step in values], axis=0)
     missed = [step[fails] for step in values]
-    return Evaluation(
-        read_plan(policy.stages, graph, at_nodes),
-        ci95,
-        missed,
-        bool(fails.any()) or not policy.hard,
-    )
+    plan = read_plan(policy.stages, graph, at_nodes)
+
+    def priced() -> Plan:
+        return with_prices(plan, policy.stages.layout, duals_along(policy, graph, at_nodes))
+
+    return Evaluation(plan, ci95, missed, bool(fails.any()) or not policy.hard, priced)

@@ -1,7 +1,7 @@
 """A site on a graph: its stages, copied to every node and joined along every edge."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ GIVEN = -1
 """In place of a program's column, where the value is known beforehand."""
 
 SHARED = -1
-"""In place of an edge, for a row that is about the day-ahead schedule alone."""
+"""In place of an edge, for a row about the day-ahead schedule alone, or about an expectation."""
 
 _MOST_VALUES = 30_000_000  # about 10 GB once a solver has its copies
 
@@ -30,7 +30,7 @@ class _Assembly(NamedTuple):
     row_edge: Ints
     row_number: Ints
     stage_rows: sparse.csr_array
-    """Each row of the program as it stands in its stage."""
+    written_for: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Model:
 
     @cached_property
     def _assembly(self) -> _Assembly:
-        return _assemble(self)
+        return _with_expectations(self, _assemble(self))
 
     @property
     def program(self) -> Program:
@@ -66,8 +66,18 @@ class Model:
 
     @property
     def row_number(self) -> Ints:
-        """Which of its stage's rows each is."""
+        """Which of its stage's rows each is. Those of expectations come last, and have −1."""
         return self._assembly.row_number
+
+    @property
+    def stage_rows(self) -> sparse.csr_array:
+        """Each row of the program as it stands in its stage."""
+        return self._assembly.stage_rows
+
+    @property
+    def written_for(self) -> Ints:
+        """An edge for each row of a stage. One that is `SHARED` has the first that it serves."""
+        return self._assembly.written_for
 
     @cached_property
     def width(self) -> int:
@@ -121,13 +131,15 @@ class Model:
             shape=(len(self.columns), len(row_duals)),
         )
         costs = self.by_edge.each("cost")
-        return np.asarray(costs - (duals @ self._assembly.stage_rows).toarray())
+        return np.asarray(costs - (duals @ self.stage_rows).toarray())
 
 
 def build(stages: Stages, graph: Graph) -> Model:
     """Lay the stages over the graph."""
     layout = stages.layout
     refuse_oversize(layout, len(graph.child))
+    if layout.spare.any() and not graph.is_tree:
+        stages = stages.map(lambda _, s: replace(s, upper=np.where(layout.spare, np.inf, s.upper)))
     return Model(stages, graph, *_number_columns(layout, graph))
 
 
@@ -179,7 +191,32 @@ def _assemble(model: Model) -> _Assembly:
         families=(graph.step[:, np.newaxis] * len(kinds) + kinds).ravel(),
         curves=Curves(z, p, n, np.tile(layout.curves.curvature, len(at_nodes))),
     )
-    return _Assembly(program, np.where(shared[row], SHARED, edge), number, stage_rows)
+    return _Assembly(program, np.where(shared[row], SHARED, edge), number, stage_rows, edge)
+
+
+def _with_expectations(model: Model, assembly: _Assembly) -> _Assembly:
+    """With a row for each period of each constraint that holds only in expectation."""
+    graph, layout, sums = model.graph, model.layout, []
+    for entry, last_steps in layout.expectations:
+        by_edge = model.by_edge.booked(entry)
+        weights = graph.edge_probability[:, np.newaxis] * model.factors * by_edge
+        period = np.searchsorted(last_steps, graph.step[graph.child]).repeat(by_edge.shape[1])
+        # What is given goes to one more column, at the end.
+        places = period, model.columns.ravel() % (model.width + 1)
+        shape, base = (len(last_steps), model.width + 1), abs(by_edge[:, ONE + 1 :]).max() or 1.0
+        sums.append(sparse.csr_array((weights.ravel() / base, places), shape=shape))
+    if not sums:
+        return assembly
+    rows, none = sparse.vstack(sums, format="csr"), np.zeros(0)
+    rows.eliminate_zeros()
+    most, count = -rows[:, [model.width]].toarray().ravel(), rows.shape[0]
+    return _Assembly(
+        assembly.program.extended(none, none, rows[:, : model.width], most - np.inf, most),
+        np.append(assembly.row_edge, np.full(count, SHARED)),
+        np.append(assembly.row_number, np.full(count, -1)),
+        sparse.vstack([assembly.stage_rows, sparse.csr_array((count, len(layout.columns)))], "csr"),
+        assembly.written_for,
+    )
 
 
 def _stacked(stages: Sequence[Stage]) -> tuple[sparse.csr_array, Ints]:

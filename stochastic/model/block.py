@@ -27,6 +27,7 @@ class Block:
     row_lower: Floats
     row_upper: Floats
     ledger: Floats
+    stated_upper: Floats | None = None
 
     @classmethod
     def of(cls, *stages: Stage) -> "Block":
@@ -71,7 +72,10 @@ class Block:
             yield points, cls.of(*(stages[index] for index in which[points]))
 
     def take(self, which: Ints) -> "Block":
-        return Block(self.form, *(getattr(self, own.name)[which] for own in fields(self)[1:]))
+        arrays = {own.name: getattr(self, own.name) for own in fields(self)[1:]}
+        return replace(
+            self, **{name: own[which] for name, own in arrays.items() if own is not None}
+        )
 
     def batch(self) -> Batch:
         """The stages' relaxations."""
@@ -98,6 +102,7 @@ class Block:
 
     def stages(self) -> list[Stage]:
         form = self.form
+        stated = [None] * len(self.cost) if self.stated_upper is None else self.stated_upper
         arrays = self.cost, self.lower, self.upper, self.matrix, self.row_lower, self.row_upper
         return [
             replace(
@@ -109,9 +114,10 @@ class Block:
                 row_lower=row_lower,
                 row_upper=row_upper,
                 ledger=filled(form.ledger, ledger),
+                stated_upper=stated_upper,
             )
-            for cost, lower, upper, matrix, row_lower, row_upper, ledger in zip(
-                *arrays, self.ledger, strict=True
+            for cost, lower, upper, matrix, row_lower, row_upper, ledger, stated_upper in zip(
+                *arrays, self.ledger, stated, strict=True
             )
         ]
 

@@ -32,6 +32,20 @@ class Reserve(NamedTuple):
     renewable_share: float = 0.0
 
 
+class Extent(NamedTuple):
+    """What a constraint's terms can come to in any one step."""
+
+    least: float
+    most: float
+    kwh: float
+    """The energy that 1 of their sum stands for, or 0 if none of them is a power or an energy."""
+
+    @property
+    def kwh_per_unit(self) -> float:
+        """What a miss of 1 counts as."""
+        return self.kwh or 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
     horizon: Horizon
@@ -47,6 +61,8 @@ class Context:
     """The sun of a timeline, which is folded into the built-in devices' series. NaN is unknown."""
     tariffs: Mapping[str, Any] = field(default_factory=dict)
     """By grid: its monthly charges, as an optimiser sees them."""
+    extents: Mapping[str, Extent] = field(default_factory=dict)
+    """By constraint."""
     variants: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """By device that has uncertain series: itself at their means, and then at their outcomes."""
     ranges: Mapping[str, Range] = field(default_factory=dict)

@@ -33,7 +33,7 @@ def bound_either_or(block: Block) -> Block:
         unlimited = replace(block, upper=np.where(nominal, np.inf, block.upper))
         needless = is_vast & ~_endless_trade(unlimited).any(axis=1)
         upper[needless] = np.minimum(upper, _tightened(unlimited))[needless]
-    return replace(block, upper=upper)
+    return replace(block, upper=upper, stated_upper=block.upper[:, block.layout.pairs])
 
 
 def has_vast_pair(block: Block, upper: Floats) -> Bools:
@@ -83,8 +83,14 @@ def state_limits(blocks: list[Block], step_hours: float) -> Floats:
 
 def finite_upper(stage: Stage) -> Floats:
     """The most that each column is in size. Where it has no bound, one that no optimum needs."""
-    size, block = np.maximum(stage.upper, -stage.lower), Block.of(stage)
-    return np.where(np.isinf(size), _ceiling_kw(block, block.upper), size)
+    return np.asarray(abs(finite_bounds(Block.of(stage))).max(axis=0)[0])
+
+
+def finite_bounds(block: Block) -> Floats:
+    """The lower and the upper bounds. Where a column has none, one that no optimum needs."""
+    bounds = np.array([block.lower, block.upper])
+    ceiling = _ceiling_kw(block, block.upper)[:, np.newaxis]
+    return np.where(np.isinf(bounds), np.sign(bounds) * ceiling, bounds)
 
 
 def _ceiling_kw(block: Block, upper: Floats) -> Floats:

@@ -27,7 +27,9 @@ def per_unit_layout(blocks: Sequence[Block]) -> Layout:
     ledgers = (filled(b.form.ledger, abs(b.ledger).max(axis=0)).toarray() for b in blocks)
     ledger, upper = reduce(np.maximum, ledgers), np.max([b.upper.max(axis=0) for b in blocks], 0)
     is_money = np.isin(np.arange(len(upper)), layout.curves.cost)
-    unit = np.where(layout.is_power, _power_of_two(_typical_kw(layout, ledger, upper)), 1.0)
+    power = _power_of_two(_typical_kw(layout, ledger, upper))
+    unit = np.array([_power_of_two(power / c.kwh) if c.kwh else 1.0 for c in layout.columns])
+    unit[layout.is_power] = power
     # A size goes by its own range, so that all the periods of a year agree on its unit.
     for size, column in zip(
         layout.which_size, np.flatnonzero(layout.having(Role.SIZE)), strict=True
@@ -45,12 +47,14 @@ def per_unit_layout(blocks: Sequence[Block]) -> Layout:
         states=tuple(s._replace(initial=s.initial / unit[s.after]) for s in layout.states),
         squares=tuple((z, p, n, c * unit[p] ** 2 / unit[z]) for z, p, n, c in layout.squares),
         money=money,
+        power=power,
     )
 
 
 def rescaled(block: Block, layout: Layout) -> Block:
     """Stages that are in the case's units, in those of a per-unit layout."""
     form, unit, row_unit = block.form, layout.unit, _row_units(block, layout)
+    stated = block.stated_upper
     by_entry = np.repeat(row_unit, np.diff(form.matrix.indptr), axis=1)
     return replace(
         block,
@@ -62,6 +66,7 @@ def rescaled(block: Block, layout: Layout) -> Block:
         row_lower=block.row_lower / row_unit,
         row_upper=block.row_upper / row_unit,
         ledger=block.ledger * unit[form.ledger.indices],
+        stated_upper=None if stated is None else stated / unit[layout.pairs],
     )
 
 
@@ -94,7 +99,10 @@ def _row_units(block: Block, layout: Layout) -> Floats:
     least = np.minimum.reduceat(distance, starts[:-1], axis=1)
     is_nearest = distance <= np.repeat(least, np.diff(starts), axis=1)
     units = np.minimum.reduceat(np.where(is_nearest, layout.unit[columns], np.inf), starts[:-1], 1)
-    return np.where(np.isfinite(least), units, 1.0)
+    units = np.where(np.isfinite(least), units, 1.0)
+    for own in layout.priced:  # so that its dual means the same at every step
+        units[:, block.form.row_names.index(own.row)] = layout.row_unit(own)
+    return units
 
 
 def _power_of_two(number: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +33,12 @@ class Plan(Record):
     """By how much, and for how long, buildings are outside their limits."""
     money: float | None = None
     """What the plan comes to in money, where its objective and so its `costs` are imported kWh."""
+    prices: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    """By carrier: what a kWh more of demand would cost at each node, with the integers fixed."""
+    storage_values: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    """By store: what a kWh more in it at the end of each node's step would save."""
+    constraint_prices: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    """By constraint: what 1 more of its sum would cost. It is negative where a `min` binds."""
 
     @property
     def cost(self) -> float:
@@ -63,9 +69,7 @@ class Risk:
         return None if self.lower_bound is None else relative_gap(self.objective, self.lower_bound)
 
 
-class Iteration(NamedTuple):
-    """Where `ph` stood after an iteration, or `sddp` after a round. The last three are `ph`'s."""
-
+class _Figures(NamedTuple):
     seconds: float
     cost: float
     """Of the best plan so far. It is infinite until there is one."""
@@ -76,6 +80,32 @@ class Iteration(NamedTuple):
     """The expected size of the weights: the money that they put on those ranges."""
     rejected: int = 0
     """How many candidate plans so far were infeasible in some scenario."""
+
+
+class Iteration(_Figures):
+    """Where `ph` stood after an iteration, or `sddp` or `dp` after a round.
+
+    As a tuple it is six numbers, which programs unpack. The fields below go by name alone.
+    All from `residual` on are `ph`'s.
+    """
+
+    dual_residual: float = 0.0
+    """How far the bundles' mean moved, as a share of the hedged variables' ranges."""
+    bound_from: str = ""
+    """`relaxation`, or the Lagrangian under the `starting weights` or `hedged weights`."""
+    plan_from: str = ""
+    """`mean`, `bundle`, `search`, `pilot` or `linear program`."""
+    stop: str = ""
+    """In the last: `gap`, `agreement`, `stall`, `iterations`, `callback`, `time` or `interrupt`."""
+
+    def __new__(cls, *figures: Any, **named: Any) -> Self:
+        more = {name: named.pop(name) for name in cls.__annotations__ if name in named}
+        self = super().__new__(cls, *figures, **named)
+        vars(self).update(more)
+        return self
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {name: getattr(self, name) for name in Iteration.__annotations__}
 
     def __str__(self) -> str:
         cost = f"cost {figure(self.cost)}" if np.isfinite(self.cost) else "no plan yet"

@@ -10,9 +10,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from markov.arrays import Floats
+from markov.graph import Graph
 from stochastic.model.implied_bounds import finite_upper
 from stochastic.model.stage import Column, Role, Stage, StateColumns
 from stochastic.model.stages import Stages
+from stochastic.runtime.settings import Settings
 
 _COLUMNS = (
     Column("", "cost_so_far", Role.NODE, accounting=True),
@@ -22,8 +25,11 @@ _COLUMNS = (
 )
 
 
-def averse(stages: Stages, weight: float, level: float) -> Stages:
+def averse(stages: Stages, settings: Settings) -> Stages:
     """The stages with the cost so far as one more state. Their own columns stay the first."""
+    weight, level = settings.risk_weight, settings.risk_level
+    if not weight:
+        return stages
     layout, width = stages[0].layout, len(stages[0].cost)
     layout = replace(
         layout,
@@ -60,6 +66,22 @@ def averse(stages: Stages, weight: float, level: float) -> Stages:
         )
 
     return stages.map(changed)
+
+
+def tail_of(stages: Stages, graph: Graph, values: Floats, settings: Settings) -> float:
+    """The CVaR of a plan on a tree, in the case's currency. With no weight on it, it is 0."""
+    if not settings.risk_weight:
+        return 0.0
+    at_nodes = np.einsum("ij,ij->i", values, stages.by_edge(graph).each("cost"))
+    day_costs = stages.layout.money * at_nodes[graph.paths].sum(axis=1)
+    return cvar(day_costs, graph.probability[graph.paths[:, -1]], settings.risk_level)
+
+
+def cvar(costs: Floats, probability: Floats, level: float) -> float:
+    """The mean of the dearest 1 − level share of a distribution."""
+    order = np.argsort(-costs)
+    taken = np.diff(np.minimum(probability[order].cumsum(), 1 - level), prepend=0.0)
+    return float(taken @ costs[order] / taken.sum())
 
 
 def _widened(matrix: sparse.csr_array, shape: tuple[int, int]) -> sparse.csr_array:

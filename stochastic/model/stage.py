@@ -62,6 +62,10 @@ class Column(NamedTuple):
     """What a value of 1 comes to in the case's own units."""
     sunlit: bool = False
     """It is the size of the same name, times the weather's level."""
+    kwh: float = 0.0
+    """The energy that 1 of it stands for, where it grows with the site and its name has no unit."""
+    spare: bool = False
+    """It is 0, except on a lattice."""
 
     @property
     def path(self) -> str:
@@ -83,9 +87,27 @@ class StateColumns(NamedTuple):
 class Entry(NamedTuple):
     """A line of the books: a device's flow of a carrier in kW, a cost of some kind, and so on."""
 
-    book: Literal["flow", "cost", "co2", "unserved", "discomfort", "money"]
+    book: Literal["flow", "cost", "co2", "unserved", "discomfort", "money", "excess"]
     device: str
     item: str = ""
+
+
+class Expectation(NamedTuple):
+    """The expected sum of an entry is at most 0 in each period. These are their last steps."""
+
+    entry: Entry
+    last_steps: tuple[int, ...]
+
+
+class Priced(NamedTuple):
+    """A row whose dual, times a factor, is a price that a plan shows."""
+
+    book: Literal["prices", "storage_values", "constraint_prices"]
+    name: str
+    row: str
+    factor: float
+    column: int | None = None
+    """The row has this column's unit, or else that of power."""
 
 
 def _of_each(items: str, name: str, kind: type[T]) -> "cached_property[NDArray[T]]":
@@ -105,6 +127,10 @@ class Layout:
     """The fields of `Curves`, a curve at a time."""
     money: float = 1.0
     """What a cost of 1 comes to in the case's own currency."""
+    power: float = 1.0
+    """What a power or an energy of 1 comes to in kW or kWh."""
+    priced: tuple[Priced, ...] = ()
+    expectations: tuple[Expectation, ...] = ()
 
     integer = _of_each("columns", "integer", np.bool_)
     commitment = _of_each("columns", "commitment", np.bool_)
@@ -112,6 +138,7 @@ class Layout:
     slack = _of_each("columns", "slack", np.bool_)
     hidden = _of_each("columns", "hidden", np.bool_)
     sunlit = _of_each("columns", "sunlit", np.bool_)
+    spare = _of_each("columns", "spare", np.bool_)
     unit = _of_each("columns", "unit", np.float64)
     before = _of_each("states", "before", np.int64)
     after = _of_each("states", "after", np.int64)
@@ -122,6 +149,9 @@ class Layout:
 
     def book(self, book: str) -> Bools:
         return np.array([entry.book == book for entry in self.entries], dtype=bool)
+
+    def row_unit(self, priced: Priced) -> float:
+        return self.power if priced.column is None else self.columns[priced.column].unit
 
     def misses(self, values: Floats) -> Bools:
         """For each row of values, whether it breaks a hard limit by more than rounding."""
@@ -181,7 +211,8 @@ class Layout:
         """The columns that a plan shows: all that a step decides, but its memory of the past."""
         memories = [state.after for state in self.states if state.remembers]
         own = self.having(Role.NODE) | self.having(Role.EDGE)
-        decided = np.flatnonzero(own & ~self.slack & ~self.hidden)
+        counts = np.array([column.accounting for column in self.columns])
+        decided = np.flatnonzero(own & ~self.slack & ~self.hidden & ~counts)
         return np.setdiff1d(decided, memories).astype(np.int64)
 
     @cached_property
@@ -216,6 +247,8 @@ class Stage:
     """By device."""
     custom_rules: tuple[int, ...] = ()
     """The rows that users' devices wrote. They may be all that limits a variable."""
+    stated_upper: Floats | None = None
+    """Of the either-or columns, by pair: the devices' own bounds, which `upper` may undercut."""
 
     def relaxation(self) -> Program:
         rules, whole = (self.matrix, self.row_lower, self.row_upper), np.zeros(len(self.cost), bool)

@@ -8,7 +8,7 @@ import numpy as np
 
 from markov.arrays import Floats, Ints
 from markov.graph import Graph
-from stochastic.model.stage import Layout, Stage
+from stochastic.model.stage import Entry, Layout, Stage
 
 Make = Callable[[Ints, Floats], list[Stage]]
 """From steps in rising order, and the uncertain series' values at each, to their stages."""
@@ -23,6 +23,11 @@ class Chosen(NamedTuple):
     def each(self, name: str) -> Floats:
         """One of a stage's vectors, with a row for each point."""
         return np.asarray(np.array([getattr(stage, name) for stage in self.stages])[self.which])
+
+    def booked(self, entry: Entry) -> Floats:
+        """One line of the ledger, with a row for each point."""
+        line = self.stages[0].layout.entries.index(entry)
+        return np.asarray(np.array([own.ledger.toarray()[line] for own in self.stages])[self.which])
 
     def groups(self) -> Iterator[tuple[Stage, Ints]]:
         """Each stage, with its points."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial, reduce
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from pyomo.core.kernel.constraint import constraint
 from pyomo.core.kernel.variable import variable
 from pyomo.repn import generate_standard_repn
 
+from markov.arrays import Bools
 from markov.chain import BRIGHTEST
 from stochastic.base.schema import as_array
 from stochastic.model.block import filled
@@ -23,7 +24,9 @@ from stochastic.model.stage import (
     Column,
     Derive,
     Entry,
+    Expectation,
     Layout,
+    Priced,
     Role,
     Stage,
     StateColumns,
@@ -77,7 +80,11 @@ class Step:
         self._penalty_per_kwh = penalty_per_kwh
         self.device = ""
         """The name of the device that is writing."""
+        self.writers: list[str] = []
+        """All that have written so far."""
         self._part = ""
+        self._priced: list[Priced] = []
+        self._expectations: list[Expectation] = []
         self._squares: list[tuple[int, int, int, float]] = []
         self._lumps: list[tuple[str, str, Expression, Expression, float]] = []
         self._derived: list[tuple[str, Derive]] = []
@@ -174,6 +181,7 @@ class Step:
     def writer(self, device: str) -> Iterator[None]:
         """Within it, all that is written is this device's."""
         self.device = device
+        self.writers.append(device)
         yield
         for column in [*self._floors]:
             self.hold_floor(self._variables[column], "below_floor_kwh", 1)
@@ -188,6 +196,7 @@ class Step:
         commitment: bool = False,
         per_edge: bool = False,
         hidden: bool = False,
+        kwh: float = 0.0,
     ) -> Expression:
         """A decision. The end of its name gives its unit.
 
@@ -197,11 +206,12 @@ class Step:
         """
         scheduled = commitment and self.context.day_ahead
         role = Role.EDGE if per_edge else Role.NODE
+        name = self._part + name
         column = Column(
-            self.device, self._part + name, role, integer, commitment, scheduled, hidden=hidden
+            self.device, name, role, integer, commitment, scheduled, hidden=hidden, kwh=kwh
         )
         limits = [own for own in (upper if isinstance(upper, list) else [upper]) if own is not None]
-        most = reduce(partial(self.of, np.minimum), map(self._most, limits)) if limits else None
+        most = reduce(partial(self.of, np.minimum), map(self.most, limits)) if limits else None
         new = self._declare(column, lower, most)
         for limit in filter(is_potentially_variable, limits):
             self.require(f"the limit of {name}", new <= limit)
@@ -220,6 +230,7 @@ class Step:
         remembers: str | None = None,
         worst_case: bool = False,
         drifts: str | None = None,
+        kwh: float = 0.0,
     ) -> State:
         """A decision that the next step starts from.
 
@@ -229,7 +240,7 @@ class Step:
         bounds change from step to step, `was_within` has those of the step before.
         """
         after = self.variable(
-            name, lower=lower, upper=upper, integer=integer, commitment=commitment
+            name, lower=lower, upper=upper, integer=integer, commitment=commitment, kwh=kwh
         )
         incoming = self._columns[-1]._replace(role=Role.INCOMING, integer=False)
         before = self._declare(incoming, *(was_within or (lower, after.upper)))
@@ -252,6 +263,23 @@ class Step:
             self._custom_rules.append(len(self._rows))
         self._rows.append((f"{name} of {self.device!r}", constraint(relation)))
 
+    def require_in_expectation(self, name: str, excess: Expression, closes: Bools) -> None:
+        """Its expected sum is at most 0 in each period. `closes` marks their last steps."""
+        entry = Entry("excess", self.device, name)
+        self._books[entry] += excess
+        self._expectations.append(Expectation(entry, tuple(np.flatnonzero(closes).tolist())))
+
+    def price(
+        self,
+        book: Literal["storage_values", "constraint_prices"],
+        rule: str,
+        own: Expression,
+        factor: float,
+    ) -> None:
+        """Have a plan show the dual of a rule of the form `own == …`, times a factor."""
+        row = f"{rule} of {self.device!r}"
+        self._priced.append(Priced(book, self.device, row, factor, self.position(own)))
+
     def floor(self, key: str, level_kwh: Expression, least_kwh: Expression) -> None:
         """A lower limit on a variable, which bad luck could put out of reach. The highest holds."""
         column = self.position(level_kwh)
@@ -272,14 +300,19 @@ class Step:
         elif least is not None:
             own.lb = self.of(np.maximum, own.lower, least)
 
-    def slack(self, name: str, kwh_per_unit: float) -> Expression:
+    def slack(self, name: str, kwh_per_unit: float, kwh: float = 0.0) -> Expression:
         """By how much an elastic step misses a rule, at the penalty. In any other it is 0."""
         if self._penalty_per_kwh is None:
             return 0.0
-        column = Column(self.device, self._part + name, Role.NODE, slack=True)
+        column = Column(self.device, self._part + name, Role.NODE, slack=True, kwh=kwh)
         slack = self._declare(column, 0, None)
         self.pay("penalty", self._penalty_per_kwh * kwh_per_unit * slack)
         return slack
+
+    def spare(self, kwh: float) -> Expression:
+        """A variable along each edge that is free on a lattice, and 0 on any other graph."""
+        column = Column(self.device, "spare", Role.EDGE, hidden=True, kwh=kwh, spare=True)
+        return self._declare(column, 0, 0)
 
     def square(
         self,
@@ -314,6 +347,23 @@ class Step:
         """By device: what it has so far fed into a carrier, less what it has drawn."""
         books = self._books.items()
         return {e.device: kw for e, kw in books if (e.book, e.item) == ("flow", carrier)}
+
+    def quantities(self) -> dict[str, Expression]:
+        """What a constraint may name: decisions and flows as in a plan's table, and two books."""
+        found: dict[str, Expression] = {
+            column.path: own
+            for column, own in zip(self._columns, self._variables, strict=True)
+            if column.role in (Role.NODE, Role.EDGE) and not (column.slack or column.hidden)
+        }
+        sums = {"co2": "co2_kg", "unserved": "unserved_kwh"}
+        found |= dict.fromkeys(sums.values(), 0.0)
+        for (book, device, item), amount in self._books.items():
+            if book == "flow":
+                found[f"{device}.{item}_flow_kw"] = amount
+            elif book in sums:
+                found[f"{device}.{sums[book]}"] = own = amount / self.times
+                found[sums[book]] = found[sums[book]] + own
+        return found
 
     def draw_in_spells(
         self, carrier: str, flow_kw: Expression, spells: Expression, each_kw: float
@@ -374,6 +424,8 @@ class Step:
                 either_or=tuple(self._either_or),
                 entries=tuple(self._books),
                 squares=tuple(self._squares),
+                priced=tuple(self._priced),
+                expectations=tuple(self._expectations),
             ),
             cost=np.zeros(len(lower)),
             lower=lower,
@@ -405,7 +457,9 @@ class Step:
                 short_kw = self.slack("short_kw", self.hours)
                 self.leave_unserved(short_kw * self.hours)
                 flow_kw = flow_kw + short_kw - self.slack("surplus_kw", self.hours)
-            self._rows.append((f"the balance of {carrier!r}", constraint(body=flow_kw, rhs=0)))
+            row = f"the balance of {carrier!r}"
+            self._rows.append((row, constraint(body=flow_kw, rhs=0)))
+            self._priced.append(Priced("prices", carrier, row, 1 / self.hours))
         return len(net_kw)
 
     def _cover(
@@ -428,11 +482,12 @@ class Step:
         if 0 < small_kw < each_kw and not is_two_way:
             self.require("the cover of its spells", flow_kw <= small_kw * spells + large_kw)
 
-    def _most(self, limit: Expression) -> Expression:
-        """What a limit comes to if each size in it is the largest of its range."""
+    def most(self, limit: Expression) -> Expression:
+        """The most that a limit can be, over the ranges of the sizes in it."""
         if not is_potentially_variable(limit):
             return limit
-        return sum(share * self._variables[own].ub for own, share in self._terms(limit).items())
+        terms = ((self._variables[own], share) for own, share in self._terms(limit).items())
+        return sum(self.of(np.maximum, share * own.lb, share * own.ub) for own, share in terms)
 
     def _declare(self, column: Column, lower: float, upper: float | None) -> Expression:
         new = variable()

@@ -19,6 +19,7 @@ def violations(stages: Stages, graph: Graph, values: Floats, cost: float) -> Ite
         yield "a value is not finite"
         return
     yield from _of_links(stages[0], graph, values)
+    yield from _of_expectations(stages, graph, values)
     total, turnover = 0.0, 1.0
     for stage, edges in stages.by_edge(graph).groups():
         step = graph.step[graph.child[edges[0]]]
@@ -61,6 +62,18 @@ def of_stage(stage: Stage, values: Floats) -> Iterator[str]:
     for one, other in layout.either_or:
         if (np.minimum(values[:, one], values[:, other]) > TOLERANCE).any():
             yield f"{names[one]} and {names[other]} are both above 0"
+
+
+def _of_expectations(stages: Stages, graph: Graph, values: Floats) -> Iterator[str]:
+    for entry, last_steps in stages.layout.expectations:
+        line = stages.by_edge(graph).booked(entry)
+        period = np.searchsorted(last_steps, graph.step[graph.child])
+        excess, size = (
+            np.bincount(period, graph.edge_probability * own.sum(axis=1))
+            for own in (line * values, abs(line) * (1 + abs(values)))
+        )
+        if (excess > TOLERANCE * size).any():
+            yield f"{entry.item} of {entry.device!r} is missed by {excess.max():.3g} in expectation"
 
 
 def _of_links(stage: Stage, graph: Graph, values: Floats) -> Iterator[str]:

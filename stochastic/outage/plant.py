@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from stochastic.devices import Device, Dump, Generator, Grid, Load
 from stochastic.devices.base import HEAT
+from stochastic.devices.constraint import Constraint
 from stochastic.devices.grid import is_utility
 from stochastic.devices.rule import Flows, rule_for
 from stochastic.outage.failures import fallible
@@ -19,7 +20,8 @@ _HELD = "min_up_hours", "min_down_hours", "initial_hours_on", "initial_hours_off
 
 def left_out(site: Site) -> list[str]:
     """The devices that take no part, because only an optimiser can run them."""
-    return [name for name, device in site.devices.items() if rule_for(device) is None]
+    plant = (own for own in site.devices.items() if not isinstance(own[1], Constraint))
+    return [name for name, device in plant if rule_for(device) is None]
 
 
 def islanded(sites: Sequence[Site]) -> list[Site]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.base.errors import InfeasibleError
+from stochastic.devices.constraint import refuse_coupling
 from stochastic.lp.solver import solve
 from stochastic.model.plan import Plan
 from stochastic.model.stage import Stage
@@ -41,6 +42,7 @@ def policy_for(site: Site, plan: Plan, table: CutTable | Resolution | None = Non
     Cuts that were trained already come in `table`, and are then the policy as they stand.
     A resolution is that of `dp`, whose tables are worked out again.
     """
+    refuse_coupling(site.devices, "a policy")
     price = penalty_per_kwh(site)
     stages = compile_stages(site, price)
     if isinstance(table, Resolution):

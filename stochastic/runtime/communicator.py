@@ -1,10 +1,12 @@
 """The processes that share a job: the ranks of `mpiexec`, or this process alone."""
 
 import os
+import reprlib
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -17,6 +19,7 @@ _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
 
 _SECONDS_TO_MEET = 3.0
+_chosen: ContextVar["Communicator | None"] = ContextVar("communicator", default=None)
 
 
 class Communicator:
@@ -121,9 +124,45 @@ def launched_rank() -> int | None:
     return None if rank is None or alone else int(rank)
 
 
-@cache
 def world() -> Communicator:
-    """Everyone who was launched together. MPI is not touched unless there was a launcher."""
+    """Those who share the work at hand: a caller's communicator, or all who were launched."""
+    return _chosen.get() or _launched()
+
+
+@contextmanager
+def working_with(mpi_comm: Any) -> Iterator[None]:
+    """Within it, `world` is this communicator of mpi4py's. None leaves it as it is."""
+    if mpi_comm is None:
+        yield
+        return
+    if not hasattr(mpi_comm, "Ibarrier") or not mpi_comm:
+        raise InputError(
+            f"comm: it is {reprlib.repr(mpi_comm)}. Give a communicator of mpi4py's that this rank "
+            "is in, such as MPI.COMM_SELF."
+        )
+    token = _chosen.set(Communicator(mpi_comm if mpi_comm.size > 1 else None))
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def leads(mpi_comm: Any = None) -> bool:
+    """Whether this is the first rank of a communicator, or else of the `world`."""
+    with working_with(mpi_comm):
+        return world().leads
+
+
+def own_cores() -> int:
+    """How many worker processes to start. A rank leaves the other cores to the other ranks."""
+    from loky import cpu_count  # it knows the limits of a container
+
+    return int(cpu_count()) if launched_rank() is None else 1
+
+
+@cache
+def _launched() -> Communicator:
+    """MPI is not touched unless there was a launcher."""
     if launched_rank() is None:
         return Communicator()
     try:

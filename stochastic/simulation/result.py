@@ -10,6 +10,7 @@ from markov.arrays import Floats, Ints
 from markov.process import Process
 from stochastic.base.equality import Record
 from stochastic.model.plan import Plan
+from stochastic.model.risk import cvar
 
 _STRESS_SEED = 10**9
 _FEWEST_STRESS_DAYS = 100
@@ -110,13 +111,6 @@ class Simulation(Record):
     def cvar(self, level: float) -> float:
         """The mean cost of the days beyond a quantile, such as 0.9."""
         return cvar(self.day_costs, np.full(self.paths, 1 / self.paths), level)
-
-
-def cvar(costs: Floats, probability: Floats, level: float) -> float:
-    """The mean of the dearest 1 − level share of a distribution."""
-    order = np.argsort(-costs)
-    taken = np.diff(np.minimum(probability[order].cumsum(), 1 - level), prepend=0.0)
-    return float(taken @ costs[order] / taken.sum())
 
 
 def half_width(samples: Floats, stress: Stress | None = None) -> float:

@@ -10,12 +10,18 @@ import numpy as np
 from markov.arrays import Floats, Ints
 from stochastic.base.errors import InputError
 from stochastic.devices import Device
+from stochastic.devices.constraint import SUM, constraints_of
 from stochastic.devices.demand_response.programme import PROGRAMME, sellers
 from stochastic.devices.grid import billed_grids
 from stochastic.devices.reserve import require_reserve
 from stochastic.model.block import Block, in_order
-from stochastic.model.context import Context
-from stochastic.model.implied_bounds import bound_either_or, refuse_endless_profit, state_limits
+from stochastic.model.context import Context, Extent
+from stochastic.model.implied_bounds import (
+    bound_either_or,
+    finite_bounds,
+    refuse_endless_profit,
+    state_limits,
+)
 from stochastic.model.outcomes import across_outcomes
 from stochastic.model.per_unit import per_unit_layout, rescaled
 from stochastic.model.stage import Layout, Stage
@@ -116,7 +122,7 @@ class Compiler:
         series = {path: site.means[path].copy() for path in self.recompiled}
         for own, value in zip(series.values(), values, strict=True):
             own[step] = value
-        compiler = Compiler(site, self._penalty_per_kwh, with_series(self._devices, series))
+        compiler = type(self)(site, self._penalty_per_kwh, with_series(self._devices, series))
         compiler._templates.append(self._templates[0])  # to hold it to the same layout
         return compiler
 
@@ -151,7 +157,10 @@ class Compiler:
         tariffs = {
             name: tariff_terms(self._site, name) for name in billed_grids(self._site.devices)
         }
-        return replace(self._site.context, tariffs=tariffs)
+        return replace(self._site.context, tariffs=tariffs, extents=self._extents())
+
+    def _extents(self) -> Mapping[str, Extent]:
+        return extents(self._site) if constraints_of(self._devices) else {}
 
     def _compile(self, index: int, is_last: int) -> None:
         from stochastic.model.step import Step  # Pyomo is slow to import
@@ -163,7 +172,9 @@ class Compiler:
                 is_unsure = bool(self._calling_events)
                 called = programme._called(self._devices, site.horizon) if is_unsure else None
                 step.joined = programme._join(step, called)
-        for name, device in self._devices.items():
+        constraints = constraints_of(self._devices)  # they name the others, and so come last
+        others = (own for own in self._devices.items() if own[0] not in constraints)
+        for name, device in (*others, *constraints.items()):
             with step.writer(name):
                 device._equations(step)
         if programme:
@@ -177,6 +188,36 @@ class Compiler:
             template = replace(template, form=replace(template.form, layout=layout))
         self._serving[is_last, template.steps] = len(self._templates)
         self._templates.append(template)
+
+
+class _Measuring(Compiler):
+    """Its constraints only add up their terms."""
+
+    def _extents(self) -> Mapping[str, Extent]:
+        return {}
+
+
+@lru_cache(maxsize=16)
+def extents(site: Site) -> dict[str, Extent]:
+    """By constraint: what its terms can come to, within the other devices' own bounds."""
+    compiler, steps = _Measuring(site, 1.0), np.arange(site.horizon.steps)
+    blocks = compiler.blocks(steps)
+    if site.uncertainty:
+        blocks += compiler.varied(*stacked([*map(site.outcomes, steps.tolist())]))
+    layout, found = blocks[0].layout, {}
+    for name in constraints_of(site.devices):
+        is_term = np.array([column.device != name for column in layout.columns])
+        least, most, weight = np.inf, -np.inf, 0.0
+        for block in blocks:
+            row = block.form.row_names.index(f"{SUM} of {name!r}")
+            weights = -block.rows(np.array([row]))[:, 0] * is_term
+            ends, given = weights * finite_bounds(block), block.row_lower[:, row]
+            least = min(least, (given + ends.min(axis=0).sum(axis=1)).min())
+            most = max(most, (given + ends.max(axis=0).sum(axis=1)).max())
+            weight = max(weight, abs(weights[:, layout.is_power]).max(initial=0))
+        kwh = site.horizon.step_hours / weight if weight else 0.0
+        found[name] = Extent(float(least), float(most), float(kwh))
+    return found
 
 
 @lru_cache(maxsize=16)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from markov.graph import NO_STATE, Graph
+from stochastic.devices.constraint import OVER, UNDER
 from stochastic.devices.reserve import MISSED
 from stochastic.lp.gap import closes
 from stochastic.lp.solver import solve
@@ -31,7 +32,8 @@ def explain_infeasible(site: Site, graph: Graph) -> str:
     # Where a room is too warm for want of cooling, it is the room that is told.
     weights = np.where([_is_degrees(model.layout.columns[index]) for index in slack], 1e-3, 1.0)
     # Likewise the reserve, and not the store that would have to go under its floor to hold it.
-    weights[[model.layout.columns[index].name == MISSED for index in slack]] = 1e-3
+    # And a constraint, not the load that would have to be shed to keep it.
+    weights[[model.layout.columns[index].name in (MISSED, OVER, UNDER) for index in slack]] = 1e-3
     for step, stage in enumerate(model.stages):
         lateness = 1 - 0.01 * step / graph.steps
         prices = stage.cost[slack] / np.median(stage.cost[slack])
@@ -75,6 +77,8 @@ def _in_words(slack: Column, amount: float, is_last: bool) -> str:
     return {
         "short_kw": f"{device} falls {amount:,.6g} kW short",
         "surplus_kw": f"{device} has {amount:,.6g} kW too much, with nowhere to go",
+        OVER: f"{device} is {amount:,.6g} over its max",
+        UNDER: f"{device} is {amount:,.6g} under its min",
         MISSED: f"the operating reserve falls {amount:,.6g} kW short",
         "below_floor_kwh": f"{device} ends {amount:,.6g} kWh short of its {level}",
         "beyond_ramp_kw": f"{device} would have to move {amount:,.6g} kW more than its ramps allow",

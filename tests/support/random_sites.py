@@ -23,7 +23,11 @@ UNCERTAIN_FROM = 1_000_000
 RESERVE_FROM = 500_000
 """From this seed on, in each million, a site holds an operating reserve."""
 
+CONSTRAINED_FROM = 250_000
+"""From this seed on, in each half million, a site has a constraint across its devices."""
+
 POWERS = (
+    (("min", "max", "initial_total"), 0, 1),
     (("co2_kg_per_kwh",), 0, 0),
     (("_per_kw2_hour",), 1, -1),
     (("_per_kwh", "_per_kw", "_per_kg", "price", "prices"), 1, 0),
@@ -57,7 +61,7 @@ def random_case(seed, money=1.0, power=1.0):
                 own["chain"]["outcome_values"] = np.multiply(
                     own["chain"]["outcome_values"], units
                 ).tolist()
-            return own | {key: value[key] for key in value.keys() & {"factors"}}
+            return own | {key: value[key] for key in value.keys() & {"factors", "terms"}}
         if isinstance(value, list):
             return [scaled(item, by) for item in value]
         return value if by == 1 else value * by
@@ -103,6 +107,7 @@ class Dice:
     def __init__(self, seed):
         self.rng = random.Random(seed)
         self.holds_reserve = seed % UNCERTAIN_FROM >= RESERVE_FROM
+        self.is_constrained = seed % RESERVE_FROM >= CONSTRAINED_FROM
         self.steps, self.minutes = self.pick(2, 3, 3, 4, 4), self.pick(15, 30, 60, 60, 120)
         self.tables = self.pick(1, 1, 2) if seed >= UNCERTAIN_FROM else 0
         self.steps = min(self.steps, 5 - self.tables)
@@ -152,6 +157,8 @@ def _unscaled(d):
     devices |= _sources(d, devices) | d.some(0.15 if is_connected else 0.5, ballast=dump())
     if is_connected and devices.keys() & {"ballast", "stack"}:
         devices["utility"].setdefault("max_buy_kw", 20)  # or a negative price pays without end
+    if d.is_constrained:
+        devices["limit"] = _constraint(d, devices)
 
     case = site(d.steps, _weather(d), d.pick("day_ahead", "adaptive"), d.minutes, **devices)
     # The first start runs from a Friday into a Saturday, and into a new month.
@@ -167,6 +174,21 @@ def _unscaled(d):
         case["demand_response"] = _programme(d, is_connected)
     case |= d.some(economics={"carbon_price_per_kg": 0.1})
     return case | ({"uncertainty": _tables(d, devices)} if d.tables else {})
+
+
+def _constraint(d, devices):
+    """About half of what its terms could come to, so that it often binds."""
+    weights = {"roof.output_kw": -0.5, "co2_kg": 1, "unserved_kwh": 2}
+    weights |= {
+        f"{name}.electricity_flow_kw": 1 for name in devices.keys() & {"utility", "engines"}
+    }
+    terms = {term: weights[term] for term in d.rng.sample(sorted(weights), d.pick(1, 2, 3))}
+    if (per := d.pick("step", "day", "horizon")) == "step":
+        limits = d.pick({"max": d.series(2, 4, 7)}, {"min": -1, "max": 5}, {"min": -0.5})
+    else:
+        limits = d.pick({"max": 3 * d.hours}, {"max": d.hours}, {"min": -0.3 * d.hours})
+        limits |= d.some(initial_total=0.2 * d.hours)
+    return {"type": "constraint", "terms": terms, "per": per, **limits}
 
 
 def _odds(d, count):

@@ -1,6 +1,6 @@
 """A tree cut into bundles: each is a subtree, with its own copy of the path down to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -12,8 +12,11 @@ from markov.graph import START
 from stochastic.lp.program import Program
 from stochastic.model.assemble import GIVEN, Model, build
 
-_BREAKS = np.array([-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1])
+BREAKS = np.array([-1, -0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1])
 """Where the proximal parabola is met exactly, as shares of a variable's range from its centre."""
+
+FINE_BREAKS = np.union1d(BREAKS, np.outer([-1, 1], [3e-3, 1e-3, 3e-4, 1e-4, 1e-5]))
+"""With no heuristic to finish the job, the bundles must be able to agree to more digits."""
 
 _MOST_FORKS = 1500  # mpi-sppy makes a communicator for each, and MPICH has 2,048
 
@@ -31,6 +34,7 @@ class Bundle:
 
     Every bundle has as many, so one that is hedged at the root already is there as `GIVEN`.
     """
+    breaks: Floats = field(default_factory=lambda: BREAKS)
 
     @cached_property
     def live(self) -> Bools:
@@ -46,6 +50,14 @@ class Bundle:
         program = self.program
         span = program.upper[self.columns] - program.lower[self.columns]
         return np.where(span > 0, span, 1.0)
+
+    @cached_property
+    def kinds(self) -> Ints:
+        """The stage's column that each hedged variable is."""
+        layout, kind = self.model.layout, np.zeros(self.model.width + 1, dtype=np.int64)
+        own = np.setdiff1d(np.flatnonzero(~layout.sunlit), layout.before)
+        kind[self.model.columns[:, own]] = own
+        return kind[self.columns]
 
     def places(self, whole: Model) -> Ints:
         """The whole tree's column for each of its own."""
@@ -72,8 +84,9 @@ class Bundle:
         program = self.weighted(weights)
         lowest, highest = program.lower[self.columns], program.upper[self.columns]
         whole = program.integer[self.columns, np.newaxis]
-        near = centre.round()[:, np.newaxis] + np.array([-1e9, *range(-4, 5), 1e9])
-        knots = np.where(whole, near, centre[:, np.newaxis] + np.outer(self.span, _BREAKS))
+        units = np.arange(len(self.breaks) - 2) - (len(self.breaks) - 3) // 2
+        near = centre.round()[:, np.newaxis] + np.array([-1e9, *units, 1e9])
+        knots = np.where(whole, near, centre[:, np.newaxis] + np.outer(self.span, self.breaks))
         knots = knots.clip(lowest[:, np.newaxis], highest[:, np.newaxis])
         owner, piece = np.nonzero(np.diff(knots) > 1e-9)
         left, right = knots[owner, piece], knots[owner, piece + 1]
@@ -112,8 +125,8 @@ class Partition:
     is slow and leaves a duality gap; shared, it is heeded by all.
     """
 
-    def __init__(self, model: Model, wanted: int, common: Ints) -> None:
-        self._model, graph = model, model.graph
+    def __init__(self, model: Model, wanted: int, common: Ints, breaks: Floats = BREAKS) -> None:
+        self._model, self._breaks, graph = model, breaks, model.graph
         self._paths = np.column_stack([graph.paths, np.full(len(graph.paths), START)])  # step −1
         weights = graph.probability[graph.paths[:, -1]]
         self._common = np.where(np.isin(np.arange(len(weights)), common), weights, 0.0)
@@ -163,7 +176,7 @@ class Partition:
         ]
         common = states[np.searchsorted(nodes, self._common_forks)].ravel()
         hedged[0] = np.concatenate([model.schedule, common, hedged[0]])
-        return Bundle(model, model.program, nodes, float(own.sum()), hedged)
+        return Bundle(model, model.program, nodes, float(own.sum()), hedged, self._breaks)
 
     def _under(self, node: int) -> Bools:
         step = -1 if node == START else self._model.graph.step[node]

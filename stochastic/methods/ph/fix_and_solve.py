@@ -51,21 +51,21 @@ class FixAndSolve(Candidates):
         ]
 
     def round_off(self, solutions: Sequence[BundleSolution]) -> None:
-        for schedule in self._roundings(
+        for source, schedule in self._roundings(
             solutions, len(self._schedule), np.flatnonzero(self._whole)
         ):
             if self._is_new(schedule[self._whole].round()) or not self._whole.any():
-                self.follow(schedule)
+                self.follow(schedule, source)
             if not self._whole.any():  # the roundings are all alike
                 return
 
-    def follow(self, schedule: Floats) -> None:
+    def follow(self, schedule: Floats, source: str) -> None:
         """Make a plan of this schedule, if it can be carried out."""
         answers = self._descend(np.where(self._whole, schedule.round(), schedule))
         plan = Solution() if answers is None else self._joined(answers)
         if answers is not None and plan.cost < self.best.cost:
             self.answers = answers
-        self._consider([plan])
+        self._consider([plan], source)
 
     def centre_on(self, schedule: Floats) -> bool:
         """Average what the bundles want under a schedule, and say whether all can keep it."""

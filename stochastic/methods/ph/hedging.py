@@ -5,21 +5,20 @@ Lagrangian bounds (`Hedger.lagrangian_bound`). Only that of an exact tree holds 
 """
 
 from contextlib import closing
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from markov.arrays import Floats, Ints
 from stochastic.lp.solver import solve
-from stochastic.methods.ph.bundles import Partition
+from stochastic.methods.ph.bundles import BREAKS, FINE_BREAKS, Partition
 from stochastic.methods.ph.fix_and_solve import FixAndSolve
 from stochastic.methods.ph.incumbent import Incumbent
 from stochastic.methods.ph.loop import Hedged, Loop, on_enough_ranks
-from stochastic.methods.ph.weights import balance, balance_at, relaxed_bound, rho_of, worth_of
+from stochastic.methods.ph.rho import worth_of
+from stochastic.methods.ph.weights import balance, balance_at, relaxed_bound
 from stochastic.model.assemble import Model
 from stochastic.model.plan import Iteration
-from stochastic.runtime.settings import Job, silent
+from stochastic.runtime.settings import Job
 
 _LEAVES_PER_BUNDLE = 8
 _LEAVES_PER_LARGE_BUNDLE = 32
@@ -35,32 +34,36 @@ MOST_LEAVES_WHOLE = 256
 _MOST_BUNDLES = 1000
 
 
-def hedge(model: Model, job: Job, pilot: Model | None = None, rho_scale: float = 1.0) -> Hedged:
+def hedge(model: Model, job: Job, pilot: Model | None = None) -> Hedged:
     """The best plan found for a tree, with the best Lagrangian bound, and how they closed.
 
     Given a `pilot`, which is the same site on a small tree, the tree's own program is never built.
     Each rank then holds only its bundles, and the pilot's schedule is the first that they try.
+    Textbook hedging takes from the relaxation only the scale of ρ.
     """
-    guide = pilot or model
+    guide, textbook = pilot or model, job.settings.textbook
     relaxed = job.comm.once(lambda: solve(guide.program.relaxed(), deadline=job.deadline.part(0.5)))
     if relaxed.infeasible and not pilot:
         return relaxed, []
     duals = np.zeros(len(guide.row_edge)) if relaxed.row_duals is None else relaxed.row_duals
     gradients = guide.gradients(duals)
-    worth = rho_scale * worth_of(guide, gradients)
-    if pilot:
+    worth = worth_of(guide, gradients)
+    if pilot or textbook:
         each = _LEAVES_PER_LARGE_BUNDLE if len(model.schedule) else _LEAVES_PER_BUNDLE
-        partition = partition_of(model, job.comm.size, np.arange(0), each)
+        partition = partition_of(model, job, job.comm.size, np.arange(0), each)
     else:
-        partition = partition_of(model, job.comm.size, decisive(model, gradients, relaxed.cost))
-    schedules, rho = _schedules(pilot, job) if pilot else [], partial(rho_of, worth=worth)
+        common = decisive(model, gradients, relaxed.cost)
+        partition = partition_of(model, job, job.comm.size, common)
+    schedules = _schedules(pilot, job) if pilot and not textbook else []
 
     def run(job: Job) -> Hedged:
-        with closing(Loop(partition, job, model.layout.money, rho, lambda: model.program)) as loop:
-            if pilot:
-                return _from_schedules(
-                    loop, FixAndSolve(model, partition, loop.ph, job), schedules, job
-                )
+        money = model.layout.money
+        loop = Loop(partition, job, money, lambda own: worth[own.kinds], lambda: model.program)
+        with closing(loop):
+            if pilot or textbook:
+                fixer = FixAndSolve(model, partition, loop.ph, job)
+                bound = -np.inf if textbook else _from_schedules(loop, fixer, schedules, job)
+                return loop.iterate(fixer, bound)
             # The relaxation's own weights leave the iterations only the integers to price.
             bundles = loop.ph.bundles.items()
             balance(loop.ph, {name: bundle.total(gradients) for name, bundle in bundles})
@@ -71,17 +74,21 @@ def hedge(model: Model, job: Job, pilot: Model | None = None, rho_scale: float =
 
 
 def partition_of(
-    model: Model, fewest: int, common: Ints, leaves_each: int = _LEAVES_PER_BUNDLE
+    model: Model, job: Job, fewest: int, common: Ints, leaves_each: int = _LEAVES_PER_BUNDLE
 ) -> Partition:
-    wanted = min(len(model.graph.paths) // leaves_each, _MOST_BUNDLES)
-    return Partition(model, max(wanted, _FEWEST_BUNDLES, fewest), common)
+    """Into bundles of the size that the user asked for, or else of about `leaves_each`."""
+    leaves, settings = len(model.graph.paths), job.settings
+    wanted = max(min(leaves // leaves_each, _MOST_BUNDLES), _FEWEST_BUNDLES, fewest)
+    if size := settings.bundle_size or settings.textbook:
+        wanted = -(-leaves // size)
+    return Partition(model, wanted, common, FINE_BREAKS if settings.textbook else BREAKS)
 
 
-def _from_schedules(loop: Loop, fixer: FixAndSolve, schedules: list[Floats], job: Job) -> Hedged:
-    """Start from the best of these, with weights that favour it."""
+def _from_schedules(loop: Loop, fixer: FixAndSolve, schedules: list[Floats], job: Job) -> float:
+    """Start from the best of these, with weights that favour it. Returns their bound."""
     for schedule in schedules:
         if fixer.best.x is not None or fixer.centre_on(schedule):
-            fixer.follow(schedule)
+            fixer.follow(schedule, "pilot" if len(schedule) else "mean")
         late = job.comm.any(job.deadline.seconds_spent > job.deadline.seconds_left / 4)
         if late and fixer.best.x is not None:
             break
@@ -91,14 +98,15 @@ def _from_schedules(loop: Loop, fixer: FixAndSolve, schedules: list[Floats], job
     job.say(
         f"  start: {Iteration(job.deadline.seconds_spent, money * fixer.best.cost, money * bound)}"
     )
-    return loop.iterate(fixer, bound)
+    return bound
 
 
 def _schedules(pilot: Model, job: Job) -> list[Floats]:
     """The best few for a small tree. Without day-ahead decisions there is one, and it is empty."""
     if not len(pilot.schedule):
         return [np.zeros(0)]
-    best, _ = hedge(pilot, replace(job, deadline=job.deadline.part(0.1), progress=silent))
+    usual = job.settings.replace(rho=None, bundle_size=None, max_iterations=None)
+    best, _ = hedge(pilot, Job(usual, job.deadline.part(0.1), job.comm))
     return [plan.x[pilot.schedule] for plan in (best, *best.rivals[:2]) if plan.x is not None]
 
 

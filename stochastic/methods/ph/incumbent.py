@@ -38,6 +38,8 @@ class Candidates(ABC):
         self._tried: set[bytes] = set()
         self._kept: list[Solution] = []
         self.best = Solution()
+        self.source = ""
+        """Where it came from, as `Iteration.plan_from` has it."""
         self.rejected = 0
         """How many candidates could not be carried out in some scenario."""
 
@@ -54,7 +56,8 @@ class Candidates(ABC):
 
     def _roundings(
         self, solutions: Sequence[BundleSolution], width: int, integers: Ints
-    ) -> list[Floats]:
+    ) -> list[tuple[str, Floats]]:
+        """Each with its source. Textbook hedging has only the nearest to the mean."""
         mean, weight = np.zeros((2, width))
         for wanted in solutions:
             mean[wanted.columns] += wanted.probability * wanted.values
@@ -63,14 +66,15 @@ class Candidates(ABC):
 
         candidates = []
         for threshold in _ROUND_UP_FROM:
-            candidates.append(mean.copy())
-            candidates[-1][integers] = np.floor(mean[integers] + 1 - threshold)
+            candidates.append(("mean", rounded := mean.copy()))
+            rounded[integers] = np.floor(mean[integers] + 1 - threshold)
+        if self._job.settings.textbook:
+            return candidates[:1]
         # Unlike an average, one bundle's schedule is sure to keep the minimum up and down times.
         own = sorted(solutions, key=lambda wanted: -wanted.probability)[self._turn % len(solutions)]
         self._turn += 1
-        candidates.append(mean.copy())
-        candidates[-1][own.columns] = own.values
-        return candidates
+        mean[own.columns] = own.values
+        return [*candidates, ("bundle", mean)]
 
     def _is_new(self, *parts: Floats) -> bool:
         key = hashlib.sha256(np.concatenate(parts).astype(np.int64).tobytes()).digest()
@@ -78,7 +82,9 @@ class Candidates(ABC):
         self._tried.add(key)
         return new
 
-    def _consider(self, priced: Sequence[Solution]) -> None:
+    def _consider(self, priced: Sequence[Solution], *sources: str) -> None:
+        costs = [self.best.cost, *(solution.cost for solution in priced)]
+        self.source = (self.source, *sources)[costs.index(min(costs))]
         if not self._job.comm.any(self._job.deadline.exhausted):
             self.rejected += sum(solution.x is None for solution in priced)
         found = [solution for solution in priced if solution.x is not None]
@@ -109,13 +115,18 @@ class Incumbent(Candidates):
 
     def round_off(self, solutions: Sequence[BundleSolution]) -> None:
         candidates = self._roundings(solutions, len(self._program.cost), self._integers)
-        fresh = [x for x in candidates if self._is_new(x[self._integers].round(), self._sides(x))]
+        fresh = [
+            (source if len(self._integers) else "linear program", x)
+            for source, x in candidates
+            if self._is_new(x[self._integers].round(), self._sides(x))
+        ]
         # The first plan is worth running over the time limit for.
         deadline = self._job.deadline if self.best.x is not None else None
         solver = self._job.settings.solver
-        self._consider(
-            self._job.comm.map(lambda x: settle(self._program, x, solver, deadline), fresh)
+        priced = self._job.comm.map(
+            lambda own: settle(self._program, own[1], solver, deadline), fresh
         )
+        self._consider(priced, *(source for source, _ in fresh))
 
     def finish(self, solutions: Sequence[BundleSolution]) -> None:
         """Fix the integers on which the bundles agree, and search briefly between their others."""
@@ -126,7 +137,7 @@ class Incumbent(Candidates):
         lowest, highest = lowest[self._integers].round(), highest[self._integers].round()
         if self._is_new(lowest, highest):
             narrowed = self._program.within(self._integers, lowest, highest)
-            self._consider([self._job.comm.once(lambda: self._search(narrowed))])
+            self._consider([self._job.comm.once(lambda: self._search(narrowed))], "search")
 
     def _search(self, program: Program) -> Solution:
         settings, deadline = self._job.settings, self._job.deadline.part(0.25)

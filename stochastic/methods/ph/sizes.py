@@ -21,14 +21,12 @@ from stochastic.methods.ph.bundles import Bundle
 from stochastic.methods.ph.hedging import decisive, partition_of
 from stochastic.methods.ph.incumbent import BundleSolution, Incumbent
 from stochastic.methods.ph.loop import Hedged, Loop, on_enough_ranks
+from stochastic.methods.ph.rho import worth_of
 from stochastic.methods.ph.sppy import Hedger
-from stochastic.methods.ph.weights import balance, rho_of, worth_of
+from stochastic.methods.ph.weights import balance
 from stochastic.methods.sizing_program import SizingProgram, joined
 from stochastic.model.assemble import GIVEN
 from stochastic.runtime.settings import Job
-
-_RHO_PER_RANGE = 2.0
-"""For a size, as a share of its price over its range (Watson and Woodruff 2011)."""
 
 _ROOT = -1
 
@@ -36,7 +34,7 @@ _ROOT = -1
 class Periods:
     """The bundles of all periods. Each costs what a year would, were all of it like that bundle."""
 
-    def __init__(self, sizing: SizingProgram, duals: Floats, cost: float, ranks: int) -> None:
+    def __init__(self, sizing: SizingProgram, duals: Floats, cost: float, job: Job) -> None:
         self._sizing, limits = sizing, len(sizing.limits)
         self._multipliers = (-duals[len(duals) - limits :]).clip(0)
         ends = np.cumsum([len(part.model.row_edge) for part in sizing.parts])
@@ -46,8 +44,8 @@ class Periods:
             charges = np.tensordot(self._multipliers, rows, 1) + np.zeros(part.model.columns.shape)
             self._charges.append(charges / sizing.weights[n])
             gradients = part.model.gradients(own / sizing.weights[n]) + self._charges[n]
-            fewest, common = -(-ranks // len(ends)), decisive(part.model, gradients, cost)
-            self._partitions.append(partition_of(part.model, fewest, common))
+            fewest, common = -(-job.comm.size // len(ends)), decisive(part.model, gradients, cost)
+            self._partitions.append(partition_of(part.model, job, fewest, common))
             self._gradients.append(gradients)
             self._worth.append(worth_of(part.model, gradients))
         self._order = [(n, i) for n, own in enumerate(self._partitions) for i in range(len(own))]
@@ -104,12 +102,13 @@ class Periods:
         period = self._period[bundle]
         return self._sizing.places[period][bundle.places(self._sizing.parts[period].model)]
 
-    def rho(self, bundle: Bundle) -> Floats:
-        rho, prices = rho_of(bundle, self._worth[self._period[bundle]]), self._sizing.root.cost
+    def worth(self, bundle: Bundle) -> Floats:
+        """A size is worth its price."""
+        worth, prices = self._worth[self._period[bundle]][bundle.kinds], self._sizing.root.cost
         span = bundle.span[: len(prices)]
         least = max(float(prices @ span), 1.0) / 100 / span
-        rho[: len(prices)] = _RHO_PER_RANGE * np.maximum(prices, least) / span
-        return rho
+        worth[: len(prices)] = np.maximum(prices, least)
+        return worth
 
 
 def hedge_sizes(sizing: SizingProgram, job: Job) -> Hedged:
@@ -144,10 +143,12 @@ def _hedge_trees(sizing: SizingProgram, job: Job, to_beat: float = np.inf) -> He
     )
     if relaxed.infeasible or relaxed.bound > to_beat:
         return Solution(bound=relaxed.bound), []
-    periods = Periods(sizing, _duals(sizing, relaxed), relaxed.cost, job.comm.size)
+    periods = Periods(sizing, _duals(sizing, relaxed), relaxed.cost, job)
 
     def run(job: Job) -> Hedged:
-        with closing(Loop(periods, job, sizing.money, periods.rho, lambda: sizing.program)) as loop:
+        with closing(
+            Loop(periods, job, sizing.money, periods.worth, lambda: sizing.program)
+        ) as loop:
             bundles = loop.ph.bundles.items()
             balance(loop.ph, {name: periods.slopes(bundle) for name, bundle in bundles})
             places = {name: periods.places(bundle) for name, bundle in bundles}
@@ -161,11 +162,11 @@ def hedge_years(sizing: SizingProgram, job: Job) -> Hedged:
     count, relaxed = len(sizing.paths), Solution()
     if sizing.limits:
         relaxed = job.comm.once(lambda: Benders(sizing.program, count).minimise(0.01, job.deadline))
-    periods = Periods(sizing, _duals(sizing, relaxed), relaxed.cost, job.comm.size)
+    periods = Periods(sizing, _duals(sizing, relaxed), relaxed.cost, job)
 
     def run(job: Job) -> Hedged:
         with closing(
-            _YearLoop(periods, job, sizing.money, periods.rho, sizing.program.relaxed)
+            _YearLoop(periods, job, sizing.money, periods.worth, sizing.program.relaxed)
         ) as loop:
             loop.sizes = count
             places = {name: periods.places(bundle) for name, bundle in loop.ph.bundles.items()}
@@ -204,7 +205,7 @@ class _AtMeanSizes(Incumbent):
         mean = np.where(self._program.integer[self._sizes], np.ceil(mean - 0.25), mean)
         for sizes in (mean, wanted.max(axis=0)):  # the worst year's may be all that is feasible
             fixed = self._program.relaxed().fixing(self._sizes, sizes)
-            self._consider([priced := self._job.comm.once(partial(solve, fixed))])
+            self._consider([priced := self._job.comm.once(partial(solve, fixed))], "mean")
             if priced.x is not None:
                 return
 

@@ -3,13 +3,16 @@
 mpi-sppy keeps the multistage tree, deals scenarios out to ranks, averages them node by node,
 updates the weights and runs the loop. As in its own guest interface, the Pyomo model that it sees
 holds only the hedged variables, and the scenario behind them is solved here.
+
+This file alone touches what mpi-sppy keeps private, and `test_sppy.py` lists each such name.
 """
 
 import io
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from itertools import compress, pairwise
+from itertools import chain, compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -42,8 +45,9 @@ def _mpi_only_if_launched() -> Iterator[None]:
 
 with _mpi_only_if_launched(), redirect_stdout(io.StringIO()):  # it greets on import
     import mpisppy
+    from mpisppy.convergers.converger import Converger
     from mpisppy.opt.ph import PH
-    from mpisppy.scenario_tree import ScenarioNode
+    from mpisppy.scenario_tree import ScenarioNode as ScenarioNode
 
 
 class Abandoned(Exception):
@@ -68,7 +72,7 @@ class Hedger(PH):  # type: ignore[misc]
         """Those of this rank."""
         self.answers: dict[str, Solution] = {}
         """The last solution that each of them had."""
-        names = _names([partition.lineage(index) for index in range(len(partition))])
+        names = node_names([partition.lineage(index) for index in range(len(partition))])
 
         def create(name: str) -> Any:
             self.bundles[name] = partition.bundle(int(name))
@@ -77,9 +81,9 @@ class Hedger(PH):  # type: ignore[misc]
             forks = [(names[path], partition.probability(path[-1])) for path in above]
             return _host(self.bundles[name], forks)
 
-        class Converger:
-            def __init__(self, _: Any) -> None:
-                self.is_converged = review
+        class Review(Converger):  # type: ignore[misc]
+            def is_converged(self) -> bool:
+                return review()
 
         options = {
             "solver_name": "hedgegrid",
@@ -97,7 +101,7 @@ class Hedger(PH):  # type: ignore[misc]
             create,
             all_nodenames=list(names.values()) if max(map(len, names)) > 2 else None,
             mpicomm=comm.mpi_comm or alone,
-            ph_converger=Converger,
+            ph_converger=Review,
         )
         self.PH_Prep(attach_duals=False, attach_prox=False)
 
@@ -117,6 +121,33 @@ class Hedger(PH):  # type: ignore[misc]
         param = getattr(self.local_scenarios[name]._mpisppy_model, what)
         for key, value in zip(self._hedged(name), values.tolist(), strict=True):
             param[key] = value
+
+    def values(self, name: str) -> Floats:
+        """A bundle's hedged variables, as it last showed them."""
+        return np.array([variable.value for variable in self._hedged(name).values()], dtype=float)
+
+    def nodes(self, name: str) -> list[str]:
+        """The node of each."""
+        return [node for node, _ in self._hedged(name)]
+
+    def ranges(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        """For each bundle, the range of these values over all bundles under the same forks."""
+        own = [
+            pair for name in values for pair in zip(self._hedged(name), values[name], strict=True)
+        ]
+        seen = defaultdict(list)
+        for key, value in chain(*self.comm.each(lambda: own)):
+            seen[key].append(value)
+        spread = {key: np.ptp(every) for key, every in seen.items()}
+        return {name: np.array([spread[key] for key in self._hedged(name)]) for name in values}
+
+    def mean_share(self, amounts: dict[str, Floats]) -> float:
+        """The expected size of an amount for each hedged variable, as a share of its range."""
+        own = sum(
+            bundle.probability * (abs(amounts[name]) / bundle.span).sum() / max(len(bundle.span), 1)
+            for name, bundle in self.bundles.items()
+        )
+        return float(sum(self.comm.each(lambda: own)))
 
     def average(self, values: dict[str, Floats]) -> dict[str, Floats]:
         """For each bundle, the mean of these values over all bundles under the same forks."""
@@ -178,15 +209,10 @@ class Hedger(PH):  # type: ignore[misc]
 
     def convergence_diff(self) -> float:
         """The expected distance from the average, as a share of each variable's range."""
-        residual = 0.0
-        for name, bundle in self.bundles.items():
-            own = np.array([variable.value for variable in self._hedged(name).values()])
-            apart = abs(own - self.read(name, "xbars")) / bundle.span
-            residual += bundle.probability * apart.sum() / max(len(apart), 1)
-        return float(sum(self.comm.each(lambda: residual)))
+        return self.mean_share({n: self.values(n) - self.read(n, "xbars") for n in self.bundles})
 
 
-def _names(lineages: list[tuple[int, ...]]) -> dict[tuple[int, ...], str]:
+def node_names(lineages: list[tuple[int, ...]]) -> dict[tuple[int, ...], str]:
     """mpi-sppy's name for each beginning of a lineage: ROOT, ROOT_0, ROOT_0_0 and so on."""
     names, children = {lineages[0][:1]: "ROOT"}, dict[str, int]()
     for lineage in lineages:

@@ -1,4 +1,4 @@
-"""Where hedging's weights and its ρ start. Any weights that average to zero give a valid bound."""
+"""Where hedging's weights start. Any weights that average to zero give a valid bound."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,10 +11,7 @@ from stochastic.lp.solver import solve
 from stochastic.lp.warm import load, run
 from stochastic.methods.ph.bundles import Bundle
 from stochastic.methods.ph.sppy import Hedger
-from stochastic.model.assemble import GIVEN, SHARED, Model
-
-_RHO_PER_UNIT, _RHO_PER_RANGE = 0.1, 0.3
-"""ρ as a share of what a variable is worth. More brings agreement sooner, and a worse bound."""
+from stochastic.model.assemble import GIVEN, SHARED
 
 
 def balance(ph: Hedger, slopes: dict[str, Floats]) -> None:
@@ -92,33 +89,3 @@ def _secants(bundle: Bundle, weights: Floats, answer: Solution, slopes: Floats) 
         highs.changeColBounds(column, units, units)
         both[:, index] = found or 0
     return both
-
-
-def worth_of(model: Model, gradients: Floats) -> Floats:
-    """For each stage column, the money that one unit of it typically stands for."""
-    layout, graph, stages = model.layout, model.graph, model.stages.every
-    worth = np.zeros(len(layout.columns))
-    worth[layout.after] = graph.edge_probability @ abs(gradients[:, layout.before]) / graph.steps
-    # A commitment is worth what its device pays for one: a start and a step of running.
-    costs = np.mean([abs(stage.cost) for stage in stages], axis=0)
-    devices = np.array([column.device for column in layout.columns])
-    for column in np.flatnonzero(layout.commitment):
-        worth[column] = costs[layout.commitment & (devices == devices[column])].sum()
-    # Where that is nothing, a hundredth of a step's turnover stands in.
-    span = np.max([stage.upper - stage.lower.clip(max=0) for stage in stages], axis=0)
-    finite = np.isfinite(span)
-    turnover = max(costs[finite] @ span[finite], 1e-3)
-    worth = np.where(worth > 1e-9, worth, turnover / 100 / span.clip(1, 1e12))
-    # A risk measure's counts have vast ranges, on which any change of weight would sink the bound.
-    return np.where([column.accounting for column in layout.columns], 1e-9, worth)
-
-
-def rho_of(bundle: Bundle, worth: Floats) -> Floats:
-    """Scaled by cost, and the same for all bundles under a fork."""
-    model = bundle.model
-    kind = np.zeros(len(model.program.cost) + 1, dtype=np.int64)
-    own = np.setdiff1d(np.arange(len(worth)), model.layout.before)
-    kind[model.columns[:, own]] = own
-    kind = kind[bundle.columns]
-    share = np.where(model.layout.commitment[kind], _RHO_PER_UNIT, _RHO_PER_RANGE / bundle.span)
-    return np.asarray(share * worth[kind])

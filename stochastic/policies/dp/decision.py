@@ -92,8 +92,8 @@ class Step:
         decided[:, layout.before] = states
         if fine:
             decided[:, fine.after] = levels
-            if level.floor:
-                decided[:, level.floor.slack] = level.shortfall(levels)
+            for hinge in level.hinges:
+                decided[:, hinge.column] = hinge.at(levels)
         return layout.curves.met(decided)
 
     def at_a_set_level(

@@ -73,7 +73,7 @@ class Grid:
         level, levels = cost.level, self.axis.points
         if self.cells:
             edges = np.array([levels, levels + self.axis.spacing])
-            own = level.penalty(edges[1]) + (level.price * edges).min(axis=0)
+            own = level.least_penalty(*edges) + (level.price * edges).min(axis=0)
         else:
             own = level.penalty(levels) + (level.price - _HOARDING) * levels
         by_place = future.reshape(-1, len(self.places.sources), len(levels))
@@ -139,7 +139,7 @@ class Grids:
         lowest = min(self.states.lowest[state.after], state.initial)
         span = max(self.states.highest[state.after], state.initial) - lowest
         levels = (as_level(block, state) for block in self._blocks)
-        floors = np.unique([level.floor.least for level in levels if level and level.floor])
+        floors = np.unique([kink for level in levels if level for kink in level.kinks()])
         counts = np.arange(cells, cells + cells // 4 + 2)
         above = -np.outer(counts, (floors - lowest) / span).round(7) % 1
         count = int(counts[above.sum(axis=1).round(6).argmin()])

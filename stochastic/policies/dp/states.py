@@ -19,13 +19,24 @@ from stochastic.model.block import Block
 from stochastic.model.stage import ONE, Layout, StateColumns
 
 
-class Floor(NamedTuple):
-    """A lower limit that an elastic step may miss."""
+class Hinge(NamedTuple):
+    """A column that is only the highest of some lines in a level, such as the miss of a floor."""
 
-    row: int
-    slack: int
-    least: float
+    rows: tuple[int, ...]
+    column: int
+    slopes: tuple[float, ...]
+    heights: tuple[float, ...]
+    """At a level of 0. One line is the column's own lower bound."""
     price: float
+
+    def at(self, levels: Floats) -> Floats:
+        highest = (levels[..., np.newaxis] * self.slopes + self.heights).max(axis=-1)
+        return np.where(abs(highest) > 1e-9, highest, 0.0)
+
+    def kinks(self) -> Floats:
+        """Where any two of its lines cross."""
+        rise, drop = (np.subtract.outer(own, own) for own in (self.slopes, self.heights))
+        return np.asarray(-drop[rise > 0] / rise[rise > 0])
 
 
 class Backing(NamedTuple):
@@ -40,15 +51,20 @@ class Level(NamedTuple):
 
     kept: float
     price: float
-    floor: Floor | None
+    hinges: tuple[Hinge, ...] = ()
     backing: Backing | None = None
 
-    def shortfall(self, levels: Floats) -> Floats:
-        under = self.floor.least - levels if self.floor else 0 * levels
-        return np.where(under > 1e-9, under, 0.0)
+    def kinks(self) -> list[float]:
+        return [float(kink) for hinge in self.hinges for kink in hinge.kinks()]
 
     def penalty(self, levels: Floats) -> Floats:
-        return self.shortfall(levels) * (self.floor.price if self.floor else 0.0)
+        """What its hinges cost."""
+        return sum((hinge.price * hinge.at(levels) for hinge in self.hinges), 0 * levels)
+
+    def least_penalty(self, lowest: Floats, highest: Floats) -> Floats:
+        """Within each of these ranges. It is convex, so that is at an end or at a kink."""
+        points = (lowest, highest, *(np.clip(kink, lowest, highest) for kink in self.kinks()))
+        return np.asarray(np.min([self.penalty(own) for own in points], axis=0))
 
 
 class Peak(NamedTuple):
@@ -66,25 +82,53 @@ def as_level(block: Block, state: StateColumns) -> Level | None:
     links, others = rows[is_used[rows, state.before]], rows[~is_used[rows, state.before]]
     backing = _backing(layout, state, is_used, others)
     others = others[others != backing.row] if backing else others
-    if len(links) != 1 or len(others) > 1 or block.cost[:, state.before].any():
+    if len(links) != 1 or block.cost[:, state.before].any():
         return None
     before, after = matrix[:, links[0], own].T
     if np.isin(own, layout.pairs).any() or not (before * after < 0).all():
         return None
-    floor, same = None, [before / after, block.cost[:, state.after]]
-    for row in others.tolist():
-        rest = np.setdiff1d(np.flatnonzero(is_used[row]), [ONE, state.after])
-        if len(rest) != 1 or not layout.slack[rest[0]] or is_used[:, rest[0]].sum() > 1:
-            return None
-        share = matrix[:, row, state.after]
-        side = np.where(share > 0, block.row_lower[:, row], block.row_upper[:, row])
-        same.append((side - matrix[:, row, ONE]) / share)
-        if not np.isfinite(same[-1]).all() or (matrix[:, row, rest[0]] != share).any():
-            return None
-        floor = Floor(row, int(rest[0]), float(same[-1][0]), float(block.cost[0, rest[0]]))
-    if np.ptp(same, axis=1).any():
+    is_rest = is_used[others] & ~np.isin(np.arange(is_used.shape[1]), [ONE, state.after])
+    if (is_rest.sum(axis=1) != 1).any() or np.ptp(
+        [before / after, block.cost[:, state.after]], 1
+    ).any():
         return None
-    return Level(float(-before[0] / after[0]), float(block.cost[0, state.after]), floor, backing)
+    hinges = []
+    for column in np.flatnonzero(is_rest.any(axis=0)).tolist():
+        is_private = is_used[:, column].sum() == is_rest[:, column].sum()
+        hinge = (
+            _hinge(block, state.after, column, others[is_rest[:, column]]) if is_private else None
+        )
+        if hinge is None:
+            return None
+        hinges.append(hinge)
+    kept, price = float(-before[0] / after[0]), float(block.cost[0, state.after])
+    return Level(kept, price, tuple(hinges), backing)
+
+
+def _hinge(block: Block, level: int, column: int, rows: Ints) -> Hinge | None:
+    """If these rows only push the column up, at a price, and alike in all outcomes."""
+    layout, matrix = block.layout, block.dense[:, rows]
+    is_plain = layout.continuous[column] and column not in (*layout.pairs.flat, *layout.after)
+    if not (is_plain and matrix[..., column].all()) or column in layout.before:
+        return None
+    lower, upper = block.row_lower[:, rows], block.row_upper[:, rows]
+    side, other = np.where(matrix[..., column] > 0, [lower, upper], [upper, lower])
+    slopes = np.pad(-matrix[..., level] / matrix[..., column], [(0, 0), (0, 1)])
+    heights = np.column_stack(
+        [(side - matrix[..., ONE]) / matrix[..., column], block.lower[:, column]]
+    )
+    numbers = np.column_stack([slopes, heights, block.cost[:, column]])
+    if np.isfinite(other).any() or not np.isfinite(numbers).all() or np.ptp(numbers, axis=0).any():
+        return None
+    hinge = Hinge(
+        tuple(rows.tolist()),
+        column,
+        tuple(slopes[0]),
+        tuple(heights[0]),
+        float(block.cost[0, column]),
+    )
+    ends = np.array([block.lower[:, level], block.upper[:, level]]).clip(-1e30, 1e30)
+    return hinge if hinge.price >= 0 and (hinge.at(ends) <= block.upper[:, column]).all() else None
 
 
 def _backing(layout: Layout, state: StateColumns, is_used: Bools, rows: Ints) -> Backing | None:

@@ -17,7 +17,7 @@ from stochastic.model.stage import ONE, StateColumns
 from stochastic.policies.dp.axis import Axis
 from stochastic.policies.dp.modes import Changes, Modes
 from stochastic.policies.dp.parametric import Pieces, pieces_of
-from stochastic.policies.dp.states import Floor, Level, States, as_level, as_peak
+from stochastic.policies.dp.states import Level, States, as_level, as_peak
 from stochastic.policies.dp.tiers import tiered_pieces
 
 
@@ -89,13 +89,11 @@ def step_cost(
     is_allowed = _allowed(block, discrete, own_rows, changes)
     batch = batch.freeing(own_rows).fixing(unfelt, 0.0)
 
-    level = Level(1.0, 0.0, None)
+    level = Level(1.0, 0.0)
     if fine := states.fine:
         level = as_level(block, fine) or level
         reach = np.array([[states.lowest[fine.after], states.highest[fine.after]]])
-        batch = _by_change(batch, fine, level.floor).within(
-            [fine.after], *_change(level, reach, reach).T
-        )
+        batch = _by_change(batch, fine, level).within([fine.after], *_change(level, reach, reach).T)
         batch.cost[:, fine.after] = 0
 
     batch, source, target, ranges, extra = _coarse_moves(batch, block, states.coarse, places)
@@ -162,19 +160,21 @@ def _coarse_moves(
     elif state and (level := as_level(block, state)) and not level.backing:
         lowest, highest = block.lower[:, state.after].max(), block.upper[:, state.after].min()
         if lowest - 1e-9 <= places.targets.min() and places.targets.max() <= highest + 1e-9:
-            batch = _by_change(batch, state, level.floor).within([state.after], -np.inf, np.inf)
+            batch = _by_change(batch, state, level).within([state.after], -np.inf, np.inf)
             ranges = np.hstack([0 * before, _change(level, before, after)])
             end = np.min if places.optimistic else np.max
-            extra = end(level.penalty(after), axis=1) + end(
-                level.kept * level.price * before, axis=1
+            extra = end(level.kept * level.price * before, axis=1) + (
+                level.least_penalty(*after.T) if places.optimistic else level.penalty(after).max(1)
             )
     return batch, source[kept], target[kept], ranges[kept], extra[kept]
 
 
-def _by_change(batch: Batch, state: StateColumns, floor: Floor | None) -> Batch:
-    """With the level's column standing for its change, and so without its floor."""
+def _by_change(batch: Batch, state: StateColumns, level: Level) -> Batch:
+    """With the level's column standing for its change, and so without its hinges."""
     batch = replace(batch.fixing([state.before], 0.0), cost=batch.cost.copy())
-    return batch.freeing([floor.row]).fixing([floor.slack], 0.0) if floor else batch
+    for hinge in level.hinges:
+        batch = batch.freeing([*hinge.rows]).fixing([hinge.column], 0.0)
+    return batch
 
 
 def _change(level: Level, before: Floats, after: Floats) -> Floats:

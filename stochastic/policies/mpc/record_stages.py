@@ -10,6 +10,7 @@ import numpy as np
 from markov.arrays import Bools, Floats, Ints
 from stochastic.base.schema import as_array
 from stochastic.devices import Storage
+from stochastic.devices.constraint import refuse_coupling
 from stochastic.model.block import Block, in_order
 from stochastic.model.implied_bounds import bound_either_or, has_vast_pair, refuse_endless_profit
 from stochastic.model.per_unit import per_unit_layout, rescaled
@@ -35,6 +36,7 @@ class RecordStages:
     """
 
     def __init__(self, site: Site) -> None:
+        refuse_coupling(site.devices, "a run along one record")
         self.site, self.level = site, float(site.chain.levels[0])
         self.steps, self.step_hours = site.horizon.steps, site.horizon.step_hours
         self.penalty_per_kwh = penalty_per_kwh(site)

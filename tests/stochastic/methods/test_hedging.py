@@ -137,10 +137,8 @@ def test_a_candidate_that_is_infeasible_somewhere_is_counted():
     assert "candidates infeasible" in lines[-1]
 
 
-def test_a_rho_far_too_small_does_not_converge_and_says_so(monkeypatch):
-    hedge = hedging.hedge
-    monkeypatch.setattr(hedging, "hedge", lambda *given: hedge(*given, rho_scale=1e-9))
-    result = plan(LONG, "ph", gap=0.0005)
+def test_a_rho_far_too_small_does_not_converge_and_says_so():
+    result = plan(LONG, "ph", gap=0.0005, rho=1e-12)
     assert result.status == "stopped"
     assert result.gap > 0.0005
 

@@ -15,6 +15,7 @@ from stochastic.model import assemble
 def assembled(monkeypatch):
     """Trees count as large from 9 leaves. This lists the leaves of each program that is built."""
     monkeypatch.setattr(hedging, "MOST_LEAVES_WHOLE", 8)
+    monkeypatch.setattr(dispatch, "_MOST_LEAVES_PRICED", 0)
     monkeypatch.setattr(dispatch, "_PILOT_LEAVES", 4)
     leaves, real = [], assemble._assemble
 

@@ -6,7 +6,7 @@ from direct import plan
 from sites import generator, grid, load, pv, site, village
 
 from stochastic.base.errors import InputError
-from stochastic.simulation.result import cvar
+from stochastic.model.risk import cvar
 
 GAMBLE = site(
     1,
