@@ -33,6 +33,7 @@ from hedgegrid.api.fit_series import fit_series
 from hedgegrid.api.forecast import score_forecasts
 from hedgegrid.api.init import start_case
 from hedgegrid.api.inspect import inspect_file
+from hedgegrid.api.model import from_pyomo, to_mpisppy, to_pyomo
 from hedgegrid.api.outage import outage
 from hedgegrid.api.policy import Policy, replan
 from hedgegrid.api.sweep import sweep
@@ -65,6 +66,7 @@ from stochastic.base.horizon import Horizon
 from stochastic.base.schema import Series
 from stochastic.devices import PV, Converter, Dump, Generator, Grid, Load, Storage
 from stochastic.devices.building.device import Building
+from stochastic.devices.constraint import Constraint
 from stochastic.devices.custom import CustomDevice, Step
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.demand_response.flexible import CurtailableLoad, ShiftableLoad
@@ -72,6 +74,7 @@ from stochastic.devices.demand_response.programme import DemandResponse
 from stochastic.devices.heat_pump import HeatPump
 from stochastic.devices.pipes import Pipes
 from stochastic.devices.wind import Wind
+from stochastic.methods.ph.snapshot import Hedging
 from stochastic.model.plan import Plan
 from stochastic.simulation.result import Simulation
 from stochastic.site.site import Operation
@@ -90,6 +93,7 @@ __all__ = [
     "Case",
     "Comparison",
     "Connection",
+    "Constraint",
     "Conventional",
     "Converter",
     "CurtailableLoad",
@@ -106,6 +110,7 @@ __all__ = [
     "HeatPump",
     "HedgegridError",
     "HedgegridWarning",
+    "Hedging",
     "Horizon",
     "InfeasibleError",
     "InputError",
@@ -145,6 +150,7 @@ __all__ = [
     "export_tables",
     "fit_series",
     "fit_weather",
+    "from_pyomo",
     "inspect_file",
     "is_leader",
     "load_archive",
@@ -158,5 +164,7 @@ __all__ = [
     "score_forecasts",
     "start_case",
     "sweep",
+    "to_mpisppy",
+    "to_pyomo",
     "write_report",
 ]

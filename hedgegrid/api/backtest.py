@@ -53,6 +53,7 @@ def backtest(
     uncertain: Sequence[str] | Mapping[str, str] | None = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Unpack[RecordOptions],
 ) -> Backtest:
     """Replay a case whose series are a record, under each strategy and each forecaster.

@@ -36,6 +36,7 @@ def compare(
     *,
     season: str | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Unpack[Options],
 ) -> Comparison:
     """Plan by each strategy, and run them all on the same `paths` random days.
@@ -43,8 +44,9 @@ def compare(
     Left out, the strategies are `rule`, `expected`, `markov`, `ph`, `sddp`, `perfect_foresight`,
     and the `isolated` and `conventional` systems; and, where the case has such devices,
     `no_demand_response`, `set_point` and `thermostat`. A rule is adaptive, so a day-ahead case
-    with units to commit also gets `ph_adaptive`, and an adaptive case gets `dp`. The options are
-    those of `dispatch`.
+    with units to commit also gets `ph_adaptive`, and an adaptive case gets `dp`. `extensive` runs
+    only if it is named. The options are those of `dispatch`. A `risk_weight` holds for the
+    strategies that plan on a tree, and the others stay neutral.
     """
     from hedgegrid.api.comparison_run import ComparisonRun
 
@@ -54,7 +56,7 @@ def compare(
     case = as_case(case)
     planned = _on_equal_terms(case, season)
     names = _checked(strategies, STRATEGIES, planned)
-    days = random_days(process_of(site_of(planned)), job.settings.paths, job.settings.seed)
+    days = random_days(process_of(site_of(planned)), job.settings.paths, job.settings.days_seed)
     comparison = ComparisonRun(planned, case.design.conventional, days, job)
     return comparison.run(names if strategies else comparison.with_adaptive(names))
 
@@ -69,6 +71,7 @@ def backtest_weather(
     station: Mapping[str, Any] | None = None,
     season: str | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Unpack[Options],
 ) -> Comparison:
     """Plan by each strategy on the case's chain, and replay the days of a weather file.
@@ -93,7 +96,7 @@ def backtest_weather(
         raise InputError(f"{record.source} has only one whole horizon in these months. Add months.")
     if was_fitted_on(planned.weather, record):
         warn("The chain was fitted on these very days, which flatters it. Replay another year.")
-    days = _under_recorded_sun(site_of(planned), record.levels, job.settings.seed)
+    days = _under_recorded_sun(site_of(planned), record.levels, job.settings.days_seed)
     comparison = ComparisonRun(planned, case.design.conventional, days, job)
     result = comparison.run(names if strategies else comparison.with_adaptive(names))
     return replace(result, source=record.source, dates=record.dates)
@@ -118,8 +121,8 @@ def _on_equal_terms(case: Case, season: str | None) -> Case:
 
 def _checked(names: Sequence[str] | None, usual: Sequence[str], case: Case) -> list[str]:
     offered = [name for device in case.devices.values() for name in stand_ins(device)]
-    if case.operation.commitment != "adaptive":
-        usual = [name for name in usual if name != "dp"]
+    unusual = ("extensive",) if case.operation.commitment == "adaptive" else ("extensive", "dp")
+    usual = [name for name in usual if name not in unusual]
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names or (*usual, *offered)))
     for name in names:
         if name not in (known := (*STRATEGIES, ADAPTIVE, *offered)):

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from loky import cpu_count
 
 from design.case.case import Case
 from design.case.schema import Conventional
@@ -24,11 +23,13 @@ from markov.graph import line
 from stochastic import plan_cost
 from stochastic.base.errors import HedgegridError, InfeasibleError, Interrupted, warn
 from stochastic.devices.building.device import Building
+from stochastic.devices.constraint import refuse_coupling
 from stochastic.devices.grid import is_utility
 from stochastic.devices.load import NO_DEMAND_RESPONSE
 from stochastic.devices.pv import PV
 from stochastic.dispatch import announced, graph_for, optimise
 from stochastic.policies.rules import can_run, plan_by_rule
+from stochastic.runtime.communicator import own_cores
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import ON_THE_PROCESS, Job, Tick
 from stochastic.runtime.task_pool import TaskPool
@@ -47,6 +48,7 @@ _DAYS_PER_TASK = 20
 class ComparisonRun:
     def __init__(self, case: Case, conventional: Conventional, days: Days, job: Job) -> None:
         self._case, self._conventional, self._days, self._job = case, conventional, days, job
+        refuse_coupling(case.devices, "a policy in a comparison")
         plan_cost.refuse_oversize(site := site_of(case))
         self._site = announced(site, job)
         self._price = penalty_per_kwh(self._site)
@@ -112,7 +114,7 @@ class ComparisonRun:
         return self._job.interruptible(lambda: self._by_rule(plain))
 
     def _optimised(self, site: Site, method: str) -> Strategy:
-        job = replace(self._job, settings=self._job.settings.replace(method=method))
+        job = replace(self._job, settings=self._job.settings.by(method))
         outcome, days = optimise(site, job), self._days
         if method == "markov" and not days.recorded:
             written = summarise(
@@ -121,7 +123,9 @@ class ComparisonRun:
             self._as_written = self._entry(written, outcome.plan.cost)
         run = plan_cost.simulate(site, outcome, job, days)
         seconds = job.comm.once(lambda: outcome.seconds)
-        entry = self._entry(run, outcome.plan.cost, outcome.lower_bound, seconds)
+        entry = self._entry(
+            run, outcome.plan.cost, None if outcome.risk else outcome.lower_bound, seconds
+        )
         whole = outcome.plan.graph.count_paths() == process_of(site).count_paths()
         exact = method in ON_THE_PROCESS or (whole and method != "markov")
         return replace(entry, commitment=self._commitment(site), exact=exact)
@@ -158,7 +162,7 @@ class ComparisonRun:
             books[start] = found
             job.say(Tick("days", sum(len(own.cost) for own in books.values()), len(values)))
 
-        with TaskPool(work, job.comm, min(cpu_count(), len(starts) // 4), job.deadline) as pool:
+        with TaskPool(work, job.comm, min(own_cores(), len(starts) // 4), job.deadline) as pool:
             pool.run(iter(starts), done)
         if len(books := job.comm.once(lambda: books)) < len(starts):
             raise Interrupted("Interrupted.")

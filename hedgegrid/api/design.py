@@ -20,7 +20,7 @@ from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.results.ranking import Ranking
 from stochastic.base.errors import HedgegridError, InputError, warn
 from stochastic.model.context import Range
-from stochastic.runtime.communicator import world
+from stochastic.runtime.communicator import own_cores, world
 from stochastic.runtime.settings import Job, Method, Progress, Settings
 from stochastic.site.site import Site
 
@@ -35,13 +35,15 @@ def rank_designs(
     workers: int | None = None,
     archive: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Unpack[Options],
 ) -> Ranking:
     """Rank designs by net present cost plus reliability cost, each operated by `dispatch`.
 
     A design is a mapping such as `{"roof.capacity_kw": 300}`, or a row of a DataFrame. Left out,
     they are every combination of the lists in the case's `[design.sizes]`, each with the best
-    values of its ranges. The options are those of `dispatch`.
+    values of its ranges. The options are those of `dispatch`. With a `risk_weight`, a day costs
+    what its risk-averse objective comes to, and the excess over its mean is the `risk_premium`.
 
     With `top`, designs that are proved to miss that many first places are skipped. The work is
     shared among MPI ranks, or else among `workers` processes (left out: one for each core).
@@ -71,8 +73,6 @@ def search(
     keeps_year: bool = False,
 ) -> Ranking:
     """The ranking, as part of a job that may be larger."""
-    from loky import cpu_count  # it knows the limits of a container
-
     from design.search.checkpoint import Checkpoint
     from design.search.search import Search
     from hedgegrid.io.archive.search import SearchArchive
@@ -84,9 +84,12 @@ def search(
     listed = job.comm.once(lambda: _listed(case, designs))
     ranges = ranges_of(case.design.sizes, case.devices) if designs is None else {}
 
+    if ranges and job.settings.textbook:
+        raise InputError("textbook: it is for a dispatch, or for listed sizes. Leave it out.")
+
     def run(checkpoint: Checkpoint, earlier: DesignYear | None = None) -> Ranking:
         ready = job.interruptible(lambda: Search(case, sun, listed, ranges, job, checkpoint, top))
-        found = ready.run(workers or cpu_count())
+        found = ready.run(workers or own_cores())
 
         def year() -> DesignYear:
             if earlier and earlier.sizes == found.best.sizes:
@@ -126,6 +129,7 @@ def _inputs(case: Case, ranges: Mapping[str, Range], settings: Settings) -> Fing
     """All that a finding depends on. The listed sizes are not part of it, so a list can grow."""
     unsized = dict(case) | {"design": case.design.replace(sizes={})}
     inputs = {"hedgegrid's version": version("hedgegrid"), **dict(settings), "case": unsized}
+    inputs["textbook"] = settings.textbook or None  # as in archives that have no such option
     inputs["ranges"] = {path: own[:2] for path, own in ranges.items()}
     return fingerprint(inputs)
 

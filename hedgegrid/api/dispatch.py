@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 from design.case.case import Case
 from design.case.seasons import one_horizon, site_of
@@ -11,14 +11,17 @@ from hedgegrid.io.case.load import CaseLike, as_case
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.results.dispatch import Dispatch
 from stochastic.base.errors import InputError, Interrupted, NoSolutionError, suggest, warn
+from stochastic.methods.ph.snapshot import Hedging
 from stochastic.model.plan import Plan
 from stochastic.price_equilibrium import priced, settle, unpriced
 from stochastic.runtime.communicator import world
 from stochastic.runtime.settings import (
+    OF_HEDGING,
     ON_THE_PROCESS,
     Job,
     Method,
     Progress,
+    RhoRule,
     Settings,
     SolverName,
     silent,
@@ -37,12 +40,19 @@ class Options(TypedDict, total=False):
     paths: int
     seed: int
     solver: SolverName
+    risk_weight: float
+    risk_level: float
+    simulation_seed: int | None
+    rho: float | RhoRule | None
+    bundle_size: int | None
+    max_iterations: int | None
+    textbook: bool
 
 
 _MISPLACED = {
     "method": "`rank_designs` calls it `dispatch`, and a comparison takes `strategies`.",
     "dispatch": "Give `method`, and to sweep designs `design=True`.",
-    **dict.fromkeys(("risk_weight", "risk_level"), "Only `dispatch` and `replan` weigh risk."),
+    "callback": "Only `dispatch` takes one.",
 }
 
 
@@ -52,9 +62,9 @@ def dispatch(
     *,
     method: Method = "ph",
     season: str | None = None,
-    risk_weight: float = 0.0,
-    risk_level: float = 0.9,
+    callback: Callable[[Hedging], object] | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Unpack[Options],
 ) -> Dispatch:
     """Plan one horizon of a case, verify the plan, and simulate it on the full chain.
@@ -66,9 +76,17 @@ def dispatch(
     A `risk_weight` puts that share of the objective on the mean cost of the days beyond the
     quantile `risk_level`: the CVaR of the whole day's cost. Only `extensive` and `ph` take one.
 
-    Ctrl-C keeps the best plan so far. Under `mpiexec` every rank calls this and gets the result.
+    `simulation_seed` gives the simulated days a seed of their own.
+
+    `ph` also takes `rho` (a number, "cost" or "sep"), `bundle_size`, `max_iterations` and
+    `textbook`. It shows each iteration to a `callback`, which ends the run by returning true.
+
+    Ctrl-C keeps the best plan so far. Under `mpiexec` every rank calls this and gets the result,
+    or every rank of `comm`, which is a communicator of mpi4py's.
     """
-    job = job_of(method, options, progress, risk_weight=risk_weight, risk_level=risk_level)
+    if callback is not None and (method != "ph" or not callable(callback)):
+        raise InputError("callback: it must be a function, and the method `ph`. Or leave it out.")
+    job = replace(job_of(method, options, progress), callback=callback)
     case = as_case(case)
     with job.deadline.catching_interrupt():
         return run_job(case, season, job)
@@ -161,14 +179,16 @@ def _as_planned(case: Case, site: Site) -> Case:
     return case if site.devices is case.devices else case.replace(devices=site.devices)
 
 
-def job_of(method: Method, options: Options, progress: Progress | None, **more: float) -> Job:
+def job_of(method: Method, options: Options, progress: Progress | None) -> Job:
     for key in options.keys() - Options.__annotations__:
         hint = _MISPLACED.get(key) or suggest(key, Options.__annotations__)
         raise InputError(f"unknown option {key!r}. {hint}")
     if progress and not callable(progress):
         raise InputError(f"progress: it is {progress!r}. Give a function, such as print.")
+    for key in (key for key in OF_HEDGING if method != "ph" and dict(options).get(key)):
+        raise InputError(f"{key}: `{method}` does not hedge. Use `ph`, or leave it out.")
     try:
-        settings = Settings(method=method, **options, **more)
+        settings = Settings(method=method, **options)
     except InputError as error:
         raise InputError(str(error).removeprefix("Settings: ")) from None
     return Job(settings, comm=world(), progress=progress or silent)

@@ -11,15 +11,15 @@ from hedgegrid.io.case.load import load_case
 from hedgegrid.io.fingerprints import custom_devices, differences, equations_digest, fingerprint
 from hedgegrid.io.weather.clear_sky import sun
 from stochastic.base.errors import InputError
-from stochastic.runtime.communicator import world
+from stochastic.runtime.communicator import working_with, world
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 COMMAND = "the command"
 
-# Only the leader's `progress` and `designs` are used. A plan is compared as the case it leads to.
-_NOT_COMPARED = ("progress", "designs", "planned")
+# Of the first three, only the leader's are used. A plan is compared as the case it leads to.
+_NOT_COMPARED = ("progress", "callback", "designs", "planned", "comm")
 
 
 def agree(inputs: Callable[[], Mapping[str, Any]]) -> None:
@@ -38,10 +38,14 @@ def agree(inputs: Callable[[], Mapping[str, Any]]) -> None:
 
 
 def collective(function: Callable[P, R]) -> Callable[P, R]:
-    """Mark a function that all ranks call together. It begins once their arguments agree."""
+    """Mark a function that all ranks of its `comm` call. It begins once their arguments agree."""
     signature = inspect.signature(function)
 
     @wraps(function)
+    def on_its_ranks(*args: P.args, **kwargs: P.kwargs) -> R:
+        with working_with(kwargs.get("comm")):
+            return checked(*args, **kwargs)
+
     def checked(*args: P.args, **kwargs: P.kwargs) -> R:
         if world().size == 1:
             return function(*args, **kwargs)
@@ -62,7 +66,7 @@ def collective(function: Callable[P, R]) -> Callable[P, R]:
         agree(inputs)
         return function(**given)  # type: ignore[call-arg]
 
-    return checked
+    return on_its_ranks
 
 
 def _contents(case: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from numbers import Real
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -40,6 +40,7 @@ def outage(
     method: Method = "expected",
     season: str | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Unpack[Options],
 ) -> Survival:
     """Start an outage of the electric grid at every step of the horizon, which wraps round.

@@ -26,7 +26,7 @@ from stochastic.devices import Device, Load, Storage
 from stochastic.model.plan import Plan
 from stochastic.policies.rules import plan_by_rule
 from stochastic.runtime.communicator import world
-from stochastic.runtime.settings import Method, Progress
+from stochastic.runtime.settings import OF_HEDGING, Method, Progress
 from stochastic.site.observed import Observation, observe, remainder
 from stochastic.site.site import with_series
 from stochastic.site.state import (
@@ -147,6 +147,7 @@ def replan(
     observed: Mapping[str, float] | None = None,
     method: Method | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Unpack[Options],
 ) -> Dispatch:
     """Plan the rest of a dispatch's horizon afresh, the schedule too, from a measured state.
@@ -158,7 +159,8 @@ def replan(
     result = world().apart(lambda: _as_dispatch(planned))
     state = _complete(result, state)
     steps = result.case.horizon.steps - state.step + 1
-    settings: dict[str, Any] = {**result.settings.model_dump(), **options}
+    unread = set(OF_HEDGING) if method not in (None, "ph") else set()
+    settings: dict[str, Any] = {**result.settings.model_dump(exclude=unread), **options}
     settings["method"] = method or result.method
     rest = _from_here(result.case, state, _checked_sun(sun), steps, observed)
     return dispatch(rest, progress=progress, **settings)

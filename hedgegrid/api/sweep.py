@@ -16,7 +16,7 @@ from hedgegrid.io.error_location import located
 from hedgegrid.results.sweep import Sweep, SweepPoint
 from stochastic.base.errors import InfeasibleError, InputError, NoSolutionError
 from stochastic.devices.base import ELECTRICITY
-from stochastic.runtime.settings import Job, Method, Progress, Tick, silent
+from stochastic.runtime.settings import OF_HEDGING, Job, Method, Progress, Settings, Tick, silent
 from stochastic.site.uncertainty import refuse_replaced
 
 _SAME_SIZE = 0.01
@@ -34,12 +34,14 @@ def sweep(
     top: int | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Unpack[Options],
 ) -> Sweep:
     """Repeat a dispatch, or with `design` a ranking, over every combination of the values.
 
     A key is a path such as `devices.gas.buy_price`, where `*` stands for every device that has the
     key. A value such as `"x1.1"` scales the case's own. It changes in every season too.
+    A key may also be `method` or an option of `dispatch`, such as `scenarios` or `rho`.
     `top` and `workers` are those of `rank_designs`. Ctrl-C keeps the points that are finished.
     """
     job = job_of(method, options, progress)
@@ -50,11 +52,15 @@ def sweep(
     variants, grid = job.comm.apart(lambda: (Variants(case), combinations(vary)))
     agree(lambda: {"vary": list(grid.values())})  # its values may have come from iterators
     # Any point is refused before the first is solved.
-    cases = job.comm.apart(lambda: {at: variants.at(values) for at, values in grid.items()})
+    cases = job.comm.apart(lambda: {at: variants.at(_of_case(own)) for at, own in grid.items()})
     with located("vary"):
+        settings = {at: _settings(job, values) for at, values in grid.items()}
         names = {path.removeprefix("devices."): path for path in vary}
         scaled = [n for n in names if all(is_factor(own[names[n]]) for own in grid.values())]
         refuse_replaced(variants.base.uncertainty, names, scaled)
+    for key in (key for key in vary if _option(key) in OF_HEDGING):
+        if all(own.method != "ph" for own in settings.values()):
+            raise InputError(f"vary: only `ph` reads {key}. Use that method.")
     if design:
         _refuse_sized(variants.base, vary)
 
@@ -66,7 +72,11 @@ def sweep(
         run = run_job(cases[at], season, quiet)
         mean = run.simulated.mean if run.simulated else None
         point = SweepPoint(grid[at], run.expected_cost, run.lower_bound, mean, run.status)
-        factor = run.load_factors.get(ELECTRICITY)
+        factor, iterations = run.load_factors.get(ELECTRICITY), len(run.history) - 1
+        point = replace(point, seconds=run.seconds, cvar=run.risk.cvar if run.risk else None)
+        point = replace(
+            point, iterations=iterations if run.method == "ph" and run.history else None
+        )
         return replace(point, utility_lost=run.utility_lost, load_factor=factor)
 
     ranges = ranges_of(variants.base.design.sizes, variants.base.devices)
@@ -75,7 +85,7 @@ def sweep(
         for done, at in enumerate(grid):
             job.say(Tick("points", done, len(grid)))
             try:
-                point = answer(at, replace(job, progress=silent))
+                point = answer(at, replace(job, settings=settings[at], progress=silent))
             except (InfeasibleError, NoSolutionError) as error:
                 status = "infeasible" if isinstance(error, InfeasibleError) else "unsolved"
                 point = SweepPoint(grid[at], status=status, reason=" ".join(str(error).split()))
@@ -86,6 +96,24 @@ def sweep(
         else:
             job.say(Tick("points", len(grid), len(grid)))
     return Sweep(variants.base, job.settings, design, tuple(points.values()))
+
+
+def _of_case(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if _option(key) is None}
+
+
+def _option(key: str) -> str | None:
+    """The option that a key names, in Python's spelling or the command's."""
+    name = "method" if key == "dispatch" else key.replace("-", "_")
+    return name if name in Settings.model_fields else None
+
+
+def _settings(job: Job, values: Mapping[str, Any]) -> Settings:
+    own = {name: value for key, value in values.items() if (name := _option(key))}
+    try:
+        return job.settings.replace(**own)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("Settings: ")) from None
 
 
 def _refuse_sized(case: Case, paths: Iterable[str]) -> None:

@@ -11,6 +11,7 @@ from hedgegrid.cli.arguments import parse
 from hedgegrid.cli.console import Console
 from hedgegrid.cli.failure import fail
 from hedgegrid.io.atomic import explained
+from hedgegrid.io.plugins import import_devices
 from hedgegrid.output import json
 from stochastic.runtime.communicator import world
 
@@ -25,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = _agreed(arguments)
         with Console(speaks=comm.leads) as console:
             options.progress = console.progress
+            comm.apart(lambda: import_devices(getattr(options, "devices", None) or ()))
             text, data = options.run(options)
         if comm.leads:
             _print(json.text(data) if options.json else text)

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from hedgegrid.cli import backtest, bill, cases, data, documents, outage, planning, policy
+from hedgegrid.cli.options import add_devices
 from stochastic.base.errors import InputError, suggest
 
 
@@ -57,6 +58,7 @@ def _parser() -> _Parser:
         sub.add_argument("--json", action="store_true", help="print one JSON object instead")
         if case:
             sub.add_argument("case", metavar="CASE", help="a TOML file, or example:NAME")
+            add_devices(sub)
         return sub
 
     for module in (planning, outage, policy, backtest, data, cases, bill, documents):

@@ -18,7 +18,9 @@ from hedgegrid.io.atomic import replacing
 from hedgegrid.io.tables.options import Station
 from hedgegrid.io.weather.clear_sky import sun
 from stochastic.base.errors import InputError
+from stochastic.devices.constraint import constraints_of
 from stochastic.runtime.communicator import world
+from stochastic.site.compile import extents
 from stochastic.site.process import process_of
 
 
@@ -46,6 +48,8 @@ def check(given: Namespace) -> Answer:
     case = hedgegrid.load_case(given.case)
     agree(lambda: {"case": case})
     sites = [site_of(one_horizon(case, sun, season)) for season in case.seasons or [None]]
+    for site in sites if constraints_of(case.devices) else ():
+        extents(site)  # which names a term that no device has
     shares = (own for site in sites if site.uncertainty for own in process_of(site).probabilities)
     counts = {
         "steps": case.horizon.steps,

@@ -1,4 +1,4 @@
-"""The commands that write for other programs to read: `report`, `export` and `schema`."""
+"""The commands that write for other programs to read: `report`, `export`, `model`, `schema`."""
 
 import json
 from argparse import ArgumentParser, Namespace
@@ -6,8 +6,16 @@ from pathlib import Path
 
 import hedgegrid
 from hedgegrid.cli.command import Answer, Command, check_suffix
-from hedgegrid.cli.options import add_output
+from hedgegrid.cli.options import (
+    METHODS,
+    add_devices,
+    add_output,
+    add_season,
+    add_solving,
+    options_of,
+)
 from hedgegrid.io.atomic import replacing
+from hedgegrid.io.model_file import SUFFIXES, write_model
 from stochastic.runtime.communicator import world
 
 
@@ -22,11 +30,18 @@ def add_commands(command: Command) -> None:
     add_output(sub, "FOLDER", "or FILE.xlsx for one workbook (default: named after the archive)")
     _add_design(sub)
 
+    sub = command(model, "example:island --scenarios 16 -o island.mps")
+    sub.add_argument("--method", choices=METHODS, default="ph", help="whose graph (default: ph)")
+    add_season(sub)
+    add_solving(sub)
+    add_output(sub, "FILE.mps", "or FILE.lp (default: model.mps)")
+    sub.set_defaults(output=Path("model.mps"))
     sub = command(schema, "-o case.schema.json", case=False)
     add_output(sub, "FILE.json", "(default: print it)")
 
 
 def _add_design(parser: ArgumentParser) -> None:
+    add_devices(parser)
     meaning = "of a ranking: show the year of the design in this place, run again if need be"
     parser.add_argument("--design", type=int, metavar="N", help=f"{meaning} (default: the best)")
 
@@ -44,6 +59,22 @@ def export(given: Namespace) -> Answer:
     folder = given.output or given.archive.with_name(given.archive.stem + "-tables")
     paths = world().once(lambda: hedgegrid.export_tables(given.archive, folder, given.design))
     return "\n".join(f"Wrote {path}" for path in paths), {"files": list(map(str, paths))}
+
+
+def model(given: Namespace) -> Answer:
+    """Write the program that `dispatch` solves, as an MPS or LP file."""
+    path, options = given.output, options_of(given, "method", "season")
+    check_suffix(path, "a model", *SUFFIXES)
+    del options["progress"]
+
+    def write() -> dict[str, int]:
+        built = hedgegrid.to_pyomo(given.case, **options)
+        write_model(built, path)
+        return {"variables": built.nvariables(), "constraints": built.nconstraints()}
+
+    counts = world().once(write)
+    told = " and ".join(f"{count:,} {what}" for what, count in counts.items())
+    return f"Wrote {path}, with {told}.", {"files": [str(path)], **counts}
 
 
 def schema(given: Namespace) -> Answer:

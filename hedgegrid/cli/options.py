@@ -2,7 +2,7 @@
 
 import tomllib
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
@@ -15,21 +15,47 @@ from stochastic.runtime.settings import Method, Settings, SolverName
 METHODS = get_args(Method)
 
 
-def add_solving(parser: ArgumentParser, but: str = "") -> None:
+def add_solving(parser: ArgumentParser, but: Container[str] = ()) -> None:
     for name, kind, metavar, meaning in (
         ("scenarios", int, "N", "the most leaves of a tree"),
         ("gap", float, "G", "stop this close to the bound, as a share of the cost"),
         ("time_limit", float, "SECONDS", "of each solve"),
         ("paths", int, "N", "simulated days; 0 skips them"),
         ("seed", int, "N", "of the tree and the simulated days"),
+        ("simulation_seed", int, "N", "of the simulated days alone"),
+        ("risk_weight", float, "W", "the share of the objective that is the CVaR of a day's cost"),
+        ("risk_level", float, "Q", "that CVaR is the mean beyond this quantile"),
     ):
-        if name == but:
+        if name in but:
             continue
         default = Settings.model_fields[name].default
         flag = "--" + name.replace("_", "-")
-        meaning += f" (default: {default:g})"
+        meaning += "" if default is None else f" (default: {default:g})"
         parser.add_argument(flag, type=kind, metavar=metavar, help=meaning)
     parser.add_argument("--solver", choices=get_args(SolverName), help="(default: highs)")
+    group = parser.add_argument_group("progressive hedging")
+    meaning = "a number, or the rule cost or sep (default: by cost, shrinking if the bound stalls)"
+    group.add_argument("--rho", type=_number_or_word, metavar="R", help=meaning)
+    group.add_argument("--bundle-size", type=int, metavar="N", help="about so many leaves in each")
+    group.add_argument("--max-iterations", type=int, metavar="N", help="after iteration 0")
+    meaning = "start from weights of 0, with a scenario in each bundle and no heuristics"
+    group.add_argument("--textbook", action="store_true", default=None, help=meaning)
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def add_devices(parser: ArgumentParser) -> None:
+    meaning = "a module or a .py file that defines devices of your own; may be repeated"
+    parser.add_argument("--devices", action="append", metavar="MODULE", help=meaning)
+
+
+def add_season(parser: ArgumentParser) -> None:
+    parser.add_argument("--season", metavar="NAME", help="plan this one of the case's typical days")
 
 
 def add_archive(parser: ArgumentParser, meaning: str = "write an archive") -> None:

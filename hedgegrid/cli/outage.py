@@ -16,7 +16,7 @@ def add_commands(command: Command) -> None:
     meaning = "of that normal operation (default: expected)"
     sub.add_argument("--method", choices=METHODS, help=meaning)
     sub.add_argument("--season", metavar="NAME", help="take this season's typical day")
-    add_solving(sub, but="paths")
+    add_solving(sub, but=("paths", "simulation_seed"))
     add_archive(sub)
 
 

@@ -7,24 +7,27 @@ from typing import Any
 import hedgegrid
 from hedgegrid.api.compare import STRATEGIES
 from hedgegrid.cli.command import Answer, Command, archived, check_archive_path
-from hedgegrid.cli.options import METHODS, add_archive, add_output, add_solving, options_of, vary_of
+from hedgegrid.cli.options import (
+    METHODS,
+    add_archive,
+    add_output,
+    add_season,
+    add_solving,
+    options_of,
+    vary_of,
+)
 from hedgegrid.output import json
 from hedgegrid.output.text.comparison import comparison_text
 from hedgegrid.output.text.dispatch import beside, dispatch_text, plan_lines
 from hedgegrid.output.text.ranking import ranking_text, winner
 from hedgegrid.output.text.sweep import sweep_text
 from stochastic.runtime.communicator import world
+from stochastic.runtime.settings import OF_HEDGING
 
 
 def add_commands(command: Command) -> None:
     sub = command(dispatch, "example:campus --method markov -o day.h5")
     sub.add_argument("--method", choices=METHODS, default="ph", help="(default: ph)")
-    for flag, default, metavar, meaning in (
-        ("--risk-weight", 0, "W", "the share of the objective that is the CVaR of the day's cost"),
-        ("--risk-level", 0.9, "Q", "that CVaR is the mean beyond this quantile"),
-    ):
-        meaning += f" (default: {default})"
-        sub.add_argument(flag, type=float, default=default, metavar=metavar, help=meaning)
     _add_planning(sub)
 
     sub = command(design, "example:campus --dispatch markov -o sizes.h5")
@@ -35,7 +38,7 @@ def add_commands(command: Command) -> None:
     add_archive(sub, "write an archive as results come, and resume from it")
 
     sub = command(sweep, "example:campus --vary devices.gas.buy_price=x0.8,x1,x1.2")
-    meaning = "a key of the case and its values; x1.1 scales the case's own; * is any device"
+    meaning = "a case key or an option, and its values; x1.1 scales the case's own; * is any device"
     sub.add_argument("--vary", action="append", required=True, metavar="KEY=A,B,…", help=meaning)
     either = sub.add_mutually_exclusive_group()
     either.add_argument("--method", choices=METHODS, help="repeat a dispatch (the default, by ph)")
@@ -44,7 +47,7 @@ def add_commands(command: Command) -> None:
     _add_planning(sub)
 
     sub = command(study, "example:campus -o results")
-    _add_season(sub)
+    add_season(sub)
     add_solving(sub)
     add_output(sub, "FOLDER", "where the archives and the page go (default: results)")
     sub.set_defaults(output=Path("results"))
@@ -62,7 +65,7 @@ def add_commands(command: Command) -> None:
 
 def dispatch(given: Namespace) -> Answer:
     """Plan one horizon, and simulate the plan."""
-    options = options_of(given, "method", "season", "risk_weight", "risk_level")
+    options = options_of(given, "method", "season")
     result = archived(given.output, hedgegrid.dispatch, given.case, **options)
     return dispatch_text(result), json.dispatch(result)
 
@@ -93,6 +96,8 @@ def study(given: Namespace) -> Answer:
 
     def plan(method: str, name: str) -> hedgegrid.Dispatch:
         keys: dict[str, Any] = options | {"method": method, "season": given.season}
+        if method != "ph":
+            keys = {k: v for k, v in keys.items() if k not in (*OF_HEDGING, "risk_weight")}
         return archived(folder / name, hedgegrid.dispatch, case, **keys)
 
     hedged, mean = plan("ph", "hedged.h5"), plan("expected", "mean-weather.h5")
@@ -123,13 +128,9 @@ def compare(given: Namespace) -> Answer:
     return comparison_text(result), json.comparison(result)
 
 
-def _add_season(parser: ArgumentParser) -> None:
-    parser.add_argument("--season", metavar="NAME", help="plan this one of the case's typical days")
-
-
 def _add_planning(parser: ArgumentParser) -> None:
     """The options of a command that plans one horizon and may archive the result."""
-    _add_season(parser)
+    add_season(parser)
     add_solving(parser)
     add_archive(parser)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import hedgegrid
 from hedgegrid.cli.command import Answer, Command, archived
-from hedgegrid.cli.options import METHODS, add_archive, add_solving, named, options_of
+from hedgegrid.cli.options import METHODS, add_archive, add_devices, add_solving, named, options_of
 from hedgegrid.output import json
 from hedgegrid.output.text.dispatch import action_text, dispatch_text
 
@@ -50,6 +50,7 @@ def _state(given: Namespace) -> hedgegrid.State:
 def _add_state(parser: ArgumentParser) -> None:
     meaning = "what `dispatch -o` wrote, or for act, `backtest -o` with dp or sddp"
     parser.add_argument("archive", metavar="ARCHIVE", type=Path, help=meaning)
+    add_devices(parser)
     meaning = "the one about to begin (default: 1, the first)"
     parser.add_argument("--step", type=int, default=1, metavar="N", help=meaning)
     parser.add_argument("--sun", type=float, metavar="LEVEL", help="as a share of clear sky")

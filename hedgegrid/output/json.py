@@ -6,7 +6,7 @@ from typing import Any
 
 from design.economics.appraisal import Appraisal
 from design.search.ranking import figures_of
-from hedgegrid.output.tables import fields_of
+from hedgegrid.output.tables import PRICES, fields_of
 from hedgegrid.results.action import Action
 from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.comparison import Comparison
@@ -25,6 +25,7 @@ def text(form: dict[str, Any]) -> str:
 def dispatch(result: Dispatch) -> dict[str, Any]:
     names = "method status expected_cost cost_ci95 lower_bound gap scenarios exact seconds"
     simulated = "mean ci95 paths unserved_kwh discomfort_degree_hours penalty penalty_per_kwh"
+    mean = result.plan.graph.mean
     return fields_of(result, names) | {
         "simulated": result.simulated and fields_of(result.simulated, simulated),
         "risk": result.risk and _risk(result),
@@ -38,6 +39,10 @@ def dispatch(result: Dispatch) -> dict[str, Any]:
         "unserved_kwh": result.plan.unserved_kwh,
         "discomfort_degree_hours": result.plan.discomfort_degree_hours,
         "money": result.plan.money,
+        **{
+            book: {name: mean(own).tolist() for name, own in getattr(result.plan, book).items()}
+            for book in PRICES
+        },
         "history": [row._asdict() for row in result.history],
     }
 

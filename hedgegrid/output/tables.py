@@ -25,13 +25,14 @@ from hedgegrid.results.survival import Survival
 from hedgegrid.results.sweep import Sweep
 from markov.arrays import Floats
 from stochastic.base.horizon import Horizon
-from stochastic.model.plan import Iteration, Plan
+from stochastic.model.plan import Plan
 from stochastic.sizing import Change
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Row = Sequence[object]
+PRICES = ("prices", "storage_values", "constraint_prices")
 
 
 class Sheet(NamedTuple):
@@ -91,8 +92,8 @@ def _dispatch(result: Dispatch) -> Iterator[Sheet]:
     yield Sheet("expected_flows", ("step", "start_hours", "device", "carrier", "flow_kw"), flows)
     yield from _nodes(plan)
     if result.history:
-        rows = ((n, *iteration) for n, iteration in enumerate(result.history))
-        yield Sheet("history", ("iteration", *Iteration._fields), rows)
+        rows = [{"iteration": n, **own._asdict()} for n, own in enumerate(result.history)]
+        yield _records("history", rows)
     if days:
         yield _columns(
             "simulated_days", day=range(days.paths), cost=days.day_costs, luck=days.day_luck
@@ -134,6 +135,9 @@ def _nodes(plan: Plan) -> Iterator[Sheet]:
     where = ("node", "step", "device")
     yield Sheet("node_flows", (*where, "carrier", "flow_kw"), rows(plan.flows_kw))
     yield Sheet("node_decisions", (*where, "decision", "value"), rows(plan.decisions))
+    if plan.prices:
+        prices = rows({book.removesuffix("s"): getattr(plan, book) for book in PRICES})
+        yield Sheet("node_prices", ("node", "step", "kind", "name", "price"), prices)
 
 
 @sheets_of.register

@@ -11,10 +11,11 @@ from hedgegrid.results.base import Result
 from markov.arrays import Floats
 from stochastic.base.equality import Record
 from stochastic.base.errors import InputError, suggest
+from stochastic.model.risk import cvar
 from stochastic.runtime.settings import Settings
 from stochastic.simulation.result import Simulation, Stress, half_width, paired
 
-POLICIES = ("rule", "expected", "markov", "ph", "sddp", "dp")
+POLICIES = ("rule", "expected", "markov", "extensive", "ph", "sddp", "dp")
 ADAPTIVE = "ph_adaptive"
 """`ph` with adaptive commitment, whatever the case's: the optimiser to set beside a rule."""
 Commitment = Literal["day_ahead", "adaptive"]
@@ -56,6 +57,10 @@ class Strategy(Record):
         """Of a day's cost."""
         return float(self.day_costs.std(ddof=1))
 
+    def cvar(self, level: float) -> float:
+        """The mean cost of the days beyond a quantile, such as 0.9."""
+        return cvar(self.day_costs, np.full(len(self.day_costs), 1 / len(self.day_costs)), level)
+
     @property
     def ape(self) -> float | None:
         """How far the promise was off, as a share of the real cost (Yan et al. 2017, Table VI)."""
@@ -96,12 +101,12 @@ class Comparison(Result, Record):
 
     @property
     def value_of_stochastic_solution(self) -> Estimate | None:
-        """What planning on the mean costs more than the cheapest of `sddp`, `dp` and `ph`."""
+        """What planning on the mean costs more than the cheapest strategy that hedges."""
         return self._against("expected", 1)
 
     @property
     def value_of_perfect_information(self) -> Estimate | None:
-        """What foresight would save against the cheapest of `sddp`, `dp` and `ph`."""
+        """What foresight would save against the cheapest strategy that hedges."""
         return self._against("perfect_foresight", -1)
 
     def _rows(self) -> list[dict[str, object]]:
@@ -112,7 +117,7 @@ class Comparison(Result, Record):
             extra = self.difference(name, self.best) if self.best else (None, None)
             own = {figure: getattr(strategy, figure) for figure in figures}
             own |= {"extra": extra[0], "extra_ci95": extra[1], "commitment": strategy.commitment}
-            rows.append({"name": name, **own})
+            rows.append({"name": name, **own, "cvar": strategy.cvar(self.settings.risk_level)})
         return rows
 
     def _policies(self) -> dict[str, Strategy]:
@@ -149,7 +154,7 @@ class Comparison(Result, Record):
         return min(means, key=means.__getitem__, default=None)
 
     def _against(self, name: str, sign: int) -> Estimate | None:
-        hedged = self._cheapest(["sddp", "dp", "ph"])
+        hedged = self._cheapest(["sddp", "dp", "ph", "extensive"])
         if hedged is None or name not in self.strategies:
             return None
         return self.difference(*(name, hedged)[::sign])

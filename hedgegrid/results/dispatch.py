@@ -1,11 +1,13 @@
 """The result of `dispatch` and `replan`: a plan, its bound and its simulated cost."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from design.case.case import Case
 from design.case.seasons import site_of
 from hedgegrid.results.base import Result
+from markov.arrays import Floats
 from stochastic.base.equality import Record
 from stochastic.devices.demand_response.utility_function import UTILITY
 from stochastic.lp.gap import relative_gap
@@ -61,6 +63,11 @@ class Dispatch(Result, Record):
         if self.lower_bound is None:
             return None
         return relative_gap(self.expected_cost, self.lower_bound - self.cost_ci95)
+
+    @property
+    def prices(self) -> Mapping[str, Floats]:
+        """By carrier: the marginal price per kWh at each node of the plan. A rule has none."""
+        return self.plan.prices
 
     @property
     def utility_lost(self) -> float:

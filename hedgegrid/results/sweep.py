@@ -34,6 +34,12 @@ class SweepPoint:
     """The part of a dispatch's cost that is the flexible loads' weighted loss."""
     load_factor: float | None = None
     """Of a dispatch's electric load."""
+    seconds: float | None = field(default=None, compare=False)
+    """Of a dispatch's solve."""
+    iterations: int | None = None
+    """Of `ph`, after iteration 0."""
+    cvar: float | None = None
+    """Of a risk-averse dispatch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,10 @@ class Sweep(Result, Record):
     settings: Settings
     of_designs: bool
     points: tuple[SweepPoint, ...]
+
+    @property
+    def _varies_options(self) -> bool:
+        return not self.of_designs and any("." not in key for key in self.points[0].values)
 
     def _change(self, point: SweepPoint) -> float | None:
         first = self.points[0].cost
@@ -61,5 +71,7 @@ class Sweep(Result, Record):
                 row["winner_changes"] = point.winner_changes
             else:
                 row |= {"utility_lost": point.utility_lost, "load_factor": point.load_factor}
+            if self._varies_options:
+                row |= {key: getattr(point, key) for key in ("seconds", "iterations", "cvar")}
             rows.append(row)
         return pd.DataFrame(rows)

@@ -6,6 +6,7 @@ For a longer run, or to see one site:
     python tests/integration/test_differential.py 500 --workers 2
     python tests/integration/test_differential.py 500 --first-seed 1000000  # with tables
     python tests/integration/test_differential.py 500 --first-seed 500000  # with a reserve
+    python tests/integration/test_differential.py 500 --first-seed 250000  # with a constraint
     python tests/integration/test_differential.py 1 --first-seed 17 --show
 """
 
@@ -33,7 +34,14 @@ sys.path.append(str(Path(__file__).parents[1] / "support"))  # for a run without
 
 import by_paths
 from front_door import plan
-from random_sites import PEAK_KW, RESERVE_FROM, UNCERTAIN_FROM, cost_scale, random_case
+from random_sites import (
+    CONSTRAINED_FROM,
+    PEAK_KW,
+    RESERVE_FROM,
+    UNCERTAIN_FROM,
+    cost_scale,
+    random_case,
+)
 from sites import toml
 
 import hedgegrid
@@ -95,6 +103,8 @@ BESIDE_THE_POINT = {
     "Only fitting reads them": "Uncertainty.states Uncertainty.outcomes "
     "Uncertainty.smoothing Uncertainty.record* Uncertainty.forecasts Uncertainty.training_days "
     "ChainTable.errors_of ChainTable.initial",
+    "Only a program of the whole graph takes them": "Constraint.in_expectation "
+    "Constraint.probability",
     "They are labels": "Case.format *.name Weather.source Economics.currency",
 }
 """The keys that do not bear on an optimiser's dispatch, by reason."""
@@ -300,6 +310,12 @@ def test_every_method_agrees_with_the_optimum_under_a_reserve(seed):
     assert not found.faults, str(found)
 
 
+@pytest.mark.parametrize("seed", range(CONSTRAINED_FROM, CONSTRAINED_FROM + 3))
+def test_every_method_agrees_with_the_optimum_under_a_constraint(seed):
+    found = examine(seed)
+    assert not found.faults, str(found)
+
+
 @pytest.mark.parametrize("seed", [1_003_015, 1_003_033, 1_003_058])
 def test_dp_agrees_with_the_optimum(seed):
     found = examine(seed, methods=["dp"])
@@ -319,6 +335,7 @@ def test_the_sites_hold_every_key_that_bears_on_dispatch():
     with warnings.catch_warnings(action="ignore", category=hedgegrid.HedgegridWarning):
         seeds = [*range(500), *range(UNCERTAIN_FROM, UNCERTAIN_FROM + 60)]
         seeds += range(RESERVE_FROM, RESERVE_FROM + 20)
+        seeds += range(CONSTRAINED_FROM, CONSTRAINED_FROM + 20)
         seen = {key for n in seeds for key in given_keys(hedgegrid.Case(**random_case(n)))}
     schema = case_schema()
     tables = schema["definitions"] | {"Case": schema}

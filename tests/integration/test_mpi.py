@@ -2,14 +2,16 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import reference
 from front_door import cost
-from sites import COIN, grid, load, site, village
+from sites import COIN, generator, grid, load, pv, site, storage, village
 
 import hedgegrid
 
@@ -222,3 +224,68 @@ def test_only_the_first_rank_of_a_script_writes(case_file, tmp_path):
     assert run.returncode == 0, run.stderr
     assert (tmp_path / "first" / "steps.csv").exists()
     assert not (tmp_path / "other").exists()
+
+
+CYLINDERS = (sys.executable, "-m", "mpi4py", "-m", "mpisppy.generic_cylinders")
+ON_A_CASE = ("--module-name", "hedgegrid.cylinders", "--case")
+FOUR_LEAVES = village(clear_sky=(0, 1, 0.5), weather=COIN)
+
+
+def test_mpi_sppys_command_solves_the_extensive_form_of_a_case(case_file):
+    whole = "--EF", "--EF-solver-name", "appsi_highs"
+    run = launch(MPIEXEC, "-n", 1, *CYLINDERS, *ON_A_CASE, case_file(FOUR_LEAVES), *whole)
+    [found] = re.findall(r"EF objective: (\S+)", run.stdout)
+    assert float(found) == pytest.approx(reference.optimum(FOUR_LEAVES), rel=1e-4)
+
+
+def test_mpi_sppys_hub_and_spokes_close_on_the_same_optimum(case_file, tmp_path, monkeypatch):
+    """A unit that is cheap to run leaves no duality gap, which a Lagrangian could not close."""
+    monkeypatch.chdir(tmp_path)  # the spokes leave logs
+    engine = generator(3, om_cost_per_kwh=0.5, no_load_cost_per_hour=0.01)
+    plant = {"roof": pv(8, [0, 1, 1]), "battery": storage(4), "engine": engine}
+    case = site(3, COIN, utility=grid([1, 2, 3]), homes=load(6), **plant)
+    wheel = "--solver-name appsi_highs --lagrangian --xhatshuffle --linearize-proximal-terms"
+    limits = "--default-rho 0.5 --max-iterations 2000 --rel-gap 0.01 --intra-hub-conv-thresh -1"
+    line = *ON_A_CASE, case_file(case), *wheel.split(), *limits.split()
+    run = launch(MPIEXEC, "-n", 3, *CYLINDERS, *line)
+    assert run.returncode == 0, run.stderr
+    bound, found = map(float, re.findall(r"(\S+) +(\S+) +\S+% +\S+$", run.stdout, re.M)[-1])
+    assert 0.99 * found - 1e-3 <= bound <= cost(case) + 1e-3 <= found + 2e-3
+
+
+def test_mpi_sppys_confidence_interval_finds_what_a_poor_schedule_loses(case_file, tmp_path):
+    """With the engine on, a day costs 8. With it off, 0 or 10: a loss of 3 ± 5 / √100."""
+    engine = generator(10, no_load_cost_per_hour=8)
+    case = site(1, COIN, utility=grid(1), engine=engine, roof=pv(10, 1), homes=load(10))
+    np.save(tmp_path / "on.npy", [1.0])
+    options = "--sampled --num-scens 2 --EF --EF-solver-name appsi_highs --mmw-start 100"
+    options += " --mmw-num-batches 4 --mmw-batch-size 25 --mmw-xhat-input-file-name"
+    line = *ON_A_CASE, case_file(case), *options.split(), tmp_path / "on.npy"
+    run = launch(*CYLINDERS, *line)
+    [loss] = re.findall(r"'Gbar': (?:np.float64\()?([\d.]+)", run.stdout)
+    assert float(loss) == pytest.approx(3, abs=1.5)
+
+
+def test_each_rank_may_plan_and_save_a_case_of_its_own(tmp_path):
+    (script := tmp_path / "own.py").write_text(f"""if True:
+        import hedgegrid as hg
+        from mpi4py import MPI
+        rank, alone = MPI.COMM_WORLD.rank, MPI.COMM_SELF
+        case = hg.Case(**[{THREE_SCENARIOS}, {FOUR_LEAVES}][rank])
+        found = hg.dispatch(case, comm=alone, gap=0, paths=5 * rank, seed=rank)
+        hg.save_archive(found, {str(tmp_path)!r} + f"/{{rank}}.h5", comm=alone)
+        if rank:
+            hg.compare(case, ["expected", "perfect_foresight"], paths=5, comm=alone)
+            hg.sweep(case, {{"seed": [1, 2]}}, method="expected", paths=0, comm=alone)
+            hg.outage(case, hours=1, comm=alone)
+            hg.replan(found, hg.State(), comm=alone, gap=0.1)
+        seen = []
+        options = dict(textbook=True, max_iterations=0, paths=0, callback=seen.append)
+        hg.dispatch(hg.Case(**{FOUR_LEAVES}), **options)
+        assert [len(set(own.bundle)) for own in seen] == [4] * (rank == 0)
+    """)
+    run = launch(MPIEXEC, "-n", 2, sys.executable, "-m", "mpi4py", script)
+    assert run.returncode == 0, run.stderr
+    for rank, case in enumerate((THREE_SCENARIOS, FOUR_LEAVES)):
+        found = hedgegrid.load_archive(tmp_path / f"{rank}.h5").expected_cost
+        assert found == pytest.approx(reference.optimum(case), rel=1e-3)

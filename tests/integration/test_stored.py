@@ -6,6 +6,7 @@ The files under `tests/stored` are never written again. A new format gets a fold
 import argparse
 import inspect
 from pathlib import Path
+from typing import get_args
 
 import h5py
 import numpy as np
@@ -115,6 +116,8 @@ def surface():
         thing = getattr(hedgegrid, name)
         if inspect.isfunction(thing):
             yield from (f"{name}({key})" for key in inspect.signature(thing).parameters)
+            for options in get_args(thing.__annotations__.get("options")):
+                yield from (f"{name}({key})" for key in options.__annotations__)
         for base in getattr(thing, "__mro__", ()):
             if base.__module__.startswith(("hedgegrid", "design", "stochastic")):
                 members = {*vars(base), *inspect.get_annotations(base)}

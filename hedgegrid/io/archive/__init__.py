@@ -25,7 +25,7 @@ from hedgegrid.results.sweep import Sweep
 from stochastic.base.errors import InputError
 from stochastic.base.schema import explain
 from stochastic.devices.base import TYPES, Device, built_in_types
-from stochastic.runtime.communicator import world
+from stochastic.runtime.communicator import leads
 from stochastic.site.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
@@ -75,12 +75,12 @@ class Damaged(InputError):
     """The file holds nothing that any hedgegrid could read."""
 
 
-def save_archive(result: Result, path: str | os.PathLike[str]) -> None:
+def save_archive(result: Result, path: str | os.PathLike[str], *, comm: Any = None) -> None:
     """Write a result. The file is replaced in one step, so it is never half written.
 
-    Under `mpiexec` every rank may call this, and only the first writes.
+    Under `mpiexec` every rank may call this, and only the first of `comm` writes.
     """
-    if not world().leads:
+    if not leads(comm):
         return
     if not isinstance(result, Result):
         raise InputError(
@@ -111,7 +111,7 @@ def _load(path: Path, needs_classes: bool) -> Result:
     with reading(path) as file:
         if file.attrs["kind"] == "design" and "designs" not in file:
             raise InputError(f"{path} holds an unfinished search. Run it again, and it resumes.")
-        fields = {name: hdf5.read(file[name]) for name in file if name != CHECKPOINT}
+        fields = {name: hdf5.read(own) for name, own in hdf5.members(file) if name != CHECKPOINT}
         case = hdf5.listed(fields.get("case", {"devices": {}}))
         devices = case["devices"]
         unknown = {name: why for name, keys in devices.items() if (why := _why_unknown(keys))}
@@ -134,10 +134,12 @@ def _load(path: Path, needs_classes: bool) -> Result:
 
 def write_archive(result: Result, writer: Writer) -> None:
     from hedgegrid.io.archive import hdf5
+    from hedgegrid.io.archive.dimensions import add_scales
 
     kind = next(name for name, kind in _KINDS.items() if isinstance(result, kind))
     with new_archive(kind) as file:
         hdf5.write(file, result)
+        add_scales(file)
         store(file, writer)
 
 
@@ -216,7 +218,7 @@ def _why_unknown(keys: Mapping[str, Any]) -> str | None:
     if kind in built_in_types():
         return None
     if kind not in TYPES:
-        return "is not defined here. Define or import it in Python before loading the archive."
+        return "is not defined here. Define or import it in Python first, or give --devices."
     try:
         TYPES[kind].model_validate(keys)
     except ValidationError as error:

@@ -57,7 +57,12 @@ def read(node: h5py.Group | h5py.Dataset) -> Any:
         return node[()] if node.shape else node[()].item()
     if "rows" in node.attrs:
         return gather(_read_rows(node))
-    return {unquote(name): read(child) for name, child in node.items()}
+    return {unquote(name): read(child) for name, child in members(node)}
+
+
+def members(group: h5py.Group) -> list[tuple[str, h5py.Group | h5py.Dataset]]:
+    """Without the dimension scales, which only number the items of other arrays."""
+    return [(name, own) for name, own in group.items() if not getattr(own, "is_scale", False)]
 
 
 def revive(hint: Any, value: Any) -> Any:
@@ -98,8 +103,8 @@ def write_rows(group: h5py.Group, rows: Rows, units: Units) -> None:
 
 def _read_rows(group: h5py.Group) -> Rows:
     columns = []
-    for name, node in group.items():
-        if "derived" not in (notes := dict(node.attrs)):
+    for name, node in members(group):
+        if "derived" not in (notes := {k: node.attrs[k] for k in node.attrs if not k.isupper()}):
             parts = name.removeprefix(_MARK * ("marks" in notes)).split(
                 ".", notes.get("depth", 1) - 1
             )

@@ -14,6 +14,7 @@ from design.case.sizes import Sizes
 from design.year.books import DesignYear
 from hedgegrid.io.archive import CHECKPOINT, Damaged, hdf5, new_archive, reading, store
 from hedgegrid.io.archive.columns import spread
+from hedgegrid.io.archive.dimensions import add_scales
 from hedgegrid.io.archive.units import Units
 from hedgegrid.io.atomic import Writer
 from hedgegrid.io.fingerprints import Fingerprint, differences, digest
@@ -62,6 +63,7 @@ class SearchArchive(Writer):
             journal = finished.create_group(CHECKPOINT, track_order=True)
             hdf5.write_rows(journal, spread(entries), Units())
             journal.attrs.update({key: attrs[key] for key in _ATTRIBUTES})
+            add_scales(finished)
             store(finished, self)
 
     def _trusted_entries(self) -> list[_Entry]:

@@ -13,7 +13,8 @@ _BY_PATH = "by path"
 _OF_ALL_WITHIN = {
     "flows_kw": "kW",
     **dict.fromkeys(("costs", "costs_by_kind"), "money"),
-    "price_per_kwh": "money/kWh",
+    **dict.fromkeys(("price_per_kwh", "prices", "storage_values"), "money/kWh"),
+    "constraint_prices": "mixed",
     "conductances_kw_per_k": "kW/K",
     "published_hours": "h",
     **dict.fromkeys(("elasticity", "efficiency", "peak_reduction", "factors"), "1"),
@@ -27,7 +28,7 @@ _UNSTATED = {
     "ratchet_months": "month",
     "first_year": "year",
     "simulated": "money",
-    "planes": "mixed",
+    **dict.fromkeys(("planes", "rho"), "mixed"),
     **dict.fromkeys(("money", "amount", "cvar", "objective", "promised"), "money"),
     **dict.fromkeys(("energy", "demand", "flat_demand", "time_of_use_demand"), "money"),
     **dict.fromkeys(("fixed", "minimum", "exports", "total"), "money"),

@@ -15,6 +15,7 @@ from hedgegrid.output.report import (
     fit,
     loads,
     operation,
+    prices,
     scenarios,
 )
 from hedgegrid.output.report.page import Block, Chart, Key, Section
@@ -80,6 +81,7 @@ def _blocks(result: Dispatch) -> Iterator[Block]:
     yield from operation.peaks(result)
     yield from buildings.blocks(result)
     yield from loads.blocks(result)
+    yield from prices.charts(result)
     if len(result.case.weather.levels) > 1:
         yield fit.matrix(result.case.weather)
     yield from scenarios.charts(result)

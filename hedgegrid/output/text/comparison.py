@@ -33,6 +33,10 @@ def strategy_rows(result: Comparison) -> list[list[str]]:
         rows.append([name, *costs, ape, money(own.std, usual)])
         rows[-1].append(unserved(own.unserved_kwh, result.case))
         rows[-1].append(f"{own.discomfort_degree_hours:z,.2f}")
+    if result.settings.risk_weight:
+        tails = (own.cvar(result.settings.risk_level) for own in result.strategies.values())
+        for row, cell in zip(rows, ("CVaR", *(money(own, usual) for own in tails)), strict=True):
+            row.insert(-2, cell)
     if result._unlike():
         terms = ((own.commitment or "").replace("_", "-") for own in result.strategies.values())
         for row, cell in zip(rows, ("commitment", *terms), strict=True):
@@ -50,6 +54,11 @@ def verdict(result: Comparison) -> list[str]:
     lines = [IN_KWH] * (result.case.operation.objective != "cost")
     if result.dates and (tables := ", ".join(f"uncertainty.{n}" for n in result.case.uncertainty)):
         lines.append(f"Only the sun is recorded. The series of {tables} are drawn at random.")
+    if weight := result.settings.risk_weight:
+        lines.append(
+            f"Those that plan on a tree put a weight of {weight:g} on the CVaR, the mean cost of "
+            f"the dearest {100 * (1 - result.settings.risk_level):.4g}% of days."
+        )
     usual = usual_cost(result)
     is_uncertain = result.case._is_uncertain() or result.dates
     hedged, known = "uncertain weather", "the weather"

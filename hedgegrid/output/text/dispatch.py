@@ -1,11 +1,14 @@
 """A dispatch as text: alone, one step of it, or beside a second plan of the same case."""
 
+import numpy as np
+
 from hedgegrid.output.text.formats import gap_of, money, unserved
 from hedgegrid.results.action import Action
 from hedgegrid.results.comparison import ADAPTIVE, underpays
 from hedgegrid.results.dispatch import Dispatch
 from markov.arrays import Floats
 from stochastic.base.digits import prints_as_zero
+from stochastic.devices.constraint import constraints_of
 from stochastic.devices.grid import billed_grids
 from stochastic.simulation.result import half_width, paired
 
@@ -18,6 +21,27 @@ _PLANNING = {
     "extensive": "planning on the whole tree",
     "ph": "hedging",
     ADAPTIVE: "hedging with adaptive commitment",
+}
+_STOPS = {
+    "gap": "when the gap closed",
+    "agreement": "when the scenarios agreed",
+    "stall": "when it stalled",
+    "iterations": "the most allowed",
+    "callback": "at the callback's request",
+    "time": "at the time limit",
+    "interrupt": "when it was interrupted",
+}
+_BOUNDS = {
+    "relaxation": "the linear relaxation's",
+    "starting weights": "the Lagrangian under the starting weights",
+    "hedged weights": "the Lagrangian under the hedged weights",
+}
+_PLANS = {
+    "mean": "the plan was made from the bundles' mean",
+    "bundle": "the plan has one bundle's commitment",
+    "search": "the plan is from a search between the bundles' commitments",
+    "pilot": "the plan has the schedule of a smaller tree",
+    "linear program": "the plan is the optimum of the tree's linear program",
 }
 RAISE_THE_PENALTY = "bounds are of plans that miss nothing, so raise penalty_per_kwh."
 
@@ -100,7 +124,7 @@ def plan_lines(result: Dispatch) -> list[str]:
         lines.append(
             f"With a weight of {weight:g} on that, the objective is {money(risk.objective)}{proof}."
         )
-    lines += _loads(result)
+    lines += how_it_hedged(result) + _constraints(result) + _loads(result)
     if days := result.simulated:
         lines.append(
             f"On {days.paths:,} simulated days it costs {money(days.mean)} ± "
@@ -114,6 +138,33 @@ def plan_lines(result: Dispatch) -> list[str]:
                 f"Of that, {money(days.penalty, days.mean)} is the penalty for missed loads, "
                 f"levels and balances, at {days.penalty_per_kwh:g} per kWh."
             )
+    return lines
+
+
+def how_it_hedged(result: Dispatch) -> list[str]:
+    """What ended progressive hedging, and where its bound and its plan came from."""
+    if result.method != "ph" or result.scenarios == 1 or not result.history:
+        return []
+    last, count = result.history[-1], len(result.history) - 1
+    if not (last.stop and last.plan_from):
+        return []
+    ended = f"Hedging ended after {count:,} iteration{'s' * (count != 1)}, {_STOPS[last.stop]}."
+    if not count and last.stop == "gap":
+        ended = "The gap closed before the first hedging iteration."
+    return [f"{ended} The bound is {_BOUNDS[last.bound_from]}, and {_PLANS[last.plan_from]}."]
+
+
+def _constraints(result: Dispatch) -> list[str]:
+    """What it would save to ease each by 1, in every step or period at once."""
+    plan, lines = result.plan, []
+    for name, constraint in constraints_of(result.case.devices).items():
+        if name in plan.constraint_prices:
+            closes = constraint._closes(result.case.horizon)
+            by_step = plan.graph.mean(abs(plan.constraint_prices[name]))
+            saved = by_step[np.append(True, closes[:-1])].sum()
+            each = f" in every {constraint.per}" * bool(closes[:-1].any())
+            does = f"would save {saved:.4g} if it were eased by 1{each}"
+            lines.append(f"The constraint {name} {does if saved > 1e-12 else 'does not bind'}.")
     return lines
 
 
@@ -153,7 +204,7 @@ def beside(first: Dispatch, second: Dispatch) -> list[str]:
         return [f"{promise}."]
     real = f"{money(theirs.mean)} ± {money(theirs.ci95, theirs.mean)}"
     lines = [f"{promise}, and really costs {real}."]
-    if ours and (ours.paths, first.settings.seed) == (theirs.paths, second.settings.seed):
+    if ours and (ours.paths, first.settings.days_seed) == (theirs.paths, second.settings.days_seed):
         saved = (theirs.day_costs - theirs.day_luck) - (ours.day_costs - ours.day_luck)
         ci95 = half_width(saved, paired(theirs.stress, ours.stress))
         does = "saves" if saved.mean() >= 0 else "loses"

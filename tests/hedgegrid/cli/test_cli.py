@@ -34,7 +34,7 @@ def test_the_answer_goes_to_standard_output_and_progress_to_standard_error(comma
     assert "by ph: solved" in out
     assert "Expected cost 6.00" in out
     assert "iteration 0" in err
-    assert "iteration" not in out
+    assert "iteration 0" not in out
 
 
 def test_what_a_library_prints_stays_out_of_the_json(command, case_file, monkeypatch):

@@ -60,7 +60,7 @@ def seen(tmp_path_factory):
 
 
 def test_every_picture_loads_and_the_page_fits_the_screen(seen):
-    assert [screen["loaded"] for screen in seen] == [[True] * 4] * 2
+    assert [screen["loaded"] for screen in seen] == [[True] * 6] * 2
     assert [(screen["columns"], screen["overflow"]) for screen in seen] == [(2, 0), (1, 0)]
 
 

@@ -86,6 +86,7 @@ def test_a_plan_opens_with_its_answer_and_stands_alone(plan, tmp_path, capfd):
     assert "230 kg of CO₂" in page.text
     assert list(page.pictures) == [
         "Balance of electricity",
+        "Marginal price of electricity",
         "Transitions of the weather",
         "The scenario tree",
         "Simulated days",

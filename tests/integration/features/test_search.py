@@ -82,7 +82,7 @@ def test_a_changed_case_or_option_is_not_resumed(tmp_path, price, seed, reason):
 
 @pytest.mark.parametrize(
     ("option", "words"),
-    [("method", "calls it `dispatch`"), ("risk_weight", "Only `dispatch`"), ("gaps", "'gap'")],
+    [("method", "calls it `dispatch`"), ("callback", "Only `dispatch`"), ("gaps", "'gap'")],
 )
 def test_an_option_of_another_function_is_refused(option, words):
     with pytest.raises(hedgegrid.InputError, match=words):
