@@ -231,7 +231,8 @@ ON_A_CASE = ("--module-name", "hedgegrid.cylinders", "--case")
 FOUR_LEAVES = village(clear_sky=(0, 1, 0.5), weather=COIN)
 
 
-def test_mpi_sppys_command_solves_the_extensive_form_of_a_case(case_file):
+def test_mpi_sppys_command_solves_the_extensive_form_of_a_case(case_file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     whole = "--EF", "--EF-solver-name", "appsi_highs"
     run = launch(MPIEXEC, "-n", 1, *CYLINDERS, *ON_A_CASE, case_file(FOUR_LEAVES), *whole)
     [found] = re.findall(r"EF objective: (\S+)", run.stdout)
@@ -253,10 +254,13 @@ def test_mpi_sppys_hub_and_spokes_close_on_the_same_optimum(case_file, tmp_path,
     assert 0.99 * found - 1e-3 <= bound <= cost(case) + 1e-3 <= found + 2e-3
 
 
-def test_mpi_sppys_confidence_interval_finds_what_a_poor_schedule_loses(case_file, tmp_path):
+def test_mpi_sppys_confidence_interval_finds_what_a_poor_schedule_loses(
+    case_file, tmp_path, monkeypatch
+):
     """With the engine on, a day costs 8. With it off, 0 or 10: a loss of 3 ± 5 / √100."""
     engine = generator(10, no_load_cost_per_hour=8)
     case = site(1, COIN, utility=grid(1), engine=engine, roof=pv(10, 1), homes=load(10))
+    monkeypatch.chdir(tmp_path)  # it leaves a log
     np.save(tmp_path / "on.npy", [1.0])
     options = "--sampled --num-scens 2 --EF --EF-solver-name appsi_highs --mmw-start 100"
     options += " --mmw-num-batches 4 --mmw-batch-size 25 --mmw-xhat-input-file-name"
