@@ -6,16 +6,19 @@ from contextlib import contextmanager
 import numpy as np
 from scipy import sparse
 
-from markov.arrays import Floats
+from markov.arrays import Bools, Floats
 from stochastic.lp.program import Program
+from stochastic.lp.shared_bases import along
+from stochastic.lp.solver import NEGLIGIBLE
 from stochastic.lp.warm import failure, run
 from stochastic.model.stage import LEVEL, Stage
 from stochastic.model.verify import TOLERANCE
 from stochastic.policies.cuts.subproblem import Subproblem
-from stochastic.policies.cuts.warm_start import Mode
+from stochastic.policies.cuts.warm_start import Mode, clipped
 
 _NO_MODE: Sequence[Mode | None] = (None,)
 
+_FEWEST_TO_SHARE = 8
 _LATER = 0.1
 """Breaking a feasibility cut only risks a miss, so it costs this share of a certain one."""
 
@@ -72,6 +75,44 @@ class Decision(Subproblem):
             raise failure()
         best[abs(best) < 1e-9] = 0  # or a vast price would make a cost of rounding
         return least, self._stage.layout.curves.met(best)
+
+    def decide_all(self, states: Floats, levels: Floats) -> Floats:
+        """The stage's values for many points, which share the bases of its linear programs.
+
+        Each mode is solved for all of them. One whose best breaks a rule is then searched alone.
+        """
+        stage, layout = self._stage, self._stage.layout
+        best, least = np.full((len(states), len(stage.cost)), np.nan), np.full(len(states), np.inf)
+        if len(states) >= _FEWEST_TO_SHARE:
+            points = np.column_stack([clipped(states, self._lowest, self._highest), levels])
+            # A column that is the same at all points need not be outside the basis.
+            columns, differs = np.append(self._before, LEVEL), np.ptp(points, axis=0) > 0
+            self._highs.changeColsBounds(
+                len(columns), columns.astype(np.int32), points[0], points[0]
+            )
+            order = np.lexsort([*points.T[::-1], *points[:, :-1][:, layout.integer[self._after]].T])
+            for mode in self._modes or _NO_MODE:
+                self._choose(mode)
+                costs, x = along(self._highs, columns[differs], points[np.ix_(order, differs)])
+                wins = costs < least[order] - 1e-9
+                least[order[wins]], best[order[wins]] = costs[wins], x[wins, : len(stage.cost)]
+            self._highs.changeColBounds(LEVEL, self._level, self._level)
+            best[abs(best) < 1e-9] = 0
+        for point in np.flatnonzero(~self._keep_the_rules(best)):
+            best[point] = self.decide(states[point], levels[point])[1]
+        return layout.curves.met(best)
+
+    def _keep_the_rules(self, x: Floats) -> Bools:
+        """For each row: whether it is a decision that `_sides` and `_has_drifted` would pass."""
+        stage, whole = self._stage, x[:, self._integers]
+        sums = (stage.matrix @ x.T).T
+        missed = np.maximum(stage.row_lower - sums, sums - stage.row_upper)
+        keeps = (missed <= TOLERANCE / 2).all(axis=1) & ~np.isnan(x[:, 0])
+        keeps &= (abs(whole - whole.round()) <= 1e-12).all(axis=1)
+        keeps &= (x[:, stage.layout.pairs].min(axis=2) <= NEGLIGIBLE).all(axis=1)
+        for box in self._boxes.values():
+            keeps[keeps] = [not box.holds(state) for state in x[keeps][:, self._after]]
+        return np.asarray(keeps)
 
     def relax(self, state: Floats | None) -> tuple[Floats, Floats] | None:
         """A Benders cut at an incoming state, and the linear relaxation's values, if it has any.

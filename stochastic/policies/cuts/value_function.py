@@ -1,5 +1,6 @@
 """A policy of cuts: planes under the cost of the future, for each step and Markov state."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -19,6 +20,8 @@ from stochastic.policies.cuts.warm_start import FeasibilityCut, Mode, as_solved,
 T = TypeVar("T")
 Problem = Decision | ConvexHull | Feasibility
 P = TypeVar("P", Decision, ConvexHull, Feasibility)
+
+_AT_ONCE = 256
 
 
 class Cut(NamedTuple):
@@ -100,8 +103,13 @@ class Cuts:
         return any(cut.holds(state) for cut in own)
 
     def decide(self, step: int, states: Floats, values: Floats, markov_states: Ints) -> Floats:
-        rows = zip(self.at(step, values, markov_states), self.free(states), values, strict=True)
-        return np.array([problem.decide(state, seen[0])[1] for problem, state, seen in rows])
+        points, free = defaultdict(list), self.free(states)
+        for point, problem in enumerate(self.at(step, values, markov_states)):
+            points[problem].append(point)
+        decided = np.empty((len(states), len(self.stages.layout.columns)))
+        for problem, own in points.items():
+            decided[own] = problem.decide_all(free[own], values[own, 0])
+        return decided
 
     def at(self, step: int, values: Floats, markov_states: Ints) -> Iterator[Decision]:
         """The problem of each point. Measured series, which no state has, need a new one."""
@@ -117,7 +125,15 @@ class Cuts:
     def cost_to_go(self, step: int, states: Floats) -> Floats:
         if not self.cuts:
             return np.zeros((len(states), len(self.process.probabilities[step])))
-        return np.array([self.estimate(step, state) for state in self.free(states)])
+        free = self.free(states)
+        points, modes = np.column_stack([np.ones(len(free)), free]), free[:, self._in_mode].round()
+        to_go = np.full((len(free), len(self.process.probabilities[step])), -np.inf)
+        for (own_step, mode), planes in self._planes.items():
+            if own_step == step:
+                own = np.flatnonzero((modes == mode).all(axis=1) if mode else points[:, 0])
+                for part in np.split(own, range(_AT_ONCE, len(own), _AT_ONCE)):
+                    to_go[part] = np.maximum(to_go[part], (planes @ points[part].T).max(axis=0).T)
+        return to_go
 
     def free(self, states: Floats) -> Floats:
         """Cuts are functions of those states alone that the schedule does not fix."""
