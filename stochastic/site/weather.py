@@ -3,24 +3,30 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from markov.chain import BRIGHTEST, Chain
 from stochastic.base.schema import (
     Amount,
     AmountSeries,
+    Celsius,
+    LevelSeries,
     Number,
+    Series,
     Share,
-    SunSeries,
     Table,
     Text,
     Whole,
     as_array,
+    listed,
 )
 
 SUM_TOLERANCE = 0.01 + 1e-9  # published matrices are rounded
 
 Month = Annotated[Whole, Field(ge=1, le=12)]
+
+FORECASTS = "forecast", "forecast_w_per_m2", "forecast_kw"
+"""The keys that give a forecast, each in its own unit."""
 
 
 class Location(Table):
@@ -34,6 +40,17 @@ class Location(Table):
     altitude_m: Annotated[Number, Field(ge=-500, le=9000)] = 0.0
 
 
+class DatedChain(Table):
+    """What takes the place of a whole year's chain when a dated horizon is planned."""
+
+    months: Annotated[tuple[Month, ...], Field(min_length=1)]
+    """Those of the horizon, which give the clear sky."""
+    levels: tuple[Amount, ...]
+    transitions: tuple[tuple[Share, ...], ...]
+    initial: tuple[Share, ...]
+    source: Text = ""
+
+
 class Weather(Table):
     """A Markov chain of the sky. The default is a single clear state."""
 
@@ -45,14 +62,30 @@ class Weather(Table):
     """The distribution of the state in the first sunlit step."""
     first_level: Amount | None = None
     """A known dawn: the first state is the one nearest to this level, whatever `initial` says."""
-    forecast: SunSeries | None = None
+    forecast: LevelSeries | None = None
     """Tomorrow's level at each step. The first state and every transition lean towards it."""
+    forecast_w_per_m2: Series | None = None
+    """The forecast as global horizontal irradiance. It needs a `location`."""
+    forecast_kw: Series | None = None
+    """The forecast as the power that all the site's PV could give."""
     forecast_error: Annotated[Number, Field(ge=0.01, le=10)] = 0.2
     """The standard deviation of the forecast's miss at a step, in levels."""
     location: Location | None = None
     """With `months`, it gives the clear sky of PV that states none."""
     months: Annotated[tuple[Month, ...], Field(min_length=1)] = tuple(range(1, 13))
     """The season of that clear sky."""
+    dated: DatedChain | None = None
+    """The sun of the horizon's own dates, which all but `design` use.
+
+    Left out: if the horizon has a `start` and no `months` are given, it is made as the case loads.
+    """
+    air_c: Annotated[tuple[Celsius, ...], BeforeValidator(listed)] | None = None
+    """For PV with a `mounting`: the air's mean in sunshine, for the year or for each month.
+
+    Left out: that of the weather's `file`, or else 20.
+    """
+    wind_m_per_s: Annotated[tuple[Amount, ...], BeforeValidator(listed)] | None = None
+    """The wind's mean at 10 m, in the same way. Left out: that of the `file`, or else 1."""
     ghi_w_per_m2: AmountSeries | None = None
     """The measured light on the horizontal, which is the sun of a design's record.
 
@@ -80,6 +113,21 @@ class Weather(Table):
             if abs(sum(row) - 1) > SUM_TOLERANCE:
                 raise ValueError(f"{name} sums to {sum(row):g}. Make its probabilities sum to 1.")
         return self
+
+    @model_validator(mode="after")
+    def _check_air_and_forecast(self) -> Self:
+        for key in ("air_c", "wind_m_per_s"):
+            if (means := getattr(self, key)) is not None and len(means) not in (1, 12):
+                raise ValueError(f"{key} has {len(means)} values. Give one, or one for each month.")
+        if len(given := [key for key in FORECASTS if getattr(self, key) is not None]) > 1:
+            raise ValueError(f"it has both {given[0]} and {given[1]}. Remove one.")
+        return self
+
+    def _without_forecast(self) -> Self:
+        return self.replace(**dict.fromkeys(FORECASTS))
+
+    def _on_its_dates(self) -> Self:
+        return self.replace(**dict(self.dated), dated=None) if self.dated else self
 
     def chain(self) -> Chain:
         """The chain as arrays, with its rows rescaled to sum to 1."""

@@ -58,7 +58,7 @@ def fit_record(
     modelled_mean, modelled_std = daily_moments(estimate.chain, clear[whole] * to_kwh)
     place = Weather(
         location=record.location, months=season, source=dated(record.source, days[recorded])
-    )
+    ).replace(air_c=record.air_c, wind_m_per_s=record.wind_m_per_s)
     return WeatherFit(
         weather=_with_chain(place, change_step(estimate.chain, step_minutes / counted_minutes)),
         step_minutes=float(step_minutes),

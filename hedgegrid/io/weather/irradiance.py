@@ -22,3 +22,6 @@ class Irradiance:
     format: str = "table"
     is_typical: bool = False
     """Whether it stands for any year."""
+    air_c: tuple[float, ...] | None = None
+    """By month: the mean in sunshine, if the file records it."""
+    wind_m_per_s: tuple[float, ...] | None = None

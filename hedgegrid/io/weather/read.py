@@ -14,6 +14,7 @@ from hedgegrid.io.tables.sources import Source, name_of, read_sources
 from hedgegrid.io.tables.units import stated_unit
 from hedgegrid.io.timeseries.column import read_column
 from hedgegrid.io.timeseries.recording import DAY, Recording
+from hedgegrid.io.weather.air import in_sunshine
 from hedgegrid.io.weather.formats import is_weather
 from hedgegrid.io.weather.irradiance import Irradiance
 from hedgegrid.io.weather.plane import horizontal_w_per_m2
@@ -45,6 +46,8 @@ def read_weather(
         record = Irradiance(
             *place, joined.middles, ghi, joined.step / 60, file.format, joined.is_typical
         )
+        air_c, wind = (in_sunshine(joined, name, record) for name in ("temp_air", "wind_speed"))
+        record = replace(record, air_c=air_c, wind_m_per_s=wind)
     else:
         station = station.replace(column=station.column or _ghi_heading(first))
         record = _from_table(name, chain([first], sources), station, zone)
