@@ -1,6 +1,6 @@
 """From a case to the site of one horizon: the case's own, or a season's typical day."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import timedelta
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from design.case.case import Case
 from design.case.schema import DAYS_IN_MONTH, Design, Season
 from design.case.sizes import Sizes, by_device, resize
+from design.case.sunlight import Sun, Sunlight
 from markov.arrays import Floats, Ints
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
@@ -21,12 +22,6 @@ from stochastic.site.process import processes_of
 from stochastic.site.site import Site
 from stochastic.site.uncertainty import Uncertainty, refuse_replaced
 from stochastic.site.weather import Weather
-
-Sun = Callable[[PV, Weather, Horizon], tuple[float, ...]]
-"""Works out the clear sky of an array that states none.
-
-If the weather has measured light, it gives any array's real output instead.
-"""
 
 
 def with_sizes(case: Case, sizes: Sizes) -> Case:
@@ -50,7 +45,9 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
     """The case with a season applied and every series filled in: all that a dispatch reads."""
     horizon, weather, devices = case.horizon, case.weather, dict(case.devices)
     programme = case.demand_response
-    if season is not None:
+    if season is None:
+        weather = weather._on_its_dates()
+    else:
         if season not in case.seasons:
             remedy = suggest(season, case.seasons) if case.seasons else "It has no [seasons]."
             raise InputError(f"season: the case has none called {season!r}. {remedy}")
@@ -62,15 +59,16 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
         if own.months:
             horizon = _on_a_weekday(horizon, own.months[len(own.months) // 2])
         if case._is_year():
-            weather = weather.replace(forecast=None)  # a typical day is no day that was forecast
+            weather = weather._without_forecast()  # a typical day is no day that was forecast
         for name, device in devices.items():
             typical = _typical_day(device, own, horizon.steps) if case._is_year() else {}
             devices[name] = device.replace(**(typical | own.devices.get(name, {})))
         if programme:
             typical = _typical_day(programme, own, horizon.steps) if case._is_year() else {}
             programme = programme.replace(**(typical | own.demand_response))
-    weather = weather.replace(ghi_w_per_m2=None)  # a dispatch does not know its weather
+    weather = weather.replace(ghi_w_per_m2=None, dated=None)  # a dispatch knows only the chain
     devices = in_the_sun(devices, sun, weather, horizon)
+    weather = _forecast_as_levels(weather, Sunlight(devices, weather, horizon, sun))
     case = case.replace(
         horizon=horizon,
         weather=weather,
@@ -108,6 +106,19 @@ def in_the_sun(
             except InputError as error:
                 raise InputError(f"devices.{name}.{error}") from None
     return devices
+
+
+def _forecast_as_levels(weather: Weather, light: Sunlight) -> Weather:
+    for key, as_levels in (("forecast_w_per_m2", light.of_ghi), ("forecast_kw", light.of_power)):
+        if (forecast := getattr(weather, key)) is not None:
+            if len(weather.levels) == 1:
+                warn(
+                    f"weather.{key}: the weather has one state, so no forecast can change it. "
+                    "Give [weather] a file, or make the forecast the PV's clear_sky."
+                )
+            levels = as_levels(as_array(forecast), f"weather.{key}")
+            return weather._without_forecast().replace(forecast=np.nan_to_num(levels))
+    return weather
 
 
 def _uncertainty(case: Case, season: str | None) -> dict[str, Uncertainty]:

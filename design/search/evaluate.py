@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from design.case.case import Case
-from design.case.seasons import Sun
 from design.case.sizes import Sizes
+from design.case.sunlight import Sun
 from design.economics.requirements import limits_of, stated
 from design.search.by_rule import by_rule
 from design.search.decisions import largest, linear_ranges

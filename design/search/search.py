@@ -8,8 +8,8 @@ from functools import partial
 from typing import NamedTuple
 
 from design.case.case import Case
-from design.case.seasons import Sun
 from design.case.sizes import Sizes, by_device, describe, key_of
+from design.case.sunlight import Sun
 from design.economics.appraisal import Appraisal
 from design.economics.requirements import limits_of, why_missed
 from design.economics.survival_costs import SurvivalCost, survival_costs

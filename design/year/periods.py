@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from design.case.case import Case
-from design.case.seasons import Sun, one_horizon, site_of, with_sizes
+from design.case.seasons import one_horizon, site_of, with_sizes
 from design.case.sizes import Sizes, by_device, resized
+from design.case.sunlight import Sun
 from design.economics.levelising import aged, cost_weights, fades
 from design.year.sunshine import measured_sun, month_by_month
 from design.year.timeline import HOURS_PER_YEAR, Period, dated, timeline
@@ -33,6 +34,8 @@ class Year:
     """Builds the sites of any design. All designs meet the same chances, and the same draws."""
 
     def __init__(self, case: Case, sun: Sun, settings: Settings) -> None:
+        # Whatever its date, the horizon stands for the whole year.
+        case = case.replace(weather=case.weather._without_forecast().replace(dated=None))
         self.is_record = case._is_record() and case.design.year != "typical"
         self.averages_a_record = case._is_record() and bool(case.seasons) and not self.is_record
         if self.is_record:  # seasons cut their typical days from a calendar year alone
@@ -188,4 +191,5 @@ def _shaping(device: Device) -> Iterable[str]:
     """The keys on which a device's series, its calendar or its final condition depend."""
     if isinstance(device, Building):
         return Building.model_fields
-    return *device._series_keys(), "tilt_deg", "azimuth_deg", "demand_charge_per_kw"
+    of_an_array = "tilt_deg", "azimuth_deg", "temperature_coefficient_per_k"
+    return *device._series_keys(), *of_an_array, "demand_charge_per_kw"

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from design.case.case import Case
-from design.case.seasons import Sun, in_the_sun
+from design.case.seasons import in_the_sun
+from design.case.sunlight import Sun
 from markov.arrays import Floats
 from markov.chain import BRIGHTEST
 from stochastic.base.horizon import Horizon

@@ -11,6 +11,7 @@ _UNITS = (
     ("_w_per_m2_k", "W/m2/K"),
     ("_w_per_m_k", "W/m/K"),
     ("_j_per_kg_k", "J/kg/K"),
+    ("_coefficient_per_k", "1/K"),
     ("_kg_per_s", "kg/s"),
     ("_m_per_s", "m/s"),
     ("_kg_per_kwh", "kg/kWh"),

@@ -18,6 +18,8 @@ _WORDS = {
     "max": "maximum",
     "min": "minimum",
     "ghi": "GHI",
+    "dc": "DC",
+    "ac": "AC",
     "dni": "DNI",
     "dhi": "DHI",
 }

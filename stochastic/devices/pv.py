@@ -7,15 +7,17 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from stochastic.base.schema import Amount, Efficiency, Name, Number, Share, SunSeries
-from stochastic.devices.base import ELECTRICITY, Device, PowerCosts, Step
+from stochastic.devices.base import ELECTRICITY, Device, Expression, PowerCosts, Step
 from stochastic.devices.batch import Keys, Value, When, is_number, positive, times
 from stochastic.devices.reserve import offer_curtailed
 from stochastic.devices.rule import Flows, RenewableRule, State
 from stochastic.model.context import Context, Range
 
+_INVERTER_EFFICIENCY = 0.96  # the default of NREL's PVWatts
+
 
 class PV(Device):
-    """Gives at most capacity × clear sky × the weather's level. The rest is curtailed."""
+    """Gives at most capacity × clear sky × the weather's level, less its losses."""
 
     type: Literal["pv"] = "pv"
     carrier: Name = ELECTRICITY
@@ -33,8 +35,19 @@ class PV(Device):
     """From the horizontal, when `clear_sky` is left out. Left out: the latitude."""
     azimuth_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
     """Clockwise from north, when `clear_sky` is left out. Left out: towards the equator."""
+    mounting: Literal["open_rack", "roof"] | None = None
+    """When `clear_sky` is left out: it sets how hot the cells get.
+
+    Left out: nothing is lost to heat, or to reflection from the glass.
+    """
+    temperature_coefficient_per_k: Annotated[Number, Field(ge=-0.01, le=0)] | None = None
+    """With `mounting`: the change in power, as a share, of cells over 25 °C. Left out: −0.0037."""
     losses: Share = 0.0
-    """The share of its output that is lost, as to soiling and in its wiring."""
+    """The share of its output that is lost before the inverter, as to soiling and in its wiring."""
+    dc_ac_ratio: Annotated[Number, Field(ge=0.1, le=10)] | None = None
+    """Its capacity over the most that its inverter gives. Left out: nothing is clipped."""
+    inverter_efficiency: Efficiency | None = None
+    """Left out: 0.96 with a `dc_ac_ratio`, and otherwise 1."""
     fade_per_year: Share = 0.0
     """For `design`: the share of its output that it loses with each year of age."""
     om_cost_per_kwh: Amount = 0.0
@@ -54,13 +67,29 @@ class PV(Device):
             raise ValueError("area_m2 needs an efficiency, such as 0.15. Add one.")
         return self
 
+    @model_validator(mode="after")
+    def _check_mounting(self) -> Self:
+        if self.temperature_coefficient_per_k is not None and self.mounting is None:
+            raise ValueError('temperature_coefficient_per_k needs a mounting, such as "roof".')
+        return self
+
     def _size(self) -> float:
         return self.capacity_kw or (self.area_m2 or 0.0) * (self.efficiency or 0.0)
 
+    def _derate(self) -> float:
+        """The share of the modules' power that reaches the bus."""
+        usual = 1.0 if self.dc_ac_ratio is None else _INVERTER_EFFICIENCY
+        return (1 - self.losses) * (self.inverter_efficiency or usual)
+
+    def _rated_share(self) -> float:
+        """The most that it gives, however bright the sun, as a share of its capacity."""
+        shares = [math.inf if self.dc_ac_ratio is None else 1 / self.dc_ac_ratio]
+        if self.rated_kw_per_m2 is not None and self.efficiency:
+            shares.append(self.rated_kw_per_m2 / self.efficiency)
+        return min(shares)
+
     def _rated_kw(self) -> float:
-        if self.area_m2 is None or self.rated_kw_per_m2 is None:
-            return math.inf
-        return self.area_m2 * self.rated_kw_per_m2
+        return share if math.isinf(share := self._rated_share()) else share * self._size()
 
     def _linear_in(self, ranges: Mapping[str, Range], context: Context) -> set[str]:
         return {"capacity_kw", "area_m2"}
@@ -70,19 +99,21 @@ class PV(Device):
 
     def _equations(self, step: Step) -> None:
         assert self.clear_sky is not None  # a site accepts no PV without one
-        clear_sky = (1 - self.losses) * step.parameter("clear_sky", self.clear_sky)
-        most_kw = rated_kw = self._size() * clear_sky * step.brightest
-        if self.area_m2 is None:
-            sunlit_kw = step.size("capacity_kw", self.capacity_kw, sunlit=True)
-        else:
-            sunlit_kw = self.efficiency * step.size("area_m2", self.area_m2, sunlit=True)
-        if self.rated_kw_per_m2 is not None:
-            rated_kw = self.rated_kw_per_m2 * step.size("area_m2", self.area_m2)
+
+        def capacity_kw(sunlit: bool = False) -> Expression:
+            if self.area_m2 is None:
+                return step.size("capacity_kw", self.capacity_kw, sunlit)
+            return self.efficiency * step.size("area_m2", self.area_m2, sunlit)
+
+        clear_sky = self._derate() * step.parameter("clear_sky", self.clear_sky)
+        most_kw, sunlit_kw = self._size() * clear_sky * step.brightest, capacity_kw(sunlit=True)
+        is_rated = math.isfinite(self._rated_share())
+        rated_kw = self._rated_share() * capacity_kw() if is_rated else most_kw
         output_kw = step.variable("output_kw", upper=rated_kw)
         curtailed_kw = step.variable("curtailed_kw", upper=most_kw)
         step.require("the sun's limit", output_kw + curtailed_kw == clear_sky * sunlit_kw)
         step.supply(self.carrier, output_kw)
-        under_rating_kw = [] if self.rated_kw_per_m2 is None else [rated_kw - output_kw]
+        under_rating_kw = [rated_kw - output_kw] if is_rated else []
         offer_curtailed(step, self.carrier, output_kw, curtailed_kw, *under_rating_kw)
         step.pay("om", self.om_cost_per_kwh * output_kw * step.hours)
 
@@ -90,7 +121,7 @@ class PV(Device):
 class PVRule(RenewableRule, runs=PV):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
-        self.capacity_kw = keys.each(lambda d: (1 - d.losses) * d._size())
+        self.capacity_kw = keys.each(lambda d: d._derate() * d._size())
         self.rated_kw = keys.each(PV._rated_kw)
         self.clear_sky = keys.series("clear_sky")
 

@@ -8,7 +8,7 @@ from markov.process import Process
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
-from stochastic.devices import Device, Generator, Grid, Storage
+from stochastic.devices import PV, Device, Generator, Grid, Storage
 from stochastic.devices.base import HEAT
 from stochastic.devices.demand_response.elastic import ElasticLoad
 from stochastic.devices.demand_response.flexible import ShiftableLoad
@@ -106,6 +106,11 @@ def doubts(devices: Mapping[str, Device]) -> Iterator[str]:
                     f"devices.{name}: nothing takes its {carrier!r}, so it cannot run. "
                     "Check the carrier's name, or add a load or a dump."
                 )
+        if isinstance(device, PV) and device.mounting and device.clear_sky is not None:
+            yield (
+                f"devices.{name}: its clear_sky is taken as it stands, so mounting does nothing. "
+                "Remove one of them."
+            )
         if isinstance(device, Generator) and device.efficiency is not None:
             total = device.efficiency * (1 + device.heat_to_power)
             if total > 1:

@@ -5,8 +5,11 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from design.case.case import FORMAT, Case
 from hedgegrid.examples import example_path
@@ -26,6 +29,7 @@ from hedgegrid.io.tables.options import (
 )
 from hedgegrid.io.tables.text import read_text
 from hedgegrid.io.urdb import read_tariff
+from hedgegrid.io.weather.clear_sky import month_of
 from hedgegrid.io.weather.fit import at_step, fit_record
 from hedgegrid.io.weather.irradiance import Irradiance
 from hedgegrid.io.weather.measured import measured_ghi_w_per_m2
@@ -34,11 +38,11 @@ from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
 from stochastic.site import checks
-from stochastic.site.weather import Weather
+from stochastic.site.weather import FORECASTS, DatedChain, Weather
 
 CaseLike = Case | str | os.PathLike[str]
 
-_WITH_A_FILE = ("initial", "first_level", "forecast", "forecast_error")
+_WITH_A_FILE = ("initial", "first_level", *FORECASTS, "forecast_error", "air_c", "wind_m_per_s")
 
 _ENDLESS_KEY = r"""(?:\. *+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+){100}"""
 
@@ -126,7 +130,9 @@ def case_from(document: Mapping[str, Any], folder: Path) -> Case:
     keys["weather"] = sky.weather(shared, "weather", horizon.hours >= 8760 and not is_overruled)
     if seasons:
         keys["seasons"] = {n: sky.season(own, shared, f"seasons.{n}") for n, own in seasons.items()}
-    return checked(Case, keys)
+    case = checked(Case, keys)
+    dated = sky.on_its_dates(case.weather, shared)
+    return case.replace(weather=case.weather.replace(dated=dated)) if dated else case
 
 
 def with_files_read(document: Mapping[str, Any], folder: Path) -> Document:
@@ -205,6 +211,29 @@ class _Sky:
             if with_light:
                 keys["ghi_w_per_m2"] = self._light(record, str(paths[0]), year)
             return dict(fit.weather) | keys
+
+    def on_its_dates(self, weather: Weather, table: Document) -> DatedChain | None:
+        """For a dated part of a year. `table` is the weather as the case wrote it."""
+        if not (self._horizon.start and weather.location) or weather.dated:
+            return None
+        months = np.unique(month_of(self._horizon._times())).tolist()
+        if not set(months) & set(weather.months):
+            warn(
+                f"weather.months: its sun is that of month {', '.join(map(str, weather.months))}, "
+                f"and the horizon begins on {self._horizon.start[:10]}. For that date's sun, leave "
+                "months out, and give a file that covers it."
+            )
+            return None
+        if "months" in table or set(months) >= set(weather.months):
+            return None
+        if "file" in table and not _is_saved_chain(table["file"]):
+            # One month has too few days for a chain, so it is fitted to its neighbours too.
+            near = {(month + shift - 1) % 12 + 1 for month in months for shift in (-1, 0, 1)}
+            season = table | {"months": sorted(near & set(weather.months))}
+            with suppress(InputError):  # a polar night keeps the year's chain
+                weather = Weather(**self.weather(season, "weather"))
+        keys = {key: getattr(weather, key) for key in DatedChain.model_fields}
+        return DatedChain(**keys | {"months": months})
 
     def _light(self, record: Irradiance, name: str, year: str | None) -> Floats | None:
         from hedgegrid.io.weather.read import ghi_series

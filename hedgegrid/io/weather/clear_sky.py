@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from hedgegrid.io.weather.module import Module
 from markov.arrays import Bools, Floats
 from markov.chain import BRIGHTEST, Sky
 from stochastic.base.horizon import Horizon
@@ -45,20 +46,21 @@ def clear_sky(
     step_minutes: float,
     mix: Mix = ((1.0, 1.0),),
     first_minute: float = 0.0,
+    module: Module | None = None,
 ) -> tuple[float, ...]:
     """An array's output at level 1 as a share of its capacity, on the season's mean day.
 
     It is the clear-sky GHI over 1,000 W/m², times what the tilt gains under this mix of skies, so
-    that level × clear sky has the right mean. There are no losses. Steps run from `first_minute`
-    after local standard midnight, and dark ones are exactly 0. With no tilt the array leans by the
-    latitude, and with no azimuth it faces the equator.
+    that level × clear sky has the right mean. Only a `module` has losses. Steps run from
+    `first_minute` after local standard midnight, and dark ones are exactly 0. With no tilt the
+    array leans by the latitude, and with no azimuth it faces the equator.
     """
     tilt_deg, azimuth_deg = _facing(location, tilt_deg, azimuth_deg)
     starts = first_minute + np.arange(steps, dtype=np.float64) * step_minutes
     ghi = mean_day_ghi_w_per_m2(location, months, starts, step_minutes)
     shares = np.where(is_sunlit(ghi, step_minutes), ghi / _RATED_W_PER_M2, 0.0)
-    if tilt_deg:
-        mean_days = _expected_w_per_m2(location, months, tilt_deg, azimuth_deg, mix)
+    if tilt_deg or module:
+        mean_days = _expected_w_per_m2(location, months, (tilt_deg, azimuth_deg), mix, module)
         tilted, flat = (_step_means(day, starts, step_minutes) for day in mean_days)
         shares *= np.divide(tilted, flat, out=np.ones(steps), where=flat > 0)
     return tuple(shares.tolist())
@@ -149,7 +151,11 @@ def _facing(
 
 
 def _expected_w_per_m2(
-    location: Location, months: tuple[int, ...], tilt_deg: float, azimuth_deg: float, mix: Mix
+    location: Location,
+    months: tuple[int, ...],
+    facing: tuple[float, float],
+    mix: Mix,
+    module: Module | None,
 ) -> tuple[Floats, Floats]:
     """The mean day's light on the array and on the horizontal, in each of its samples.
 
@@ -170,7 +176,7 @@ def _expected_w_per_m2(
     tilted, flat = np.zeros((2, len(day)))
     for level, share in mix:
         ghi = level * clear_ghi
-        tilted += share * tilted_w_per_m2(ghi, sun, location.altitude_m, tilt_deg, azimuth_deg)
+        tilted += share * tilted_w_per_m2(ghi, sun, location.altitude_m, *facing, module)
         flat += share * ghi
     on_array, on_ground = (np.bincount(sample, w, per_day) / len(days) for w in (tilted, flat))
     return on_array, on_ground
@@ -215,17 +221,20 @@ def sun(array: PV, weather: Weather, horizon: Horizon) -> tuple[float, ...]:
     assert weather.location is not None  # a case allows no such array without one
     if weather.ghi_w_per_m2 is not None:
         ghi = np.broadcast_to(as_array(weather.ghi_w_per_m2), horizon.steps)
-        return tuple(_output(array, ghi, weather.location, horizon).clip(0, BRIGHTEST).tolist())
+        return tuple(_output(array, ghi, weather, horizon).clip(0, BRIGHTEST).tolist())
     facing = array.tilt_deg, array.azimuth_deg
     steps, mix = (horizon.steps, horizon.step_minutes), mix_of(weather, horizon.step_minutes)
     first_minute = horizon._first_minute(weather.location.utc_offset_hours)
-    return clear_sky(weather.location, weather.months, *facing, *steps, mix, first_minute)
+    module = Module.of(array, weather)
+    return clear_sky(weather.location, weather.months, *facing, *steps, mix, first_minute, module)
 
 
-def _output(array: PV, ghi: Floats, location: Location, horizon: Horizon) -> Floats:
+def _output(array: PV, ghi: Floats, weather: Weather, horizon: Horizon) -> Floats:
     """Its own clear sky times the measured index, or else the measured light on its plane."""
     from hedgegrid.io.weather.plane import sun_in, tilted_w_per_m2
 
+    location = weather.location
+    assert location is not None
     edges = edges_of(horizon, location)
     if array.clear_sky is not None:
         clear = clear_between(location, edges)
@@ -236,9 +245,9 @@ def _output(array: PV, ghi: Floats, location: Location, horizon: Horizon) -> Flo
     fine = np.interp(np.arange(parts * len(ghi) + 1) / parts, np.arange(len(edges)), edges)
     ghi = shared_out(ghi, edges, fine, location) if parts > 1 else ghi
     lit, light = ghi > 0, np.array(ghi)
-    tilt_deg, azimuth_deg = _facing(location, array.tilt_deg, array.azimuth_deg)
-    if tilt_deg and lit.any():
+    facing, module = _facing(location, array.tilt_deg, array.azimuth_deg), Module.of(array, weather)
+    if (facing[0] or module) and lit.any():
         middles = ((fine[:-1] + fine[1:]) / 2)[lit].astype(np.int64).astype("datetime64[s]")
         position = sun_in(middles, location)
-        light[lit] = tilted_w_per_m2(ghi[lit], position, location.altitude_m, tilt_deg, azimuth_deg)
+        light[lit] = tilted_w_per_m2(ghi[lit], position, location.altitude_m, *facing, module)
     return np.asarray(light.reshape(-1, parts).mean(axis=1) / _RATED_W_PER_M2)

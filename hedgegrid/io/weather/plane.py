@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from pvlib import atmosphere, irradiance, solarposition
 
+from hedgegrid.io.weather.module import Module
 from markov.arrays import Floats, Ints
 from stochastic.base.clock import Times
 from stochastic.site.weather import Location
@@ -32,17 +33,28 @@ def sun_in(middles: Times, location: Location) -> Sun:
 
 
 def tilted_w_per_m2(
-    ghi: Floats, sun: Sun, altitude_m: float, tilt_deg: float, azimuth_deg: float
+    ghi: Floats,
+    sun: Sun,
+    altitude_m: float,
+    tilt_deg: float,
+    azimuth_deg: float,
+    module: Module | None = None,
 ) -> Floats:
-    """The GHI is split by Maxwell's DISC, and turned onto the plane by Hay and Davies."""
+    """The GHI is split by Maxwell's DISC, and turned onto the plane by Hay and Davies.
+
+    With a `module`, it is what is left of that light after reflection and heat.
+    """
     day, zenith, azimuth, in_space = sun
     dni = irradiance.disc(ghi, zenith, day, atmosphere.alt2pres(altitude_m))["dni"]
     dhi = np.maximum(ghi - dni * np.cos(np.radians(zenith)), 0)
     sky = zenith, azimuth, dni, ghi, dhi, in_space
-    light: Floats = irradiance.get_total_irradiance(
+    light = irradiance.get_total_irradiance(
         tilt_deg, azimuth_deg, *sky, albedo=_ALBEDO, model="haydavies"
-    )["poa_global"]
-    return light
+    )
+    if module is None:
+        return np.asarray(light["poa_global"])
+    incidence_deg = irradiance.aoi(tilt_deg, azimuth_deg, zenith, azimuth)
+    return module.useful_w_per_m2(light["poa_direct"], light["poa_diffuse"], incidence_deg, day)
 
 
 def horizontal_w_per_m2(
