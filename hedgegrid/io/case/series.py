@@ -21,6 +21,8 @@ from stochastic.base.horizon import Horizon
 
 Document = dict[str, Any]
 
+_FORECAST_IN = {"W/m²": "forecast_w_per_m2", "kW": "forecast_kw"}
+
 
 @dataclass
 class _Link:
@@ -63,8 +65,17 @@ def with_series(document: Document, folder: Path, horizon: Horizon) -> Document:
             _check_unit(link.path.rpartition(".")[2], recording)
             if not link.is_a_record:
                 link.table[link.key] = _values(link, recording, _own_horizon(link, horizon))
+            _rekey_forecast(link, recording)
             files[link.path] = _anchored(link, recording, horizon)
     return _with_records(document, files, horizon) | {"horizon": dict(horizon)}
+
+
+def _rekey_forecast(link: _Link, recording: Recording) -> None:
+    """It goes under the key of its file's unit, unless a scale has made something else of it."""
+    key = _FORECAST_IN.get(recording.unit.becomes)
+    is_forecast = link.path.endswith(("weather.forecast", "weather.forecast_w_per_m2"))
+    if is_forecast and key and key not in link.table and link.reading.scale == 1:
+        link.table[key] = link.table.pop(link.key)
 
 
 def _with_records(document: Document, files: dict[str, Anchored], horizon: Horizon) -> Document:
