@@ -60,6 +60,7 @@ $prices
 type = "pv"
 capacity_kw = $size
 tilt_deg = 20
+$as_built
 costs = { capital_per_kw = 1600, om_per_kw_year = 20, lifetime_years = 25 }
 
 [devices.battery]
@@ -119,6 +120,13 @@ battery.capacity_kwh = { min = 0, max = $largest }
 # capacity_kw = { min = 0, max = $size }
 """)
 
+_AS_BUILT = """\
+mounting = "open_rack"  # or "roof", where the cells run hotter
+losses = 0.14  # soiling, shade, wiring and downtime
+dc_ac_ratio = 1.2  # capacity_kw is DC, and the inverter is smaller by this ratio"""
+
+_AS_MEASURED = "# The weather is an array's measured power, which has its losses in it already."
+
 _WHOLE_YEAR = """\
 # `design` runs the whole year, hour by hour, and bills each month. The seasons only give the
 # typical days of `hedgegrid dispatch case.toml --season jun_aug`.
@@ -177,6 +185,7 @@ def start_case(
         load=toml_lines({"file": named(load)} | keys),
         prices=toml_lines({"tariff": named(tariff)} if tariff else {"buy_price": price}),
         size=toml_value(size),
+        as_built=_AS_MEASURED if "capacity_kw" in site else _AS_BUILT,
         largest=toml_value(4 * size),
         heat=toml_value(_round(size / 4)),
         capital=toml_value(_round(3000 * size)),
