@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from markov.arrays import Floats
+from stochastic.base.horizon import Horizon
 from stochastic.base.schema import (
     Amount,
     Efficiency,
@@ -14,6 +15,7 @@ from stochastic.base.schema import (
     Number,
     Positive,
     Share,
+    ShareSeries,
     SignedShareSeries,
 )
 from stochastic.devices.base import ELECTRICITY, Costs, Device, Expression, Step
@@ -73,6 +75,11 @@ class Storage(Device):
     max_soc: Share = 1.0
     initial_soc: Share = 0.5
     """Before the first step, from `min_soc` to `max_soc`."""
+    recovery_soc: ShareSeries | None = None
+    """The floor at each step in place of `min_soc`, for a store that starts under that.
+
+    Left out: `min_soc`. `replan` sets it when it is given such a level.
+    """
     final_soc: Share | None = None
     """A floor on the last level. Left out: the initial one, or none if that level has a price."""
     final_price_per_kwh: Number | None = None
@@ -111,6 +118,7 @@ class Storage(Device):
         ):
             # A limit of 0 switches that way off, as in a design that leaves it out.
             is_open = low.endswith("_kw") and not getattr(self, high)
+            is_open |= high == "initial_soc" and self.recovery_soc is not None
             if not is_open and (getattr(self, low) or 0) > getattr(self, high):
                 raise ValueError(
                     f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). "
@@ -146,7 +154,8 @@ class Storage(Device):
         drain_h = step.hours / self.discharge_efficiency
         capacity_kwh = step.size("capacity_kwh", self.capacity_kwh)
         is_final = step.is_last and self._final_floor() > self.min_soc
-        least_kwh = (self._final_floor() if is_final else self.min_soc) * capacity_kwh
+        floor_soc = step.parameter("recovery_soc", self._floor_soc())
+        least_kwh = (self._final_floor() if is_final else floor_soc) * capacity_kwh
         first_kwh, full_kwh = self.initial_soc * capacity_kwh, self.max_soc * capacity_kwh
 
         level_kwh = step.state("level_kwh", first_kwh, upper=full_kwh)
@@ -173,7 +182,7 @@ class Storage(Device):
                 step.require("the reserve", discharge_kw - charge_kw + reserve_kw <= limit_kw)
             # The level that it would end the step at, were the charge to stop and the rest drawn.
             left_kwh = level_kwh.after - drain_h * reserve_kw + (drain_h - gain_h) * charge_kw
-            step.require("the reserve's energy", left_kwh >= self.min_soc * capacity_kwh)
+            step.require("the reserve's energy", left_kwh >= floor_soc * capacity_kwh)
         step.pay("wear", self.wear_cost_per_kwh * discharge_kw * step.hours)
 
         if self.final_price_per_kwh is not None:
@@ -183,6 +192,28 @@ class Storage(Device):
     def _open_ended(self) -> Self:
         """With neither a floor nor a price on its last level."""
         return self.replace(final_soc=0.0, final_price_per_kwh=None)
+
+    def _floor_soc(self) -> float | tuple[float, ...]:
+        return self.min_soc if self.recovery_soc is None else self.recovery_soc
+
+    def _within_reach(self, horizon: Horizon, charges: bool) -> Self:
+        """With no floor above what it can reach by charging at full power from the first step.
+
+        Unless it `charges` at once, it need only not be drawn on while it is under `min_soc`.
+        """
+        if not self.capacity_kwh:
+            return self
+        hours = horizon.step_hours
+        gain = self._power_limits_kw(hours)[0] * hours * self.charge_efficiency / self.capacity_kwh
+        kept = (1 - self.self_discharge_per_hour) ** (hours * np.arange(horizon.steps + 1))
+        idle = self.initial_soc * kept[1:]
+        charged = idle + gain * kept[:-1].cumsum()
+        floors = np.minimum(charged if charges else idle, self.min_soc)
+        is_under = self.initial_soc < self.min_soc or charged.min() < self.min_soc
+        return self.replace(
+            recovery_soc=floors if is_under else None,
+            final_soc=min(self._final_floor(), float(charged[-1])),
+        )
 
     def _final_floor(self) -> float:
         if self.final_soc is not None:
@@ -246,7 +277,10 @@ class StorageRule(DeviceRule, runs=Storage):
             lambda d: d.capacity_kwh * (d.max_soc if d.cycle_stop_soc is None else d.cycle_stop_soc)
         )
         self.initial = {"level_kwh": keys.each(lambda d: d.capacity_kwh * d.initial_soc)}
-        self.leaks_under_floor = bool(np.any((self.kept < 1) & (self.empty_kwh > 0)))
+        self._capacity_kwh = keys.number("capacity_kwh")
+        self._recovery = None if keys.first.recovery_soc is None else keys.series("recovery_soc")
+        leaks = bool(np.any((self.kept < 1) & (self.empty_kwh > 0)))
+        self.leaks_under_floor = leaks or self._recovery is not None
 
         scheduled = keys.scheduled and keys.first.scheduled_charge != 0
         self.schedule = keys.series("scheduled_charge") if scheduled else None
@@ -256,7 +290,13 @@ class StorageRule(DeviceRule, runs=Storage):
 
     @staticmethod
     def structure(device: Storage) -> Hashable:
-        return device.scheduled_charge == 0
+        return device.scheduled_charge == 0, device.recovery_soc is None
+
+    def floor_kwh(self, when: When) -> Value:
+        """What it must be charged up to. It is never drawn on under `empty_kwh`."""
+        if self._recovery is None:
+            return self.empty_kwh
+        return self._capacity_kwh * self._recovery.at(when)
 
     def flows(self, when: When, clear_sky_index: Value, before: State) -> Flows:
         kept_kwh = times(self.kept, before["level_kwh"])
@@ -264,7 +304,7 @@ class StorageRule(DeviceRule, runs=Storage):
         out_kw = np.minimum(minus(kept_kwh, self.empty_kwh) / self.drain_h, self.most_out_kw)
         trickle_kw = 0.0
         if self.leaks_under_floor:
-            trickle_kw = np.minimum(positive(self.empty_kwh - kept_kwh) / self.gain_h, in_kw)
+            trickle_kw = np.minimum(positive(self.floor_kwh(when) - kept_kwh) / self.gain_h, in_kw)
             out_kw = positive(out_kw)
         name, wear = self.name, self.wear_per_kwh
         draws, feeds = {self.carrier: -1.0}, {self.carrier: 1.0}

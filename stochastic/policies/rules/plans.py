@@ -50,7 +50,7 @@ class Rule:
         missed[ELECTRICITY, MISSED] = decided.unheld_kw
         for store in self.system.stores:
             level_kwh = decided.done[store.name]["level_kwh"]
-            missed[store.name, "below_floor_kwh"] = store.empty_kwh - level_kwh
+            missed[store.name, "below_floor_kwh"] = store.floor_kwh(seen) - level_kwh
         decisions = np.zeros((len(states), len(self.layout.columns)))
         for index, column in enumerate(self.layout.columns):
             if column.slack:

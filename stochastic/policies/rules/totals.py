@@ -54,7 +54,7 @@ class BatchTotals:
         for grid, meter in self._meters.items():
             flows_kw = decided.done[grid.name].values()  # the purchase, and any sale
             meter.record(first, *(np.broadcast_to(kw, (rows, self.batch_size)) for kw in flows_kw))
-        for what, text, amount, kwh_per_unit in _misses(self._system, decided):
+        for what, text, amount, kwh_per_unit in _misses(self._system, when, decided):
             if any_kw(amount):
                 amounts = np.broadcast_to(amount, (rows, self.batch_size))
                 self._miss(what, text, first, amounts, kwh_per_unit)
@@ -94,7 +94,9 @@ def _over_steps(amount: Value, rows: int) -> Value:
     return amount.sum(axis=0) if np.ndim(amount) == 2 else rows * amount
 
 
-def _misses(system: System, decided: Decided) -> Iterator[tuple[str, str, Value, float]]:
+def _misses(
+    system: System, when: When, decided: Decided
+) -> Iterator[tuple[str, str, Value, float]]:
     """Each way to fail a step: its kind, its wording, its size, and the kWh in a unit of that."""
     for carrier, kw in decided.short_kw.items():
         yield "short", f"{carrier!r} falls {{}} kW short", kw, system.hours
@@ -103,7 +105,7 @@ def _misses(system: System, decided: Decided) -> Iterator[tuple[str, str, Value,
     yield "reserve", "the operating reserve falls {} kW short", decided.unheld_kw, system.hours
     for store in system.stores:
         if store.leaks_under_floor:
-            under_kwh = store.empty_kwh - decided.done[store.name]["level_kwh"]
+            under_kwh = store.floor_kwh(when) - decided.done[store.name]["level_kwh"]
             yield "floor", f"{store.name!r} ends {{}} kWh short of its lowest level", under_kwh, 1.0
 
 
