@@ -62,7 +62,8 @@ def comparison(result: Comparison) -> dict[str, Any]:
 
 
 def action(result: Action) -> dict[str, Any]:
-    return vars(result) | {"state": result.state.model_dump()}
+    stamps = {name: own and own.isoformat() for name, own in fields_of(result, "start end").items()}
+    return vars(result) | stamps | {"step": result.step, "state": result.state.model_dump()}
 
 
 def ranking(result: Ranking) -> dict[str, Any]:

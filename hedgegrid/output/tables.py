@@ -13,6 +13,7 @@ from design.economics.appraisal import Appraisal
 from design.search.ranking import figures_of
 from design.year.books import DeviceYear, MonthlyBill, MonthlyEnergy
 from hedgegrid.output.assumptions import Assumption, assumptions
+from hedgegrid.output.schedule import schedule_of
 from hedgegrid.output.year import shown_year
 from hedgegrid.results.backtest import Backtest
 from hedgegrid.results.bill import Bill
@@ -81,7 +82,11 @@ def _dispatch(result: Dispatch) -> Iterator[Sheet]:
     if days := result.simulated:
         names = "mean ci95 paths unserved_kwh penalty discomfort_degree_hours"
         summary |= _spread({"simulated": fields_of(days, names)})
-    yield _columns("steps", **steps)
+    schedule = schedule_of(result)
+    stamps, numbers = [edge.isoformat() for edge in schedule.edges], range(1, len(schedule.edges))
+    yield _columns("steps", **steps, act_step=numbers, start=stamps[:-1])
+    points = {name: own.tolist() for name, own in (schedule.given | schedule.set_points).items()}
+    yield _columns("schedule", start=stamps[:-1], end=stamps[1:], act_step=numbers, **points)
     yield _records("summary", [summary])
     yield Sheet("costs", ("device", "kind", "cost"), _flat(plan.costs))
     flows = (

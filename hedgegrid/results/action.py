@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 
 from stochastic.site.state import State
 
@@ -21,3 +22,12 @@ class Action:
     unserved_kwh: float
     state: State
     """Where it leaves the site: the state for the next step."""
+    start: datetime | None = None
+    """When the set points begin to hold, with the site's offset from UTC if that is known."""
+    end: datetime | None = None
+    """When they cease to, which is the time of `state`."""
+
+    @property
+    def step(self) -> int:
+        """The one that was decided. The first is 1."""
+        return self.state.step - 1

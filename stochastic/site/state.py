@@ -12,10 +12,12 @@ import numpy as np
 from pydantic import Field
 
 from markov.arrays import Floats
-from stochastic.base.errors import InputError, suggest
+from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.schema import Amount, Count, Name, Number, Table, Whole
 from stochastic.devices import Device, Generator, Grid, Storage
 from stochastic.devices.base import ByName
+from stochastic.devices.constraint import constraints_of
+from stochastic.devices.grid import billed_grids
 from stochastic.model.stage import Stage
 from stochastic.site.compile import tariff_terms
 from stochastic.site.site import Site
@@ -77,6 +79,30 @@ def initial_state(devices: Mapping[str, Device]) -> State:
     )
 
 
+def immaterial(site: Site, step: int | None = None) -> State:
+    """Stand-ins for the states on which nothing depends: at all, or from a plan's `step` on."""
+    first, hours = initial_state(site.devices), site.horizon.step_hours
+    terms = [term for own in constraints_of(site.devices).values() for term in own.terms]
+
+    def is_free(name: str, bank: Generator) -> bool:
+        is_held = max(bank.min_up_hours, bank.min_down_hours) > hours or bank._ramps()
+        is_counted = bank.startup_cost or f"{name}.starts" in terms
+        return not (bank.count and bank.capacity_kw and (is_held or is_counted))
+
+    carried = {}
+    for name, grid in billed_grids(site.devices).items() if step else ():
+        billed, nothing = tariff_terms(site, name), dict.fromkeys(grid._carries(), 0.0)
+        for key, value in grid._carries().items():
+            later = range((step or 1) - 1, site.horizon.steps)
+            if not any(any(billed.as_states(nothing | {key: 1}, n).values()) for n in later):
+                carried[f"{name}.{key}"] = value
+    return State(
+        levels_kwh={name: 0.0 for name in first.levels_kwh if not site.devices[name]._size()},
+        units_on={name: 0 for name, bank in _banks(site.devices).items() if is_free(name, bank)},
+        carried=carried,
+    )
+
+
 def completed(state: State, known: State, devices: Mapping[str, Device]) -> State:
     """A state with what it leaves out taken from what is `known`, and checked against the site."""
     every, free = initial_state(devices), _free_outputs(devices)
@@ -96,18 +122,23 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
         if missing := ", ".join(repr(n) for n in names if n not in keys[key] | optional):
             raise InputError(f"{key}: it is not known for {missing} at step {state.step}. Give it.")
     whole = state.replace(**keys)
-    for name, level_kwh in whole.levels_kwh.items():
-        store = devices[name]
-        assert isinstance(store, Storage)
-        full_kwh = store.max_soc * store.capacity_kwh
-        if not -_ROUNDING <= level_kwh <= full_kwh + _ROUNDING:
-            raise InputError(
-                f"levels_kwh: {name!r} is at {level_kwh:g}, and holds from 0 to {full_kwh:g} kWh. "
-                "Check the reading."
-            )
+    levels_kwh = {name: _usable(name, devices[name], kwh) for name, kwh in whole.levels_kwh.items()}
+    whole = whole.replace(levels_kwh=levels_kwh)
     for name, bank in _banks(devices).items():
         _with_initial(whole, name, bank)
     return whole
+
+
+def _usable(name: str, store: Device, level_kwh: float) -> float:
+    assert isinstance(store, Storage)
+    if not -_ROUNDING <= level_kwh <= store.capacity_kwh + _ROUNDING:
+        raise InputError(
+            f"levels_kwh: {name!r} is at {level_kwh:g}, and holds from 0 to "
+            f"{store.capacity_kwh:g} kWh. Check the reading."
+        )
+    if level_kwh > (full_kwh := store.max_soc * store.capacity_kwh) + _ROUNDING:
+        warn(f"{name!r} is above its max_soc, and is taken to be full, at {full_kwh:g} kWh.")
+    return min(max(level_kwh, 0.0), full_kwh)
 
 
 def _carried_by(state: State, name: str, device: Device) -> dict[str, float]:
@@ -151,7 +182,10 @@ def _with_initial(state: State, name: str, device: Device) -> Device:
             soc = state.levels_kwh[name] / device.capacity_kwh
             nearest = min(max(soc, device.min_soc), device.max_soc)
             soc = nearest if abs(soc - nearest) * device.capacity_kwh <= _ROUNDING else soc
-            return device.replace(initial_soc=soc, final_soc=device._final_floor())
+            held = soc if soc < device.min_soc else None
+            return device.replace(
+                initial_soc=soc, recovery_soc=held, final_soc=device._final_floor()
+            )
     return device
 
 

@@ -17,6 +17,7 @@ from hedgegrid.output.report import (
     operation,
     prices,
     scenarios,
+    schedule,
 )
 from hedgegrid.output.report.page import Block, Chart, Key, Section
 from hedgegrid.output.text.dispatch import cautions, plan_lines, planning
@@ -79,6 +80,7 @@ def _blocks(result: Dispatch) -> Iterator[Block]:
     yield from operation.schedule(result)
     yield from operation.levels(result)
     yield from operation.peaks(result)
+    yield from schedule.table(result)
     yield from buildings.blocks(result)
     yield from loads.blocks(result)
     yield from prices.charts(result)

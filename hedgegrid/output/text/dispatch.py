@@ -56,7 +56,8 @@ def dispatch_text(result: Dispatch) -> str:
 
 
 def action_text(result: Action) -> str:
-    lines = [f"In step {result.state.step - 1}:"]
+    span = " to ".join(own.isoformat(" ") for own in (result.start, result.end) if own)
+    lines = [f"In step {result.step}, from {span}:"]
     for device, own in result.decisions.items():
         # An idle device needs no line, but a level or a count of units always matters.
         told = {k: v for k, v in own.items() if abs(v) >= 5e-4 or k in ("level_kwh", "units_on")}
