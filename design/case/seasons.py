@@ -46,7 +46,7 @@ def one_horizon(case: Case, sun: Sun, season: str | None = None) -> Case:
     horizon, weather, devices = case.horizon, case.weather, dict(case.devices)
     programme = case.demand_response
     if season is None:
-        weather = weather._on_its_dates()
+        weather = weather._on_the_dates_of(horizon)
     else:
         if season not in case.seasons:
             remedy = suggest(season, case.seasons) if case.seasons else "It has no [seasons]."

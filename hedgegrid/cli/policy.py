@@ -43,7 +43,8 @@ def add_commands(command: Command) -> None:
 
 def act(given: Namespace) -> Answer:
     """Ask a saved plan what to do at a step, given what is measured there."""
-    action = hedgegrid.Policy(given.archive).act(**_measured(given))
+    measured = _measured(given)  # before the policy, which takes seconds to load
+    action = hedgegrid.Policy(given.archive).act(**measured)
     return action_text(action), json.action(action)
 
 

@@ -153,7 +153,7 @@ class Storage(Device):
         gain_h = self.charge_efficiency * step.hours
         drain_h = step.hours / self.discharge_efficiency
         capacity_kwh = step.size("capacity_kwh", self.capacity_kwh)
-        is_final = step.is_last and self._final_floor() > self.min_soc
+        is_final = step.is_last and self._final_floor() > np.ravel(self._floor_soc())[-1]
         floor_soc = step.parameter("recovery_soc", self._floor_soc())
         least_kwh = (self._final_floor() if is_final else floor_soc) * capacity_kwh
         first_kwh, full_kwh = self.initial_soc * capacity_kwh, self.max_soc * capacity_kwh

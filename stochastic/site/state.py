@@ -118,7 +118,7 @@ def completed(state: State, known: State, devices: Mapping[str, Device]) -> Stat
         keys[key] = getattr(known, key) | given
         if key.startswith("hours"):  # the known times are of the known units
             same = {n for n in known.units_on if keys["units_on"][n] == known.units_on[n]}
-            keys[key] = {n: given.get(n, keys[key][n] if n in same else ()) for n in names}
+            keys[key] = {n: keys[key].get(n, ()) if n in same | given.keys() else () for n in names}
         if missing := ", ".join(repr(n) for n in names if n not in keys[key] | optional):
             raise InputError(f"{key}: it is not known for {missing} at step {state.step}. Give it.")
     whole = state.replace(**keys)

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from markov.chain import BRIGHTEST, Chain
+from stochastic.base.horizon import Horizon
 from stochastic.base.schema import (
     Amount,
     AmountSeries,
@@ -126,8 +127,11 @@ class Weather(Table):
     def _without_forecast(self) -> Self:
         return self.replace(**dict.fromkeys(FORECASTS))
 
-    def _on_its_dates(self) -> Self:
-        return self.replace(**dict(self.dated), dated=None) if self.dated else self
+    def _on_the_dates_of(self, horizon: Horizon) -> Self:
+        """A horizon that was moved after the case was loaded keeps the whole year's sun."""
+        if self.dated and horizon._from(0, 1)._times()[0].item().month in self.dated.months:
+            return self.replace(**dict(self.dated), dated=None)
+        return self
 
     def chain(self) -> Chain:
         """The chain as arrays, with its rows rescaled to sum to 1."""

@@ -19,12 +19,12 @@ def table(result: Dispatch) -> Iterator[Table]:
     form = "%d %b " * bool(case.horizon.start) + form + " %Z" * (len(zones) > 1)
     time = "From" + f" ({zones[0]})" if len(zones) == 1 else "From"
     columns = {
-        time: [format(start, form) for start in starts],
+        time: [format(start, form).replace(" ", "\N{NO-BREAK SPACE}") for start in starts],
         "Step": [f"{step:,}" for step in range(1, len(starts) + 1)],
     }
     for path, values in (schedule.given | schedule.set_points).items():
         if (most := abs(values).max()) >= 5e-4 and not path.endswith(".served_kw"):
-            label = "Sun (share of clear sky)" if path == "sun" else label_of(path, case)
+            label = "Sun (share)" if path == "sun" else label_of(path, case)
             decimals = 0 if most >= 100 or not (values % 1).any() else 1 if most >= 10 else 2
             columns[label] = [f"{value:z,.{decimals}f}" for value in values[:_MOST_ROWS]]
     note = "Levels are at the end of each step."
