@@ -105,6 +105,9 @@ BESIDE_THE_POINT = {
     "ChainTable.errors_of ChainTable.initial",
     "Only a program of the whole graph takes them": "Constraint.in_expectation "
     "Constraint.probability",
+    "They become a clear sky or levels first": "PV.mounting PV.temperature_* Weather.air_c "
+    "Weather.wind_m_per_s Weather.forecast_w_per_m2 Weather.forecast_kw Weather.dated DatedChain.*",
+    "`replan` sets it, and its tests run every method": "Storage.recovery_soc",
     "They are labels": "Case.format *.name Weather.source Economics.currency",
 }
 """The keys that do not bear on an optimiser's dispatch, by reason."""

@@ -392,9 +392,8 @@ def _pv(d, **keys):
     size = d.pick({"capacity_kw": 6}, {"capacity_kw": 14}, by_area)
     light = d.some(0.6, tilt_deg=30, azimuth_deg=120) if d.located else {"clear_sky": d.sun}
     keys = {**d.some(om_cost_per_kwh=0.01), **keys}
-    lossy = (
-        {"losses": 0.15, "dc_ac_ratio": 1.6} if d.holds_reserve else {}
-    )  # other seeds keep their sites
+    built = {"losses": 0.15, "dc_ac_ratio": 1.6, "inverter_efficiency": 0.9}
+    lossy = built if d.holds_reserve else {}  # other seeds keep their sites
     return {"type": "pv", **size, **light, **lossy, **keys}
 
 

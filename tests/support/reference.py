@@ -199,7 +199,7 @@ class _Flows:
         sun = key("capacity_kw") * key("clear_sky") * self.graph.level[self.node]
         sun *= 1 - key("losses", 0)
         if ratio := key("dc_ac_ratio"):
-            sun = min(0.96 * sun, key("capacity_kw") / ratio)
+            sun = min(key("inverter_efficiency", 0.96) * sun, key("capacity_kw") / ratio)
         self.flow("out", sun, key("om_cost_per_kwh", 0), (carrier, 1))
         unsure = self.case.get("operation", {}).get("reserve_renewable_share", 0)
         self.could((1 - unsure) * sun, carrier)
