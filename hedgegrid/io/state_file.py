@@ -16,12 +16,7 @@ def read_state(file: str) -> tuple[State, str | None]:
     """Of all that `act` printed, its `state` and the time at which that holds. Or a state alone."""
     name = "standard input" if file == "-" else file
     try:
-        text = (
-            sys.stdin.read(int(CASE_MB.most * MB))
-            if file == "-"
-            else read_text(Path(file), CASE_MB)
-        )
-        given = json.loads(text)
+        given = json.loads(sys.stdin.read(MB) if file == "-" else read_text(Path(file), CASE_MB))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

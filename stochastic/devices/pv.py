@@ -47,7 +47,7 @@ class PV(Device):
     dc_ac_ratio: Annotated[Number, Field(ge=0.1, le=10)] | None = None
     """Its capacity over the most that its inverter gives. Left out: nothing is clipped."""
     inverter_efficiency: Efficiency | None = None
-    """Left out: 0.96 with a `dc_ac_ratio`, and otherwise 1."""
+    """At any load. Left out: 0.96 with a `dc_ac_ratio`, and otherwise 1."""
     fade_per_year: Share = 0.0
     """For `design`: the share of its output that it loses with each year of age."""
     om_cost_per_kwh: Amount = 0.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from design.case.case import Case
 from hedgegrid.io.case.series import Document, with_series
+from stochastic.base.clock import USUAL_YEAR
 from stochastic.base.errors import InputError, suggest
 from stochastic.base.schema import Table, as_array
 from stochastic.devices.demand_response.programme import PROGRAMME
@@ -36,7 +37,12 @@ def updated(case: Case, first: int, series: object) -> Case:
         is_file = isinstance(values, str | os.PathLike)
         table[places[path][-1]] = {"file": os.fspath(values)} if is_file else values
     rest = SiteClock.of(case.horizon, case.weather).horizon._from(first)
-    document = with_series(document, Path(), rest)
+    try:
+        document = with_series(document, Path(), rest)
+    except InputError as error:
+        if case.horizon.start or str(USUAL_YEAR) not in str(error):
+            raise
+        raise InputError(f"{error} The plan has no date, as its horizon has no start.") from None
 
     def spliced(table: Table, name: str, keys: Mapping[str, Any]) -> Any:
         try:

@@ -128,14 +128,14 @@ def test_only_what_matters_is_asked_for():
         Policy(plan(case)).act(time="01:00")
 
 
-def test_the_peak_of_a_period_that_is_over_is_not_asked_for():
-    """Demand is charged in the first two hours alone."""
-    hours = [[1, 1] + [0] * 22] * 12
-    rates = {"demand_rates": [[{"price": 0}], [{"price": 7}]]}
+def test_the_peak_of_a_period_that_the_plan_never_meets_is_not_asked_for():
+    hours = [[0] * 12 + [1] * 12] * 12
+    rates = {"demand_rates": [{"prices": [2]}, {"prices": [7]}]}
     tariff = rates | {"demand_weekdays": hours, "demand_weekends": hours}
     policy = Policy(plan(site(3, utility=grid(1, tariff=tariff), homes=load(4))))
-    assert policy.act(time="02:00").cost == pytest.approx(4)
-    with pytest.raises(InputError, match="carried: it is not known"):
+    state = State(carried={"utility.period_0_peak_kw": 3})
+    assert policy.act(state, time="01:00").cost == pytest.approx(4 + 2 * (4 - 3))
+    with pytest.raises(InputError, match=r"not known for 'utility.period_0_peak_kw' at"):
         policy.act(time="01:00")
 
 
