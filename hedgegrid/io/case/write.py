@@ -15,6 +15,8 @@ def toml_value(value: Any) -> str:
         return f"{{ {', '.join(_pairs(value))} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, int | float):
         return f"{value:.15g}"
     return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
