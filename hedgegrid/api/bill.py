@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hedgegrid.io.series import read_series
+from hedgegrid.io.series import as_series, open_column, prepared
+from hedgegrid.io.tables.options import Reading, check_step, checked, paths_of
+from hedgegrid.io.timeseries.doubts import year_of_its_weekends
 from hedgegrid.io.urdb import read_tariff
 from hedgegrid.results.bill import Bill
 from markov.arrays import Floats
+from stochastic.base.clock import USUAL_YEAR
 from stochastic.base.digits import trimmed
 from stochastic.base.errors import InputError, warn
 from stochastic.base.horizon import Horizon
@@ -52,10 +55,22 @@ def bill(
 
 
 def _read(path: str | os.PathLike[str], keys: Mapping[str, Any]) -> "pd.Series[float]":
-    series = read_series(path, **keys)
-    if (unit := series.attrs["unit"]) not in ("kW", ""):
-        raise InputError(f"{path}: its values are {unit}. Name a column of power or of energy.")
-    return series
+    keys = dict(keys)
+    step_minutes, keep_gaps = keys.pop("step_minutes", None), keys.pop("keep_gaps", False)
+    if step_minutes is not None:
+        check_step(step_minutes)
+    reading = checked(Reading, keys)
+    load = prepared(open_column(paths_of(path), reading), reading, wanted="kW")
+    if load.unit.becomes == "kW/kWp":
+        raise InputError(f"{path}: its values are kW/kWp. Name a column of power or of energy.")
+    if load.zone == UTC and not reading.timezone:
+        raise InputError(
+            f"{path} is in UTC, and a tariff goes by the site's own clock. Name its zone, as in "
+            'timezone = "America/New_York", or "UTC" if that is the clock.'
+        )
+    if not reading.start and (year := year_of_its_weekends(load)) not in (None, USUAL_YEAR):
+        warn(f"{path} is billed as {USUAL_YEAR}, but its weekends are those of {year}. Set year.")
+    return as_series(load, reading, step_minutes, keep_gaps)
 
 
 def _checked(load: Any) -> Floats:

@@ -16,6 +16,7 @@ from hedgegrid.io.case.load import case_from
 from hedgegrid.io.case.write import toml_lines, toml_value
 from hedgegrid.io.series import open_column, prepared, start_of
 from hedgegrid.io.tables.options import SITE_KEYS, File, Files, Reading, checked, paths_of
+from hedgegrid.io.timeseries.doubts import year_of_its_weekends
 from hedgegrid.io.timeseries.recording import DAY, Recording, moment_of
 from stochastic.base.errors import InputError, warn
 from stochastic.runtime.communicator import world
@@ -158,7 +159,7 @@ def start_case(
     if site and "timezone" in keys:
         site["timezone"] = keys["timezone"]
     reading = checked(Reading, keys)
-    recording = prepared(open_column(paths_of(load), reading), reading)
+    recording = prepared(open_column(paths_of(load), reading), reading, wanted="kW")
     horizon, joining = _period(recording, reading)
     keys = reading.model_dump(exclude_defaults=True) | joining
     if recording.heading and not reading.column:
@@ -228,7 +229,7 @@ def _period(load: Recording, reading: Reading) -> tuple[dict[str, Any], ...]:
 
     year, joining = ends.year - 1, {}
     if begins > datetime(year, 1, 1) or load.calendar == "typical":
-        year = moment_of(load.end - 183 * DAY).year
+        year = year_of_its_weekends(load) or moment_of(load.end - 183 * DAY).year
     is_whole = begins <= datetime(year, 1, 1) and ends >= datetime(year + 1, 1, 1)
     if load.calendar == "dated" and not is_whole and ends != datetime(year, 12, 31):
         joining = {"year": "any"}

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hedgegrid.io.case.write import toml_lines, toml_value
-from hedgegrid.io.series import doubt_unit, on_year, open_column, start_of
+from hedgegrid.io.series import holds_the_sun, on_year, open_column, start_of
 from hedgegrid.io.tables.options import (
     SITE_KEYS,
     Dialect,
@@ -19,16 +18,17 @@ from hedgegrid.io.tables.options import (
     checked,
     paths_of,
 )
+from hedgegrid.io.tables.sources import read_sources
 from hedgegrid.io.timeseries.column import Column
-from hedgegrid.io.timeseries.recording import DAY, Recording
+from hedgegrid.io.timeseries.doubts import check_series, year_of_its_weekends
+from hedgegrid.io.timeseries.recording import Recording
 from hedgegrid.io.weather.irradiance import Irradiance
+from hedgegrid.io.weather.site_line import completed
 from hedgegrid.results.inspection import Inspection
 from stochastic.base.digits import trimmed
 from stochastic.base.errors import InputError
 
-_KEYS = {"per kWh": "buy_price", "kW/kWp": "clear_sky", "°C": "outdoor_c"}
-_YEARS = (2018, 2019, 2025, 2015, 2021, 2022, 2023)
-"""Of 365 days. They begin on Monday to Sunday."""
+_KEYS = {"per kWh": "buy_price", "kW/kWp": "clear_sky", "°C": "outdoor_c", "m/s": "speed_m_per_s"}
 
 
 def inspect_file(file: Files, **keys: Any) -> Inspection:
@@ -36,26 +36,32 @@ def inspect_file(file: Files, **keys: Any) -> Inspection:
     paths = paths_of(file)
     site = {key: keys.pop(key) for key in SITE_KEYS if key in keys}
     reading = checked(Reading, keys)
-    column = open_column(paths, reading)
+    is_weather = bool(site) or (not reading.column and holds_the_sun(paths, [], keys))
+    light = None
+    if is_weather and not reading.column:
+        light = completed(Station(), next(read_sources(paths, reading))).column
+    column = open_column(paths, reading, light)
     own = column.recording(None, reading.row_minutes) if isinstance(column, Column) else column
-    doubt_unit(own, reading)
+    check_series(own, reading)
     own = on_year(own, reading.year)
     if reading.start and own.calendar == "dated":
         own = own.between(start_of(own, reading.start), own.end)
     if np.isnan(own.values).all():
         raise InputError(f"{own.source} has no value in that period. Check start and year.")
     found = _of_series(own, reading, {"file": _written(paths)} | keys)
-    is_weather = isinstance(column, Recording) or bool(site)
+    is_weather |= isinstance(column, Recording)
     if not is_weather or (isinstance(column, Recording) and reading.column):
         found = replace(found, notes=(*found.notes, *_advice(own, reading, is_weather)))
     if not is_weather:
         return found
+    from hedgegrid.io.weather.fit import doubt_light
     from hedgegrid.io.weather.read import read_weather
 
     dialect = {key: value for key, value in keys.items() if key in Dialect.model_fields}
     if isinstance(column, Recording) and (reading.column or "").upper() != "P":
         dialect.pop("column", None)
     record = read_weather(paths, checked(Station, dialect | site))
+    doubt_light(record, paths[0])
     table = toml_lines({"file": _written(paths)} | dialect | site)
     as_series = f"\n\n{found.toml}" if isinstance(column, Recording) and reading.column else ""
     return _with_sun(replace(found, toml=f"[weather]\n{table}{as_series}"), record)
@@ -112,30 +118,15 @@ def _advice(own: Recording, reading: Reading, is_weather: bool) -> Iterator[str]
     """For a series. A chain leaves gaps out by itself, and takes no `fill`."""
     if np.isnan(own.values).any() and not reading.fill:
         yield "A series that reaches them needs fill."
-    if not is_weather and not reading.year and (year := _year_of_its_weekends(own)):
+    if not is_weather and not reading.year and (year := year_of_its_weekends(own)):
         yield f"Its quiet days are the weekends of {year}. Under a tariff, choose that year."
-    if is_weather or own.unit.becomes or reading.unit or reading.scale != 1:
+    if is_weather or own.unit.name != "none" or reading.unit or reading.scale != 1:
         return
     if abs(np.nansum(own.values) - 1) < 1e-3:
         scale = "the kWh of the whole year" + f" times {3600 / own.step:g}" * (own.step != 3600)
         yield f"Its values sum to 1. For a load, set scale to {scale}."
     else:
         yield "It names no unit, so a load is taken as kW and a price as per kWh. If not, set unit."
-
-
-def _year_of_its_weekends(own: Recording) -> int | None:
-    """A year with no dates keeps its weekdays: two days in a row are clearly the lowest."""
-    if own.calendar != "typical" or own.end - own.first != 365 * DAY or own.step > DAY:
-        return None
-    known = ~np.isnan(own.values)
-    day = (own.starts[known] - own.first) // DAY % 7
-    means = np.bincount(day, own.values[known], 7) / np.bincount(day, minlength=7).clip(1)
-    for year in _YEARS:
-        is_weekend = (date(year, 1, 1).weekday() + np.arange(7)) % 7 >= 5
-        working = means[~is_weekend]
-        if working.min() - means[is_weekend].max() > max(np.ptp(working), 0.02 * abs(means.mean())):
-            return year
-    return None
 
 
 def _with_sun(found: Inspection, record: Irradiance) -> Inspection:

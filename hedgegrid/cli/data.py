@@ -71,7 +71,7 @@ def fit(given: Namespace) -> Answer:
     options = those_set(given, "states", "months", "step_minutes", "smoothing")
     keys = reading_of(given) | reading_of(given, Station)
     columns, forecasts = keys.pop("column", []), given.forecast_column
-    if not keys.keys() & SITE_KEYS and (forecasts or not holds_the_sun(given.file, columns)):
+    if not keys.keys() & SITE_KEYS and (forecasts or not holds_the_sun(given.file, columns, keys)):
         options |= keys | {"forecasts": forecasts}
         chain = archived(given.output, hedgegrid.fit_series, given.file, columns, **options)
         return series_fit_text(chain), json.series_fit(chain)

@@ -1,6 +1,6 @@
 """The options that say how a data file is read. Each is a key of a case, with dashes."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
 from hedgegrid.cli.options import those_set
@@ -20,10 +20,11 @@ def _year(text: str) -> int | str:
 
 
 _FLAGS: dict[str, tuple[Any, str, str]] = {
-    "column": (str, "NAME", "its heading (default: the only column of numbers)"),
+    "column": (str, "NAME", "its heading, or 'A + B - C' (default: the only column of numbers)"),
     "where": (_condition, "COLUMN=VALUE", "keep only these rows; it may be repeated"),
     "sheet": (str, "NAME", "of a workbook"),
-    "unit": (str, "UNIT", "such as W, kWh or 'per MWh' (default: from the heading)"),
+    "unit": (str, "UNIT", "such as W, kWh or 'per MWh' (default: from the file)"),
+    "cumulative": (bool, "", "the column is a meter's register: take its differences"),
     "decimal": (str, "MARK", "a point or a comma"),
     "missing": (str, "MARK", "what marks a gap; it may be repeated"),
     "time_column": (str, "NAME", "the heading of the stamps, where there are several"),
@@ -59,7 +60,19 @@ def add_station(parser: ArgumentParser, *, with_dialect: bool = True) -> None:
 def reading_of(given: Namespace, table: type[Table] = Reading) -> dict[str, Any]:
     """The options that were given, as keys of a series, or of a `Station`."""
     keys = those_set(given, *table.model_fields)
-    return {key: dict(value) if key == "where" else value for key, value in keys.items()}
+    if "where" in keys:
+        kept: dict[str, list[str]] = {}
+        for column, value in keys["where"]:
+            kept.setdefault(column, []).append(value)
+        keys["where"] = {column: own if len(own) > 1 else own[0] for column, own in kept.items()}
+    return keys
+
+
+class _Sum(Action):
+    """A repeated --column adds the columns up."""
+
+    def __call__(self, _: ArgumentParser, given: Namespace, value: Any, __: Any = None) -> None:
+        given.column = f"{given.column} + {value}" if given.column else value
 
 
 def _add(
@@ -68,8 +81,12 @@ def _add(
     group = parser.add_argument_group(title)
     for key in keys:
         kind, metavar, meaning = _FLAGS[key]
-        action = "append" if key in ("where", "missing") else "store"
-        if key == "column" and several_columns:
-            action, meaning = "append", meaning + "; it may be repeated"
         flag = "--" + key.replace("_", "-")
+        if kind is bool:
+            group.add_argument(flag, action="store_true", default=None, help=meaning)
+            continue
+        action: str | type[Action] = "append" if key in ("where", "missing") else "store"
+        if key == "column":
+            action = "append" if several_columns else _Sum
+            meaning += "; it may be repeated" * several_columns
         group.add_argument(flag, type=kind, metavar=metavar, action=action, help=meaning)

@@ -1,7 +1,6 @@
 """`read_series`: a series from any ordinary file, such as a meter's export or a price download."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
 from itertools import chain
@@ -13,16 +12,17 @@ import numpy as np
 from hedgegrid.io.tables.limits import STEPS
 from hedgegrid.io.tables.options import Dialect, Files, Reading, check_step, checked, paths_of
 from hedgegrid.io.tables.sources import name_of, read_sources
+from hedgegrid.io.tables.units import Kind
 from hedgegrid.io.timeseries.column import Column, read_column
+from hedgegrid.io.timeseries.doubts import check_series
 from hedgegrid.io.timeseries.recording import DAY, Recording, seconds_of
 from hedgegrid.io.weather.formats import is_weather
+from hedgegrid.io.weather.site_line import is_of_a_site
 from stochastic.base.clock import placed
 from stochastic.base.errors import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_ENERGY = re.compile(r"usage|consum|energ|verbrauch|^value$", re.I)
 
 
 def read_series(
@@ -35,12 +35,18 @@ def read_series(
     is filled, or kept as NaN. The index has a zone if the file's is known. `attrs` holds the `unit`
     and the `step_minutes`.
     """
-    import pandas as pd
-
     if step_minutes is not None:
         check_step(step_minutes)
     reading = checked(Reading, keys)
     recording = prepared(open_column(paths_of(file), reading), reading)
+    return as_series(recording, reading, step_minutes, keep_gaps)
+
+
+def as_series(
+    recording: Recording, reading: Reading, step_minutes: float | None, keep_gaps: bool
+) -> "pd.Series[float]":
+    import pandas as pd
+
     if recording.calendar == "none" and not reading.row_minutes and not recording.marks:
         warn(f"{recording.source} has no stamps, so a row is taken as an hour. Set row_minutes.")
     if reading.start and recording.calendar == "typical" and not recording.is_a_year:
@@ -72,30 +78,41 @@ def read_series(
     return series
 
 
-def open_column(paths: list[Path], dialect: Dialect) -> Column | Recording:
-    """A table's column, or that of a weather file, whose clock is never in doubt."""
+def open_column(
+    paths: list[Path], dialect: Dialect, of_table: str | None = None
+) -> Column | Recording:
+    """A table's column, or that of a weather file, whose clock is never in doubt.
+
+    `of_table` is the heading to read in a plain table, where the dialect names none.
+    """
     sources = read_sources(paths, dialect)
     first = next(sources)
     if is_weather(first):
         from hedgegrid.io.weather.read import weather_column
 
         return weather_column(name_of(paths), chain([first], sources), dialect)
+    dialect = dialect.replace(column=dialect.column or of_table)
     return read_column(name_of(paths), chain([first], sources), dialect)
 
 
-def holds_the_sun(files: Files, columns: Sequence[str]) -> bool:
-    """Whether these are weather files, and no column but their light is asked for."""
+def holds_the_sun(files: Files, columns: Sequence[str], keys: Mapping[str, Any]) -> bool:
+    """Whether these are files of a site's weather, and no column but their light is asked for."""
     from hedgegrid.io.weather.stations import quantity
 
     is_light = len(columns) < 2 and all(quantity(column) in ("ghi", "p") for column in columns)
-    return is_light and is_weather(next(read_sources(paths_of(files), Dialect())))
+    if not is_light:
+        return False
+    first = next(read_sources(paths_of(files), checked(Dialect, {"sheet": keys.get("sheet")})))
+    return is_weather(first) or (not columns and is_of_a_site(first, keys.get("timezone")))
 
 
-def prepared(column: Column | Recording, reading: Reading, zone: tzinfo | None = None) -> Recording:
-    """In hedgegrid's units, and on the year that is asked for."""
+def prepared(
+    column: Column | Recording, reading: Reading, zone: tzinfo | None = None, wanted: Kind = ""
+) -> Recording:
+    """Checked, in hedgegrid's units, and on the year that is asked for."""
     if isinstance(column, Column):
         column = column.recording(zone, reading.row_minutes)
-    doubt_unit(column, reading)
+    check_series(column, reading, wanted)
     return on_year(column.converted(reading), reading.year)
 
 
@@ -127,13 +144,3 @@ def start_of(recording: Recording, moment: str) -> int:
         return seconds_of(placed(moment, recording.zone or UTC)) + recording.offset
     except ValueError as error:
         raise InputError(f"start: {error}") from None
-
-
-def doubt_unit(recording: Recording, reading: Reading) -> None:
-    source, heading = recording.source, recording.heading
-    is_unknown = not reading.unit and not recording.unit.becomes
-    if is_unknown and recording.step != 3600 and _ENERGY.search(heading):
-        warn(f'{source}: {heading!r} names no unit, and is taken as kW. If not, set unit = "kWh".')
-    rises = np.diff(recording.values[~np.isnan(recording.values)])
-    if recording.unit.is_total and len(rises) > 47 and rises.min() >= 0 and np.median(rises) > 0:
-        warn(f"{source}: {heading!r} never falls. If it is a meter's count, give its differences.")

@@ -12,6 +12,7 @@ from hedgegrid.io.case.records import Anchored, with_record
 from hedgegrid.io.error_location import located
 from hedgegrid.io.series import open_column, prepared, start_of
 from hedgegrid.io.tables.options import Reading, Scenarios, checked, paths_of
+from hedgegrid.io.tables.units import Kind
 from hedgegrid.io.timeseries.column import Column
 from hedgegrid.io.timeseries.ensemble import read_ensemble
 from hedgegrid.io.timeseries.recording import DAY, Recording, moment_of, seconds_of
@@ -20,6 +21,9 @@ from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.horizon import Horizon
 
 Document = dict[str, Any]
+
+_KINDS: dict[str, Kind] = {"price": "per kWh", "_per_kwh": "per kWh", "_kw": "kW", "_c": "°C"}
+_KINDS |= {"_m_per_s": "m/s"}
 
 
 @dataclass
@@ -60,7 +64,6 @@ def with_series(document: Document, folder: Path, horizon: Horizon) -> Document:
     files = {}
     for link, recording in pairs:
         with located(link.path):
-            _check_unit(link.path.rpartition(".")[2], recording)
             if not link.is_a_record:
                 link.table[link.key] = _values(link, recording, _own_horizon(link, horizon))
             files[link.path] = _anchored(link, recording, horizon)
@@ -166,7 +169,8 @@ def _recording(link: _Link, horizon: Horizon) -> Recording:
         fits = len(alone.values) == horizon.steps
         if not alone.marks and (fits or alone.calendar == "none"):
             reading = reading.replace(row_minutes=max(horizon.step_minutes, 1 / 60))
-    return prepared(column, reading, horizon._zone() if horizon.timezone else None)
+    zone = horizon._zone() if horizon.timezone else None
+    return prepared(column, reading, zone, _kind_of(link.path))
 
 
 def _started(horizon: Horizon, pairs: list[tuple[_Link, Recording]]) -> Horizon:
@@ -254,13 +258,6 @@ def _values(link: _Link, recording: Recording, horizon: Horizon) -> list[float]:
     return values
 
 
-def _check_unit(key: str, recording: Recording) -> None:
-    unit = recording.unit
-    is_price = key.endswith(("price", "_per_kwh"))
-    wanted = "per kWh" if is_price else {"kw": "kW", "c": "°C"}.get(key.rpartition("_")[2])
-    if wanted and unit.becomes not in (wanted, "") and (wanted, unit.becomes) != ("kW", "kW/kWp"):
-        example = "per MWh" if is_price else "kWh" if wanted == "kW" else "degF"
-        raise InputError(
-            f"{recording.source}: {recording.heading!r} is in {unit.name}, which cannot become "
-            f'{wanted}. Choose another column, or state its unit, as in unit = "{example}".'
-        )
+def _kind_of(path: str) -> Kind:
+    """What the name of a key says that its values are."""
+    return next((kind for ending, kind in _KINDS.items() if path.endswith(ending)), "")

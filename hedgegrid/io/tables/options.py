@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    StrictBool,
+    ValidationError,
+)
 
 from hedgegrid.io.tables.units import stated_unit
 from stochastic.base.clock import YEARS, Moment, Zone
@@ -33,20 +40,40 @@ def _text(value: Any) -> Any:
     return str(value) if type(value) in (int, float) else value
 
 
+def _one_heading(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        raise ValueError('it is a list. Give one heading, or add several as in "T1 + T2".')
+    return value
+
+
+def _cells(value: Any) -> Any:
+    """Checked here, for one message in place of one for each form."""
+    listed = value if isinstance(value, list | tuple) and value else [value]
+    if not all(isinstance(_text(cell), str) for cell in listed):
+        raise ValueError(f"it is {reprlib.repr(value)}. Give what its cells hold, or a list.")
+    return value
+
+
 Cell = Annotated[str, BeforeValidator(_text)]
+Cells = Annotated[Cell | tuple[Cell, ...], BeforeValidator(_cells)]
 
 
 class Dialect(Table):
     """How a table is written, where the file itself does not say."""
 
-    column: Name | None = None
-    """Its heading, in any case and spacing. Left out: the only column of numbers."""
-    where: dict[Name, Cell] = Field(default_factory=dict)
-    """Keeps the rows with these values, by heading."""
+    column: Annotated[Name | None, BeforeValidator(_one_heading)] = None
+    """Its heading, in any case and spacing, or a sum such as "T1 + T2 - Export".
+
+    Left out: the only column of numbers.
+    """
+    where: dict[Name, Cells] = Field(default_factory=dict)
+    """Keeps the rows with these values, by heading. A list keeps those of each value in it."""
     sheet: Name | None = None
     """Of a workbook. Left out: the only one with data."""
     unit: Annotated[Name, AfterValidator(lambda name: stated_unit(name).name)] | None = None
-    """Such as W, kWh or "per MWh". With "none", nothing is converted. Left out: the heading's."""
+    """Such as W, kWh or "per MWh". With "none", nothing is converted. Left out: the file's."""
+    cumulative: StrictBool = False
+    """Whether the column is a meter's register, whose differences are the energy."""
     decimal: Literal[".", ","] | None = None
     """Left out: what the numbers show."""
     missing: tuple[Cell, ...] | None = None
@@ -56,7 +83,7 @@ class Dialect(Table):
     timezone: Zone | None = None
     """Of stamps that carry no offset: a place, or a fixed offset such as "UTC-7".
 
-    Left out: what the stamps or their heading show, or else the horizon's.
+    Left out: what the stamps, their heading or the file's notes show, or else the horizon's.
     """
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Left out: what the dates or their heading show."""

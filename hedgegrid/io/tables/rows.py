@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hedgegrid.io.tables.cells import Decimal, is_number, plain
 from hedgegrid.io.tables.limits import CELLS
+from hedgegrid.io.tables.notes import MOST_ROWS
 from hedgegrid.io.tables.sources import Source
 from hedgegrid.io.tables.text import Row, split_rows
 from stochastic.base.errors import InputError
@@ -13,6 +14,21 @@ from stochastic.base.errors import InputError
 SEPARATORS = "\t;|,"  # the comma comes last, because the others' files use it within numbers
 _ONE_COLUMN = "\x1f"  # a separator that no text holds
 _SAMPLE_CHARACTERS = 1_000_000
+_COMMENT = re.compile(r"(?m)^ *#(?![A-Z/0]+[!?A]\W*$).*")
+_COMMENTED_HEADER = re.compile(
+    r"\A((?:(?! *+\d++,).*+\n){0,100}?)#((?: *+[A-Za-z]\w*+ *+,){2,}+ *+\w++) *+(?=\n[#\s]*+(\d.*))"
+)
+_AS_TABLE = "Open it in a spreadsheet, and save it as xlsx or CSV."
+_OTHER_FORMATS = (
+    (r'(?=[\s\["]*\{\s*\\?").*(ratestructure|"items\\?")', "a tariff in JSON, not a table. "
+     "Give it to `hedgegrid bill` as the tariff."),
+    (r'[\s\["]*\{\s*\\?"', "JSON, not a table. Download it as CSV, or convert it: in Python, "
+     "pandas.json_normalize(records).to_csv(file). Then state its unit."),
+    (r"<.*<Workbook\b", f"a spreadsheet in XML, whatever its name. {_AS_TABLE}"),
+    (r"(?=<|MIME-Version).*<(html|table)\b", f"a web page (HTML), whatever its name. {_AS_TABLE}"),
+    (r"<(\?xml|\w+[^>]*xmlns)", "XML with no Green Button readings. Download it as CSV."),
+    (r"100,NEM13", "NEM13, which holds no intervals. Ask for the meter's NEM12 file."),
+)  # fmt: skip
 
 
 def read_rows(source: Source, column: str | None, decimal: Decimal | None) -> tuple[list[Row], str]:
@@ -20,14 +36,14 @@ def read_rows(source: Source, column: str | None, decimal: Decimal | None) -> tu
     path, text, is_sheet = source
     if is_sheet:
         return split_rows(path, text, ","), ","
-    if re.match(r'[\s\["]*\{\s*\\?"', text[:200]):
-        raise InputError(f"{path} is JSON, not a table. Try a tariff with `hedgegrid bill`.")
+    _refuse_other_formats(path, text)
     CELLS.check(path, max(map(text.count, SEPARATORS)))
     declared = re.match(r'\s*"?sep=(.)"?\W*?\n', text, re.IGNORECASE)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     # Comments are blanked, to keep the numbers of lines. NumPy writes its header as one.
-    text = re.sub(r"(?m)^ *#(?![A-Z/0]+[!?A]\W*$).*", lambda m: _uncomment(m[0], column), text)
+    text = _COMMENTED_HEADER.sub(_uncomment_header, text, count=1)
+    text = _COMMENT.sub(lambda found: _uncomment(found[0], column), text)
     separator = declared[1] if declared else _separator(path, text)
     if separator == " ":
         text = "\n".join(line.rstrip(" ") for line in text.split("\n"))
@@ -42,6 +58,25 @@ def read_rows(source: Source, column: str | None, decimal: Decimal | None) -> tu
         line = text.count("\n", 0, gap.start()) + 1
         raise InputError(f"{path}, line {line}: the value is missing. Fill in a number.")
     return rows, separator
+
+
+def comments_of(source: Source) -> list[Row]:
+    """Those at the top of a file, each as a row of one cell."""
+    lines = enumerate(source.text[:_SAMPLE_CHARACTERS].split("\n")[:MOST_ROWS], start=1)
+    texts = ((n, line.strip(f'# "{SEPARATORS}')) for n, line in lines if _COMMENT.match(line))
+    return [Row(n, [text]) for n, text in texts if text]
+
+
+def _refuse_other_formats(path: Path, text: str) -> None:
+    for pattern, what in _OTHER_FORMATS:
+        if re.match(pattern, text[:20_000].lstrip(), re.I | re.S):
+            raise InputError(f"{path} is {what}")
+
+
+def _uncomment_header(found: re.Match[str]) -> str:
+    """The last comment is the header if it has a name for each cell of the row under it."""
+    above, names, row = found.groups()
+    return f"{above}{names}" if names.count(",") == row.count(",") else found[0]
 
 
 def _uncomment(line: str, column: str | None) -> str:

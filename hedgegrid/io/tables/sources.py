@@ -23,7 +23,7 @@ from hedgegrid.io.tables.text import decode_text, read_bytes
 from stochastic.base.errors import InputError, suggest
 
 _SHIPPED = ("723170TYA.CSV", "703165TY.csv", "12839.tm2")
-_DATA = re.compile(r"\.(csv|tsv|tab|txt|dat|xls[xm]?|zip|gz|epw|tm2)$", re.I)
+_DATA = re.compile(r"\.(csv|tsv|tab|txt|dat|xls[xm]?|zip|gz|epw|tm2|xml)$", re.I)
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|~\$|__MACOSX|read.?me|licen[cs]e)", re.I)
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
@@ -44,12 +44,18 @@ def read_sources(paths: Sequence[Path], dialect: Dialect) -> Iterator[Source]:
     for path in paths:
         if not (found := list(unpacker.named(_locate(path)))):
             raise InputError(f"{path} holds no data file. Give CSV, TSV, text or xlsx files.")
-        files += found
+        files += _without_stray_xml(found)
     for path, data in files:
         if data.startswith(_ZIP):
             yield Source(path, _sheet(path, data, dialect), is_sheet=True)
         else:
             yield Source(path, decode_text(path, data))
+
+
+def _without_stray_xml(files: list[tuple[Path, bytes]]) -> list[tuple[Path, bytes]]:
+    """Downloads hold XML that describes their tables, or the customer."""
+    tables = [file for file in files if file[0].suffix.lower() != ".xml"]
+    return tables or [file for file in files if b"IntervalReading" in file[1]] or files
 
 
 def name_of(paths: Sequence[Path]) -> str:

@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from hedgegrid.io.tables.cells import MISSING, is_number, plain
+from hedgegrid.io.tables.notes import MOST_ROWS, Notes
 from hedgegrid.io.tables.rows import SEPARATORS
 from hedgegrid.io.tables.text import Row
 from stochastic.base.errors import InputError, suggest
 
+_TALLEST_HEADER = 8
 _QUANTITY = re.compile(r"\W{0,2}\d[\d.,' ]*[^\d:]*")  # a number, perhaps with a unit or a slip
-_UNIT = re.compile(r"[(\[][^\d].*[)\]]|(\S+/)?[kMG]?Wh?(/\S+)?|°[CF]|%", re.I)
+_UNIT = re.compile(r"[(\[][^\d].*[)\]]|(\S+/)?[kMG]?Wh?(/\S+)?|°[CF]|%|k?m/[sh]", re.I)
 _WORD = re.compile(r"[^\W\d_]{3}")
 _SUMMARY = re.compile(r"(grand |sub-?)?(total|summe|sum|mean|average|min|max|count)\b", re.I)
 _SWALLOWED_ROWS = re.compile(rf"\n(?=.*\d)(?=.*[{SEPARATORS}])|\d\n.*\d")
@@ -21,12 +24,16 @@ _SWALLOWED_ROWS = re.compile(rf"\n(?=.*\d)(?=.*[{SEPARATORS}])|\d\n.*\d")
 class Layout(NamedTuple):
     header: Row | None
     body: list[Row]
-    units: Row | None = None
-    """A second row of headings."""
+    headings: Sequence[Row] = ()
+    """All the rows of the header, as the file has them."""
+    notes: Notes = Notes()
 
     @property
     def names(self) -> list[str]:
         return self.header.cells if self.header else []
+
+    def headings_of(self, position: int) -> list[str]:
+        return [cell for row in self.headings if (cell := row.cell(position))]
 
 
 def find_table(path: Path, rows: list[Row], column: str | None) -> Layout:
@@ -34,21 +41,116 @@ def find_table(path: Path, rows: list[Row], column: str | None) -> Layout:
     at = _named_header(rows, column) if column else None
     if at is None:
         at = _likely_header(rows)
-    header, body = (None, rows) if at is None else (rows[at], rows[at + 1 :])
-    units = None
-    if header:
-        names = [plain(cell) for cell in header.cells]
-        alike = {cell for cell in {row.cells[0] for row in body} if plain(cell) == names[0]}
-        body = [r for r in body if r.cells[0] not in alike or [*map(plain, r.cells)] != names]
-        if body and (_is_units(body[0]) or _is_subheading(*body[:2])):
-            units = body.pop(0)
-        elif at and 1 < rows[at - 1].width == header.width and _is_words(rows[at - 1]):
-            units = rows[at - 1]  # the upper of two rows of headings
+    table = Layout(None, rows) if at is None else _under_header(path, rows, at, column)
+    body = table.body
     while len(body) > 1 and _is_footer(body[-1], body[0]):
         body.pop()
     if not body:
         raise InputError(f"{path} has no rows of numbers. Put one value on each line.")
-    return Layout(header, body, units)
+    return table
+
+
+def _under_header(path: Path, rows: list[Row], at: int, column: str | None) -> Layout:
+    first, last = _extent_of_header(rows, at)
+    header, body = _of_one_block(path, rows[at], rows[last + 1 :], column)
+    headings = [*rows[first:at], header, *rows[at + 1 : last + 1]]
+    for row in headings:
+        names = [plain(cell) for cell in row.cells]
+        alike = {cell for cell in {row.cells[0] for row in body} if plain(cell) == names[0]}
+        body = [r for r in body if r.cells[0] not in alike or [*map(plain, r.cells)] != names]
+    header = Row(header.line, _distinct_names(header, headings, column))
+    return Layout(header, body, headings, Notes(rows[: min(last, MOST_ROWS)]))
+
+
+def _extent_of_header(rows: list[Row], at: int) -> tuple[int, int]:
+    """The first and the last row of a header that may have several."""
+    first = last = at
+    for below in range(at + 1, min(at + _TALLEST_HEADER, len(rows))):
+        row = rows[below]
+        names_the_stamps = _lacks_a_label(rows[below - 1], row) and _is_words(row) and row.width > 1
+        if _is_units(row) or _is_subheading(*rows[below : below + 2]) or names_the_stamps:
+            last = below
+        elif row.cell(0):
+            break
+    while first > max(at - _TALLEST_HEADER, 0) and (upper := rows[first - 1]).width > 1:
+        is_words_alike = upper.width == rows[at].width and _is_words(upper) and first == last
+        if not (is_words_alike or (not upper.cell(0) and upper.width <= rows[at].width)):
+            break
+        first -= 1
+    return first, last
+
+
+def _distinct_names(header: Row, headings: list[Row], column: str | None) -> list[str]:
+    """Columns of one name are told apart by the header's other rows, or else by number."""
+    names, counts = list(header.cells), Counter(filter(None, header.cells))
+    names[0] = next(filter(None, [names[0], *(row.cell(0) for row in headings)]), "")
+    is_tall = len(headings) > 2 or (len(headings) > 1 and not all(names[1 : header.width]))
+    is_tall &= plain(column or "?") not in map(plain, names)
+    if is_tall or max(counts.values()) > 1:
+        rows = [_spanned(row, len(names)) for row in headings[:-1]]
+        rows.append([headings[-1].cell(i) for i in range(len(names))])
+        telling = [cells for cells in rows if len(set(cells[1:])) > 1 or len(rows) == 2]
+        for i, name in enumerate(names[1:], start=1):
+            if telling and (is_tall or counts[name] > 1):
+                names[i] = " ".join(dict.fromkeys(cells[i] for cells in telling if cells[i]))
+    counts, seen = Counter(filter(None, names)), Counter[str]()
+    for i, name in enumerate(names):
+        seen[name] += 1
+        names[i] = f"{name} #{seen[name]}" if counts[name] > 1 else name
+    return names
+
+
+def _spanned(row: Row, width: int) -> list[str]:
+    """A heading that spans several columns stands in the first of them."""
+    cells = [row.cell(0)]
+    for i in range(1, width):
+        cells.append(row.cell(i) or cells[-1])
+    return cells
+
+
+def _of_one_block(
+    path: Path, header: Row, body: list[Row], column: str | None
+) -> tuple[Row, list[Row]]:
+    """Of blocks under headers of their own, the rows of those that have the column."""
+
+    def is_data(row: Row) -> bool:
+        return row.cells[0][:1].isdigit()
+
+    def words(row: Row) -> set[str]:
+        return set(re.findall(r"\w+", " ".join(row.cells).lower()))
+
+    if not body or not is_data(body[0]) or header.width < 2:
+        return header, body
+    blocks: dict[tuple[str, ...], tuple[Row, list[Row]]] = {}
+    _, own = blocks.setdefault(tuple(map(plain, header.cells[: header.width])), (header, []))
+    for row, below in pairwise([*body, header]):
+        is_alike = not is_data(row) and row.width == header.width and words(row) & words(header)
+        if is_alike and is_data(below) and _is_words(row):
+            while own and not is_data(own[-1]) and _is_footer(own[-1], body[0]):
+                own.pop()  # the last block's total, and this one's title
+            _, own = blocks.setdefault(tuple(map(plain, row.cells[: row.width])), (row, []))
+        else:
+            own.append(row)
+    found = [block for names, block in blocks.items() if not column or plain(column) in names]
+    if len(found) == 1 or len(blocks) == 1:
+        return (found or list(blocks.values()))[0]
+    names = [
+        name
+        for head, rows in blocks.values()
+        for i, name in enumerate(head.cells)
+        if any(is_number(row.cell(i)) for row in rows[:20])
+    ]
+    lines = " and ".join(str(head.line) for head, _ in list(blocks.values())[:2])
+    remedy = f"Set column to one of {_listed(names)}."
+    raise InputError(
+        f"{path} has blocks under different headers, on lines {lines}. "
+        + ("Give their columns different names." if column and found else remedy)
+    )
+
+
+def _listed(names: list[str]) -> str:
+    more = f", or {len(names) - 20:,} more" * (len(names) > 20)
+    return ", ".join(repr(name[:100]) for name in names[:20]) + more
 
 
 def _named_header(rows: list[Row], column: str) -> int | None:
@@ -72,10 +174,11 @@ def _likely_header(rows: list[Row]) -> int | None:
     usual = Counter(shapes.values()).most_common(1)[0][0]
     first = next(i for i, shape in shapes.items() if shape == usual)
     words = [i for i in range(first) if _is_words(rows[i])]
-    if len(words) > 1 and (
-        _is_units(last := rows[words[-1]]) or _lacks_a_label(last, rows[words[-2]])
-    ):
-        words.pop()
+    if len(words) > 1:
+        upper, *between, last = rows[words[-2] : words[-1] + 1]
+        is_joined = upper.width >= last.width and not any(row.cell(0) for row in between)
+        if (is_joined and _is_units(last)) or _lacks_a_label(last, upper):
+            words.pop()
     return words[-1] if words else None
 
 
@@ -121,12 +224,17 @@ def find_column(path: Path, table: Layout, column: str | None, taken: Collection
                 f"{path}, line {table.header.line}: {names[0]!r} may be a heading or a value. "
                 "Set column to it, or write the number alone."
             )
-        return _only_numeric(path, names, table.body, taken)
-    matches = [i for i, name in enumerate(names) if name == column] or [
-        i for i, name in enumerate(names) if plain(name) == plain(column)
-    ]
+        return _only_numeric(path, table, taken)
+    matches = (
+        [i for i, name in enumerate(names) if name == column]
+        or [i for i, name in enumerate(names) if plain(name) == plain(column)]
+        or [i for i in range(len(names)) if _is_one_of(column, table.headings_of(i))]
+    )
     if len(matches) > 1:
-        raise InputError(f"{path} has {len(matches)} columns named {column!r}. Rename all but one.")
+        raise InputError(
+            f"{path} has {len(matches)} columns named {column!r}. "
+            f"Name one of {_listed([names[i] for i in matches])}."
+        )
     if not matches:
         remedy = "It has no header: add one, or leave out column."
         if names:
@@ -136,29 +244,41 @@ def find_column(path: Path, table: Layout, column: str | None, taken: Collection
     return matches[0]
 
 
-def _only_numeric(path: Path, names: list[str], body: list[Row], taken: Collection[int]) -> int:
-    def counts(cell: str) -> bool:  # a faulty column must not hand its place to the row numbers
-        return is_number(cell) or bool(re.fullmatch(r"\W{0,2}\d[\d.,]*\s*[^\d\s.:/-]\D*", cell))
+def _is_one_of(column: str, headings: list[str]) -> bool:
+    return plain(column) in map(plain, [*headings, "".join(headings)])
 
+
+def numeric_columns(table: Layout, taken: Collection[int]) -> list[int]:
+    def counts(cell: str) -> bool:  # a faulty column must not hand its place to the row numbers
+        return is_number(cell) or bool(
+            re.fullmatch(r"(?!=)\W{0,2}\d[\d.,]*\s*[^\d\s.:/-]\D*", cell)
+        )
+
+    names, body = table.names, table.body
     sample = body[:500] + body[500 :: len(body) // 500 + 1]
     width = max(row.width for row in sample)
     free = (i for i in range(min(width, 1000)) if i not in taken)
     found = [i for i in free if any(counts(row.cell(i)[:100]) for row in sample)]
     if len(found) > 1 and names[:1] == [""] and found[0] == 0:
         del found[0]  # the index that pandas and R write
-    if len(found) == 1 or (width == 1 and not taken):
+    return found
+
+
+def _only_numeric(path: Path, table: Layout, taken: Collection[int]) -> int:
+    found, names, body = numeric_columns(table, taken), table.names, table.body
+    if len(found) == 1 or (not taken and all(row.width == 1 for row in body)):
         return found[0] if found else 0
     if not found:
         raise InputError(f"{path} has no column of numbers. Its data begin on line {body[0].line}.")
-    headings = ", ".join(repr(names[i]) for i in found[:20] if i < len(names))
-    headings += f", or {len(found) - 20:,} more" * (len(found) > 20 and bool(headings))
+    named = [names[i] for i in found if i < len(names) and names[i]]
+    headings = _listed(named) if len(named) > 1 else ""
     remedy = f"Set column to one of {headings}." if headings else "Add a header, and set column."
     raise InputError(f"{path} has {len(found)} columns of numbers. {remedy}")
 
 
 def check_rows(path: Path, table: Layout, position: int) -> None:
     """Refuse rows that would put a wrong number in the column without a sign of it."""
-    header, body, _ = table
+    header, body = table.header, table.body
     named, narrowest = len(table.names), min(len(row.cells) for row in body)
     for row in body:
         if "\n" in "".join(row.cells) and any(_SWALLOWED_ROWS.search(c[:999]) for c in row.cells):

@@ -26,6 +26,8 @@ _NOT_TEXT = {
     b"%PDF": "a PDF. Give a text file here",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_SPACE = re.compile(r"[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile(r"[\xad\u200b\u200e\u200f\u202a-\u202e\u2060]")
 _WESTERN = "cp1252"
 # Those of Windows and the Mac. Offering rarer ones only makes wrong guesses likelier.
 _CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1258), 874, 932, 949, 950)] + ["gbk", "mac_roman"]
@@ -69,6 +71,8 @@ def decode_text(path: Path, data: bytes) -> str:
 def split_rows(path: Path, text: str, separator: str) -> list[Row]:
     """The rows of delimited text, without the blank ones."""
     CELLS.check(path, text.count(separator))
+    if not text.isascii():  # between spaces that separate, a no-break space still groups digits
+        text = _INVISIBLE.sub("", text if separator == " " else _SPACE.sub(" ", text))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows, line, untidy_lines = [], 1, _untidy_lines(text, separator)
     try:

@@ -9,10 +9,12 @@ import numpy as np
 
 from hedgegrid.io.tables.options import Dialect
 from hedgegrid.io.tables.sources import Source
-from hedgegrid.io.timeseries.entries import Entries, read_entries
+from hedgegrid.io.timeseries.entries import Entries
 from hedgegrid.io.timeseries.intervals import lay_out, own_zone
 from hedgegrid.io.timeseries.recording import DAY, Recording, moment_of, seconds_of
+from hedgegrid.io.timeseries.register import differences
 from hedgegrid.io.timeseries.stamps import Stamps, read_stamps, split
+from hedgegrid.io.timeseries.sums import read_sum
 from stochastic.base.clock import LEAP_YEAR, USUAL_YEAR, standard_offset
 from stochastic.base.errors import InputError
 
@@ -44,7 +46,7 @@ class Column:
             if zone and step >= DAY:  # days stay days, though two a year are not 24 hours long
                 zone = timezone(standard_offset(zone, moment_of(first).year))
             values = np.where(rows < 0, np.nan, entries.values[rows])
-            if entries.unit.is_total:
+            if entries.unit.is_total and not self.dialect.cumulative:
                 values /= np.bincount(rows + 1)[rows + 1]  # a long row's share in each step
             recording = Recording(entries.source, values, first, step, "dated", zone, marks=marks)
         recording = replace(recording, heading=entries.heading, unit=entries.unit)
@@ -53,17 +55,19 @@ class Column:
         for gap in np.flatnonzero(np.isnan(recording.values))[:1].tolist():
             found = self._gap(int(rows[gap]), recording.zone)
             recording = replace(recording, first_gap=(int(recording.starts[gap]), found))
+        if self.dialect.cumulative:
+            recording = differences(recording)
         return recording.typical() if stamps and not stamps.has_year else recording
 
     def _gap(self, row: int, zone: tzinfo | None) -> str:
         if row < 0:
             return "no row has that time" + "; if clocks went forward, set timezone" * (not zone)
         where = self.entries.where(row).removeprefix(f"{self.entries.source}, ")
-        return f"{where}: {repr(mark) if (mark := self.entries.marks[row]) else 'it is blank'}"
+        return f"{where}: {repr(mark) if (mark := self.entries.marks.get(row)) else 'it is blank'}"
 
 
 def read_column(name: str, sources: Iterable[Source], dialect: Dialect) -> Column:
-    entries = read_entries(name, sources, dialect)
+    entries = read_sum(name, sources, dialect)
     if not entries.timing.has_dates:
         return Column(entries, None, dialect)
     order = dialect.date_order or entries.timing.date_order

@@ -11,19 +11,18 @@ import numpy as np
 from hedgegrid.io.tables.cells import MISSING, Decimal, is_number, number, plain, telling_mark
 from hedgegrid.io.tables.limits import STEPS
 from hedgegrid.io.tables.options import Dialect
-from hedgegrid.io.tables.rows import read_rows
 from hedgegrid.io.tables.sources import Source
-from hedgegrid.io.tables.table import Layout, check_rows, find_column, find_table
+from hedgegrid.io.tables.table import Layout, check_rows, find_column
 from hedgegrid.io.tables.text import Row
-from hedgegrid.io.tables.units import Unit, stated_unit, unit_in
+from hedgegrid.io.tables.units import CHOICES, Unit, stated_unit
+from hedgegrid.io.timeseries.column_unit import column_unit
+from hedgegrid.io.timeseries.shapes import tables_of
 from hedgegrid.io.timeseries.stamps import kind_of
 from hedgegrid.io.timeseries.timing import Timing, find_timing
-from hedgegrid.io.timeseries.wide import lengthened
 from markov.arrays import Floats
 from stochastic.base.errors import InputError, suggest, warn
 
 _LOGGERS_MARKS = (-99999, -9999, -9999.9, -9900, -999, -999.9, 9999, 9999.9, 99999, 999999)
-_UNIT_HEADINGS = ("unit", "units", "uom", "unitofmeasure", "einheit")
 
 
 @dataclass
@@ -52,55 +51,71 @@ def read_entries(name: str, sources: Iterable[Source], dialect: Dialect) -> Entr
     entries = Entries(name)
     cells: list[str] = []
     shown: set[Decimal] = set()
-    for source in sources:
-        rows, separator = read_rows(source, dialect.column, dialect.decimal)
-        long = lengthened(rows) if plain(dialect.column or "value") == "value" else None
-        table = Layout(long[0], long[1:]) if long else find_table(source.path, rows, dialect.column)
-        body, position = _gather(entries, source.path, table, dialect, is_wide=bool(long))
+    unmet = {(key, value): list[str]() for key, values in _wanted(dialect) for value in values}
+    for path, table, separator, column in tables_of(name, sources, dialect):
+        for key, value in list(unmet):
+            at = find_column(path, table, key)
+            unmet[key, value] += dict.fromkeys(row.cell(at) for row in table.body)
+            if plain(value) in map(plain, unmet[key, value]):
+                del unmet[key, value]
+        body, position = _gather(entries, path, table, dialect.replace(column=column))
         cells += [row.cell(position) for row in body]
         STEPS.check(name, len(cells))
         if separator == "," and any("." in row.cell(position) for row in body):
             shown = {"."}
         elif not shown:  # the first column is passed over, as dates such as 01.02 look like numbers
             shown = {mark for row in body[:500] for c in row.cells[1:] if (mark := telling_mark(c))}
+    for (key, value), held in unmet.items():
+        remedy = suggest(value, list(dict.fromkeys(held))[:5000])
+        raise InputError(f"{name} has no row with {key} = {value!r}. {remedy}")
     if not cells:
-        raise InputError(f"{name} has no row with {_none_kept(entries, dialect)}")
+        raise InputError(f"{name} has no row with all the values of where. Leave one out.")
+    if not entries.unit.is_understood and getattr(dialect, "scale", 1) == 1:
+        raise InputError(
+            f"{name}: {entries.heading!r} is in {entries.unit.name}, which hedgegrid does not "
+            f'convert. Set unit to one of {CHOICES}, with a scale if need be; or to "none".'
+        )
     mark = dialect.decimal or _decimal_mark(entries, cells, shown)
     entries.values = _values(entries, cells, mark, dialect.missing)
     return entries
 
 
-def _gather(
-    entries: Entries, path: Path, table: Layout, dialect: Dialect, is_wide: bool
-) -> tuple[list[Row], int]:
+def _wanted(dialect: Dialect) -> list[tuple[str, Sequence[str]]]:
+    return [(key, [own] if isinstance(own, str) else own) for key, own in dialect.where.items()]
+
+
+def _gather(entries: Entries, path: Path, table: Layout, dialect: Dialect) -> tuple[list[Row], int]:
     """Note all but the values of a table. Gives the rows that are kept, and the values' column."""
     names = table.names
     timing = find_timing(path, table, dialect)
-    wanted = {find_column(path, table, key): plain(value) for key, value in dialect.where.items()}
-    if is_wide:
-        position = len(names) - 1
-    else:
-        position = find_column(path, table, dialect.column, (*timing.columns, *wanted))
+    wanted = {find_column(path, table, key): {*map(plain, own)} for key, own in _wanted(dialect)}
+    taken = (*timing.columns, *wanted)
+    position = find_column(path, table, dialect.column, taken)
     body = table.body
     while timing.has_dates and timing.text and len(body) > 1:  # notes that hold a date or a figure
         if is_number(body[-1].cell(position)) or kind_of(timing.text(body[-1])):
             break
         body.pop()
     check_rows(path, table, position)
-    if not entries.paths:
-        entries.labels = _labels(names, body, {position, *timing.columns}, wanted.keys())
-    for i, value in wanted.items():
-        kept = {cell for cell in {row.cell(i) for row in body} if plain(cell) == value}
+    for i, values in wanted.items():
+        kept = {cell for cell in {row.cell(i) for row in body} if plain(cell) in values}
         body = [row for row in body if row.cell(i) in kept]
+    if not body:
+        return body, position
 
     heading = names[position] if position < len(names) else ""
-    stated = dialect.unit
-    unit = stated_unit(stated) if stated else _unit(path, table, body, position, heading)
+    if dialect.unit:
+        unit = stated_unit(dialect.unit)
+    else:
+        unit = column_unit(path, table._replace(body=body), position, taken)
+    if unit.is_total and timing.has_dates:
+        body = _at_its_own_step(body, position)
     if not entries.paths:
+        entries.labels = _labels(names, body, {position, *timing.columns})
         entries.heading, entries.unit, entries.timing = heading, unit, timing
     elif not (timing.has_dates and entries.timing.has_dates):
         raise InputError(f"{entries.source}: files with no dates cannot be joined. Name one.")
-    elif body and (unit, timing.zone) != (entries.unit, entries.timing.zone):
+    elif (unit, timing.zone) != (entries.unit, entries.timing.zone):
         raise InputError(f"{path} has another unit or zone than {entries.paths[0]}. Use one.")
     elif plain(heading) != plain(entries.heading):
         raise InputError(
@@ -113,37 +128,26 @@ def _gather(
     return body, position
 
 
-def _labels(
-    names: list[str], body: list[Row], skipped: set[int], asked: Iterable[int]
-) -> dict[str, list[str]]:
+def _at_its_own_step(body: list[Row], position: int) -> list[Row]:
+    """A column of hourly energy may stand beside one of quarters, in every fourth row."""
+    if not any(MISSING.fullmatch(row.cell(position)) for row in body[:2]):
+        return body
+    known = [i for i, row in enumerate(body) if not MISSING.fullmatch(row.cell(position))]
+    gaps = set(np.diff(known).tolist())
+    is_regular = len(known) > 11 and len(gaps) == 1 and 1 < min(gaps) <= 60
+    return [body[i] for i in known] if is_regular else body
+
+
+def _labels(names: list[str], body: list[Row], skipped: set[int]) -> dict[str, list[str]]:
     found = {}
     for i in sorted(set(range(len(names))) - skipped, key=lambda i: is_number(body[0].cell(i))):
-        held = list(dict.fromkeys(row.cell(i) for row in body[:5000]))
+        held = list(
+            dict.fromkeys(row.cell(i) for row in body[:2000] + body[:: len(body) // 3000 + 1])
+        )
         has_decimals = any("." in cell and is_number(cell) for cell in held)
-        if i in asked or (1 < len(held) <= len(body) / 2 and all(held) and not has_decimals):
+        if 1 < len(held) <= len(body) / 2 and all(held) and not has_decimals:
             found[names[i]] = held
     return found
-
-
-def _none_kept(entries: Entries, dialect: Dialect) -> str:
-    held = {plain(name): cells for name, cells in entries.labels.items()}
-    for key, value in dialect.where.items():
-        if plain(value) not in map(plain, cells := held.get(plain(key), [value])):
-            return f"{key} = {value!r}. {suggest(value, cells)}"
-    return "all the values of where. Leave one out."
-
-
-def _unit(path: Path, table: Layout, body: list[Row], position: int, heading: str) -> Unit:
-    """From the heading, the row under it, or a column of units."""
-    stated = {f"({table.units.cell(position)})"} if table.units else set()
-    for i, name in enumerate(table.names):
-        if plain(name) in _UNIT_HEADINGS:
-            stated |= {f"({row.cell(i)})" for row in body}
-    units = {unit for text in stated if (unit := unit_in(f"{heading[:200]} {text[:200]}"))}
-    if len(units) > 1:
-        listed = " and ".join(sorted(unit.name for unit in units))
-        raise InputError(f"{path} has rows in {listed}. Choose some with where.")
-    return units.pop() if units else unit_in(heading[:200]) or Unit()
 
 
 def _decimal_mark(entries: Entries, cells: list[str], shown: set[Decimal]) -> Decimal:

@@ -1,6 +1,5 @@
 """From stamps to equal intervals in standard time: through lost and repeated hours, and gaps."""
 
-import zoneinfo
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
@@ -9,19 +8,15 @@ import numpy as np
 from hedgegrid.io.tables.limits import STEPS
 from hedgegrid.io.tables.options import Dialect
 from hedgegrid.io.timeseries.entries import Entries
-from hedgegrid.io.timeseries.recording import DAY
+from hedgegrid.io.timeseries.recording import DAY, moment_of
 from hedgegrid.io.timeseries.stamps import Stamps
 from hedgegrid.io.timeseries.timing import is_end
+from hedgegrid.io.timeseries.zones import first_zone, zone_that_repeats
 from markov.arrays import Bools, Ints
 from stochastic.base.clock import standard_offset, zone_of
 from stochastic.base.errors import InputError, warn
 
 _NEVER = np.iinfo(np.int64).min  # what NumPy holds NaT as
-_NAME_THE_ZONE = 'If the clocks went back then, name their zone: timezone = "America/New_York".'
-_USUAL_ZONES = (
-    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles")),
-    *("Europe/London", "Europe/Paris", "Europe/Helsinki", "Australia/Sydney", "Pacific/Auckland"),
-)
 
 
 class Intervals(NamedTuple):
@@ -35,36 +30,38 @@ class Intervals(NamedTuple):
 
 
 def own_zone(entries: Entries, stamps: Stamps, dialect: Dialect) -> tzinfo | None:
-    """The zone that is stated, or else the one that the stamps' offsets or their heading show."""
+    """The zone that is stated, or else the one that the file shows by offsets or in words."""
     if dialect.timezone:
         return zone_of(dialect.timezone)
     offsets = stamps.offsets_seconds
     if np.isnan(offsets).any():
-        return _headings_zone(entries)
+        return _said_zone(entries)
     if (offsets == offsets[0]).all():
-        return timezone(timedelta(seconds=offsets[0])) if offsets[0] else UTC
+        return timezone(timedelta(seconds=offsets[0])) if offsets[0] else _said_zone(entries) or UTC
     changes = np.flatnonzero(np.diff(offsets))[:20]
     rows = {0, len(offsets) - 1, *changes, *(changes + 1)}
     utc = stamps.clock.astype(np.int64) - offsets
     shown = {utc[i]: timedelta(seconds=offsets[i]) for i in rows}
-    for name in (*_USUAL_ZONES, *sorted(zoneinfo.available_timezones() - {"localtime"})):
-        zone = zoneinfo.ZoneInfo(name)
-        if all(datetime.fromtimestamp(at, zone).utcoffset() == own for at, own in shown.items()):
-            return zone
-    return UTC
+
+    def fits(zone: tzinfo) -> bool:
+        return all(datetime.fromtimestamp(at, zone).utcoffset() == own for at, own in shown.items())
+
+    return first_zone(fits) or UTC
 
 
-def _headings_zone(entries: Entries) -> tzinfo | None:
+def _said_zone(entries: Entries) -> tzinfo | None:
     try:
         return zone_of(entries.timing.zone) if entries.timing.zone else None
     except ValueError as error:
-        raise InputError(f"{entries.source}: in the heading of its stamps, {error}") from None
+        raise InputError(f"{entries.source}: in what it says of its stamps, {error}") from None
 
 
 def lay_out(entries: Entries, stamps: Stamps, dialect: Dialect, zone: tzinfo | None) -> Intervals:
     clock, closes = _tidied(stamps.clock.astype(np.int64))
     step = _step_seconds(entries, clock, stamps.lengths_seconds)
-    marks = dialect.stamps or _marks(entries, stamps, clock, step, closes)
+    # A register is read at an instant, at which the next interval starts.
+    stated_marks = "start" if dialect.cumulative else dialect.stamps
+    marks: str = stated_marks or _marks(entries, stamps, clock, step, closes)
     lead = {"end": step, "middle": step // 2}.get(marks, 0)
     starts = _standard(entries, stamps, clock, zone, step, lead)
 
@@ -74,6 +71,7 @@ def lay_out(entries: Entries, stamps: Stamps, dialect: Dialect, zone: tzinfo | N
     order = order[np.argsort(starts[order], kind="stable")]
     lacks_zone = stamps.has_year and (zone is None or zone.utcoffset(None) is not None)
     order = _without_copies(entries, order, starts, lacks_zone)
+    starts[order] = _without_drift(entries.source, starts[order], step)
     slots, astray = np.divmod(starts[order] - starts[order[0]], step)
     for i in np.flatnonzero(astray):
         raise InputError(
@@ -90,6 +88,23 @@ def lay_out(entries: Entries, stamps: Stamps, dialect: Dialect, zone: tzinfo | N
     within = np.arange(spans.sum()) - np.repeat(spans.cumsum() - spans, spans)
     rows[np.repeat(slots, spans) + within] = np.repeat(order, spans)
     return Intervals(int(starts[order[0]]), step, rows, marks)
+
+
+def _without_drift(source: str, starts: Ints, step: int) -> Ints:
+    """Stamps in solar time, or from a loose clock, wander slowly about equal steps."""
+    gaps = np.diff(starts)
+    steps = np.round(gaps / step).astype(np.int64)
+    if len(gaps) < 20 or not steps.all() or not 0 < abs(gaps - steps * step).max() <= step / 20:
+        return starts
+    even: Ints = starts[0] + step * np.append(0, steps.cumsum())
+    if np.ptp(starts - even) > 0.6 * step:
+        return starts
+    even += np.sort(starts - even)[len(even) // 2]
+    warn(
+        f"{source}: its stamps stray from equal steps by up to {abs(starts - even).max() / 60:.3g} "
+        "minutes, and are moved onto them."
+    )
+    return even
 
 
 def _tidied(clock: Ints) -> tuple[Ints, bool]:
@@ -150,7 +165,7 @@ def _standard(
     ahead = int(standard_offset(zone, year).total_seconds())
     if stated.all():
         return clock - stamps.offsets_seconds.astype(np.int64) + ahead - lead
-    said = _headings_zone(entries)
+    said = _said_zone(entries)
     kept = said if said and said.utcoffset(None) is not None else zone
     if (fixed := kept.utcoffset(None)) is not None:
         return clock - int(fixed.total_seconds()) + ahead - lead
@@ -194,8 +209,10 @@ def _without_copies(entries: Entries, order: Ints, starts: Ints, lacks_zone: boo
             order[i] = other if np.isnan(values[0]) else one
             dropped.append(i - 1)
             continue
-        is_autumn = len(again) < len(order) / 3 and starts[one] % DAY <= 4 * 3600
-        remedy = _NAME_THE_ZONE if lacks_zone and is_autumn else _remedy(entries)
+        remedy = _remedy(entries)
+        may_be_autumn = lacks_zone and len(again) < len(order) / 3
+        if may_be_autumn and (zone := zone_that_repeats(moment_of(int(starts[one])))):
+            remedy = f'If the clocks went back then, name their zone, such as timezone = "{zone}".'
         raise InputError(
             f"{entries.where(other)}: {entries.stamps[other]!r} is also the time of "
             f"{entries.where(one).removeprefix(f'{entries.paths[other]}, ')}. {remedy}"

@@ -68,12 +68,15 @@ class Recording:
     def converted(self, reading: Reading) -> Self:
         """In hedgegrid's units, and scaled."""
         gain = self.unit.gain(self.step / 3600)
-        if not reading.unit and gain != 1 and np.isclose(gain, reading.scale, atol=0):
+        if not reading.unit and gain != 1 and np.isclose(gain, reading.scale, 0.01, 0):
             doubt = (
                 f"{self.source}: scale = {reading.scale:g} repeats what converts {self.heading!r} "
                 f"from {self.unit.name}"
             )
-            if gain not in (1e-3, 1e3):  # it may as well be a number of buildings
+            if self.unit.becomes == "kW" and gain not in (
+                1e-3,
+                1e3,
+            ):  # it may as well be a number of buildings
                 raise InputError(f"{doubt}. Remove scale, or state the unit to have both.")
             warn(f"{doubt}, so it is applied only once. Remove scale, or state the unit.")
             gain = 1

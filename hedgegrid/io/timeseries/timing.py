@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,19 +13,22 @@ from hedgegrid.io.tables.options import Dialect
 from hedgegrid.io.tables.table import Layout, find_column
 from hedgegrid.io.tables.text import Row
 from hedgegrid.io.timeseries.stamps import ZONE_HOURS, kind_of, split
+from hedgegrid.io.timeseries.zones import zone_of_column, zone_of_file
 from stochastic.base.errors import InputError
 
-_TIMELY = re.compile(r"time|date|stamp|zeit|datum|fecha|epoch|utc|^(dt|ts|day|tag|jour)$", re.I)
-_END = re.compile(r"(?<![a-z])(end(e|ing|s)?|bis|fin|to|until|he)(?![a-z])", re.I)
+_TIMELY = re.compile(
+    r"time|date|stamp|zeit|datum|fecha|epoch|utc|yymmdd|^(dt|ts|day|tag|jour)$", re.I
+)
+_END = re.compile(r"(?<![a-z])(end(e|ing|s)?|bis|fin|tot?|until|he)(?![a-z])", re.I)
 _ZONE = re.compile(rf"{'|'.join(ZONE_HOURS)}|(UTC|GMT)?[+-]\d\d?(:?\d\d)?")
 _PARTS = {
     "year": r"year|yr|yyyy|jahr",
     "month": r"month|mo|mon|monat",
     "day": r"day|dy|dd|tag|dayofmonth",
-    "hour": r"(delivery|opr|start|end)?(hours?|hr|he|h|stunde|heure|hora|ora|time)"
+    "hour": r"(delivery|opr|start|end)?(hours?|hr|he|hh?|uur|stunde|heure|hora|ora|time)"
     r"(of(the)?day|end(ing)?|beginning|starting)?",
     "minute": r"minutes?|min|mn",
-    "period": r"(settlement|trading)?(period|interval)(id|number)?",
+    "period": r"(settlement|trading)?(periodo?|interval)(id|number)?",
 }
 _ORDERS = {"dmy": r"dd\W?mm|tt\W?mm", "mdy": r"(?<!y\W)(?<!y)mm\W?dd", "ymd": r"yy\W?mm\W?dd"}
 
@@ -37,18 +41,12 @@ class Timing(NamedTuple):
     text: Callable[[Row], str] | None = None
     heading: str = ""
     has_dates: bool = False
+    zone: str | None = None
+    """What the file says in words, as in `time (UTC)`."""
 
     @property
     def date_order(self) -> str | None:
         return next((o for o, hint in _ORDERS.items() if re.search(hint, self.heading, re.I)), None)
-
-    @property
-    def zone(self) -> str | None:
-        """What the heading says, as in `time (UTC)`."""
-        words = re.findall(r"(?:UTC|GMT) ?[+-]\d[\d:]*|[A-Z]+", self.heading.upper())
-        if "CEST" in words or "MESZ" in words:
-            return "Europe/Paris"
-        return next((word for word in words if word[:3] in ("UTC", "GMT")), None)
 
 
 def find_timing(path: Path, table: Layout, dialect: Dialect) -> Timing:
@@ -70,7 +68,7 @@ def find_timing(path: Path, table: Layout, dialect: Dialect) -> Timing:
 
     def best(*wanted: str) -> int | None:
         def demerit(i: int) -> tuple[bool, ...]:
-            is_sure = bool(Timing(heading=heading[i]).zone)
+            is_sure = zone_of_column(heading[i], table.notes) is not None
             return len(set(cells[i])) == 1, kinds[i] == "date", is_end(heading[i]), not is_sure
 
         return min((i for i, kind in kinds.items() if kind in wanted), key=demerit, default=None)
@@ -114,7 +112,25 @@ def find_timing(path: Path, table: Layout, dialect: Dialect) -> Timing:
     pieces += [take(i) for kind in ("half", "zone") if pieces and (i := best(kind)) is not None]
     title = " ".join(heading[i] for i in used) + " (yy-mm-dd)" * (date is None and has_dates)
     text = (lambda row: " ".join([piece(row) for piece in pieces])) if pieces else None
-    return Timing((*kinds, *used), text, title.strip(), has_dates)
+    zone = _zone(table, used, [i for i, kind in kinds.items() if kind == "both"])
+    return Timing((*kinds, *used), text, title.strip(), has_dates, zone)
+
+
+def _zone(table: Layout, used: list[int], stamped: list[int]) -> str | None:
+    """What is said of the stamps goes before what is said of the file."""
+    heading, first = defaultdict(str, enumerate(table.names)), table.body[0]
+    said = (zone_of_column(heading[i], table.notes) for i in used)
+    if zone := next(filter(None, said), None):
+        return zone
+    local = [i for i in stamped if "local" in heading[i].lower()]
+    if set(local) & set(used):
+        return None
+    # Stamps that differ from those of a column of local time are in UTC.
+    for own, other in product(set(used) & set(stamped), local):
+        is_alike = is_end(heading[own]) == is_end(heading[other])
+        if is_alike and split(first.cell(own)).seconds != split(first.cell(other)).seconds:
+            return "UTC"
+    return zone_of_file(table.notes) if used else None
 
 
 def is_end(heading: str) -> bool:

@@ -9,7 +9,7 @@ from hedgegrid.io.weather.clear_sky import DAY_MINUTES, clear_ghi_w_per_m2, is_s
 from hedgegrid.io.weather.irradiance import Irradiance
 from hedgegrid.io.weather.provenance import Dates, dated
 from hedgegrid.results.fit import WeatherFit
-from markov.arrays import Floats
+from markov.arrays import Bools, Floats, Ints
 from markov.chain import Chain
 from markov.fit import change_step, daily_moments, fit_chain
 from markov.score import cross_validate
@@ -20,6 +20,8 @@ _LONGEST_COUNTED_MINUTES = 180  # longer steps leave a winter's day no transitio
 _FEW_DAYS = 20
 _SCORED_STATES = (1, 2, 3, 5, 10, 15, 20, 30)
 _CLOCK_TOLERANCE_MINUTES = 45  # morning fog shifts a day's light by less, a wrong zone by more
+_STAMP_TOLERANCE_MINUTES = 22  # under half an hourly step
+_DIMMEST_PEAK = 0.45  # an hour's J/cm², taken as W/m², give 0.36
 
 
 def fit_record(
@@ -37,12 +39,13 @@ def fit_record(
     clear = np.where(sunlit, clear, 0.0)
     recorded = (sunlit & ~np.isnan(measured)).any(axis=1)
     whole = recorded & ~(sunlit & np.isnan(measured)).any(axis=1)
-    _check_clock(source, measured[whole], clear[whole], counted_minutes)
+    doubt_light(record, source)
 
     # A month of polar night belongs to the season too: the mean day must share its darkness.
     covered = month[recorded | (~sunlit.any(axis=1) & ~np.isnan(measured).any(axis=1))]
     season = _season(source, months, set(covered.tolist()))
-    recorded, whole = (kept & np.isin(month, season) for kept in (recorded, whole))
+    fitted = _with_sun(source, season, month, sunlit.sum(axis=1) > 1)
+    recorded, whole = (kept & np.isin(month, fitted) for kept in (recorded, whole))
     _check_days(source, int(recorded.sum()), measured[whole])
     try:
         estimate = fit_chain(measured[recorded], clear[recorded], int(states), smoothing)
@@ -124,6 +127,21 @@ def _season(source: object, months: Sequence[int] | None, covered: set[int]) -> 
     return tuple(sorted(season))
 
 
+def _with_sun(source: object, season: tuple[int, ...], month: Ints, has_moves: Bools) -> list[int]:
+    """The months to fit. A polar winter has no transition to count, so its neighbours stand in."""
+    fitted = set(season)
+    if has_moves[np.isin(month, season)].any() or not has_moves.any():
+        return sorted(fitted)
+    while has_moves[np.isin(month, list(fitted))].sum() < min(_FEW_DAYS, has_moves.sum()):
+        fitted |= {(own + side - 1) % 12 + 1 for own in fitted for side in (-1, 1)}
+    listed = ", ".join(map(str, sorted(set(month[has_moves].tolist()) & fitted)))
+    warn(
+        f"{source}: the sun hardly rises in month {', '.join(map(str, season))}, so PV gives next "
+        f"to nothing. The chain is that of the nearest months with sun: {listed}."
+    )
+    return sorted(fitted)
+
+
 def _check_days(source: object, days: int, whole_days: Floats) -> None:
     if not (whole_days > 0).any():
         raise InputError(
@@ -133,16 +151,34 @@ def _check_days(source: object, days: int, whole_days: Floats) -> None:
         warn(f"{source}: the chain rests on only {days} of the file's days. Add months or years.")
 
 
-def _check_clock(source: object, measured: Floats, clear: Floats, step_minutes: float) -> None:
-    """A wrong zone or longitude would be fitted as cloudy mornings or evenings."""
-    if len(measured) < _FEW_DAYS or not (measured > 0).any():
+def doubt_light(record: Irradiance, source: object) -> None:
+    """A wrong clock would be fitted as cloudy mornings or evenings, and a wrong unit as cloud."""
+    step_minutes, _, measured, clear = _by_day(record, 60)
+    sunlit = is_sunlit(clear, step_minutes)
+    whole = sunlit.any(axis=1) & ~(sunlit & np.isnan(measured)).any(axis=1)
+    measured, clear = np.nan_to_num(measured[whole]), np.where(sunlit, clear, 0)[whole]
+    if len(measured) < _FEW_DAYS or not measured.any():
         return
+    if (share := measured.max() / clear.max()) < _DIMMEST_PEAK and record.format == "table":
+        warn(
+            f"{source}: its brightest hour has only {share:.0%} of the clear sky's light. "
+            'Check its unit, and state it, as in unit = "J/cm2".'
+        )
     dial = np.exp(2j * np.pi * np.arange(clear.shape[1]) * step_minutes / DAY_MINUTES)
-    turn = np.angle((np.nansum(measured, axis=0) @ dial) / (clear.sum(axis=0) @ dial))
+    turn = np.angle((measured.sum(axis=0) @ dial) / (clear.sum(axis=0) @ dial))
     late_minutes = turn / (2 * np.pi) * DAY_MINUTES
-    if abs(late_minutes) > _CLOCK_TOLERANCE_MINUTES:
+    remedy = "Check the time zone and the longitude (east is positive)."
+    tolerance_minutes = _CLOCK_TOLERANCE_MINUTES
+    halves = round(2 * late_minutes / record.step_minutes)
+    if record.assumes_starts and halves in (1, 2):
+        part = "middle" if halves == 1 else "end"
+        remedy = (
+            f'If its stamps mark the {part} of each interval, as it seems, set stamps = "{part}". '
+            "If not, check the time zone."
+        )
+        tolerance_minutes = _STAMP_TOLERANCE_MINUTES
+    if abs(late_minutes) > tolerance_minutes:
         warn(
             f"{source}: its light comes {abs(late_minutes):.0f} minutes "
-            f"{'after' if late_minutes > 0 else 'before'} the sun's. "
-            "Check the time zone and the longitude (east is positive)."
+            f"{'after' if late_minutes > 0 else 'before'} the sun's. {remedy}"
         )

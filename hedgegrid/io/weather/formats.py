@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from hedgegrid.io.atomic import explained
-from hedgegrid.io.tables.cells import plain
+from hedgegrid.io.tables.cells import number, plain
 from hedgegrid.io.tables.sources import Source
 from hedgegrid.io.timeseries.stamps import read_stamps
 from stochastic.base.clock import Times
@@ -106,8 +106,21 @@ def _epw(header: Cells, body: Cells) -> Parsed:
     within_hour = data.groupby(level=0).cumcount().to_numpy() % rows_per_hour
     seconds = np.round(3600 * (within_hour + 0.5) / rows_per_hour).astype("timedelta64[s]")
     middles = _times(data.index.tz_localize(None)) + seconds
-    names = [_EPW_NAMES.get(i, "") for i in range(35)]
-    return Parsed(meta["city"], _location(meta), middles, names, body)
+    names, location = [_EPW_NAMES.get(i, "") for i in range(35)], _location(meta)
+    if stated := re.search(r"irradiance time offset.*?:\s*(-?[\d.]+)", str(header), re.I):
+        middles = middles + _minutes(0.5 + float(stated[1]))
+        middles = middles + _minutes(_hours_behind(middles, body, location))
+    return Parsed(meta["city"], location, middles, names, body)
+
+
+def _hours_behind(middles: Times, body: Cells, location: Location) -> float:
+    """PVGIS writes an EPW's hours in UTC, unless its light shows that they are the site's own."""
+    ghi = np.array([number("".join(row[13:14]), ".") or 0 for row in body])
+    solar_hours = middles.astype(np.int64) / 3600 + location.longitude_deg / 15
+    dial = np.where(ghi < 2000, ghi, 0) @ np.exp(2j * np.pi * (solar_hours - 12) / 24)
+    late_hours, zone_hours = 12 * np.angle(dial) / np.pi, location.utc_offset_hours
+    is_local = abs(late_hours) > 1.5 and abs((late_hours - zone_hours + 12) % 24 - 12) < 1.5
+    return 0 if is_local else zone_hours
 
 
 def _nsrdb(header: Cells, body: Cells) -> Parsed:
@@ -115,9 +128,11 @@ def _nsrdb(header: Cells, body: Cells) -> Parsed:
 
     # pvlib's reader takes only whole hours as a time zone, and there is little to parse.
     site = {key.lower(): value for key, value in zip(header[0], header[1], strict=False)}
-    at = [name.lower() for name in header[2]].index
-    positions = {part: at(part) for part in ("year", "month", "day", "hour", "minute")}
-    parts = {part: [float(row[i]) for row in body] for part, i in positions.items()}
+    names = [name.lower() for name in header[2]]
+    # SAM's files of this format may have no minutes. An hour then stands for its middle.
+    wanted = ["year", "month", "day", "hour", *["minute"] * ("minute" in names)]
+    parts = {"minute": [30.0] * len(body)}
+    parts |= {part: [float(row[names.index(part)]) for row in body] for part in wanted}
     local_hours = float(site.get("local time zone") or site["time zone"])
     location = _location({**site, "altitude": site["elevation"], "TZ": local_hours})
     # Values are snapshots, so a stamp is the middle of the interval that it stands for.

@@ -22,3 +22,5 @@ class Irradiance:
     format: str = "table"
     is_typical: bool = False
     """Whether it stands for any year."""
+    assumes_starts: bool = False
+    """Whether its stamps were taken to mark the start only because nothing said otherwise."""

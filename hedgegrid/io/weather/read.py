@@ -13,10 +13,12 @@ from hedgegrid.io.tables.options import Dialect, Files, Reading, Station, paths_
 from hedgegrid.io.tables.sources import Source, name_of, read_sources
 from hedgegrid.io.tables.units import stated_unit
 from hedgegrid.io.timeseries.column import read_column
+from hedgegrid.io.timeseries.doubts import check_series
 from hedgegrid.io.timeseries.recording import DAY, Recording
 from hedgegrid.io.weather.formats import is_weather
 from hedgegrid.io.weather.irradiance import Irradiance
 from hedgegrid.io.weather.plane import horizontal_w_per_m2
+from hedgegrid.io.weather.site_line import completed
 from hedgegrid.io.weather.stations import LIGHT_W_PER_M2, WeatherFile, quantity, read_file
 from markov.arrays import Floats, Ints
 from stochastic.base.clock import USUAL_YEAR, Times, standard_offset, zone_of
@@ -24,9 +26,9 @@ from stochastic.base.errors import InputError, warn
 from stochastic.site.weather import Location
 
 _UNITS = {"ghi": "W/m2", "dni": "W/m2", "dhi": "W/m2", "temp_air": "degC", "p": "W"}
+_UNITS |= {"wind_speed": "m/s"}
 
 _RATED_W_PER_M2 = 1000
-_GHI = re.compile(r"(?!.*clear).*((?<![a-z])ghi(?![a-z])|global.?horiz)", re.I)
 _NOT_GHI = re.compile(r"(?<![a-z])(poa|gti|gii|tilted|plane|inclined)(?![a-z])", re.I)
 _PART_OF_GHI = re.compile(r"(?<![a-z])(dni|dhi|gni|diffuse|direct|beam)(?![a-z])", re.I)
 
@@ -46,7 +48,7 @@ def read_weather(
             *place, joined.middles, ghi, joined.step / 60, file.format, joined.is_typical
         )
     else:
-        station = station.replace(column=station.column or _ghi_heading(first))
+        station = completed(station, first)
         record = _from_table(name, chain([first], sources), station, zone)
     record.middles.flags.writeable = record.ghi_w_per_m2.flags.writeable = False
     title = paths[0].name.removeprefix("pvlib:") + name.removeprefix(str(paths[0]))
@@ -97,7 +99,7 @@ class _Joined:
         self.files = [read_file(source) for source in sources]
         first = self.files[0]
         for key in sorted(Station.model_fields.keys() - {"column", "sheet", "unit", "timezone"}):
-            if getattr(dialect, key, None) not in (None, {}):
+            if getattr(dialect, key, None) not in (None, getattr(Station(), key)):
                 raise InputError(
                     f"{name}: {key} is known from its format, {first.format}. Remove it."
                 )
@@ -163,12 +165,6 @@ def _ghi_w_per_m2(joined: _Joined, station: Station) -> Floats:
     return horizontal_w_per_m2(on_plane, joined.middles, joined.location, tilt_deg, azimuth_deg)
 
 
-def _ghi_heading(source: Source) -> str | None:
-    cells = re.split(r'[,;\t|\n"]', "\n".join(source.text[:20_000].split("\n")[:30]))
-    found = {cell.strip() for cell in cells if _GHI.match(cell[:100])}
-    return found.pop() if len(found) == 1 else None
-
-
 def _from_table(
     name: str, sources: Iterable[Source], station: Station, zone: tzinfo | None
 ) -> Irradiance:
@@ -178,6 +174,9 @@ def _from_table(
             "table of irradiance or PV power, set latitude_deg, longitude_deg and timezone."
         )
     recording = read_column(name, sources, station).recording(zone)
+    is_one_year = 365 * DAY <= (~np.isnan(recording.values)).sum() * recording.step <= 366 * DAY
+    if is_one_year and recording.end - recording.first > 2 * 366 * DAY:
+        recording = recording.typical()  # its months are taken from different years
     if recording.calendar == "none":
         raise InputError(f"{name} has no dates. Add stamps, or give a whole year from 1 January.")
     if not (zone := recording.zone or (zone_of(station.timezone) if station.timezone else zone)):
@@ -200,19 +199,26 @@ def _from_table(
     ghi = horizontal_w_per_m2(on_plane, middles, location, *facing)
     place = f"{location.latitude_deg:g} {location.longitude_deg:g}"
     record = Irradiance(f"measured at {place}", location, middles, ghi, recording.step / 60)
-    return replace(record, is_typical=recording.calendar == "typical")
+    is_assumed = recording.marks == "start" and not station.stamps
+    return replace(record, is_typical=recording.calendar == "typical", assumes_starts=is_assumed)
 
 
 def _on_plane_w_per_m2(recording: Recording, station: Station) -> Floats:
     """An array's power stands for the light that would give it with no losses."""
     name, heading, unit = recording.source, recording.heading, recording.unit.becomes
-    light = recording.converted(Reading()).values
+    reading = Reading(unit=station.unit, cumulative=station.cumulative)
+    check_series(recording, reading)
+    light = recording.converted(reading).values
     is_power = unit in ("kW", "kW/kWp") or station.capacity_kw is not None
     is_power |= not unit and bool(re.search("power|produc|yield", heading, re.I))
     if is_power and unit != "kW/kWp" and station.capacity_kw is None:
         raise InputError(f'{name}: {heading!r} is power. Set capacity_kw, or else unit = "W/m2".')
     if (is_power or _NOT_GHI.search(heading)) and station.tilt_deg is None:
         raise InputError(f"{name}: {heading!r} depends on a tilt. Set tilt_deg and azimuth_deg.")
+    if unit in ("per kWh", "°C", "m/s"):
+        raise InputError(
+            f"{name}: {heading!r} is in {recording.unit.name}. Choose the GHI's column."
+        )
     if _PART_OF_GHI.search(heading):
         raise InputError(f"{name}: {heading!r} is only part of the light. Choose the GHI's column.")
     if is_power:

@@ -24,7 +24,7 @@ _ALIASES = {
     "ghi": ("g(h)",),
     "dni": ("gb(n)",),
     "dhi": ("gd(h)",),
-    "temp_air": ("dry-bulb", "temperature", "t2m"),
+    "temp_air": ("dry-bulb", "temperature", "t2m", "tdry"),
     "wind_speed": ("wspd", "windspeed", "ws10m"),
 }
 _QUANTITIES = {plain(n): name for name, others in _ALIASES.items() for n in (name, *others)}

@@ -11,6 +11,7 @@ import openpyxl
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from meter_files import feed, nem12
 from sites import grid, load, site
 
 import hedgegrid
@@ -40,6 +41,14 @@ TABLES = [
     "Year,Month,Day,Hour,Minute,GHI\n" + "".join(f"2020,2,29,{h},30,{h}0\n" for h in range(9, 13)),
     "Latitude (decimal degrees): 45\nLongitude (decimal degrees): 8\nElevation (m): 2\nSlope: 30\n"
     "Azimuth: 0\ntime,G(i)\n" + "".join(f"20200101:{h}10,{h}0\n" for h in range(10, 14)),
+]
+SHAPES = [
+    feed({"1": {(1, 72, -3): [1000, 2000, 3000]}}, zone=(-18000, 3600)),
+    nem12(("NMI1", "E1", "kWh", 60, {"20240701": "V"})) + "400,1,2,N,,\n400,3,24,A,,\n900",
+    "Prices;16/06/2025\n;" + ";".join(map(str, range(1, 25))) + "\nNorth (EUR/MWh)" + ";4,5" * 24,
+    "# Units: time in UTC\nUnit,W\n,Roof\n,Power\ntime,[W]\n2024-01-01 0:00,1\n2024-01-01 1:00,2",
+    "time,In kWh\n2024-01-01 0:00,1\n\nDay 2\ntime,In kWh\n2024-01-01 1:00,2\n2024-01-01 2:00,4",
+    "# Q = light (in 0.1 J/cm2)\n# STN,YYYYMMDD,HH,Q\n,20240101,23,5\n,20240101,24,6",
 ]
 CASE = """format = 1
 [horizon]
@@ -96,6 +105,14 @@ def test_a_damaged_table(tmp_path, text, zone, year):
         assert found.missing < found.rows
     if (series := outcome(lambda: read_series(path, **keys), path)) is not None:
         assert np.isfinite(series).all()
+
+
+@settings(quick, max_examples=300)
+@given(damaged(SHAPES), st.booleans())
+def test_a_damaged_standard_or_shape(tmp_path, text, cumulative):
+    (path := tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    series = outcome(lambda: read_series(path, cumulative=cumulative, fill="zero"), path)
+    assert series is None or np.isfinite(series).all()
 
 
 @quick
@@ -201,6 +218,9 @@ def overstated(size):
         (lambda: nested(9), "6 folders and zips"),
         (lambda: b"1\n" * 3_000_001, "3,000,000 lines"),
         (lambda: b"1" + b"," * 20_000_001, "20,000,000 cells"),
+        (lambda: b"<IntervalReading>" + b"<a/>" * 3_000_000, "3,000,000 elements"),
+        (lambda: b"<IntervalReading>" * 40, "32 levels"),
+        (lambda: b"100,NEM12" + b"," * 6_000_001, "6,000,000 steps"),
         (lambda: b"time,kW\n2000-01-01 0:00,1\n2000-01-01 0:01,1\n2100-01-01 0:00,1", "0 steps"),
     ],
 )
