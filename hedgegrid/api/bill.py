@@ -10,6 +10,7 @@ import numpy as np
 from hedgegrid.io.series import as_series, open_column, prepared
 from hedgegrid.io.tables.options import Reading, check_step, checked, paths_of
 from hedgegrid.io.timeseries.doubts import year_of_its_weekends
+from hedgegrid.io.timeseries.nem12 import MARKET_TIME
 from hedgegrid.io.urdb import read_tariff
 from hedgegrid.results.bill import Bill
 from markov.arrays import Floats
@@ -67,6 +68,11 @@ def _read(path: str | os.PathLike[str], keys: Mapping[str, Any]) -> "pd.Series[f
         raise InputError(
             f"{path} is in UTC, and a tariff goes by the site's own clock. Name its zone, as in "
             'timezone = "America/New_York", or "UTC" if that is the clock.'
+        )
+    if load.zone == MARKET_TIME and not reading.timezone:
+        warn(
+            f"{path} is billed in {MARKET_TIME}, Australia's market time. If the site's clock "
+            'differs, or has summer time, name its zone, as in timezone = "Australia/Sydney".'
         )
     if not reading.start and (year := year_of_its_weekends(load)) not in (None, USUAL_YEAR):
         warn(f"{path} is billed as {USUAL_YEAR}, but its weekends are those of {year}. Set year.")

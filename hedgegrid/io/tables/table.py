@@ -1,8 +1,8 @@
-"""The header and the data among a file's rows, and the column that is wanted."""
+"""The header and the data among a file's rows."""
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from hedgegrid.io.tables.cells import MISSING, is_number, plain
 from hedgegrid.io.tables.notes import MOST_ROWS, Notes
 from hedgegrid.io.tables.rows import SEPARATORS
 from hedgegrid.io.tables.text import Row
-from stochastic.base.errors import InputError, suggest
+from stochastic.base.errors import InputError
 
 _TALLEST_HEADER = 8
 _QUANTITY = re.compile(r"\W{0,2}\d[\d.,' ]*[^\d:]*")  # a number, perhaps with a unit or a slip
@@ -67,8 +67,10 @@ def _extent_of_header(rows: list[Row], at: int) -> tuple[int, int]:
     first = last = at
     for below in range(at + 1, min(at + _TALLEST_HEADER, len(rows))):
         row = rows[below]
-        names_the_stamps = _lacks_a_label(rows[below - 1], row) and _is_words(row) and row.width > 1
-        if _is_units(row) or _is_subheading(*rows[below : below + 2]) or names_the_stamps:
+        names_the_stamps = _lacks_a_label(rows[last], row) and _is_words(row) and row.width > 1
+        goes_on = names_the_stamps or _is_subheading(*rows[below : below + 2])
+        # Rows of serial numbers may stand between the names and the units.
+        if _is_units(row) or (goes_on and below == last + 1):
             last = below
         elif row.cell(0):
             break
@@ -141,14 +143,15 @@ def _of_one_block(
         if any(is_number(row.cell(i)) for row in rows[:20])
     ]
     lines = " and ".join(str(head.line) for head, _ in list(blocks.values())[:2])
-    remedy = f"Set column to one of {_listed(names)}."
+    remedy = f"Set column to one of {listed(names)}."
     raise InputError(
         f"{path} has blocks under different headers, on lines {lines}. "
         + ("Give their columns different names." if column and found else remedy)
     )
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
+    """Headings, for a message."""
     more = f", or {len(names) - 20:,} more" * (len(names) > 20)
     return ", ".join(repr(name[:100]) for name in names[:20]) + more
 
@@ -213,67 +216,6 @@ def _is_footer(row: Row, first: Row) -> bool:
     if _WORD.search(first.cell(0)):  # rows are labelled in words, so words alone tell nothing
         return row.width == 1 and len(label.split()) > len(first.cell(0).split())
     return label == row.cell(0) or not any(map(is_number, row.cells))
-
-
-def find_column(path: Path, table: Layout, column: str | None, taken: Collection[int] = ()) -> int:
-    """The position of the named column, or else of the only one of numbers that is not taken."""
-    names = table.names
-    if column is None:
-        if table.header and len(names) == 1 and any(map(is_number, names[0].split())):
-            raise InputError(
-                f"{path}, line {table.header.line}: {names[0]!r} may be a heading or a value. "
-                "Set column to it, or write the number alone."
-            )
-        return _only_numeric(path, table, taken)
-    matches = (
-        [i for i, name in enumerate(names) if name == column]
-        or [i for i, name in enumerate(names) if plain(name) == plain(column)]
-        or [i for i in range(len(names)) if _is_one_of(column, table.headings_of(i))]
-    )
-    if len(matches) > 1:
-        raise InputError(
-            f"{path} has {len(matches)} columns named {column!r}. "
-            f"Name one of {_listed([names[i] for i in matches])}."
-        )
-    if not matches:
-        remedy = "It has no header: add one, or leave out column."
-        if names:
-            longer = [name for name in names if plain(column) in plain(name)]
-            remedy = suggest(column, longer or filter(None, names))
-        raise InputError(f"{path} has no column {column!r}. {remedy}")
-    return matches[0]
-
-
-def _is_one_of(column: str, headings: list[str]) -> bool:
-    return plain(column) in map(plain, [*headings, "".join(headings)])
-
-
-def numeric_columns(table: Layout, taken: Collection[int]) -> list[int]:
-    def counts(cell: str) -> bool:  # a faulty column must not hand its place to the row numbers
-        return is_number(cell) or bool(
-            re.fullmatch(r"(?!=)\W{0,2}\d[\d.,]*\s*[^\d\s.:/-]\D*", cell)
-        )
-
-    names, body = table.names, table.body
-    sample = body[:500] + body[500 :: len(body) // 500 + 1]
-    width = max(row.width for row in sample)
-    free = (i for i in range(min(width, 1000)) if i not in taken)
-    found = [i for i in free if any(counts(row.cell(i)[:100]) for row in sample)]
-    if len(found) > 1 and names[:1] == [""] and found[0] == 0:
-        del found[0]  # the index that pandas and R write
-    return found
-
-
-def _only_numeric(path: Path, table: Layout, taken: Collection[int]) -> int:
-    found, names, body = numeric_columns(table, taken), table.names, table.body
-    if len(found) == 1 or (not taken and all(row.width == 1 for row in body)):
-        return found[0] if found else 0
-    if not found:
-        raise InputError(f"{path} has no column of numbers. Its data begin on line {body[0].line}.")
-    named = [names[i] for i in found if i < len(names) and names[i]]
-    headings = _listed(named) if len(named) > 1 else ""
-    remedy = f"Set column to one of {headings}." if headings else "Add a header, and set column."
-    raise InputError(f"{path} has {len(found)} columns of numbers. {remedy}")
 
 
 def check_rows(path: Path, table: Layout, position: int) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from hedgegrid.io.tables.cells import MISSING, plain
-from hedgegrid.io.tables.table import Layout, numeric_columns
+from hedgegrid.io.tables.columns import numeric_columns
+from hedgegrid.io.tables.table import Layout
 from hedgegrid.io.tables.units import Unit, unit_in
 from stochastic.base.errors import InputError
 

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from hedgegrid.io.tables.cells import MISSING, Decimal, is_number, number, plain, telling_mark
+from hedgegrid.io.tables.columns import find_column
 from hedgegrid.io.tables.limits import STEPS
 from hedgegrid.io.tables.options import Dialect
 from hedgegrid.io.tables.sources import Source
-from hedgegrid.io.tables.table import Layout, check_rows, find_column
+from hedgegrid.io.tables.table import Layout, check_rows
 from hedgegrid.io.tables.text import Row
 from hedgegrid.io.tables.units import CHOICES, Unit, stated_unit
 from hedgegrid.io.timeseries.column_unit import column_unit

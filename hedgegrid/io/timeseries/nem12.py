@@ -7,7 +7,7 @@ the quality of parts of that day. Days are in market time, which is UTC+10 all y
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 from hedgegrid.io.tables.limits import STEPS
@@ -19,6 +19,8 @@ from stochastic.base.errors import InputError
 
 _SIGNATURE = re.compile(r'(?im)^"?(100"?([,;\t])"?NEM12|200"?([,;\t]).*\n+"?300"?.\"?\d{8}\b)')
 _NULL = "N"
+
+MARKET_TIME = timezone(timedelta(hours=10))
 
 
 @dataclass
@@ -35,7 +37,7 @@ class _Day:
         step = timedelta(days=1) / len(self.values)
         for n, value in enumerate(self.values):
             start = self.midnight + n * step
-            stamp = f"{start:%Y-%m-%d %H:%M}+10:00 - {start + step:%H:%M}"
+            stamp = f"{start.replace(tzinfo=MARKET_TIME)} - {start + step:%H:%M}"
             yield Interval(self.line, self.suffix, stamp, value, self.unit, (self.nmi,))
 
 

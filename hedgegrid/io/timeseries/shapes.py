@@ -9,7 +9,7 @@ from hedgegrid.io.tables.notes import Notes
 from hedgegrid.io.tables.options import Dialect
 from hedgegrid.io.tables.rows import comments_of, read_rows
 from hedgegrid.io.tables.sources import Source
-from hedgegrid.io.tables.table import Layout, find_table
+from hedgegrid.io.tables.table import Layout, find_table, listed
 from hedgegrid.io.tables.text import Row
 from hedgegrid.io.timeseries.green_button import read_green_button
 from hedgegrid.io.timeseries.nem12 import read_nem12
@@ -33,12 +33,12 @@ def tables_of(name: str, sources: Iterable[Source], dialect: Dialect) -> Iterato
         for channel, table in channels.items():
             if plain(channel) == plain(column) if column else len(offered) == 1:
                 yield source.path, table, ",", channel
-    if len(offered) > 1 if not column else offered and plain(column) not in map(plain, offered):
-        listed = [channel[:40] for channel in offered][:20]
-        net = f', or to a sum or a difference, such as "{" - ".join(listed[:2])}"'
+    is_settled = plain(column) in map(plain, offered) if column else len(offered) == 1
+    if offered and not is_settled:
+        net = f', or add and subtract them, as in "{" - ".join(list(offered)[:2])[:100]}"'
         raise InputError(
-            f"{name} has the channels {', '.join(map(repr, listed))}. "
-            f"Set column to one of them{net * (len(listed) > 1)}."
+            f"{name} has the channels {listed(list(offered))}. "
+            f"Set column to one of them{net * (len(offered) > 1)}."
         )
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hedgegrid.io.tables.cells import is_number, plain
+from hedgegrid.io.tables.columns import find_column
 from hedgegrid.io.tables.options import Dialect
-from hedgegrid.io.tables.table import Layout, find_column
+from hedgegrid.io.tables.table import Layout
 from hedgegrid.io.tables.text import Row
 from hedgegrid.io.timeseries.stamps import ZONE_HOURS, kind_of, split
 from hedgegrid.io.timeseries.zones import zone_of_column, zone_of_file

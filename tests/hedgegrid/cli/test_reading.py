@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pytest
+from meter_files import nem12
 
 import hedgegrid as hg
 from hedgegrid.cli import main
@@ -64,6 +65,13 @@ def test_bill_asks_for_the_zone_of_a_load_in_utc(run):
     assert "timezone" in run("bill", "tariff.json", "a.csv")[1]
     assert run("bill", "tariff.json", "a.csv", "--timezone", "US/Pacific")[0]["total"] == 5
     assert run("bill", "tariff.json", "a.csv", "--timezone", "UTC")[0]["total"] == 1
+
+
+def test_bill_says_when_it_goes_by_market_time(run, tmp_path):
+    (tmp_path / "a.csv").write_text(nem12(("A", "E1", "kWh", 30, {"20240101": "A"})))
+    bill, warnings = run("bill", "tariff.json", "a.csv")
+    assert bill["total"] == pytest.approx(19 * 0.1 + 5 * 0.5)
+    assert "market time" in warnings
 
 
 @pytest.mark.parametrize(
