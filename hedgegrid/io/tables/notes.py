@@ -12,7 +12,8 @@ MOST_ROWS = 100
 
 _LONGEST = 600
 _WIDEST = 60
-_A_VALUE = r" *\d|.{0,20}\b(?:19|20)\d\d\b"  # as in "Date: 1 July 2024 08:00 UTC"
+_VALUE = re.compile(r"\d|\w\w")
+_DATE_OR_FIGURE = r" *\d|.{0,20}\b(?:19|20)\d\d\b"  # as in "Date: 1 July 2024 08:00 UTC"
 
 
 class Notes(NamedTuple):
@@ -26,13 +27,17 @@ class Notes(NamedTuple):
     def about(self, heading: str) -> str:
         """What a legend says of a column, as in `Q = radiation (J/cm2)` or `time in UTC`."""
         name = re.escape(heading[:100])
-        legend = rf"^{name}\s*[=:] (?!{_A_VALUE})(.*)|(?:^|[,;:] ){name}(?: is| are)?( in [^,;]*)"
+        legend = (
+            rf"^{name}\s*[=:] (?!{_DATE_OR_FIGURE})(.*)|(?:^|[,;:] ){name}(?: is| are)?( in [^,;]*)"
+        )
         found = (re.search(legend, line, re.I) for line in self.lines if heading)
         return next((match[1] or match[2] for match in found if match), "")
 
     def setting(self, key: str) -> str | None:
         """The value after a key or under it. The key is a pattern for its `plain` spelling."""
-        for row, below in pairwise([*self.rows, Row(0, [])]):
+        # A row of units may stand between keys and values.
+        rows = [row for row in self.rows if row.cell(0) or any(map(_VALUE.search, row.cells))]
+        for row, below in pairwise([*rows, Row(0, [])]):
             for i, cell in enumerate(row.cells[:_WIDEST]):
                 name, value = [*re.split("[:=]", cell[:_LONGEST], maxsplit=1), ""][:2]
                 if re.fullmatch(key, plain(name)):

@@ -109,7 +109,7 @@ def test_repeated_flags_and_the_table_that_inspect_writes(run):
 
 
 def test_init_takes_the_year_of_the_weekends(run, tmp_path):
-    is_weekday = pd.date_range("2023-01-01", periods=8760, freq="h").weekday < 5
+    is_weekday = pd.date_range("2023-01-01", periods=8760, freq="h").day_of_week < 5
     np.savetxt("a.csv", 10 + 10 * is_weekday, fmt="%d")
     case = hg.start_case("site", load="a.csv", weather="pvlib:723170TYA.CSV", price=0.1)
     assert tomllib.loads(case.read_text())["horizon"]["start"] == "2023-01-01"

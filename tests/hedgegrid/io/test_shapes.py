@@ -117,7 +117,7 @@ def test_dear_currencies_and_scarce_hours_get_none(read):
         ("# time in America/Chicago", "05:00"),
         ("All times are GMT+1", "23:00"),
         ("utc_offset_seconds,timezone,name\n3600,Europe/Berlin,x", "23:00"),
-        ("Source,Time Zone,Elevation\nmade up,-7.0,1500", "07:00"),
+        ("Source,Time Zone,Elevation\n,h,m\nmade up,-7.0,1500", "07:00"),
         ("Timezone,Asia/Kolkata", "18:30"),
     ],
 )
