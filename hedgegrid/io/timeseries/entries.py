@@ -204,5 +204,5 @@ def _loggers_marks(values: Floats) -> list[float]:
     others = values[~np.isin(values, _LOGGERS_MARKS) & ~np.isnan(values)]
     if not others.size:
         return [mark for mark in _LOGGERS_MARKS if mark < 0]
-    lowest, highest = 2 * min(others.min(), 0), 2 * max(others.max(), 0)
+    lowest, highest = 2 * min(float(others.min()), 0), 2 * max(float(others.max()), 0)
     return [mark for mark in _LOGGERS_MARKS if not lowest <= mark <= highest]
