@@ -25,3 +25,5 @@ class Irradiance:
     air_c: tuple[float, ...] | None = None
     """By month: the mean in sunshine, if the file records it."""
     wind_m_per_s: tuple[float, ...] | None = None
+    assumes_starts: bool = False
+    """Whether its stamps were taken to mark the start only because nothing said otherwise."""
