@@ -16,7 +16,7 @@ from stochastic.devices.grid import MAINS
 from stochastic.devices.pipes import Pipes
 
 _HEADINGS = {"wear": "om", "startup": "om", "no_load": "om", "minimum": "fixed"}
-_BY_THE_KWH = "purchases", "tiers", "sales"
+_BY_THE_KWH = "purchases", "tiers", "netting", "sales"
 _ESCALATING = {"grid": "grid", "demand": "grid", "fixed": "grid", "fuel": "fuel", "om": "om"}
 
 _CYCLES_A_YEAR = 365

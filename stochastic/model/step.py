@@ -40,7 +40,7 @@ _TANGENTS, _TANGENTS_OF_A_POLICY = 9, 17
 """A solve adds more where it needs them, and a policy cannot."""
 
 
-_UNREPEATED = ("demand", "tiers", "fixed", "final_level")
+_UNREPEATED = ("demand", "tiers", "netting", "fixed", "final_level")
 """Kinds of cost that a calendar has weighted already, or that fall only once."""
 
 
