@@ -10,9 +10,9 @@ from markov.arrays import Floats, Ints
 from markov.graph import START, Graph
 from stochastic.base.horizon import Horizon
 from stochastic.devices import Grid
-from stochastic.devices.grid import billed_grids
+from stochastic.devices.grid import METERED, billed_grids
 from stochastic.model.plan import Plan
-from stochastic.site.compile import tariff_terms
+from stochastic.site.compile import proves_bounds, tariff_terms
 from stochastic.site.site import Site
 from stochastic.site.totals import Totals
 from stochastic.tariffs.calendar import Calendar
@@ -49,9 +49,9 @@ def rebilled(
     """
     costs = dict(usage.costs)
     for name, grid in billed_grids(site.devices).items():
-        buy_kw, sell_kw = assembled(plans, order, name, seed)
-        meter = Meter(replace(grid._account(site.horizon), calendar=year), buy_kw.shape[1])
-        meter.record(0, buy_kw, sell_kw)
+        flows_kw = assembled(plans, order, name, seed)
+        meter = Meter(replace(grid._account(site.horizon), calendar=year), flows_kw.shape[2])
+        meter.record(0, *flows_kw)
         bills = {kind: float(cost.mean()) for kind, cost in meter.added().items()}
         # The true mean is no less than what the optimiser counted, though a sample's may be.
         for kind in ("demand", "tiers") if _understates_tiers(grid) else ("demand",):
@@ -74,33 +74,39 @@ def beyond_own_peaks(site: Site, plan: Plan, seed: int) -> float:
 
 def understates(site: Site) -> bool:
     """Whether no plan is billed for less than the optimiser counts, so that its bounds hold."""
-    return all(map(_understates_tiers, billed_grids(site.devices).values()))
+    return all(map(_understates_tiers, billed_grids(site.devices).values())) and proves_bounds(site)
 
 
 def _understates_tiers(grid: Grid) -> bool:
-    """So it is where prices only fall, and a month's tiers are not shared among periods."""
+    """So it is where prices only fall, and a month's tiers are not shared among periods.
+
+    Tiers of exports, and those of a net amount, are not known to be understated.
+    """
     if (tariff := grid.tariff) is None:
         return True
     for month in range(12):
         rates = [tariff.energy_rates[i] for i in np.flatnonzero(tariff._energy_mix(month))]
         changes = [change for rate in rates for _, change in rate._changes()]
-        if changes and (len(rates) > 1 or max(changes) > 0):
+        if any(rate.later_sell_prices for rate in rates):
+            return False
+        if changes and (len(rates) > 1 or max(changes) > 0 or tariff.metering == "net_metering"):
             return False
     return True
 
 
 def assembled(plans: Sequence[Plan], order: Ints, name: str, seed: int) -> Floats:
-    """A grid's purchases and its sales, with a row for each step and a column for each year."""
+    """A grid's metered flows, each with a row for each step and a column for each year."""
     rng, steps = np.random.default_rng([seed, 2]), plans[0].graph.steps
     years = 1 if all(len(plan.graph.step) == steps for plan in plans) else _YEARS_DRAWN
-    flows_kw = np.zeros((2, len(order), steps, years))
+    keys = [key for key in METERED if any(key in plan.decisions[name] for plan in plans)]
+    flows_kw = np.zeros((len(keys), len(order), steps, years))
     for number, plan in enumerate(plans):
         turns = int((order == number).sum())
         nodes = _walk(plan.graph, turns * years, rng).reshape(steps, turns, years).swapaxes(0, 1)
-        for flow_kw, key in zip(flows_kw, ("buy_kw", "sell_kw"), strict=True):
+        for flow_kw, key in zip(flows_kw, keys, strict=True):
             if key in plan.decisions[name]:
                 flow_kw[order == number] = plan.decisions[name][key][nodes]
-    return flows_kw.reshape(2, -1, years)
+    return flows_kw.reshape(len(keys), -1, years)
 
 
 def _walk(graph: Graph, count: int, rng: np.random.Generator) -> Ints:

@@ -18,9 +18,10 @@ from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
 from stochastic.devices import Device, Generator, Grid, Storage
 from stochastic.devices.generator import units_running
+from stochastic.devices.grid import METERED
 from stochastic.model.plan import Plan
 from stochastic.tariffs.calendar import by_month
-from stochastic.tariffs.meter import Meter
+from stochastic.tariffs.meter import DEMAND_ITEMS, Meter
 
 System = Literal["design", "existing", "conventional"]
 
@@ -146,10 +147,10 @@ class Books:
             paid, earned = (self._monthly(own) for own in self._per_hour(name))
             items = self._monthly_charges(name, grid, seed)
             charges = np.broadcast_arrays(
-                paid + items.get("tiers", 0.0),
+                paid + items.get("energy", 0.0),
                 items.get("demand", 0.0),
                 items.get("fixed", 0.0) + items.get("minimum", 0.0),
-                -earned,
+                items.get("exports", 0.0) - earned,
             )
             bought_kwh = self._monthly(self._decisions[name]["buy_kw"])
             rows = np.column_stack([bought_kwh, *charges, np.sum(charges, axis=0)]) + 0.0
@@ -157,19 +158,28 @@ class Books:
                 yield MonthlyBill(system, month, name, *row)
 
     def _monthly_charges(self, name: str, grid: Grid, seed: int) -> dict[str, Floats]:
-        """As `rebilled` has them: typical days meet the same drawn years, and the same floor."""
+        """What the bills add to the prices of each step, as `rebilled` has it.
+
+        Typical days meet the same drawn years, and the same floor.
+        """
         if not grid._is_billed:
             return {}
         if self._is_timeline:
             own = self._decisions[name]
-            flows_kw = np.array([own[k] for k in ("buy_kw", "sell_kw") if k in own])[..., None]
+            flows_kw = np.array([own[k] for k in METERED if k in own])[..., None]
         else:
             flows_kw = assembled(self._plans, self._order, name, seed)
         account = replace(grid._account(self._site.horizon), calendar=self._calendar)
         meter = Meter(account, flows_kw.shape[2])
         meter.record(0, *flows_kw)
-        items = {item: cost.mean(axis=1) for item, cost in meter.bill().items()}
-        items["demand"] = items["flat_demand"] + items["time_of_use_demand"]
+        bill = meter.bill()
+        on_purchases, on_sales = meter.netting(bill)
+        bill["energy"], bill["exports"] = (
+            bill["tiers"] + on_purchases,
+            bill["sale_tiers"] + on_sales,
+        )
+        bill["demand"] = np.sum([bill[item] for item in DEMAND_ITEMS], axis=0)
+        items = {item: cost.mean(axis=1) for item, cost in bill.items()}
         if not self._is_timeline and (drawn := self._calendar.weight @ items["demand"]):
             pairs = zip(self._periods, self._plans, strict=True)
             counted = sum(p.repeats * plan.costs[name].get("demand", 0.0) for p, plan in pairs)
@@ -252,7 +262,7 @@ def _decided(name: str, device: Device, plan: Plan) -> dict[str, Floats]:
     """By step, without what only an optimiser needs to know."""
     graph, own = plan.graph, dict(plan.decisions.get(name, {}))
     if isinstance(device, Grid):
-        own = {key: own[key] for key in ("buy_kw", "sell_kw") if key in own}
+        own = {key: own[key] for key in METERED if key in own}
     if isinstance(device, Generator):
         units = units_running(device, own)
         before = np.where(graph.parent == START, device.initial_units_on, units[graph.parent])

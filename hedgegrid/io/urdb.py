@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import reprlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,7 +12,8 @@ from typing import Any
 from hedgegrid.io.tables.text import read_text
 from stochastic.base.errors import InputError, suggest, warn
 from stochastic.base.schema import LARGEST, MOST_MONEY
-from stochastic.tariffs.tariff import Tariff
+from stochastic.tariffs.account import registers
+from stochastic.tariffs.tariff import Tariff, divides_the_hour
 
 Fields = dict[str, Any]
 
@@ -24,6 +26,8 @@ _PARTS = {
     "demandweekendschedule": "demand_weekends",
     "flatdemandstructure": "flat_demand_rates",
     "flatdemandmonths": "flat_demand_months",
+    "coincidentratestructure": "coincident_rates",
+    "coincidentrateschedule": "coincident_hours",
 }
 _LUMPS = {
     "fixed": ("fixedchargefirstmeter", "fixedchargeunits", "fixedmonthlycharge"),
@@ -31,10 +35,23 @@ _LUMPS = {
 }
 """The amount, its unit, and the monthly amount of earlier versions."""
 _CHARGES = (*_PARTS, *_LUMPS["fixed"], *_LUMPS["minimum"])
-_DEMAND_UNITS = {"flatdemandstructure": "flatdemandunit", "demandratestructure": "demandrateunit"}
+_DEMAND_UNITS = {
+    "flatdemandstructure": "flatdemandunit",
+    "demandratestructure": "demandrateunit",
+    "coincidentratestructure": "coincidentrateunit",
+}
+_METERING = {
+    "net metering": "net_metering",
+    "net billing": "net_billing",
+    "net billing instantaneous": "net_billing",
+    "net billing hourly": "hourly_net_billing",
+    "buy all sell all": "buy_all_sell_all",
+}
 _DAYS_A_MONTH = 365 / 12
 _ENERGY_UNITS = {unit.lower(): unit for unit in ("kWh", "kWh daily", "kWh/kW", "kWh/kW daily")}
 _BULK_ENDINGS = {
+    "coincidentSched": "coincidentrateschedule",
+    "coincidentschedule": "coincidentrateschedule",
     "Strux": "structure",
     "Sched": "schedule",
     "RateUnits": "rateunit",
@@ -43,17 +60,20 @@ _BULK_ENDINGS = {
     "utilityName": "utility",
     "effectiveDate": "startdate",
 }
-_RATCHET = ("lookbackpercent", "lookbackrange", "lookbackmonths")
-_DESCRIPTIVE = (
-    *("label", "uri", "name", "utility", "eiaid", "country", "sector", "servicetype", "source"),
-    *("description", "approved", "is_default", "revisions", "startdate", "enddate", "supersede"),
-    *("supercede", "latest_update", "peakkw", "voltage", "phasewiring", "demandunits"),
-    *("_id", "demandmin", "demandmax", "energymin", "energymax"),
-    *("isdefault", "energytoulabels", "demandlabels", "demandtoulabels"),
-    *("coincidentrateunit", "coincidentrateschedule", "coincidentschedule"),  # its rates are named
-    "fixedchargeeaaddl",  # of further meters
+_BILLED = {
+    *_CHARGES,
+    *_DEMAND_UNITS.values(),
+    *("lookbackpercent", "lookbackrange", "lookbackmonths", "annualmincharge", "demandwindow"),
+    *("dgrules", "usenetmetering", "fueladjustmentsmonthly"),
+}
+_IRRELEVANT = re.compile(
+    r"_id|label|uri|name|utility|eiaid|country|sector|servicetype|source(parent|reference)?"
+    r"|description|\w*comments|(energy|demand)(tou)?labels|approved|is_?default|revisions"
+    r"|(start|end)date|super[sc]edes?|latest_update|phasewiring|voltagecategory|demandunits"
+    r"|(peakkwcapacity|peakkwhusage|demand|energy|voltage|service)(min|max|hist)(imum|ory)?"
+    r"|fixedchargeeaaddl"
 )
-"""How the names begin of fields that describe a tariff, and hold no charge."""
+"""Fields that describe a tariff, say who may take it, or charge for further meters."""
 
 
 def read_tariff(path: str | os.PathLike[str]) -> Tariff:
@@ -63,15 +83,18 @@ def read_tariff(path: str | os.PathLike[str]) -> Tariff:
     text = read_text(Path(path))
     try:
         fields = _one_rate(text)
-        tariff = Tariff(**_rates(fields), **_lumps(fields), **_ratchet(fields), name=_name(fields))
+        if _lacks_coincident_hours(fields):
+            fields["coincidentratestructure (no schedule)"] = fields.pop("coincidentratestructure")
+        keys = _rates(fields) | _lumps(fields) | _metering(fields)
+        tariff = Tariff(**keys, **_ratchet(fields, keys), name=_name(fields))
     except ValueError as error:
         message = str(error).removeprefix("Tariff: ")
         for theirs, ours in sorted(_PARTS.items(), reverse=True):
             message = message.replace(ours, theirs)
         raise InputError(f"{path}: {message}") from None
-    for doubt in dict.fromkeys(_approximated(fields)):
+    for doubt in dict.fromkeys(_approximated(fields, tariff)):
         warn(f"{path}: {doubt}")
-    if ignored := list(dict.fromkeys(_not_modelled(fields))):
+    if ignored := list(dict.fromkeys(_not_modelled(fields, tariff))):
         warn(f"{path}: not modelled, and so left out of the bill: {', '.join(ignored[:20])}.")
     return tariff
 
@@ -129,8 +152,15 @@ def _name(fields: Fields) -> str:
     return "".join(c if c.isprintable() else " " for c in ": ".join(names))
 
 
+def _lacks_coincident_hours(fields: Fields) -> bool:
+    periods = _listed("coincidentratestructure", fields.get("coincidentratestructure", []))
+    return len(periods) > 1 and "coincidentrateschedule" not in fields
+
+
 def _rates(fields: Fields) -> Fields:
     keys = {ours: _periods(fields[theirs]) for theirs, ours in _PARTS.items() if theirs in fields}
+    if "coincident_rates" not in keys:
+        keys.pop("coincident_hours", None)
     for theirs, ours in _PARTS.items():
         if not ours.endswith("_rates") or ours not in keys:
             continue
@@ -171,7 +201,9 @@ def _rate(fields: Fields, structure: str, where: str, given: Any) -> Fields:
             raise ValueError(f"{where} has tiers in different units, which is not modelled.")
         if (unit := units.pop()) not in _ENERGY_UNITS:
             raise ValueError(f"{where} is in {unit!r}. {suggest(unit, _ENERGY_UNITS.values())}")
-        rate |= {"unit": _ENERGY_UNITS[unit], "sell_price": _number(tiers[0], "sell", f"{where}.")}
+        first, *later = (_number(tier, "sell", f"{where}[{n}].") for n, tier in enumerate(tiers))
+        rate |= {"unit": _ENERGY_UNITS[unit], "sell_price": first}
+        rate["later_sell_prices"] = later if set(later) - {first} else []
     return rate
 
 
@@ -184,7 +216,17 @@ def _demand_unit(fields: Fields, structure: str, tier: Fields) -> tuple[str, boo
     return unit[: -len(" daily")] if is_daily else unit, is_daily
 
 
-def _approximated(fields: Fields) -> Iterator[str]:
+def _approximated(fields: Fields, tariff: Tariff) -> Iterator[str]:
+    if unpriced := [where for where, tier in _tiers(fields) if "rate" not in tier]:
+        more = f" and {len(unpriced) - 3:,} more" * (len(unpriced) > 3)
+        yield f"no rate is given in {', '.join(unpriced[:3])}{more}, so it is taken as 0."
+    if any(any(rate.prices) for rate in tariff.coincident_rates):
+        yield (
+            "the hour of the utility's own peak is not known, so coincidentratestructure is billed "
+            "on the site's highest demand in its hours, which is the most that it can come to."
+        )
+    if tariff.ratchet_on_periods:
+        yield "it has no flat demand, so its lookback is applied to each time-of-use period."
     for structure in _DEMAND_UNITS:
         for tier in (tier for tiers in fields.get(structure, ()) for tier in tiers):
             unit, is_daily = _demand_unit(fields, structure, tier)
@@ -192,6 +234,32 @@ def _approximated(fields: Fields) -> Iterator[str]:
                 yield f"{structure} is per {reprlib.repr(unit)}, which is taken as kW."
             if is_daily:
                 yield f"{structure} is per day, and every month is billed for 365/12 days of it."
+
+
+def _tiers(fields: Fields) -> Iterator[tuple[str, Fields]]:
+    for structure in (key for key in _PARTS if key.endswith("structure")):
+        for period, tiers in enumerate(fields.get(structure, ())):
+            yield from ((f"{structure}[{period}][{n}]", tier) for n, tier in enumerate(tiers))
+
+
+def _metering(fields: Fields) -> Fields:
+    """Earlier versions of the API have `usenetmetering` in place of `dgrules`."""
+    is_net = str(fields.get("usenetmetering", False)).strip().lower()
+    if is_net not in ("true", "1", "false", "0"):
+        raise ValueError(f"usenetmetering is {reprlib.repr(is_net)}. Give true or false.")
+    otherwise = "net_metering" if is_net in ("true", "1") else "net_billing"
+    window, fuel = _number(fields, "demandwindow"), "fueladjustmentsmonthly"
+    if len(by_month := _listed(fuel, fields.get(fuel, [0] * 12))) != 12:
+        raise ValueError(f"{fuel} lists {len(by_month):,}. Give one for each of the 12 months.")
+    return {
+        "metering": _METERING.get(_dgrules(fields), otherwise),
+        "demand_window_minutes": window if divides_the_hour(window) else 0,
+        "fuel_adjustments_per_kwh": [_number({fuel: own or 0}, fuel) for own in by_month],
+    }
+
+
+def _dgrules(fields: Fields) -> str:
+    return " ".join(re.findall(r"[^\W_]+", str(fields.get("dgrules", "")).lower()))
 
 
 def _lumps(fields: Fields) -> Fields:
@@ -210,7 +278,7 @@ def _lumps(fields: Fields) -> Fields:
     return keys
 
 
-def _ratchet(fields: Fields) -> Fields:
+def _ratchet(fields: Fields, keys: Fields) -> Fields:
     share, months = _number(fields, "lookbackpercent"), _number(fields, "lookbackrange")
     counted = _listed("lookbackmonths", fields.get("lookbackmonths", [False] * 12))
     if not 0 <= share <= 1:
@@ -220,25 +288,34 @@ def _ratchet(fields: Fields) -> Fields:
     if len(counted) != 12 or any(flag not in (False, True) for flag in counted):
         raise ValueError("lookbackmonths needs true or false for each of the 12 months.")
     shares = [share * (flag or not any(counted)) for flag in counted]
-    return {"ratchet_shares": shares, "ratchet_months": int(months) or 11}
+    is_flat, is_timed = (
+        any(any(rate["prices"]) for rate in keys.get(key, ()))
+        for key in ("flat_demand_rates", "demand_rates")
+    )
+    return {
+        "ratchet_shares": shares,
+        "ratchet_months": int(months) or 11,
+        "ratchet_on_periods": bool(share) and is_timed and not is_flat,
+    }
 
 
-def _not_modelled(fields: Fields) -> Iterator[str]:
-    known = {*_CHARGES, *_RATCHET, *_DEMAND_UNITS.values(), "annualmincharge", "dgrules"}
+def _not_modelled(fields: Fields, tariff: Tariff) -> Iterator[str]:
     for key, value in fields.items():
-        describes = key.startswith(_DESCRIPTIVE) or key.endswith("comments")
         is_set = any(value) if isinstance(value, list) else value
-        if key not in known and not describes and is_set:
-            yield reprlib.repr(key).strip("'") if not key.isidentifier() else key[:60]
-    if not str(rules := fields.get("dgrules", "net billing")).lower().startswith("net billing"):
-        yield f"dgrules ({reprlib.repr(rules)}: exports earn only a `sell` rate or a sell_price)"
-    for structure in (key for key in _PARTS if key.endswith("structure")):
+        if key not in _BILLED and not _IRRELEVANT.fullmatch(key) and is_set:
+            yield key[:60] if key.isprintable() else reprlib.repr(key)
+    if _dgrules(fields) not in ("", *_METERING):
+        yield f"dgrules ({reprlib.repr(fields['dgrules'])} is not one of URDB's rules)"
+    if (window := _number(fields, "demandwindow")) != tariff.demand_window_minutes:
+        yield f"demandwindow ({window:g} minutes do not divide the hour)"
+    if tariff.metering == "net_metering" and tariff._has_sell_prices:
+        yield "'sell' (net metering credits exports in kWh)"
+    if any(tariff.ratchet_shares) and not any(n.endswith("_kw") for n in registers(tariff)):
+        yield "lookbackpercent (no charge goes by demand)"
+    for where, tier in _tiers(fields):
+        structure = where.partition("[")[0]
         usual = {"rate", "adj", "max", "unit", *["sell"] * structure.startswith("energy")}
-        for tiers in fields.get(structure, ()):
-            for key in sorted({key for tier in tiers for key in tier} - usual):
-                yield f"{reprlib.repr(key)} in {structure}"
-            if any(tier.get("sell", 0) != tiers[0].get("sell", 0) for tier in tiers):
-                yield f"'sell' beyond the first tier of {structure}"
+        yield from (f"{reprlib.repr(key)} in {structure}" for key in sorted(tier.keys() - usual))
 
 
 def _listed(where: str, value: Any) -> list[Any]:

@@ -11,8 +11,9 @@ class Bill(Result):
     """The charges over all months."""
 
     energy: float
+    """Under net metering, it is that of the net purchases."""
     demand: float
-    """Flat and time-of-use together."""
+    """Flat, time-of-use and coincident together."""
     fixed: float
     minimum: float
     """What is added to reach the tariff's minimum charges."""
@@ -21,6 +22,10 @@ class Bill(Result):
     total: float
     months: Mapping[str, Mapping[str, float]] = field(repr=False)
     """By month, as in "2018-07": what the meter read, and each charge."""
+
+    def _column(self, key: str) -> list[float]:
+        """By month. A bill from an older archive lacks some keys."""
+        return [month.get(key, 0.0) for month in self.months.values()]
 
     def _rows(self) -> list[dict[str, object]]:
         return [{"month": month, **items} for month, items in self.months.items()]

@@ -7,21 +7,26 @@ from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import InstanceOf, model_validator
+from pydantic import Field, InstanceOf, model_validator
 
 from markov.arrays import Floats
+from stochastic.base.errors import suggest
 from stochastic.base.horizon import Horizon
-from stochastic.base.schema import Amount, Name, Series, ShareSeries, as_array
+from stochastic.base.schema import Amount, Name, Number, Series, ShareSeries, as_array
 from stochastic.devices.base import ELECTRICITY, ByName, Device, Expression, PowerCosts, Step
 from stochastic.devices.base import MAINS as MAINS
 from stochastic.devices.batch import Keys, Value, When, is_number, minus
 from stochastic.devices.reserve import offer_purchase
 from stochastic.devices.rule import Decisions, DeviceRule, Entry, Flow, Flows, State
 from stochastic.model.context import Context, Range
+from stochastic.tariffs.account import BOUGHT, PEAK, Account, period_peak, registers
 from stochastic.tariffs.calendar import Calendar, as_one_month, by_month
 from stochastic.tariffs.equations import charge
-from stochastic.tariffs.meter import BOUGHT, PEAK, Account, Meter, period_peak, registers
+from stochastic.tariffs.meter import Meter
 from stochastic.tariffs.tariff import Tariff, Tiers
+
+METERED = ("buy_kw", "sell_kw", "own_use_kw")
+"""The decisions that a meter records. A grid has the first, the first two or all three."""
 
 
 class Grid(Device):
@@ -48,7 +53,9 @@ class Grid(Device):
     period_peaks_so_far_kw: tuple[Amount, ...] = ()
     """Its highest purchase in each of the tariff's demand periods. Those left out are 0."""
     energy_so_far_kwh: Amount = 0.0
-    """Its purchases before the first step, for the tariff's tiers."""
+    """Its purchases before the first step, for the tariff's tiers and its net metering."""
+    readings_so_far: dict[Name, Number] = Field(default_factory=dict)
+    """The meter's [other readings](tariffs.md#the-meters-readings) before the first step."""
     costs: PowerCosts = PowerCosts()
     """Per kW of `max_buy_kw`."""
 
@@ -63,7 +70,7 @@ class Grid(Device):
     @model_validator(mode="after")
     def _check_tariff(self) -> Self:
         if self.tariff is None:
-            for key in ("period_peaks_so_far_kw", "energy_so_far_kwh"):
+            for key in ("period_peaks_so_far_kw", "energy_so_far_kwh", "readings_so_far"):
                 if getattr(self, key):
                     raise ValueError(f"{key} needs a tariff. Add one, or remove the key.")
         elif self.demand_charge_per_kw:
@@ -72,6 +79,16 @@ class Grid(Device):
             raise ValueError(
                 f"period_peaks_so_far_kw lists more than the tariff's {periods}. Shorten it."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_readings(self) -> Self:
+        for name, reading in self.readings_so_far.items():
+            if name not in (known := self._other_readings()):
+                hint = suggest(name, known) if known else "Remove it."
+                raise ValueError(f"readings_so_far: this tariff takes no {name!r} here. {hint}")
+            if reading < 0 and not name.endswith("_net_kwh"):
+                raise ValueError(f"readings_so_far: {name} is {reading:g}. It cannot be negative.")
         return self
 
     @model_validator(mode="after")
@@ -89,7 +106,16 @@ class Grid(Device):
 
     @property
     def _sells(self) -> bool:
-        return self.sell_price is not None or (self.tariff is not None and self.tariff._sells)
+        tariff = self.tariff
+        is_paid = tariff is not None and (
+            tariff._has_sell_prices or tariff.metering != "net_billing"
+        )
+        return self.sell_price is not None or is_paid
+
+    @property
+    def _sells_all(self) -> bool:
+        """Whether generation has a meter of its own, so that the site buys back what it uses."""
+        return self.tariff is not None and self.tariff.metering == "buy_all_sell_all"
 
     @property
     def _is_billed(self) -> bool:
@@ -114,25 +140,26 @@ class Grid(Device):
         sell_price = step.parameter("sell_price", self.sell_price or 0.0)
         share = step.parameter("availability", self.availability)
         most_kw = self._most_kw(step, "max_buy_kw", share)
-        net_kw = buy_kw = step.variable("buy_kw", upper=most_kw)
+        buy_kw = step.variable("buy_kw", upper=most_kw)
         if self.tariff is not None:
             buy_rate, sell_rate = step.once(lambda: self._rates(step.context.horizon))
             buy_price, sell_price = buy_price + step.at(buy_rate), sell_price + step.at(sell_rate)
-        if self._is_billed:
-            terms = step.context.tariffs[step.device]
-            charge(step, terms, buy_kw)
-            if terms.fixed.any() and self._size() != 0:
-                step.pay("fixed", step.at(terms.fixed))
         step.supply(self.carrier, buy_kw)
         step.pay("purchases", buy_price * buy_kw * step.hours)
         step.emit(self.co2_kg_per_kwh * buy_kw * step.hours)
+        sell_kw = 0.0
         if self._sells:
             sell_kw = step.variable("sell_kw", upper=self._most_kw(step, "max_sell_kw", share))
             step.draw(self.carrier, sell_kw)
             step.pay("sales", -sell_price * sell_kw * step.hours)
             step.either(buy_kw, sell_kw)
-            net_kw = buy_kw - sell_kw
-        offer_purchase(step, self.carrier, net_kw, most_kw)
+        own_use_kw = step.variable("own_use_kw") if self._sells_all else None
+        if self._is_billed:
+            terms = step.context.tariffs[step.device]
+            charge(step, terms, buy_kw, sell_kw, own_use_kw)
+            if terms.fixed.any() and self._size() != 0:
+                step.pay("fixed", step.at(terms.fixed))
+        offer_purchase(step, self.carrier, buy_kw - sell_kw, most_kw)
         step.count_import(buy_kw * step.hours)
 
     def _most_kw(self, step: Step, key: str, share: Expression) -> Expression:
@@ -163,24 +190,32 @@ class Grid(Device):
         """The same grid at those prices, with no monthly charges."""
         return _Unbilled.model_construct(None, **dict(self) | {"calendar": self._calendar(horizon)})
 
-    def _added_to_bill(self, horizon: Horizon, buy_kw: Floats) -> dict[str, Floats]:
-        """By kind: the monthly charges on purchases, which have a row for each step.
-
-        If they have a column for each of several runs, each kind has a value for each.
-        """
-        by_run = np.reshape(buy_kw, (len(buy_kw), -1))
-        meter = Meter(self._account(horizon), by_run.shape[1])
-        meter.record(0, by_run)
+    def _added_to_bill(self, horizon: Horizon, *flows_kw: Floats) -> dict[str, Floats]:
+        """By kind and run: the monthly charges on the `METERED` flows, which go by step and run."""
+        meter = Meter(self._account(horizon), flows_kw[0].shape[1])
+        meter.record(0, *flows_kw)
         added = meter.added().items() if self._size() != 0 else {}
-        return {kind: cost.reshape(np.shape(buy_kw)[1:]) for kind, cost in added if cost.any()}
+        return {kind: cost for kind, cost in added if cost.any()}
+
+    def _keyed_readings(self) -> dict[str, float]:
+        """Those that have keys of their own. The month's peak is no less than any period's."""
+        periods = len(self.tariff.demand_rates) if self.tariff else 0
+        peaks_kw = (*self.period_peaks_so_far_kw, *[0.0] * periods)
+        known = {period_peak(period): peaks_kw[period] for period in range(periods)}
+        return known | {PEAK: max([self.peak_so_far_kw, *peaks_kw]), BOUGHT: self.energy_so_far_kwh}
+
+    def _other_readings(self) -> list[str]:
+        keyed = self._keyed_readings()
+        return [name for name in registers(self.tariff) if name not in keyed] if self.tariff else []
 
     def _carries(self) -> dict[str, float]:
         """The readings that some charge depends on."""
         if (tariff := self.tariff) is None:
             return {PEAK: self.peak_so_far_kw} if self._is_billed else {}
-        known = {period_peak(period): kw for period, kw in enumerate(self.period_peaks_so_far_kw)}
-        known |= {PEAK: self.peak_so_far_kw, BOUGHT: self.energy_so_far_kwh}
-        return {name: known.get(name, 0.0) for name in registers(tariff)}
+        known, names = self._keyed_readings() | self.readings_so_far, [*registers(tariff)]
+        if tariff.metering == "net_metering" and self.energy_so_far_kwh:
+            names.append(BOUGHT)
+        return {name: known.get(name, 0.0) for name in names}
 
     def _handed_on(self, carried: ByName, decided: ByName, index: int, horizon: Horizon) -> ByName:
         """From the purchase itself: a plan may raise a peak before it has to, at no cost."""
@@ -188,7 +223,7 @@ class Grid(Device):
             return {}
         two_steps = self._account(horizon._from(index, 2))  # the second says which month is next
         meter = Meter(replace(two_steps, so_far=carried), 1)
-        meter.record(0, np.array([[decided["buy_kw"]]]))
+        meter.record(0, *(np.array([[decided[key]]]) for key in METERED if key in decided))
         readings = meter.readings(before_step=1)
         return {name: readings[name] for name in self._carries()}
 
@@ -198,6 +233,7 @@ class Grid(Device):
             peak_so_far_kw=carried.get(PEAK, 0.0),
             period_peaks_so_far_kw=[carried.get(period_peak(period), 0.0) for period in periods],
             energy_so_far_kwh=carried.get(BOUGHT, 0.0),
+            readings_so_far={name: carried.get(name, 0.0) for name in self._other_readings()},
         )
 
 
@@ -227,6 +263,7 @@ class GridRule(DeviceRule, runs=Grid):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.carrier, self.sells = keys.first.carrier, keys.first._sells
+        self.sells_all = keys.first._sells_all
         account = keys.first._account(keys.horizon) if keys.first._is_billed else None
         self.account = account
         """For its monthly charges, which a rule pays but does not steer by."""
@@ -273,6 +310,27 @@ class GridRule(DeviceRule, runs=Grid):
         if self.sells:
             yield Entry("drawn", self.carrier, hours, done["sell_kw"])
             yield Entry("cost", "sales", -hours * self.sell_price.at(when), done["sell_kw"])
+
+
+def generation_of(devices: Mapping[str, Device], carrier: str) -> list[str]:
+    """The plant whose output a tariff that buys all and sells all meters apart."""
+    return [
+        name
+        for name, device in devices.items()
+        if device.type in ("pv", "wind", "generator")
+        and getattr(device, "carrier", ELECTRICITY) == carrier
+    ]
+
+
+def meter_generation(step: Step, devices: Mapping[str, Device]) -> None:
+    """Under such a tariff, all that the plant gives is either exported or bought back."""
+    for name, grid in devices.items():
+        if isinstance(grid, Grid) and grid._sells_all:
+            own, plant = step.quantities(), generation_of(devices, grid.carrier)
+            generated_kw = sum(step.flows(grid.carrier)[unit] for unit in plant)
+            step.device, sold_kw = name, own[f"{name}.sell_kw"] + own[f"{name}.own_use_kw"]
+            # As a custom rule, it counts among the limits on what the site can trade.
+            step.require("the sale of all generation", sold_kw == generated_kw, custom=True)
 
 
 def is_utility(device: Device) -> bool:

@@ -25,6 +25,8 @@ class Calendar:
 
     steps: int
     step_hours: float
+    minute: Floats
+    """By step: how long after the hour it begins."""
     step: Ints
     """By slot, as are the next four."""
     hours: Floats
@@ -37,6 +39,8 @@ class Calendar:
     """How much of the cycle's bill one pass through the steps bears."""
     recurs: bool = False
     """It is a design's year: every month is whole, and the last comes before the first."""
+    is_typical: bool = False
+    """Its steps go by many times in that year, so they stand for several cycles at once."""
 
     @classmethod
     def lay(cls, first_utc: datetime, zone: tzinfo, steps: int, step_minutes: float) -> Self:
@@ -51,6 +55,7 @@ class Calendar:
         return cls(
             steps,
             step_minutes / 60,
+            minute=(shown + starts_ms[:-1]) % _HOUR_MS / 60_000,
             step=np.searchsorted(starts_ms, edges_ms[:-1], side="right") - 1,
             hours=np.diff(edges_ms) / _HOUR_MS,
             cycle=(month - months[0]).astype(np.int64),
@@ -90,8 +95,8 @@ class Calendar:
     def prices(self, tariff: Tariff) -> tuple[Floats, Floats]:
         """By step: the mean price of a kWh that is bought in the first tier, and of one sold."""
         period = self.periods(tariff.energy_weekdays, tariff.energy_weekends)
-        rates = np.array([(rate.prices[0], rate.sell_price) for rate in tariff.energy_rates])
-        buy, sell = (self.by_step(self.hours * rate) for rate in rates[period].T)
+        prices = tariff._first_prices()[:, period, self.month[self.cycle]]
+        buy, sell = (self.by_step(self.hours * price) for price in prices)
         return buy / self.by_step(self.hours), sell / self.by_step(self.hours)
 
     def by_step(self, by_slot: Floats) -> Floats:
@@ -116,7 +121,9 @@ class Calendar:
         step = np.searchsorted(steps, self.step[kept])
         slots = {name: getattr(self, name)[kept] for name in ("cycle", "weekend", "hour")}
         hours = self.hours[kept] * times[step]
-        return replace(self, steps=len(steps), step=step, hours=hours, **slots)
+        return replace(
+            self, steps=len(steps), minute=self.minute[steps], step=step, hours=hours, **slots
+        )
 
     def folded(self, kept: Bools, steps: int, repeats: float) -> Self:
         """Some slots of a year, laid over the steps that go by so many times to make them."""
@@ -125,12 +132,14 @@ class Calendar:
         return replace(
             self,
             steps=steps,
+            minute=self.minute[:steps],
             step=self.step[kept] % steps,
             hours=hours,
             cycle=cycle,
             weekend=self.weekend[kept],
             hour=self.hour[kept],
             weight=self.weight * share / repeats,
+            is_typical=steps < self.steps,
         )
 
 

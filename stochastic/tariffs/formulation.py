@@ -6,7 +6,7 @@ grows. Each later change of slope is a `Breakpoint`, settled once, in the month'
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
 from itertools import count
 from typing import NamedTuple
@@ -15,28 +15,21 @@ import numpy as np
 
 from markov.arrays import Bools, Floats
 from stochastic.base.errors import InputError
-from stochastic.tariffs.meter import BOUGHT, PEAK, Account, period_peak
+from stochastic.tariffs import net_metering
+from stochastic.tariffs.account import (
+    BOUGHT,
+    PEAK,
+    SOLD,
+    Account,
+    period_net,
+    timed_demands,
+)
+from stochastic.tariffs.reach import Limits, Reach
+from stochastic.tariffs.register import Flow, Register, ends
 from stochastic.tariffs.tariff import Tiers
 
-
-@dataclass(eq=False)
-class Register:
-    """A peak, or a sum of energy, over the steps from `first` to `last`."""
-
-    name: str
-    first: int
-    last: int
-    counts: Floats
-    """By step from the first: the share of the purchase that counts, or for energy its hours."""
-    initial: float
-    floor: float = 0.0
-    """What a ratchet asks on account of the time before the horizon."""
-    price: float = 0.0
-    """Per kW that a peak rises."""
-
-    @property
-    def adds_up(self) -> bool:
-        return self.name.endswith("_kwh")
+_NET, _BILLED = "net_kwh", "billed_kwh"
+"""For tiers under net metering: the sum of the periods' readings, or of those above 0."""
 
 
 class Breakpoint(NamedTuple):
@@ -48,22 +41,25 @@ class Breakpoint(NamedTuple):
 
 
 class Terms:
-    """`most_kw` gives the most that could be bought at each step. Only tiers need to know."""
+    """`limits` gives those of the grid's flows. It is asked only if some state needs bounds."""
 
-    def __init__(self, account: Account, most_kw: Callable[[], Floats], path: str) -> None:
-        self._account, self._most_kw, self._path = account, cache(most_kw), path
-        tariff, calendar = account.tariff, account.calendar
+    def __init__(self, account: Account, limits: Callable[[], Limits], path: str) -> None:
+        self.account, self._path = account, path
+        self.reach = Reach(account, cache(limits))
+        calendar = account.calendar
         hours = np.bincount(calendar.cycle, calendar.hours, len(calendar.months))
         fixed_per_hour = calendar.weight * account.fixed() / hours.clip(1e-300)
         self.fixed = calendar.by_step(calendar.hours * fixed_per_hour[calendar.cycle])
+        self.prices = calendar.prices(account.tariff)
         self.tier_price = np.zeros(calendar.steps)
         """Per kW bought in each step, for the tiers that were passed before the horizon."""
         self.breakpoints: defaultdict[Breakpoint, float] = defaultdict(float)
         """By how much the price changes at each."""
 
-        self.reach = cache(self._reach)
         self._registers: dict[tuple[object, ...], Register] = {}
-        self._periods = calendar.periods(tariff.demand_weekdays, tariff.demand_weekends)
+        self._nets = net_metering.registers(account, self.reach)
+        self._averaged: set[Breakpoint] = set()
+        self._passed_averaged = False
         for cycle in np.flatnonzero(hours).tolist():
             self._add_demand(cycle)
             self._add_energy(cycle)
@@ -71,6 +67,22 @@ class Terms:
         """By name: the registers that take turns in each state."""
         self.settled = _taking_turns(self.breakpoints)
         """By name and step: the breakpoints that take turns in each pair of variables."""
+        if not self.breakpoints:
+            self.reach = self.reach.with_room()
+
+    @property
+    def proves_bounds(self) -> bool:
+        """False where an approximation may count more than the bill, and so lift a lower bound."""
+        calendar = self.account.calendar
+        is_averaged = self._passed_averaged or not self._averaged.isdisjoint(self.breakpoints)
+        exports = self._nets or any(
+            p.register.flow != "bought" for p in self.breakpoints if p.register.adds_up
+        )
+        return not (
+            is_averaged
+            or (calendar.is_typical and exports)
+            or any(register.loses_credit for register in self._nets.values())
+        )
 
     def live(self, state: str, index: int) -> Register | None:
         """The register that has a state in a step."""
@@ -78,12 +90,18 @@ class Terms:
 
     def as_states(self, readings: Mapping[str, float], index: int) -> dict[str, float]:
         """The states before a step, from the meter's readings for the month at hand."""
-        values = dict.fromkeys(self.states, 0.0)
+        nets_kwh = replace(self.account, so_far=readings).energy_so_far_kwh()
+        known = {**readings, _NET: nets_kwh.sum(), _BILLED: 0.0}
+        known |= {period_net(period): kwh for period, kwh in enumerate(nets_kwh)}
+        # A demand window and a netted hour are states as they are read.
+        values = {name: readings[name] for name in self.reach.intervals if name in readings}
         for state in self.states:
+            values[state] = 0.0
             if register := self.live(state, index):
-                share = register.counts[index - register.first] if register.name == PEAK else 1.0
-                is_ahead = share < 1 and index == register.first  # its ratchet is still to be paid
-                values[state] = 0.0 if is_ahead else share * readings[register.name]
+                shares, since = register.shares, index - register.first
+                share = 1.0 if shares is None else shares[since]
+                is_ahead = share < 1 and not since  # its ratchet is still to be paid
+                values[state] = 0.0 if is_ahead else share * known[register.name]
         return values
 
     def demand(self, buy_kw: Floats) -> Floats:
@@ -99,87 +117,124 @@ class Terms:
                 costs.append(change * (peaks_kw[register] - limit).clip(0))
         return sum(costs, np.zeros(buy_kw.shape[1]))
 
-    def _reach(self, register: Register) -> Floats:
-        """The most that a register could read before its first step, and after each."""
-        counted = register.counts * self._most_kw()[register.first : register.last + 1]
-        readings = np.append(max(register.initial, register.floor), counted)
-        return readings.cumsum() if register.adds_up else np.full(len(readings), readings.max())
-
     def span(self, point: Breakpoint) -> tuple[float, float]:
         """How far under its limit a register could end, and how far over."""
         register, limit, peak = point
-        low, high = (peak.initial, self.reach(peak)[-1]) if peak else (1.0, 1.0)
-        under, over = limit * high - register.initial, self.reach(register)[-1] - limit * low
-        return max(under, 0.0), max(over, 0.0)
+        low, high = (peak.initial, self.reach.of(peak)[1, -1]) if peak else (1.0, 1.0)
+        least, most = self.reach.of(register)[:, -1]
+        return max(limit * high - least, 0.0), max(most - limit * low, 0.0)
 
     def _add_demand(self, cycle: int) -> None:
-        tariff, calendar = self._account.tariff, self._account.calendar
-        own = calendar.cycle == cycle
-        first, last = _ends(self._by_step(own))
-        if any((rate := tariff._flat_rate(calendar.month[cycle])).prices):
-            self._charge(self._billed_demand(cycle), rate, cycle)
-        for period in np.unique(self._periods[own]).tolist():
-            if any((rate := tariff.demand_rates[period]).prices):
-                counts = self._by_step(own & (self._periods == period))
-                peak = self._register(period_peak(period), cycle, counts, first, last)
-                self._charge(peak, rate, cycle)
+        tariff, calendar = self.account.tariff, self.account.calendar
+        month, own = calendar.month[cycle], calendar.cycle == cycle
+        if any((rate := tariff._flat_rate(month)).prices):
+            self._charge(self._peak(PEAK, cycle), rate, cycle)
+        for place, demand in enumerate(timed_demands(tariff)):
+            if any(demand.rate.prices) and demand.months[month]:
+                within = (self.account.demand_periods == place).any(axis=1)
+                if demand.is_ratcheted or (within & own).any():
+                    peak = self._peak(demand.name, cycle, within, demand.is_ratcheted)
+                    self._charge(peak, demand.rate, cycle)
 
-    def _billed_demand(self, cycle: int) -> Register:
+    def _peak(
+        self, name: str, cycle: int, within: Bools | bool = True, is_ratcheted: bool = True
+    ) -> Register:
         """It follows its own month in full, and each that the ratchet remembers in part."""
-        calendar = self._account.calendar
-        shares = calendar.ratchet(self._account.tariff, cycle)
-        counts = self._by_step(shares[calendar.cycle])
-        register = self._register(PEAK, cycle, counts, *_ends(counts))
-        register.floor = shares[0] * self._account.so_far.get(PEAK, 0.0)
+        calendar = self.account.calendar
+        shares = calendar.ratchet(self.account.tariff, cycle)
+        shares = shares * (is_ratcheted | (np.arange(len(shares)) == cycle))
+        first, last = ends(by_step := self._by_step(shares[calendar.cycle]))
+        counts = self._by_step(shares[calendar.cycle] * within)
+        register = self._register(name, cycle, counts, first, last, "demand")
+        register.floor = shares[0] * self.account.so_far.get(name, 0.0)
+        register.shares = by_step[first : last + 1]
         return register
 
     def _charge(self, register: Register, rate: Tiers, cycle: int) -> None:
         if min(rate.prices) < 0:
             raise self._rewards_peaks()
-        weight = self._account.calendar.weight[cycle]
+        weight = self.account.calendar.weight[cycle]
         register.price += weight * rate._price_at(register.initial)
         for limit, change in rate._changes():
             if limit > register.initial:
                 self.breakpoints[Breakpoint(register, limit)] += weight * change
 
     def _add_energy(self, cycle: int) -> None:
-        """Periods that share a month's tiers are weighted by their hours, not by their energy."""
-        tariff, calendar = self._account.tariff, self._account.calendar
-        month, weight = calendar.month[cycle], calendar.weight[cycle]
-        mix = zip(tariff.energy_rates, tariff._energy_mix(month), strict=True)
-        rates = [(rate, share) for rate, share in mix if share and any(rate._changes())]
-        if not rates:
-            return
-        own = calendar.cycle == cycle
-        hours = calendar.by_step(calendar.hours * own) * calendar.stretch[cycle]
+        tariff, month = self.account.tariff, self.account.calendar.month[cycle]
+        saved_per_kw = self._add_tiers(cycle, "bought")
+        if tariff.metering != "net_metering":
+            saved_per_kw += self._add_tiers(cycle, "sold")
+        if saved_per_kw > max(min(tariff._flat_rate(month).prices), 0):
+            raise self._rewards_peaks()
+
+    def _add_tiers(self, cycle: int, flow: Flow) -> float:
+        """Periods that share a month's tiers are weighted by their hours, not by their energy.
+
+        It returns the most that the tiers could save for each kW of billed demand.
+        """
+        tariff, calendar = self.account.tariff, self.account.calendar
+        mix = zip(tariff.energy_rates, tariff._energy_mix(calendar.month[cycle]), strict=True)
+        ladders = [
+            (rate, share, (*(rate._sales if flow == "sold" else rate)._changes(),))
+            for rate, share in mix
+            if share
+        ]
+        if not any(changes for *_, changes in ladders):
+            return 0.0
+        is_averaged = len({(rate.unit, *np.round(own, 12).flat) for rate, _, own in ladders}) > 1
+        hours = (
+            calendar.by_step(calendar.hours * (calendar.cycle == cycle)) * calendar.stretch[cycle]
+        )
         # A typical day counts its own energy, so that months of any length can share a register.
-        times = hours.max() / calendar.step_hours if calendar.recurs else 1.0
-        peak = self._billed_demand(cycle) if any(rate._per_kw for rate, _ in rates) else None
-        during = (peak.first, peak.last) if peak else _ends(hours)
-        register, saved_per_kw = self._register(BOUGHT, cycle, hours / times, *during), 0.0
-        for rate, share in rates:
-            for limit, change in rate._changes():
+        times = hours.max() / calendar.step_hours if calendar.is_typical else 1.0
+        by_peak = any(rate._per_kw and changes for rate, _, changes in ladders)
+        peak = self._peak(PEAK, cycle) if by_peak else None
+        during = (peak.first, peak.last) if peak else ends(hours)
+        register = self._energy(cycle, flow, hours / times, *during)
+        weight, saved_per_kw = calendar.weight[cycle], 0.0
+        for rate, share, changes in ladders:
+            for limit, change in changes:
                 limit *= rate._days_counted(calendar.days[cycle])
-                if rate._per_kw or limit > register.initial:
+                if rate._per_kw or limit > register.initial or register.name != BOUGHT:
                     point = Breakpoint(register, limit / times, peak if rate._per_kw else None)
                     self.breakpoints[point] += weight * times * share * change
+                    self._averaged.update([point] * is_averaged)
                     saved_per_kw += rate._per_kw * share * max(change, 0) * limit
                 else:
                     self.tier_price += weight * share * change * hours
-        if saved_per_kw > min(tariff._flat_rate(month).prices):
-            raise self._rewards_peaks()
+                    self._passed_averaged |= is_averaged
+        return saved_per_kw
 
-    def _register(self, name: str, cycle: int, counts: Floats, first: int, last: int) -> Register:
+    def _energy(self, cycle: int, flow: Flow, hours: Floats, first: int, last: int) -> Register:
+        """The register of the energy that a month's tiers go by."""
+        account = self.account
+        if account.tariff.metering != "net_metering":
+            return self._register(
+                SOLD if flow == "sold" else BOUGHT, cycle, hours, first, last, flow
+            )
+        so_far_kwh = account.energy_so_far_kwh() * (cycle == 0)
+        if not self._nets or account.calendar.is_typical:
+            register = self._register(_NET, cycle, hours, first, last, "net")
+            register.initial = float(so_far_kwh.sum())
+            return register
+        register = self._register(_BILLED, cycle, 0 * hours, first, last, "net")
+        register.sources = [net for (own, _), net in self._nets.items() if own == cycle]
+        register.billed_before = float(so_far_kwh.clip(0).sum())
+        return register
+
+    def _register(
+        self, name: str, cycle: int, counts: Floats, first: int, last: int, flow: Flow
+    ) -> Register:
         """Cycles that count the same steps alike, as on a typical day, get the same one."""
         counts = counts[first : last + 1]
-        initial = self._account.so_far.get(name, 0.0) if cycle == 0 else 0.0
-        own = None if self._account.calendar.recurs else cycle
+        initial = self.account.so_far.get(name, 0.0) if cycle == 0 else 0.0
+        own = None if self.account.calendar.recurs and name != _BILLED else cycle
         key = name, own, first, counts.round(9).tobytes()
-        return self._registers.setdefault(key, Register(name, first, last, counts, initial))
+        return self._registers.setdefault(key, Register(name, first, last, counts, flow, initial))
 
     def _by_step(self, by_slot: Floats | Bools) -> Floats:
         """The highest among each step's slots."""
-        calendar = self._account.calendar
+        calendar = self.account.calendar
         highest = np.zeros(calendar.steps)
         np.maximum.at(highest, calendar.step, by_slot.astype(float))
         return highest
@@ -187,21 +242,19 @@ class Terms:
     def _needed(self) -> Iterator[Register]:
         """Drop the tiers that are out of reach, and the registers that then have no use."""
         for point, change in list(self.breakpoints.items()):
-            if not (change and self.span(point)[1]):
+            register, limit, peak = point
+            was_over = register.counted_before > limit * (peak.initial if peak else 1.0)
+            if not (change and (self.span(point)[1] or was_over)):
                 del self.breakpoints[point]
         used = {r for point in self.breakpoints for r in (point.register, point.peak)}
-        return (r for r in self._registers.values() if r.price or r in used)
+        yield from self._nets.values()
+        yield from (r for r in self._registers.values() if r.price or r in used)
 
     def _rewards_peaks(self) -> InputError:
         return InputError(
             f"{self._path}.tariff: its bill can fall as the peak rises, which no optimising "
             "method handles. Use `rule`, or remove the credit from the tariff."
         )
-
-
-def _ends(by_step: Floats) -> tuple[int, int]:
-    steps = np.flatnonzero(by_step)
-    return int(steps[0]), int(steps[-1])
 
 
 def _sharing(registers: Iterator[Register]) -> dict[str, list[Register]]:

@@ -3,13 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from markov.arrays import Floats
 from stochastic.base.schema import (
+    Amount,
     Count,
     Money,
     Number,
@@ -22,6 +23,15 @@ from stochastic.base.schema import (
 )
 
 MOST_PERIODS = MOST_TIERS = 100
+
+Metering = Literal["net_billing", "hourly_net_billing", "net_metering", "buy_all_sell_all"]
+
+_ROLLOVER_HOURS = (0, 5, 11, 17)
+"""NREL's SAM matches one month's periods to the next's by these hours of a weekday."""
+
+
+def divides_the_hour(minutes: float) -> bool:
+    return minutes == 0 or (minutes in range(1, 61) and 60 % minutes == 0)
 
 
 def _one_for(count: int, what: str) -> AfterValidator:
@@ -80,6 +90,21 @@ class EnergyRate(Tiers):
     unit: Literal["kWh", "kWh daily", "kWh/kW", "kWh/kW daily"] = "kWh"
     """Of the limits: they may go by the month's days, and by its billed demand."""
     sell_price: Number = 0.0
+    """Per kWh exported, in the first tier. Net metering does not use it."""
+    later_sell_prices: tuple[Number, ...] = ()
+    """In each later tier, with the limits on the month's exports. Left out: `sell_price`."""
+
+    @model_validator(mode="after")
+    def _check_sell_prices(self) -> Self:
+        if len(self.later_sell_prices) not in (0, len(self.limits)):
+            raise ValueError("give one of later_sell_prices for each limit, or none.")
+        return self
+
+    @property
+    def _sales(self) -> Tiers:
+        """What exports cost, which is negative."""
+        prices = tuple(-price for price in (self.sell_price, *self.later_sell_prices))
+        return Tiers(prices=prices, limits=self.limits[: len(prices) - 1])
 
     @property
     def _per_kw(self) -> bool:
@@ -89,15 +114,24 @@ class EnergyRate(Tiers):
         return days if self.unit.endswith("daily") else 1.0
 
 
+def _from_tiers(rate: Any) -> Any:
+    return dict(rate) if type(rate) is Tiers else rate
+
+
 class Tariff(Table):
     """What a utility charges for a month. `read_tariff` makes one from a URDB file."""
 
     name: Text = ""
-    energy_rates: Annotated[tuple[EnergyRate, ...], Field(max_length=MOST_PERIODS)] = (
-        EnergyRate(),
-    )
+    energy_rates: Annotated[
+        tuple[Annotated[EnergyRate, BeforeValidator(_from_tiers)], ...],
+        Field(max_length=MOST_PERIODS),
+    ] = (EnergyRate(),)
     energy_weekdays: Schedule = _ALWAYS_THE_FIRST
     energy_weekends: Schedule = _ALWAYS_THE_FIRST
+    fuel_adjustments_per_kwh: Annotated[tuple[Number, ...], _MONTHLY] = (0.0,) * 12
+    """For each month: what is added to every price of energy that is bought."""
+    metering: Metering = "net_billing"
+    """Exports offset purchases within a step, an hour or a month, or else never."""
     demand_rates: Annotated[tuple[Tiers, ...], Field(max_length=MOST_PERIODS)] = (Tiers(),)
     """Each is on the month's highest purchase within its own hours."""
     demand_weekdays: Schedule = _ALWAYS_THE_FIRST
@@ -105,10 +139,17 @@ class Tariff(Table):
     flat_demand_rates: Annotated[tuple[Tiers, ...], Field(max_length=MOST_PERIODS)] = (Tiers(),)
     """On the billed demand: the month's highest purchase, or what the ratchet makes of it."""
     flat_demand_months: Annotated[tuple[Count, ...], _MONTHLY] = (0,) * 12
+    coincident_rates: Annotated[tuple[Tiers, ...], Field(max_length=MOST_PERIODS)] = (Tiers(),)
+    """Each is on the month's highest purchase within the hours in which the utility may peak."""
+    coincident_hours: Schedule = _ALWAYS_THE_FIRST
+    demand_window_minutes: Amount = 0.0
+    """Demand is the mean purchase over a window, which must divide the hour. At 0, over a step."""
     ratchet_shares: Annotated[tuple[Share, ...], _MONTHLY] = (0.0,) * 12
     """For each month: later months are billed for at least this share of its peak."""
     ratchet_months: Annotated[Whole, Field(ge=1, le=120)] = 11
     """How many later months."""
+    ratchet_on_periods: StrictBool = False
+    """Whether each of `demand_rates` has the ratchet too, on the earlier peaks in its own hours."""
     fixed_per_day: SignedMoney = 0.0
     fixed_per_month: SignedMoney = 0.0
     minimum_per_day: Money = 0.0
@@ -118,7 +159,7 @@ class Tariff(Table):
     @model_validator(mode="after")
     def _check_schedules(self) -> Self:
         for key in type(self).model_fields:
-            if key.endswith(("_weekdays", "_weekends", "demand_months")):
+            if key.endswith(("_weekdays", "_weekends", "_hours", "demand_months")):
                 rates = f"{key.rpartition('_')[0]}_rates"
                 if (last := np.max(getattr(self, key))) >= len(getattr(self, rates)):
                     raise ValueError(
@@ -126,9 +167,36 @@ class Tariff(Table):
                     )
         return self
 
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if not divides_the_hour(minutes := self.demand_window_minutes):
+            raise ValueError(f"demand_window_minutes is {minutes:g}. Give a divisor of 60.")
+        return self
+
     @property
-    def _sells(self) -> bool:
-        return any(rate.sell_price for rate in self.energy_rates)
+    def _has_sell_prices(self) -> bool:
+        return any(rate.sell_price or any(rate.later_sell_prices) for rate in self.energy_rates)
+
+    def _first_prices(self) -> Floats:
+        """Of a kWh bought and of one sold, by energy period and month.
+
+        Under net metering, a kWh that is sold saves buying one.
+        """
+        buy, sell = np.array([[[r.prices[0]], [r.sell_price]] for r in self.energy_rates]).swapaxes(
+            0, 1
+        )
+        buy = buy + self.fuel_adjustments_per_kwh
+        return np.array([buy, buy if self.metering == "net_metering" else sell + 0 * buy])
+
+    def _rollover(self, month: int) -> dict[int, int]:
+        """By energy period: the next month's period that its surplus is credited to.
+
+        As in SAM, any other period's lapses, and so does all at the end of December.
+        """
+        if month == 11:
+            return {}
+        now, then = self.energy_weekdays[month : month + 2]
+        return {now[hour]: then[hour] for hour in reversed(_ROLLOVER_HOURS)}
 
     def _flat_rate(self, month: int) -> Tiers:
         return self.flat_demand_rates[self.flat_demand_months[month]]

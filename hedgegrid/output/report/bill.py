@@ -7,15 +7,17 @@ from matplotlib.axes import Axes
 
 from hedgegrid.output.report import colours, drawing
 from hedgegrid.output.report.page import Block, Chart, Key, Section, Table
-from hedgegrid.output.text.bill import billed
+from hedgegrid.output.text.bill import billed, over_all_months
 from hedgegrid.output.text.formats import kind_of_cost, money
 from hedgegrid.results.bill import Bill
 from markov.arrays import Floats
+from stochastic.tariffs.meter import DEMAND_ITEMS
 
-_CHARGES = ("energy", "flat_demand", "time_of_use_demand", "fixed", "minimum", "exports")
+_CHARGES = ("energy", *DEMAND_ITEMS, "fixed", "minimum", "exports")
 _READINGS = {
     "bought_kwh": "Bought (kWh)",
     "sold_kwh": "Sold (kWh)",
+    "credit_kwh": "Credit carried (kWh)",
     "peak_kw": "Peak (kW)",
     "billed_kw": "Billed (kW)",
 }
@@ -37,7 +39,7 @@ def section(bill: Bill) -> Section:
 
 def _blocks(bill: Bill) -> Iterator[Block]:
     keys = (*_READINGS, *_CHARGES, "total")
-    columns = {key: np.array([month[key] for month in bill.months.values()]) for key in keys}
+    columns = {key: np.array(bill._column(key)) for key in keys}
     yield _charges(bill, {key: columns[key] for key in _CHARGES if columns[key].any()})
     yield _peaks(bill, columns["peak_kw"], columns["billed_kw"])
 
@@ -48,7 +50,7 @@ def _blocks(bill: Bill) -> Iterator[Block]:
             if columns[key].any()
         }
 
-    whole = {key: own.max() if key.endswith("_kw") else own.sum() for key, own in columns.items()}
+    whole = {key: over_all_months(key, bill._column(key)) for key in keys}
     rows = [{"Month": month, **cells(own)} for month, own in bill.months.items()]
     yield Table("Month by month", rows, text=("Month",), total={"Month": "All", **cells(whole)})
 

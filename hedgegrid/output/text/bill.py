@@ -1,5 +1,7 @@
 """A bill as text, month by month."""
 
+from collections.abc import Sequence
+
 from hedgegrid.output.text.formats import quantity, table
 from hedgegrid.results.bill import Bill
 from stochastic.base.digits import figure
@@ -8,11 +10,13 @@ _HEADINGS = {
     "days": "Days",
     "bought_kwh": "kWh",
     "sold_kwh": "kWh sold",
+    "credit_kwh": "kWh carried",
     "peak_kw": "Peak kW",
     "billed_kw": "Billed kW",
     "energy": "Energy",
     "flat_demand": "Flat demand",
     "time_of_use_demand": "TOU demand",
+    "coincident_demand": "Coincident",
     "fixed": "Fixed",
     "minimum": "Minimum",
     "exports": "Exports",
@@ -22,15 +26,21 @@ _HEADINGS = {
 
 def bill_text(result: Bill) -> str:
     """Columns that hold nothing, or nothing new, are left out."""
-    columns = {key: [month[key] for month in result.months.values()] for key in _HEADINGS}
+    columns = {key: result._column(key) for key in _HEADINGS}
     if columns["billed_kw"] == columns["peak_kw"]:
         del columns["billed_kw"]
     cells = [["Month", *result.months, "All"]]
     for key, values in columns.items():
-        whole = max(values) if key.endswith("_kw") else sum(values)
+        whole = over_all_months(key, values)
         if any(values) or key == "total":
             cells.append([_HEADINGS[key], *(billed(result, key, v) for v in (*values, whole))])
     return table(list(zip(*cells, strict=True)))
+
+
+def over_all_months(key: str, values: Sequence[float]) -> float:
+    if key == "credit_kwh":
+        return values[-1]
+    return max(values) if key.endswith("_kw") else sum(values)
 
 
 def billed(bill: Bill, key: str, amount: float) -> str:
@@ -39,5 +49,5 @@ def billed(bill: Bill, key: str, amount: float) -> str:
         return f"{amount:,.1f}"
     if not key.endswith(("_kw", "_kwh")):
         return figure(amount, max(abs(month["total"]) for month in bill.months.values()))
-    largest = max(abs(month[key]) for month in bill.months.values())
+    largest = max(map(abs, bill._column(key)))
     return quantity(amount, largest, int(key.endswith("_kw")))

@@ -174,7 +174,7 @@ def _follow_schedule(system: System, balance: StepBalance, when: When) -> None:
         for move, where in cheapest_first(balance.moves((grid.name, "sell"), 1, units)):
             make(move, where & not_buying & (price_of(move) < price))
         for store in system.stores:
-            if store.carrier == grid.carrier:
+            if store.carrier == grid.carrier and not grid.sells_all:
                 leg = Leg((store.name, "discharge"), 1, store.carrier, 1)
                 path = SupplyPath((leg,), "discharge")
                 make(balance.move((grid.name, "sell"), 1, path), price >= store.sell_above)

@@ -6,10 +6,10 @@ import numpy as np
 
 from stochastic.base.errors import InputError
 from stochastic.devices.base import ELECTRICITY, MAINS
-from stochastic.devices.batch import Keys, Value, When, stack
+from stochastic.devices.batch import Keys, Value, When, positive, stack
 from stochastic.devices.converter import Converter
 from stochastic.devices.generator_rule import GeneratorRule
-from stochastic.devices.grid import GridRule
+from stochastic.devices.grid import GridRule, generation_of
 from stochastic.devices.heat_pump import HeatPumpRule
 from stochastic.devices.load import DumpRule, LoadRule
 from stochastic.devices.reserve import is_electric_load
@@ -55,6 +55,9 @@ class System:
             self.device_rules[name] = device_rule(keys)
         rules = self.device_rules.values()
         self.grids = [rule for rule in rules if isinstance(rule, GridRule)]
+        self._metered_plant = {
+            g.name: generation_of(sites[0].devices, g.carrier) for g in self.grids if g.sells_all
+        }
         self.banks = [rule for rule in rules if isinstance(rule, GeneratorRule)]
         self.stores = [rule for rule in rules if isinstance(rule, StorageRule)]
         self.pumps = [r for r in rules if isinstance(r, HeatPumpRule) and len(r.modes) > 1]
@@ -89,7 +92,11 @@ class System:
     def read(self, balance: StepBalance, before: States) -> dict[str, Decisions]:
         """What each device does, by the flows' final values."""
         rules = self.device_rules.items()
-        return {n: self._set.get(n) or rule.read(balance.flows, before[n]) for n, rule in rules}
+        done = {n: self._set.get(n) or rule.read(balance.flows, before[n]) for n, rule in rules}
+        for grid, plant in self._metered_plant.items():
+            generated_kw = sum(done[name]["output_kw"] for name in plant)
+            done[grid]["own_use_kw"] = positive(generated_kw - done[grid]["sell_kw"])
+        return done
 
     def set_stores(self, decisions: Mapping[str, Decisions]) -> None:
         """From now on these stores do as given, and the rule runs the rest of the site."""

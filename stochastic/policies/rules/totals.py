@@ -52,7 +52,7 @@ class BatchTotals:
 
         first = when.start if isinstance(when, slice) else when
         for grid, meter in self._meters.items():
-            flows_kw = decided.done[grid.name].values()  # the purchase, and any sale
+            flows_kw = decided.done[grid.name].values()  # in the order of `METERED`
             meter.record(first, *(np.broadcast_to(kw, (rows, self.batch_size)) for kw in flows_kw))
         for what, text, amount, kwh_per_unit in _misses(self._system, decided):
             if any_kw(amount):
