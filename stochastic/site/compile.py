@@ -1,6 +1,6 @@
 """From a site to its stages. Steps that share their structure are compiled once, as a template."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ from stochastic.base.errors import InputError
 from stochastic.devices import Device
 from stochastic.devices.constraint import SUM, constraints_of
 from stochastic.devices.demand_response.programme import PROGRAMME, sellers
-from stochastic.devices.grid import billed_grids
+from stochastic.devices.grid import billed_grids, generation_of, meter_generation
 from stochastic.devices.reserve import require_reserve
 from stochastic.model.block import Block, in_order
 from stochastic.model.context import Context, Extent
@@ -28,6 +28,7 @@ from stochastic.model.stage import Layout, Stage
 from stochastic.model.stages import Stages, stacked
 from stochastic.site.site import Site, has_series, with_series
 from stochastic.tariffs.formulation import Terms
+from stochastic.tariffs.reach import Limits
 
 if TYPE_CHECKING:
     from stochastic.model.template import Template
@@ -180,6 +181,7 @@ class Compiler:
         if programme:
             with step.writer(PROGRAMME):
                 programme._settle(step)
+        meter_generation(step, self._devices)
         require_reserve(step, self._devices)
         template = step.template()
         if self._templates:  # all share the first one's layout, and with it all that it has cached
@@ -224,7 +226,12 @@ def extents(site: Site) -> dict[str, Extent]:
 def tariff_terms(site: Site, name: str) -> Terms:
     """A grid's monthly charges, as an optimiser sees them."""
     account = billed_grids(site.devices)[name]._account(site.horizon)
-    return Terms(account, partial(_most_kw, site, name), f"devices.{name}")
+    return Terms(account, partial(_limits, site, name), f"devices.{name}")
+
+
+def proves_bounds(site: Site) -> bool:
+    """Whether a lower bound on the optimiser's cost is one on the real bills too."""
+    return all(tariff_terms(site, name).proves_bounds for name in billed_grids(site.devices))
 
 
 def by_the_kwh(site: Site) -> Site:
@@ -233,18 +240,39 @@ def by_the_kwh(site: Site) -> Site:
     return replace(site, devices={**site.devices, **plain})
 
 
-def _most_kw(site: Site, name: str) -> Floats:
-    """The most that the site could buy at each step. Monthly charges have no bearing on it."""
+def _limits(site: Site, name: str) -> Limits:
+    """Of a grid's flows at each step, in any outcome. Monthly charges have no bearing on them."""
     devices = dict(site.devices)
     for other, grid in billed_grids(devices).items():
         plain = grid._by_the_kwh(site.horizon)
         # A purchase gets the tightest bound if it is one side of an either-or rule.
         devices[other] = plain if plain._sells else plain.replace(sell_price=0, max_sell_kw=0)
     stages = compile_stages(replace(site, devices=devices))
-    column = [(c.device, c.name) for c in stages.layout.columns].index((name, "buy_kw"))
-    by_step = ((usual, *stages.of_step(step)) for step, usual in enumerate(stages))
-    most = [max(stage.upper[column] for stage in own) for own in by_step]
-    return np.asarray(np.array(most) * stages.layout.unit[column])
+    layout, own = stages.layout, billed_grids(site.devices)[name]
+    by_step = [(usual, *stages.of_step(step)) for step, usual in enumerate(stages)]
+
+    def most_of(key: str) -> Floats:
+        column = [(c.device, c.name) for c in layout.columns].index((name, key))
+        most = [max(stage.upper[column] for stage in outcomes) for outcomes in by_step]
+        return np.asarray(np.array(most) * layout.unit[column])
+
+    def most_fed_by(names: Collection[str]) -> Floats:
+        wanted = {("flow", device, own.carrier) for device in names}
+        rows = np.array([entry in wanted for entry in layout.entries])
+
+        def most(stage: Stage) -> float:
+            kw = stage.ledger.toarray()[rows].sum(axis=0)
+            return float(kw[kw > 0] @ stage.upper[kw > 0] + kw[kw < 0] @ stage.lower[kw < 0])
+
+        return np.array([max(map(most, outcomes)) for outcomes in by_step])
+
+    buy_kw, sell_kw = most_of("buy_kw"), most_of("sell_kw")
+    if own._sells_all:
+        generated_kw = most_fed_by(generation_of(devices, own.carrier))
+        return Limits(buy_kw + generated_kw, generated_kw)
+    if own.tariff and own.tariff.metering == "net_metering":
+        return Limits(buy_kw, np.minimum(sell_kw, most_fed_by(devices.keys() - {name})))
+    return Limits(buy_kw, sell_kw)
 
 
 def _refuse_change(site: Site, first: Layout, later: Layout, index: int) -> None:
