@@ -1,7 +1,7 @@
 """`bill`: what does a load cost under a tariff?"""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,9 @@ from stochastic.base.digits import trimmed
 from stochastic.base.errors import InputError, warn
 from stochastic.base.horizon import Horizon
 from stochastic.base.schema import LARGEST
+from stochastic.tariffs.account import Account
 from stochastic.tariffs.calendar import Calendar, by_month
-from stochastic.tariffs.meter import Account, Meter
+from stochastic.tariffs.meter import DEMAND_ITEMS, Meter
 from stochastic.tariffs.tariff import Tariff
 
 if TYPE_CHECKING:
@@ -46,8 +47,8 @@ def bill(
     calendar = _of_stamps(load, keys) if labels == "datetime64" else _of_keys(len(load_kw), keys)
     meter = Meter(Account(tariff, calendar), 1)
     meter.record(0, load_kw.clip(0)[:, np.newaxis], (-load_kw).clip(0)[:, np.newaxis])
-    if meter.sold_kwh.any() and not tariff._sells:
-        warn(f"The tariff has no export rate, so {trimmed(meter.sold_kwh.sum())} kWh earn nothing.")
+    for doubt in _doubts(tariff, meter, calendar):
+        warn(doubt)
     return _itemised(meter, calendar)
 
 
@@ -96,28 +97,51 @@ def _of_keys(steps: int, keys: Mapping[str, Any]) -> Calendar:
         raise InputError(str(error).replace("Horizon", "load", 1)) from None
 
 
+def _doubts(tariff: Tariff, meter: Meter, calendar: Calendar) -> Iterator[str]:
+    sold_kwh, minutes = meter.sold_kwh.sum(), 60 * calendar.step_hours
+    if tariff.metering == "net_metering":
+        lapsed_kwh = (-meter.net_kwh()).clip(0).sum() - meter.credit_kwh().sum()
+        if lapsed_kwh > 1e-9 * sold_kwh:
+            yield (
+                f"{trimmed(lapsed_kwh)} kWh of net-metering credit lapse unpaid: at the end of "
+                "December, or in a period that does not roll over."
+            )
+    elif sold_kwh and not tariff._has_sell_prices:
+        yield f"The tariff has no export rate, so {trimmed(sold_kwh)} kWh earn nothing."
+    if sold_kwh and tariff.metering == "buy_all_sell_all":
+        yield (
+            "The tariff buys all and sells all, but a net load hides the generation that the site "
+            "used itself. Bill the load and the generation apart, or dispatch a case."
+        )
+    if 0 < (window := tariff.demand_window_minutes) < minutes - 1e-6:
+        yield (
+            f"The tariff measures demand over {window:g} minutes, and the load has steps of "
+            f"{minutes:g}, so demand charges may come out low."
+        )
+
+
 def _itemised(meter: Meter, calendar: Calendar) -> Bill:
     items = meter.bill()
     charges = {
         "energy": items["purchases"] + items["tiers"],
-        "flat_demand": items["flat_demand"],
-        "time_of_use_demand": items["time_of_use_demand"],
+        **{item: items[item] for item in DEMAND_ITEMS},
         "fixed": items["fixed"],
         "minimum": items["minimum"],
-        "exports": items["sales"],
+        "exports": items["sales"] + items["sale_tiers"],
         "total": np.sum(list(items.values()), axis=0),
     }
     columns = {
         "days": calendar.days * calendar.covered,
         "bought_kwh": meter.bought_kwh.sum(axis=0),
         "sold_kwh": meter.sold_kwh.sum(axis=0),
+        "credit_kwh": meter.credit_kwh(),
         "peak_kw": meter.peak_kw(),
         "billed_kw": meter.billed_kw(),
         **charges,
     }
     totals = {name: float(amounts.sum()) + 0.0 for name, amounts in charges.items()}
     return Bill(
-        demand=totals.pop("flat_demand") + totals.pop("time_of_use_demand"),
+        demand=sum(totals.pop(item) for item in DEMAND_ITEMS),
         **totals,
         months={
             str(month): {name: values.item(row) + 0.0 for name, values in columns.items()}
