@@ -34,7 +34,7 @@ from stochastic.policies.from_plan import fits_a_policy
 from stochastic.price_equilibrium import FinalPrices, priced, settle, unpriced
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import ON_THE_PROCESS, Job, Settings
-from stochastic.site.compile import compile_stages
+from stochastic.site.compile import compile_stages, proves_bounds
 from stochastic.site.infeasibility import explain_infeasible
 from stochastic.site.process import process_of, tree_of
 from stochastic.site.site import Site
@@ -88,12 +88,22 @@ def optimise(site: Site, job: Job, graph: Graph | None = None) -> Outcome:
     `ph` does not go on to try its schedules on the full chain. A long path is then solved only by
     windows.
     """
-    if not unpriced(site):
-        return _at_given_prices(site, job, graph)
-    clock = Deadline()
-    outcome, prices = settle(site, job, partial(_at_given_prices, graph=graph), lambda o: o.plan)
-    status = outcome.status if prices.settled else "stopped"
-    return replace(outcome, status=status, seconds=clock.seconds_spent, final_prices=prices)
+    if unpriced(site):
+        clock = Deadline()
+        outcome, prices = settle(
+            site, job, partial(_at_given_prices, graph=graph), lambda o: o.plan
+        )
+        status = outcome.status if prices.settled else "stopped"
+        outcome = replace(outcome, status=status, seconds=clock.seconds_spent, final_prices=prices)
+    else:
+        outcome = _at_given_prices(site, job, graph)
+    return outcome if proves_bounds(outcome.settled(site)) else _without_bounds(outcome)
+
+
+def _without_bounds(outcome: Outcome) -> Outcome:
+    """They were proved for an approximation of a tariff, and may not hold for its real bills."""
+    averse = outcome.risk and replace(outcome.risk, lower_bound=None)
+    return replace(outcome, lower_bound=None, risk=averse)
 
 
 def announced(site: Site, job: Job) -> Site:

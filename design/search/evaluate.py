@@ -39,7 +39,7 @@ from stochastic.runtime.communicator import Communicator
 from stochastic.runtime.deadline import Deadline
 from stochastic.runtime.settings import ON_THE_PROCESS, Job, Settings
 from stochastic.simulation.result import half_width
-from stochastic.site.compile import compile_stages
+from stochastic.site.compile import compile_stages, proves_bounds
 from stochastic.site.penalty import penalty_per_kwh
 from stochastic.site.process import process_of
 from stochastic.site.totals import Totals, totals_of, weighted_sum
@@ -252,7 +252,7 @@ class Evaluator:
             again = self.operate(kind, chosen, connection, job)  # which falls back on its units
             if again.finding.usage and self._cost(again.finding.usage) < self._cost(usage):
                 usage, periods, plans = again.finding.usage, [*again.periods], again.plans
-        bound = found.lower_bound
+        bound = found.lower_bound if all(proves_bounds(p.site) for p in periods) else None
         if bound is not None:  # other sizes may have less of what the optimiser did not count
             bound += min(unforeseen, 0) if ranges else unforeseen
             bound -= self.ownership.yearly(chosen, connection)

@@ -111,7 +111,10 @@ def plan_lines(result: Dispatch) -> list[str]:
         bound = money(result.lower_bound, cost)
         lines.append(f"No plan costs less than {bound}{there}: a gap of {gap:.2%}{short}.")
     elif result.method != "rule" and not (result.risk and result.risk.lower_bound is not None):
-        lines.append("It has no lower bound, because the proof failed.")
+        why = "the proof failed"
+        if any(grid.tariff for grid in billed_grids(result.case.devices).values()):
+            why = f"the tariff's shared tiers are approximated, or {why}"
+        lines.append(f"It has no lower bound, because {why}.")
     if risk := result.risk:
         weight, level = result.settings.risk_weight, result.settings.risk_level
         tail = f"{100 * (1 - level):.4g}%"
