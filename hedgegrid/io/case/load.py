@@ -152,7 +152,10 @@ def _with_tariff(device: Any, folder: Path, path: str) -> Any:
     if not isinstance(device, dict) or not isinstance(device.get("tariff"), str):
         return device
     with located(path):
-        return device | {"tariff": read_tariff(*paths_of(device["tariff"], folder))}
+        tariff = read_tariff(*paths_of(device["tariff"], folder))
+    if tariff.metering == "net_metering" and device.get("sell_price"):
+        warn(f"{path} has net metering. Exports earn its credit, and sell_price on top of that.")
+    return device | {"tariff": tariff}
 
 
 class _Sky:
