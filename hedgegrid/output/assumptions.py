@@ -9,10 +9,12 @@ from design.case.case import Case
 from design.case.schema import SizeRange
 from hedgegrid.io.archive import UnknownDevice
 from hedgegrid.output.labels import shown_unit, words_of
+from hedgegrid.output.tariff_in_words import rate_sheet
 from stochastic.base.digits import trimmed
 from stochastic.base.schema import Table
 from stochastic.devices.base import Device, built_in_types
 from stochastic.site.weather import Weather
+from stochastic.tariffs.tariff import Tariff
 
 _MOST_LISTED = 8
 _OWNERS = {"economics": "project", "design": "search", "reliability": "outages"}
@@ -51,8 +53,11 @@ def _of_a_device(case: Case, name: str, device: Device) -> Iterator[Assumption]:
 
 
 def _rows(case: Case, of: str, keys: tuple[str, ...], value: object) -> Iterator[Assumption]:
-    if keys == ("tariff",):
-        of, keys = f"{of} tariff", ()
+    if isinstance(value, Tariff):
+        for what, own, unit in rate_sheet(value):
+            unit = unit.replace("money", case.economics.currency or "money")
+            yield Assumption(f"{of} tariff", what, own, unit)
+        return
     if isinstance(value, Weather) and value.source:  # its chain was fitted, and not assumed
         value = {"source": value.source}
     elif isinstance(value, SizeRange):
