@@ -51,6 +51,7 @@ from hedgegrid.io.case.schema import case_schema
 from hedgegrid.io.weather.clear_sky import sun
 from stochastic.dispatch import optimise
 from stochastic.plan_cost import Days, simulate
+from stochastic.site.compile import proves_bounds
 from stochastic.site.process import process_of
 
 GAPS = {"extensive": 0, "ph": 0.005, "sddp": 0.005, "dp": 0.005}
@@ -182,7 +183,10 @@ def reference(case, time_limit=NO_HURRY):
     assert best.exact, "the tree is not the whole chain"
     if best.status != "solved" and best.seconds >= 0.9 * time_limit:
         raise TimeoutError
-    assert best.expected_cost - best.lower_bound <= rounding / 2, "the optimum is not proved"
+    if best.lower_bound is None:  # its tariff is approximated, and all methods share that model
+        assert best.status == "solved", "the optimum is not proved"
+    else:
+        assert best.expected_cost - best.lower_bound <= rounding / 2, "the optimum is not proved"
     return best.expected_cost, rounding
 
 
@@ -241,7 +245,7 @@ def trial(found, case, method, time_limit, optimum, rounding):
         return f"{value:.7g} against {optimum:.7g}" + " (the case states a penalty)" * stated
 
     bounds = [outcome.lower_bound, *(entry.lower_bound for entry in outcome.history)]
-    if outcome.lower_bound is None:
+    if outcome.lower_bound is None and proves_bounds(site):
         yield "false bound", "it has no bound"
     highest = max((x for x in bounds if x is not None), default=-math.inf) / unit
     if highest > optimum + rounding:

@@ -5,6 +5,7 @@ To add a device, write such a function and list it in `EXTRAS`.
 """
 
 import random
+from copy import copy
 from typing import Literal
 
 import numpy as np
@@ -124,6 +125,13 @@ class Dice:
             * (2 ** (step + self.tables) if self.tables else 1)
             for step in range(self.steps)
         )
+
+    @property
+    def aside(self):
+        """Dice whose draws leave the rest of the seed's site as it is."""
+        other = copy(self)
+        other.rng = random.Random(repr(self.rng.getstate()))
+        return other
 
     def chance(self, odds):
         return self.rng.random() < odds
@@ -324,6 +332,7 @@ def _grid(d):
         keys |= d.some(
             period_peaks_so_far_kw=[2, 4][: len(keys["tariff"].get("demand_rates", [0]))]
         )
+        _add_metering(d.aside, keys)
     elif d.chance(0.25):
         keys |= {"demand_charge_per_kw": d.pick(0.3, 2), **d.some(peak_so_far_kw=3)}
     return grid(d.series(-0.1, 0.1, 0.1, 0.2, 0.4, 0.9, 1.5), **keys)
@@ -348,6 +357,20 @@ def _tariff(d):
         **d.all(0.4, ratchet_shares=[0.8] * 12, ratchet_months=(1, 11)),
         **d.some(fixed_per_day=2, fixed_per_month=30),
     }
+
+
+def _add_metering(d, keys):
+    """Netting, and the rarer charges."""
+    tariff, rules = keys["tariff"], ("net_metering", "hourly_net_billing", "buy_all_sell_all")
+    tariff |= d.some(0.7, metering=("net_metering", *rules))
+    tariff |= d.some(fuel_adjustments_per_kwh=[0.02, -0.03] * 6, demand_window_minutes=(30, 60))
+    tariff |= d.some(ratchet_on_periods=True)
+    hours = [[d.pick(0, 1) for _ in range(24)]] * 12
+    tariff |= d.all(0.3, coincident_rates=[{}, {"prices": [0.3]}], coincident_hours=hours)
+    if tariff.get("metering") == "net_metering":
+        keys |= d.some(0.5, readings_so_far={"period_0_net_kwh": d.pick(-2, 1)})
+    elif "energy_rates" in tariff and "/kW" not in tariff["energy_rates"][0].get("unit", ""):
+        tariff["energy_rates"][0] |= d.all(0.5, sell_price=0.05, later_sell_prices=([0], [0.08]))
 
 
 def _generator(d):

@@ -155,3 +155,30 @@ def test_notes_say_when_peaks_are_blurred():
     notes = " ".join(ranked(case | {"design": {"year": "typical"}}, "rule").notes)
     assert "demand charges come out low" in notes
     assert "does not save its stores" in notes
+
+
+def seasonal_sun(tariff):
+    """A year of days at 10 kW. The PV gives 25 kW from January to March, and nothing later."""
+    plant = {"plugs": load(10), "roof": pv(25, [1] * 90 + [0] * 275)}
+    return site(365, minutes=1440, utility=utility(tariff), **plant)
+
+
+NET = {"energy_rates": [{"prices": [0.2]}], "metering": "net_metering"}
+
+
+@pytest.mark.parametrize("method", ["rule", "expected"])
+def test_a_years_net_metering_carries_credits_from_month_to_month(method):
+    best = ranked(seasonal_sun(NET), method).best
+    assert best.lifetime_cost == pytest.approx(0.2 * 24 * (10 * 365 - 25 * 90))
+
+
+@pytest.mark.parametrize("method", ["rule", "expected"])
+@pytest.mark.parametrize(("pv_kw", "due"), [(15, 0.2 * 12 * 5 * 365), (50, 0)])
+def test_typical_days_earn_no_more_than_their_purchases(method, pv_kw, due):
+    case = site(2, minutes=720, utility=utility(NET), plugs=load(10), roof=pv(pv_kw, [0, 1]))
+    assert ranked(case, method).best.lifetime_cost == pytest.approx(due, abs=1e-6)
+
+
+def test_typical_days_with_a_surplus_prove_no_bound():
+    case = site(2, minutes=720, utility=utility(NET), plugs=load(10), roof=pv(50, [0, 1]))
+    assert ranked(case, "expected").best.lower_bound is None

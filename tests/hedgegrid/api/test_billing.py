@@ -43,6 +43,14 @@ EVERYTHING = (RISING | FLAT | TIMED | FIXED) | {
     "lookbackpercent": 0.8,
     "lookbackrange": 3,
     "lookbackmonths": [False] * 12,
+    "dgrules": "Net Metering",
+    "usenetmetering": True,
+    "demandwindow": 30,
+    "fueladjustmentsmonthly": [0.01] * 12,
+}
+COINCIDENT = {
+    "coincidentratestructure": [[{"rate": 0}], [{"rate": 4}]],
+    "coincidentrateschedule": AFTERNOONS,
 }
 
 
@@ -113,6 +121,73 @@ def test_a_ratchet_remembers_real_peaks(tariff, lookback, peaks_kw, billed_kw):
     assert result.demand == pytest.approx(10 * sum(billed_kw))
 
 
+def test_a_lookback_with_no_flat_demand_is_applied_to_each_period(tariff):
+    fields = TIMED | {
+        "demandratestructure": [[{"rate": 1}], [{"rate": 10}]],
+        "lookbackpercent": 0.8,
+    }
+    times = pd.date_range("2025-01-01", "2025-03-01", freq="h", inclusive="left")
+    load_kw = pd.Series(10.0, times)
+    load_kw["2025-01-06 13:00"], load_kw["2025-01-06 03:00"] = 100, 200
+    with pytest.warns(HedgegridWarning, match="lookback is applied to each"):
+        assert list(bill(tariff(fields), load_kw).table()["total"]) == pytest.approx([1200, 960])
+
+
+@pytest.mark.parametrize("rules", [{"dgrules": "Net Metering"}, {"usenetmetering": True}])
+def test_net_metering_carries_a_credit_until_december(tariff, rules):
+    fields = energy([{"rate": 0.1}]) | rules | {"fueladjustmentsmonthly": [0.1] + [0] * 10 + [0.05]}
+    days = pd.date_range("2025-10-01", "2026-01-31")
+    load_kw = pd.Series(days.month.map({10: -2, 11: 1, 12: 1, 1: 1}), days)
+    with pytest.warns(HedgegridWarning, match="24 kWh of net-metering credit lapse"):
+        months = bill(tariff(fields), load_kw).table()
+    assert list(months["credit_kwh"]) == pytest.approx([62 * 24, 32 * 24, 0, 0])
+    assert list(months["energy"]) == pytest.approx([0, 0, 0, 0.2 * JANUARY])
+
+
+def test_hourly_net_billing_nets_each_hour_on_the_clock(tariff):
+    fields = energy([{"rate": 1, "sell": 0.25}]) | {"dgrules": "Net Billing Hourly"}
+    result = bill(tariff(fields), [8, 4, -12, 6], start="2025-01-01T00:30", step_minutes=30)
+    assert (result.energy, result.exports) == pytest.approx((4 + 3, -0.25 * 4))
+
+
+def test_sell_rates_go_through_tiers_of_the_months_exports(tariff):
+    fields = energy([{"rate": 1, "sell": 0.5, "max": 10}, {"rate": 2, "sell": 0.1}])
+    result = bill(tariff(fields), [4, -30])
+    assert (result.energy, result.exports) == pytest.approx((4, -5 - 2))
+
+
+@pytest.mark.parametrize(
+    ("minutes", "load_kw", "peak_kw"),
+    [(5, [0, 0, 90, 30, 0, -60], 30), (10, [0, 60, 30], 40), (15, [20, 50], 50)],
+)
+def test_demand_is_the_mean_purchase_over_its_window(tariff, minutes, load_kw, peak_kw):
+    fields = energy([{"rate": 0, "sell": 1}]) | FLAT | {"demandwindow": 15}
+    assert bill(tariff(fields), load_kw, step_minutes=minutes).demand == pytest.approx(10 * peak_kw)
+
+
+def test_coincident_demand_falls_on_the_peak_within_its_hours(tariff):
+    with pytest.warns(HedgegridWarning, match="utility's own peak"):
+        result = bill(tariff(COINCIDENT | FLAT), [50] * 12 + [20, 30], start="2025-07-05")
+    assert (result.demand, result.months["2025-07"]["coincident_demand"]) == (500 + 120, 120)
+
+
+@pytest.mark.parametrize(
+    ("fields", "doubt"),
+    [
+        (energy([{"unit": "kWh"}]), r"no rate is given in energyratestructure\[0\]\[0\]"),
+        (FLAT | {"demandwindow": 15}, "over 15 minutes, and the load has steps of 60"),
+        (
+            energy([{"rate": 1, "sell": 1}]) | {"dgrules": "Buy All Sell All"},
+            "hides the generation",
+        ),
+        (energy([{"rate": 1, "sell": 1}]) | {"dgrules": "Net Metering"}, "'sell'"),
+    ],
+)
+def test_what_makes_a_bill_doubtful_is_said(tariff, fields, doubt):
+    with pytest.warns(HedgegridWarning, match=doubt):
+        bill(tariff(fields), [5, -("dgrules" in fields)])
+
+
 def test_declining_tiers_are_taken_in_order(tariff):
     assert bill(tariff(energy(tiers(0.2, 100, 0.1))), [50, 100]).total == pytest.approx(25)
 
@@ -139,19 +214,27 @@ def test_periods_follow_the_clock_of_the_load(tariff, zone):
 def test_what_is_not_modelled_is_named(tariff):
     fields = energy([{"rate": 0.1, "discount": 1}]) | {
         "demandreactivepowercharge": 0.66,
-        "coincidentratestructure": [[{"rate": 3}]],
+        "coincidentratestructure": [[{"rate": 3}], [{"rate": 4}]],
         "coincidentrateunit": "kW",
         "energytoulabels": ["Peak"],
-        "dgrules": "Net Metering",
+        "dgrules": "Feed-in",
+        "demandwindow": 45,
+        "utilitytax": 0.05,
+        "fixedattrs": [{"Meter rent": "3"}],
+        "lookbackpercent": 0.5,
+        "peakkwcapacitymin": 20,
         "demandratchetpercentage": [0] * 12,
         "energycomments": "None.",
     }
     with pytest.warns(HedgegridWarning) as caught:
         read_tariff(tariff(fields))
     message = str(caught[0].message).partition("bill:")[2]
-    for name in ("discount", "demandreactivepowercharge", "coincident", "Net Metering"):
+    for name in ("discount", "demandreactivepowercharge", "coincident", "Feed-in"):
         assert name in message
-    assert not any(name in message for name in ("ratchet", "comments", "labels", "unit"))
+    assert all(name in message for name in ("demandwindow", "tax", "fixedattrs", "lookback"))
+    assert not any(
+        name in message for name in ("ratchet", "comments", "labels", "unit", "capacity")
+    )
 
 
 @pytest.mark.parametrize(
@@ -224,6 +307,9 @@ def test_the_bulk_download_spells_the_same_tariff_otherwise(tariff):
         (FLAT | {"flatdemandmonths": [1] * 12}, "flatdemandmonths .* flatdemandstructure lacks"),
         (TIMED | {"demandweekendschedule": NEVER[1:]}, "demandweekendschedule.* 12"),
         (FIXED | {"fixedchargeunits": "$/week"}, "fixedchargeunits"),
+        (FLAT | {"fueladjustmentsmonthly": [0.1] * 11}, "fueladjustmentsmonthly lists 11"),
+        (FLAT | {"usenetmetering": "maybe"}, "usenetmetering is 'maybe'"),
+        (COINCIDENT | {"coincidentrateschedule": [[2] * 24] * 12}, "coincidentrateschedule names"),
         (FLAT | {"lookbackpercent": 80}, "0.8 for 80 %"),
     ],
     ids=lambda value: str(value)[:20],
@@ -243,7 +329,7 @@ JUNK = st.recursive(
 @settings(max_examples=100, deadline=None, derandomize=True)
 @given(st.data())
 def test_a_damaged_tariff_is_billed_or_refused(tariff, data):
-    fields = holder = json.loads(json.dumps(EVERYTHING))
+    fields = holder = json.loads(json.dumps(EVERYTHING | COINCIDENT))
     while True:
         key = data.draw(
             st.sampled_from(list(holder if type(holder) is dict else range(len(holder))))
@@ -256,7 +342,7 @@ def test_a_damaged_tariff_is_billed_or_refused(tariff, data):
     path = tariff(text[: data.draw(st.sampled_from([None] * 9 + [len(text) // 2]))])
     with warnings.catch_warnings(action="ignore", category=HedgegridWarning):
         try:
-            outcome = bool(np.isfinite(bill(path, np.arange(48.0)).total))
+            outcome = bool(np.isfinite(bill(path, np.arange(-9.0, 39), step_minutes=15).total))
         except InputError as error:
             outcome = str(error).startswith(str(path)) and len(str(error)) < 1000
     assert outcome

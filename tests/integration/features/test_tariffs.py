@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from cases.tariffs import AFTERNOONS, dated, shaving, tiers, utility
 from front_door import plan
-from sites import load, site
+from sites import load, pv, site
 
 import hedgegrid
 from hedgegrid import State
@@ -51,3 +51,36 @@ def test_a_tariff_survives_the_archive(tmp_path):
     result = plan(site(1, utility=utility(tariff), plugs=load(5)))
     hedgegrid.save_archive(result, tmp_path / "day.h5")
     assert hedgegrid.load_archive(tmp_path / "day.h5").case == result.case
+
+
+@pytest.mark.parametrize("method", ["expected", "rule", "sddp"])
+@pytest.mark.parametrize(
+    ("metering", "reading", "readings", "total"),
+    [
+        ("net_metering", "period_0_net_kwh", [5, -10, -5, 10], 2 + 5 + 20),
+        ("hourly_net_billing", "hour_net_kwh", [5, 0, 5, 0], -0.5 + 4 + 5 + 20),
+        ("buy_all_sell_all", "window_kwh", [5, 0, 5, 0], 0.2 * 30 - 0.05 * 20 + 10 + 20),
+    ],
+)
+def test_acting_hands_on_what_is_netted(method, metering, reading, readings, total):
+    tariff = {
+        "energy_rates": [tiers(0.2, sell_price=0.05)],
+        "flat_demand_rates": [tiers(1)],
+        "demand_window_minutes": 60,
+        "metering": metering,
+    }
+    plant = {"plugs": load([10, 10, 10, 30]), "roof": pv(40, [0, 1, 0, 0])}
+    case = dated(site(4, minutes=30, utility=utility(tariff), **plant), "2025-01-31T23:00")
+    planned, state, paid, seen = plan(case, method), None, [], []
+    policy = hedgegrid.Policy(planned)
+    for step in range(4):
+        if step == 1:
+            rest = hedgegrid.replan(planned, state).expected_cost
+            assert rest == pytest.approx(total - (0.2 * 5 + 5), abs=1e-3)
+        action = policy.act(state, sun=1)
+        state = action.state
+        paid.append(action.cost)
+        seen.append(state.carried[f"utility.{reading}"])
+    assert seen == pytest.approx(readings)
+    assert planned.expected_cost == pytest.approx(total, abs=1e-3)
+    assert sum(paid) == pytest.approx(total, abs=1e-3)
