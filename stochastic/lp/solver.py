@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from markov.arrays import Bools, Floats
+from markov.arrays import Bools, Floats, Ints
 from stochastic.lp.backends import run_highs, run_pyomo
 from stochastic.lp.gap import closes
 from stochastic.lp.program import Program, Solution
@@ -44,6 +44,7 @@ def solve(
     while not deadline.exhausted:
         relaxation = _with_binaries(program, guarded)
         answer = _run(relaxation, asked, deadline, solver, options)
+        answer = _cancelled(relaxation, answer, program.pairs)
         bound = max(bound, answer.bound)
         if answer.x is None:
             break
@@ -82,6 +83,7 @@ def settle(
         lesser = program.pairs[closing, flows[closing].argmin(axis=1)]
         linear = linear.fixing(lesser, 0.0)
         answer = _run(linear, 0.0, deadline or Deadline(), solver, {})
+        answer = _cancelled(linear, answer, program.pairs)
         if answer.x is None:
             return Solution()
         if not (closing := _broken(program, answer.x)).any():
@@ -89,6 +91,27 @@ def settle(
             return _on_curves(whole, answer, solver)
         idle = closing & (flows.max(axis=1) <= NEGLIGIBLE)  # here `x` took no side
         flows[idle] = answer.x[program.pairs[idle]]
+
+
+def _cancelled(program: Program, answer: Solution, pairs: Ints) -> Solution:
+    """The same answer, less what both sides of a pair share, wherever that changes nothing else.
+
+    Buying and selling at one price is such a tie, and would otherwise take another solve.
+    """
+    if answer.x is None:
+        return answer
+    x, costs = answer.x.copy(), program.cost[pairs]
+    shared = (x[pairs] - program.lower[pairs]).min(axis=1)
+    is_tie = (shared > NEGLIGIBLE) & (abs(costs.sum(axis=1)) <= 1e-12 * abs(costs).sum(axis=1))
+    if not is_tie.any():
+        return answer
+    pairs, shared = pairs[is_tie], shared[is_tie]
+    # A pair may go if it moves each of its rows only to a side that has no limit.
+    moves = sparse.coo_array(-(program.matrix[:, pairs[:, 0]] + program.matrix[:, pairs[:, 1]]))
+    limits = np.where(moves.data > 0, program.row_upper[moves.row], program.row_lower[moves.row])
+    shared[moves.col[np.isfinite(limits) & (abs(moves.data) > 1e-12)]] = 0.0
+    x[pairs] -= shared[:, np.newaxis]
+    return replace(answer, x=x)
 
 
 def _on_curves(linear: Program, answer: Solution, solver: SolverName) -> Solution:

@@ -20,7 +20,7 @@ from stochastic.base.errors import (
     NoSolutionError,
 )
 from stochastic.lp import backends, solver
-from stochastic.lp.program import Program
+from stochastic.lp.program import Program, Solution
 from stochastic.lp.solver import solve
 from stochastic.runtime.deadline import Deadline
 from stochastic.site import infeasibility
@@ -36,6 +36,15 @@ def program(cost, upper, rows, row_lower, row_upper, integer=False, **more):
 
 KNAPSACK = program([-10, -7, -6], [1, 1, 1], [[5, 4, 3]], [0], [7], integer=True, offset=100)
 """The last two items are best, at 13. With the first there is room for no other."""
+
+
+def test_buying_and_selling_at_one_price_is_cancelled_without_another_solve(monkeypatch):
+    trade = program(
+        [1, -1], [9, 9], [[1, -1], [1, 0]], [2, -np.inf], [2, 8], pairs=np.array([[0, 1]])
+    )
+    answers = [Solution(np.array([7.0, 5.0]), 2.0, 2.0)]
+    monkeypatch.setattr(solver, "run_highs", lambda *_: answers.pop())
+    assert solve(trade).x.tolist() == [2, 0]
 
 
 @pytest.fixture
