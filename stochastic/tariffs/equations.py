@@ -127,8 +127,12 @@ def _net(
             ending[register], (least, most) = name, terms.reach.of(register)[:, -1]
         sides[name] = _sides(step, name, max(-least, 0.0), max(most, 0.0))
 
+    def kept(register: Register) -> float:
+        """A policy solves a few steps at a time, and can afford the either-or rule."""
+        return 1.0 if step.is_elastic else register.kept
+
     def credit_kwh(into: Register) -> "Expression":
-        return sum(sides[ending[own]][1] for own in into.sources if own in ending)
+        return sum(kept(own) * sides[ending[own]][1] for own in into.sources if own in ending)
 
     for name, register in live.items():
         over, under = sides[name]
@@ -140,7 +144,8 @@ def _net(
             reading = states[name].before + counted - credit_kwh(register)
             if register in ending:
                 step.require("net metering", over - under == reading)
-                money = register.price * under - register.refund
+                price = register.price - kept(register) * register.credit_price
+                money = price * under - register.refund
             else:
                 after += reading
         step.require(f"the equation of {name}", states[name].after == after)

@@ -6,9 +6,14 @@ from markov.arrays import Bools, Floats
 from stochastic.tariffs.account import Account, period_net
 from stochastic.tariffs.reach import Reach
 from stochastic.tariffs.register import Register, ends
+from stochastic.tariffs.tariff import Tariff
 
-_WORTH_OF_UNUSED_CREDIT = 1e-5
-"""As a share of the price. It is next to nothing, but a plan then exports what it would spill."""
+_TIE_BREAK = 1e-5
+"""As a share of a price. An unused credit is worth this, so a plan exports what it would spill."""
+_MOST_STEPS_EXACT, _MOST_CYCLES_EXACT = 1000, 3
+"""Beyond both, a search over the either-or rules of the months' ends takes too long."""
+_MONTHLY_LOSS = 2e-4
+"""Of a credit in such a plan. A smaller one is lost in the solver's tolerance, and leaves a tie."""
 
 Registers = dict[tuple[int, int], Register]
 """By cycle and energy period."""
@@ -41,11 +46,25 @@ def _by_month(account: Account) -> Registers:
         target = found.get((following, into))
         if target and target is not register and target.first - 1 <= register.last <= target.last:
             target.sources.append(register)
-            register.price -= prices[into, following]
+            register.credit_price = prices[into, following]
+            if calendar.steps > _MOST_STEPS_EXACT and len(calendar.months) > _MOST_CYCLES_EXACT:
+                share = _worth_no_more(tariff, calendar.month[cycle], period, into)
+                register.kept, register.loses_credit = share * (1 - _MONTHLY_LOSS), True
         else:
-            register.price *= 1 - _WORTH_OF_UNUSED_CREDIT
+            register.price *= 1 - _TIE_BREAK
             register.loses_credit = calendar.recurs
     return found
+
+
+def _worth_no_more(tariff: Tariff, month: int, period: int, into: int) -> float:
+    """The share of a credit that can save no more next month than the least that it costs now.
+
+    With more, a linear program would pay for energy early, to carry it into a dearer month.
+    """
+    fuel_now, fuel_then = tariff.fuel_adjustments_per_kwh[month : month + 2]
+    least = max(min(tariff.energy_rates[period].prices) + fuel_now, 0)
+    most = max(tariff.energy_rates[into].prices) + fuel_then
+    return least / most if most > least else 1.0
 
 
 def _of_typical_steps(account: Account) -> Registers:
@@ -57,7 +76,7 @@ def _of_typical_steps(account: Account) -> Registers:
         prices = account.tariff._first_prices()[0, period, calendar.month[calendar.cycle]]
         price = np.average(prices, weights=hours * (account.energy_periods == period))
         register = found[0, period] = _register(account, every, period, weight)
-        register.price = float(price) * (1 - _WORTH_OF_UNUSED_CREDIT)
+        register.price = float(price) * (1 - _TIE_BREAK)
     return found
 
 

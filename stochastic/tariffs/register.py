@@ -37,8 +37,12 @@ class Register:
     """The energy that they would be billed for before the horizon."""
     refund: float = 0.0
     """The worth of the credit that it begins with."""
+    credit_price: float = 0.0
+    """What a kWh of its surplus saves in the next month."""
+    kept: float = 1.0
+    """The share of its surplus that a plan carries there."""
     loses_credit: bool = False
-    """The bill carries its surplus to steps that are already past, which the optimiser cannot."""
+    """The bill may carry more of its surplus than a plan does."""
 
     @property
     def adds_up(self) -> bool:

@@ -113,7 +113,7 @@ def plan_lines(result: Dispatch) -> list[str]:
     elif result.method != "rule" and not (result.risk and result.risk.lower_bound is not None):
         why = "the proof failed"
         if any(grid.tariff for grid in billed_grids(result.case.devices).values()):
-            why = f"the tariff's shared tiers are approximated, or {why}"
+            why = f"the tariff is approximated, or {why}"
         lines.append(f"It has no lower bound, because {why}.")
     if risk := result.risk:
         weight, level = result.settings.risk_weight, result.settings.risk_level

@@ -179,6 +179,13 @@ def test_typical_days_earn_no_more_than_their_purchases(method, pv_kw, due):
     assert ranked(case, method).best.lifetime_cost == pytest.approx(due, abs=1e-6)
 
 
+def test_a_record_sizes_its_pv_to_offset_the_years_purchases():
+    case = seasonal_sun(NET)
+    case["devices"]["roof"]["costs"] = {"capital_per_kw": 100}
+    case["design"] = {"sizes": {"roof": {"capacity_kw": {"min": 0, "max": 100}}}}
+    assert ranked(case, "expected").best.sizes["roof.capacity_kw"] == pytest.approx(3650 / 90, 1e-3)
+
+
 def test_typical_days_with_a_surplus_prove_no_bound():
     case = site(2, minutes=720, utility=utility(NET), plugs=load(10), roof=pv(50, [0, 1]))
     assert ranked(case, "expected").best.lower_bound is None

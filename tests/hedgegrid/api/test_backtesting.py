@@ -104,6 +104,16 @@ def test_a_tariffs_peak_starts_anew_with_the_month():
     assert found == dict.fromkeys(found, 50 + 20)
 
 
+def test_a_backtest_carries_a_net_metering_credit_into_the_next_month():
+    """January's last day exports 12 kWh net, and February's two days take 24 each."""
+    tariff = {"energy_rates": [{"prices": [1]}], "metering": "net_metering"}
+    roof = pv(6, [0] * 4 + [0, 1, 0, 0] + [0] * 8)
+    case = days(4, utility=grid(0, tariff=tariff), roof=roof, homes=load(1))
+    case["horizon"]["start"] = "2024-01-30"
+    found = costs(case, history_days=1)
+    assert found == pytest.approx(dict.fromkeys(found, 2 * 24 - 12), abs=0.01)
+
+
 def test_a_repair_keeps_the_schedule_and_takes_what_is_cheapest():
     """Yesterday's sun fails. The cheap unit was not committed, and only `adaptive` starts it."""
     case = days(

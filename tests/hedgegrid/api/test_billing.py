@@ -101,6 +101,19 @@ def test_a_year_comes_to_what_sam_bills(tariff, fields, less_kw, total):
     assert sum(parts) == pytest.approx(total, abs=0.01)
 
 
+def test_net_metering_comes_to_what_sam_bills(tariff):
+    """Evenings are a period of their own, and the periods change in June. The total is SAM's."""
+    weekdays = [[0] * 14 + [1] * 8 + [0] * 2] * 5 + [[2] * 11 + [3] * 6 + [2] * 7] * 7
+    fields = energy(*(tiers(price, 9e3, 2 * price) for price in (0.1, 0.2, 0.12, 0.3))) | {
+        "energyweekdayschedule": weekdays,
+        "energyweekendschedule": [[day[0]] * 24 for day in weekdays],
+        "dgrules": "Net Metering",
+    }
+    with warnings.catch_warnings(action="ignore", category=HedgegridWarning):
+        result = bill(tariff(fields), made_up_year_kw()[::-1] - 125)
+    assert result.total == pytest.approx(37_777.51, abs=0.01)
+
+
 def by_month(*peaks_kw):
     days = pd.date_range("2025-01-01", f"2025-{len(peaks_kw) + 1}-01", inclusive="left")
     return pd.Series(np.array(peaks_kw)[days.month - 1], days)

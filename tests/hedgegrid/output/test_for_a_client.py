@@ -93,6 +93,23 @@ def test_keys_become_words_and_hints_stay_in_the_terminal():
     assert [priced("-3", shop(own)) for own in ("", "€", "NOK")] == ["-3", "-€3", "-3 NOK"]
 
 
+def test_a_tariff_is_told_as_a_rate_sheet():
+    summer_afternoons = [[0] * 24] * 5 + [[0] * 12 + [1] * 6 + [0] * 6] * 4 + [[0] * 24] * 3
+    tariff = hedgegrid.Tariff(
+        energy_rates=[{"prices": [0.1, 0.2], "limits": [500]}],
+        demand_rates=[{}, {"prices": [9]}],
+        demand_weekdays=summer_afternoons,
+        fixed_per_month=30,
+    )
+    case = hedgegrid.Case(**site(1, utility={"type": "grid", "tariff": tariff}, plugs=load(1)))
+    assert [row[1:] for row in assumptions(case) if row.of == "utility tariff"] == [
+        ("energy, at all times, up to 500 kWh", 0.1, "money/kWh"),
+        ("energy, at all times, above 500 kWh", 0.2, "money/kWh"),
+        ("time-of-use demand, Jun–Sep weekdays 12–18 h", 9, "money/kW"),
+        ("fixed charge", 30, "money/month"),
+    ]
+
+
 def test_the_assumptions_have_what_is_stated_and_the_defaults_that_count():
     rows = [*assumptions(shop(demand_kw=list(range(1, 12)), days=11))]
     assert ("roof", "capital", 1000, "$/kW") in rows

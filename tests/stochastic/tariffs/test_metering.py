@@ -201,3 +201,12 @@ def test_energy_rates_may_be_plain_tiers():
 def test_faulty_keys_are_named(keys, fault):
     with pytest.raises(InputError, match=fault):
         Grid(**keys)
+
+
+def test_a_long_plan_carries_a_credit_into_a_dearer_month_at_its_worth_in_money():
+    tariff = NET | {"fuel_adjustments_per_kwh": [0] + [0.2] * 11}
+    steps = 12 * (31 + 28 + 31 + 30)
+    case = prosumer(tariff, [0] * (steps - 1) + [100], [50] + [0] * (steps - 1), minutes=120)
+    result = plan(case, "expected")
+    assert result.expected_cost == pytest.approx(0.4 * 200 - 0.2 * 100, abs=0.02)
+    assert result.lower_bound is None
