@@ -33,7 +33,8 @@ def charge(
         if name not in nets:
             readings |= _follow(step, terms, name, register, flows, billed)
     if terms.tier_price.any():
-        step.pay("tiers", step.at(terms.tier_price) * flows["bought"])
+        is_net = terms.account.tariff.metering == "net_metering"
+        step.pay("tiers", step.at(terms.tier_price) * flows["net" if is_net else "bought"])
     for name, breakpoints in terms.settled.items():
         due = np.full(step.steps, -1)
         due[list(breakpoints)] = list(breakpoints)

@@ -52,7 +52,7 @@ class Terms:
         self.fixed = calendar.by_step(calendar.hours * fixed_per_hour[calendar.cycle])
         self.prices = calendar.prices(account.tariff)
         self.tier_price = np.zeros(calendar.steps)
-        """Per kW bought in each step, for the tiers that were passed before the horizon."""
+        """Per kW bought in each step, net under net metering, for the tiers that were passed before the horizon."""
         self.breakpoints: defaultdict[Breakpoint, float] = defaultdict(float)
         """By how much the price changes at each."""
 
@@ -195,7 +195,7 @@ class Terms:
         for rate, share, changes in ladders:
             for limit, change in changes:
                 limit *= rate._days_counted(calendar.days[cycle])
-                if rate._per_kw or limit > register.initial or register.name != BOUGHT:
+                if rate._per_kw or limit > self._passed_kwh(register):
                     point = Breakpoint(register, limit / times, peak if rate._per_kw else None)
                     self.breakpoints[point] += weight * times * share * change
                     self._averaged.update([point] * is_averaged)
@@ -204,6 +204,12 @@ class Terms:
                     self.tier_price += weight * share * change * hours
                     self._passed_averaged |= is_averaged
         return saved_per_kw
+
+    def _passed_kwh(self, register: Register) -> float:
+        """The purchases that a register has read, and that no export can take back."""
+        if register.name == _NET:
+            return min(register.initial, float(self.reach.of(register)[0, -1]))
+        return register.initial if register.name == BOUGHT else 0.0
 
     def _energy(self, cycle: int, flow: Flow, hours: Floats, first: int, last: int) -> Register:
         """The register of the energy that a month's tiers go by."""

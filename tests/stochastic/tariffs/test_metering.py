@@ -49,6 +49,14 @@ def test_exports_offset_the_months_earlier_purchases(method, keys, due):
     assert cost(prosumer(NET, 10, [0, 50, 0], **keys), method) == pytest.approx(due, abs=1e-3)
 
 
+@pytest.mark.parametrize("method", ["rule", "expected"])
+@pytest.mark.parametrize(("so_far_kwh", "due"), [(900, -0.3 * 20), (105, -0.3 * 5 - 0.2 * 15)])
+def test_exports_take_back_the_dearest_tier_first(method, so_far_kwh, due):
+    tariff = NET | {"energy_rates": [tiers(0.2, 100, 0.3)]}
+    case = prosumer(tariff, 10, [0, 50, 0], energy_so_far_kwh=so_far_kwh)
+    assert cost(case, method) == pytest.approx(due)
+
+
 @pytest.mark.parametrize("method", EVERY)
 @pytest.mark.parametrize(("start", "due"), [("2025-01-31T23:00", 3), ("2025-12-31T23:00", 6)])
 def test_a_credit_carries_into_the_next_month_but_not_the_next_year(method, start, due):
