@@ -9,7 +9,7 @@ from design.case.case import Case
 from design.case.schema import SizeRange
 from hedgegrid.io.archive import UnknownDevice
 from hedgegrid.output.labels import shown_unit, words_of
-from hedgegrid.output.tariff_in_words import rate_sheet
+from hedgegrid.output.text.rate_sheet import rate_sheet
 from stochastic.base.digits import trimmed
 from stochastic.base.schema import Table
 from stochastic.devices.base import Device, built_in_types

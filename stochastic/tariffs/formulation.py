@@ -52,7 +52,7 @@ class Terms:
         self.fixed = calendar.by_step(calendar.hours * fixed_per_hour[calendar.cycle])
         self.prices = calendar.prices(account.tariff)
         self.tier_price = np.zeros(calendar.steps)
-        """Per kW bought in each step, net under net metering, for the tiers that were passed before the horizon."""
+        """Per kW that counts towards tiers in each step, for those passed before the horizon."""
         self.breakpoints: defaultdict[Breakpoint, float] = defaultdict(float)
         """By how much the price changes at each."""
 
@@ -75,12 +75,10 @@ class Terms:
         """False where an approximation may count more than the bill, and so lift a lower bound."""
         calendar = self.account.calendar
         is_averaged = self._passed_averaged or not self._averaged.isdisjoint(self.breakpoints)
-        exports = self._nets or any(
-            p.register.flow != "bought" for p in self.breakpoints if p.register.adds_up
-        )
+        has_exports = self._nets or any(p.register.name in (SOLD, _NET) for p in self.breakpoints)
         return not (
             is_averaged
-            or (calendar.is_typical and exports)
+            or (calendar.is_typical and has_exports)
             or any(register.loses_credit for register in self._nets.values())
         )
 
