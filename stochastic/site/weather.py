@@ -1,6 +1,6 @@
 """The `[weather]` table: a chain, and the place and season that it describes."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -124,13 +124,18 @@ class Weather(Table):
             raise ValueError(f"it has both {given[0]} and {given[1]}. Remove one.")
         return self
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed. A new chain or season drops the `dated` one."""
+        is_new = not changes.keys().isdisjoint(DatedChain.model_fields)
+        return super().replace(**({"dated": None} if is_new else {}) | changes)
+
     def _without_forecast(self) -> Self:
         return self.replace(**dict.fromkeys(FORECASTS))
 
     def _on_the_dates_of(self, horizon: Horizon) -> Self:
         """A horizon that was moved after the case was loaded keeps the whole year's sun."""
         if self.dated and horizon._from(0, 1)._times()[0].item().month in self.dated.months:
-            return self.replace(**dict(self.dated), dated=None)
+            return self.replace(**dict(self.dated))
         return self
 
     def chain(self) -> Chain:

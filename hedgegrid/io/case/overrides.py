@@ -15,6 +15,7 @@ from hedgegrid.io.case.series import Document
 from hedgegrid.io.error_location import located
 from stochastic.base.errors import InputError, suggest
 from stochastic.devices.demand_response.programme import PROGRAMME
+from stochastic.site.weather import DatedChain
 
 _MOST_POINTS = 10_000
 Index = tuple[int, ...]
@@ -88,6 +89,8 @@ def _plain(key: str, value: Any) -> Any:
 def _change(document: Document, path: str, value: Any) -> None:
     for table, key in _places(document, path):
         table[key] = _scaled(table, key, value) if is_factor(value) else copy.deepcopy(value)
+        if table is document.get("weather") and key in DatedChain.model_fields:
+            table.pop("dated", None)  # as in `Weather.replace`
 
 
 def _scale_records(document: Document, path: str, factor: str) -> None:

@@ -12,6 +12,7 @@ from sites import grid, load, pv, site
 import hedgegrid as hg
 from design.case.seasons import one_horizon
 from hedgegrid.io.case.load import case_from
+from hedgegrid.io.case.overrides import Variants
 from hedgegrid.io.weather.clear_sky import sun
 from hedgegrid.io.weather.module import Module
 
@@ -84,6 +85,14 @@ def test_an_outage_gets_no_more_than_the_inverter_gives(demand_kw, survival):
 def test_a_dated_day_gets_the_sun_of_its_month(start, kwh_per_m2):
     """The file's mean day has these in July and in December, and 4.29 over the year."""
     assert day_kwh(case_of(FLAT, {"start": start})) == pytest.approx(kwh_per_m2, rel=0.07)
+
+
+def test_a_chain_that_is_set_after_loading_holds_on_a_dated_day():
+    dark = [0.0, 1e-6, 2e-6, 3e-6, 4e-6]
+    case = case_of(FLAT, {"start": "2025-07-18"}, FILE | {"states": len(dark)})
+    by_hand = case.replace(weather=case.weather.replace(levels=dark))
+    for changed in (by_hand, Variants(case).at({"weather.levels": dark})):
+        assert day_kwh(changed) == pytest.approx(0, abs=1e-3)
 
 
 def test_a_design_repeats_a_dated_day_under_the_sun_of_the_whole_year():
