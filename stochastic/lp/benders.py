@@ -26,6 +26,8 @@ _STRIDE = 0.5
 _DEVIATION = 20.0
 """How many times its own price it costs to leave a fixed value that is infeasible."""
 _MOST_CUTS = 500
+_MOST_FREE = 1000
+"""More free columns are chains of sums. A warm start skips presolve, and is then the slower."""
 
 
 class Benders:
@@ -33,6 +35,7 @@ class Benders:
 
     def __init__(self, program: Program, count: int) -> None:
         self._program, self._own = program, np.arange(count, dtype=np.int32)
+        self._starts_cold = (np.isinf(program.lower) & np.isinf(program.upper)).sum() > _MOST_FREE
         lower, upper, cost = program.lower[:count], program.upper[:count], program.cost[:count]
         is_own = np.diff(program.matrix[:, count:].indptr) == 0
         rows = (
@@ -116,6 +119,9 @@ class Benders:
         count, none = len(values), np.zeros(2 * len(values))
         self._highs.changeColsBounds(count, self._own, values, values)
         self._highs.changeColsBounds(2 * count, self._deviations, none, (none + room).clip(0))
+        if self._starts_cold:
+            self._highs.clearSolver()
+            self._highs.setOptionValue("presolve", "on")
         return run(self._highs)
 
     def _read(self) -> tuple[Solution, Floats]:

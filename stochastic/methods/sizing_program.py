@@ -13,6 +13,7 @@ from stochastic.lp.curves import Curves
 from stochastic.lp.program import Program
 from stochastic.model.assemble import Model
 from stochastic.model.context import Range
+from stochastic.model.windows import is_long
 from stochastic.site.measure import Measure
 from stochastic.site.site import Site
 
@@ -126,6 +127,9 @@ class SizingProgram:
                 sums = part.model.expectation(by_edge)
                 rows[n, places] += sums[:-1]
                 most[n] -= sums[-1]
+        for part, places in zip(self.parts, self.places, strict=True):
+            if is_long(part.model):
+                whole = whole.within(places[_net_readings(part.model)], -np.inf, np.inf)
         none = np.zeros(0)
         return whole.extended(none, none, sparse.csr_array(rows), most - np.inf, most)
 
@@ -177,6 +181,16 @@ def joined(root: Program, programs: Sequence[Program], weights: Sequence[float])
         families=np.concatenate(families),
         curves=Curves(*map(np.concatenate, zip(*curves, strict=True))),
     )
+
+
+def _net_readings(model: Model) -> Ints:
+    """The columns in which a meter nets its flows, whose limits imply their bounds.
+
+    Left free, they let presolve turn a month's chain of rows into one sum.
+    """
+    readings = [state.after for state in model.layout.states if state.remembers == "tariff"]
+    columns = model.columns[:, readings]
+    return np.asarray(columns[:, (model.program.lower[columns] < 0).any(axis=0)].ravel())
 
 
 def _places(shared: int, widths: Sequence[int]) -> list[Ints]:

@@ -40,6 +40,15 @@ def test_the_longest_dull_spell_sizes_the_battery(method):
     assert (best.lifetime_cost, best.lower_bound) == pytest.approx((DARK_KWH, DARK_KWH), rel=1e-5)
 
 
+def test_under_net_metering_pv_is_built_until_it_meets_the_load_of_each_month():
+    """A kW costs 100 and saves 584 a year, until 3 kW for 8 hours give the 24 kWh of a day."""
+    tariff = {"energy_rates": [{"prices": [0.2]}], "metering": "net_metering"}
+    roof = pv(1, np.tile([0.0, 1, 0], 365), costs={"capital_per_kw": 100})
+    case = site(STEPS, minutes=60 * HOURS, utility=grid(0, tariff=tariff), roof=roof, lamp=load(1))
+    best = rank(case, {"roof": {"capacity_kw": {"min": 0, "max": 10}}}, gap=1e-4).best
+    assert best.lifetime_cost == pytest.approx(300, rel=1e-3)
+
+
 @pytest.mark.parametrize(("price", "kwh"), [(3, DARK_KWH), (1.5, 16)])
 def test_ph_hedges_a_size_across_the_years_of_a_record(price, kwh):
     """The spell comes in one year of two, so a kWh for it saves half the price of shedding."""
