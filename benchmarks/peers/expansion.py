@@ -35,7 +35,8 @@ def lifetime_cost(case):
                 shed = {"p_nom": UNLIMITED_KW, "marginal_cost": d.unserved_cost_per_kwh}
                 n.add("Generator", f"{name} shed", bus="bus", **shed)
             case "pv" | "wind":
-                share = np.array(d.clear_sky) if d.type == "pv" else d._shares()
+                share = d._shares() if d.type == "wind" else np.array(d.clear_sky) * d._derate()
+                share = share if d.type == "wind" else share.clip(0, d._rated_share())
                 sized = {
                     "p_nom_max": size.max,
                     "capital_cost": yearly_cost(d.costs, "kw", rate, years),

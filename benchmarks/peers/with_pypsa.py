@@ -49,7 +49,9 @@ def network(day):
                     selling = {"p_min_pu": -1, "p_max_pu": 0, "p_nom": limit(d["max_sell_kw"])}
                     source(f"{name} sales", d, marginal_cost=series(d["sell_price"]), **selling)
             case "pv":
-                sun = series(d["clear_sky"]) * day["level"]
+                sun = series(d["clear_sky"]) * day["level"] * (1 - d["losses"])
+                if d["dc_ac_ratio"]:
+                    sun = (sun * (d["inverter_efficiency"] or 0.96)).clip(0, 1 / d["dc_ac_ratio"])
                 source(name, d, p_nom=d["capacity_kw"], p_max_pu=sun)
             case "dump":
                 source(name, d, p_nom=UNLIMITED_KW, p_min_pu=-1, p_max_pu=0)
