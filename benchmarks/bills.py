@@ -22,7 +22,6 @@ import hedgegrid
 
 TRIALS, STEPS_AN_HOUR = 20, 4
 HOURS = np.arange(8760 * STEPS_AN_HOUR) / STEPS_AN_HOUR
-MONTH = (np.datetime64("2018", "h") + HOURS.astype(int)).astype("datetime64[M]").astype(int) % 12
 NEVER = [[0] * 24] * 12
 
 

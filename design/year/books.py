@@ -18,7 +18,7 @@ from stochastic.base.horizon import Horizon
 from stochastic.base.schema import as_array
 from stochastic.devices import Device, Generator, Grid, Storage
 from stochastic.devices.generator import units_running
-from stochastic.devices.grid import METERED
+from stochastic.devices.grid import metered
 from stochastic.model.plan import Plan
 from stochastic.tariffs.calendar import by_month
 from stochastic.tariffs.meter import DEMAND_ITEMS, Meter
@@ -165,8 +165,7 @@ class Books:
         if not grid._is_billed:
             return {}
         if self._is_timeline:
-            own = self._decisions[name]
-            flows_kw = np.array([own[k] for k in METERED if k in own])[..., None]
+            flows_kw = np.array([*metered(self._decisions[name]).values()])[..., None]
         else:
             flows_kw = assembled(self._plans, self._order, name, seed)
         account = replace(grid._account(self._site.horizon), calendar=self._calendar)
@@ -262,7 +261,7 @@ def _decided(name: str, device: Device, plan: Plan) -> dict[str, Floats]:
     """By step, without what only an optimiser needs to know."""
     graph, own = plan.graph, dict(plan.decisions.get(name, {}))
     if isinstance(device, Grid):
-        own = {key: own[key] for key in METERED if key in own}
+        own = metered(own)
     if isinstance(device, Generator):
         units = units_running(device, own)
         before = np.where(graph.parent == START, device.initial_units_on, units[graph.parent])

@@ -187,8 +187,12 @@ def job_of(method: Method, options: Options, progress: Progress | None) -> Job:
         raise InputError(f"progress: it is {progress!r}. Give a function, such as print.")
     for key in (key for key in OF_HEDGING if method != "ph" and dict(options).get(key)):
         raise InputError(f"{key}: `{method}` does not hedge. Use `ph`, or leave it out.")
+    return Job(settings_of(method=method, **options), comm=world(), progress=progress or silent)
+
+
+def settings_of(**options: Any) -> Settings:
+    """A fault is told by the option's name alone, since users never see `Settings`."""
     try:
-        settings = Settings(method=method, **options)
+        return Settings(**options)
     except InputError as error:
         raise InputError(str(error).removeprefix("Settings: ")) from None
-    return Job(settings, comm=world(), progress=progress or silent)

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from design.case.case import Case
 from design.case.sizes import ranges_of
 from hedgegrid.api.design import search
-from hedgegrid.api.dispatch import Options, job_of, run_job
+from hedgegrid.api.dispatch import Options, job_of, run_job, settings_of
 from hedgegrid.api.mpi import agree, collective
 from hedgegrid.io.case.load import CaseLike
 from hedgegrid.io.case.overrides import Index, Variants, combinations, is_factor
@@ -110,10 +110,7 @@ def _option(key: str) -> str | None:
 
 def _settings(job: Job, values: Mapping[str, Any]) -> Settings:
     own = {name: value for key, value in values.items() if (name := _option(key))}
-    try:
-        return job.settings.replace(**own)
-    except InputError as error:
-        raise InputError(str(error).removeprefix("Settings: ")) from None
+    return settings_of(**dict(job.settings) | own)
 
 
 def _refuse_sized(case: Case, paths: Iterable[str]) -> None:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, InstanceOf, model_validator
@@ -25,8 +25,15 @@ from stochastic.tariffs.equations import charge
 from stochastic.tariffs.meter import Meter
 from stochastic.tariffs.tariff import Tariff, Tiers
 
+T = TypeVar("T")
+
 METERED = ("buy_kw", "sell_kw", "own_use_kw")
 """The decisions that a meter records. A grid has the first, the first two or all three."""
+
+
+def metered(decisions: Mapping[str, T]) -> dict[str, T]:
+    """Those of a grid's decisions that its meter records, in the order in which it takes them."""
+    return {key: decisions[key] for key in METERED if key in decisions}
 
 
 class Grid(Device):
@@ -223,7 +230,7 @@ class Grid(Device):
             return {}
         two_steps = self._account(horizon._from(index, 2))  # the second says which month is next
         meter = Meter(replace(two_steps, so_far=carried), 1)
-        meter.record(0, *(np.array([[decided[key]]]) for key in METERED if key in decided))
+        meter.record(0, *(np.array([[kw]]) for kw in metered(decided).values()))
         readings = meter.readings(before_step=1)
         return {name: readings[name] for name in self._carries()}
 

@@ -73,10 +73,8 @@ class Recording:
                 f"{self.source}: scale = {reading.scale:g} repeats what converts {self.heading!r} "
                 f"from {self.unit.name}"
             )
-            if self.unit.becomes == "kW" and gain not in (
-                1e-3,
-                1e3,
-            ):  # it may as well be a number of buildings
+            # Such a scale may as well be a number of buildings.
+            if self.unit.becomes == "kW" and gain not in (1e-3, 1e3):
                 raise InputError(f"{doubt}. Remove scale, or state the unit to have both.")
             warn(f"{doubt}, so it is applied only once. Remove scale, or state the unit.")
             gain = 1

@@ -11,7 +11,7 @@ from stochastic.base.errors import ODD_NUMBERS, InfeasibleError, InputError, NoS
 from stochastic.devices import Storage
 from stochastic.devices.base import ELECTRICITY
 from stochastic.devices.batch import Seen
-from stochastic.devices.grid import METERED, billed_grids
+from stochastic.devices.grid import METERED, billed_grids, metered
 from stochastic.devices.reserve import MISSED, RESERVE
 from stochastic.model.plan import Plan, read_plan
 from stochastic.model.stage import Role
@@ -101,8 +101,7 @@ def plan_by_rule(site: Site, graph: Graph) -> Plan:
         if kind in ("refill", "final_level"):
             costs[device][kind] = float(shares @ total)
     for name, grid in billed_grids(site.devices).items():
-        own = plan.decisions[name]
-        flows_kw = (own[key][graph.paths.T] for key in METERED if key in own)
+        flows_kw = (kw[graph.paths.T] for kw in metered(plan.decisions[name]).values())
         added = grid._added_to_bill(site.horizon, *flows_kw)
         costs[name] |= {kind: float(shares @ c) for kind, c in added.items()}
     return replace(plan, costs=costs)
@@ -113,15 +112,15 @@ def run_paths(site: Site, values: Floats, penalty_per_kwh: float) -> Accounts:
     rule, grids = Rule(site, penalty_per_kwh), billed_grids(site.devices)
     names = [column.path for column in rule.layout.columns]
     wanted = (f"{name}.{key}" for name in grids for key in METERED)
-    metered = [names.index(path) for path in wanted if path in names]
+    kept = [names.index(path) for path in wanted if path in names]
     paths = Paths(np.atleast_3d(values), np.zeros(values.shape[:2], dtype=np.int64))
-    run = run_policy(rule, rule.stages, paths, keep=metered)
+    run = run_policy(rule, rule.stages, paths, keep=kept)
     closing, accounts = _closed(rule, run.final_states), run.accounts
     penalty = penalty_per_kwh * closing.total("missed")
     cost = accounts.cost + closing.total("cost") + penalty
-    flows_kw = np.moveaxis(np.array(run.decisions) * rule.layout.unit[metered], -1, 0)
+    flows_kw = np.moveaxis(np.array(run.decisions) * rule.layout.unit[kept], -1, 0)
     for name, grid in grids.items():
-        is_own = [rule.layout.columns[column].device == name for column in metered]
+        is_own = [rule.layout.columns[column].device == name for column in kept]
         cost += sum(grid._added_to_bill(site.horizon, *flows_kw[is_own]).values())
     return accounts._replace(cost=cost, penalty=accounts.penalty + penalty)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from markov.arrays import Floats
 from stochastic.devices.batch import Value, When, is_number, positive
+from stochastic.devices.grid import metered
 from stochastic.devices.storage import StorageRule
 from stochastic.policies.rules.balance import any_kw
 from stochastic.policies.rules.load_following import TOLERANCE_KW, Decided
@@ -52,7 +53,7 @@ class BatchTotals:
 
         first = when.start if isinstance(when, slice) else when
         for grid, meter in self._meters.items():
-            flows_kw = decided.done[grid.name].values()  # in the order of `METERED`
+            flows_kw = metered(decided.done[grid.name]).values()
             meter.record(first, *(np.broadcast_to(kw, (rows, self.batch_size)) for kw in flows_kw))
         for what, text, amount, kwh_per_unit in _misses(self._system, when, decided):
             if any_kw(amount):
